@@ -1,0 +1,31 @@
+// The commands that need no LibTorch. Each prints its result.
+#ifndef REELGYM_CLIENT_CLI_COMMANDS_H_
+#define REELGYM_CLIENT_CLI_COMMANDS_H_
+
+#include <string>
+#include <vector>
+
+#include "client/cli/common.h"
+
+namespace reelgym::cli {
+
+struct EvaluateFlags {
+  std::vector<std::string> policies;
+  std::optional<int64_t> jobs;
+};
+absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags);
+
+absl::Status RunSolve(const CommonFlags& common, double tolerance);
+
+struct AssignFlags {
+  std::string policy = "index";
+  std::vector<double> remaining;
+  double job = 0;
+};
+absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags);
+
+absl::Status RunProblem(const CommonFlags& common, const std::string& out);
+
+}  // namespace reelgym::cli
+
+#endif  // REELGYM_CLIENT_CLI_COMMANDS_H_

@@ -1,0 +1,91 @@
+#include "client/cli/common.h"
+
+#include <algorithm>
+#include <iostream>
+
+#include "absl/strings/str_join.h"
+#include "reelgym/policy_file.h"
+#include "reelgym/problem_file.h"
+#include "support/secrets.h"
+
+namespace reelgym::cli {
+
+absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags) {
+  v1::Problem problem;
+  if (flags.paper_case) {
+    RETURN_IF_ERROR(CheckRange("--case", *flags.paper_case, 1, 4));
+    problem.set_paper_case(*flags.paper_case);
+  } else if (!flags.problem_file.empty()) {
+    ASSIGN_OR_RETURN(problem, client::LoadProblem(flags.problem_file));
+  } else {
+    return BadInput("name a problem with --case, --problem or --orders");
+  }
+  if (flags.reels) {
+    if (*flags.reels < 1) return BadInput("--reels must be at least 1, not ", *flags.reels);
+    problem.set_reels(*flags.reels);
+  }
+  return problem;
+}
+
+absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& flags) {
+  client::ConnectionOptions options = {.addresses = flags.servers,
+                                       .tls = flags.tls,
+                                       .server_name = flags.tls_name,
+                                       .patience = absl::Seconds(flags.patience_seconds)};
+  if (flags.threads) options.server_flags = {"--threads", absl::StrCat(*flags.threads)};
+  if (!flags.servers.empty()) {
+    ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca));
+    ASSIGN_OR_RETURN(options.certificate, ReadPem(flags.tls_cert));
+    ASSIGN_OR_RETURN(options.key, ReadPem(flags.tls_key));
+    ASSIGN_OR_RETURN(options.token, ReadToken(flags.token_file));
+  }
+  return client::Connection::Open(std::move(options));
+}
+
+absl::StatusOr<Workbench> Workbench::Open(const CommonFlags& flags, const v1::Problem& problem) {
+  if (problem.reels() == 0) return BadInput("say how many reels are open with --reels");
+  Workbench bench;
+  ASSIGN_OR_RETURN(bench.connection, Connect(flags));
+  bench.client = std::make_shared<client::RolloutClient>(bench.connection);
+  ASSIGN_OR_RETURN(bench.description, bench.client->Describe(problem));
+  return bench;
+}
+
+absl::StatusOr<Workbench> Workbench::Open(const CommonFlags& flags) {
+  ASSIGN_OR_RETURN(const v1::Problem problem, ReadProblem(flags));
+  return Open(flags, problem);
+}
+
+absl::StatusOr<Workbench> Workbench::WithReels(int reels) const {
+  Workbench other = *this;
+  other.description.mutable_problem()->set_reels(reels);
+  ASSIGN_OR_RETURN(other.description, client->Describe(other.problem()));
+  return other;
+}
+
+absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name) const {
+  const auto& names = description.policy_names();
+  if (std::find(names.begin(), names.end(), name) != names.end()) return client::NamedPolicy(name);
+  if (std::error_code ignored; !std::filesystem::exists(name, ignored)) {
+    return BadInput("there is no policy '", name, "': give a policy file, or one of ",
+                    absl::StrJoin(names, ", "));
+  }
+  v1::ActRequest trial;
+  *trial.mutable_problem() = problem();
+  ASSIGN_OR_RETURN(*trial.mutable_policy(), client::LoadPolicy(name));
+  RETURN_IF_ERROR(WithContext(name, client->Act(trial).status()));
+  return std::move(*trial.mutable_policy());
+}
+
+Json ProblemJson(const v1::Problem& problem) {
+  Json json = Json::parse(client::FormatProblem(problem));
+  json["reels"] = problem.reels();
+  return json;
+}
+
+void PrintJson(const Json& json) {
+  // A path need not be valid UTF-8.
+  std::cout << json.dump(-1, ' ', false, Json::error_handler_t::replace) << '\n';
+}
+
+}  // namespace reelgym::cli

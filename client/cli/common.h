@@ -1,0 +1,71 @@
+// The flags and the setting that every command has.
+#ifndef REELGYM_CLIENT_CLI_COMMON_H_
+#define REELGYM_CLIENT_CLI_COMMON_H_
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <nlohmann/json.hpp>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "reelgym/rollout_client.h"
+
+namespace reelgym::cli {
+
+using Json = nlohmann::ordered_json;
+
+struct CommonFlags {
+  bool NamesProblem() const { return paper_case || !problem_file.empty(); }
+
+  std::optional<int> paper_case;
+  std::string problem_file;
+  std::optional<int> reels;
+
+  std::vector<std::string> servers;
+  std::optional<int> threads;
+  bool tls = false;
+  std::string tls_ca;
+  std::string tls_cert;
+  std::string tls_key;
+  std::string tls_name;
+  std::string token_file;
+  double patience_seconds = 60;
+
+  uint64_t seed = 1;
+  bool json = false;
+};
+
+// The problem that the flags name. Its reels are 0 if nothing gives them.
+absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags);
+
+absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& flags);
+
+// A server, and a problem that it has accepted.
+struct Workbench {
+  static absl::StatusOr<Workbench> Open(const CommonFlags& flags, const v1::Problem& problem);
+  static absl::StatusOr<Workbench> Open(const CommonFlags& flags);
+
+  // The same server with another number of reels.
+  absl::StatusOr<Workbench> WithReels(int reels) const;
+
+  // A hosted policy's name, a policy file or a run folder. The server has checked a file against
+  // the problem.
+  absl::StatusOr<v1::Policy> FindPolicy(const std::string& name) const;
+
+  const v1::Problem& problem() const { return description.problem(); }
+
+  std::shared_ptr<client::Connection> connection;
+  std::shared_ptr<client::RolloutClient> client;
+  v1::DescribeResponse description;
+};
+
+// The problem file's form, with the reels.
+Json ProblemJson(const v1::Problem& problem);
+// Writes a result to standard output, on one line.
+void PrintJson(const Json& json);
+
+}  // namespace reelgym::cli
+
+#endif  // REELGYM_CLIENT_CLI_COMMON_H_

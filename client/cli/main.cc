@@ -1,0 +1,72 @@
+// reelgym: the commands and their flags.
+#include <unistd.h>
+
+#include <string_view>
+
+#include "client/cli/command_line.h"
+#include "client/cli/commands.h"
+#include "client/cli/progress.h"
+#include "support/status.h"
+
+namespace reelgym::cli {
+namespace {
+
+// Becomes reelgym-train, so that the other commands start without loading LibTorch.
+int HandOver(char** argv) {
+  const absl::StatusOr<std::filesystem::path> trainer = client::FindProgram("reelgym-train");
+  if (trainer.ok()) execv(trainer->c_str(), argv);
+  Note(absl::StrCat("reelgym: ",
+                    trainer.ok() ? "cannot run " + trainer->string() : trainer.status().message()));
+  return 1;
+}
+
+int Main(int argc, char** argv) {
+  const std::string_view first = argc > 1 ? argv[1] : "";
+  if (first == "train" || first == "sweep") return HandOver(argv);
+
+  CommandLine program("Finds the way of putting print jobs on reels that wastes least filament.");
+  // Here for the help text alone.
+  program.Add("train", "Train a policy", nullptr);
+  program.Add("sweep", "Show waste against the number of reels", nullptr);
+
+  EvaluateFlags evaluate;
+  CLI::App* command =
+      &program.Add("evaluate", "Measure policies' long-run waste",
+                   [&](const CommonFlags& common) { return RunEvaluate(common, evaluate); });
+  command->add_option("--policy", evaluate.policies,
+                      "random, first-fit, best-fit, index, pair-index, exact or a policy file; may "
+                      "be repeated (default: the first four)");
+  command->add_option("--steps", evaluate.jobs, "Jobs to count for each policy (default: 32e6)")
+      ->transform(WholeNumber(1, 1'000'000'000'000));
+
+  double tolerance = 0.001;
+  command = &program.Add("solve", "Bracket the least possible waste",
+                         [&](const CommonFlags& common) { return RunSolve(common, tolerance); });
+  command
+      ->add_option("--tolerance", tolerance,
+                   "The width to reach, in grams per job (default: 0.001)")
+      ->check(CLI::Range(1e-5, 1e3));
+
+  AssignFlags assign;
+  command = &program.Add("assign", "Say which reel to use for a job",
+                         [&](const CommonFlags& common) { return RunAssign(common, assign); });
+  command->add_option(
+      "--policy", assign.policy,
+      "A name, or a policy file, which can stand for the problem too (default: index)");
+  command->add_option("--remaining", assign.remaining, "Grams on each reel, as in 3412,880,0")
+      ->delimiter(',')
+      ->required();
+  command->add_option("--job", assign.job, "Grams that the job needs")->required();
+
+  std::string out;
+  command = &program.Add("problem", "Show or save a problem as it was read",
+                         [&](const CommonFlags& common) { return RunProblem(common, out); });
+  command->add_option("--out", out, "Save it as a JSON problem file");
+
+  return program.Run(argc, argv);
+}
+
+}  // namespace
+}  // namespace reelgym::cli
+
+int main(int argc, char** argv) { return reelgym::cli::Main(argc, argv); }

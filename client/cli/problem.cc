@@ -1,0 +1,39 @@
+#include <iostream>
+
+#include "absl/strings/str_format.h"
+#include "client/cli/commands.h"
+#include "client/cli/progress.h"
+#include "reelgym/problem_file.h"
+#include "support/files.h"
+#include "support/status.h"
+
+namespace reelgym::cli {
+
+absl::Status RunProblem(const CommonFlags& common, const std::string& out) {
+  ASSIGN_OR_RETURN(v1::Problem problem, ReadProblem(common));
+  // The distribution does not depend on the reels.
+  if (problem.reels() == 0) problem.set_reels(1);
+  ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
+  problem = bench.problem();
+  const std::string file = client::FormatProblem(problem) + "\n";
+  if (!out.empty()) {
+    RETURN_IF_ERROR(WriteFileAtomically(out, file));
+    Note("saved " + out);
+  }
+  if (common.json) {
+    std::cout << file;
+    return absl::OkStatus();
+  }
+  const double mean = bench.description.mean_weight();
+  std::cout
+      << absl::StrFormat(
+             "Reels hold %d g. Jobs have %d weights, with a mean of %.1f g: %.2f jobs to a reel.\n",
+             problem.capacity(), problem.weights_size(), mean, problem.capacity() / mean)
+      << "  grams  probability\n";
+  for (int i = 0; i < problem.weights_size(); ++i) {
+    std::cout << absl::StrFormat("%7d  %.6f\n", problem.weights(i), problem.probabilities(i));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace reelgym::cli

@@ -1,0 +1,55 @@
+#include <cmath>
+#include <iostream>
+
+#include "absl/strings/str_format.h"
+#include "client/cli/commands.h"
+#include "client/cli/comparison.h"
+#include "client/cli/progress.h"
+#include "support/status.h"
+
+namespace reelgym::cli {
+
+absl::Status RunSolve(const CommonFlags& common, double tolerance) {
+  ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common));
+  v1::SolveRequest request;
+  *request.mutable_problem() = bench.problem();
+  request.set_tolerance(tolerance);
+  bool is_first = true;
+  const auto show = [&](const v1::SolveResponse& now) {
+    if (std::exchange(is_first, false)) {
+      Note(absl::StrFormat("%d levels and %d reels make %.6g states, which need %.4g MB",
+                           bench.description.levels_size(), bench.problem().reels(), now.states(),
+                           now.bytes_needed() / 1e6));
+    }
+    ShowProgress(absl::StrFormat("%d reels, sweep %d: from %.5f to %.5f g", now.solved_reels(),
+                                 now.sweeps(), now.lower(), now.upper()));
+  };
+  ASSIGN_OR_RETURN(const v1::SolveResponse result, bench.client->Solve(request, show));
+  ClearProgress();
+
+  if (common.json) {
+    Json json = BracketJson(result);
+    json.update(Json{{"pattern_bound", result.pattern_bound()},
+                     {"solved_reels", result.solved_reels()},
+                     {"sweeps", result.sweeps()},
+                     {"states", result.states()},
+                     {"bytes_needed", result.bytes_needed()},
+                     {"note", result.note()}});
+    PrintJson(json);
+    if (!result.exact()) Note("Not solved exactly: " + result.note() + ".");
+    return absl::OkStatus();
+  }
+  // Rounded outwards, so that what is printed is still a bracket.
+  std::cout << absl::StrFormat("The least possible waste is from %.5f to %.5f g per job.\n",
+                               std::floor(result.lower() * 1e5) / 1e5,
+                               std::ceil(result.upper() * 1e5) / 1e5);
+  if (!result.exact()) {
+    std::cout << "Not solved exactly: " << result.note() << ".\n"
+              << "The upper end comes from " << result.solved_reels() << " of the reels.\n";
+  }
+  std::cout << absl::StrFormat("No number of reels can get below %.5f g, the pattern bound.\n",
+                               std::floor(result.pattern_bound() * 1e5) / 1e5);
+  return absl::OkStatus();
+}
+
+}  // namespace reelgym::cli

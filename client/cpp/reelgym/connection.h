@@ -1,0 +1,78 @@
+// The way to one server or a fleet of them.
+#ifndef REELGYM_CONNECTION_H_
+#define REELGYM_CONNECTION_H_
+
+#include <grpcpp/channel.h>
+#include <grpcpp/client_context.h>
+#include <grpcpp/security/credentials.h>
+
+#include <memory>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/synchronization/mutex.h"
+#include "absl/time/time.h"
+#include "reelgym/local_server.h"
+
+namespace reelgym::client {
+
+struct ConnectionOptions {
+  // Each HOST:PORT, where a name may stand for many servers, or one unix:PATH. With none, the
+  // connection starts a `LocalServer` with `server_flags`, and the credentials are not used.
+  std::vector<std::string> addresses;
+  std::vector<std::string> server_flags;
+
+  // Any of these turns TLS on. They hold contents, not paths.
+  bool tls = false;
+  // The authority that signed the servers' certificates. Empty means the system's.
+  std::string ca;
+  std::string certificate;
+  std::string key;
+  std::string token;
+  // The name that the servers' certificates carry. Empty means the first address's host.
+  std::string server_name;
+
+  // How long a rollout call goes on trying while no server can take it. It applies once some
+  // server has answered; until then a call fails at once, so that a wrong address is quickly told.
+  absl::Duration patience = absl::Seconds(60);
+  // A server that answers no ping is given up within twice this time.
+  absl::Duration keepalive = absl::Seconds(10);
+};
+
+// Thread-safe. gRPC deals calls out to the servers that are up. Like any gRPC channel, it must not
+// be used after a fork.
+class Connection {
+ public:
+  static absl::StatusOr<std::shared_ptr<Connection>> Open(ConnectionOptions options = {});
+
+  // Looks the names up again every few seconds, so that servers may come and go. gRPC alone would
+  // do that only when a connection drops.
+  std::shared_ptr<grpc::Channel> Channel();
+  // How many addresses there were at the last look.
+  int ServerCount() const;
+
+  // Adds the token to a call.
+  void Authorize(grpc::ClientContext& context) const;
+  // Says which server a transport or credentials error is about.
+  absl::Status Explain(const absl::Status& status) const;
+
+  const ConnectionOptions& options() const { return options_; }
+
+ private:
+  explicit Connection(ConnectionOptions options);
+  // Fails, and keeps the channel, when no name has an address.
+  absl::Status Refresh();
+
+  ConnectionOptions options_;
+  std::unique_ptr<LocalServer> local_server_;
+  mutable absl::Mutex mutex_;
+  std::set<std::string> endpoints_ ABSL_GUARDED_BY(mutex_);
+  std::shared_ptr<grpc::Channel> channel_ ABSL_GUARDED_BY(mutex_);
+  absl::Time next_refresh_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace reelgym::client
+
+#endif  // REELGYM_CONNECTION_H_

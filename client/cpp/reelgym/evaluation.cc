@@ -1,0 +1,70 @@
+#include "reelgym/evaluation.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "support/status.h"
+
+namespace reelgym::client {
+namespace {
+
+// The server runs chains in blocks of this many.
+constexpr int kBlock = 16;
+
+}  // namespace
+
+Estimate Evaluation::Waste() const {
+  const auto count = static_cast<double>(chains.size());
+  const double mean = std::accumulate(chains.begin(), chains.end(), 0.0) / count;
+  double squares = 0;
+  for (double waste : chains) squares += (waste - mean) * (waste - mean);
+  return {mean, std::sqrt(squares / (count - 1) / count)};
+}
+
+Estimate Evaluation::Minus(const Evaluation& other) const {
+  Evaluation difference = *this;
+  for (size_t i = 0; i < chains.size(); ++i) difference.chains[i] -= other.chains[i];
+  return difference.Waste();
+}
+
+EvaluationPlan::EvaluationPlan(const v1::DescribeResponse& description, uint64_t seed, int64_t jobs,
+                               v1::Purpose purpose) {
+  // Enough chains for the standard error itself to be good to 9%, and more only when each is still
+  // long beside its warm-up.
+  const int chains = jobs >= description.warmup() * 256 * 16 ? 256 : 64;
+  *request.mutable_problem() = description.problem();
+  request.set_seed(seed);
+  request.set_purpose(purpose);
+  request.set_chains(chains);
+  request.set_steps((jobs + chains - 1) / chains);
+  // The warm-up grows with the run, so that the bias of the start falls faster than the error.
+  request.set_warmup(std::max(description.warmup(), request.steps() / 16));
+}
+
+absl::StatusOr<Evaluation> Evaluate(RolloutClient& client, const EvaluationPlan& plan,
+                                    const v1::Policy& policy) {
+  const int chains = plan.request.chains();
+  // A chunk has a block for each of a server's threads.
+  const int per_chunk = kBlock * client.server_threads();
+  Evaluation evaluation = {std::vector<double>(chains)};
+  RETURN_IF_ERROR(
+      client.ForEachChunk((chains + per_chunk - 1) / per_chunk, [&](int chunk) -> absl::Status {
+        v1::EvaluateRequest request = plan.request;
+        *request.mutable_policy() = policy;
+        const int first = chunk * per_chunk;
+        request.set_first_chain(first);
+        request.set_chains(std::min(per_chunk, chains - first));
+        ASSIGN_OR_RETURN(const v1::EvaluateResponse response, client.Evaluate(request));
+        if (response.waste_size() != request.chains())
+          return absl::InternalError("the server's answer has the wrong size");
+        for (int i = 0; i < request.chains(); ++i) {
+          evaluation.chains[first + i] =
+              static_cast<double>(response.waste(i)) / static_cast<double>(request.steps());
+        }
+        return absl::OkStatus();
+      }));
+  return evaluation;
+}
+
+}  // namespace reelgym::client

@@ -1,0 +1,103 @@
+#include "reelgym/problem_file.h"
+
+#include <cmath>
+#include <nlohmann/json.hpp>
+#include <set>
+
+#include "absl/strings/ascii.h"
+#include "reelgym/text.h"
+#include "support/files.h"
+#include "support/status.h"
+
+namespace reelgym::client {
+namespace {
+
+using nlohmann::json;
+
+std::string Folded(const std::string& key) {
+  return absl::AsciiStrToLower(absl::StripAsciiWhitespace(key));
+}
+
+// The top-level object, with its keys folded.
+absl::StatusOr<json> ParseObject(const std::string& text) {
+  constexpr int kMaxDepth = 16;
+  std::set<std::string> keys;
+  absl::Status status;
+  const auto watch = [&](int depth, json::parse_event_t event, const json& parsed) {
+    if (event == json::parse_event_t::key && depth == 1 && !keys.insert(Folded(parsed)).second) {
+      status.Update(BadInput("the key ", parsed.dump(), " is given twice"));
+    }
+    if (depth > kMaxDepth) status.Update(BadInput("the JSON is nested too deeply"));
+    return status.ok();
+  };
+  json parsed;
+  try {
+    parsed = json::parse(text, watch, /*allow_exceptions=*/true, /*ignore_comments=*/true);
+  } catch (const json::exception& error) {
+    const std::string what = error.what();
+    return BadInput("not valid JSON: ", what.substr(what.find("] ") + 2, 300));
+  }
+  RETURN_IF_ERROR(status);
+  if (!parsed.is_object())
+    return BadInput("a problem is an object with capacity, weights and probabilities");
+  json folded = json::object();
+  for (auto& [key, value] : parsed.items()) folded[Folded(key)] = std::move(value);
+  return folded;
+}
+
+absl::StatusOr<double> Number(const std::string& what, const json& value) {
+  if (value.is_number()) return value.get<double>();
+  return BadInput(what, " must be a plain number, not ", value.dump(-1, ' ', true).substr(0, 40));
+}
+
+absl::StatusOr<int32_t> WholeNumber(const std::string& what, const json& value) {
+  ASSIGN_OR_RETURN(const double number, Number(what, value));
+  if (number != std::round(number))
+    return BadInput(what, " must be a whole number, not ", value.dump());
+  if (std::abs(number) > 2e9) return BadInput(what, " is out of range: ", value.dump());
+  return static_cast<int32_t>(number);
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes) {
+  ASSIGN_OR_RETURN(const std::string text, DecodeText(bytes));
+  ASSIGN_OR_RETURN(const json object, ParseObject(text));
+  for (const std::string key : {"capacity", "weights", "probabilities"}) {
+    if (!object.contains(key)) return BadInput("the key \"", key, "\" is missing");
+    if (key != "capacity" && !object[key].is_array())
+      return BadInput("\"", key, "\" must be a list");
+  }
+  v1::Problem problem;
+  ASSIGN_OR_RETURN(const int32_t capacity,
+                   WholeNumber("the capacity in grams", object["capacity"]));
+  problem.set_capacity(capacity);
+  for (const json& value : object["weights"]) {
+    ASSIGN_OR_RETURN(*problem.mutable_weights()->Add(), WholeNumber("a weight in grams", value));
+  }
+  for (const json& value : object["probabilities"]) {
+    ASSIGN_OR_RETURN(*problem.mutable_probabilities()->Add(), Number("a probability", value));
+  }
+  ASSIGN_OR_RETURN(const int32_t reels,
+                   WholeNumber("the number of reels", object.value("reels", json(0))));
+  problem.set_reels(reels);
+  return problem;
+}
+
+absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path) {
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, 32 << 20));
+  absl::StatusOr<v1::Problem> problem = ParseProblem(bytes);
+  RETURN_IF_ERROR(WithContext(path, problem.status()));
+  return problem;
+}
+
+std::string FormatProblem(const v1::Problem& problem) {
+  return nlohmann::ordered_json{
+      {"capacity", problem.capacity()},
+      {"weights", std::vector(problem.weights().begin(), problem.weights().end())},
+      {"probabilities",
+       std::vector(problem.probabilities().begin(), problem.probabilities().end())}}
+      .dump();
+}
+
+}  // namespace reelgym::client

@@ -1,0 +1,63 @@
+#include "reelgym/text.h"
+
+#include <iconv.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "support/status.h"
+
+namespace reelgym::client {
+namespace {
+
+std::optional<std::string> ToUtf8(std::string bytes, const char* encoding) {
+  iconv_t converter = iconv_open("UTF-8", encoding);
+  if (reinterpret_cast<intptr_t>(converter) == -1) return std::nullopt;
+  std::string text;
+  char* in = bytes.data();
+  size_t in_left = bytes.size();
+  bool ok = true;
+  for (std::string piece(1 << 16, '\0'); ok && in_left > 0;) {
+    char* out = piece.data();
+    size_t out_left = piece.size();
+    ok = iconv(converter, &in, &in_left, &out, &out_left) != static_cast<size_t>(-1) ||
+         errno == E2BIG;
+    text.append(piece.data(), out);
+  }
+  iconv_close(converter);
+  return ok ? std::optional(std::move(text)) : std::nullopt;
+}
+
+// Without a mark, the zero bytes of the ASCII characters give UTF-16 and its byte order away.
+const char* WideEncoding(const std::string& bytes) {
+  using std::string_view_literals::operator""sv;
+  if (bytes.starts_with("\xFF\xFE\0\0"sv) || bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32";
+  if (bytes.starts_with("\xFF\xFE") || bytes.starts_with("\xFE\xFF")) return "UTF-16";
+  const size_t zero = bytes.find('\0');
+  if (zero >= 200) return nullptr;
+  return zero % 2 == 1 ? "UTF-16LE" : "UTF-16BE";
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> DecodeText(const std::string& bytes) {
+  if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xD0\xCF\x11\xE0")) {
+    return BadInput("this is a workbook or an archive, not text: save it as CSV");
+  }
+  std::optional<std::string> text;
+  if (const char* wide = WideEncoding(bytes)) {
+    text = ToUtf8(bytes, wide);
+  } else {
+    // Latin-1 takes the five bytes that Windows-1252 leaves undefined and other code pages use.
+    for (const char* encoding : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
+      if (!text) text = ToUtf8(bytes, encoding);
+    }
+  }
+  if (!text || text->find('\0') != std::string::npos) return BadInput("this is not a text file");
+  while (text->starts_with("\xEF\xBB\xBF")) text->erase(0, 3);
+  // Old Windows programs end a file with Ctrl-Z.
+  if (text->ends_with('\x1A')) text->pop_back();
+  return *std::move(text);
+}
+
+}  // namespace reelgym::client

@@ -1,0 +1,31 @@
+# How reelgym's libraries and programs are compiled.
+
+# Applies the project's flags. Only HOT targets get -O3: the rest is glue around gRPC, CLI11 and
+# LibTorch, whose headers take much longer to compile at that level.
+function(reelgym_configure target hot)
+  # No fused multiply-adds behind our back: results must not depend on the CPU.
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wno-missing-field-initializers
+                         -ffp-contract=off -fno-math-errno -fno-trapping-math)
+  if(REELGYM_WERROR)
+    target_compile_options(${target} PRIVATE -Werror)
+  endif()
+  if(NOT hot)
+    target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+  endif()
+  # One translation unit a target parses those headers once.
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${REELGYM_UNITY} UNITY_BUILD_BATCH_SIZE 0)
+endfunction()
+
+function(reelgym_library target)
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "HOT" "" "SOURCES;PUBLIC;PRIVATE")
+  add_library(${target} STATIC ${ARG_SOURCES})
+  target_link_libraries(${target} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
+  reelgym_configure(${target} ${ARG_HOT})
+endfunction()
+
+function(reelgym_program target)
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "HOT" "" "SOURCES;PRIVATE")
+  add_executable(${target} ${ARG_SOURCES})
+  target_link_libraries(${target} PRIVATE ${ARG_PRIVATE})
+  reelgym_configure(${target} ${ARG_HOT})
+endfunction()

@@ -1,0 +1,197 @@
+// reelgym-server: flags, signals and the life of the process.
+#include <malloc.h>
+#include <poll.h>
+#include <spdlog/spdlog.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+#include <filesystem>
+#include <iostream>
+
+#include "absl/cleanup/cleanup.h"
+#include "server/service/logging.h"
+#include "server/service/probe.h"
+#include "server/service/server.h"
+#include "support/secrets.h"
+
+namespace reelgym {
+namespace {
+
+struct Flags {
+  ServerOptions server;
+  size_t memory_mib = 0;
+  size_t request_mib = 0;
+  size_t response_mib = kMaxMessageBytes >> 20;
+  double keepalive_seconds = kKeepaliveMs / 1000.0;
+  double drain_seconds = 5;
+  std::string certificate;
+  std::string key;
+  std::string client_ca;
+  std::string token_file;
+  std::string log_level = "info";
+  bool json_logs = false;
+  bool is_private = false;
+  std::string probe;
+};
+
+void AddFlags(CLI::App& app, Flags& flags) {
+  app.option_defaults()->always_capture_default();
+  app.set_version_flag("--version", "reelgym-server " REELGYM_VERSION);
+  ServerOptions& server = flags.server;
+  server.threads = AvailableCores();
+  CLI::Option* listen =
+      app.add_option("--listen", server.listen, "HOST:PORT (port 0 picks one) or unix:PATH");
+  app.add_option("--threads", server.threads, "Threads for rollouts and solving")
+      ->check(CLI::Range(1, 1024));
+  app.add_flag(
+         "--private", flags.is_private,
+         "Listen on a socket that only this user can open, and stop when standard input closes")
+      ->excludes(listen);
+  app.add_option("--probe", flags.probe,
+                 "Check the health of the server at this address, and exit");
+  app.add_option("--drain", flags.drain_seconds, "Seconds that open calls get after SIGTERM")
+      ->check(CLI::Range(0, 3600));
+  app.add_option("--keepalive", flags.keepalive_seconds,
+                 "A client that answers no ping is dropped within twice these seconds")
+      ->check(CLI::Range(1, 86400));
+
+  app.option_defaults()->group("Security");
+  app.add_option("--tls-cert", flags.certificate, "The server's certificate chain (PEM)");
+  app.add_option("--tls-key", flags.key, "Its private key (PEM)");
+  app.add_option("--tls-client-ca", flags.client_ca,
+                 "Require client certificates from this authority");
+  app.add_option("--token-file", flags.token_file,
+                 "Require this bearer token (or set REELGYM_TOKEN)");
+  app.add_flag("--allow-unauthenticated", server.allow_unauthenticated,
+               "Listen beyond loopback without a token or client certificates");
+
+  app.option_defaults()->group("Limits");
+  app.add_option("--max-streams", server.limits.streams, "Open environment streams")
+      ->check(CLI::Range(1, 16384));
+  app.add_option("--max-calls", server.limits.calls, "Open rollout calls")
+      ->check(CLI::Range(1, 16384));
+  app.add_option("--max-envs", server.limits.envs, "Environments on one stream")
+      ->check(CLI::Range(1, 1 << 24));
+  app.add_option("--max-work", server.limits.work, "Reels scored in one call")
+      ->check(CLI::Range(1e3, 1e15));
+  app.add_option("--max-response", flags.response_mib, "MiB in a response")
+      ->check(CLI::Range(1, kMaxMessageBytes >> 20));
+  app.option_defaults()->always_capture_default(false);
+  app.add_option("--max-memory", flags.memory_mib,
+                 "MiB of budget (default: 2048, or half of a container's limit if less)")
+      ->check(CLI::Range(16, 1 << 22));
+  app.add_option("--max-request", flags.request_mib,
+                 "MiB in a request (default: 1/32 of the memory, at most 64)")
+      ->check(CLI::Range(1, kMaxMessageBytes >> 20));
+
+  app.option_defaults()->group("Monitoring");
+  app.add_option("--metrics-listen", server.metrics_listen, "HOST:PORT for Prometheus's /metrics");
+  app.add_option("--log-level", flags.log_level, "Default: info")
+      ->check(CLI::IsMember({"debug", "info", "warn", "error", "off"}));
+  app.add_flag("--log-json", flags.json_logs, "Log a JSON object to a line");
+}
+
+absl::StatusOr<ServerOptions> Resolve(const Flags& flags) {
+  ServerOptions options = flags.server;
+  Limits& limits = options.limits;
+  if (flags.memory_mib != 0) {
+    limits.memory_bytes = flags.memory_mib << 20;
+  } else if (const size_t container = ContainerMemoryBytes(); container != 0) {
+    limits.memory_bytes = std::min(limits.memory_bytes, container / 2);
+  }
+  // Parsing can take many times a request's size, before any check sees it.
+  limits.request_bytes = flags.request_mib != 0 ? flags.request_mib << 20
+                                                : std::clamp<size_t>(limits.memory_bytes / 32,
+                                                                     1 << 20, limits.request_bytes);
+  limits.response_bytes = flags.response_mib << 20;
+  options.keepalive = absl::Seconds(flags.keepalive_seconds);
+  if (flags.is_private) return options;
+  ASSIGN_OR_RETURN(options.security.certificate, ReadPem(flags.certificate));
+  ASSIGN_OR_RETURN(options.security.key, ReadPem(flags.key));
+  ASSIGN_OR_RETURN(options.security.client_ca, ReadPem(flags.client_ca));
+  ASSIGN_OR_RETURN(options.security.token, ReadToken(flags.token_file));
+  return options;
+}
+
+// A new folder that only this user can enter, with room in a socket's address for its path.
+absl::StatusOr<std::string> MakePrivateFolder() {
+  const char* preferred = std::getenv("TMPDIR");
+  for (const char* parent : {preferred == nullptr ? "" : preferred, "/tmp"}) {
+    std::string path = std::string(parent) + "/reelgym-XXXXXX";
+    const bool is_plain = path.find_first_of(",%?# ") == std::string::npos;
+    if (parent[0] == '/' && is_plain && path.size() < 96 && mkdtemp(path.data()) != nullptr)
+      return path;
+  }
+  return absl::UnavailableError("cannot make a folder for the socket in TMPDIR or /tmp");
+}
+
+// Returns on a signal, or if `watch_input`, once standard input closes. It closes however the
+// process at its other end has ended.
+void WaitForStop(const sigset_t& signals, bool watch_input) {
+  std::array<pollfd, 2> sources = {{{signalfd(-1, &signals, SFD_CLOEXEC), POLLIN, 0},
+                                    {watch_input ? STDIN_FILENO : -1, POLLIN, 0}}};
+  while (true) {
+    if (poll(sources.data(), sources.size(), -1) < 0) continue;
+    char ignored = 0;
+    if (sources[0].revents != 0 || read(STDIN_FILENO, &ignored, 1) <= 0) return;
+  }
+}
+
+absl::Status Serve(const Flags& flags) {
+  // Blocked before any thread starts, so that all threads inherit the mask.
+  sigset_t signals;
+  sigemptyset(&signals);
+  sigaddset(&signals, SIGTERM);
+  sigaddset(&signals, SIGINT);
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  std::signal(SIGPIPE, SIG_IGN);
+
+  ASSIGN_OR_RETURN(ServerOptions options, Resolve(flags));
+  std::string folder;
+  if (flags.is_private) {
+    ASSIGN_OR_RETURN(folder, MakePrivateFolder());
+    options.listen = "unix:" + folder + "/socket";
+  }
+  const absl::Cleanup remove_folder = [&folder] {
+    std::error_code ignored;
+    if (!folder.empty()) std::filesystem::remove_all(folder, ignored);
+  };
+  ASSIGN_OR_RETURN(const auto server, Server::Start(options));
+  spdlog::info("reelgym-server {} with {} threads and {} MiB", REELGYM_VERSION, options.threads,
+               options.limits.memory_bytes >> 20);
+  if (!server->metrics_address().empty()) spdlog::info("metrics on {}", server->metrics_address());
+  std::cout << "listening on " << server->address() << std::endl;
+
+  WaitForStop(signals, flags.is_private);
+  spdlog::info("draining");
+  server->Drain(absl::Seconds(flags.is_private ? 0 : flags.drain_seconds));
+  spdlog::info("stopped");
+  return absl::OkStatus();
+}
+
+int Main(int argc, char** argv) {
+  CLI::App app("Hosts reel-assignment environments and policies over gRPC.", "reelgym-server");
+  Flags flags;
+  AddFlags(app, flags);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : 2;
+  }
+  SetUpLogging(flags.probe.empty() ? flags.log_level : "error", flags.json_logs);
+  // Message buffers come and go with every step. Left to itself, malloc would hand each back to
+  // the kernel and fault it in again.
+  mallopt(M_MMAP_THRESHOLD, 8 << 20);
+  mallopt(M_TRIM_THRESHOLD, 32 << 20);
+  const absl::Status status = flags.probe.empty() ? Serve(flags) : Probe(flags.probe);
+  if (status.ok()) return 0;
+  spdlog::error("{}", std::string(status.message()));
+  return absl::IsInvalidArgument(status) ? 2 : 1;
+}
+
+}  // namespace
+}  // namespace reelgym
+
+int main(int argc, char** argv) { return reelgym::Main(argc, argv); }

@@ -1,0 +1,61 @@
+// Random streams, keyed by what they are for and never by who runs them.
+#ifndef REELGYM_SERVER_MODEL_STREAM_H_
+#define REELGYM_SERVER_MODEL_STREAM_H_
+
+#include <array>
+#include <bit>
+#include <cstdint>
+
+namespace reelgym {
+
+// The numbers are part of every seeded result.
+enum class Purpose : uint32_t {
+  kReport = 1,
+  kSelect = 2,
+  kEnvironment = 3,
+  kLabelWarmup = 4,
+  kLabelWalk = 5,
+  kLabelRollout = 6,
+  kBackupJobs = 7,
+  kBackupChoices = 8,
+  kAct = 9,
+};
+
+struct StreamKey {
+  uint64_t seed = 0;
+  Purpose purpose = Purpose::kReport;
+  uint32_t generation = 0;
+  uint32_t chunk = 0;
+};
+
+// Blackman and Vigna's xoshiro128++, started from a Philox hash of its key. Philox makes the
+// streams independent; xoshiro needs only 32-bit additions and shifts, which every SIMD target has.
+struct Stream {
+  static Stream For(const StreamKey& key, uint32_t chain);
+
+  // A stream independent of this one, determined by its present state.
+  Stream Fork() const;
+
+  uint32_t Next() {
+    const uint32_t result = std::rotl(state[0] + state[3], 7) + state[0];
+    const uint32_t shifted = state[1] << 9;
+    state[2] ^= state[0];
+    state[3] ^= state[1];
+    state[1] ^= state[2];
+    state[0] ^= state[3];
+    state[2] ^= shifted;
+    state[3] = std::rotl(state[3], 11);
+    return result;
+  }
+  // Uniform on 0..count-1, to within count / 2^32.
+  int Below(int count) { return static_cast<int>((uint64_t{Next()} * count) >> 32); }
+  // Uniform on [0, 1).
+  double Uniform() { return Next() * 0x1p-32; }
+
+  // Never all zero.
+  std::array<uint32_t, 4> state;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_MODEL_STREAM_H_

@@ -1,0 +1,233 @@
+#include "server/policy/afterstate_kernel.h"
+
+#include <cmath>
+#include <limits>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "server/policy/afterstate_kernel.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace reelgym::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+// A block's chains with their hidden sums. A job changes one reel, so a sum is updated and never
+// recomputed. Hidden units lie along the vectors; all else has a chain to a lane.
+//
+// kWidth fixes the width at compile time, or is 0 to take it from the network.
+template <int kWidth>
+class Accumulators {
+ public:
+  Accumulators(const QuantizedNetwork& network, const Block& block) : net_(network) {
+    const D16 d;
+    for (int n = 0; n < net_.reels; ++n) {
+      reels_[n].grams = block.reels[n];
+      for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D32())) LookUp(reels_[n], lane);
+    }
+    for (int lane = 0; lane < kLanes; ++lane) {
+      for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
+        auto sum = hn::Load(d, Units(net_.bias, 0) + k);
+        for (int n = 0; n < net_.reels; ++n)
+          sum = hn::Add(sum, hn::Load(d, Row(reels_[n], lane) + k));
+        hn::Store(sum, d, Sum(lane) + k);
+      }
+    }
+  }
+
+  void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) {
+    const D16 d;
+    for (const Lanes<int32_t>& row : jobs) {
+      Choose(row);
+      for (int lane = 0; lane < kLanes; ++lane) {
+        Reel& from = reels_[action_[lane]];
+        const Reel& to = next_[action_[lane]];
+        const int16_t* old_row = Row(from, lane);
+        const int16_t* new_row = Row(to, lane);
+        for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
+          hn::Store(Replaced(Sum(lane), old_row, new_row, k), d, Sum(lane) + k);
+        }
+        block.waste[lane] += from.grams[lane] < row[lane] ? from.grams[lane] : 0;
+      }
+      Commit();
+    }
+    if (!jobs.empty()) block.actions = action_;
+    for (int n = 0; n < net_.reels; ++n) block.reels[n] = reels_[n].grams;
+  }
+
+  Lanes<double> LookAhead(std::span<const WeightedJob> jobs) {
+    Lanes<double> total = {};
+    if (jobs.empty()) {
+      for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D32())) {
+        hn::Store(Outputs(reels_[0], reels_[0], lane), D32(), &least_[lane]);
+      }
+      for (int lane = 0; lane < kLanes; ++lane) total[lane] = least_[lane];
+    }
+    for (const WeightedJob& job : jobs) {
+      Lanes<int32_t> row;
+      row.fill(job.weight);
+      Choose(row);
+      for (int lane = 0; lane < kLanes; ++lane) total[lane] += job.probability * least_[lane];
+    }
+    for (int n = 0; n < net_.reels; ++n) {
+      for (int lane = 0; lane < kLanes; ++lane) total[lane] += reels_[n].value[lane];
+    }
+    const double unit = 1.0 / (1 << net_.shift);
+    for (double& value : total) value *= unit;
+    return total;
+  }
+
+ private:
+  using Tile = QuantizedNetwork::Tile;
+  using D16 = hn::CappedTag<int16_t, Tile::kUnits>;
+  using D32 = hn::CappedTag<int32_t, kLanes>;
+  // One reel of every chain.
+  struct Reel {
+    Lanes<int32_t> grams;
+    Lanes<int32_t> row;
+    Lanes<int32_t> value;
+  };
+
+  size_t Width() const { return kWidth != 0 ? kWidth : net_.tiles * Tile::kUnits; }
+  static const int16_t* Units(const std::vector<Tile>& tiles, size_t first) {
+    return reinterpret_cast<const int16_t*>(tiles.data() + first);
+  }
+  const int16_t* Row(const Reel& reel, size_t lane) const {
+    return embedding_ + static_cast<size_t>(reel.row[lane]) * Tile::kUnits;
+  }
+  int16_t* Sum(size_t lane) { return sums_ + lane * Width(); }
+
+  static HWY_INLINE hn::Vec<D16> Replaced(const int16_t* sum, const int16_t* old_row,
+                                          const int16_t* new_row, size_t k) {
+    const D16 d;
+    return hn::Add(hn::Sub(hn::Load(d, sum + k), hn::Load(d, old_row + k)),
+                   hn::Load(d, new_row + k));
+  }
+
+  HWY_INLINE void LookUp(Reel& reel, size_t lane) const {
+    const D32 d;
+    const auto grams = hn::Load(d, &reel.grams[lane]);
+    const auto index = hn::Add(grams, grams);  // A cell is two words.
+    hn::Store(hn::GatherIndex(d, &net_.cells[0].row, index), d, &reel.row[lane]);
+    hn::Store(hn::GatherIndex(d, &net_.cells[0].value, index), d, &reel.value[lane]);
+  }
+
+  // The output layer of kCount chains from `lane` on, were `from` replaced by `to`. Each chain
+  // gets an equal share of the vector's lanes, to be summed; at the top of the recursion that
+  // share is one lane. Folding pairs of vectors so costs far less than summing each on its own.
+  template <size_t kCount = hn::MaxLanes(D32())>
+  HWY_INLINE hn::Vec<D32> Outputs(const Reel& from, const Reel& to, size_t lane) {
+    const D32 d;
+    if constexpr (kCount == 1) {
+      const D16 d16;
+      const int16_t* old_row = Row(from, lane);
+      const int16_t* new_row = Row(to, lane);
+      auto sum0 = hn::Zero(d);
+      auto sum1 = hn::Zero(d);
+      for (size_t k = 0; k < Width(); k += hn::Lanes(d16)) {
+        const auto active = hn::Max(Replaced(Sum(lane), old_row, new_row, k), hn::Zero(d16));
+        sum0 = hn::ReorderWidenMulAccumulate(d, active, hn::Load(d16, output_ + k), sum0, sum1);
+      }
+      return hn::Add(sum0, sum1);
+    } else {
+      const auto low = Outputs<kCount / 2>(from, to, lane);
+      const auto high = Outputs<kCount / 2>(from, to, lane + kCount / 2);
+      return hn::Add(ConcatEven(d, high, low), ConcatOdd(d, high, low));
+    }
+  }
+
+  // Fills `next_` for every reel, and `action_` and `least_` for the best of them. Scores leave
+  // out the sum of the reels' present values, which all actions share.
+  HWY_NOINLINE void Choose(const Lanes<int32_t>& jobs) {
+    const D32 d;
+    const int reels = net_.reels;
+    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+      const auto job = hn::Load(d, &jobs[lane]);
+      for (int n = 0; n < reels; ++n) {
+        const auto grams = hn::Load(d, &reels_[n].grams[lane]);
+        const auto source = hn::IfThenElse(hn::Lt(grams, job), hn::Set(d, net_.capacity), grams);
+        hn::Store(hn::Sub(source, job), d, &next_[n].grams[lane]);
+        LookUp(next_[n], lane);
+      }
+      auto least = hn::Set(d, std::numeric_limits<int32_t>::max());
+      auto action = hn::Zero(d);
+      for (int n = 0; n < reels; ++n) {
+        const auto grams = hn::Load(d, &reels_[n].grams[lane]);
+        const auto cost =
+            hn::IfThenElseZero(hn::Lt(grams, job), hn::ShiftLeftSame(grams, net_.shift));
+        const auto change =
+            hn::Sub(hn::Load(d, &next_[n].value[lane]), hn::Load(d, &reels_[n].value[lane]));
+        const auto score = hn::Add(hn::Add(cost, change), Outputs(reels_[n], next_[n], lane));
+        action = hn::IfThenElse(hn::Lt(score, least), hn::Set(d, n), action);
+        least = hn::Min(score, least);
+      }
+      hn::Store(least, d, &least_[lane]);
+      hn::Store(action, d, &action_[lane]);
+    }
+  }
+
+  HWY_INLINE void Commit() {
+    const D32 d;
+    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+      const auto action = hn::Load(d, &action_[lane]);
+      for (int n = 0; n < net_.reels; ++n) {
+        const auto taken = hn::Eq(action, hn::Set(d, n));
+        Take(taken, &next_[n].grams[lane], &reels_[n].grams[lane]);
+        Take(taken, &next_[n].row[lane], &reels_[n].row[lane]);
+        Take(taken, &next_[n].value[lane], &reels_[n].value[lane]);
+      }
+    }
+  }
+
+  static HWY_INLINE void Take(hn::Mask<D32> taken, const int32_t* from, int32_t* to) {
+    const D32 d;
+    hn::Store(hn::IfThenElse(taken, hn::Load(d, from), hn::Load(d, to)), d, to);
+  }
+
+  const QuantizedNetwork& net_;
+  const int16_t* const embedding_ = Units(net_.embedding, 0);
+  const int16_t* const output_ = Units(net_.output, 0);
+  std::array<Reel, kMaxReels> reels_;
+  std::array<Reel, kMaxReels> next_;
+  Lanes<int32_t> least_;
+  Lanes<int32_t> action_;
+  alignas(64) int16_t sums_[kLanes * (kWidth != 0 ? kWidth : kMaxWidth)];
+};
+
+void RollNetwork(const QuantizedNetwork& network, Block& block,
+                 std::span<const Lanes<int32_t>> jobs) {
+  if (network.tiles == 1) return Accumulators<32>(network, block).Roll(block, jobs);
+  if (network.tiles == 2) return Accumulators<64>(network, block).Roll(block, jobs);
+  if (network.tiles == 4) return Accumulators<128>(network, block).Roll(block, jobs);
+  return Accumulators<0>(network, block).Roll(block, jobs);
+}
+
+Lanes<double> LookAheadNetwork(const QuantizedNetwork& network, const Block& block,
+                               std::span<const WeightedJob> jobs) {
+  if (network.tiles == 1) return Accumulators<32>(network, block).LookAhead(jobs);
+  if (network.tiles == 2) return Accumulators<64>(network, block).LookAhead(jobs);
+  if (network.tiles == 4) return Accumulators<128>(network, block).LookAhead(jobs);
+  return Accumulators<0>(network, block).LookAhead(jobs);
+}
+
+}  // namespace reelgym::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace reelgym {
+
+HWY_EXPORT(RollNetwork);
+HWY_EXPORT(LookAheadNetwork);
+
+void RollAfterstate(const QuantizedNetwork& network, Block& block,
+                    std::span<const Lanes<int32_t>> jobs) {
+  HWY_DYNAMIC_DISPATCH(RollNetwork)(network, block, jobs);
+}
+
+Lanes<double> LookAhead(const QuantizedNetwork& network, const Block& block,
+                        std::span<const WeightedJob> jobs) {
+  return HWY_DYNAMIC_DISPATCH(LookAheadNetwork)(network, block, jobs);
+}
+
+}  // namespace reelgym
+#endif  // HWY_ONCE

@@ -1,0 +1,32 @@
+#include "server/policy/decision_cache.h"
+
+#include <bit>
+#include <cmath>
+
+namespace reelgym {
+
+DecisionCache::DecisionCache(const Problem& problem, size_t max_bytes)
+    : reel_number_(problem.capacity() + 1, -1), job_number_(problem.capacity() + 1, -1) {
+  int32_t jobs = 0;
+  for (int job : problem.weights()) job_number_[job] = jobs++;
+
+  std::vector<uint8_t> reached(problem.capacity() + 1);
+  reached.front() = reached.back() = 1;
+  for (int grams = problem.capacity(); grams >= 0; --grams) {
+    if (reached[grams] == 0) continue;
+    reel_number_[grams] = static_cast<int32_t>(reel_weights_++);
+    for (int job : problem.weights()) reached[problem.Remaining(grams, job)] = 1;
+  }
+
+  const double states = jobs * std::pow(static_cast<double>(reel_weights_), problem.reels());
+  size_t slots = std::bit_floor(max_bytes / sizeof(uint64_t));
+  if (states * kMaxReels > 0x1p63 || slots < 2) return;
+  if (states <= static_cast<double>(slots)) {
+    slots = std::llround(states);
+  } else {
+    hash_shift_ = 64 - std::countr_zero(slots);
+  }
+  slots_ = std::vector<std::atomic<uint64_t>>(slots);
+}
+
+}  // namespace reelgym

@@ -1,0 +1,75 @@
+#include "server/policy/paper_networks.h"
+
+#include <algorithm>
+
+#include "server/model/features.h"
+#include "server/policy/decision_cache.h"
+#include "support/status.h"
+
+namespace reelgym {
+namespace {
+
+constexpr int ReelFeatureCount(int reels) { return reels + 4; }
+
+class PerceptronPolicy final : public Policy {
+ public:
+  PerceptronPolicy(InstancePtr instance, Perceptrons networks, bool per_reel, size_t cache_bytes)
+      : Policy(std::move(instance)),
+        networks_(std::move(networks)),
+        per_reel_(per_reel),
+        cache_(problem(), cache_bytes) {}
+
+  void Score(Reels reels, int job, std::span<double> scores) const override {
+    const int count = problem().reels();
+    std::array<float, FeatureCount(kMaxReels)> features;
+    WriteFeatures(problem(), reels, job, features);
+    std::array<float, kMaxReels> logits;
+    if (per_reel_) {
+      // Table 2 is Table 1's joint features, then the reel's own column of each group.
+      std::array<float, ReelFeatureCount(kMaxReels)> own;
+      std::copy_n(features.begin(), count + 1, own.begin());
+      for (int n = 0; n < count; ++n) {
+        for (int group = 0; group < 3; ++group)
+          own[count + 1 + group] = features[1 + group * count + n];
+        networks_.Run(n, own.data(), &logits[n]);
+      }
+    } else {
+      networks_.Run(0, features.data(), logits.data());
+    }
+    for (int n = 0; n < count; ++n) scores[n] = -logits[n];
+  }
+
+  size_t bytes() const override { return cache_.bytes() + networks_.bytes(); }
+
+ protected:
+  int Choose(Reels reels, int job, Stream& noise) const override {
+    return cache_.Get(reels, job, [&] { return Policy::Choose(reels, job, noise); });
+  }
+
+ private:
+  Perceptrons networks_;
+  bool per_reel_;
+  DecisionCache cache_;
+};
+
+}  // namespace
+
+absl::StatusOr<PolicyPtr> MakeMlp(InstancePtr instance, const PerceptronWeights& weights,
+                                  size_t cache_bytes) {
+  const int reels = instance->problem.reels();
+  ASSIGN_OR_RETURN(Perceptrons network,
+                   Perceptrons::Create(weights, 1, FeatureCount(reels), reels));
+  return std::make_shared<const PerceptronPolicy>(std::move(instance), std::move(network),
+                                                  /*per_reel=*/false, cache_bytes);
+}
+
+absl::StatusOr<PolicyPtr> MakeAmlp(InstancePtr instance, const PerceptronWeights& weights,
+                                   size_t cache_bytes) {
+  const int reels = instance->problem.reels();
+  ASSIGN_OR_RETURN(Perceptrons networks,
+                   Perceptrons::Create(weights, reels, ReelFeatureCount(reels), 1));
+  return std::make_shared<const PerceptronPolicy>(std::move(instance), std::move(networks),
+                                                  /*per_reel=*/true, cache_bytes);
+}
+
+}  // namespace reelgym

@@ -1,0 +1,48 @@
+#include "server/policy/policy.h"
+
+namespace reelgym {
+
+int FirstLeast(std::span<const double> scores) {
+  int best = 0;
+  for (int n = 1; n < std::ssize(scores); ++n) {
+    if (scores[n] < scores[best] - kTie) best = n;
+  }
+  return best;
+}
+
+int Policy::Choose(Reels reels, int job, Stream& /*noise*/) const {
+  std::array<double, kMaxReels> storage;
+  const std::span scores(storage.data(), reels.size());
+  Score(reels, job, scores);
+  return FirstLeast(scores);
+}
+
+void Policy::Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const {
+  std::array<std::array<int32_t, kMaxReels>, kLanes> chains;
+  const size_t count = problem().reels();
+  for (int lane = 0; lane < kLanes; ++lane) block.Chain(lane, problem().reels(), chains[lane]);
+  for (const Lanes<int32_t>& row : jobs) {
+    // Choosing for all chains first lets their table look-ups overlap.
+    for (int lane = 0; lane < kLanes; ++lane) {
+      block.actions[lane] = Choose({chains[lane].data(), count}, row[lane], block.noise[lane]);
+    }
+    for (int lane = 0; lane < kLanes; ++lane) {
+      int32_t& grams = chains[lane][block.actions[lane]];
+      block.waste[lane] += Discarded(grams, row[lane]);
+      grams = problem().Remaining(grams, row[lane]);
+    }
+  }
+  for (int lane = 0; lane < kLanes; ++lane) block.SetChain(lane, {chains[lane].data(), count});
+}
+
+Lanes<double> Policy::Values(const Block& block) const {
+  Lanes<double> values = {};
+  for (int n = 0; n < problem().reels(); ++n) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      values[lane] += instance().bias.of_grams[block.reels[n][lane]];
+    }
+  }
+  return values;
+}
+
+}  // namespace reelgym

@@ -1,0 +1,63 @@
+// The one interface behind which every policy runs.
+#ifndef REELGYM_SERVER_POLICY_POLICY_H_
+#define REELGYM_SERVER_POLICY_POLICY_H_
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <utility>
+
+#include "server/model/block.h"
+#include "server/solve/instance.h"
+
+namespace reelgym {
+
+// Scores this close are a tie, which goes to the lowest-numbered reel.
+inline constexpr double kTie = 1e-7;
+
+// The first of the least scores.
+int FirstLeast(std::span<const double> scores);
+
+// All methods are thread-safe and allocate nothing. They take any reels from 0 to the capacity and
+// any job from 1 to the capacity, whether or not the problem can produce them; callers check those
+// ranges. Results are the same on every SIMD target.
+class Policy {
+ public:
+  explicit Policy(InstancePtr instance) : instance_(std::move(instance)) {}
+  Policy(const Policy&) = delete;
+  Policy& operator=(const Policy&) = delete;
+  virtual ~Policy() = default;
+
+  const Instance& instance() const { return *instance_; }
+  const Problem& problem() const { return instance_->problem; }
+
+  // Writes a score for each reel. Unless `is_random()`, the policy takes the first least.
+  virtual void Score(Reels reels, int job, std::span<double> scores) const = 0;
+
+  // Gives every chain of the block its jobs, row after row, and updates the block's reels, waste
+  // and actions. The default follows `Choose`; overrides are faster ways to the same result.
+  virtual void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const;
+
+  // The waste that each chain's reels have ahead of them, up to a constant, by this policy's
+  // estimate. The default is the one-reel bias summed over the reels.
+  virtual Lanes<double> Values(const Block& block) const;
+
+  // Whether it draws from `Block::noise`.
+  virtual bool is_random() const { return false; }
+  // Whether it knows only the levels that empty reels reach, and estimates other weights.
+  virtual bool works_on_levels() const { return false; }
+  // Memory held, apart from the instance.
+  virtual size_t bytes() const { return 0; }
+
+ protected:
+  virtual int Choose(Reels reels, int job, Stream& noise) const;
+
+ private:
+  InstancePtr instance_;
+};
+
+using PolicyPtr = std::shared_ptr<const Policy>;
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_POLICY_POLICY_H_

@@ -1,0 +1,115 @@
+#include "server/policy/solved.h"
+
+#include <algorithm>
+
+#include "server/policy/baselines.h"
+#include "support/status.h"
+
+namespace reelgym {
+namespace {
+
+class TablePolicy : public Policy {
+ public:
+  TablePolicy(InstancePtr instance, ValueTable table)
+      : Policy(std::move(instance)), table_(std::move(table)) {}
+
+  bool works_on_levels() const override { return true; }
+  size_t bytes() const override { return table_.values.size() * sizeof(float); }
+
+ protected:
+  const ValueTable& table() const { return table_; }
+  int LevelOf(int grams) const { return instance().levels.Of(grams); }
+  // The part of a score that the table, being on levels, does not see.
+  double Cost(int grams, int job, int left) const {
+    return Discarded(grams, job) + instance().Surplus(left) - instance().Surplus(grams);
+  }
+
+ private:
+  ValueTable table_;
+};
+
+class ExactPolicy final : public TablePolicy {
+ public:
+  using TablePolicy::TablePolicy;
+
+  void Score(Reels reels, int job, std::span<double> scores) const override {
+    std::array<int, kMaxReels> storage;
+    const std::span<const int> tuple = SortedLevels(reels, storage);
+    const double now = table().values[table().index.Rank(tuple)];
+    for (size_t n = 0; n < reels.size(); ++n) {
+      const int left = problem().Remaining(reels[n], job);
+      const auto place =
+          static_cast<int>(std::ranges::find(tuple, LevelOf(reels[n])) - tuple.begin());
+      const double then = table().values[table().index.RankAfter(tuple, place, LevelOf(left))];
+      scores[n] = Cost(reels[n], job, left) + then - now;
+    }
+  }
+
+  Lanes<double> Values(const Block& block) const override {
+    Lanes<double> values;
+    std::array<int32_t, kMaxReels> grams;
+    std::array<int, kMaxReels> levels;
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const Reels reels = block.Chain(lane, problem().reels(), grams);
+      values[lane] = table().values[table().index.Rank(SortedLevels(reels, levels))];
+      for (int reel : reels) values[lane] += instance().Surplus(reel);
+    }
+    return values;
+  }
+
+ private:
+  std::span<const int> SortedLevels(Reels reels, std::array<int, kMaxReels>& storage) const {
+    const std::span levels(storage.data(), reels.size());
+    std::ranges::transform(reels, levels.begin(), [this](int grams) { return LevelOf(grams); });
+    std::ranges::sort(levels);
+    return levels;
+  }
+};
+
+class PairIndexPolicy final : public TablePolicy {
+ public:
+  using TablePolicy::TablePolicy;
+
+  void Score(Reels reels, int job, std::span<double> scores) const override {
+    std::array<int, kMaxReels> levels;
+    std::ranges::transform(reels, levels.begin(), [this](int grams) { return LevelOf(grams); });
+    for (size_t n = 0; n < reels.size(); ++n) {
+      const int left = problem().Remaining(reels[n], job);
+      const int next = LevelOf(left);
+      double change = 0;
+      for (size_t m = 0; m < reels.size(); ++m) {
+        if (m != n) change += Pair(next, levels[m]) - Pair(levels[n], levels[m]);
+      }
+      scores[n] = Cost(reels[n], job, left) + change / static_cast<double>(reels.size() - 1);
+    }
+  }
+
+ private:
+  double Pair(int a, int b) const {
+    return table().values[table().index.Term(1, std::max(a, b)) + std::min(a, b)];
+  }
+};
+
+template <typename Solved>
+absl::StatusOr<PolicyPtr> Make(InstancePtr instance, int table_reels, const SolveOptions& options,
+                               const Cancellation& cancellation) {
+  // One reel leaves nothing to choose.
+  if (instance->problem.reels() == 1) return MakeIndex(std::move(instance));
+  ASSIGN_OR_RETURN(ValueTable table, OptimalValues(*instance, table_reels, options, cancellation));
+  return std::make_shared<const Solved>(std::move(instance), std::move(table));
+}
+
+}  // namespace
+
+absl::StatusOr<PolicyPtr> MakeExact(InstancePtr instance, const SolveOptions& options,
+                                    const Cancellation& cancellation) {
+  const int reels = instance->problem.reels();
+  return Make<ExactPolicy>(std::move(instance), reels, options, cancellation);
+}
+
+absl::StatusOr<PolicyPtr> MakePairIndex(InstancePtr instance, const SolveOptions& options,
+                                        const Cancellation& cancellation) {
+  return Make<PairIndexPolicy>(std::move(instance), 2, options, cancellation);
+}
+
+}  // namespace reelgym

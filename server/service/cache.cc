@@ -1,0 +1,63 @@
+#include "server/service/cache.h"
+
+#include <algorithm>
+
+#include "absl/cleanup/cleanup.h"
+#include "support/status.h"
+
+namespace reelgym {
+
+absl::StatusOr<std::shared_ptr<const void>> Cache::Get(
+    std::string key, const std::function<absl::StatusOr<Item>()>& make,
+    const Cancellation& cancellation) {
+  constexpr size_t kMaxEntries = 64;
+  std::list<Entry>::iterator entry;
+  {
+    const absl::MutexLock lock(&mutex_);
+    while ((entry = std::ranges::find(entries_, key, &Entry::key)) != entries_.end()) {
+      if (entry->item.object != nullptr) {
+        entries_.splice(entries_.begin(), entries_, entry);
+        return entry->item.object;
+      }
+      if (cancellation.Requested()) return cancellation.status();
+      settled_.WaitWithTimeout(&mutex_, absl::Milliseconds(100));
+    }
+    entry = entries_.insert(entries_.begin(), {std::move(key), {}});
+  }
+
+  Item item;
+  const absl::Cleanup settle = [&] {
+    const absl::MutexLock lock(&mutex_);
+    if (item.object == nullptr) {
+      entries_.erase(entry);
+    } else {
+      entries_.splice(entries_.begin(), entries_, entry);
+      entry->item = item;
+      bytes_ += item.bytes;
+      // The newest stays even if it is too large alone: its caller will ask again.
+      while (bytes_ > std::max(max_bytes_, item.bytes) || entries_.size() > kMaxEntries) {
+        if (!ShrinkLocked()) break;
+      }
+    }
+    settled_.SignalAll();
+  };
+  ASSIGN_OR_RETURN(item, make());
+  return item.object;
+}
+
+bool Cache::Shrink() {
+  const absl::MutexLock lock(&mutex_);
+  return ShrinkLocked();
+}
+
+bool Cache::ShrinkLocked() {
+  for (auto entry = entries_.end(); entry != entries_.begin();) {
+    if ((--entry)->item.object == nullptr) continue;
+    bytes_ -= entry->item.bytes;
+    entries_.erase(entry);
+    return true;
+  }
+  return false;
+}
+
+}  // namespace reelgym

@@ -1,0 +1,55 @@
+// Keeps prepared objects by their content.
+#ifndef REELGYM_SERVER_SERVICE_CACHE_H_
+#define REELGYM_SERVER_SERVICE_CACHE_H_
+
+#include <functional>
+#include <list>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/synchronization/mutex.h"
+#include "server/model/cancellation.h"
+
+namespace reelgym {
+
+// Thread-safe. Drops the least recently used entries to stay within a size and a count; an object
+// lives on for as long as someone still holds it.
+class Cache {
+ public:
+  struct Item {
+    std::shared_ptr<const void> object;
+    size_t bytes = 0;
+  };
+
+  explicit Cache(size_t max_bytes) : max_bytes_(max_bytes) {}
+
+  // The object for `key`. Of concurrent callers one runs `make`, and the others wait for it or for
+  // their own cancellation. Failures are not kept.
+  absl::StatusOr<std::shared_ptr<const void>> Get(std::string key,
+                                                  const std::function<absl::StatusOr<Item>()>& make,
+                                                  const Cancellation& cancellation);
+
+  // Drops the least recently used object. False if there is none.
+  bool Shrink();
+
+ private:
+  struct Entry {
+    std::string key;
+    // Null while it is being made.
+    Item item;
+  };
+
+  bool ShrinkLocked() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  const size_t max_bytes_;
+  absl::Mutex mutex_;
+  absl::CondVar settled_;
+  // Most recently used first. It is short, so it is searched.
+  std::list<Entry> entries_ ABSL_GUARDED_BY(mutex_);
+  size_t bytes_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SERVICE_CACHE_H_

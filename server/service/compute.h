@@ -1,0 +1,58 @@
+// The threads that all heavy work shares.
+#ifndef REELGYM_SERVER_SERVICE_COMPUTE_H_
+#define REELGYM_SERVER_SERVICE_COMPUTE_H_
+
+#include <tbb/global_control.h>
+#include <tbb/task_arena.h>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/synchronization/mutex.h"
+#include "server/model/cancellation.h"
+
+namespace reelgym {
+
+// Keeps rollouts and solving to a number of threads. Environment steps run outside it, on their
+// streams' own threads, so they never queue behind a labelling job. Thread-safe.
+class Compute {
+ public:
+  explicit Compute(int threads)
+      : threads_(threads),
+        parallelism_(tbb::global_control::max_allowed_parallelism, threads),
+        arena_(threads),
+        free_(threads) {}
+
+  int threads() const { return threads_; }
+
+  // Waits for a turn, unless cancelled, and returns `work()`: a Status or a StatusOr.
+  template <typename Work>
+  auto Run(const Cancellation& cancellation, const Work& work) -> decltype(work()) {
+    while (!TakeTurn()) {
+      if (cancellation.Requested()) return cancellation.status();
+    }
+    const absl::Cleanup give_back = [this] {
+      const absl::MutexLock lock(&mutex_);
+      ++free_;
+    };
+    return arena_.execute(work);
+  }
+
+ private:
+  bool TakeTurn() {
+    const absl::MutexLock lock(&mutex_);
+    const absl::Condition is_free(
+        +[](int* free) { return *free > 0; }, &free_);
+    if (!mutex_.AwaitWithTimeout(is_free, absl::Milliseconds(100))) return false;
+    --free_;
+    return true;
+  }
+
+  const int threads_;
+  tbb::global_control parallelism_;
+  tbb::task_arena arena_;
+  absl::Mutex mutex_;
+  int free_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SERVICE_COMPUTE_H_

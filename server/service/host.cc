@@ -1,0 +1,147 @@
+#include "server/service/host.h"
+
+#include <algorithm>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_join.h"
+#include "server/policy/baselines.h"
+#include "server/policy/paper_networks.h"
+#include "server/policy/solved.h"
+#include "support/formats.h"
+#include "support/status.h"
+
+namespace reelgym {
+namespace {
+
+template <typename T>
+std::span<const T> View(const google::protobuf::RepeatedField<T>& field) {
+  return {field.data(), static_cast<size_t>(field.size())};
+}
+
+absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
+  if (problem.paper_case() == 0) {
+    return Problem::Create(problem.capacity(), View(problem.weights()),
+                           View(problem.probabilities()), problem.reels());
+  }
+  if (problem.capacity() != 0 || !problem.weights().empty() || !problem.probabilities().empty()) {
+    return BadInput("give either one of the paper's cases or a job distribution, not both");
+  }
+  return Problem::PaperCase(problem.paper_case(), problem.reels());
+}
+
+// Whether the policy may run on this problem. A bare name runs on any.
+absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
+  if (policy.kind_case() == v1::Policy::KIND_NOT_SET) return BadInput("no policy was given");
+  if (policy.has_name() && !policy.has_problem()) return absl::OkStatus();
+  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kPolicyFormatVersion));
+  const absl::StatusOr<Problem> own = FromProto(policy.problem());
+  if (!own.ok()) return WithContext("the policy's own problem is invalid", own.status());
+  const std::string difference = own->DifferenceFrom(problem);
+  if (difference.empty()) return absl::OkStatus();
+  return BadInput("the policy was trained for another problem, with ", difference);
+}
+
+}  // namespace
+
+v1::Problem ToProto(const Problem& problem) {
+  v1::Problem proto;
+  proto.set_capacity(problem.capacity());
+  proto.set_reels(problem.reels());
+  proto.mutable_weights()->Assign(problem.weights().begin(), problem.weights().end());
+  proto.mutable_probabilities()->Assign(problem.probabilities().begin(),
+                                        problem.probabilities().end());
+  return proto;
+}
+
+absl::StatusOr<Budget::Lease> Host::Reserve(const char* what, size_t bytes) {
+  do {
+    if (std::optional<Budget::Lease> lease = memory_.TryTake(bytes)) return *std::move(lease);
+  } while (bytes <= memory_.total() && cache_.Shrink());
+  return absl::ResourceExhaustedError(
+      absl::StrCat(what, " would take ", (bytes >> 20) + 1, " MiB, and the server has ",
+                   (memory_.total() - memory_.used()) >> 20, " MiB left of its limit of ",
+                   memory_.total() >> 20));
+}
+
+absl::StatusOr<Budget::Lease> Host::ReserveResponse(double bytes) {
+  RETURN_IF_ERROR(Limits::CheckMessage("the response", bytes, limits_.response_bytes));
+  return Reserve("the response", 2 * static_cast<size_t>(bytes));
+}
+
+absl::StatusOr<Cache::Item> Host::Charge(const char* what, std::shared_ptr<const void> object,
+                                         size_t bytes) {
+  ASSIGN_OR_RETURN(Budget::Lease lease, Reserve(what, bytes));
+  const auto both = std::make_shared<std::pair<Budget::Lease, std::shared_ptr<const void>>>(
+      std::move(lease), std::move(object));
+  return Cache::Item{{both, both->second.get()}, bytes};
+}
+
+absl::StatusOr<InstancePtr> Host::GetInstance(const v1::Problem& problem,
+                                              const Cancellation& cancellation) {
+  ASSIGN_OR_RETURN(const Problem canonical, FromProto(problem));
+  const auto make = [&] {
+    const auto instance = std::make_shared<const Instance>(canonical);
+    return Charge("the problem", instance, instance->bytes());
+  };
+  ASSIGN_OR_RETURN(const auto object, cache_.Get("problem" + ToProto(canonical).SerializeAsString(),
+                                                 make, cancellation));
+  return std::static_pointer_cast<const Instance>(object);
+}
+
+absl::StatusOr<PolicyPtr> Host::GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
+                                          const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
+  const std::string problem = ToProto(instance->problem).SerializeAsString();
+  std::string key = absl::StrCat("policy", problem.size(), ":", problem);
+  policy.AppendToString(&key);
+  const size_t key_bytes = key.size();
+  const auto make = [&]() -> absl::StatusOr<Cache::Item> {
+    ASSIGN_OR_RETURN(const PolicyPtr made, MakePolicy(instance, policy, cancellation));
+    return Charge("the policy", made, made->bytes() + key_bytes);
+  };
+  ASSIGN_OR_RETURN(const auto object, cache_.Get(std::move(key), make, cancellation));
+  return std::static_pointer_cast<const Policy>(object);
+}
+
+absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::MakeAfterstate(
+    const InstancePtr& instance, const v1::Policy& policy) {
+  if (!policy.has_afterstate()) return BadInput("the policy must be an afterstate network");
+  RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
+  const v1::AfterstateNetwork& network = policy.afterstate();
+  if (!std::ranges::equal(network.levels(), instance->levels.grams())) {
+    return BadInput("the network's levels are not those of the problem");
+  }
+  return AfterstatePolicy::Create(
+      instance, {View(network.level_values()), View(network.embedding()), View(network.bias()),
+                 View(network.output())});
+}
+
+absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
+                                           const Cancellation& cancellation) {
+  if (policy.has_name()) return MakeNamed(instance, policy.name(), cancellation);
+  if (policy.has_afterstate()) return MakeAfterstate(instance, policy);
+  const v1::Perceptrons& networks = policy.has_mlp() ? policy.mlp() : policy.amlp();
+  return (policy.has_mlp() ? MakeMlp : MakeAmlp)(
+      instance, {View(networks.units()), View(networks.weights())}, limits_.memory_bytes / 16);
+}
+
+absl::StatusOr<PolicyPtr> Host::MakeNamed(const InstancePtr& instance, const std::string& name,
+                                          const Cancellation& cancellation) {
+  if (name == "random") return MakeRandom(instance);
+  if (name == "first-fit") return MakeFirstFit(instance);
+  if (name == "best-fit") return MakeBestFit(instance);
+  if (name == "index") return MakeIndex(instance);
+  if (name != "exact" && name != "pair-index") {
+    return BadInput("there is no policy named '", absl::CHexEscape(name.substr(0, 40)),
+                    "': the names are ", absl::StrJoin(kPolicyNames, ", "));
+  }
+  return compute_.Run(cancellation, [&]() -> absl::StatusOr<PolicyPtr> {
+    const bool exact = name == "exact";
+    const size_t bytes =
+        SolverBytes(*instance, exact ? instance->problem.reels() : 2, solve_options());
+    ASSIGN_OR_RETURN(const Budget::Lease lease, Reserve("the solver", bytes));
+    return (exact ? MakeExact : MakePairIndex)(instance, solve_options(), cancellation);
+  });
+}
+
+}  // namespace reelgym

@@ -1,0 +1,74 @@
+// What all of a server's calls share.
+#ifndef REELGYM_SERVER_SERVICE_HOST_H_
+#define REELGYM_SERVER_SERVICE_HOST_H_
+
+#include <array>
+#include <memory>
+
+#include "reelgym/v1/policy.pb.h"
+#include "reelgym/v1/problem.pb.h"
+#include "server/policy/afterstate.h"
+#include "server/policy/policy.h"
+#include "server/service/budget.h"
+#include "server/service/cache.h"
+#include "server/service/compute.h"
+#include "server/service/limits.h"
+#include "server/solve/optimum.h"
+
+namespace reelgym {
+
+inline constexpr std::array kPolicyNames = {"random", "first-fit",  "best-fit",
+                                            "index",  "pair-index", "exact"};
+
+v1::Problem ToProto(const Problem& problem);
+
+// Turns messages into problems and policies, within the server's limits. Thread-safe. Bad messages
+// give InvalidArgument, and a full memory budget ResourceExhausted. It must outlive its results.
+class Host {
+ public:
+  Host(const Limits& limits, int threads)
+      : limits_(limits),
+        memory_(limits.memory_bytes),
+        compute_(threads),
+        cache_(limits.memory_bytes / 8) {}
+
+  const Limits& limits() const { return limits_; }
+  const Budget& memory() const { return memory_; }
+  Compute& compute() { return compute_; }
+
+  // Memory for `what`, taken from the cache if need be.
+  absl::StatusOr<Budget::Lease> Reserve(const char* what, size_t bytes);
+  // Checks that a response of this size fits a message, and reserves it and its serialised copy.
+  absl::StatusOr<Budget::Lease> ReserveResponse(double bytes);
+
+  absl::StatusOr<InstancePtr> GetInstance(const v1::Problem& problem,
+                                          const Cancellation& cancellation);
+  // May solve the problem, so it must not be called from within `compute()`.
+  absl::StatusOr<PolicyPtr> GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
+                                      const Cancellation& cancellation);
+  // For a network that is used once, and so bypasses the cache.
+  absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> MakeAfterstate(
+      const InstancePtr& instance, const v1::Policy& policy);
+
+  SolveOptions solve_options() const {
+    return {.max_bytes = static_cast<double>(limits_.memory_bytes) / 2, .max_work = limits_.work};
+  }
+
+ private:
+  absl::StatusOr<PolicyPtr> MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
+                                       const Cancellation& cancellation);
+  absl::StatusOr<PolicyPtr> MakeNamed(const InstancePtr& instance, const std::string& name,
+                                      const Cancellation& cancellation);
+  // Ties `bytes` of the budget to the object's life.
+  absl::StatusOr<Cache::Item> Charge(const char* what, std::shared_ptr<const void> object,
+                                     size_t bytes);
+
+  const Limits limits_;
+  Budget memory_;
+  Compute compute_;
+  Cache cache_;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SERVICE_HOST_H_

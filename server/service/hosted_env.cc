@@ -1,0 +1,227 @@
+#include "server/service/hosted_env.h"
+
+#include <cstring>
+#include <limits>
+
+#include "server/model/features.h"
+#include "support/formats.h"
+#include "support/packed.h"
+
+namespace reelgym {
+namespace {
+
+constexpr uint32_t kSnapshotVersion = 1;
+
+EnvOptions OptionsOf(const v1::EnvironmentConfig& config) {
+  EnvOptions options = {.num_envs = config.num_envs(),
+                        .max_episode_steps = config.max_episode_steps(),
+                        .early_reward = config.reward() == v1::REWARD_EARLY};
+  if (config.autoreset() == v1::AUTORESET_SAME_STEP) options.autoreset = Autoreset::kSameStep;
+  if (config.autoreset() == v1::AUTORESET_DISABLED) options.autoreset = Autoreset::kDisabled;
+  return options;
+}
+
+Stream SeededStream(uint64_t seed) { return Stream::For({seed, Purpose::kEnvironment}, 0); }
+
+// The result refers to `reset`.
+absl::StatusOr<ResetOptions> OptionsOf(const v1::Reset& reset, size_t envs, int reels) {
+  ResetOptions options;
+  ASSIGN_OR_RETURN(options.mask, UnpackOptional<uint8_t>("the reset mask", reset.mask(), envs));
+  ASSIGN_OR_RETURN(options.reels, UnpackOptional<int32_t>("reels", reset.reels(), envs * reels));
+  if (reset.has_seed()) {
+    options.stream = [&](size_t env) { return SeededStream(reset.seed() + env); };
+  } else if (reset.has_evaluation_seed()) {
+    options.stream = [&](size_t env) {
+      return Stream::For({reset.evaluation_seed(), Purpose::kReport}, env);
+    };
+  } else if (reset.has_seeds()) {
+    ASSIGN_OR_RETURN(const auto seeds,
+                     UnpackExactly<uint64_t>("seeds", reset.seeds().values(), envs));
+    ASSIGN_OR_RETURN(const auto given,
+                     UnpackOptional<uint8_t>("seeds.given", reset.seeds().given(), envs));
+    options.stream = [seeds, given](size_t env) -> std::optional<Stream> {
+      if (!given.empty() && given[env] == 0) return std::nullopt;
+      return SeededStream(seeds[env]);
+    };
+    for (size_t env = 0; env < options.mask.size(); ++env) {
+      if (options.mask[env] == 0 && options.stream(env)) {
+        return BadInput("environment ", env, " has a seed, but the reset mask leaves it out");
+      }
+    }
+  }
+  return options;
+}
+
+}  // namespace
+
+HostedEnv::HostedEnv(Host& host, const Cancellation& cancellation, v1::EnvironmentConfig config,
+                     const InstancePtr& instance)
+    : host_(host),
+      cancellation_(cancellation),
+      config_(std::move(config)),
+      instance_(instance),
+      env_(instance, OptionsOf(config_)) {
+  *config_.mutable_problem() = ToProto(instance->problem);
+  config_.DiscardUnknownFields();
+}
+
+absl::StatusOr<std::unique_ptr<HostedEnv>> HostedEnv::Create(Host& host,
+                                                             const v1::EnvironmentConfig& config,
+                                                             const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckRange("num_envs", config.num_envs(), 1, host.limits().envs));
+  RETURN_IF_ERROR(CheckRange("max_episode_steps", config.max_episode_steps(), 0, int64_t{1} << 62));
+  RETURN_IF_ERROR(CheckRange("autoreset", config.autoreset(), 0, v1::Autoreset_MAX));
+  RETURN_IF_ERROR(CheckRange("observation", config.observation(), 0, v1::Observation_MAX));
+  RETURN_IF_ERROR(CheckRange("reward", config.reward(), 0, v1::Reward_MAX));
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(config.problem(), cancellation));
+  std::unique_ptr<HostedEnv> env(new HostedEnv(host, cancellation, config, instance));
+  RETURN_IF_ERROR(env->ReserveMemory());
+  if (config.has_advisor()) {
+    ASSIGN_OR_RETURN(env->advisor_, host.GetPolicy(instance, config.advisor(), cancellation));
+  }
+  return env;
+}
+
+size_t HostedEnv::ObservationSize() const {
+  return features() ? FeatureCount(reels()) : reels() + 1;
+}
+
+absl::Status HostedEnv::ReserveMemory() {
+  const size_t copies = env_.options().autoreset == Autoreset::kSameStep ? 2 : 1;
+  const size_t observed = 4 * ObservationSize() + (config_.fit_mask() ? reels() : 0) + 1;
+  const size_t batch = size() * (copies * observed + sizeof(float) + 1);
+  const size_t state =
+      size() * (sizeof(int32_t) * (reels() + 1) + sizeof(int64_t) + sizeof(Stream));
+  const size_t snapshot = state + config_.ByteSizeLong();
+  const Limits& limits = host_.limits();
+  const std::string of = absl::StrCat(" of ", size(), " environments");
+  RETURN_IF_ERROR(
+      Limits::CheckMessage("a batch" + of, static_cast<double>(batch), limits.response_bytes));
+  RETURN_IF_ERROR(
+      Limits::CheckMessage("a snapshot" + of, static_cast<double>(snapshot), limits.request_bytes));
+  // A response exists twice while it is sent.
+  ASSIGN_OR_RETURN(
+      lease_, host_.Reserve("the environments", copies * snapshot + 2 * std::max(batch, snapshot)));
+  return absl::OkStatus();
+}
+
+void HostedEnv::Describe(v1::Spec& spec) const {
+  *spec.mutable_problem() = config_.problem();
+  spec.set_num_envs(config_.num_envs());
+  spec.set_observation_size(static_cast<int32_t>(ObservationSize()));
+}
+
+void HostedEnv::Encode(const EnvState& state, char* out) const {
+  if (!features()) {
+    std::ranges::copy(state.grams, reinterpret_cast<int32_t*>(out));
+    return;
+  }
+  const Observations rows(state.grams, reels());
+  const size_t width = ObservationSize();
+  for (size_t row = 0; row < rows.size(); ++row) {
+    WriteFeatures(env_.problem(), rows.reels(row), rows.job(row),
+                  {reinterpret_cast<float*>(out) + row * width, width});
+  }
+}
+
+absl::Status HostedEnv::Decide(const Policy& policy, const EnvState& state,
+                               std::span<uint8_t> actions) const {
+  // Forking leaves the job stream as it is, so asking a policy never changes the jobs.
+  const auto noise = [&state](size_t row) { return state.streams[row].Fork(); };
+  return Act(policy, {state.grams, reels()}, noise, actions, cancellation_);
+}
+
+absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) const {
+  const Observations rows(state.grams, reels());
+  Encode(state, Allocate<char>(out.mutable_values(), 4 * rows.size() * ObservationSize()).data());
+  uint8_t* fits =
+      Allocate<uint8_t>(out.mutable_fits(), config_.fit_mask() ? rows.size() * reels() : 0).data();
+  for (size_t row = 0; config_.fit_mask() && row < rows.size(); ++row) {
+    for (int grams : rows.reels(row)) *fits++ = grams >= rows.job(row) ? 1 : 0;
+  }
+  const auto advice = Allocate<uint8_t>(out.mutable_advice(), advisor_ ? rows.size() : 0);
+  return advisor_ ? Decide(*advisor_, state, advice) : absl::OkStatus();
+}
+
+absl::Status HostedEnv::ObserveOnly(v1::Batch& batch) const {
+  batch.clear_rewards();
+  batch.clear_truncated();
+  batch.clear_final();
+  return Observe(env_.state(), *batch.mutable_observations());
+}
+
+absl::Status HostedEnv::Reset(const v1::Reset& reset, v1::Batch& batch) {
+  ASSIGN_OR_RETURN(const ResetOptions options, OptionsOf(reset, size(), reels()));
+  RETURN_IF_ERROR(env_.Reset(options));
+  return ObserveOnly(batch);
+}
+
+absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch) {
+  if (step.actions().size() != size()) {
+    return BadInput("a step needs one action for each of the ", size(), " environments, not ",
+                    step.actions().size());
+  }
+  RETURN_IF_ERROR(env_.Step(Unpack<uint8_t>(step.actions()),
+                            Allocate<float>(batch.mutable_rewards(), size()),
+                            Allocate<uint8_t>(batch.mutable_truncated(), size())));
+  if (env_.finished().grams.empty()) {
+    batch.clear_final();
+  } else {
+    RETURN_IF_ERROR(Observe(env_.finished(), *batch.mutable_final()));
+  }
+  return Observe(env_.state(), *batch.mutable_observations());
+}
+
+absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions) {
+  RETURN_IF_ERROR(CheckRange("steps", play.steps(), 1, std::numeric_limits<int32_t>::max()));
+  RETURN_IF_ERROR(env_.CheckCanStep(play.steps()));
+  const size_t row_bytes = 4 * ObservationSize();
+  const size_t rows = size() * play.steps();
+  ASSIGN_OR_RETURN(const auto lease, host_.ReserveResponse(static_cast<double>(rows + size()) *
+                                                           static_cast<double>(2 * row_bytes + 6)));
+  ASSIGN_OR_RETURN(const PolicyPtr policy,
+                   host_.GetPolicy(instance_, play.policy(), cancellation_));
+
+  const auto before = Allocate<char>(transitions.mutable_observations(), rows * row_bytes);
+  const auto after = Allocate<char>(transitions.mutable_next_observations(), rows * row_bytes);
+  const auto actions = Allocate<uint8_t>(transitions.mutable_actions(), rows);
+  const auto rewards = Allocate<float>(transitions.mutable_rewards(), rows);
+  const auto truncated = Allocate<uint8_t>(transitions.mutable_truncated(), rows);
+  for (size_t first = 0; first < rows; first += size()) {
+    env_.ResetTruncated();
+    Encode(env_.state(), &before[first * row_bytes]);
+    RETURN_IF_ERROR(Decide(*policy, env_.state(), actions.subspan(first, size())));
+    RETURN_IF_ERROR(env_.Advance(actions.subspan(first, size()), rewards.subspan(first, size()),
+                                 truncated.subspan(first, size())));
+    Encode(env_.state(), &after[first * row_bytes]);
+  }
+  if (env_.options().autoreset == Autoreset::kSameStep) env_.ResetTruncated();
+  return ObserveOnly(*transitions.mutable_batch());
+}
+
+absl::Status HostedEnv::Save(v1::Snapshot& snapshot) const {
+  RETURN_IF_ERROR(env_.CheckCanStep(0));
+  snapshot.set_format_version(kSnapshotVersion);
+  *snapshot.mutable_config() = config_;
+  Pack(env_.state().grams, snapshot.mutable_grams());
+  Pack(env_.state().episode_steps, snapshot.mutable_episode_steps());
+  Pack(env_.state().streams, snapshot.mutable_random_state());
+  return absl::OkStatus();
+}
+
+absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) {
+  RETURN_IF_ERROR(CheckFormatVersion("snapshot", snapshot.format_version(), kSnapshotVersion));
+  ASSIGN_OR_RETURN(
+      const auto grams,
+      UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(), size() * (reels() + 1)));
+  ASSIGN_OR_RETURN(const auto steps, UnpackExactly<int64_t>("the snapshot's episode_steps",
+                                                            snapshot.episode_steps(), size()));
+  ASSIGN_OR_RETURN(const auto streams, UnpackExactly<Stream>("the snapshot's random_state",
+                                                             snapshot.random_state(), size()));
+  RETURN_IF_ERROR(env_.Restore({{grams.begin(), grams.end()},
+                                {steps.begin(), steps.end()},
+                                {streams.begin(), streams.end()}}));
+  return ObserveOnly(batch);
+}
+
+}  // namespace reelgym

@@ -1,0 +1,60 @@
+// A vector environment that speaks in messages.
+#ifndef REELGYM_SERVER_SERVICE_HOSTED_ENV_H_
+#define REELGYM_SERVER_SERVICE_HOSTED_ENV_H_
+
+#include <memory>
+
+#include "reelgym/v1/environment.pb.h"
+#include "server/service/host.h"
+#include "server/sim/vector_env.h"
+
+namespace reelgym {
+
+// For one thread at a time. A call that fails changes nothing, unless it was cancelled. Results
+// are written over what the message held, so a reused message is not allocated again.
+class HostedEnv {
+ public:
+  // Refuses environments whose batches or snapshots would not fit a message, or the memory budget.
+  // The host and the cancellation must outlive the result.
+  static absl::StatusOr<std::unique_ptr<HostedEnv>> Create(Host& host,
+                                                           const v1::EnvironmentConfig& config,
+                                                           const Cancellation& cancellation);
+
+  void Describe(v1::Spec& spec) const;
+  absl::Status Reset(const v1::Reset& reset, v1::Batch& batch);
+  absl::Status Step(const v1::Step& step, v1::Batch& batch);
+  absl::Status Play(const v1::Play& play, v1::Transitions& transitions);
+  absl::Status Save(v1::Snapshot& snapshot) const;
+  // The snapshot's config must be the one that this was created with.
+  absl::Status Restore(const v1::Snapshot& snapshot, v1::Batch& batch);
+
+ private:
+  HostedEnv(Host& host, const Cancellation& cancellation, v1::EnvironmentConfig config,
+            const InstancePtr& instance);
+
+  size_t size() const { return config_.num_envs(); }
+  int reels() const { return env_.problem().reels(); }
+  bool features() const { return config_.observation() == v1::OBSERVATION_FEATURES; }
+  size_t ObservationSize() const;
+  absl::Status ReserveMemory();
+
+  // Writes [rows, ObservationSize()] values of four bytes.
+  void Encode(const EnvState& state, char* out) const;
+  absl::Status Decide(const Policy& policy, const EnvState& state,
+                      std::span<uint8_t> actions) const;
+  absl::Status Observe(const EnvState& state, v1::Observations& out) const;
+  // A batch that answers no step.
+  absl::Status ObserveOnly(v1::Batch& batch) const;
+
+  Host& host_;
+  const Cancellation& cancellation_;
+  v1::EnvironmentConfig config_;
+  InstancePtr instance_;
+  VectorEnv env_;
+  PolicyPtr advisor_;
+  Budget::Lease lease_;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SERVICE_HOSTED_ENV_H_

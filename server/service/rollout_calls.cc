@@ -1,0 +1,248 @@
+#include "server/service/rollout_calls.h"
+
+#include <algorithm>
+
+#include "absl/time/clock.h"
+#include "server/model/features.h"
+#include "server/sim/act.h"
+#include "server/sim/backup.h"
+#include "server/sim/chains.h"
+#include "server/sim/evaluate.h"
+#include "server/sim/label.h"
+#include "server/solve/value_iteration.h"
+#include "support/packed.h"
+#include "support/status.h"
+
+namespace reelgym {
+namespace {
+
+constexpr int kMaxChains = 1 << 20;
+constexpr int kMaxSamples = 1 << 24;
+constexpr int kMaxHorizon = 1 << 16;
+constexpr int kMaxRollouts = 1 << 20;
+constexpr int64_t kMaxSteps = int64_t{1} << 40;
+
+double InWholeBlocks(double chains) { return std::ceil(chains / kLanes) * kLanes; }
+
+void Explain(const Policy& policy, const Observations& observations, v1::ActResponse& response,
+             const Cancellation& cancellation) {
+  const size_t rows = observations.size();
+  const size_t count = policy.problem().reels();
+  const auto actions = Unpack<uint8_t>(response.actions());
+  const auto scores = Allocate<double>(response.mutable_scores(), rows * count);
+  const auto discarded = Allocate<int32_t>(response.mutable_discarded(), rows);
+  const auto approximate = Allocate<uint8_t>(response.mutable_approximate(), rows);
+  for (size_t row = 0; row < rows && !cancellation.Requested(); ++row) {
+    const Reels reels = observations.reels(row);
+    const int job = observations.job(row);
+    policy.Score(reels, job, scores.subspan(row * count, count));
+    discarded[row] = Discarded(reels[actions[row]], job);
+    approximate[row] = IsApproximate(policy, reels, job) ? 1 : 0;
+  }
+}
+
+LabelOutput AllocateLabels(const v1::LabelRequest& request, int reels,
+                           v1::LabelResponse& response) {
+  const size_t samples = request.samples();
+  LabelOutput out;
+  out.labels = Allocate<uint8_t>(response.mutable_labels(), samples);
+  out.policy_actions = Allocate<uint8_t>(response.mutable_policy_actions(), samples);
+  out.action_values = Allocate<float>(response.mutable_action_values(), samples * reels);
+  out.rollouts = Allocate<float>(response.mutable_rollouts(), samples * reels);
+  if (request.features()) {
+    out.features = Allocate<float>(response.mutable_features(), samples * FeatureCount(reels));
+  } else {
+    out.levels = Allocate<int32_t>(response.mutable_levels(), samples * reels);
+    out.next_levels = Allocate<int32_t>(response.mutable_next_levels(), samples * reels);
+    out.costs = Allocate<float>(response.mutable_costs(), samples * reels);
+  }
+  return out;
+}
+
+v1::SolveResponse ToProto(const Bracket& bracket, const SolverCost& cost) {
+  v1::SolveResponse response;
+  response.set_lower(bracket.lower);
+  response.set_upper(bracket.upper);
+  response.set_exact(bracket.exact);
+  response.set_pattern_bound(bracket.pattern_bound);
+  response.set_solved_reels(bracket.solved_reels);
+  response.set_sweeps(bracket.sweeps);
+  response.set_states(cost.states);
+  response.set_bytes_needed(cost.bytes);
+  response.set_note(bracket.note);
+  return response;
+}
+
+}  // namespace
+
+absl::Status Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResponse& response,
+                    const Cancellation& cancellation) {
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  *response.mutable_problem() = ToProto(instance->problem);
+  response.set_mean_weight(instance->problem.mean_weight());
+  for (int grams : instance->levels.grams()) {
+    response.add_levels(grams);
+    response.add_level_bias(instance->bias.of_grams[grams]);
+  }
+  response.set_random_waste(instance->bias.gain);
+  response.set_warmup(WarmupJobs(instance->problem));
+  for (const char* name : kPolicyNames) response.add_policy_names(name);
+  response.set_threads(host.compute().threads());
+  response.set_server_version(REELGYM_VERSION);
+  return absl::OkStatus();
+}
+
+absl::Status Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
+                    const Cancellation& cancellation) {
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  const int reels = instance->problem.reels();
+  if (request.observations().size() % (sizeof(int32_t) * (reels + 1)) != 0) {
+    return BadInput("observations must be rows of ", reels + 1, " int32 values, not ",
+                    request.observations().size(), " bytes");
+  }
+  const Observations observations(Unpack<int32_t>(request.observations()), reels);
+  RETURN_IF_ERROR(CheckObservations(instance->problem, observations));
+  const auto rows = static_cast<double>(observations.size());
+  ASSIGN_OR_RETURN(const auto lease,
+                   host.ReserveResponse(rows * (request.explain() ? 6 + 8 * reels : 1)));
+  ASSIGN_OR_RETURN(const PolicyPtr policy,
+                   host.GetPolicy(instance, request.policy(), cancellation));
+
+  const auto noise = [&](size_t row) { return Stream::For({request.seed(), Purpose::kAct}, row); };
+  RETURN_IF_ERROR(Act(*policy, observations, noise,
+                      Allocate<uint8_t>(response.mutable_actions(), observations.size()),
+                      cancellation));
+  if (request.explain()) Explain(*policy, observations, response, cancellation);
+  return cancellation.status();
+}
+
+absl::Status Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
+                    const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckRange("chains", request.chains(), 1, kMaxChains));
+  RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
+  RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSteps));
+  RETURN_IF_ERROR(CheckRange("purpose", request.purpose(), 0, v1::Purpose_MAX));
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  RETURN_IF_ERROR(
+      host.limits().CheckWork(InWholeBlocks(request.chains()) * instance->problem.reels() *
+                              static_cast<double>(request.warmup() + request.steps())));
+  ASSIGN_OR_RETURN(const auto lease, host.ReserveResponse(10.0 * request.chains()));
+  ASSIGN_OR_RETURN(const PolicyPtr policy,
+                   host.GetPolicy(instance, request.policy(), cancellation));
+
+  const EvaluateOptions options = {
+      .key = {request.seed(),
+              request.purpose() == v1::PURPOSE_SELECT ? Purpose::kSelect : Purpose::kReport},
+      .first_chain = request.first_chain(),
+      .warmup = request.warmup(),
+      .steps = request.steps()};
+  response.mutable_waste()->Resize(request.chains(), 0);
+  const std::span<int64_t> waste(response.mutable_waste()->mutable_data(), request.chains());
+  return host.compute().Run(cancellation,
+                            [&] { return Evaluate(*policy, options, waste, cancellation); });
+}
+
+absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& response,
+                    const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckRange("samples", request.samples(), 1, kMaxSamples));
+  RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
+  RETURN_IF_ERROR(CheckRange("horizon", request.horizon(), 0, kMaxHorizon));
+  RETURN_IF_ERROR(CheckRange("rollouts", request.rollouts(), 1, kMaxRollouts));
+  RETURN_IF_ERROR(CheckRange("candidates", request.candidates(), 0, kMaxReels));
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  const int reels = instance->problem.reels();
+  const int actions = request.candidates() > 0 ? std::min(request.candidates(), reels) : reels;
+  const double jobs = InWholeBlocks(request.rollouts()) * actions * (request.horizon() + 1);
+  RETURN_IF_ERROR(host.limits().CheckWork(
+      (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * reels));
+  ASSIGN_OR_RETURN(const auto lease, host.ReserveResponse(request.samples() * (6.0 + 20 * reels)));
+  ASSIGN_OR_RETURN(const PolicyPtr policy,
+                   host.GetPolicy(instance, request.policy(), cancellation));
+
+  const LabelOptions options = {
+      .seed = request.seed(),
+      .generation = request.generation(),
+      .chunk = request.chunk(),
+      .warmup = request.warmup(),
+      .rollout = {request.horizon(), request.rollouts(), request.close_with_value()},
+      .candidates = request.candidates()};
+  const LabelOutput out = AllocateLabels(request, reels, response);
+  return host.compute().Run(cancellation,
+                            [&] { return Label(*policy, options, out, cancellation); });
+}
+
+absl::Status Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse& response,
+                    const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckRange("chains", request.chains(), kLanes, kMaxChains));
+  if (request.chains() % kLanes != 0) return BadInput("chains must be a multiple of ", kLanes);
+  RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSamples));
+  RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
+  RETURN_IF_ERROR(CheckRange("max_jobs", request.max_jobs(), 0, kMaxWeights));
+  if (!(request.exploration() >= 0 && request.exploration() <= 1)) {
+    return BadInput("exploration must be from 0 to 1, not ", request.exploration());
+  }
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  const int reels = instance->problem.reels();
+  const size_t cells = static_cast<size_t>(request.chains()) * reels;
+  ASSIGN_OR_RETURN(const auto start,
+                   UnpackOptional<int32_t>("start_levels", request.start_levels(), cells));
+  for (int level : start)
+    RETURN_IF_ERROR(CheckRange("a level", level, 0, instance->levels.size() - 1));
+  double jobs = static_cast<double>(instance->problem.weights().size());
+  if (request.max_jobs() > 0) jobs = std::min<double>(jobs, request.max_jobs());
+  RETURN_IF_ERROR(host.limits().CheckWork(static_cast<double>(cells) *
+                                          (request.warmup() + (jobs + 1) * request.steps())));
+  ASSIGN_OR_RETURN(const auto lease, host.ReserveResponse(4.0 * request.chains() *
+                                                          (request.steps() + 1) * (reels + 1)));
+
+  const BackupOptions options = {.seed = request.seed(),
+                                 .generation = request.generation(),
+                                 .chunk = request.chunk(),
+                                 .warmup = request.warmup(),
+                                 .exploration = request.exploration(),
+                                 .max_jobs = request.max_jobs()};
+  const size_t samples = static_cast<size_t>(request.chains()) * request.steps();
+  const BackupOutput out = {Allocate<int32_t>(response.mutable_end_levels(), cells),
+                            Allocate<int32_t>(response.mutable_levels(), samples * reels),
+                            Allocate<float>(response.mutable_targets(), samples)};
+  std::ranges::copy(start, out.chain_levels.begin());
+  return host.compute().Run(cancellation, [&]() -> absl::Status {
+    ASSIGN_OR_RETURN(const auto policy, host.MakeAfterstate(instance, request.policy()));
+    return Backup(*policy, options, out, cancellation);
+  });
+}
+
+absl::Status Answer(Host& host, const v1::SolveRequest& request,
+                    const std::function<void(const v1::SolveResponse&)>& send,
+                    const Cancellation& cancellation) {
+  SolveOptions options = host.solve_options();
+  if (request.tolerance() != 0) options.tolerance = request.tolerance();
+  if (!(options.tolerance >= 1e-5 && options.tolerance <= kMaxCapacity)) {
+    return BadInput("tolerance must be from 1e-05 to ", kMaxCapacity, " g, not ",
+                    options.tolerance);
+  }
+  if (!(request.max_work() >= 0)) return BadInput("max_work cannot be ", request.max_work());
+  if (request.max_work() > 0) options.max_work = std::min(options.max_work, request.max_work());
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  const SolverCost cost(*instance, instance->problem.reels());
+
+  // So few and so small that flow control cannot hold a compute thread for a client that stalls.
+  constexpr int kMaxReports = 500;
+  int reports = 0;
+  absl::Time next_report = absl::InfinitePast();
+  const auto report = [&](const Bracket& bracket) {
+    if (absl::Now() < next_report || ++reports > kMaxReports) return;
+    next_report = absl::Now() + absl::Milliseconds(500);
+    send(ToProto(bracket, cost));
+  };
+  const auto solve = [&]() -> absl::StatusOr<Bracket> {
+    const size_t bytes = SolverBytes(*instance, instance->problem.reels(), options);
+    ASSIGN_OR_RETURN(const auto lease, host.Reserve("the solver", bytes));
+    return BracketOptimum(*instance, options, report, cancellation);
+  };
+  ASSIGN_OR_RETURN(const Bracket bracket, host.compute().Run(cancellation, solve));
+  send(ToProto(bracket, cost));
+  return absl::OkStatus();
+}
+
+}  // namespace reelgym

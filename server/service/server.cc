@@ -1,0 +1,113 @@
+#include "server/service/server.h"
+
+#include <grpcpp/ext/proto_server_reflection_plugin.h>
+#include <grpcpp/health_check_service_interface.h>
+#include <grpcpp/resource_quota.h>
+#include <grpcpp/server_builder.h>
+
+#include "absl/time/clock.h"
+#include "reelgym/v1/environment.grpc.pb.h"
+#include "reelgym/v1/rollout.grpc.pb.h"
+#include "server/service/handlers.h"
+#include "support/status.h"
+
+namespace reelgym {
+namespace {
+
+std::string WithPort(const std::string& address, int port) {
+  return absl::StrCat(address.substr(0, address.rfind(':') + 1), port);
+}
+
+void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
+  const Limits& limits = options.limits;
+  builder.SetMaxReceiveMessageSize(static_cast<int>(limits.request_bytes));
+  builder.SetMaxSendMessageSize(static_cast<int>(limits.response_bytes));
+  // The spare threads poll, answer health checks, and word the refusals.
+  constexpr int kSpareThreads = 64;
+  builder.SetResourceQuota(grpc::ResourceQuota("reelgym")
+                               .SetMaxThreads(limits.streams + limits.calls + kSpareThreads)
+                               .Resize(limits.memory_bytes));
+  // Otherwise a second server would silently share the port.
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  const auto keepalive = static_cast<int>(absl::ToInt64Milliseconds(options.keepalive));
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  // Clients ping too, and must not be sent away for it.
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
+}
+
+}  // namespace
+
+Server::Server(const ServerOptions& options)
+    : host_(options.limits, options.threads),
+      metrics_(std::make_shared<Metrics>()),
+      rollouts_(MakeRolloutService(host_, *metrics_)),
+      environments_(MakeEnvironmentService(host_, *metrics_)) {
+  metrics_->AddGauge("reelgym_memory_bytes", "The part of the memory budget in use.",
+                     [this] { return host_.memory().used(); });
+  metrics_->AddGauge("reelgym_memory_limit_bytes", "The memory budget.",
+                     [this] { return host_.memory().total(); });
+  metrics_->AddGauge("reelgym_threads", "Threads for rollouts.",
+                     [this] { return host_.compute().threads(); });
+}
+
+absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
+  if (!IsSocket(options.listen)) RETURN_IF_ERROR(SplitAddress(options.listen).status());
+  if (!IsLocalAddress(options.listen) && !options.security.authenticates() &&
+      !options.allow_unauthenticated) {
+    return BadInput("anyone who can reach ", options.listen,
+                    " could use this server: require a token (--token-file) or client certificates "
+                    "(--tls-client-ca), or pass --allow-unauthenticated");
+  }
+  std::unique_ptr<Server> server(new Server(options));
+  if (!options.metrics_listen.empty())
+    RETURN_IF_ERROR(server->ExposeMetrics(options.metrics_listen));
+  RETURN_IF_ERROR(server->Listen(options));
+  return server;
+}
+
+absl::Status Server::Listen(const ServerOptions& options) {
+  ASSIGN_OR_RETURN(const auto credentials, MakeCredentials(options.security, [metrics = metrics_] {
+                     metrics->CountUnauthenticated();
+                   }));
+  grpc::EnableDefaultHealthCheckService(true);
+  grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+  grpc::ServerBuilder builder;
+  Configure(builder, options);
+  int port = 0;
+  builder.AddListeningPort(options.listen, credentials, &port);
+  builder.RegisterService(rollouts_.get());
+  builder.RegisterService(environments_.get());
+  server_ = builder.BuildAndStart();
+  if (server_ == nullptr || port == 0) {
+    return absl::UnavailableError(absl::StrCat(
+        "cannot listen on ", options.listen, ": the address is in use or is not this machine's",
+        options.security.key.empty() ? "" : ", or the TLS key does not match its certificate"));
+  }
+  for (const char* name :
+       {v1::RolloutService::service_full_name(), v1::EnvironmentService::service_full_name()}) {
+    server_->GetHealthCheckService()->SetServingStatus(name, true);
+  }
+  address_ = IsSocket(options.listen) ? options.listen : WithPort(options.listen, port);
+  return absl::OkStatus();
+}
+
+absl::Status Server::ExposeMetrics(const std::string& address) {
+  RETURN_IF_ERROR(SplitAddress(address).status());
+  try {
+    exposer_ = std::make_unique<prometheus::Exposer>(address);
+  } catch (const std::exception&) {
+    return absl::UnavailableError("cannot listen on " + address + " for metrics");
+  }
+  exposer_->RegisterCollectable(metrics_);
+  metrics_address_ = WithPort(address, exposer_->GetListeningPorts().front());
+  return absl::OkStatus();
+}
+
+void Server::Drain(absl::Duration grace) {
+  server_->GetHealthCheckService()->Shutdown();
+  server_->Shutdown(absl::ToChronoTime(absl::Now() + grace));
+}
+
+}  // namespace reelgym

@@ -1,0 +1,42 @@
+#include "server/service/session.h"
+
+#include "support/status.h"
+
+namespace reelgym {
+
+void Session::Answer(const v1::SessionRequest& request, v1::SessionResponse& response) {
+  const absl::Status status = Dispatch(request, response);
+  if (status.ok()) return;
+  response.mutable_error()->set_code(status.raw_code());
+  response.mutable_error()->set_message(std::string(status.message()));
+}
+
+absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response) {
+  if (request.has_create()) {
+    ASSIGN_OR_RETURN(env_, HostedEnv::Create(host_, request.create(), cancellation_));
+    env_->Describe(*response.mutable_spec());
+    return absl::OkStatus();
+  }
+  if (request.has_restore()) {
+    ASSIGN_OR_RETURN(auto restored,
+                     HostedEnv::Create(host_, request.restore().config(), cancellation_));
+    RETURN_IF_ERROR(
+        restored->Restore(request.restore(), *response.mutable_restored()->mutable_batch()));
+    env_ = std::move(restored);
+    env_->Describe(*response.mutable_restored()->mutable_spec());
+    return absl::OkStatus();
+  }
+  if (request.command_case() == v1::SessionRequest::COMMAND_NOT_SET) {
+    return BadInput("the request has no command that this server knows");
+  }
+  if (env_ == nullptr) {
+    return absl::FailedPreconditionError(
+        "the stream has no environments: send create or restore first");
+  }
+  if (request.has_step()) return env_->Step(request.step(), *response.mutable_batch());
+  if (request.has_reset()) return env_->Reset(request.reset(), *response.mutable_batch());
+  if (request.has_play()) return env_->Play(request.play(), *response.mutable_transitions());
+  return env_->Save(*response.mutable_snapshot());
+}
+
+}  // namespace reelgym

@@ -1,0 +1,97 @@
+#include "server/sim/backup.h"
+
+#include <tbb/parallel_for.h>
+
+#include <vector>
+
+#include "server/sim/chains.h"
+
+namespace reelgym {
+namespace {
+
+// Fills `jobs` with the whole distribution if there is room, and otherwise with equally likely
+// jobs at evenly spaced quantiles from a random offset, which is an unbiased sample of it.
+void ChooseJobs(const Problem& problem, Stream& stream, std::span<WeightedJob> jobs) {
+  const std::vector<int>& weights = problem.weights();
+  const std::vector<double>& p = problem.probabilities();
+  if (jobs.size() == weights.size()) {
+    for (size_t j = 0; j < jobs.size(); ++j) jobs[j] = {weights[j], p[j]};
+    return;
+  }
+  const double share = 1 / static_cast<double>(jobs.size());
+  double quantile = stream.Uniform() * share;
+  double below = 0;
+  size_t j = 0;
+  for (WeightedJob& job : jobs) {
+    while (j + 1 < weights.size() && below + p[j] <= quantile) below += p[j++];
+    job = {weights[j], share};
+    quantile += share;
+  }
+}
+
+// Gives each chain one job, now and then on a random reel.
+void Walk(const Policy& policy, double exploration, BlockStream& jobs, Stream& choices,
+          Block& block) {
+  const Problem& problem = policy.problem();
+  std::array<Lanes<int32_t>, kMaxReels> before;
+  std::copy_n(block.reels.begin(), problem.reels(), before.begin());
+  Lanes<int32_t> job;
+  policy.instance().jobs.Draw(jobs, {&job, 1});
+  policy.Roll(block, {&job, 1});
+  for (int lane = 0; lane < kLanes; ++lane) {
+    if (choices.Uniform() >= exploration) continue;
+    const int greedy = block.actions[lane];
+    const int other = choices.Below(problem.reels());
+    block.reels[greedy][lane] = before[greedy][lane];
+    block.reels[other][lane] = problem.Remaining(before[other][lane], job[lane]);
+  }
+}
+
+// Drops each reel's unusable grams, and writes the levels as [lanes, N].
+void Trim(const Instance& instance, Block& block, std::span<int32_t> levels) {
+  const int reels = instance.problem.reels();
+  for (int n = 0; n < reels; ++n) {
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const int level = instance.levels.Of(block.reels[n][lane]);
+      levels[lane * reels + n] = level;
+      block.reels[n][lane] = instance.levels.grams()[level];
+    }
+  }
+}
+
+}  // namespace
+
+absl::Status Backup(const AfterstatePolicy& policy, const BackupOptions& options,
+                    const BackupOutput& out, const Cancellation& cancellation) {
+  const Instance& instance = policy.instance();
+  const size_t reels = instance.problem.reels();
+  const size_t chains = out.chain_levels.size() / reels;
+  size_t job_count = instance.problem.weights().size();
+  if (options.max_jobs > 0) job_count = std::min<size_t>(job_count, options.max_jobs);
+
+  tbb::parallel_for(size_t{0}, chains, size_t{kLanes}, [&](size_t first) {
+    const std::span<int32_t> own_levels = out.chain_levels.subspan(first * reels, kLanes * reels);
+    Block block;
+    for (size_t i = 0; i < own_levels.size(); ++i) {
+      block.reels[i % reels][i / reels] = instance.levels.grams()[own_levels[i]];
+    }
+    BlockStream jobs({options.seed, Purpose::kBackupJobs, options.generation, options.chunk},
+                     first);
+    Stream choices = Stream::For(
+        {options.seed, Purpose::kBackupChoices, options.generation, options.chunk}, first);
+    RunChains(policy, block, jobs, options.warmup, cancellation);
+
+    std::vector<WeightedJob> next_jobs(job_count);
+    for (size_t sample = first; sample < out.targets.size(); sample += chains) {
+      if (cancellation.Requested()) return;
+      Walk(policy, options.exploration, jobs, choices, block);
+      Trim(instance, block, out.levels.subspan(sample * reels));
+      ChooseJobs(instance.problem, choices, next_jobs);
+      std::ranges::copy(policy.Backup(block, next_jobs), &out.targets[sample]);
+    }
+    Trim(instance, block, own_levels);
+  });
+  return cancellation.status();
+}
+
+}  // namespace reelgym

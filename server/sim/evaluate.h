@@ -1,0 +1,27 @@
+// Measures a policy's waste.
+#ifndef REELGYM_SERVER_SIM_EVALUATE_H_
+#define REELGYM_SERVER_SIM_EVALUATE_H_
+
+#include <cstdint>
+#include <span>
+
+#include "server/model/cancellation.h"
+#include "server/policy/policy.h"
+
+namespace reelgym {
+
+struct EvaluateOptions {
+  StreamKey key;
+  uint32_t first_chain = 0;
+  int64_t warmup = 0;
+  int64_t steps = 0;
+};
+
+// Runs a chain from empty reels for each element of `waste`, and writes the grams that it wasted
+// after its warm-up, booked early. Runs on the caller's arena; fails only when cancelled.
+absl::Status Evaluate(const Policy& policy, const EvaluateOptions& options,
+                      std::span<int64_t> waste, const Cancellation& cancellation);
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SIM_EVALUATE_H_

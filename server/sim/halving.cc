@@ -1,0 +1,65 @@
+#include "server/sim/halving.h"
+
+#include <algorithm>
+#include <bit>
+#include <numeric>
+
+namespace reelgym {
+
+SequentialHalving::SequentialHalving(const Policy& policy, const RolloutOptions& options,
+                                     const BlockStream& scenarios)
+    : policy_(policy), options_(options), scenarios_(scenarios), jobs_(options.horizon) {}
+
+double SequentialHalving::RollOut(Reels reels, int job, int action) {
+  for (size_t n = 0; n < reels.size(); ++n) block_.reels[n].fill(reels[n]);
+  block_.reels[action].fill(policy_.problem().Remaining(reels[action], job));
+  block_.waste.fill(Discarded(reels[action], job));
+  if (policy_.is_random()) block_.noise = noise_;
+  policy_.Roll(block_, jobs_);
+  const auto waste = static_cast<double>(std::reduce(block_.waste.begin(), block_.waste.end()));
+  if (!options_.close_with_value) return waste;
+  const Lanes<double> values = policy_.Values(block_);
+  return std::accumulate(values.begin(), values.end(), waste);
+}
+
+int SequentialHalving::Run(Reels reels, int job, std::span<int> candidates, std::span<float> values,
+                           std::span<float> rollouts, const Cancellation& cancellation) {
+  constexpr int kMaxRounds = std::bit_width(unsigned{kMaxReels - 1});
+  const int rounds = static_cast<int>(std::bit_width(candidates.size() - 1));
+  const int budget = options_.rollouts * static_cast<int>(candidates.size());
+  // By round, counting all rounds so far: each action's cost, and the rollouts behind it.
+  std::array<std::array<double, kMaxReels>, kMaxRounds> costs = {};
+  std::array<int, kMaxRounds> spent = {};
+  std::array<int, kMaxReels> last_round = {};
+  std::array<size_t, kMaxReels> seniority = {};
+  for (size_t i = 0; i < candidates.size(); ++i) seniority[candidates[i]] = i;
+
+  std::span<int> alive = candidates;
+  for (int round = 0; round < rounds; ++round) {
+    auto& cost = costs[round];
+    if (round > 0) cost = costs[round - 1];
+    const int per_block = rounds * static_cast<int>(alive.size()) * kLanes;
+    const int blocks = (budget + per_block - 1) / per_block;
+    spent[round] = (round > 0 ? spent[round - 1] : 0) + blocks * kLanes;
+    for (int block = 0; block < blocks && !cancellation.Requested(); ++block) {
+      if (policy_.is_random()) noise_ = scenarios_.Fork();
+      policy_.instance().jobs.Draw(scenarios_, jobs_);
+      for (int action : alive) cost[action] += RollOut(reels, job, action);
+    }
+    for (int action : alive) last_round[action] = round;
+    std::ranges::sort(alive, {}, [&](int a) { return std::pair(cost[a], seniority[a]); });
+    alive = alive.first((alive.size() + 1) / 2);
+  }
+
+  const int winner = candidates[0];
+  if (rounds == 0) return winner;
+  for (int action : candidates) {
+    const int round = last_round[action];
+    values[action] =
+        static_cast<float>((costs[round][action] - costs[round][winner]) / spent[round]);
+    rollouts[action] = static_cast<float>(spent[round]);
+  }
+  return winner;
+}
+
+}  // namespace reelgym

@@ -1,0 +1,49 @@
+// Estimates the actions of one state by rollouts.
+#ifndef REELGYM_SERVER_SIM_HALVING_H_
+#define REELGYM_SERVER_SIM_HALVING_H_
+
+#include <span>
+#include <vector>
+
+#include "server/model/cancellation.h"
+#include "server/policy/policy.h"
+
+namespace reelgym {
+
+struct RolloutOptions {
+  // Further jobs in each rollout.
+  int horizon = 1;
+  // The budget, for each candidate action.
+  int rollouts = 1;
+  // End each rollout with `Policy::Values`.
+  bool close_with_value = false;
+};
+
+// Sequential Halving on common random numbers: the budget is spent in ceil(log2 A) equal rounds,
+// every surviving action sees the same job sequences, and the worse half by the mean so far is
+// dropped after each round. A block's lanes hold one action's rollouts. For one thread.
+class SequentialHalving {
+ public:
+  SequentialHalving(const Policy& policy, const RolloutOptions& options,
+                    const BlockStream& scenarios);
+
+  // Returns the best of `candidates`, the earlier one on a tie, and reorders them. For each it
+  // writes, by reel, the rollouts that it got and its mean cost less the winner's on those.
+  int Run(Reels reels, int job, std::span<int> candidates, std::span<float> values,
+          std::span<float> rollouts, const Cancellation& cancellation);
+
+ private:
+  // The summed cost of a block of rollouts on `jobs_`, after `action` takes the job.
+  double RollOut(Reels reels, int job, int action);
+
+  const Policy& policy_;
+  RolloutOptions options_;
+  BlockStream scenarios_;
+  std::vector<Lanes<int32_t>> jobs_;
+  Lanes<Stream> noise_ = {};
+  Block block_;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SIM_HALVING_H_

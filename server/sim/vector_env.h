@@ -1,0 +1,85 @@
+// Many copies of the environment, stepped together.
+#ifndef REELGYM_SERVER_SIM_VECTOR_ENV_H_
+#define REELGYM_SERVER_SIM_VECTOR_ENV_H_
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "server/sim/act.h"
+#include "server/solve/instance.h"
+
+namespace reelgym {
+
+enum class Autoreset { kNextStep, kSameStep, kDisabled };
+
+struct EnvOptions {
+  int num_envs = 1;
+  // 0 means no limit.
+  int64_t max_episode_steps = 0;
+  Autoreset autoreset = Autoreset::kNextStep;
+  bool early_reward = false;
+};
+
+// All that changes, with a row for each environment.
+struct EnvState {
+  // [rows, N + 1]: the reels, then the waiting job.
+  std::vector<int32_t> grams;
+  std::vector<int64_t> episode_steps;
+  std::vector<Stream> streams;
+};
+
+struct ResetOptions {
+  // An environment's new random stream, if it gets one.
+  std::function<std::optional<Stream>(size_t env)> stream = [](size_t) { return std::nullopt; };
+  // [E], or empty for all.
+  std::span<const uint8_t> mask;
+  // [E, N], or empty for empty reels.
+  std::span<const int32_t> reels;
+};
+
+// For one thread at a time. Spans have the sizes that their comments give, which callers check;
+// their contents are checked here. A call that fails changes nothing.
+class VectorEnv {
+ public:
+  VectorEnv(InstancePtr instance, const EnvOptions& options);
+
+  const Problem& problem() const { return instance_->problem; }
+  const EnvOptions& options() const { return options_; }
+  const EnvState& state() const { return state_; }
+  // The environments that the latest step truncated and reset, as they were before the reset.
+  const EnvState& finished() const { return finished_; }
+
+  absl::Status Reset(const ResetOptions& reset);
+  absl::Status Restore(EnvState state);
+
+  // FailedPrecondition unless every environment can take this many more steps.
+  absl::Status CheckCanStep(int64_t steps) const;
+  // Each span is [E].
+  absl::Status Step(std::span<const uint8_t> actions, std::span<float> rewards,
+                    std::span<uint8_t> truncated);
+  // `Step` without its same-step resets.
+  absl::Status Advance(std::span<const uint8_t> actions, std::span<float> rewards,
+                       std::span<uint8_t> truncated);
+  // Resets the environments at their step limit, so that the next step is a real job everywhere.
+  void ResetTruncated();
+
+ private:
+  size_t RowSize() const { return problem().reels() + 1; }
+  void Restart(size_t env, std::span<const int32_t> reels = {});
+  void FinishEpisodes(std::span<const uint8_t> truncated);
+
+  InstancePtr instance_;
+  EnvOptions options_;
+  int64_t step_limit_;
+  // Empty until the first reset.
+  EnvState state_;
+  EnvState finished_;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SIM_VECTOR_ENV_H_

@@ -1,0 +1,43 @@
+// A problem with the tables that all work on it needs.
+#ifndef REELGYM_SERVER_SOLVE_INSTANCE_H_
+#define REELGYM_SERVER_SOLVE_INSTANCE_H_
+
+#include <cstddef>
+#include <memory>
+#include <utility>
+
+#include "server/model/job_sampler.h"
+#include "server/model/levels.h"
+#include "server/model/problem.h"
+#include "server/solve/reel_bias.h"
+
+namespace reelgym {
+
+// Immutable, so it is shared freely between threads.
+struct Instance {
+  explicit Instance(Problem given)
+      : problem(std::move(given)), levels(problem), jobs(problem), bias(problem) {}
+
+  // What a reel is worth over the level that stands for it. For a reachable level this is the
+  // reel's unusable grams; for any other weight the one-reel bias is the estimate.
+  double Surplus(int grams) const {
+    if (levels.IsReachable(grams)) return levels.Unusable(grams);
+    return bias.of_grams[grams] - bias.of_grams[levels.grams()[levels.Of(grams)]];
+  }
+
+  // An upper estimate of the memory held.
+  size_t bytes() const {
+    return sizeof(*this) + size_t{24} * problem.capacity() + 40 * problem.weights().size();
+  }
+
+  const Problem problem;
+  const Levels levels;
+  const JobSampler jobs;
+  const ReelBias bias;
+};
+
+using InstancePtr = std::shared_ptr<const Instance>;
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SOLVE_INSTANCE_H_

@@ -1,0 +1,89 @@
+// Value iteration job by job crawls when a reel lasts many jobs, and need not converge when the
+// chain is periodic. This works reel by reel instead, on the chain of the jobs that open a new
+// reel. That chain is aperiodic and has one recurrent class, since the heaviest job can open the
+// next reel whichever job opened this one.
+#include "server/solve/reel_bias.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace reelgym {
+namespace {
+
+// For each weight of a reel, the expected total until it has been replaced, given what each job
+// costs, what each discarded gram costs, and what follows when job j opens the next reel.
+std::vector<double> UntilReplaced(const Problem& problem, double per_job, double per_gram,
+                                  const std::vector<double>& then) {
+  const std::vector<int>& weights = problem.weights();
+  const std::vector<double>& p = problem.probabilities();
+  // Sums over the jobs from j up, which are those that overflow a reel lighter than job j.
+  std::vector<double> overflow_chance(weights.size() + 1);
+  std::vector<double> overflow_value(weights.size() + 1);
+  for (size_t j = weights.size(); j-- > 0;) {
+    overflow_chance[j] = overflow_chance[j + 1] + p[j];
+    overflow_value[j] = overflow_value[j + 1] + p[j] * then[j];
+  }
+  std::vector<double> total(problem.capacity());
+  size_t fitting = 0;
+  for (int grams = 0; grams < problem.capacity(); ++grams) {
+    while (fitting < weights.size() && weights[fitting] <= grams) ++fitting;
+    double sum = per_job + overflow_chance[fitting] * per_gram * grams + overflow_value[fitting];
+    for (size_t j = 0; j < fitting; ++j) sum += p[j] * total[grams - weights[j]];
+    total[grams] = sum;
+  }
+  return total;
+}
+
+// `UntilReplaced` for the reel that each job opens.
+std::vector<double> OverOneReel(const Problem& problem, double per_job, double per_gram,
+                                const std::vector<double>& then) {
+  const std::vector<double> total = UntilReplaced(problem, per_job, per_gram, then);
+  std::vector<double> opened;
+  for (int job : problem.weights()) opened.push_back(total[problem.capacity() - job]);
+  return opened;
+}
+
+struct PerReel {
+  // The long-run mean of a quantity over one reel.
+  double mean;
+  // How far its sum over all reels to come depends on the job that opened this one.
+  std::vector<double> bias;
+};
+
+PerReel Accumulate(const Problem& problem, double per_job, double per_gram) {
+  constexpr int kMaxReelsAhead = 1000;
+  std::vector<double> bias(problem.weights().size());
+  std::vector<double> term = OverOneReel(problem, per_job, per_gram, bias);
+  double mean = 0;
+  for (int ahead = 0; ahead < kMaxReelsAhead; ++ahead) {
+    // Keeping the term centred keeps its rounding error shrinking with it.
+    const double centre = term.back();
+    mean += centre;
+    double spread = 0;
+    for (size_t j = 0; j < term.size(); ++j) {
+      term[j] -= centre;
+      bias[j] += term[j];
+      spread = std::max(spread, std::abs(term[j]));
+    }
+    if (spread < 1e-13) break;
+    term = OverOneReel(problem, 0, 0, term);
+  }
+  return {mean, bias};
+}
+
+}  // namespace
+
+ReelBias::ReelBias(const Problem& problem) {
+  const PerReel waste = Accumulate(problem, 0, 1);
+  const PerReel jobs = Accumulate(problem, 1, 0);
+  gain = std::max(0.0, waste.mean / jobs.mean);
+
+  std::vector<double> opened(problem.weights().size());
+  for (size_t j = 0; j < opened.size(); ++j) opened[j] = waste.bias[j] - gain * jobs.bias[j];
+  of_grams = UntilReplaced(problem, -gain, 1, opened);
+  const double empty = of_grams[0];
+  for (double& value : of_grams) value -= empty;
+  of_grams.push_back(0);  // A full reel behaves as an empty one.
+}
+
+}  // namespace reelgym

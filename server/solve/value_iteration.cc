@@ -1,0 +1,86 @@
+#include "server/solve/value_iteration.h"
+
+#include <tbb/blocked_range.h>
+#include <tbb/parallel_reduce.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <limits>
+
+namespace reelgym {
+namespace {
+
+constexpr int kSweepsPerRound = 8;
+// Chains can be periodic, so a full step need not converge.
+const double kGaussSeidelStep = getenv("GS") ? atof(getenv("GS")) : 0.9;
+const double kG = getenv("KG") ? atof(getenv("KG")) : 1;
+constexpr double kJacobiStep = 0.7;
+// Gauss-Seidel sweeps have no proof of convergence. Damped Jacobi sweeps do, and take over after
+// this many rounds that leave the bracket as it was.
+constexpr int kPatience = 12;
+// Covers the rounding in a sweep, so that the bounds hold in exact arithmetic.
+constexpr double kRoundingMargin = 1e-8;
+
+}  // namespace
+
+SolverCost::SolverCost(const Instance& instance, int reels)
+    : states(TupleIndex::Count(instance.levels.size(), reels)), bytes(2 * sizeof(double) * states) {
+  const double rows = TupleIndex::Count(instance.levels.size(), reels - 1);
+  const auto jobs = static_cast<double>(instance.problem.weights().size());
+  sweep_work = jobs * reels * (states + rows * 2 * reels);
+}
+
+ValueIteration::ValueIteration(const Instance& instance, int reels)
+    : sweeper_(instance, reels),
+      jobs_per_reel_(instance.problem.jobs_per_reel()),
+      values_(index().size()),
+      swept_(values_.size()),
+      gain_(instance.bias.gain / reels),
+      upper_(instance.bias.gain + kRoundingMargin) {}
+
+ValueIteration::Change ValueIteration::Relax(Sweeper::Order order, double step,
+                                             const Cancellation& cancellation) {
+  sweeper_.Sweep(order, gain_, values_, swept_, cancellation);
+  ++sweeps_;
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  const double drift = swept_[0] - values_[0];
+  const double share = 1 / static_cast<double>(values_.size());
+  return tbb::parallel_deterministic_reduce(
+      tbb::blocked_range<size_t>(0, values_.size(), 1 << 15), Change{kInfinity, -kInfinity, 0},
+      [&](const tbb::blocked_range<size_t>& range, Change total) {
+        for (size_t i = range.begin(); i < range.end(); ++i) {
+          const double change = swept_[i] - values_[i];
+          total = {std::min(total.least, change), std::max(total.greatest, change),
+                   total.mean + change * share};
+          values_[i] += step * (change - drift);
+        }
+        return total;
+      },
+      [](const Change& a, const Change& b) {
+        return Change{std::min(a.least, b.least), std::max(a.greatest, b.greatest),
+                      a.mean + b.mean};
+      });
+}
+
+absl::Status ValueIteration::Advance(const Cancellation& cancellation) {
+  for (int i = 1; i < kSweepsPerRound; ++i) {
+    if (gauss_seidel_) {
+      // Such a sweep spans up to a reel's life in jobs, and each job adds the error in the gain.
+      const Change change = Relax(Sweeper::Order::kGaussSeidel, kGaussSeidelStep, cancellation);
+      gain_ = std::clamp(gain_ + kG * change.mean / jobs_per_reel_, lower_, upper_);
+    } else {
+      Relax(Sweeper::Order::kJacobi, kJacobiStep, cancellation);
+    }
+  }
+  const Change change = Relax(Sweeper::Order::kJacobi, kJacobiStep, cancellation);
+  if (absl::Status status = cancellation.status(); !status.ok()) return status;
+
+  const double width = upper_ - lower_;
+  lower_ = std::max(lower_, gain_ + change.least - kRoundingMargin);
+  upper_ = std::min(upper_, gain_ + change.greatest + kRoundingMargin);
+  rounds_without_gain_ = upper_ - lower_ < 0.999 * width ? 0 : rounds_without_gain_ + 1;
+  if (rounds_without_gain_ >= kPatience) gauss_seidel_ = false;
+  return absl::OkStatus();
+}
+
+}  // namespace reelgym

@@ -1,0 +1,61 @@
+// Exact relative value iteration, with certified bounds.
+#ifndef REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
+#define REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
+
+#include <vector>
+
+#include "server/model/cancellation.h"
+#include "server/solve/instance.h"
+#include "server/solve/sweep.h"
+
+namespace reelgym {
+
+// What value iteration on some number of reels takes, known before anything is allocated.
+struct SolverCost {
+  SolverCost(const Instance& instance, int reels);
+
+  double states;
+  double bytes;
+  // Table look-ups in a sweep.
+  double sweep_work;
+};
+
+// The optimum of `reels` reels (2 or more) lies in [lower(), upper()] at all times.
+class ValueIteration {
+ public:
+  ValueIteration(const Instance& instance, int reels);
+
+  // Runs a few sweeps and narrows the bracket. After a cancellation the object is spent.
+  absl::Status Advance(const Cancellation& cancellation);
+
+  double lower() const { return lower_; }
+  double upper() const { return upper_; }
+  int sweeps() const { return sweeps_; }
+  const TupleIndex& index() const { return sweeper_.index(); }
+  // Afterstate values by rank, with the empty reels at 0.
+  const std::vector<double>& values() const { return values_; }
+
+ private:
+  struct Change {
+    double least;
+    double greatest;
+    double mean;
+  };
+  // Sweeps once, moves the values by `step` of the way to the result, and reports the full change.
+  Change Relax(Sweeper::Order order, double step, const Cancellation& cancellation);
+
+  Sweeper sweeper_;
+  double jobs_per_reel_;
+  std::vector<double> values_;
+  std::vector<double> swept_;
+  double gain_;
+  double lower_ = 0;
+  double upper_;
+  int sweeps_ = 0;
+  int rounds_without_gain_ = 0;
+  bool gauss_seidel_ = true;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_

@@ -1,0 +1,63 @@
+#include "support/files.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <array>
+#include <cerrno>
+#include <system_error>
+
+#include "absl/cleanup/cleanup.h"
+#include "support/status.h"
+
+namespace reelgym {
+namespace {
+
+std::string LastError() { return std::generic_category().message(errno); }
+
+bool WriteAndSync(int file, std::string_view rest) {
+  while (!rest.empty()) {
+    const ssize_t written = write(file, rest.data(), rest.size());
+    if (written < 0 && errno != EINTR) return false;
+    if (written > 0) rest.remove_prefix(written);
+  }
+  return fsync(file) == 0;
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> ReadFile(const std::filesystem::path& path, size_t max_bytes) {
+  const int file = open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (file < 0) return BadInput("cannot read ", path.string(), ": ", LastError());
+  const absl::Cleanup closer = [file] { close(file); };
+  std::string contents;
+  std::array<char, 1 << 16> buffer;
+  while (contents.size() <= max_bytes) {
+    const ssize_t count = read(file, buffer.data(), buffer.size());
+    if (count == 0) return contents;
+    if (count > 0) contents.append(buffer.data(), count);
+    if (count < 0 && errno != EINTR)
+      return BadInput("cannot read ", path.string(), ": ", LastError());
+  }
+  return BadInput(path.string(), " is larger than the limit of ", max_bytes >> 20, " MiB");
+}
+
+absl::Status WriteFileAtomically(const std::filesystem::path& path, const std::string& contents) {
+  const std::string partial = path.string() + ".partial";
+  const int file = open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+  const absl::Cleanup closer = [file] { close(file); };
+  if (file < 0 || !WriteAndSync(file, contents) || rename(partial.c_str(), path.c_str()) != 0) {
+    const std::string cause = LastError();
+    unlink(partial.c_str());
+    return absl::InternalError(absl::StrCat("cannot write ", path.string(), ": ", cause));
+  }
+  // The rename is durable, and so ordered before later writes, once its folder is synced.
+  const std::filesystem::path folder = path.has_parent_path() ? path.parent_path() : ".";
+  if (const int directory = open(folder.c_str(), O_RDONLY | O_CLOEXEC); directory >= 0) {
+    fsync(directory);
+    close(directory);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace reelgym

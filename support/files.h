@@ -1,0 +1,22 @@
+// Whole-file reads and atomic writes.
+#ifndef REELGYM_SUPPORT_FILES_H_
+#define REELGYM_SUPPORT_FILES_H_
+
+#include <cstddef>
+#include <filesystem>
+#include <string>
+
+#include "absl/status/statusor.h"
+
+namespace reelgym {
+
+// InvalidArgument, with the path and the cause, if it cannot be read or has over `max_bytes`.
+absl::StatusOr<std::string> ReadFile(const std::filesystem::path& path,
+                                     size_t max_bytes = 256 << 20);
+
+// After a crash or a full disk, `path` holds either all of `contents` or what it held before.
+absl::Status WriteFileAtomically(const std::filesystem::path& path, const std::string& contents);
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SUPPORT_FILES_H_

@@ -1,0 +1,47 @@
+// The afterstate network in a generation: where it starts, how fast it learns, what it becomes.
+#ifndef REELGYM_TRAINING_AFTERSTATE_LEARNER_H_
+#define REELGYM_TRAINING_AFTERSTATE_LEARNER_H_
+
+#include <span>
+
+#include "training/generation.h"
+#include "training/nets/afterstate_net.h"
+
+namespace reelgym::training {
+
+class AfterstateLearner {
+ public:
+  // Starts from the previous policy's weights if it is such a network of the right width, and
+  // otherwise from weights that act as the index policy. `steps` is how many will be taken.
+  AfterstateLearner(const GenerationInput& input, int64_t steps);
+
+  void FitActions(const ActionSamples& samples) { Record(net_.FitActions(samples, Rate())); }
+  void FitValues(std::span<const int32_t> levels, std::span<const float> targets) {
+    Record(net_.FitValues(levels, targets, Rate()));
+  }
+
+  // The network's loops do not check their indices, so a server's answer must pass this first.
+  absl::Status CheckLevels(std::span<const int32_t> levels) const;
+
+  double share_done() const { return static_cast<double>(taken_) / static_cast<double>(steps_); }
+  // The mean over the last tenth of the steps.
+  double loss() const {
+    return late_steps_ == 0 ? 0 : late_loss_ / static_cast<double>(late_steps_);
+  }
+  v1::Policy Policy() const;
+
+ private:
+  double Rate() const;
+  void Record(double loss);
+
+  const GenerationInput& input_;
+  AfterstateNet net_;
+  int64_t steps_;
+  int64_t taken_ = 0;
+  double late_loss_ = 0;
+  int64_t late_steps_ = 0;
+};
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_AFTERSTATE_LEARNER_H_

@@ -1,0 +1,103 @@
+#include "training/labels.h"
+
+#include <atomic>
+
+#include "support/packed.h"
+
+namespace reelgym::training {
+namespace {
+
+v1::LabelRequest RequestFor(const GenerationInput& input) {
+  const Settings& settings = input.settings;
+  v1::LabelRequest request;
+  *request.mutable_problem() = input.description.problem();
+  *request.mutable_policy() = input.previous;
+  request.set_seed(settings.seed);
+  request.set_generation(input.number);
+  request.set_warmup(settings.warmup);
+  request.set_horizon(settings.horizon);
+  request.set_rollouts(settings.rollouts);
+  request.set_close_with_value(settings.close_with_value);
+  request.set_candidates(settings.candidates);
+  request.set_features(settings.net != "afterstate");
+  return request;
+}
+
+// Stores one chunk's answer at its place among the samples.
+class ChunkWriter {
+ public:
+  ChunkWriter(Labels& all, size_t first, size_t count) : all_(all), first_(first), count_(count) {}
+
+  absl::Status Write(const v1::LabelResponse& response) {
+    RETURN_IF_ERROR(Copy(response.labels(), all_.labels).status());
+    RETURN_IF_ERROR(Copy(response.policy_actions(), all_.policy_actions).status());
+    RETURN_IF_ERROR(Copy(response.features(), all_.features).status());
+    RETURN_IF_ERROR(Copy(response.levels(), all_.levels).status());
+    if (all_.levels.empty()) return absl::OkStatus();
+    ASSIGN_OR_RETURN(const auto next_levels, Copy(response.next_levels(), all_.next_levels));
+    ASSIGN_OR_RETURN(const auto targets, Copy(response.action_values(), all_.targets));
+    ASSIGN_OR_RETURN(const auto weights, Copy(response.rollouts(), all_.weights));
+    ASSIGN_OR_RETURN(const auto costs,
+                     UnpackExactly<float>("costs", response.costs(), targets.size()));
+    for (size_t i = 0; i < targets.size(); ++i) {
+      // The network values what follows the action, so the action's own cost comes off.
+      targets[i] -= costs[i];
+      if (weights[i] == 0) next_levels[i] = -1;
+    }
+    return absl::OkStatus();
+  }
+
+ private:
+  template <typename T>
+  absl::StatusOr<std::span<T>> Copy(const std::string& bytes, std::vector<T>& table) const {
+    const size_t width = table.size() / all_.labels.size();
+    const std::span<T> rows = std::span(table).subspan(first_ * width, count_ * width);
+    ASSIGN_OR_RETURN(const auto values,
+                     UnpackExactly<T>("an array from the server", bytes, rows.size()));
+    std::ranges::copy(values, rows.begin());
+    return rows;
+  }
+
+  Labels& all_;
+  size_t first_;
+  size_t count_;
+};
+
+}  // namespace
+
+double Labels::Overruled() const {
+  size_t count = 0;
+  for (size_t i = 0; i < labels.size(); ++i) count += labels[i] != policy_actions[i] ? 1 : 0;
+  return static_cast<double>(count) / static_cast<double>(labels.size());
+}
+
+absl::StatusOr<Labels> CollectLabels(const GenerationInput& input) {
+  const v1::LabelRequest common = RequestFor(input);
+  const size_t samples = input.settings.SamplesOf(input.number);
+  const size_t reels = common.problem().reels();
+  const size_t cells = common.features() ? 0 : samples * reels;
+  Labels all = {.labels = std::vector<uint8_t>(samples),
+                .policy_actions = std::vector<uint8_t>(samples),
+                .features = std::vector<float>(common.features() ? samples * (3 * reels + 1) : 0),
+                .levels = std::vector<int32_t>(cells),
+                .next_levels = std::vector<int32_t>(cells),
+                .targets = std::vector<float>(cells),
+                .weights = std::vector<float>(cells)};
+
+  const size_t chunk_size = input.settings.chunk;
+  const auto chunks = static_cast<int>((samples + chunk_size - 1) / chunk_size);
+  std::atomic<int> done = 0;
+  RETURN_IF_ERROR(input.client.ForEachChunk(chunks, [&](int chunk) -> absl::Status {
+    const size_t first = chunk * chunk_size;
+    const size_t count = std::min(chunk_size, samples - first);
+    v1::LabelRequest request = common;
+    request.set_chunk(chunk);
+    request.set_samples(static_cast<int32_t>(count));
+    ASSIGN_OR_RETURN(const v1::LabelResponse response, input.client.Label(request));
+    input.report("labelling", kLabellingShare * ++done / chunks);
+    return ChunkWriter(all, first, count).Write(response);
+  }));
+  return all;
+}
+
+}  // namespace reelgym::training

@@ -1,0 +1,52 @@
+// A DCL generation's samples.
+#ifndef REELGYM_TRAINING_LABELS_H_
+#define REELGYM_TRAINING_LABELS_H_
+
+#include <algorithm>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "training/generation.h"
+
+namespace reelgym::training {
+
+// The share of a generation's time that labelling is taken to need, for the progress display.
+inline constexpr double kLabellingShare = 0.6;
+
+// The arrays of `LabelResponse`, for all chunks in order. The paper's networks get `features`, and
+// the afterstate network gets the four arrays of `ActionSamples`.
+struct Labels {
+  // The share of labels that are not what the previous policy would have done.
+  double Overruled() const;
+
+  std::vector<uint8_t> labels;
+  std::vector<uint8_t> policy_actions;
+  std::vector<float> features;
+  std::vector<int32_t> levels;
+  std::vector<int32_t> next_levels;
+  std::vector<float> targets;
+  std::vector<float> weights;
+};
+
+absl::StatusOr<Labels> CollectLabels(const GenerationInput& input);
+
+// Copies the chosen rows of `table` to `batch`, and returns it.
+template <typename T>
+std::span<const T> GatherRows(const std::vector<T>& table, size_t width,
+                              std::span<const uint32_t> rows, std::vector<T>& batch) {
+  batch.resize(rows.size() * width);
+  for (size_t i = 0; i < rows.size(); ++i)
+    std::copy_n(&table[rows[i] * width], width, &batch[i * width]);
+  return batch;
+}
+
+// The `index`th run of `size` rows; the last may be short.
+inline std::span<const uint32_t> BatchAt(std::span<const uint32_t> rows, size_t index,
+                                         size_t size) {
+  return rows.subspan(index * size, std::min(size, rows.size() - index * size));
+}
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_LABELS_H_

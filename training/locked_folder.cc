@@ -1,0 +1,148 @@
+#include "training/locked_folder.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_split.h"
+#include "reelgym/text.h"
+#include "support/files.h"
+#include "support/formats.h"
+
+namespace reelgym::training {
+namespace {
+
+namespace fs = std::filesystem;
+using cli::Json;
+
+constexpr int kFolderVersion = 1;
+constexpr const char* kSettingsName = "settings.json";
+
+std::string Hash(const std::string& bytes) {
+  return absl::StrFormat("%08x",
+                         crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
+}
+
+absl::StatusOr<std::string> ReadText(const fs::path& path) {
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path));
+  absl::StatusOr<std::string> text = client::DecodeText(bytes);
+  RETURN_IF_ERROR(WithContext(path, text.status()));
+  return text;
+}
+
+// The first thing that differs, in words; empty if nothing does. An absent key counts as null, so
+// a release that adds a flag still matches the folders of earlier ones.
+std::string FirstDifference(const std::string& name, const Json& stored, const Json& wanted) {
+  if (stored.is_object() && wanted.is_object()) {
+    for (const Json* side : {&wanted, &stored}) {
+      for (const auto& item : side->items()) {
+        std::string difference = FirstDifference(item.key(), stored.value(item.key(), Json()),
+                                                 wanted.value(item.key(), Json()));
+        if (!difference.empty()) return difference;
+      }
+    }
+    return "";
+  }
+  if (stored == wanted) return "";
+  const auto brief = [](const Json& value) {
+    return value.is_null() ? "the default" : value.dump().substr(0, 60);
+  };
+  return absl::StrCat(name, " ", brief(stored), ", not ", brief(wanted));
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<LockedFolder>> LockedFolder::Open(const fs::path& path,
+                                                                 const std::string& format,
+                                                                 const Json& settings,
+                                                                 const std::string& log_name) {
+  std::error_code error;
+  fs::create_directories(path, error);
+  const int lock = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (lock < 0) {
+    if (!error) error.assign(errno, std::generic_category());
+    return BadInput("cannot use ", path.string(), " as a folder: ", error.message());
+  }
+  std::unique_ptr<LockedFolder> folder(new LockedFolder(path, log_name, lock));
+  // Some network file systems cannot lock a folder. That is no reason to refuse to train.
+  if (flock(lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    return absl::FailedPreconditionError(path.string() + " is in use by another process");
+  }
+  RETURN_IF_ERROR(folder->Adopt(format, settings));
+  RETURN_IF_ERROR(folder->ReadLog());
+  return folder;
+}
+
+LockedFolder::~LockedFolder() { close(lock_); }
+
+absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings) {
+  const fs::path file = path_ / kSettingsName;
+  if (!fs::exists(file)) {
+    for (const fs::directory_entry& entry : fs::directory_iterator(path_)) {
+      const std::string name = entry.path().filename();
+      if (name.starts_with('.') || name.ends_with(".partial") || name == "lost+found") continue;
+      return BadInput(path_.string(), " holds other files (", name,
+                      "): give --out a new or empty folder");
+    }
+    settings_ = {
+        {"format", format}, {"format_version", kFolderVersion}, {"release", REELGYM_VERSION}};
+    settings_.update(settings);
+    return WriteFileAtomically(
+        file, settings_.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+  }
+  ASSIGN_OR_RETURN(const std::string text, ReadText(file));
+  settings_ = Json::parse(text, nullptr, /*allow_exceptions=*/false);
+  if (!settings_.is_object() || settings_["format"] != format ||
+      !settings_["format_version"].is_number_integer() || !settings_["command"].is_object()) {
+    return BadInput(file.string(), " is damaged, or is not that of a ", format, " folder");
+  }
+  RETURN_IF_ERROR(
+      WithContext(file, CheckFormatVersion("folder", settings_["format_version"], kFolderVersion)));
+  const std::string difference = FirstDifference("", settings_["command"], settings["command"]);
+  if (difference.empty()) return absl::OkStatus();
+  return BadInput(path_.string(), " was made with different settings (", difference,
+                  "): repeat its command to resume it, or give --out another folder");
+}
+
+absl::Status LockedFolder::ReadLog() {
+  if (!fs::exists(log_path_)) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const std::string text, ReadText(log_path_));
+  for (const absl::string_view line :
+       absl::StrSplit(text, absl::ByAnyChar("\r\n"), absl::SkipWhitespace())) {
+    log_.push_back(Json::parse(line, nullptr, /*allow_exceptions=*/false));
+    if (!log_.back().is_object())
+      return BadInput("line ", log_.size(), " of ", log_path_.string(), " is damaged");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status LockedFolder::Append(Json line) {
+  std::string text;
+  const auto add = [&text](const Json& json) {
+    text += json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
+  };
+  for (const Json& earlier : log_) add(earlier);
+  add(line);
+  RETURN_IF_ERROR(WriteFileAtomically(log_path_, text));
+  log_.push_back(std::move(line));
+  return absl::OkStatus();
+}
+
+fs::path DefaultFolder(const std::string& name, const Json& command) {
+  // Leaving the nulls out keeps the name the same when a release adds a flag.
+  std::string chosen;
+  for (const auto& item : command.items()) {
+    if (!item.value().is_null())
+      chosen += item.key() + item.value().dump(-1, ' ', false, Json::error_handler_t::replace);
+  }
+  return fs::path("runs") / (name + "-" + Hash(chosen));
+}
+
+std::string Fingerprint(const v1::Policy& policy) {
+  return policy.has_name() ? policy.name() : "network " + Hash(policy.SerializeAsString());
+}
+
+}  // namespace reelgym::training

@@ -1,0 +1,58 @@
+// A folder that belongs to one job with one set of settings.
+#ifndef REELGYM_TRAINING_LOCKED_FOLDER_H_
+#define REELGYM_TRAINING_LOCKED_FOLDER_H_
+
+#include <filesystem>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "client/cli/common.h"
+
+namespace reelgym::training {
+
+// Holds `settings.json` and a log of JSON lines, and is locked against other processes while this
+// object lives.
+class LockedFolder {
+ public:
+  // Creates the folder with `settings`, or opens it if it was made with the same "command" there:
+  // that key holds all that the user chose. Anything else is refused, and left as it is.
+  static absl::StatusOr<std::unique_ptr<LockedFolder>> Open(const std::filesystem::path& path,
+                                                            const std::string& format,
+                                                            const cli::Json& settings,
+                                                            const std::string& log_name);
+  LockedFolder(const LockedFolder&) = delete;
+  LockedFolder& operator=(const LockedFolder&) = delete;
+  ~LockedFolder();
+
+  const std::filesystem::path& path() const { return path_; }
+  // As they were first stored.
+  const cli::Json& settings() const { return settings_; }
+
+  const std::vector<cli::Json>& log() const { return log_; }
+  // The line is on disk when this returns OK, and otherwise not at all.
+  absl::Status Append(cli::Json line);
+
+ private:
+  LockedFolder(std::filesystem::path path, const std::string& log_name, int lock)
+      : path_(std::move(path)), log_path_(path_ / log_name), lock_(lock) {}
+  absl::Status Adopt(const std::string& format, const cli::Json& settings);
+  absl::Status ReadLog();
+
+  std::filesystem::path path_;
+  std::filesystem::path log_path_;
+  int lock_;
+  cli::Json settings_;
+  std::vector<cli::Json> log_;
+};
+
+// runs/NAME-HASH, where the hash is of all that the user chose: the same command finds its folder
+// again, and another command gets another.
+std::filesystem::path DefaultFolder(const std::string& name, const cli::Json& command);
+
+// A short name for a policy that changes whenever the policy does.
+std::string Fingerprint(const v1::Policy& policy);
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_LOCKED_FOLDER_H_

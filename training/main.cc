@@ -1,0 +1,74 @@
+// reelgym-train: the commands that need LibTorch, and their flags.
+#include "client/cli/command_line.h"
+#include "training/sweep.h"
+#include "training/train.h"
+
+namespace reelgym::training {
+namespace {
+
+using cli::WholeNumber;
+
+void AddTrainingFlags(CLI::App& command, TrainFlags& flags) {
+  Choices& choices = flags.choices;
+  command.add_option("--out", flags.out,
+                     "The folder to work in, or to resume (default: under runs/)");
+  command.add_option("--net", choices.net, "Default: afterstate")
+      ->check(CLI::IsMember({"afterstate", "mlp", "amlp"}));
+  command.add_option("--recipe", choices.recipe, "paper: the settings of the paper's Table 3")
+      ->check(CLI::IsMember({"default", "paper"}));
+  command.add_option("--generations", choices.generations, "Run exactly this many")
+      ->transform(WholeNumber(1, 9999));
+  command.add_option("--samples", choices.samples, "Samples in every generation")
+      ->transform(WholeNumber(1, uint64_t{1} << 40));
+  command
+      .add_option("--width", choices.width,
+                  "Hidden units of the afterstate network, a multiple of 16")
+      ->transform(WholeNumber(16, 512));
+  command.add_option("--horizon", choices.horizon, "DCL: jobs in a rollout")
+      ->transform(WholeNumber(1, 65'536));
+  command.add_option("--rollouts", choices.rollouts, "DCL: rollouts for each action")
+      ->transform(WholeNumber(1, 65'536));
+  command.add_option("--device", flags.backend.device, "Where LibTorch fits (default: cpu)");
+}
+
+int Main(int argc, char** argv) {
+  cli::CommandLine program("Trains reel-assignment policies against reelgym-server.");
+
+  TrainFlags train;
+  CLI::App* command = &program.Add("train", "Train a policy", [&](const cli::CommonFlags& common) {
+    return RunTrain(common, train);
+  });
+  command->add_option("--method", train.choices.method, "Default: dcl")
+      ->check(CLI::IsMember({"dcl", "value"}));
+  command->add_option("--start", train.start,
+                      "The policy to improve on: a name or a policy file (default: index)");
+  command
+      ->add_option("--time-limit", train.time_limit,
+                   "Seconds, after which the best policy so far is the result")
+      ->check(CLI::Range(0.0, 1e9));
+  AddTrainingFlags(*command, train);
+
+  SweepFlags sweep;
+  command = &program.Add(
+      "sweep", "Show waste against the number of reels",
+      [&](const cli::CommonFlags& common) { return RunSweep(common, sweep); }, /*own_reels=*/true);
+  command->add_option("--reels", sweep.reels, "As in 2,3,4,5,8")
+      ->delimiter(',')
+      ->required()
+      ->transform(WholeNumber(1, 1 << 30));
+  command
+      ->add_option(
+          "--policy", sweep.policies,
+          "A name, or dcl or value to train one; may be repeated (default: the four baselines)")
+      ->delimiter(',');
+  command->add_option("--steps", sweep.jobs, "Jobs to count for each result (default: 32e6)")
+      ->transform(WholeNumber(1, 1'000'000'000'000));
+  AddTrainingFlags(*command, sweep.training);
+
+  return program.Run(argc, argv);
+}
+
+}  // namespace
+}  // namespace reelgym::training
+
+int main(int argc, char** argv) { return reelgym::training::Main(argc, argv); }

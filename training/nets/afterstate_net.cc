@@ -1,0 +1,91 @@
+#include "training/nets/afterstate_net.h"
+
+#include "training/nets/adam.h"
+#include "training/nets/afterstate_op.h"
+#include "training/nets/tensors.h"
+
+namespace reelgym::training {
+
+struct AfterstateNet::State {
+  template <typename T>
+  at::Tensor Rows(std::span<const T> values) const {
+    return AsTensor(values, {-1, reels}, device);
+  }
+
+  double Descend(const at::Tensor& loss, double rate) {
+    loss.backward();
+    optimiser.Step(rate);
+    return loss.item<double>();
+  }
+
+  int64_t reels;
+  at::Device device;
+  bool fused;
+  Adam optimiser;
+  AfterstateParameters parameters;
+};
+
+AfterstateNet::AfterstateNet(const AfterstateTables& tables, int reels,
+                             const AfterstateRates& rates, const Backend& backend) {
+  const at::Device device(backend.device);
+  const bool fused = backend.fused && device.is_cpu();
+  const AfterstateParameters parameters = {
+      AsParameter(tables.level_values, {-1}, device),
+      AsParameter(tables.embedding, {-1, std::ssize(tables.bias)}, device),
+      AsParameter(tables.bias, {-1}, device), AsParameter(tables.output, {-1}, device)};
+  Adam optimiser(fused);
+  optimiser.Add(parameters.level_values, rates.fine * rates.level_values);
+  optimiser.Add(parameters.embedding, rates.fine);
+  optimiser.Add(parameters.bias, 1);
+  optimiser.Add(parameters.output, rates.output);
+  for (const AfterstateRates::Grouping& grouping : rates.groupings) {
+    const at::Tensor groups = AsTensor<int64_t>(grouping.groups, {-1}, device).clone();
+    optimiser.AddGroups(parameters.level_values, grouping.rate * rates.level_values, groups);
+    optimiser.AddGroups(parameters.embedding, grouping.rate, groups);
+  }
+  state_ = std::make_unique<State>(State{reels, device, fused, std::move(optimiser), parameters});
+}
+
+AfterstateNet::~AfterstateNet() = default;
+
+double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
+  State& s = *state_;
+  const at::Tensor weights = s.Rows(samples.weights);
+  const at::Tensor errors =
+      AfterstateValues(s.parameters, s.Rows(samples.levels), s.Rows(samples.next_levels), s.fused) -
+      s.Rows(samples.targets);
+  // The gradient through a least-squares centre is zero, so autograd is spared it.
+  const at::Tensor centres =
+      (errors.detach() * weights).sum(1, /*keepdim=*/true) / weights.sum(1, /*keepdim=*/true);
+  return s.Descend(((errors - centres).square() * (weights / weights.sum())).sum(), rate);
+}
+
+double AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const float> targets,
+                                double rate) {
+  State& s = *state_;
+  const at::Tensor reels = s.Rows(levels);
+  // Moving the first reel to where it is gives the value of the reels as they are.
+  const at::Tensor values =
+      AfterstateValues(s.parameters, reels, reels.narrow(1, 0, 1).contiguous(), s.fused);
+  const at::Tensor wanted = AsTensor(targets, {-1, 1}, s.device);
+  return s.Descend(at::mse_loss(values, wanted + (values.detach() - wanted).mean()), rate);
+}
+
+std::vector<float> AfterstateNet::Values(std::span<const int32_t> levels,
+                                         std::span<const int32_t> next_levels) const {
+  const State& s = *state_;
+  std::vector<float> values;
+  Append(AfterstateValues(s.parameters, s.Rows(levels), s.Rows(next_levels), s.fused), values);
+  return values;
+}
+
+AfterstateTables AfterstateNet::Tables() const {
+  AfterstateTables tables;
+  Append(state_->parameters.level_values, tables.level_values);
+  Append(state_->parameters.embedding, tables.embedding);
+  Append(state_->parameters.bias, tables.bias);
+  Append(state_->parameters.output, tables.output);
+  return tables;
+}
+
+}  // namespace reelgym::training

@@ -1,0 +1,74 @@
+// Trains the afterstate network.
+#ifndef REELGYM_TRAINING_NETS_AFTERSTATE_NET_H_
+#define REELGYM_TRAINING_NETS_AFTERSTATE_NET_H_
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "training/nets/backend.h"
+
+namespace reelgym::training {
+
+// The arrays of the `AfterstateNetwork` message. The width is a multiple of `kWidthStep`.
+struct AfterstateTables {
+  std::vector<float> level_values;
+  std::vector<float> embedding;
+  std::vector<float> bias;
+  std::vector<float> output;
+};
+
+// Learning rates, as multiples of that of a step.
+struct AfterstateRates {
+  // Levels that share a group, and how fast they move together.
+  struct Grouping {
+    std::vector<int64_t> groups;
+    double rate;
+  };
+
+  // For the weights that are in grams.
+  double level_values = 1;
+  double output = 1;
+  // For each level alone.
+  double fine = 1;
+  std::vector<Grouping> groupings;
+};
+
+// Sample s has `reels` entries in each array. Levels lie within the tables.
+struct ActionSamples {
+  std::span<const int32_t> levels;
+  // Negative where the action has no estimate.
+  std::span<const int32_t> next_levels;
+  // The value of each action's afterstate, up to a constant for the sample.
+  std::span<const float> targets;
+  // How much each counts; 0 where there is no estimate.
+  std::span<const float> weights;
+};
+
+// A network and its optimiser, for the thread that started the backend. Each fit takes one step and
+// returns the mean squared error before it, in square grams.
+class AfterstateNet {
+ public:
+  AfterstateNet(const AfterstateTables& tables, int reels, const AfterstateRates& rates,
+                const Backend& backend);
+  ~AfterstateNet();
+
+  // Regresses on the differences between each sample's actions.
+  double FitActions(const ActionSamples& samples, double rate);
+  // Regresses on targets that are known up to one constant. `levels` is [targets, reels].
+  double FitValues(std::span<const int32_t> levels, std::span<const float> targets, double rate);
+
+  // [samples, reels]: the value of each afterstate.
+  std::vector<float> Values(std::span<const int32_t> levels,
+                            std::span<const int32_t> next_levels) const;
+  AfterstateTables Tables() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_NETS_AFTERSTATE_NET_H_

@@ -1,0 +1,29 @@
+#include "training/nets/backend.h"
+
+#include <ATen/ATen.h>
+#include <ATen/Parallel.h>
+#include <dlfcn.h>
+#include <malloc.h>
+
+namespace reelgym::training {
+
+std::string StartBackend(const Backend& backend) {
+  at::set_num_threads(1);
+  // A LibTorch that is built on OpenBLAS does not pass that on.
+  if (void* set_threads = dlsym(RTLD_DEFAULT, "openblas_set_num_threads")) {
+    reinterpret_cast<void (*)(int)>(set_threads)(1);
+  }
+  // The moments of weights that get no gradient decay into denormals, which are very slow.
+  at::globalContext().setFlushDenormal(true);
+  // Each step frees and allocates the same gradients. Do not hand them back to the kernel.
+  mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  mallopt(M_TRIM_THRESHOLD, 128 << 20);
+  try {
+    at::ones({1}, at::Device(backend.device)).cpu();
+  } catch (const c10::Error& error) {
+    return error.msg().substr(0, error.msg().find_first_of(".\n"));
+  }
+  return "";
+}
+
+}  // namespace reelgym::training

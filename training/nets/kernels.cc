@@ -1,0 +1,177 @@
+#include "training/nets/kernels.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "training/nets/kernels.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace reelgym::training::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+using D = hn::CappedTag<float, kWidthStep>;
+
+HWY_INLINE void AddTo(float* HWY_RESTRICT to, hn::Vec<D> value) {
+  hn::StoreU(hn::Add(hn::LoadU(D(), to), value), D(), to);
+}
+
+HWY_INLINE void AddRow(const float* HWY_RESTRICT from, float* HWY_RESTRICT to, size_t width) {
+  for (size_t k = 0; k < width; k += hn::Lanes(D())) AddTo(to + k, hn::LoadU(D(), from + k));
+}
+
+// The hidden layer's input, once one reel has moved from row `from` to row `to`.
+HWY_INLINE hn::Vec<D> Moved(const float* sum, const float* from, const float* to, size_t k) {
+  const D d;
+  return hn::Add(hn::LoadU(d, sum + k), hn::Sub(hn::LoadU(d, to + k), hn::LoadU(d, from + k)));
+}
+
+void Forward(const AfterstateArrays& weights, const AfterstateBatch& batch, float* sums,
+             float* values) {
+  const D d;
+  const size_t width = batch.width;
+  const float* embedding = weights.embedding;
+  for (size_t s = 0; s < batch.samples; ++s) {
+    const int32_t* levels = batch.levels + s * batch.reels;
+    float* sum = sums + s * width;
+    for (size_t k = 0; k < width; k += hn::Lanes(d)) {
+      auto total = hn::LoadU(d, weights.bias + k);
+      for (size_t n = 0; n < batch.reels; ++n)
+        total = hn::Add(total, hn::LoadU(d, embedding + levels[n] * width + k));
+      hn::StoreU(total, d, sum + k);
+    }
+    float linear = 0;
+    for (size_t n = 0; n < batch.reels; ++n) linear += weights.level_values[levels[n]];
+
+    for (size_t a = 0; a < batch.actions; ++a) {
+      const int32_t next = batch.next_levels[s * batch.actions + a];
+      float& value = values[s * batch.actions + a];
+      value = 0;
+      if (next < 0) continue;
+      auto dot = hn::Zero(d);
+      for (size_t k = 0; k < width; k += hn::Lanes(d)) {
+        const auto input = Moved(sum, embedding + levels[a] * width, embedding + next * width, k);
+        dot = hn::MulAdd(hn::Max(input, hn::Zero(d)), hn::LoadU(d, weights.output + k), dot);
+      }
+      value = linear + weights.level_values[next] - weights.level_values[levels[a]] +
+              hn::GetLane(hn::SumOfLanes(d, dot));
+    }
+  }
+}
+
+void Backward(const AfterstateArrays& weights, const AfterstateBatch& batch, const float* sums,
+              const float* value_gradients, const AfterstateArrays& gradients) {
+  const D d;
+  const size_t width = batch.width;
+  std::vector<float> sum_gradient(width);
+  for (size_t s = 0; s < batch.samples; ++s) {
+    const int32_t* levels = batch.levels + s * batch.reels;
+    std::ranges::fill(sum_gradient, 0.0F);
+    float linear_gradient = 0;
+    for (size_t a = 0; a < batch.actions; ++a) {
+      const int32_t next = batch.next_levels[s * batch.actions + a];
+      if (next < 0) continue;
+      const float gradient = value_gradients[s * batch.actions + a];
+      const size_t from = levels[a] * width;
+      const size_t to = next * width;
+      for (size_t k = 0; k < width; k += hn::Lanes(d)) {
+        const auto input =
+            Moved(sums + s * width, weights.embedding + from, weights.embedding + to, k);
+        const auto passed = hn::IfThenElseZero(hn::Gt(input, hn::Zero(d)), hn::Set(d, gradient));
+        const auto unit = hn::Mul(passed, hn::LoadU(d, weights.output + k));
+        AddTo(gradients.output + k, hn::Mul(passed, input));
+        AddTo(&sum_gradient[k], unit);
+        if (from == to) continue;
+        AddTo(gradients.embedding + to + k, unit);
+        AddTo(gradients.embedding + from + k, hn::Neg(unit));
+      }
+      linear_gradient += gradient;
+      if (from == to) continue;
+      gradients.level_values[next] += gradient;
+      gradients.level_values[levels[a]] -= gradient;
+    }
+    AddRow(sum_gradient.data(), gradients.bias, width);
+    for (size_t n = 0; n < batch.reels; ++n) {
+      AddRow(sum_gradient.data(), gradients.embedding + levels[n] * width, width);
+      gradients.level_values[levels[n]] += linear_gradient;
+    }
+  }
+}
+
+template <typename Tag>
+HWY_INLINE void AdamLanes(Tag d, const AdamStep& step, const float* gradient, float* mean,
+                          float* square, float* values) {
+  const auto g = hn::LoadU(d, gradient);
+  const auto m = hn::MulAdd(hn::Set(d, step.beta1), hn::Sub(hn::LoadU(d, mean), g), g);
+  const auto g2 = hn::Mul(g, g);
+  const auto v = hn::MulAdd(hn::Set(d, step.beta2), hn::Sub(hn::LoadU(d, square), g2), g2);
+  const auto direction = hn::Div(m, hn::Add(hn::Sqrt(v), hn::Set(d, step.epsilon)));
+  hn::StoreU(m, d, mean);
+  hn::StoreU(v, d, square);
+  hn::StoreU(hn::NegMulAdd(hn::Set(d, step.rate), direction, hn::LoadU(d, values)), d, values);
+}
+
+void Adam(const AdamStep& given, const float* gradient, float* mean, float* square, float* values,
+          size_t count) {
+  const AdamStep step = given;
+  size_t i = 0;
+  for (; i + hn::Lanes(D()) <= count; i += hn::Lanes(D()))
+    AdamLanes(D(), step, gradient + i, mean + i, square + i, values + i);
+  for (; i < count; ++i)
+    AdamLanes(hn::CappedTag<float, 1>(), step, gradient + i, mean + i, square + i, values + i);
+}
+
+void Sum(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped) {
+  for (size_t r = 0; r < count; ++r) {
+    for (size_t k = 0; k < width; ++k) grouped[groups[r] * width + k] += rows[r * width + k];
+  }
+}
+
+void Spread(const float* grouped, const int64_t* groups, size_t count, size_t width, float* rows) {
+  for (size_t r = 0; r < count; ++r) {
+    for (size_t k = 0; k < width; ++k) rows[r * width + k] += grouped[groups[r] * width + k];
+  }
+}
+
+}  // namespace reelgym::training::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace reelgym::training {
+
+HWY_EXPORT(Forward);
+HWY_EXPORT(Backward);
+HWY_EXPORT(Adam);
+HWY_EXPORT(Sum);
+HWY_EXPORT(Spread);
+
+void AfterstateForward(const AfterstateArrays& weights, const AfterstateBatch& batch, float* sums,
+                       float* values) {
+  HWY_DYNAMIC_DISPATCH(Forward)(weights, batch, sums, values);
+}
+
+void AfterstateBackward(const AfterstateArrays& weights, const AfterstateBatch& batch,
+                        const float* sums, const float* value_gradients,
+                        const AfterstateArrays& gradients) {
+  HWY_DYNAMIC_DISPATCH(Backward)(weights, batch, sums, value_gradients, gradients);
+}
+
+void AdamUpdate(const AdamStep& step, const float* gradient, float* mean, float* square,
+                float* values, size_t count) {
+  HWY_DYNAMIC_DISPATCH(Adam)(step, gradient, mean, square, values, count);
+}
+
+void SumRows(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped) {
+  HWY_DYNAMIC_DISPATCH(Sum)(rows, groups, count, width, grouped);
+}
+
+void SpreadRows(const float* grouped, const int64_t* groups, size_t count, size_t width,
+                float* rows) {
+  HWY_DYNAMIC_DISPATCH(Spread)(grouped, groups, count, width, rows);
+}
+
+}  // namespace reelgym::training
+#endif  // HWY_ONCE

@@ -1,0 +1,65 @@
+// SIMD loops behind the CPU paths of the afterstate operator and the optimiser.
+//
+// Composed from LibTorch's stock operators, a step of the afterstate network spends its time on
+// temporaries and on sorting for the embedding's gradient. These loops make one pass each. Tests
+// hold them against the stock operators, which also serve every other device.
+#ifndef REELGYM_TRAINING_NETS_KERNELS_H_
+#define REELGYM_TRAINING_NETS_KERNELS_H_
+
+#include <cstddef>
+#include <cstdint>
+
+namespace reelgym::training {
+
+// Widths are multiples of this.
+inline constexpr int kWidthStep = 16;
+
+// The network's four arrays, or their gradients.
+struct AfterstateArrays {
+  float* level_values;
+  float* embedding;
+  float* bias;
+  float* output;
+};
+
+// Afterstate (s, a) is the reels `levels[s]` with reel a moved to `next_levels[s, a]`. Where that
+// is negative, the afterstate is skipped and its value is 0.
+struct AfterstateBatch {
+  // [samples, reels]
+  const int32_t* levels;
+  // [samples, actions]
+  const int32_t* next_levels;
+  size_t samples;
+  size_t reels;
+  size_t actions;
+  size_t width;
+};
+
+// Writes `values` [samples, actions], and `sums` [samples, width] for the backward pass.
+void AfterstateForward(const AfterstateArrays& weights, const AfterstateBatch& batch, float* sums,
+                       float* values);
+// Adds to `gradients`.
+void AfterstateBackward(const AfterstateArrays& weights, const AfterstateBatch& batch,
+                        const float* sums, const float* value_gradients,
+                        const AfterstateArrays& gradients);
+
+struct AdamStep {
+  float beta1;
+  float beta2;
+  // With the bias corrections folded in.
+  float rate;
+  float epsilon;
+};
+
+// Updates both moments, and subtracts rate * mean / (sqrt(square) + epsilon) from `values`.
+void AdamUpdate(const AdamStep& step, const float* gradient, float* mean, float* square,
+                float* values, size_t count);
+
+// grouped[groups[r]] += rows[r], and rows[r] += grouped[groups[r]].
+void SumRows(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped);
+void SpreadRows(const float* grouped, const int64_t* groups, size_t count, size_t width,
+                float* rows);
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_NETS_KERNELS_H_

@@ -1,0 +1,41 @@
+// Trains the paper's networks.
+#ifndef REELGYM_TRAINING_NETS_PERCEPTRON_NET_H_
+#define REELGYM_TRAINING_NETS_PERCEPTRON_NET_H_
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "training/nets/backend.h"
+
+namespace reelgym::training {
+
+// A classifier from the paper's Table 1 features to a reel, and its optimiser, for the thread that
+// started the backend. `features` is [samples, 3N + 1] throughout.
+class PerceptronNet {
+ public:
+  // With `per_reel` it is the paper's AMLP, which takes its Table 2 features from those of Table 1.
+  PerceptronNet(int reels, const std::vector<int>& hidden, bool per_reel, uint64_t seed,
+                const Backend& backend);
+  ~PerceptronNet();
+
+  // Both return the mean cross-entropy; the first then takes one step.
+  double Fit(std::span<const float> features, std::span<const uint8_t> labels, double rate);
+  double Loss(std::span<const float> features, std::span<const uint8_t> labels) const;
+
+  // [samples, N]
+  std::vector<float> Logits(std::span<const float> features) const;
+
+  // As in the `Perceptrons` message.
+  const std::vector<int>& units() const;
+  std::vector<float> Weights() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_NETS_PERCEPTRON_NET_H_

@@ -1,0 +1,69 @@
+#include "training/run_folder.h"
+
+#include "absl/strings/str_format.h"
+#include "reelgym/policy_file.h"
+#include "support/files.h"
+#include "support/status.h"
+
+namespace reelgym::training {
+
+absl::StatusOr<RunFolder> RunFolder::Open(const std::filesystem::path& path, const Json& command,
+                                          const Settings& settings) {
+  RunFolder run;
+  ASSIGN_OR_RETURN(
+      run.folder_,
+      LockedFolder::Open(path, "reelgym-run",
+                         {{"command", command}, {"settings", settings.ToJson()}}, "metrics.jsonl"));
+  absl::StatusOr<Settings> stored =
+      Settings::FromJson(run.folder_->settings().value("settings", Json()));
+  RETURN_IF_ERROR(WithContext(path.string() + " has damaged settings", stored.status()));
+  run.settings_ = *std::move(stored);
+  for (Json line : run.folder_->log()) {
+    if (line["generation"] != run.history_.size() || !line["waste"].is_number() ||
+        !line["stderr"].is_number() || !line["samples"].is_number() ||
+        !line["seconds"].is_number()) {
+      return BadInput("line ", run.history_.size() + 1, " of ", (path / "metrics.jsonl").string(),
+                      " is damaged");
+    }
+    // The loss and the share overruled are for people, and play no part in resuming.
+    run.history_.push_back({.waste = {line["waste"], line["stderr"]},
+                            .samples = line["samples"],
+                            .seconds = line["seconds"]});
+  }
+  return run;
+}
+
+std::filesystem::path RunFolder::policy_path() const { return path() / client::kPolicyFileName; }
+
+std::filesystem::path RunFolder::CheckpointPath(int generation) const {
+  return path() / "checkpoints" / absl::StrFormat("generation-%04d.pb", generation);
+}
+
+absl::Status RunFolder::AddGeneration(const v1::Policy& policy, const Metrics& metrics) {
+  const auto generation = static_cast<int>(history_.size());
+  // If this fails, the write says why.
+  std::error_code ignored;
+  std::filesystem::create_directory(CheckpointPath(generation).parent_path(), ignored);
+  RETURN_IF_ERROR(client::SavePolicy(CheckpointPath(generation), policy));
+  RETURN_IF_ERROR(
+      folder_->Append({{"generation", generation},
+                       {"waste", metrics.waste.mean},
+                       {"stderr", metrics.waste.standard_error},
+                       {"loss", generation == 0 ? Json() : Json(metrics.loss)},
+                       {"overruled", generation == 0 ? Json() : Json(metrics.overruled)},
+                       {"samples", metrics.samples},
+                       {"seconds", metrics.seconds}}));
+  history_.push_back(metrics);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::Policy> RunFolder::Checkpoint(int generation) const {
+  return client::LoadPolicy(CheckpointPath(generation));
+}
+
+absl::Status RunFolder::SaveResult(const Json& result) const {
+  return WriteFileAtomically(path() / "result.json",
+                             result.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+}
+
+}  // namespace reelgym::training

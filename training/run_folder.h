@@ -1,0 +1,53 @@
+// A training run on disk.
+#ifndef REELGYM_TRAINING_RUN_FOLDER_H_
+#define REELGYM_TRAINING_RUN_FOLDER_H_
+
+#include <filesystem>
+#include <memory>
+#include <vector>
+
+#include "reelgym/evaluation.h"
+#include "training/locked_folder.h"
+#include "training/settings.h"
+
+namespace reelgym::training {
+
+// A line of metrics.jsonl. Generation 0 is the start, and has only its waste.
+struct Metrics {
+  client::Estimate waste;
+  double loss = 0;
+  double overruled = 0;
+  int64_t samples = 0;
+  double seconds = 0;
+};
+
+// A generation is finished once its line is in metrics.jsonl, which is written after its
+// checkpoint. So a run that is killed at any moment resumes from whole generations.
+class RunFolder {
+ public:
+  // Fails as `LockedFolder::Open` does. On resuming, the stored settings replace `settings`.
+  static absl::StatusOr<RunFolder> Open(const std::filesystem::path& path, const Json& command,
+                                        const Settings& settings);
+
+  const std::filesystem::path& path() const { return folder_->path(); }
+  std::filesystem::path policy_path() const;
+  const Settings& settings() const { return settings_; }
+  // By generation.
+  const std::vector<Metrics>& history() const { return history_; }
+
+  absl::Status AddGeneration(const v1::Policy& policy, const Metrics& metrics);
+  absl::StatusOr<v1::Policy> Checkpoint(int generation) const;
+  absl::Status SaveResult(const Json& result) const;
+
+ private:
+  RunFolder() = default;
+  std::filesystem::path CheckpointPath(int generation) const;
+
+  std::unique_ptr<LockedFolder> folder_;
+  Settings settings_;
+  std::vector<Metrics> history_;
+};
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_RUN_FOLDER_H_

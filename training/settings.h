@@ -1,0 +1,87 @@
+// What a training run does: the user's choices, and the defaults that follow from the problem.
+#ifndef REELGYM_TRAINING_SETTINGS_H_
+#define REELGYM_TRAINING_SETTINGS_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/cli/common.h"
+
+namespace reelgym::training {
+
+using cli::Json;
+
+struct Choices {
+  Json ToJson() const;
+
+  std::string method = "dcl";
+  // Empty means afterstate, or mlp under the paper's recipe.
+  std::string net;
+  std::string recipe = "default";
+  uint64_t seed = 1;
+  std::optional<int> generations;
+  std::optional<int64_t> samples;
+  std::optional<int> width;
+  std::optional<int> horizon;
+  std::optional<int> rollouts;
+};
+
+// With the problem and the start, these fix a run's every result. A run folder stores them, so
+// that it resumes as it began even if a later release has other defaults.
+struct Settings {
+  // InvalidArgument for choices that do not go together.
+  static absl::StatusOr<Settings> Resolve(const Choices& choices,
+                                          const v1::DescribeResponse& description,
+                                          const v1::Policy& start);
+  static absl::StatusOr<Settings> FromJson(const Json& json);
+  Json ToJson() const;
+
+  // Generations count from 1.
+  int64_t SamplesOf(int generation) const;
+
+  std::string method;
+  std::string net;
+  uint64_t seed = 0;
+  int generations = 0;
+  // Stop once near the bound, or after this many generations without real gain. 0 means never.
+  int patience = 0;
+  // Jobs on which each generation is scored.
+  int64_t selection_jobs = 0;
+
+  // The first generation's samples, and the factor from one generation to the next.
+  int64_t samples = 0;
+  double growth = 1;
+  // Samples in one call to a server.
+  int chunk = 0;
+  int warmup = 0;
+
+  // DCL: see `LabelRequest`.
+  int horizon = 0;
+  int rollouts = 0;
+  int candidates = 0;
+  bool close_with_value = false;
+
+  // Value iteration: see `BackupRequest`.
+  double exploration = 0;
+  int max_jobs = 0;
+
+  // The units of each hidden layer. The afterstate network has one.
+  std::vector<int> hidden;
+  int batch = 0;
+  // For DCL. The paper's networks stop sooner when they stop improving.
+  int epochs = 0;
+  // The first generation's learning rate, and the factor from one generation to the next.
+  double rate = 0;
+  double rate_decay = 1;
+};
+
+// For tuning.
+inline double Knob(const char* name, double value) {
+  return getenv(name) ? atof(getenv(name)) : value;
+}
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_SETTINGS_H_

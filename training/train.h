@@ -1,0 +1,44 @@
+// The train command.
+#ifndef REELGYM_TRAINING_TRAIN_H_
+#define REELGYM_TRAINING_TRAIN_H_
+
+#include <functional>
+#include <string>
+
+#include "client/cli/common.h"
+#include "training/nets/backend.h"
+#include "training/run_folder.h"
+
+namespace reelgym::training {
+
+struct TrainFlags {
+  Choices choices;
+  std::string start = "index";
+  // Empty means a folder under runs/.
+  std::string out;
+  // In seconds.
+  std::optional<double> time_limit;
+  Backend backend;
+};
+
+struct TrainedPolicy {
+  RunFolder run;
+  v1::Policy policy;
+  int generation = 0;
+  // A `ReasonToStop`, or "interrupted".
+  std::string stopped;
+  v1::Policy start;
+  v1::SolveResponse bracket;
+};
+
+// Trains, or resumes, until the run is over or `interrupted` says to stop. Either way the run's
+// policy file holds the result.
+absl::StatusOr<TrainedPolicy> Train(const cli::Workbench& bench, const TrainFlags& flags,
+                                    const std::function<bool()>& interrupted);
+
+// Trains, scores the result beside the baselines on fresh job sequences, and prints that.
+absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags);
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_TRAIN_H_
