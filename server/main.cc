@@ -24,8 +24,8 @@ struct Flags {
   size_t memory_mib = 0;
   size_t request_mib = 0;
   size_t response_mib = kMaxMessageBytes >> 20;
-  double keepalive_seconds = kKeepaliveMs / 1000.0;
-  double drain_seconds = 5;
+  int keepalive_seconds = kKeepaliveMs / 1000;
+  int drain_seconds = 5;
   std::string certificate;
   std::string key;
   std::string client_ca;

@@ -1,6 +1,18 @@
 # reelgym-train: the only part that needs LibTorch.
 
-find_package(Torch REQUIRED)
+set(REELGYM_TORCH_ROOT "" CACHE PATH
+    "A folder with LibTorch's include/ and lib/, such as the torch wheel's. Empty means the system's.")
+if(REELGYM_TORCH_ROOT)
+  # Its own CMake package would ask for the CUDA toolkit, which linking does not need.
+  add_library(torch INTERFACE IMPORTED)
+  target_include_directories(torch INTERFACE ${REELGYM_TORCH_ROOT}/include)
+  # Nothing calls libtorch.so, but loading it is what registers the other devices.
+  target_link_libraries(torch INTERFACE
+    -Wl,--push-state,--no-as-needed ${REELGYM_TORCH_ROOT}/lib/libtorch.so -Wl,--pop-state
+    ${REELGYM_TORCH_ROOT}/lib/libtorch_cpu.so ${REELGYM_TORCH_ROOT}/lib/libc10.so)
+else()
+  find_package(Torch REQUIRED)
+endif()
 
 reelgym_library(reelgym_kernels HOT SOURCES nets/kernels.cc PRIVATE hwy::hwy)
 set_source_files_properties(nets/kernels.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "reelgym/policy_file.h"
 
@@ -11,19 +12,6 @@ namespace {
 template <typename Field>
 std::vector<float> Floats(const Field& field) {
   return {field.begin(), field.end()};
-}
-
-// The size in grams of the values to be learned: how far the one-reel bias varies between levels.
-double ValueScale(const v1::DescribeResponse& description) {
-  double sum = 0;
-  double squares = 0;
-  for (double bias : description.level_bias()) {
-    sum += bias;
-    squares += bias * bias;
-  }
-  const double count = description.level_bias_size();
-  const double spread = std::sqrt(std::max(0.0, squares / count - sum * sum / count / count));
-  return std::max(spread, 1e-4 * description.mean_weight());
 }
 
 AfterstateTables StartingTables(const GenerationInput& input) {
@@ -36,46 +24,51 @@ AfterstateTables StartingTables(const GenerationInput& input) {
   const v1::DescribeResponse& description = input.description;
   AfterstateTables tables = {
       Floats(description.level_bias()), {}, std::vector<float>(width), std::vector<float>(width)};
-  // Each hidden unit starts as a wave over the reel's weight, so that close levels start alike.
+  // Each hidden unit starts as a wave over the reel's weight, so that close levels start alike. The
+  // shortest waves are half a mean job long.
   std::mt19937_64 random = input.Random();
-  std::uniform_real_distribution<double> uniform;
-  std::vector<double> frequencies(width);
-  std::vector<double> phases(width);
-  const double reach =
-      Knob("FREQ", 2) * description.problem().capacity() / description.mean_weight();
+  const auto uniform = [&random] { return static_cast<double>(random() >> 11) * 0x1p-53; };
+  const double scale = ValueScale(description);
+  tables.embedding.resize(tables.level_values.size() * width);
   for (int k = 0; k < width; ++k) {
-    frequencies[k] =
-        2 * std::numbers::pi * uniform(random) * reach / description.problem().capacity();
-    phases[k] = 2 * std::numbers::pi * uniform(random);
-    tables.output[k] = Knob("V0", 0) * ValueScale(description) * (k % 2 ? 1 : -1);
-  }
-  const double wave = Knob("WAVE", 0), noise = Knob("NOISE", 0.3);
-  for (int grams : description.levels()) {
-    for (int k = 0; k < width; ++k) {
-      tables.embedding.push_back(static_cast<float>(
-          wave * std::sin(frequencies[k] * grams + phases[k]) + noise * (uniform(random) - 0.5)));
+    const double frequency = 2 * uniform() / description.mean_weight();
+    const double phase = uniform();
+    for (size_t level = 0; level < tables.level_values.size(); ++level) {
+      const double wave =
+          std::sin(2 * std::numbers::pi * (frequency * description.levels(level) + phase));
+      tables.embedding[level * width + k] =
+          static_cast<float>(0.3 * wave + 0.02 * (uniform() - 0.5));
     }
+    tables.output[k] = static_cast<float>((k % 2 == 0 ? -0.01 : 0.01) * scale);
   }
   return tables;
 }
 
 AfterstateRates RatesFor(const v1::DescribeResponse& description) {
   const double scale = ValueScale(description);
-  AfterstateRates rates = {.level_values = Knob("LH", 1) * scale,
-                           .output = Knob("LV", 0.1) * scale,
-                           .fine = Knob("FINE", 1)};
-  for (auto [count, rate] :
-       {std::pair{Knob("C1", 160), Knob("R1", 1)}, std::pair{Knob("C2", 0), Knob("R2", 1)}}) {
-    if (count == 0 || description.levels_size() < 2 * count) continue;
-    AfterstateRates::Grouping& grouping = rates.groupings.emplace_back();
-    grouping.rate = rate;
+  AfterstateRates rates = {.level_values = scale, .output = 0.1 * scale};
+  // Among many levels each is seen seldom, so neighbours also learn together.
+  constexpr int64_t kGroups = 160;
+  if (description.levels_size() >= 2 * kGroups) {
     for (int grams : description.levels())
-      grouping.groups.push_back(grams * (int64_t)count / description.problem().capacity());
+      rates.groups.push_back(grams * kGroups / description.problem().capacity());
   }
   return rates;
 }
 
 }  // namespace
+
+double ValueScale(const v1::DescribeResponse& description) {
+  double sum = 0;
+  double squares = 0;
+  for (double bias : description.level_bias()) {
+    sum += bias;
+    squares += bias * bias;
+  }
+  const double count = description.level_bias_size();
+  const double spread = std::sqrt(std::max(0.0, squares / count - sum * sum / count / count));
+  return std::max(spread, 1e-4 * description.mean_weight());
+}
 
 AfterstateLearner::AfterstateLearner(const GenerationInput& input, int64_t steps)
     : input_(input),
@@ -111,7 +104,7 @@ v1::Policy AfterstateLearner::Policy() const {
   const AfterstateTables tables = net_.Tables();
   const auto copy = [](const std::vector<float>& from, google::protobuf::RepeatedField<float>* to) {
     to->Reserve(static_cast<int>(from.size()));
-    std::ranges::copy(from, to->AddNAlreadyReserved(static_cast<int>(from.size())));
+    std::copy(from.begin(), from.end(), to->AddNAlreadyReserved(static_cast<int>(from.size())));
   };
   v1::Policy policy;
   client::StampPolicy(input_.description.problem(), policy);

@@ -9,10 +9,13 @@
 
 namespace reelgym::training {
 
+// The size in grams of the values to be learned: how far the one-reel bias varies between levels.
+double ValueScale(const v1::DescribeResponse& description);
+
 class AfterstateLearner {
  public:
   // Starts from the previous policy's weights if it is such a network of the right width, and
-  // otherwise from weights that act as the index policy. `steps` is how many will be taken.
+  // otherwise from weights close to the index policy. `steps` is how many will be taken.
   AfterstateLearner(const GenerationInput& input, int64_t steps);
 
   void FitActions(const ActionSamples& samples) { Record(net_.FitActions(samples, Rate())); }

@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "support/packed.h"
+#include "training/afterstate_learner.h"
 
 namespace reelgym::training {
 namespace {
@@ -18,6 +19,8 @@ v1::LabelRequest RequestFor(const GenerationInput& input) {
   request.set_horizon(settings.horizon);
   request.set_rollouts(settings.rollouts);
   request.set_close_with_value(settings.close_with_value);
+  request.set_control_variate(settings.control_variate);
+
   request.set_candidates(settings.candidates);
   request.set_features(settings.net != "afterstate");
   return request;
@@ -26,7 +29,9 @@ v1::LabelRequest RequestFor(const GenerationInput& input) {
 // Stores one chunk's answer at its place among the samples.
 class ChunkWriter {
  public:
-  ChunkWriter(Labels& all, size_t first, size_t count) : all_(all), first_(first), count_(count) {}
+  // An action within `close` grams of the winner is a close one.
+  ChunkWriter(Labels& all, size_t first, size_t count, float close)
+      : all_(all), first_(first), count_(count), close_(close) {}
 
   absl::Status Write(const v1::LabelResponse& response) {
     RETURN_IF_ERROR(Copy(response.labels(), all_.labels).status());
@@ -40,6 +45,8 @@ class ChunkWriter {
     ASSIGN_OR_RETURN(const auto costs,
                      UnpackExactly<float>("costs", response.costs(), targets.size()));
     for (size_t i = 0; i < targets.size(); ++i) {
+      // An action far behind the winner only has to stay behind, so it counts for less.
+      weights[i] /= 1 + std::max(0.0F, targets[i]) / close_;
       // The network values what follows the action, so the action's own cost comes off.
       targets[i] -= costs[i];
       if (weights[i] == 0) next_levels[i] = -1;
@@ -61,6 +68,7 @@ class ChunkWriter {
   Labels& all_;
   size_t first_;
   size_t count_;
+  float close_;
 };
 
 }  // namespace
@@ -86,6 +94,7 @@ absl::StatusOr<Labels> CollectLabels(const GenerationInput& input) {
 
   const size_t chunk_size = input.settings.chunk;
   const auto chunks = static_cast<int>((samples + chunk_size - 1) / chunk_size);
+  const auto close = static_cast<float>(0.1 * ValueScale(input.description));
   std::atomic<int> done = 0;
   RETURN_IF_ERROR(input.client.ForEachChunk(chunks, [&](int chunk) -> absl::Status {
     const size_t first = chunk * chunk_size;
@@ -95,7 +104,7 @@ absl::StatusOr<Labels> CollectLabels(const GenerationInput& input) {
     request.set_samples(static_cast<int32_t>(count));
     ASSIGN_OR_RETURN(const v1::LabelResponse response, input.client.Label(request));
     input.report("labelling", kLabellingShare * ++done / chunks);
-    return ChunkWriter(all, first, count).Write(response);
+    return ChunkWriter(all, first, count, close).Write(response);
   }));
   return all;
 }

@@ -90,8 +90,7 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
     settings_ = {
         {"format", format}, {"format_version", kFolderVersion}, {"release", REELGYM_VERSION}};
     settings_.update(settings);
-    return WriteFileAtomically(
-        file, settings_.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+    return Save(kSettingsName, settings_);
   }
   ASSIGN_OR_RETURN(const std::string text, ReadText(file));
   settings_ = Json::parse(text, nullptr, /*allow_exceptions=*/false);
@@ -105,6 +104,15 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
   if (difference.empty()) return absl::OkStatus();
   return BadInput(path_.string(), " was made with different settings (", difference,
                   "): repeat its command to resume it, or give --out another folder");
+}
+
+absl::Status LockedFolder::Save(const std::string& name, const Json& json) const {
+  return WriteFileAtomically(path_ / name,
+                             json.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+}
+
+absl::Status LockedFolder::SaveIndex(const v1::DescribeResponse& description) const {
+  return Save("index.json", {{"levels", description.levels()}, {"bias", description.level_bias()}});
 }
 
 absl::Status LockedFolder::ReadLog() {

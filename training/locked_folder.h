@@ -29,6 +29,11 @@ class LockedFolder {
   // As they were first stored.
   const cli::Json& settings() const { return settings_; }
 
+  // Stores a JSON file in the folder, atomically.
+  absl::Status Save(const std::string& name, const cli::Json& json) const;
+  // Stores index.json, the one-reel bias at each level, for reports.
+  absl::Status SaveIndex(const v1::DescribeResponse& description) const;
+
   const std::vector<cli::Json>& log() const { return log_; }
   // The line is on disk when this returns OK, and otherwise not at all.
   absl::Status Append(cli::Json line);

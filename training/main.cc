@@ -45,7 +45,7 @@ int Main(int argc, char** argv) {
   command
       ->add_option("--time-limit", train.time_limit,
                    "Seconds, after which the best policy so far is the result")
-      ->check(CLI::Range(0.0, 1e9));
+      ->check(cli::RealNumber(0, 1e9));
   AddTrainingFlags(*command, train);
 
   SweepFlags sweep;

@@ -2,7 +2,7 @@
 
 #include "absl/strings/str_format.h"
 #include "reelgym/policy_file.h"
-#include "support/files.h"
+
 #include "support/status.h"
 
 namespace reelgym::training {
@@ -59,11 +59,6 @@ absl::Status RunFolder::AddGeneration(const v1::Policy& policy, const Metrics& m
 
 absl::StatusOr<v1::Policy> RunFolder::Checkpoint(int generation) const {
   return client::LoadPolicy(CheckpointPath(generation));
-}
-
-absl::Status RunFolder::SaveResult(const Json& result) const {
-  return WriteFileAtomically(path() / "result.json",
-                             result.dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
 }
 
 }  // namespace reelgym::training

@@ -29,6 +29,7 @@ class RunFolder {
   static absl::StatusOr<RunFolder> Open(const std::filesystem::path& path, const Json& command,
                                         const Settings& settings);
 
+  const LockedFolder& folder() const { return *folder_; }
   const std::filesystem::path& path() const { return folder_->path(); }
   std::filesystem::path policy_path() const;
   const Settings& settings() const { return settings_; }
@@ -37,7 +38,6 @@ class RunFolder {
 
   absl::Status AddGeneration(const v1::Policy& policy, const Metrics& metrics);
   absl::StatusOr<v1::Policy> Checkpoint(int generation) const;
-  absl::Status SaveResult(const Json& result) const;
 
  private:
   RunFolder() = default;

@@ -27,6 +27,7 @@ void ForEachField(Self& s, const Visit& visit) {
   visit("rollouts", s.rollouts);
   visit("candidates", s.candidates);
   visit("close_with_value", s.close_with_value);
+  visit("control_variate", s.control_variate);
   visit("exploration", s.exploration);
   visit("max_jobs", s.max_jobs);
   visit("hidden", s.hidden);

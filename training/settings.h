@@ -62,8 +62,10 @@ struct Settings {
   int rollouts = 0;
   int candidates = 0;
   bool close_with_value = false;
+  bool control_variate = false;
 
   // Value iteration: see `BackupRequest`.
+
   double exploration = 0;
   int max_jobs = 0;
 
@@ -76,11 +78,6 @@ struct Settings {
   double rate = 0;
   double rate_decay = 1;
 };
-
-// For tuning.
-inline double Knob(const char* name, double value) {
-  return getenv(name) ? atof(getenv(name)) : value;
-}
 
 }  // namespace reelgym::training
 

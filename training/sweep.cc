@@ -9,7 +9,7 @@
 #include "client/cli/comparison.h"
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
-#include "support/files.h"
+
 #include "support/status.h"
 #include "training/elbow.h"
 
@@ -181,13 +181,14 @@ absl::Status RunSweep(const cli::CommonFlags& common, SweepFlags flags) {
                    LockedFolder::Open(path, "reelgym-sweep", {{"command", command}}, "rows.jsonl"));
   cli::Note((folder->log().empty() ? "sweeping in " : "resuming ") + path.string());
 
+  RETURN_IF_ERROR(folder->SaveIndex(largest.description));
   Sweep sweep(flags, *folder);
   for (int reels : flags.reels) {
     ASSIGN_OR_RETURN(const cli::Workbench bench, largest.WithReels(reels));
     RETURN_IF_ERROR(sweep.Measure(bench));
   }
   Json result = sweep.Result();
-  RETURN_IF_ERROR(WriteFileAtomically(path / "result.json", result.dump(2) + "\n"));
+  RETURN_IF_ERROR(folder->Save("result.json", result));
   result["folder"] = path.string();
   cli::ClearProgress();
   if (common.json) {

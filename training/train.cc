@@ -26,7 +26,7 @@ void CatchCtrlC() {
 }
 
 const char* InWords(const std::string& stopped) {
-  if (stopped == "near-bound") return "Stopped, being within 0.2% of what is provably possible.";
+  if (stopped == "near-bound") return "Stopped, being within 0.5% of what is provably possible.";
   if (stopped == "no-gain") return "Stopped, since the last generations gained next to nothing.";
   if (stopped == "generations") return "Ran all its generations.";
   return "Stopped early; the same command resumes.";
@@ -50,6 +50,7 @@ absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFl
     path = DefaultFolder(absl::StrCat(settings.method, "-", bench.problem().reels(), "-reels"),
                          command);
   ASSIGN_OR_RETURN(RunFolder run, RunFolder::Open(path, command, settings));
+  RETURN_IF_ERROR(run.folder().SaveIndex(bench.description));
   return TrainedPolicy{.run = std::move(run), .policy = start, .start = start};
 }
 
@@ -100,9 +101,9 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
     contenders.push_back({flags.start, trained.start});
   contenders.push_back({"trained", trained.policy});
   const client::EvaluationPlan plan(bench.description, common.seed,
-                                    2 * trained.run.settings().selection_jobs);
+                                    4 * trained.run.settings().selection_jobs);
   ASSIGN_OR_RETURN(const auto comparison,
-                   cli::Comparison::Run(bench, plan, contenders, trained.bracket));
+                   cli::Comparison::Simulate(bench, plan, contenders, trained.bracket));
 
   const client::Estimate waste = comparison.Waste(contenders.size() - 1);
   Json result = {{"policy", trained.run.policy_path().string()},
@@ -115,7 +116,7 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
                  {"stopped", trained.stopped},
                  {"seconds", absl::ToDoubleSeconds(absl::Now() - began)}};
   result.update(comparison.ToJson());
-  RETURN_IF_ERROR(trained.run.SaveResult(result));
+  RETURN_IF_ERROR(trained.run.folder().Save("result.json", result));
 
   const std::string verdict =
       absl::StrCat(InWords(trained.stopped), " ",

@@ -12,9 +12,11 @@
 namespace reelgym::training {
 namespace {
 
-// A gain or a gap is negligible below this share of the waste plus these grams.
-constexpr double kNegligibleShare = 0.002;
-constexpr double kNegligibleGrams = 0.0005;
+// Shares of the waste: a gap to the bound that is not worth closing, and a gain that is none. Each
+// is widened by a few grams in ten thousand, for problems whose optimum is next to nothing.
+constexpr double kSmallGap = 0.005;
+constexpr double kSmallGain = 0.002;
+constexpr double kSmallGrams = 0.0005;
 
 double LeastWaste(std::span<const Metrics> history) {
   return std::ranges::min(history, {}, [](const Metrics& metrics) { return metrics.waste.mean; })
@@ -67,14 +69,13 @@ std::string ReasonToStop(const Settings& settings, const std::vector<Metrics>& h
   if (done >= settings.generations) return "generations";
   if (settings.patience <= 0) return "";
   const client::Estimate best = history[BestGeneration(history)].waste;
-  const double negligible = kNegligibleShare * best.mean + kNegligibleGrams;
-  if (best.mean + best.standard_error - lower_bound <= negligible) return "near-bound";
+  if (best.mean + best.standard_error - lower_bound <= kSmallGap * best.mean + kSmallGrams)
+    return "near-bound";
   // The start is left out, since a new network may take some generations to catch up with it.
   if (done <= settings.patience) return "";
   const auto trained = std::span(history).subspan(1);
-  return LeastWaste(trained.first(done - settings.patience)) - LeastWaste(trained) <= negligible
-             ? "no-gain"
-             : "";
+  const double gain = LeastWaste(trained.first(done - settings.patience)) - LeastWaste(trained);
+  return gain <= kSmallGain * best.mean + kSmallGrams ? "no-gain" : "";
 }
 
 absl::StatusOr<std::string> RunGenerations(client::RolloutClient& client,

@@ -17,13 +17,40 @@ void AddProblemFlags(CLI::App& command, CommonFlags& flags, bool own_reels) {
   command.option_defaults()->group("Problem");
   CLI::Option* paper_case = command.add_option("--case", flags.paper_case,
                                                "One of the paper's job distributions, 1 to 4");
-  command
-      .add_option("--problem", flags.problem_file,
-                  "A JSON file with capacity, weights and probabilities")
-      ->excludes(paper_case);
+  CLI::Option* file = command
+                          .add_option("--problem", flags.problem_file,
+                                      "A JSON file with capacity, weights and probabilities")
+                          ->excludes(paper_case);
+  CLI::Option* orders =
+      command.add_option("--orders", flags.orders_file, "A CSV file of past jobs")
+          ->excludes(paper_case, file);
   if (!own_reels)
     command.add_option("--reels", flags.reels, "How many reels are open")
         ->transform(WholeNumber(1, 1 << 30));
+
+  command.option_defaults()->group("With --orders");
+  client::OrdersOptions& options = flags.orders;
+  orders->needs(command.add_option("--capacity", options.capacity, "Grams on a new reel")
+                    ->transform(WholeNumber(1, 1 << 30))
+                    ->needs(orders));
+  command.add_option("--column", options.column, "The weight column's name or number")
+      ->needs(orders);
+  command
+      .add_option("--count-column", options.count_column,
+                  "The column of counts or probabilities, or none")
+      ->needs(orders);
+  command
+      .add_option("--where", options.where, "COLUMN=VALUE: keep only such rows; may be repeated")
+      ->needs(orders);
+  command.add_option("--unit", options.unit, "The weights' unit")
+      ->check(CLI::IsMember({"g", "kg"}))
+      ->needs(orders);
+  command.add_option("--decimal", options.decimal, "The decimal mark")
+      ->check(CLI::IsMember({"point", "comma"}))
+      ->needs(orders);
+  command.add_option("--grid", options.grid, "Round weights up to a multiple of these grams")
+      ->transform(WholeNumber(1, 1 << 30))
+      ->needs(orders);
 }
 
 void AddServerFlags(CLI::App& command, CommonFlags& flags) {
@@ -38,7 +65,7 @@ void AddServerFlags(CLI::App& command, CommonFlags& flags) {
   command
       .add_option("--patience", flags.patience_seconds,
                   "Seconds to wait when every server is lost (default: 60)")
-      ->check(CLI::Range(0, 86400));
+      ->check(RealNumber(0, 86400));
   command.add_flag("--tls", flags.tls, "Use TLS; the flags below imply it")->needs(servers);
   command.add_option("--tls-ca", flags.tls_ca, "The authority to trust (default: the system's)")
       ->needs(servers);
@@ -68,6 +95,15 @@ CLI::Validator WholeNumber(uint64_t low, uint64_t high) {
     const bool too_high = ok && value > high;
     return absl::StrCat("must be a whole number of ", too_high ? "at most " : "at least ",
                         too_high ? high : low, ", not ", text);
+  };
+  return {check, ""};
+}
+
+CLI::Validator RealNumber(double low, double high) {
+  const auto check = [low, high](const std::string& text) -> std::string {
+    if (double value = 0; absl::SimpleAtod(text, &value) && value >= low && value <= high)
+      return "";
+    return absl::StrCat("must be a number from ", low, " to ", high, ", not ", text);
   };
   return {check, ""};
 }

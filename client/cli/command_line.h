@@ -33,6 +33,9 @@ class CommandLine {
 // CLI11 alone would read 010 as octal, and wrap a negative number round.
 CLI::Validator WholeNumber(uint64_t low, uint64_t high);
 
+// Accepts a number from `low` to `high`. `CLI::Range` would let NaN through.
+CLI::Validator RealNumber(double low, double high);
+
 }  // namespace reelgym::cli
 
 #endif  // REELGYM_CLIENT_CLI_COMMAND_LINE_H_

@@ -12,6 +12,7 @@ namespace reelgym::cli {
 struct EvaluateFlags {
   std::vector<std::string> policies;
   std::optional<int64_t> jobs;
+  bool replay = false;
 };
 absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags);
 

@@ -4,26 +4,29 @@
 #include <iostream>
 
 #include "absl/strings/str_join.h"
+#include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/problem_file.h"
 #include "support/secrets.h"
 
 namespace reelgym::cli {
 
-absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags) {
+absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<int32_t>* history) {
   v1::Problem problem;
   if (flags.paper_case) {
     RETURN_IF_ERROR(CheckRange("--case", *flags.paper_case, 1, 4));
     problem.set_paper_case(*flags.paper_case);
   } else if (!flags.problem_file.empty()) {
     ASSIGN_OR_RETURN(problem, client::LoadProblem(flags.problem_file));
+  } else if (!flags.orders_file.empty()) {
+    ASSIGN_OR_RETURN(client::Orders orders, client::LoadOrders(flags.orders_file, flags.orders));
+    for (const std::string& note : orders.notes) Note(note);
+    problem = std::move(orders.problem);
+    if (history != nullptr) *history = std::move(orders.jobs);
   } else {
     return BadInput("name a problem with --case, --problem or --orders");
   }
-  if (flags.reels) {
-    if (*flags.reels < 1) return BadInput("--reels must be at least 1, not ", *flags.reels);
-    problem.set_reels(*flags.reels);
-  }
+  problem.set_reels(flags.reels.value_or(problem.reels()));
   return problem;
 }
 
@@ -47,7 +50,12 @@ absl::StatusOr<Workbench> Workbench::Open(const CommonFlags& flags, const v1::Pr
   Workbench bench;
   ASSIGN_OR_RETURN(bench.connection, Connect(flags));
   bench.client = std::make_shared<client::RolloutClient>(bench.connection);
-  ASSIGN_OR_RETURN(bench.description, bench.client->Describe(problem));
+  absl::StatusOr<v1::DescribeResponse> description = bench.client->Describe(problem);
+  if (!flags.orders_file.empty() &&
+      absl::StrContains(description.status().message(), "distinct weights")) {
+    return BadInput(description.status().message(), ": merge close weights with --grid");
+  }
+  ASSIGN_OR_RETURN(bench.description, std::move(description));
   return bench;
 }
 

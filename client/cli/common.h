@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "reelgym/orders.h"
 #include "reelgym/rollout_client.h"
 
 namespace reelgym::cli {
@@ -17,10 +18,12 @@ namespace reelgym::cli {
 using Json = nlohmann::ordered_json;
 
 struct CommonFlags {
-  bool NamesProblem() const { return paper_case || !problem_file.empty(); }
+  bool NamesProblem() const { return paper_case || !problem_file.empty() || !orders_file.empty(); }
 
   std::optional<int> paper_case;
   std::string problem_file;
+  std::string orders_file;
+  client::OrdersOptions orders;
   std::optional<int> reels;
 
   std::vector<std::string> servers;
@@ -37,8 +40,10 @@ struct CommonFlags {
   bool json = false;
 };
 
-// The problem that the flags name. Its reels are 0 if nothing gives them.
-absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags);
+// The problem that the flags name. Its reels are 0 if nothing gives them. With --orders it says
+// what it read, and fills `history` with the jobs in order, if the file has them.
+absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags,
+                                        std::vector<int32_t>* history = nullptr);
 
 absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& flags);
 

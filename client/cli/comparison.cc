@@ -1,17 +1,24 @@
 #include "client/cli/comparison.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "absl/strings/str_format.h"
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
-#include "support/status.h"
+#include "support/packed.h"
 
 namespace reelgym::cli {
 namespace {
 
 bool IsTight(const v1::SolveResponse& bracket) {
   return bracket.upper() - bracket.lower() <= 0.002;
+}
+
+// As a share of the bound, unless the bound is next to nothing beside it.
+std::string GapText(double gap, double bound) {
+  return bound >= 0.1 && gap < 9 * bound ? absl::StrFormat(" %+12.2f%%", 100 * gap / bound)
+                                         : absl::StrFormat(" %+11.3f g", gap);
 }
 
 }  // namespace
@@ -36,80 +43,110 @@ Json BracketJson(const v1::SolveResponse& bracket) {
 }
 
 absl::StatusOr<Comparison> Comparison::Run(const Workbench& bench,
-                                           const client::EvaluationPlan& plan,
                                            const std::vector<Contender>& contenders,
-                                           v1::SolveResponse bracket) {
-  Comparison comparison(bench, plan, std::move(bracket));
+                                           const Measure& measure) {
+  Comparison comparison;
+  comparison.mean_weight_ = bench.description.mean_weight();
+  comparison.setting_["problem"] = ProblemJson(bench.problem());
   std::optional<client::Evaluation> best_fit;
   for (const auto& [name, policy] : contenders) {
     ShowProgress("evaluating " + name);
-    absl::StatusOr<client::Evaluation> evaluation = client::Evaluate(*bench.client, plan, policy);
+    absl::StatusOr<client::Evaluation> evaluation = measure(policy);
     RETURN_IF_ERROR(WithContext(name, evaluation.status()));
     if (policy.name() == "best-fit") best_fit = *evaluation;
     comparison.rows_.push_back({name, *std::move(evaluation)});
   }
   if (!best_fit) {
-    ASSIGN_OR_RETURN(best_fit,
-                     client::Evaluate(*bench.client, plan, client::NamedPolicy("best-fit")));
+    ASSIGN_OR_RETURN(best_fit, measure(client::NamedPolicy("best-fit")));
   }
   comparison.best_fit_waste_ = best_fit->Waste().mean;
   ClearProgress();
   return comparison;
 }
 
+absl::StatusOr<Comparison> Comparison::Simulate(const Workbench& bench,
+                                                const client::EvaluationPlan& plan,
+                                                const std::vector<Contender>& contenders,
+                                                const v1::SolveResponse& bracket) {
+  const auto measure = [&](const v1::Policy& policy) {
+    return client::Evaluate(*bench.client, plan, policy);
+  };
+  ASSIGN_OR_RETURN(Comparison comparison, Run(bench, contenders, measure));
+  comparison.bracket_ = bracket;
+  comparison.setting_.update(Json{{"optimum", BracketJson(bracket)},
+                                  {"seed", plan.request.seed()},
+                                  {"jobs", plan.jobs()},
+                                  {"chains", plan.request.chains()},
+                                  {"warmup", plan.request.warmup()}});
+  return comparison;
+}
+
+absl::StatusOr<Comparison> Comparison::Replay(const Workbench& bench,
+                                              const std::vector<int32_t>& history, uint64_t seed,
+                                              const std::vector<Contender>& contenders) {
+  v1::ReplayRequest request;
+  *request.mutable_problem() = bench.problem();
+  Pack(history, request.mutable_jobs());
+  request.set_seed(seed);
+  const auto measure = [&](const v1::Policy& policy) -> absl::StatusOr<client::Evaluation> {
+    *request.mutable_policy() = policy;
+    ASSIGN_OR_RETURN(const v1::ReplayResponse response, bench.client->Replay(request));
+    client::Evaluation evaluation;
+    for (int64_t grams : response.discarded())
+      evaluation.chains.push_back(static_cast<double>(grams) / static_cast<double>(history.size()));
+    return evaluation;
+  };
+  ASSIGN_OR_RETURN(Comparison comparison, Run(bench, contenders, measure));
+  comparison.setting_.update(Json{{"replay", true}, {"seed", seed}, {"jobs", history.size()}});
+  return comparison;
+}
+
 Json Comparison::ToJson() const {
   const Row& best = *std::ranges::min_element(
       rows_, {}, [](const Row& row) { return row.evaluation.Waste().mean; });
-  Json policies = Json::array();
+  Json json = {{"policies", Json::array()}};
   for (const auto& [name, evaluation] : rows_) {
     const client::Estimate waste = evaluation.Waste();
     const client::Estimate behind = evaluation.Minus(best.evaluation);
-    policies.push_back({{"name", name},
-                        {"waste", waste.mean},
-                        {"stderr", waste.standard_error},
-                        {"behind_best", behind.mean},
-                        {"behind_best_stderr", behind.standard_error},
-                        {"gap", waste.mean - bracket_.lower()},
-                        {"waste_share", waste.mean / (waste.mean + mean_weight_)},
-                        // Grams per job are kilograms per thousand jobs.
-                        {"kg_saved_per_1000_jobs", best_fit_waste_ - waste.mean}});
+    Json row = {{"name", name},
+                {"waste", waste.mean},
+                {"stderr", waste.standard_error},
+                {"behind_best", behind.mean},
+                {"behind_best_stderr", behind.standard_error},
+                {"waste_share", waste.mean / (waste.mean + mean_weight_)},
+                // Grams per job are kilograms per thousand jobs.
+                {"kg_saved_per_1000_jobs", best_fit_waste_ - waste.mean}};
+    if (bracket_) row["gap"] = waste.mean - bracket_->lower();
+    json["policies"].push_back(row);
   }
-  const v1::EvaluateRequest& request = plan_.request;
-  return {{"policies", policies},
-          {"optimum", BracketJson(bracket_)},
-          {"problem", ProblemJson(request.problem())},
-          {"seed", request.seed()},
-          {"jobs", plan_.jobs()},
-          {"chains", request.chains()},
-          {"warmup", request.warmup()}};
+  json.update(setting_);
+  return json;
 }
 
 std::string Comparison::ToText() const {
   int width = 6;
   for (const Row& row : rows_) width = std::max(width, static_cast<int>(row.name.size()));
-  std::string text = absl::StrFormat(
-      "%-*s %18s %18s %12s %9s %8s\n", width, "policy", "waste, g per job", "behind the best",
-      IsTight(bracket_) ? "over optimum" : "over bound", "of bought", "kg saved");
+  std::string text = absl::StrFormat("%-*s %18s %18s %10s %9s", width, "policy", "waste, g per job",
+                                     "behind the best", "of bought", "kg saved");
+  if (bracket_) text += IsTight(*bracket_) ? "  over optimum" : "    over bound";
   const Json json = ToJson();
   for (const Json& row : json["policies"]) {
     const auto number = [&row](const char* key) { return row[key].get<double>(); };
-    // A share of next to nothing says nothing.
-    const std::string gap = number("gap") < 9 * bracket_.lower() && bracket_.lower() >= 0.1
-                                ? absl::StrFormat("%+.2f%%", 100 * number("gap") / bracket_.lower())
-                                : absl::StrFormat("%+.3f g", number("gap"));
-    absl::StrAppendFormat(&text, "%-*s %9.4f ± %6.4f %9.4f ± %6.4f %12s %8.3f%% %8.2f\n", width,
+    absl::StrAppendFormat(&text, "\n%-*s %9.4f ± %6.4f %9.4f ± %6.4f %9.3f%% %9.2f", width,
                           row["name"].get<std::string>(), number("waste"), number("stderr"),
-                          number("behind_best"), number("behind_best_stderr"), gap,
+                          number("behind_best"), number("behind_best_stderr"),
                           100 * number("waste_share"), number("kg_saved_per_1000_jobs"));
+    if (bracket_) text += GapText(number("gap"), bracket_->lower());
   }
-  text += IsTight(bracket_) ? absl::StrFormat("The optimum is %.3f g per job.\n", bracket_.upper())
-                            : absl::StrFormat("No policy can waste less than %.3f g per job.\n",
-                                              bracket_.lower());
   absl::StrAppendFormat(&text,
-                        "All saw the same %d jobs; ± is one standard error; kg saved is per 1,000 "
-                        "jobs, against best-fit.\n",
-                        plan_.jobs());
-  return text;
+                        "\nAll saw the same %d jobs%s; ± is one standard error.\nKilograms saved "
+                        "are per 1,000 jobs, against best-fit.\n",
+                        setting_["jobs"].get<int64_t>(), bracket_ ? "" : ", in their real order");
+  if (!bracket_) return text;
+  return text + (IsTight(*bracket_)
+                     ? absl::StrFormat("The optimum is %.3f g per job.\n", bracket_->upper())
+                     : absl::StrFormat("No policy can waste less than %.3f g per job.\n",
+                                       std::floor(bracket_->lower() * 1e3) / 1e3));
 }
 
 }  // namespace reelgym::cli

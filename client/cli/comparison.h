@@ -26,9 +26,15 @@ Json BracketJson(const v1::SolveResponse& bracket);
 class Comparison {
  public:
   // Runs every contender on the plan's job sequences.
-  static absl::StatusOr<Comparison> Run(const Workbench& bench, const client::EvaluationPlan& plan,
-                                        const std::vector<Contender>& contenders,
-                                        v1::SolveResponse bracket);
+  static absl::StatusOr<Comparison> Simulate(const Workbench& bench,
+                                             const client::EvaluationPlan& plan,
+                                             const std::vector<Contender>& contenders,
+                                             const v1::SolveResponse& bracket);
+  // Runs every contender over one history, from empty reels. Waste is then what was thrown away.
+  // The optimum is left out, since it holds for independent jobs in the long run.
+  static absl::StatusOr<Comparison> Replay(const Workbench& bench,
+                                           const std::vector<int32_t>& history, uint64_t seed,
+                                           const std::vector<Contender>& contenders);
 
   client::Estimate Waste(size_t contender) const { return rows_[contender].evaluation.Waste(); }
 
@@ -42,14 +48,16 @@ class Comparison {
     client::Evaluation evaluation;
   };
 
-  Comparison(const Workbench& bench, client::EvaluationPlan plan, v1::SolveResponse bracket)
-      : mean_weight_(bench.description.mean_weight()),
-        plan_(std::move(plan)),
-        bracket_(std::move(bracket)) {}
+  using Measure = std::function<absl::StatusOr<client::Evaluation>(const v1::Policy&)>;
 
-  double mean_weight_;
-  client::EvaluationPlan plan_;
-  v1::SolveResponse bracket_;
+  static absl::StatusOr<Comparison> Run(const Workbench& bench,
+                                        const std::vector<Contender>& contenders,
+                                        const Measure& measure);
+
+  double mean_weight_ = 0;
+  // What was run, as JSON keys.
+  Json setting_;
+  std::optional<v1::SolveResponse> bracket_;
   std::vector<Row> rows_;
   double best_fit_waste_ = 0;
 };

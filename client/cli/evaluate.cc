@@ -5,9 +5,23 @@
 #include "support/status.h"
 
 namespace reelgym::cli {
+namespace {
+
+absl::StatusOr<Comparison> Simulate(const Workbench& bench, uint64_t seed, int64_t jobs,
+                                    const std::vector<Contender>& contenders) {
+  ASSIGN_OR_RETURN(const v1::SolveResponse bracket, CheapBracket(*bench.client, bench.problem()));
+  return Comparison::Simulate(bench, client::EvaluationPlan(bench.description, seed, jobs),
+                              contenders, bracket);
+}
+
+}  // namespace
 
 absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) {
-  ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common));
+  std::vector<int32_t> history;
+  ASSIGN_OR_RETURN(const v1::Problem problem, ReadProblem(common, &history));
+  if (flags.replay && history.empty())
+    return BadInput("--replay needs a row for each job, and this file has counts or probabilities");
+  ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   std::vector<Contender> contenders;
   for (const std::string& name : flags.policies) {
     ASSIGN_OR_RETURN(v1::Policy policy, bench.FindPolicy(name));
@@ -15,10 +29,10 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
   }
   if (contenders.empty()) contenders = Baselines();
 
-  const client::EvaluationPlan plan(bench.description, common.seed,
-                                    flags.jobs.value_or(client::EvaluationPlan::kDefaultJobs));
-  ASSIGN_OR_RETURN(const v1::SolveResponse bracket, CheapBracket(*bench.client, bench.problem()));
-  ASSIGN_OR_RETURN(const Comparison comparison, Comparison::Run(bench, plan, contenders, bracket));
+  const int64_t jobs = flags.jobs.value_or(client::EvaluationPlan::kDefaultJobs);
+  ASSIGN_OR_RETURN(const Comparison comparison,
+                   flags.replay ? Comparison::Replay(bench, history, common.seed, contenders)
+                                : Simulate(bench, common.seed, jobs, contenders));
   if (common.json) {
     PrintJson(comparison.ToJson());
   } else {

@@ -36,16 +36,20 @@ int Main(int argc, char** argv) {
   command->add_option("--policy", evaluate.policies,
                       "random, first-fit, best-fit, index, pair-index, exact or a policy file; may "
                       "be repeated (default: the first four)");
-  command->add_option("--steps", evaluate.jobs, "Jobs to count for each policy (default: 32e6)")
-      ->transform(WholeNumber(1, 1'000'000'000'000));
-
+  CLI::Option* steps =
+      command->add_option("--steps", evaluate.jobs, "Jobs to count for each policy (default: 32e6)")
+          ->transform(WholeNumber(1, 1'000'000'000'000));
+  command
+      ->add_flag("--replay", evaluate.replay, "Run over the jobs of --orders, in their real order")
+      ->excludes(steps)
+      ->needs("--orders");
   double tolerance = 0.001;
   command = &program.Add("solve", "Bracket the least possible waste",
                          [&](const CommonFlags& common) { return RunSolve(common, tolerance); });
   command
       ->add_option("--tolerance", tolerance,
                    "The width to reach, in grams per job (default: 0.001)")
-      ->check(CLI::Range(1e-5, 1e3));
+      ->check(RealNumber(1e-5, 1e3));
 
   AssignFlags assign;
   command = &program.Add("assign", "Say which reel to use for a job",

@@ -14,9 +14,13 @@ namespace reelgym {
 // Chains in a block. It does not follow the CPU's vector width, so results do not either.
 inline constexpr int kLanes = 16;
 
-// One value for each chain, aligned for any vector load.
 template <typename T>
-struct alignas(64) Lanes : std::array<T, kLanes> {};
+using PerChain = std::array<T, kLanes>;
+
+// The same, aligned for any vector load. Never return one by value: GCC 12 does not align the slot
+// for a result that the caller ignores.
+template <typename T>
+struct alignas(64) Lanes : PerChain<T> {};
 
 // One reel's grams after another, for a single chain.
 using Reels = std::span<const int32_t>;
@@ -38,7 +42,7 @@ struct Block {
   // The reel that took the latest job.
   Lanes<int32_t> actions = {};
   // For policies that act at random.
-  Lanes<Stream> noise = {};
+  PerChain<Stream> noise = {};
 };
 
 // A block's job streams, stored word by word so that they advance in SIMD lanes.
@@ -52,8 +56,8 @@ struct BlockStream {
   }
 
   // Streams independent of these, for `Block::noise`.
-  Lanes<Stream> Fork() const {
-    Lanes<Stream> forks;
+  PerChain<Stream> Fork() const {
+    PerChain<Stream> forks;
     for (int i = 0; i < kLanes; ++i) {
       forks[i] = Stream{{state[0][i], state[1][i], state[2][i], state[3][i]}}.Fork();
     }

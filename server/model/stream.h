@@ -19,6 +19,7 @@ enum class Purpose : uint32_t {
   kBackupJobs = 7,
   kBackupChoices = 8,
   kAct = 9,
+  kReplay = 10,
 };
 
 struct StreamKey {

@@ -13,6 +13,13 @@ absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> AfterstatePolicy::Create
   return std::make_shared<const AfterstatePolicy>(std::move(instance), std::move(network));
 }
 
+AfterstatePolicy::AfterstatePolicy(InstancePtr instance, QuantizedNetwork network)
+    : Policy(std::move(instance)), network_(std::move(network)) {
+  for (size_t j = 0; j < problem().weights().size(); ++j) {
+    distribution_.push_back({problem().weights()[j], problem().probabilities()[j]});
+  }
+}
+
 void AfterstatePolicy::Score(Reels reels, int job, std::span<double> scores) const {
   using Tile = QuantizedNetwork::Tile;
   const auto cell_after = [&](int grams) {

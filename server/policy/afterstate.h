@@ -3,7 +3,7 @@
 #define REELGYM_SERVER_POLICY_AFTERSTATE_H_
 
 #include <memory>
-#include <utility>
+#include <vector>
 
 #include "server/policy/afterstate_kernel.h"
 #include "server/policy/policy.h"
@@ -18,24 +18,29 @@ class AfterstatePolicy final : public Policy {
   static absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Create(
       InstancePtr instance, const AfterstateWeights& weights);
 
-  AfterstatePolicy(InstancePtr instance, QuantizedNetwork network)
-      : Policy(std::move(instance)), network_(std::move(network)) {}
+  AfterstatePolicy(InstancePtr instance, QuantizedNetwork network);
 
   void Score(Reels reels, int job, std::span<double> scores) const override;
   void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const override {
-    RollAfterstate(network_, block, jobs);
+    RollAfterstate(network_, block, jobs, {});
   }
-  Lanes<double> Values(const Block& block) const override { return LookAhead(network_, block, {}); }
+  PerChain<double> RollWithLuck(Block& block, std::span<const Lanes<int32_t>> jobs) const override {
+    return RollAfterstate(network_, block, jobs, distribution_);
+  }
+  PerChain<double> Values(const Block& block) const override {
+    return LookAhead(network_, block, {});
+  }
   bool works_on_levels() const override { return true; }
   size_t bytes() const override;
 
   // One Bellman backup of each chain's reels, over `jobs`, whose probabilities sum to 1.
-  Lanes<double> Backup(const Block& block, std::span<const WeightedJob> jobs) const {
+  PerChain<double> Backup(const Block& block, std::span<const WeightedJob> jobs) const {
     return LookAhead(network_, block, jobs);
   }
 
  private:
   QuantizedNetwork network_;
+  std::vector<WeightedJob> distribution_;
 };
 
 }  // namespace reelgym

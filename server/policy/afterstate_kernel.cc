@@ -35,10 +35,14 @@ class Accumulators {
     }
   }
 
-  void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) {
+  PerChain<double> Roll(Block& block, std::span<const Lanes<int32_t>> jobs,
+                        std::span<const WeightedJob> distribution) {
     const D16 d;
+    PerChain<double> luck = {};
     for (const Lanes<int32_t>& row : jobs) {
+      AddLeastScores(distribution, -1, luck);
       Choose(row);
+      for (int lane = 0; lane < kLanes && !distribution.empty(); ++lane) luck[lane] += least_[lane];
       for (int lane = 0; lane < kLanes; ++lane) {
         Reel& from = reels_[action_[lane]];
         const Reel& to = next_[action_[lane]];
@@ -53,28 +57,22 @@ class Accumulators {
     }
     if (!jobs.empty()) block.actions = action_;
     for (int n = 0; n < net_.reels; ++n) block.reels[n] = reels_[n].grams;
+    return InGrams(luck);
   }
 
-  Lanes<double> LookAhead(std::span<const WeightedJob> jobs) {
-    Lanes<double> total = {};
+  PerChain<double> LookAhead(std::span<const WeightedJob> jobs) {
+    PerChain<double> total = {};
     if (jobs.empty()) {
       for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D32())) {
         hn::Store(Outputs(reels_[0], reels_[0], lane), D32(), &least_[lane]);
       }
       for (int lane = 0; lane < kLanes; ++lane) total[lane] = least_[lane];
     }
-    for (const WeightedJob& job : jobs) {
-      Lanes<int32_t> row;
-      row.fill(job.weight);
-      Choose(row);
-      for (int lane = 0; lane < kLanes; ++lane) total[lane] += job.probability * least_[lane];
-    }
+    AddLeastScores(jobs, 1, total);
     for (int n = 0; n < net_.reels; ++n) {
       for (int lane = 0; lane < kLanes; ++lane) total[lane] += reels_[n].value[lane];
     }
-    const double unit = 1.0 / (1 << net_.shift);
-    for (double& value : total) value *= unit;
-    return total;
+    return InGrams(total);
   }
 
  private:
@@ -166,6 +164,24 @@ class Accumulators {
     }
   }
 
+  // Adds `sign` times the least score's expectation over the jobs.
+  HWY_INLINE void AddLeastScores(std::span<const WeightedJob> jobs, double sign,
+                                 PerChain<double>& total) {
+    for (const WeightedJob& job : jobs) {
+      Lanes<int32_t> row;
+      row.fill(job.weight);
+      Choose(row);
+      for (int lane = 0; lane < kLanes; ++lane)
+        total[lane] += sign * job.probability * least_[lane];
+    }
+  }
+
+  PerChain<double> InGrams(PerChain<double> scores) const {
+    const double unit = 1.0 / (1 << net_.shift);
+    for (double& score : scores) score *= unit;
+    return scores;
+  }
+
   HWY_INLINE void Commit() {
     const D32 d;
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
@@ -194,20 +210,27 @@ class Accumulators {
   alignas(64) int16_t sums_[kLanes * (kWidth != 0 ? kWidth : kMaxWidth)];
 };
 
-void RollNetwork(const QuantizedNetwork& network, Block& block,
-                 std::span<const Lanes<int32_t>> jobs) {
-  if (network.tiles == 1) return Accumulators<32>(network, block).Roll(block, jobs);
-  if (network.tiles == 2) return Accumulators<64>(network, block).Roll(block, jobs);
-  if (network.tiles == 4) return Accumulators<128>(network, block).Roll(block, jobs);
-  return Accumulators<0>(network, block).Roll(block, jobs);
+// Calls `work` with the accumulators that suit the network's width.
+template <typename Work>
+HWY_INLINE PerChain<double> WithAccumulators(const QuantizedNetwork& network, const Block& block,
+                                             const Work& work) {
+  if (network.tiles == 1) return work(Accumulators<32>(network, block));
+  if (network.tiles == 2) return work(Accumulators<64>(network, block));
+  if (network.tiles == 4) return work(Accumulators<128>(network, block));
+  return work(Accumulators<0>(network, block));
 }
 
-Lanes<double> LookAheadNetwork(const QuantizedNetwork& network, const Block& block,
-                               std::span<const WeightedJob> jobs) {
-  if (network.tiles == 1) return Accumulators<32>(network, block).LookAhead(jobs);
-  if (network.tiles == 2) return Accumulators<64>(network, block).LookAhead(jobs);
-  if (network.tiles == 4) return Accumulators<128>(network, block).LookAhead(jobs);
-  return Accumulators<0>(network, block).LookAhead(jobs);
+PerChain<double> RollNetwork(const QuantizedNetwork& network, Block& block,
+                             std::span<const Lanes<int32_t>> jobs,
+                             std::span<const WeightedJob> distribution) {
+  return WithAccumulators(
+      network, block, [&](auto&& sums) HWY_ATTR { return sums.Roll(block, jobs, distribution); });
+}
+
+PerChain<double> LookAheadNetwork(const QuantizedNetwork& network, const Block& block,
+                                  std::span<const WeightedJob> jobs) {
+  return WithAccumulators(network, block,
+                          [&](auto&& sums) HWY_ATTR { return sums.LookAhead(jobs); });
 }
 
 }  // namespace reelgym::HWY_NAMESPACE
@@ -219,13 +242,14 @@ namespace reelgym {
 HWY_EXPORT(RollNetwork);
 HWY_EXPORT(LookAheadNetwork);
 
-void RollAfterstate(const QuantizedNetwork& network, Block& block,
-                    std::span<const Lanes<int32_t>> jobs) {
-  HWY_DYNAMIC_DISPATCH(RollNetwork)(network, block, jobs);
+PerChain<double> RollAfterstate(const QuantizedNetwork& network, Block& block,
+                                std::span<const Lanes<int32_t>> jobs,
+                                std::span<const WeightedJob> distribution) {
+  return HWY_DYNAMIC_DISPATCH(RollNetwork)(network, block, jobs, distribution);
 }
 
-Lanes<double> LookAhead(const QuantizedNetwork& network, const Block& block,
-                        std::span<const WeightedJob> jobs) {
+PerChain<double> LookAhead(const QuantizedNetwork& network, const Block& block,
+                           std::span<const WeightedJob> jobs) {
   return HWY_DYNAMIC_DISPATCH(LookAheadNetwork)(network, block, jobs);
 }
 

@@ -14,14 +14,15 @@ struct WeightedJob {
   double probability;
 };
 
-// `Policy::Roll`.
-void RollAfterstate(const QuantizedNetwork& network, Block& block,
-                    std::span<const Lanes<int32_t>> jobs);
+// `Policy::RollWithLuck` given the job distribution, and `Policy::Roll` given none.
+PerChain<double> RollAfterstate(const QuantizedNetwork& network, Block& block,
+                                std::span<const Lanes<int32_t>> jobs,
+                                std::span<const WeightedJob> distribution);
 
 // For each chain, in grams: with no jobs, the value of its reels; otherwise the sum over the jobs
 // of probability * min_a [discarded + value of the reels after it].
-Lanes<double> LookAhead(const QuantizedNetwork& network, const Block& block,
-                        std::span<const WeightedJob> jobs);
+PerChain<double> LookAhead(const QuantizedNetwork& network, const Block& block,
+                           std::span<const WeightedJob> jobs);
 
 }  // namespace reelgym
 

@@ -35,8 +35,8 @@ void Policy::Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const {
   for (int lane = 0; lane < kLanes; ++lane) block.SetChain(lane, {chains[lane].data(), count});
 }
 
-Lanes<double> Policy::Values(const Block& block) const {
-  Lanes<double> values = {};
+PerChain<double> Policy::Values(const Block& block) const {
+  PerChain<double> values = {};
   for (int n = 0; n < problem().reels(); ++n) {
     for (int lane = 0; lane < kLanes; ++lane) {
       values[lane] += instance().bias.of_grams[block.reels[n][lane]];

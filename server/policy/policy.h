@@ -38,9 +38,17 @@ class Policy {
   // and actions. The default follows `Choose`; overrides are faster ways to the same result.
   virtual void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const;
 
+  // `Roll`, and for each chain the sum over its jobs of how much worse the job was than the average
+  // job would have been, by this policy's estimate. That has mean 0 whatever the estimate's worth,
+  // so it serves as a control variate. The default estimates nothing, and returns zeros.
+  virtual PerChain<double> RollWithLuck(Block& block, std::span<const Lanes<int32_t>> jobs) const {
+    Roll(block, jobs);
+    return {};
+  }
+
   // The waste that each chain's reels have ahead of them, up to a constant, by this policy's
   // estimate. The default is the one-reel bias summed over the reels.
-  virtual Lanes<double> Values(const Block& block) const;
+  virtual PerChain<double> Values(const Block& block) const;
 
   // Whether it draws from `Block::noise`.
   virtual bool is_random() const { return false; }

@@ -2,22 +2,18 @@
 
 #include <algorithm>
 
-#include "server/policy/baselines.h"
-#include "support/status.h"
-
 namespace reelgym {
 namespace {
 
 class TablePolicy : public Policy {
  public:
-  TablePolicy(InstancePtr instance, ValueTable table)
+  TablePolicy(InstancePtr instance, ValueTablePtr table)
       : Policy(std::move(instance)), table_(std::move(table)) {}
 
   bool works_on_levels() const override { return true; }
-  size_t bytes() const override { return table_.values.size() * sizeof(float); }
 
  protected:
-  const ValueTable& table() const { return table_; }
+  const ValueTable& table() const { return *table_; }
   int LevelOf(int grams) const { return instance().levels.Of(grams); }
   // The part of a score that the table, being on levels, does not see.
   double Cost(int grams, int job, int left) const {
@@ -25,7 +21,7 @@ class TablePolicy : public Policy {
   }
 
  private:
-  ValueTable table_;
+  ValueTablePtr table_;
 };
 
 class ExactPolicy final : public TablePolicy {
@@ -45,8 +41,8 @@ class ExactPolicy final : public TablePolicy {
     }
   }
 
-  Lanes<double> Values(const Block& block) const override {
-    Lanes<double> values;
+  PerChain<double> Values(const Block& block) const override {
+    PerChain<double> values;
     std::array<int32_t, kMaxReels> grams;
     std::array<int, kMaxReels> levels;
     for (int lane = 0; lane < kLanes; ++lane) {
@@ -90,26 +86,14 @@ class PairIndexPolicy final : public TablePolicy {
   }
 };
 
-template <typename Solved>
-absl::StatusOr<PolicyPtr> Make(InstancePtr instance, int table_reels, const SolveOptions& options,
-                               const Cancellation& cancellation) {
-  // One reel leaves nothing to choose.
-  if (instance->problem.reels() == 1) return MakeIndex(std::move(instance));
-  ASSIGN_OR_RETURN(ValueTable table, OptimalValues(*instance, table_reels, options, cancellation));
-  return std::make_shared<const Solved>(std::move(instance), std::move(table));
-}
-
 }  // namespace
 
-absl::StatusOr<PolicyPtr> MakeExact(InstancePtr instance, const SolveOptions& options,
-                                    const Cancellation& cancellation) {
-  const int reels = instance->problem.reels();
-  return Make<ExactPolicy>(std::move(instance), reels, options, cancellation);
+PolicyPtr MakeExact(InstancePtr instance, ValueTablePtr table) {
+  return std::make_shared<ExactPolicy>(std::move(instance), std::move(table));
 }
 
-absl::StatusOr<PolicyPtr> MakePairIndex(InstancePtr instance, const SolveOptions& options,
-                                        const Cancellation& cancellation) {
-  return Make<PairIndexPolicy>(std::move(instance), 2, options, cancellation);
+PolicyPtr MakePairIndex(InstancePtr instance, ValueTablePtr table) {
+  return std::make_shared<PairIndexPolicy>(std::move(instance), std::move(table));
 }
 
 }  // namespace reelgym

@@ -2,23 +2,23 @@
 #ifndef REELGYM_SERVER_POLICY_SOLVED_H_
 #define REELGYM_SERVER_POLICY_SOLVED_H_
 
-#include "absl/status/statusor.h"
-#include "server/model/cancellation.h"
+#include <memory>
+
 #include "server/policy/policy.h"
 #include "server/solve/optimum.h"
 
 namespace reelgym {
 
-// Both run value iteration, and fail as `OptimalValues` does.
+using ValueTablePtr = std::shared_ptr<const ValueTable>;
 
-// An optimal policy, to within the tolerance.
-absl::StatusOr<PolicyPtr> MakeExact(InstancePtr instance, const SolveOptions& options,
-                                    const Cancellation& cancellation);
+// Both need two reels or more, and a table from `OptimalValues` for the same jobs and capacity.
+
+// An optimal policy, to within the solver's tolerance. The table is for all the reels.
+PolicyPtr MakeExact(InstancePtr instance, ValueTablePtr table);
 
 // Scores a reel by its cost plus the mean change in the exact two-reel value, over the pairs that
-// it forms with each other reel. It is optimal for two reels.
-absl::StatusOr<PolicyPtr> MakePairIndex(InstancePtr instance, const SolveOptions& options,
-                                        const Cancellation& cancellation);
+// it forms with each other reel. The table is for two reels, on which the policy is optimal.
+PolicyPtr MakePairIndex(InstancePtr instance, ValueTablePtr table);
 
 }  // namespace reelgym
 

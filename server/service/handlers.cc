@@ -69,6 +69,10 @@ class RolloutService final : public v1::RolloutService::Service {
                         v1::EvaluateResponse* response) override {
     return Serve("Evaluate", *context, *request, *response);
   }
+  grpc::Status Replay(grpc::ServerContext* context, const v1::ReplayRequest* request,
+                      v1::ReplayResponse* response) override {
+    return Serve("Replay", *context, *request, *response);
+  }
   grpc::Status Label(grpc::ServerContext* context, const v1::LabelRequest* request,
                      v1::LabelResponse* response) override {
     return Serve("Label", *context, *request, *response);

@@ -6,7 +6,7 @@
 #include "absl/strings/str_join.h"
 #include "server/policy/baselines.h"
 #include "server/policy/paper_networks.h"
-#include "server/policy/solved.h"
+
 #include "support/formats.h"
 #include "support/status.h"
 
@@ -135,13 +135,31 @@ absl::StatusOr<PolicyPtr> Host::MakeNamed(const InstancePtr& instance, const std
     return BadInput("there is no policy named '", absl::CHexEscape(name.substr(0, 40)),
                     "': the names are ", absl::StrJoin(kPolicyNames, ", "));
   }
-  return compute_.Run(cancellation, [&]() -> absl::StatusOr<PolicyPtr> {
-    const bool exact = name == "exact";
-    const size_t bytes =
-        SolverBytes(*instance, exact ? instance->problem.reels() : 2, solve_options());
-    ASSIGN_OR_RETURN(const Budget::Lease lease, Reserve("the solver", bytes));
-    return (exact ? MakeExact : MakePairIndex)(instance, solve_options(), cancellation);
-  });
+  // One reel leaves nothing to choose.
+  if (instance->problem.reels() == 1) return MakeIndex(instance);
+  const bool exact = name == "exact";
+  ASSIGN_OR_RETURN(ValueTablePtr table,
+                   GetValues(*instance, exact ? instance->problem.reels() : 2, cancellation));
+  return (exact ? MakeExact : MakePairIndex)(instance, std::move(table));
+}
+
+absl::StatusOr<ValueTablePtr> Host::GetValues(const Instance& instance, int reels,
+                                              const Cancellation& cancellation) {
+  const auto solve = [&]() -> absl::StatusOr<Cache::Item> {
+    ASSIGN_OR_RETURN(const Budget::Lease lease,
+                     Reserve("the solver", SolverBytes(instance, reels, solve_options())));
+    ASSIGN_OR_RETURN(ValueTable table,
+                     OptimalValues(instance, reels, solve_options(), cancellation));
+    const size_t bytes = table.values.size() * sizeof(float);
+    return Charge("the table of values", std::make_shared<const ValueTable>(std::move(table)),
+                  bytes);
+  };
+  v1::Problem solved = ToProto(instance.problem);
+  solved.set_reels(reels);
+  const auto make = [&] { return compute_.Run(cancellation, solve); };
+  ASSIGN_OR_RETURN(const auto object,
+                   cache_.Get("values" + solved.SerializeAsString(), make, cancellation));
+  return std::static_pointer_cast<const ValueTable>(object);
 }
 
 }  // namespace reelgym

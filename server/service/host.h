@@ -9,6 +9,7 @@
 #include "reelgym/v1/problem.pb.h"
 #include "server/policy/afterstate.h"
 #include "server/policy/policy.h"
+#include "server/policy/solved.h"
 #include "server/service/budget.h"
 #include "server/service/cache.h"
 #include "server/service/compute.h"
@@ -59,6 +60,9 @@ class Host {
                                        const Cancellation& cancellation);
   absl::StatusOr<PolicyPtr> MakeNamed(const InstancePtr& instance, const std::string& name,
                                       const Cancellation& cancellation);
+  // The optimal values of the instance's jobs on this many reels.
+  absl::StatusOr<ValueTablePtr> GetValues(const Instance& instance, int reels,
+                                          const Cancellation& cancellation);
   // Ties `bytes` of the budget to the object's life.
   absl::StatusOr<Cache::Item> Charge(const char* what, std::shared_ptr<const void> object,
                                      size_t bytes);

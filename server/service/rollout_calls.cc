@@ -142,6 +142,25 @@ absl::Status Answer(Host& host, const v1::EvaluateRequest& request, v1::Evaluate
                             [&] { return Evaluate(*policy, options, waste, cancellation); });
 }
 
+absl::Status Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse& response,
+                    const Cancellation& cancellation) {
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  const Problem& problem = instance->problem;
+  ASSIGN_OR_RETURN(
+      const auto jobs,
+      UnpackExactly<int32_t>("jobs", request.jobs(), request.jobs().size() / sizeof(int32_t)));
+  for (int job : jobs) RETURN_IF_ERROR(CheckRange("a job's grams", job, 1, problem.capacity()));
+  RETURN_IF_ERROR(
+      host.limits().CheckWork(static_cast<double>(jobs.size()) * kLanes * problem.reels()));
+  ASSIGN_OR_RETURN(const PolicyPtr policy,
+                   host.GetPolicy(instance, request.policy(), cancellation));
+  return host.compute().Run(cancellation, [&] {
+    for (int64_t grams : Replay(*policy, jobs, request.seed(), cancellation))
+      response.add_discarded(grams);
+    return cancellation.status();
+  });
+}
+
 absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& response,
                     const Cancellation& cancellation) {
   RETURN_IF_ERROR(CheckRange("samples", request.samples(), 1, kMaxSamples));
@@ -152,20 +171,22 @@ absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelRespon
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const int reels = instance->problem.reels();
   const int actions = request.candidates() > 0 ? std::min(request.candidates(), reels) : reels;
-  const double jobs = InWholeBlocks(request.rollouts()) * actions * (request.horizon() + 1);
+  double jobs = InWholeBlocks(request.rollouts()) * actions * (request.horizon() + 1);
+  if (request.control_variate())
+    jobs *= static_cast<double>(instance->problem.weights().size() + 1);
   RETURN_IF_ERROR(host.limits().CheckWork(
       (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * reels));
   ASSIGN_OR_RETURN(const auto lease, host.ReserveResponse(request.samples() * (6.0 + 20 * reels)));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
-  const LabelOptions options = {
-      .seed = request.seed(),
-      .generation = request.generation(),
-      .chunk = request.chunk(),
-      .warmup = request.warmup(),
-      .rollout = {request.horizon(), request.rollouts(), request.close_with_value()},
-      .candidates = request.candidates()};
+  const LabelOptions options = {.seed = request.seed(),
+                                .generation = request.generation(),
+                                .chunk = request.chunk(),
+                                .warmup = request.warmup(),
+                                .rollout = {request.horizon(), request.rollouts(),
+                                            request.close_with_value(), request.control_variate()},
+                                .candidates = request.candidates()};
   const LabelOutput out = AllocateLabels(request, reels, response);
   return host.compute().Run(cancellation,
                             [&] { return Label(*policy, options, out, cancellation); });

@@ -17,6 +17,8 @@ absl::Status Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& 
                     const Cancellation& cancellation);
 absl::Status Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
                     const Cancellation& cancellation);
+absl::Status Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse& response,
+                    const Cancellation& cancellation);
 absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& response,
                     const Cancellation& cancellation);
 absl::Status Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse& response,

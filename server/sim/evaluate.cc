@@ -25,4 +25,18 @@ absl::Status Evaluate(const Policy& policy, const EvaluateOptions& options,
   return cancellation.status();
 }
 
+PerChain<int64_t> Replay(const Policy& policy, std::span<const int32_t> jobs, uint64_t seed,
+                         const Cancellation& cancellation) {
+  Block block;
+  block.noise = BlockStream({seed, Purpose::kReplay}, 0).Fork();
+  std::array<Lanes<int32_t>, 128> buffer;
+  while (!jobs.empty() && !cancellation.Requested()) {
+    const size_t count = std::min(jobs.size(), buffer.size());
+    for (size_t i = 0; i < count; ++i) buffer[i].fill(jobs[i]);
+    policy.Roll(block, std::span(buffer).first(count));
+    jobs = jobs.subspan(count);
+  }
+  return block.waste;
+}
+
 }  // namespace reelgym

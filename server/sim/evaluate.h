@@ -22,6 +22,11 @@ struct EvaluateOptions {
 absl::Status Evaluate(const Policy& policy, const EvaluateOptions& options,
                       std::span<int64_t> waste, const Cancellation& cancellation);
 
+// Gives a block of empty chains the same jobs, and returns the grams that each has discarded.
+// Returns early when cancelled.
+PerChain<int64_t> Replay(const Policy& policy, std::span<const int32_t> jobs, uint64_t seed,
+                         const Cancellation& cancellation);
+
 }  // namespace reelgym
 
 #endif  // REELGYM_SERVER_SIM_EVALUATE_H_

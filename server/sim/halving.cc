@@ -15,10 +15,15 @@ double SequentialHalving::RollOut(Reels reels, int job, int action) {
   block_.reels[action].fill(policy_.problem().Remaining(reels[action], job));
   block_.waste.fill(Discarded(reels[action], job));
   if (policy_.is_random()) block_.noise = noise_;
-  policy_.Roll(block_, jobs_);
-  const auto waste = static_cast<double>(std::reduce(block_.waste.begin(), block_.waste.end()));
+  double waste = 0;
+  if (options_.control_variate) {
+    for (double luck : policy_.RollWithLuck(block_, jobs_)) waste -= luck;
+  } else {
+    policy_.Roll(block_, jobs_);
+  }
+  waste += static_cast<double>(std::reduce(block_.waste.begin(), block_.waste.end()));
   if (!options_.close_with_value) return waste;
-  const Lanes<double> values = policy_.Values(block_);
+  const PerChain<double> values = policy_.Values(block_);
   return std::accumulate(values.begin(), values.end(), waste);
 }
 

@@ -17,6 +17,8 @@ struct RolloutOptions {
   int rollouts = 1;
   // End each rollout with `Policy::Values`.
   bool close_with_value = false;
+  // Subtract `Policy::RollWithLuck`.
+  bool control_variate = false;
 };
 
 // Sequential Halving on common random numbers: the budget is spent in ceil(log2 A) equal rounds,
@@ -40,7 +42,7 @@ class SequentialHalving {
   RolloutOptions options_;
   BlockStream scenarios_;
   std::vector<Lanes<int32_t>> jobs_;
-  Lanes<Stream> noise_ = {};
+  PerChain<Stream> noise_ = {};
   Block block_;
 };
 

@@ -4,7 +4,7 @@
 #include <tbb/parallel_reduce.h>
 
 #include <algorithm>
-#include <cstdlib>
+
 #include <limits>
 
 namespace reelgym {
@@ -12,8 +12,8 @@ namespace {
 
 constexpr int kSweepsPerRound = 8;
 // Chains can be periodic, so a full step need not converge.
-const double kGaussSeidelStep = getenv("GS") ? atof(getenv("GS")) : 0.9;
-const double kG = getenv("KG") ? atof(getenv("KG")) : 1;
+constexpr double kGaussSeidelStep = 0.9;
+
 constexpr double kJacobiStep = 0.7;
 // Gauss-Seidel sweeps have no proof of convergence. Damped Jacobi sweeps do, and take over after
 // this many rounds that leave the bracket as it was.
@@ -67,7 +67,7 @@ absl::Status ValueIteration::Advance(const Cancellation& cancellation) {
     if (gauss_seidel_) {
       // Such a sweep spans up to a reel's life in jobs, and each job adds the error in the gain.
       const Change change = Relax(Sweeper::Order::kGaussSeidel, kGaussSeidelStep, cancellation);
-      gain_ = std::clamp(gain_ + kG * change.mean / jobs_per_reel_, lower_, upper_);
+      gain_ = std::clamp(gain_ + change.mean / jobs_per_reel_, lower_, upper_);
     } else {
       Relax(Sweeper::Order::kJacobi, kJacobiStep, cancellation);
     }

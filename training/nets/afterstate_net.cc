@@ -34,14 +34,14 @@ AfterstateNet::AfterstateNet(const AfterstateTables& tables, int reels,
       AsParameter(tables.embedding, {-1, std::ssize(tables.bias)}, device),
       AsParameter(tables.bias, {-1}, device), AsParameter(tables.output, {-1}, device)};
   Adam optimiser(fused);
-  optimiser.Add(parameters.level_values, rates.fine * rates.level_values);
-  optimiser.Add(parameters.embedding, rates.fine);
+  optimiser.Add(parameters.level_values, rates.level_values);
+  optimiser.Add(parameters.embedding, 1);
   optimiser.Add(parameters.bias, 1);
   optimiser.Add(parameters.output, rates.output);
-  for (const AfterstateRates::Grouping& grouping : rates.groupings) {
-    const at::Tensor groups = AsTensor<int64_t>(grouping.groups, {-1}, device).clone();
-    optimiser.AddGroups(parameters.level_values, grouping.rate * rates.level_values, groups);
-    optimiser.AddGroups(parameters.embedding, grouping.rate, groups);
+  if (!rates.groups.empty()) {
+    const at::Tensor groups = AsTensor<int64_t>(rates.groups, {-1}, device).clone();
+    optimiser.AddGroups(parameters.level_values, rates.level_values, groups);
+    optimiser.AddGroups(parameters.embedding, 1, groups);
   }
   state_ = std::make_unique<State>(State{reels, device, fused, std::move(optimiser), parameters});
 }

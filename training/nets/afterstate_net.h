@@ -19,20 +19,12 @@ struct AfterstateTables {
   std::vector<float> output;
 };
 
-// Learning rates, as multiples of that of a step.
 struct AfterstateRates {
-  // Levels that share a group, and how fast they move together.
-  struct Grouping {
-    std::vector<int64_t> groups;
-    double rate;
-  };
-
-  // For the weights that are in grams.
+  // For the weights that are in grams, as multiples of a step's learning rate.
   double level_values = 1;
   double output = 1;
-  // For each level alone.
-  double fine = 1;
-  std::vector<Grouping> groupings;
+  // Empty, or a group for each level. The levels of a group also move together.
+  std::vector<int64_t> groups;
 };
 
 // Sample s has `reels` entries in each array. Levels lie within the tables.

@@ -3,6 +3,7 @@
 #include <torch/csrc/autograd/custom_function.h>
 
 #include "training/nets/kernels.h"
+#include "training/nets/tensors.h"
 
 namespace reelgym::training {
 namespace {
@@ -43,7 +44,7 @@ struct FusedAfterstate : torch::autograd::Function<FusedAfterstate> {
   static variable_list backward(AutogradContext* context, const variable_list& incoming) {
     const variable_list saved = context->get_saved_variables();
     variable_list gradients(6);
-    for (int i = 0; i < 4; ++i) gradients[i] = at::zeros_like(saved[i]);
+    for (int i = 0; i < 4; ++i) gradients[i] = QuickZerosLike(saved[i]);
     AfterstateBackward(ArraysOf(saved), BatchOf(saved[4], saved[5], saved[6]),
                        saved[6].data_ptr<float>(), incoming[0].contiguous().data_ptr<float>(),
                        ArraysOf(gradients));

@@ -91,6 +91,7 @@ double PerceptronNet::Loss(std::span<const float> features, std::span<const uint
 }
 
 std::vector<float> PerceptronNet::Logits(std::span<const float> features) const {
+  const at::NoGradGuard no_grad;
   std::vector<float> logits;
   Append(state_->Logits(features), logits);
   return logits;

@@ -4,7 +4,7 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "absl/strings/ascii.h"
+#include "orders/table.h"
 #include "reelgym/text.h"
 #include "support/files.h"
 #include "support/status.h"
@@ -14,17 +14,14 @@ namespace {
 
 using nlohmann::json;
 
-std::string Folded(const std::string& key) {
-  return absl::AsciiStrToLower(absl::StripAsciiWhitespace(key));
-}
-
 // The top-level object, with its keys folded.
 absl::StatusOr<json> ParseObject(const std::string& text) {
   constexpr int kMaxDepth = 16;
   std::set<std::string> keys;
   absl::Status status;
   const auto watch = [&](int depth, json::parse_event_t event, const json& parsed) {
-    if (event == json::parse_event_t::key && depth == 1 && !keys.insert(Folded(parsed)).second) {
+    if (event == json::parse_event_t::key && depth == 1 &&
+        !keys.insert(Folded(parsed.get<std::string>())).second) {
       status.Update(BadInput("the key ", parsed.dump(), " is given twice"));
     }
     if (depth > kMaxDepth) status.Update(BadInput("the JSON is nested too deeply"));
@@ -32,7 +29,7 @@ absl::StatusOr<json> ParseObject(const std::string& text) {
   };
   json parsed;
   try {
-    parsed = json::parse(text, watch, /*allow_exceptions=*/true, /*ignore_comments=*/true);
+    parsed = json::parse(text, watch, /*allow_exceptions=*/true);
   } catch (const json::exception& error) {
     const std::string what = error.what();
     return BadInput("not valid JSON: ", what.substr(what.find("] ") + 2, 300));

@@ -11,7 +11,7 @@
 namespace reelgym::client {
 
 // Checks the form; the server checks the values. "reels" is optional, keys may be in any letter
-// case, other keys are passed over, and comments are allowed.
+// case, and other keys are passed over.
 absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes);
 absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path);
 

@@ -111,6 +111,10 @@ absl::StatusOr<v1::EvaluateResponse> RolloutClient::Evaluate(const v1::EvaluateR
   return Unary<v1::EvaluateResponse>(&Stub::AsyncEvaluate, request);
 }
 
+absl::StatusOr<v1::ReplayResponse> RolloutClient::Replay(const v1::ReplayRequest& request) {
+  return Unary<v1::ReplayResponse>(&Stub::AsyncReplay, request);
+}
+
 absl::StatusOr<v1::LabelResponse> RolloutClient::Label(const v1::LabelRequest& request) {
   return Unary<v1::LabelResponse>(&Stub::AsyncLabel, request);
 }

@@ -30,6 +30,7 @@ class RolloutClient {
   absl::StatusOr<v1::DescribeResponse> Describe(const v1::Problem& problem);
   absl::StatusOr<v1::ActResponse> Act(const v1::ActRequest& request);
   absl::StatusOr<v1::EvaluateResponse> Evaluate(const v1::EvaluateRequest& request);
+  absl::StatusOr<v1::ReplayResponse> Replay(const v1::ReplayRequest& request);
   absl::StatusOr<v1::LabelResponse> Label(const v1::LabelRequest& request);
   absl::StatusOr<v1::BackupResponse> Backup(const v1::BackupRequest& request);
   absl::StatusOr<v1::SolveResponse> Solve(

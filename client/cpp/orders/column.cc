@@ -1,0 +1,103 @@
+#include "orders/column.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "orders/quantity.h"
+#include "support/status.h"
+
+namespace reelgym::client {
+namespace {
+
+using Cells = std::vector<std::optional<Quantity>>;
+
+Cells ParseCells(const Sheet& sheet, size_t column) {
+  Cells cells(sheet.table().rows());
+  for (size_t row = sheet.first_row(); row < cells.size(); ++row)
+    cells[row] = ParseQuantity(sheet.table().Cell(row, column));
+  return cells;
+}
+
+// "point" or "comma" if some cells allow only that one, and none only the other.
+std::string EvidentDecimal(const Cells& cells) {
+  const bool point = std::ranges::any_of(cells, [](const auto& q) { return q && !q->with_comma; });
+  const bool comma = std::ranges::any_of(cells, [](const auto& q) { return q && !q->with_point; });
+  if (point == comma) return "";
+  return point ? "point" : "comma";
+}
+
+// The convention under which an ambiguous cell is the lesser number, if the greater could not be a
+// job. A lone "1,250" among whole grams is not settled so: it may well be a job that is too heavy.
+std::string PlausibleDecimal(const Cells& cells, double unit, int capacity) {
+  const bool has_whole = std::ranges::any_of(
+      cells, [](const auto& q) { return q && !q->IsAmbiguous() && q->with_point > 0; });
+  for (const std::optional<Quantity>& q : cells) {
+    if (!q || !q->IsAmbiguous()) continue;
+    const double grams = q->unit != 0 ? q->unit : unit;
+    if (std::max(*q->with_point, *q->with_comma) * grams > capacity && (grams > 1 || !has_whole)) {
+      return q->with_point < q->with_comma ? "point" : "comma";
+    }
+  }
+  return "";
+}
+
+absl::StatusOr<std::vector<double>> Values(const Sheet& sheet, size_t column, const Cells& cells,
+                                           const std::string& decimal) {
+  std::vector<double> values(cells.size(), std::nan(""));
+  for (size_t row = 0; row < cells.size(); ++row) {
+    const std::optional<Quantity>& q = cells[row];
+    if (!q) continue;
+    if (q->IsAmbiguous() && decimal.empty()) {
+      return BadInput("line ", sheet.table().Line(row), ": is ",
+                      Quoted(sheet.table().Cell(row, column)), " ", *q->with_point, " or ",
+                      *q->with_comma,
+                      "? Pass --decimal point for the first, or --decimal comma for the second");
+    }
+    const bool use_comma = q->with_comma && (decimal == "comma" || !q->with_point);
+    values[row] = use_comma ? *q->with_comma : *q->with_point;
+  }
+  return values;
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<double>> ReadGrams(const Sheet& sheet, const OrdersOptions& options) {
+  Cells cells = ParseCells(sheet, sheet.weight_column());
+  for (std::optional<Quantity>& q : cells) {
+    if (q && q->is_percentage) q.reset();
+  }
+  const double stated_unit = options.unit.empty() ? sheet.header_unit() : GramsIn(options.unit);
+  const double unit = std::max(stated_unit, 1.0);
+  std::string decimal = options.decimal.empty() ? EvidentDecimal(cells) : options.decimal;
+  if (decimal.empty()) decimal = PlausibleDecimal(cells, unit, options.capacity);
+  ASSIGN_OR_RETURN(std::vector<double> grams, Values(sheet, sheet.weight_column(), cells, decimal));
+
+  // The median of the cells without a unit, so that a totals row does not hide that they are tiny.
+  std::vector<double> bare;
+  for (size_t row = 0; row < cells.size(); ++row) {
+    if (!cells[row]) continue;
+    if (cells[row]->unit == 0 && grams[row] > 0) bare.push_back(grams[row]);
+    grams[row] *= cells[row]->unit != 0 ? cells[row]->unit : unit;
+  }
+  if (stated_unit != 0 || bare.empty()) return grams;
+  const auto median = bare.begin() + (std::ssize(bare) - 1) / 2;
+  std::ranges::nth_element(bare, median);
+  if (*median * 1000 > options.capacity) return grams;
+  return BadInput("column ", sheet.Name(sheet.weight_column()),
+                  " has no unit, and weights such as ", *median,
+                  " could be g or kg: pass --unit g or --unit kg");
+}
+
+absl::StatusOr<std::vector<double>> ReadCounts(const Sheet& sheet, size_t column,
+                                               const OrdersOptions& options) {
+  const Cells cells = ParseCells(sheet, column);
+  ASSIGN_OR_RETURN(std::vector<double> counts,
+                   Values(sheet, column, cells,
+                          options.decimal.empty() ? EvidentDecimal(cells) : options.decimal));
+  for (size_t row = 0; row < cells.size(); ++row) {
+    if (cells[row] && cells[row]->is_percentage) counts[row] /= 100;
+  }
+  return counts;
+}
+
+}  // namespace reelgym::client

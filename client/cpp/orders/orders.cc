@@ -1,0 +1,238 @@
+#include "reelgym/orders.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <set>
+
+#include "absl/strings/str_join.h"
+#include "orders/column.h"
+#include "orders/quantity.h"
+#include "orders/sheet.h"
+#include "reelgym/text.h"
+#include "support/files.h"
+#include "support/status.h"
+
+namespace reelgym::client {
+namespace {
+
+constexpr size_t kMaxOrdersBytes = 512 << 20;
+
+// The rows that --where lets through.
+class Filter {
+ public:
+  static absl::StatusOr<Filter> Create(const Sheet& sheet,
+                                       const std::vector<std::string>& conditions) {
+    Filter filter;
+    for (const std::string& condition : conditions) {
+      const size_t equals = condition.find('=');
+      if (equals == std::string::npos)
+        return BadInput("--where takes COLUMN=VALUE, not ", Quoted(condition));
+      ASSIGN_OR_RETURN(const size_t column, sheet.Find("--where", condition.substr(0, equals)));
+      const std::string value = condition.substr(equals + 1);
+      RETURN_IF_ERROR(CheckOccurs(sheet, column, value));
+      filter.wanted_[column].insert(Folded(value));
+    }
+    return filter;
+  }
+
+  bool Keeps(const Table& table, size_t row) const {
+    return std::ranges::all_of(wanted_, [&](const auto& entry) {
+      return entry.second.contains(Folded(table.Cell(row, entry.first)));
+    });
+  }
+
+ private:
+  // A value that no row has is a typing error, or a name in another code page.
+  static absl::Status CheckOccurs(const Sheet& sheet, size_t column, const std::string& value) {
+    const std::string folded = Folded(value);
+    std::set<std::string> others;
+    for (size_t row = sheet.first_row(); row < sheet.table().rows(); ++row) {
+      const absl::string_view cell = sheet.table().Cell(row, column);
+      if (Folded(cell) == folded) return absl::OkStatus();
+      if (others.size() < 12) others.insert(Quoted(cell));
+    }
+    return BadInput("--where: no row has ", Quoted(value), " in column ", sheet.Name(column),
+                    ", which holds ", absl::StrJoin(others, ", "));
+  }
+
+  std::map<size_t, std::set<std::string>> wanted_;
+};
+
+// Rows that were left out for one reason: how many, and the first few.
+class LeftOut {
+ public:
+  void Add(size_t line, absl::string_view cell) {
+    constexpr int64_t kShown = 5;
+    if (++count_ <= kShown)
+      absl::StrAppend(&examples_, count_ > 1 ? ", " : "", "line ", line, " ", Quoted(cell));
+    if (count_ == kShown + 1) examples_ += " and more";
+  }
+  void Report(const char* reason, std::vector<std::string>& notes) const {
+    if (count_ > 0)
+      notes.push_back(absl::StrCat("Left out ", count_, count_ == 1 ? " row " : " rows ", reason,
+                                   ": ", examples_, "."));
+  }
+  int64_t count() const { return count_; }
+
+ private:
+  int64_t count_ = 0;
+  std::string examples_;
+};
+
+// Tells the rows that sum other rows up from the jobs. It must see every row, in order.
+class TotalsFinder {
+ public:
+  TotalsFinder(const Sheet& sheet, int capacity) : sheet_(sheet), capacity_(capacity) {}
+
+  bool IsTotal(size_t row, double grams) {
+    const Table& table = sheet_.table();
+    size_t words = 0;
+    bool is_labelled = false;
+    for (size_t column = 0; column < table.Width(row); ++column) {
+      const absl::string_view cell = table.Cell(row, column);
+      if (cell.empty() || column == sheet_.weight_column()) continue;
+      is_labelled |= IsLabel(cell);
+      words += cell.find_first_not_of("0123456789.,-") != absl::string_view::npos ? 1 : 0;
+    }
+    const bool is_sum = jobs_ >= 2 && std::abs(grams - sum_) <= 0.5 + 1e-3 * sum_;
+    const bool is_bare = words < words_of_a_job_;
+    const bool is_last = row + 1 == table.rows();
+    // A job may be called "total", but its row is then as full as the others.
+    if (is_labelled && (is_sum || is_bare || is_last || words == 1)) return true;
+    if (is_sum && is_last && (is_bare || grams > capacity_)) return true;
+    last_is_suspect_ = is_sum && is_last;
+    if (grams > 0) {
+      sum_ += grams;
+      ++jobs_;
+      words_of_a_job_ = words;
+    }
+    return false;
+  }
+
+  // Whether the last row was taken for a job although it equals the sum of the others.
+  bool last_is_suspect() const { return last_is_suspect_; }
+
+ private:
+  static bool IsLabel(absl::string_view cell) {
+    static const std::set<std::string> kLabels = {"total",  "totals",  "grand total", "subtotal",
+                                                  "sum",    "average", "mean",        "summe",
+                                                  "gesamt", "totaal",  "totale",      "somme"};
+    if (cell.size() > 16 || cell.find_first_of("0123456789_") != absl::string_view::npos)
+      return false;
+    return kLabels.contains(Folded(cell.substr(0, cell.find(':'))));
+  }
+
+  const Sheet& sheet_;
+  int capacity_;
+  double sum_ = 0;
+  int64_t jobs_ = 0;
+  size_t words_of_a_job_ = 0;
+  bool last_is_suspect_ = false;
+};
+
+absl::Status CheckOptions(const OrdersOptions& options) {
+  RETURN_IF_ERROR(CheckRange("--capacity", options.capacity, 1, 1 << 30));
+  RETURN_IF_ERROR(CheckRange("--grid", options.grid, 1, options.capacity));
+  if (!options.unit.empty() && GramsIn(options.unit) == 0) return BadInput("--unit is g or kg");
+  if (!options.decimal.empty() && options.decimal != "point" && options.decimal != "comma")
+    return BadInput("--decimal is point or comma");
+  return absl::OkStatus();
+}
+
+int32_t RoundedUp(double grams, const OrdersOptions& options) {
+  // 0.143 kg is 143.00000000000003 g, which must not become 144.
+  const double steps = std::max(1.0, std::ceil(grams / options.grid - 1e-7));
+  return static_cast<int32_t>(std::min<double>(steps * options.grid, options.capacity));
+}
+
+absl::Status SetDistribution(const std::map<int32_t, double>& counts, int capacity,
+                             Orders& orders) {
+  double total = 0;
+  for (const auto& [weight, count] : counts) total += count;
+  if (!(total > 0 && std::isfinite(total)))
+    return BadInput("no row has a usable weight. ", absl::StrJoin(orders.notes, " "));
+  if (total < 0.98 || (total > 1.02 && total < 2)) {
+    orders.notes.push_back(
+        absl::StrCat("The probabilities sum to ", total, ", and were scaled to 1."));
+  }
+  orders.problem.set_capacity(capacity);
+  for (const auto& [weight, count] : counts) {
+    orders.problem.add_weights(weight);
+    orders.problem.add_probabilities(count / total);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions& options) {
+  RETURN_IF_ERROR(CheckOptions(options));
+  if (bytes.size() > kMaxOrdersBytes) return BadInput("the file is too large");
+  ASSIGN_OR_RETURN(const std::string text, DecodeText(bytes));
+  ASSIGN_OR_RETURN(const Sheet sheet, Sheet::Read(text, options));
+  ASSIGN_OR_RETURN(const Filter filter, Filter::Create(sheet, options.where));
+  ASSIGN_OR_RETURN(const std::vector<double> grams, ReadGrams(sheet, options));
+  const std::optional<size_t> count_column = sheet.count_column();
+  std::vector<double> counts(grams.size(), 1);
+  if (count_column) {
+    ASSIGN_OR_RETURN(counts, ReadCounts(sheet, *count_column, options));
+  }
+
+  const Table& table = sheet.table();
+  Orders orders;
+  std::map<int32_t, double> distribution;
+  TotalsFinder totals_finder(sheet, options.capacity);
+  LeftOut totals;
+  LeftOut unusable;
+  int64_t filtered = 0;
+  for (size_t row = sheet.first_row(); row < table.rows(); ++row) {
+    const absl::string_view cell = table.Cell(row, sheet.weight_column());
+    if (sheet.IsRepeatedHeader(row)) continue;
+    if (totals_finder.IsTotal(row, grams[row])) {
+      totals.Add(table.Line(row), cell);
+    } else if (!filter.Keeps(table, row)) {
+      ++filtered;
+    } else if (!(grams[row] > 0)) {
+      unusable.Add(table.Line(row), cell);
+    } else if (grams[row] > options.capacity + 1e-6) {
+      return BadInput("line ", table.Line(row), ": a job of ", grams[row], " g (", Quoted(cell),
+                      ") does not fit a reel of ", options.capacity,
+                      " g: check --capacity and --unit, or remove the row");
+    } else if (count_column && !(counts[row] >= 0)) {
+      return BadInput("line ", table.Line(row), ": ", Quoted(table.Cell(row, *count_column)),
+                      " is not a count or a probability");
+    } else {
+      const int32_t weight = RoundedUp(grams[row], options);
+      distribution[weight] += counts[row];
+      if (!count_column) orders.jobs.push_back(weight);
+      ++orders.rows_used;
+    }
+  }
+
+  orders.rows_without_weight = unusable.count();
+  orders.notes.push_back(absl::StrCat(
+      "Read ", orders.rows_used, " rows, with weights from column ",
+      sheet.Name(sheet.weight_column()),
+      count_column ? " and counts from column " + sheet.Name(*count_column) : "", "."));
+  if (filtered > 0)
+    orders.notes.push_back(absl::StrCat("Left out ", filtered, " that do not match --where."));
+  unusable.Report("without a usable weight", orders.notes);
+  totals.Report("of totals", orders.notes);
+  if (totals_finder.last_is_suspect()) {
+    orders.notes.emplace_back(
+        "The last weight is the sum of the others, and was read as a job. Remove it if it is a "
+        "total.");
+  }
+  RETURN_IF_ERROR(SetDistribution(distribution, options.capacity, orders));
+  return orders;
+}
+
+absl::StatusOr<Orders> LoadOrders(const std::filesystem::path& path, const OrdersOptions& options) {
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, kMaxOrdersBytes));
+  absl::StatusOr<Orders> orders = ParseOrders(bytes, options);
+  RETURN_IF_ERROR(WithContext(path, orders.status()));
+  return orders;
+}
+
+}  // namespace reelgym::client

@@ -1,0 +1,83 @@
+#include "orders/quantity.h"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/strip.h"
+#include "orders/table.h"
+
+namespace reelgym::client {
+namespace {
+
+// The value of `text`, if it is well formed with this decimal mark. The other mark, a space or an
+// apostrophe may then set off groups of three digits before it.
+std::optional<double> ValueWith(absl::string_view text, char decimal) {
+  std::string plain;
+  if (absl::ConsumePrefix(&text, "-")) plain = "-";
+  text = absl::StripPrefix(text, "+");
+  const size_t whole = std::min({text.find(decimal), text.find('e'), text.size()});
+  size_t run = 0;
+  bool is_grouped = false;
+  for (char c : text.substr(0, whole)) {
+    if (absl::ascii_isdigit(c)) {
+      plain += c;
+      ++run;
+      continue;
+    }
+    const bool is_separator = c == '.' || c == ',' || c == ' ' || c == '\'';
+    if (!is_separator || run == 0 || run > 3 || (is_grouped && run != 3) || text[0] == '0')
+      return std::nullopt;
+    is_grouped = true;
+    run = 0;
+  }
+  if (is_grouped && run != 3) return std::nullopt;
+  for (char c : text.substr(whole)) {
+    if (c != decimal && !absl::ascii_isdigit(c) && c != 'e' && c != '+' && c != '-')
+      return std::nullopt;
+    plain += c == decimal ? '.' : c;
+  }
+  double value = 0;
+  return absl::SimpleAtod(plain, &value) && std::isfinite(value) ? std::optional(value)
+                                                                 : std::nullopt;
+}
+
+}  // namespace
+
+double GramsIn(absl::string_view word) {
+  for (const char* name : {"g", "gr", "gram", "grams", "gramm", "gramme", "grammes"}) {
+    if (word == name) return 1;
+  }
+  for (const char* name : {"kg", "kgs", "kilo", "kilos", "kilogram", "kilograms", "kilogramm"}) {
+    if (word == name) return 1000;
+  }
+  return 0;
+}
+
+std::optional<Quantity> ParseQuantity(absl::string_view cell) {
+  if (cell.size() > 64) return std::nullopt;
+  std::string lower = absl::AsciiStrToLower(cell);
+  if (!std::ranges::all_of(lower, absl::ascii_isascii)) {
+    absl::StrReplaceAll(
+        {{"\u00a0", " "}, {"\u202f", " "}, {"\u2009", " "}, {"\u2019", "'"}, {"\u2212", "-"}},
+        &lower);
+  }
+  // The two ways in which a spreadsheet marks a number as text.
+  absl::string_view text = absl::StripPrefix(lower, "'");
+  if (absl::ConsumePrefix(&text, "=\"")) text = absl::StripSuffix(text, "\"");
+
+  const size_t last_digit = text.find_last_of("0123456789");
+  if (last_digit == absl::string_view::npos) return std::nullopt;
+  const absl::string_view number = text.substr(0, last_digit + 1);
+  const absl::string_view suffix = absl::StripSuffix(Trimmed(text.substr(last_digit + 1)), ".");
+  const Quantity quantity = {ValueWith(number, '.'), ValueWith(number, ','), GramsIn(suffix),
+                             suffix == "%"};
+  const bool suffix_is_known = suffix.empty() || quantity.unit != 0 || quantity.is_percentage;
+  return suffix_is_known && (quantity.with_point || quantity.with_comma) ? std::optional(quantity)
+                                                                         : std::nullopt;
+}
+
+}  // namespace reelgym::client

@@ -1,0 +1,31 @@
+// Numbers as people and spreadsheets write them.
+#ifndef REELGYM_ORDERS_QUANTITY_H_
+#define REELGYM_ORDERS_QUANTITY_H_
+
+#include <optional>
+
+#include "absl/strings/string_view.h"
+
+namespace reelgym::client {
+
+// "1,250" is 1250 where decimals follow a point, and 1.25 where they follow a comma. So a cell has
+// a value under each convention, or under one alone, as "142.41" has.
+struct Quantity {
+  bool IsAmbiguous() const { return with_point && with_comma && *with_point != *with_comma; }
+
+  std::optional<double> with_point;
+  std::optional<double> with_comma;
+  // Grams in the cell's own unit; 0 if it has none.
+  double unit = 0;
+  bool is_percentage = false;
+};
+
+// Null unless the cell is a number, with at most a unit of g or kg, or a percent sign.
+std::optional<Quantity> ParseQuantity(absl::string_view cell);
+
+// Grams in the unit that this word, in lower case, names; 0 if it is not g or kg.
+double GramsIn(absl::string_view word);
+
+}  // namespace reelgym::client
+
+#endif  // REELGYM_ORDERS_QUANTITY_H_

@@ -1,0 +1,150 @@
+#include "orders/table.h"
+
+#include <csv.h>
+
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
+#include "support/status.h"
+
+namespace reelgym::client {
+
+// Feeds libcsv a line at a time, so that rows know their lines.
+class Table::Builder {
+ public:
+  explicit Builder(char delimiter) {
+    csv_init(&parser_, 0);
+    csv_set_delim(&parser_, delimiter);
+    csv_set_space_func(&parser_, [](unsigned char c) { return c == ' ' ? 1 : 0; });
+    // libcsv grows its buffer by this much, not by doubling.
+    csv_set_blk_size(&parser_, 1 << 20);
+  }
+  Builder(const Builder&) = delete;
+  Builder& operator=(const Builder&) = delete;
+  ~Builder() { csv_free(&parser_); }
+
+  // False if a quote is still open at the end.
+  bool Read(absl::string_view text, size_t max_rows) {
+    while (!text.empty() && table_.rows() < max_rows) {
+      size_t length = 0;
+      while (length + 1 < text.size() && text[length] != '\n' && text[length] != '\r') ++length;
+      length += text.substr(length, 2) == "\r\n" ? 2 : 1;
+      ++line_;
+      csv_parse(&parser_, text.data(), length, AddCell, EndRow, this);
+      text.remove_prefix(length);
+    }
+    // Strict only here: a quote within a cell, as in 3" bracket, is common and harmless.
+    csv_set_opts(&parser_, CSV_STRICT | CSV_STRICT_FINI);
+    return csv_fini(&parser_, AddCell, EndRow, this) == 0;
+  }
+
+  Table& table() { return table_; }
+  // Rows that the delimiter splits, even if only into empty cells.
+  size_t split_rows() const { return split_rows_; }
+
+ private:
+  static void AddCell(void* data, size_t size, void* builder) {
+    Builder& self = *static_cast<Builder*>(builder);
+    const absl::string_view cell = Trimmed({static_cast<const char*>(data), size});
+    self.table_.text_.append(cell.begin(), cell.end());
+    self.table_.starts_.push_back(self.table_.text_.size());
+    ++self.cells_;
+    if (!cell.empty()) self.width_ = self.cells_;
+  }
+
+  static void EndRow(int /*terminator*/, void* builder) {
+    Builder& self = *static_cast<Builder*>(builder);
+    std::vector<uint32_t>& starts = self.table_.starts_;
+    starts.resize(starts.size() - (self.cells_ - self.width_));
+    if (self.width_ > 0) {
+      self.table_.rows_.push_back(
+          {static_cast<uint32_t>(starts.size() - 1 - self.width_), self.width_, self.line_});
+      if (self.cells_ > 1) ++self.split_rows_;
+    }
+    self.cells_ = self.width_ = 0;
+  }
+
+  csv_parser parser_ = {};
+  Table table_;
+  uint32_t line_ = 0;
+  uint32_t cells_ = 0;
+  uint32_t width_ = 0;
+  size_t split_rows_ = 0;
+};
+
+absl::StatusOr<Table> Table::Parse(absl::string_view text, char delimiter) {
+  Builder builder(delimiter);
+  if (builder.Read(text, text.size())) return std::move(builder.table());
+  const Table& read = builder.table();
+  return BadInput("a quote that opens after line ",
+                  read.rows() == 0 ? 0 : read.Line(read.rows() - 1), " is never closed");
+}
+
+char Table::FindDelimiter(absl::string_view text) {
+  constexpr size_t kSampleRows = 200;
+  char best = kNoDelimiter;
+  double best_share = 0.3;
+  // The comma is last, and must do clearly better, because it is also found in numbers and names.
+  for (char delimiter : {'\t', ';', '|', ','}) {
+    Builder builder(delimiter);
+    builder.Read(text.substr(0, 1 << 20), kSampleRows);
+    const double share = static_cast<double>(builder.split_rows()) /
+                         std::max(1.0, static_cast<double>(builder.table().rows()));
+    if (share <= best_share) continue;
+    best = delimiter;
+    best_share = share + 0.3;
+  }
+  return best;
+}
+
+absl::string_view Table::Cell(size_t row, size_t column) const {
+  if (column >= Width(row)) return {};
+  const size_t cell = rows_[row].first_cell + column;
+  return absl::string_view(text_).substr(starts_[cell], starts_[cell + 1] - starts_[cell]);
+}
+
+Table Table::Transposed() && {
+  const Row only = rows_.front();
+  rows_.clear();
+  for (uint32_t cell = 0; cell < only.cells; ++cell)
+    rows_.push_back({only.first_cell + cell, 1, only.line});
+  return std::move(*this);
+}
+
+absl::string_view Trimmed(absl::string_view text) {
+  for (size_t before = text.size() + 1; text.size() < before;) {
+    before = text.size();
+    text = absl::StripAsciiWhitespace(text);
+    if (text.empty() || (absl::ascii_isascii(text.front()) && absl::ascii_isascii(text.back())))
+      break;
+    // No-break and zero-width spaces, direction marks, and a byte-order mark from joined files.
+    for (const char* space : {"\u00a0", "\u202f", "\u200b", "\u200e", "\u200f", "\ufeff"}) {
+      text = absl::StripSuffix(absl::StripPrefix(text, space), space);
+    }
+  }
+  return text;
+}
+
+std::string Folded(absl::string_view text) {
+  std::string folded = absl::AsciiStrToLower(Trimmed(text));
+  // The capitals of Latin-1, which in UTF-8 lie 0x20 below their small letters too.
+  for (size_t i = 1; i < folded.size(); ++i) {
+    if (folded[i - 1] == '\xc3' && (folded[i] & 0xe0) == 0x80) folded[i] |= 0x20;
+  }
+  folded = absl::StrReplaceAll(folded, {{"\u00a0", " "}});
+  return absl::StrJoin(absl::StrSplit(folded, absl::ByAnyChar(" \t\r\n"), absl::SkipEmpty()), " ");
+}
+
+std::string Quoted(absl::string_view text) {
+  size_t length = std::min<size_t>(text.size(), 40);
+  while (length > 0 && length < text.size() && (text[length] & 0xc0) == 0x80) --length;
+  std::string shown(text.substr(0, length));
+  std::ranges::replace_if(shown, absl::ascii_iscntrl, ' ');
+  return absl::StrCat("\"", shown, length < text.size() ? "...\"" : "\"");
+}
+
+}  // namespace reelgym::client

@@ -1,0 +1,50 @@
+"""Gymnasium environments and hosted policies for assigning print jobs to filament reels."""
+
+from importlib.metadata import version
+
+import gymnasium
+
+from reelgym.connection import Credentials
+from reelgym.env import ReelEnv
+from reelgym.errors import (
+    ForkError,
+    LimitError,
+    OrderError,
+    ReelgymError,
+    RequestError,
+    ServerError,
+)
+from reelgym.local_server import LocalServer
+from reelgym.policy import Assignment, Policy
+from reelgym.scoring import Score, score
+from reelgym.session import Transitions
+from reelgym.vector_env import ReelVectorEnv
+
+__all__ = [
+    "ENV_ID",
+    "Assignment",
+    "Credentials",
+    "ForkError",
+    "LimitError",
+    "LocalServer",
+    "OrderError",
+    "Policy",
+    "ReelEnv",
+    "ReelVectorEnv",
+    "ReelgymError",
+    "RequestError",
+    "Score",
+    "ServerError",
+    "Transitions",
+    "score",
+]
+__version__ = version("reelgym")
+
+ENV_ID = "reelgym/ReelAssignment-v0"
+
+gymnasium.register(
+    ENV_ID,
+    entry_point="reelgym.env:ReelEnv",
+    vector_entry_point="reelgym.vector_env:ReelVectorEnv",
+    max_episode_steps=1000,
+)

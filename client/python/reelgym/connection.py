@@ -1,0 +1,155 @@
+"""A channel to a server, with its credentials."""
+
+import os
+import weakref
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import grpc
+from google.protobuf.message import Message
+
+from reelgym import errors
+from reelgym.local_server import LocalServer, shared_server
+
+_Response = TypeVar("_Response", bound=Message)
+_File = str | os.PathLike[str]
+
+MAX_MESSAGE_BYTES = 128 << 20
+# A frozen server is noticed by its pings. This bounds a call to one that only seems alive.
+_CALL_SECONDS = 3600
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """Turns TLS on. It holds paths and no secrets, so it is safe to pickle and to log.
+
+    `ca` is the authority to trust (default: the system's), `cert` and `key` a client certificate,
+    and `server_name` the name on the server's certificate if that is not the address's host.
+    Without `token_file`, a token is taken from $REELGYM_TOKEN.
+    """
+
+    ca: _File | None = None
+    cert: _File | None = None
+    key: _File | None = None
+    token_file: _File | None = None
+    server_name: str | None = None
+
+
+def _read(path: _File | None) -> bytes | None:
+    try:
+        return None if path is None else Path(path).read_bytes()
+    except OSError as error:
+        raise errors.RequestError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _token(credentials: Credentials | None) -> str:
+    stored = _read(credentials.token_file) if credentials else None
+    if stored is None:
+        token = os.environ.get("REELGYM_TOKEN", "").strip()
+    else:
+        token = stored.decode("utf-8-sig", "replace").strip()
+    if not all("!" <= character <= "~" for character in token):
+        raise errors.RequestError("a token must be one word of printable ASCII characters")
+    return token
+
+
+def _open_channel(address: str, tls: Credentials | None, keepalive: float) -> grpc.Channel:
+    milliseconds = round(1000 * keepalive)
+    options: list[tuple[str, Any]] = [
+        ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
+        ("grpc.keepalive_time_ms", milliseconds),
+        ("grpc.keepalive_timeout_ms", milliseconds),
+        ("grpc.http2.ping_timeout_ms", milliseconds),
+        ("grpc.http2.max_pings_without_data", 0),
+        # This is also the time that an attempt to connect gets.
+        ("grpc.min_reconnect_backoff_ms", 5000),
+        # A new connection must not inherit an earlier one's failure.
+        ("grpc.use_local_subchannel_pool", 1),
+        ("grpc.enable_retries", 0),
+        ("grpc.enable_http_proxy", 0),
+    ]
+    if tls is None:
+        return grpc.insecure_channel(address, options)
+    if (tls.cert is None) != (tls.key is None):
+        raise errors.RequestError("a client certificate and its key go together")
+    if tls.server_name:
+        options.append(("grpc.ssl_target_name_override", tls.server_name))
+    secrets = grpc.ssl_channel_credentials(_read(tls.ca), _read(tls.key), _read(tls.cert))
+    return grpc.secure_channel(address, secrets, options)
+
+
+class Connection:
+    """With no address, it connects to a server that it starts or shares within this process.
+
+    A server that answers no ping is given up within twice `keepalive` seconds.
+    """
+
+    def __init__(
+        self,
+        address: str | None = None,
+        credentials: Credentials | None = None,
+        keepalive: float = 10,
+    ) -> None:
+        _check_not_forked()
+        if not keepalive >= 1:
+            raise errors.RequestError(f"keepalive must be at least 1 second, not {keepalive}")
+        self._server: LocalServer | None = None
+        token = ""
+        if address is None:
+            self._server = shared_server()
+            address, credentials = self._server.address, None
+        elif token := _token(credentials):
+            credentials = credentials or Credentials()
+        self.address = address
+        self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        self._channel = _open_channel(address, credentials, keepalive)
+        _open.add(self)
+
+    @property
+    def channel(self) -> grpc.Channel:
+        self.check_usable()
+        return self._channel
+
+    def check_usable(self) -> None:
+        _check_not_forked()
+        if self not in _open:
+            raise errors.OrderError("it has been closed")
+
+    def call(self, method: str, request: Message, response: type[_Response]) -> _Response:
+        """Makes one of RolloutService's unary calls."""
+        rpc: grpc.UnaryUnaryMultiCallable[bytes, bytes] = self.channel.unary_unary(
+            f"/reelgym.v1.RolloutService/{method}"
+        )
+        try:
+            answer = rpc(request.SerializeToString(), timeout=_CALL_SECONDS, metadata=self.metadata)
+        except grpc.RpcError as error:
+            raise errors.from_rpc(error, self.address) from None
+        return response.FromString(answer)
+
+    def close(self) -> None:
+        if self in _open and not _forked:
+            _open.discard(self)
+            self._channel.close()
+            self._server = None
+
+
+_open: "weakref.WeakSet[Connection]" = weakref.WeakSet()
+_forked = False
+
+
+def _check_not_forked() -> None:
+    if _forked:
+        raise errors.ForkError(
+            "this process was forked while a reelgym connection was open, and gRPC does not "
+            "survive that. Start workers with the 'spawn' or 'forkserver' method, or fork before "
+            "making any environment. One ReelVectorEnv is faster than worker processes anyway."
+        )
+
+
+def _note_fork() -> None:
+    global _forked
+    _forked = _forked or len(_open) > 0
+
+
+os.register_at_fork(after_in_child=_note_fork)

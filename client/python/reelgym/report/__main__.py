@@ -1,0 +1,3 @@
+from reelgym.report.command import main
+
+raise SystemExit(main())

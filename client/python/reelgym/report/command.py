@@ -1,0 +1,44 @@
+"""The reelgym-report command."""
+
+import argparse
+import importlib.util
+import sys
+from pathlib import Path
+
+import reelgym
+from reelgym.report.folder import read_folder
+
+
+def write_report(folder: Path, out: Path | None = None, title: str | None = None) -> Path:
+    """Writes the page, by default as report.html in the folder, and returns its path."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise reelgym.ReelgymError("reports need matplotlib: pip install 'reelgym[report]'")
+    from reelgym.report.page import build_page
+
+    try:
+        page = build_page(read_folder(folder), title)
+    except (KeyError, TypeError) as error:
+        raise reelgym.RequestError(f"{folder} is damaged: {error!r}") from None
+    out = out or folder / "report.html"
+    partial = out.with_name(out.name + ".partial")
+    try:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+        partial.replace(out)
+    finally:
+        partial.unlink(missing_ok=True)
+    return out
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Draws a run or a sweep as one HTML page.")
+    parser.add_argument("folder", type=Path, help="as made by reelgym train or reelgym sweep")
+    parser.add_argument("--out", type=Path, help="default: report.html in the folder")
+    parser.add_argument("--title")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {reelgym.__version__}")
+    arguments = parser.parse_args()
+    try:
+        print(write_report(arguments.folder, arguments.out, arguments.title))
+    except (reelgym.ReelgymError, OSError) as error:
+        print(f"reelgym-report: {error}", file=sys.stderr)
+        return 2 if isinstance(error, reelgym.RequestError) else 1
+    return 0

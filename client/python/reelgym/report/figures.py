@@ -1,0 +1,121 @@
+"""The report's figures."""
+
+import io
+from collections.abc import Sequence
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from reelgym.report.folder import Row
+
+_WASTE = "waste, g per job"
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c6d31")
+
+
+def _plain(text: str) -> str:
+    """Keeps matplotlib from reading a name as mathematics, and a long path short."""
+    return (text if len(text) <= 32 else "…" + text[-31:]).replace("$", r"\$")
+
+
+def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
+    axes = figure.subplots()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.set_prop_cycle(color=_COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def _scale_waste(axes: Axes, values: Sequence[float]) -> None:
+    """Logarithmic where the best policies would otherwise lie on top of each other."""
+    if min(values) > 0 and max(values) > 8 * min(values):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _bound_label(optimum: Row) -> str:
+    name = "optimum" if optimum["upper"] - optimum["lower"] <= 0.002 else "lower bound"
+    return f"{name}, {optimum['lower']:.3f} g"
+
+
+def learning_curve(metrics: Sequence[Row], optimum: Row | None) -> Figure:
+    figure, axes = _axes("generation", _WASTE)
+    waste = [row["waste"] for row in metrics]
+    errors = [row["stderr"] for row in metrics]
+    axes.errorbar([row["generation"] for row in metrics], waste, errors, marker="o", markersize=4)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if optimum:
+        axes.axhline(optimum["lower"], color="black", linestyle="--", label=_bound_label(optimum))
+        axes.legend(frameon=False)
+    _scale_waste(axes, waste)
+    return figure
+
+
+def against_optimum(policies: Sequence[Row], optimum: Row) -> Figure:
+    figure, axes = _axes(_WASTE, "")
+    bars = axes.barh(range(len(policies)), [row["waste"] for row in policies], height=0.6)
+    axes.set_yticks(range(len(policies)), [_plain(row["name"]) for row in policies])
+    axes.bar_label(bars, fmt="%.3f", padding=4)
+    axes.axvline(optimum["lower"], color="black", linestyle="--", label=_bound_label(optimum))
+    axes.invert_yaxis()
+    axes.margins(x=0.12)
+    axes.legend(frameon=False, loc="lower right")
+    return figure
+
+
+def _curves(rows: Sequence[Row], key: str, y_label: str) -> tuple[Figure, Axes]:
+    """A line for each policy, in the same colour in every figure."""
+    figure, axes = _axes("open reels", y_label)
+    for policy in dict.fromkeys(row["policy"] for row in rows):
+        own = sorted(
+            (row["reels"], row[key])
+            for row in rows
+            if row["policy"] == policy and row.get(key) is not None
+        )
+        axes.plot(
+            [x for x, _ in own], [y for _, y in own], "o-", markersize=4, label=_plain(policy)
+        )
+    axes.set_xticks(sorted({row["reels"] for row in rows}))
+    return figure, axes
+
+
+def waste_against_reels(rows: Sequence[Row], optima: Sequence[Row]) -> Figure:
+    figure, axes = _curves(rows, "waste", _WASTE)
+    if optima:
+        reels, lower = zip(*sorted((row["reels"], row["lower"]) for row in optima), strict=True)
+        axes.plot(reels, lower, "k--", label="lower bound")
+    _scale_waste(axes, [row["waste"] for row in rows if row["waste"] is not None] or [0])
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure
+
+
+def elbow(rows: Sequence[Row], reels: int | None) -> Figure:
+    figure, axes = _curves(rows, "second_difference", "second difference, g per job")
+    if reels is not None:
+        axes.axvline(reels, color="black", linestyle=":", label=f"elbow, {reels} reels")
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure
+
+
+def index_function(index: Row) -> Figure:
+    figure, axes = _axes("usable grams on the reel", "bias h, g")
+    few = len(index["levels"]) <= 200
+    axes.plot(
+        index["levels"], index["bias"], marker="o" if few else "", markersize=3, linewidth=0.7
+    )
+    return figure
+
+
+def to_svg(figure: Figure) -> bytes:
+    """The same figure always gives the same bytes."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "reelgym"}):
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()

@@ -1,0 +1,56 @@
+"""Reads what `reelgym train` and `reelgym sweep` store."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from reelgym.errors import RequestError
+
+Row = dict[str, Any]
+
+_LOGS = {"reelgym-run": "metrics.jsonl", "reelgym-sweep": "rows.jsonl"}
+_NEWEST_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+    settings: Row
+    log: list[Row]
+    result: Row
+    """Empty if the job has not finished."""
+    index: Row
+
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.settings["format"] == "reelgym-sweep")
+
+
+def _objects(path: Path, one_to_a_line: bool = False) -> list[Row]:
+    if not path.exists():
+        return []
+    try:
+        data = path.read_bytes()
+        text = data.decode(json.detect_encoding(data))
+        parts = text.split("\n") if one_to_a_line else [text]
+        objects = [json.loads(part) for part in parts if part.strip()]
+    except (OSError, ValueError) as error:
+        raise RequestError(f"cannot read {path}: {error}") from None
+    if not all(isinstance(one, dict) for one in objects):
+        raise RequestError(f"{path} is damaged")
+    return objects
+
+
+def _object(path: Path) -> Row:
+    return next(iter(_objects(path)), {})
+
+
+def read_folder(path: Path) -> Folder:
+    settings = _object(path / "settings.json")
+    if settings.get("format") not in _LOGS:
+        raise RequestError(f"{path} is not the folder of a run or a sweep")
+    if settings.get("format_version") not in range(1, _NEWEST_VERSION + 1):
+        raise RequestError(f"{path} is from a newer release of reelgym")
+    log = _objects(path / _LOGS[settings["format"]], one_to_a_line=True)
+    return Folder(path, settings, log, _object(path / "result.json"), _object(path / "index.json"))

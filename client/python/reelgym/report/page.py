@@ -1,0 +1,122 @@
+"""Lays a report out. Text is escaped and figures are images, so nothing in a folder can run."""
+
+import base64
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+
+from matplotlib.figure import Figure
+
+from reelgym.report import figures
+from reelgym.report.folder import Folder, Row
+
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 48rem; margin: 2rem auto; padding: 0 1rem;
+       color: #1c1c1c; background: #fff; overflow-wrap: anywhere }
+h2 { margin: 2rem 0 0; font-size: 1.2rem }
+img { max-width: 100% }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 1rem 0 }
+th, td { padding: 0.15rem 0.8rem; text-align: right; border-bottom: 1px solid #ddd }
+th:first-child, td:first-child { text-align: left }
+</style>
+"""
+
+
+def _tag(name: str, text: object) -> str:
+    return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def _section(title: str, caption: str, figure: Figure) -> str:
+    data = base64.b64encode(figures.to_svg(figure)).decode()
+    image = f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{data}">'
+    return _tag("h2", title) + _tag("p", caption) + image
+
+
+def _table(columns: dict[str, str], rows: Iterable[Row]) -> str:
+    def cell(value: object) -> str:
+        return _tag(
+            "td", f"{value:.4f}" if isinstance(value, float) else "" if value is None else value
+        )
+
+    lines = ["".join(_tag("th", title) for title in columns.values())]
+    lines += ["".join(cell(row.get(key)) for key in columns) for row in rows]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _problem(problem: Row) -> str:
+    weights: Sequence[int] = problem["weights"]
+    mean = sum(w * p for w, p in zip(weights, problem["probabilities"], strict=True))
+    return (
+        f"{problem.get('reels', 'Open')} reels of {problem['capacity']} g. Jobs have "
+        f"{len(weights)} weights from {min(weights)} to {max(weights)} g (mean {mean:.1f})."
+    )
+
+
+def _run(folder: Folder) -> Iterator[str]:
+    result = folder.result
+    if result:
+        yield _tag(
+            "p", f"The result wastes {result['waste']:.3f} ± {result['stderr']:.3f} g per job."
+        )
+        if not result["beat_start"]:
+            yield _tag("p", "Training did not beat its start, so the result is the start itself.")
+        yield _section(
+            "Policies against the optimum",
+            f"All on the same {result['jobs']:,} jobs, which training never saw.",
+            figures.against_optimum(result["policies"], result["optimum"]),
+        )
+        columns = {"name": "policy", "waste": "waste", "stderr": "error", "gap": "over the bound"}
+        yield _table(columns, result["policies"])
+    if folder.log:
+        yield _section(
+            "Learning curve",
+            "Each generation on the jobs that pick the best one. Generation 0 is the start.",
+            figures.learning_curve(folder.log, result.get("optimum")),
+        )
+        keys = ("generation", "waste", "loss", "overruled", "samples", "seconds")
+        yield _table({key: key for key in keys}, folder.log)
+
+
+def _sweep(folder: Folder) -> Iterator[str]:
+    result = folder.result
+    rows = result.get("rows") or [row for row in folder.log if row["policy"] != "optimum"]
+    if not rows:
+        return
+    yield _section(
+        "Waste against the number of reels",
+        "No policy can go below the dashed line.",
+        figures.waste_against_reels(rows, result.get("optimum", [])),
+    )
+    if any(row.get("second_difference") is not None for row in rows):
+        found = f"For {result['elbow_policy']} that is at {result['elbow']} reels."
+        yield _section(
+            "The elbow",
+            "The gain from one more reel drops most where the second difference peaks. "
+            + (found if result["elbow"] else "The best policy's curve has no such peak."),
+            figures.elbow(rows, result["elbow"]),
+        )
+    keys = ("policy", "reels", "waste", "stderr", "second_difference")
+    yield _table({key: key.replace("_", " ") for key in keys}, rows)
+
+
+def build_page(folder: Folder, title: str | None = None) -> str:
+    title = (
+        title or f"reelgym {'sweep' if folder.is_sweep else 'run'}: {folder.path.resolve().name}"
+    )
+    parts = [_HEAD, _tag("title", title), _tag("h1", title)]
+    parts.append(_tag("p", _problem(folder.settings["command"]["problem"])))
+    if not folder.result:
+        parts.append(_tag("p", "It has not finished. This is what it has so far."))
+    parts += _sweep(folder) if folder.is_sweep else _run(folder)
+    if folder.index:
+        caption = (
+            "The waste that a lone reel has ahead of it, against an empty one. The index policy "
+            "takes the reel whose discard plus change in h is least."
+        )
+        parts.append(_section("The index function", caption, figures.index_function(folder.index)))
+    return "\n".join(parts) + "\n"

@@ -1,0 +1,91 @@
+"""Long-run waste of any policy, on the job sequences that `reelgym evaluate` uses."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, Unpack, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reelgym import inputs
+from reelgym.errors import RequestError
+from reelgym.session import EnvOptions, Session
+from reelgym.v1 import rollout_pb2 as wire
+
+Agent = Callable[[NDArray[Any]], ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Grams wasted per job. Subtracting two scores on the same jobs gives the paired difference."""
+
+    waste: float
+    stderr: float
+    chains: NDArray[np.float64] = field(repr=False)
+    """The waste per job on each independent chain."""
+    _plan: bytes = field(repr=False)
+
+    def __sub__(self, other: "Score") -> "Score":
+        if self._plan != other._plan:
+            raise RequestError("the two scores differ in their problem, seed or steps")
+        return _summary(self.chains - other.chains, self._plan)
+
+
+def _summary(chains: NDArray[np.float64], plan: bytes) -> Score:
+    return Score(float(chains.mean()), float(chains.std(ddof=1) / len(chains) ** 0.5), chains, plan)
+
+
+def _plan(description: wire.DescribeResponse, seed: int, jobs: int) -> wire.EvaluateRequest:
+    """The layout of the C++ client's `EvaluationPlan`, which explains it."""
+    chains = 256 if jobs >= description.warmup * 256 * 16 else 64
+    steps = -(-jobs // chains)
+    return wire.EvaluateRequest(
+        problem=description.problem,
+        seed=seed,
+        chains=chains,
+        steps=steps,
+        warmup=max(description.warmup, steps // 16),
+    )
+
+
+def _run_agent(agent: Agent, session: Session, plan: wire.EvaluateRequest) -> NDArray[np.float64]:
+    observations = session.reset(None, {"evaluation_seed": plan.seed}).values
+    waste = np.zeros(plan.chains)
+    for step in range(-plan.warmup, plan.steps):
+        stepped = session.step(agent(observations))
+        observations = stepped.observed.values
+        if step >= 0:
+            waste -= stepped.rewards
+    return waste
+
+
+def score(
+    policy: Agent | inputs.PolicySource,
+    *,
+    steps: int = 1_000_000,
+    seed: int = 1,
+    observation: Literal["grams", "features"] = "grams",
+    **where: Unpack[inputs.Where],
+) -> Score:
+    """Scores a hosted policy, a policy file, or a function from a batch of observations to actions.
+
+    All policies with the same problem, `steps` and `seed` see the same jobs, and get the figures
+    that `reelgym evaluate --steps STEPS --seed SEED` would give them.
+    """
+    inputs.check_keywords(where, inputs.Where)
+    problem = wire.DescribeRequest(problem=inputs.make_problem(where))
+    with contextlib.closing(inputs.connect(where)) as connection:
+        description = connection.call("Describe", problem, wire.DescribeResponse)
+        seed = inputs.whole("the seed", seed, 0, 2**64 - 1)
+        plan = _plan(description, seed, inputs.whole("steps", steps, 1, 10**12))
+        identity = plan.SerializeToString()
+        if callable(policy):
+            options = cast(EnvOptions, {**where, "observation": observation, "reward": "early"})
+            session = Session(options, plan.chains)
+            with contextlib.closing(session):
+                waste = _run_agent(policy, session, plan)
+        else:
+            plan.policy.CopyFrom(inputs.make_policy(policy))
+            waste = np.array(connection.call("Evaluate", plan, wire.EvaluateResponse).waste, float)
+    return _summary(waste / plan.steps, identity)

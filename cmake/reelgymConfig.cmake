@@ -1,0 +1,10 @@
+# find_package(reelgym) gives the target reelgym::client.
+
+include(CMakeFindDependencyMacro)
+# gRPC's own package runs checks in C.
+enable_language(C)
+find_dependency(absl)
+find_dependency(Protobuf)
+find_dependency(gRPC CONFIG)
+find_dependency(ZLIB)
+include(${CMAKE_CURRENT_LIST_DIR}/reelgymTargets.cmake)

@@ -1,0 +1,67 @@
+# A trainer and its servers, with TLS and a token that are made on the first run. In this folder:
+#
+#   SERVERS=4 TRAIN="--case 4 --reels 5" docker compose run --rm trainer
+#
+# The run folder is on the volume "runs", so the same command resumes.
+
+x-trainer-image: &trainer-image
+  image: ${TRAINER_IMAGE:-reelgym-trainer}
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+    target: trainer
+    args:
+      BASE: ${BASE:-debian:12-slim}
+
+x-confined: &confined
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+services:
+  secrets:
+    <<: [*trainer-image, *confined]
+    entrypoint: [make-secrets, /secrets]
+    network_mode: none
+    volumes: ["secrets:/secrets"]
+
+  servers:
+    <<: *confined
+    image: ${SERVER_IMAGE:-reelgym-server}
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+      target: server
+      args:
+        BASE: ${BASE:-debian:12-slim}
+    command: >-
+      --listen 0.0.0.0:50051 --metrics-listen 0.0.0.0:9464 --log-json
+      --tls-cert /secrets/server.pem --tls-key /secrets/server.key --token-file /secrets/token
+    volumes: ["secrets:/secrets:ro"]
+    depends_on:
+      secrets:
+        condition: service_completed_successfully
+    deploy:
+      replicas: ${SERVERS:-2}
+      resources:
+        limits:
+          cpus: ${SERVER_CPUS:-1}
+          memory: ${SERVER_MEMORY:-1g}
+
+  trainer:
+    <<: [*trainer-image, *confined]
+    command: >-
+      train ${TRAIN:---case 1 --reels 3}
+      --server servers:50051 --tls-ca /secrets/ca.pem --token-file /secrets/token
+    volumes: ["secrets:/secrets:ro", "runs:/runs"]
+    depends_on:
+      servers:
+        condition: service_healthy
+
+networks:
+  default:
+    internal: true
+
+volumes:
+  runs:
+  secrets:

@@ -1,0 +1,40 @@
+# The C++ tests, benchmarks and fuzz targets. The end-to-end tests are in Python.
+
+find_package(GTest CONFIG REQUIRED)
+
+function(reelgym_test target)
+  reelgym_program(${target} ${ARGN} GTest::gmock_main)
+  add_test(NAME ${target} COMMAND ${target} --gtest_brief=1)
+  set_tests_properties(${target} PROPERTIES TIMEOUT 1200)
+endfunction()
+
+reelgym_test(core-tests
+  SOURCES server/model_test.cc server/policy_test.cc server/sim_test.cc server/solve_test.cc
+          server/theory_test.cc
+  PRIVATE reelgym_sim)
+
+reelgym_test(service-tests
+  SOURCES client/files_test.cc client/orders_test.cc server/service_test.cc
+  PRIVATE reelgym_service reelgym_client)
+
+if(REELGYM_TRAINER)
+  reelgym_test(training-tests
+    SOURCES training/nets_test.cc training/trainer_test.cc
+    PRIVATE reelgym_training reelgym_policy)
+endif()
+
+if(REELGYM_TRAINER)
+  find_package(benchmark REQUIRED)
+  reelgym_program(echo-server SOURCES bench/echo_server.cc PRIVATE reelgym_proto)
+  reelgym_program(stream-bench SOURCES bench/stream_bench.cc
+    PRIVATE reelgym_client benchmark::benchmark_main)
+  reelgym_program(rollout-bench HOT SOURCES bench/rollout_bench.cc
+    PRIVATE reelgym_sim reelgym_nets benchmark::benchmark_main)
+endif()
+
+# Linked only by scripts/sanitize, which builds with Clang.
+foreach(name requests files)
+  reelgym_program(${name}-fuzz SOURCES fuzz/${name}_fuzz.cc PRIVATE reelgym_calls reelgym_client)
+  target_link_options(${name}-fuzz PRIVATE -fsanitize=fuzzer)
+  set_target_properties(${name}-fuzz PROPERTIES EXCLUDE_FROM_ALL ON)
+endforeach()

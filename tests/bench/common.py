@@ -1,0 +1,103 @@
+"""Measuring commands, and writing tables."""
+
+import hashlib
+import json
+import os
+import re
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+from support.harness import BIN, ROOT, words
+
+RESULTS = ROOT / "build/results"
+
+
+def table(header, rows):
+    lines = [header, ["---", *["--:"] * (len(header) - 1)], *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(suite, text):
+    """Replaces what stands between the suite's two markers in the docs."""
+    marked = re.compile(f"(<!-- {suite} -->\n).*?(<!-- /{suite} -->)", re.DOTALL)
+    for page in (ROOT / "docs").glob("*.md"):
+        updated, found = marked.subn(
+            lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text()
+        )
+        if found:
+            page.write_text(updated)
+
+
+def google_benchmark(program, environment=None):
+    """The median items per second of each benchmark, over interleaved repetitions."""
+    flags = "format=json repetitions=5 min_time=0.15 enable_random_interleaving=true"
+    command = [BIN / program, *(f"--benchmark_{flag}" for flag in flags.split())]
+    output = subprocess.run(
+        command, env=os.environ | (environment or {}), capture_output=True, check=True
+    )
+    rows = json.loads(output.stdout)["benchmarks"]
+    return {
+        row["run_name"].removesuffix("/real_time"): row["items_per_second"]
+        for row in rows
+        if row.get("aggregate_name") == "median"
+    }
+
+
+def rates(steps, rounds=5, seconds=0.2):
+    """The median calls per second of each function. They take turns, so drift hits all alike."""
+
+    def rate(step):
+        start, calls = time.perf_counter(), 0
+        while (elapsed := time.perf_counter() - start) < seconds:
+            step()
+            calls += 1
+        return calls / elapsed
+
+    measured = [{name: rate(step) for name, step in steps.items()} for _ in range(rounds)]
+    return {name: statistics.median(one[name] for one in measured) for name in steps}
+
+
+def measure(*parts):
+    """A command's JSON result, with its wall and CPU seconds, server included, and the peak memory
+    of the larger of the two processes."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
+        start = time.monotonic()
+        command = [BIN / "reelgym", *words(*parts), "--json"]
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=errors, cwd=folder
+        ) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        errors.seek(0)
+        assert status == 0, errors.read()
+    cost = {
+        "wall": time.monotonic() - start,
+        "cpu": usage.ru_utime + usage.ru_stime,
+        "mib": usage.ru_maxrss / 1024,
+    }
+    return json.loads(output) | cost
+
+
+def record_path(command):
+    return RESULTS / f"{hashlib.sha256(command.encode()).hexdigest()[:16]}.json"
+
+
+def recorded(command, problem=None):
+    """`measure`, remembered in build/results so that a long suite resumes."""
+    path = record_path(command + json.dumps(problem) if problem else command)
+    if not path.exists():
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+            json.dump(problem, file)
+            file.flush()
+            result = measure(command, *(["--problem", file.name] if problem else []))
+        print(
+            f"{command}: {result.get('waste', result.get('upper', ''))} in {result['wall']:.0f} s",
+            file=sys.stderr,
+        )
+        path.with_suffix(".partial").write_text(json.dumps(result | {"command": command}))
+        path.with_suffix(".partial").replace(path)
+    return json.loads(path.read_text())

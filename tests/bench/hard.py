@@ -1,0 +1,111 @@
+"""Problems that no default was chosen on: 20 random ones that can be solved, and a large one."""
+
+import contextlib
+import math
+import statistics
+
+import numpy as np
+
+from bench.common import recorded, table
+from bench.quality import METHODS, gap
+from reelgym import inputs
+from reelgym.v1 import rollout_pb2
+
+WEIGHT_COUNTS = (1, 2, 2, 3, 3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32, 40, 50, 64, 80, 100)
+# The most look-ups in one of the solver's sweeps.
+SWEEP_WORK = 3e7
+
+
+def draw(random, count, capacity):
+    """Jobs of 4 to 60% of a reel, some much likelier than others."""
+    heaviest = random.uniform(0.2, 0.6) * capacity
+    choices = np.arange(math.ceil(random.uniform(0.04, 0.15) * capacity), heaviest, dtype=int)
+    weights = random.choice(choices, min(count, len(choices)), replace=False)
+    probabilities = random.dirichlet(np.ones(len(weights)))
+    return {
+        "capacity": capacity,
+        "weights": weights.tolist(),
+        "probabilities": probabilities.tolist(),
+    }
+
+
+def level_count(problem):
+    request = rollout_pb2.DescribeRequest(problem=problem | {"reels": 2})
+    with contextlib.closing(inputs.connect({})) as connection:
+        return len(connection.call("Describe", request, rollout_pb2.DescribeResponse).levels)
+
+
+def random_problem(number, seed=2026):
+    random, count = np.random.default_rng([seed, number]), WEIGHT_COUNTS[number]
+    while True:
+        capacity = {3: 10_000, 8: 100}.get(number) or round(10 ** random.uniform(2, 4))
+        problem = draw(random, count, capacity)
+        levels = level_count(problem)
+        solvable = [
+            n for n in range(2, 7) if math.comb(levels + n - 1, n) * n * count <= SWEEP_WORK
+        ]
+        if solvable and len(problem["weights"]) == count:
+            return problem, int(random.choice(solvable))
+
+
+def random_table():
+    rows, gaps = [], []
+    for number in range(len(WEIGHT_COUNTS)):
+        problem, reels = random_problem(number)
+        optimum = recorded(f"solve --reels {reels}", problem)["lower"]
+        results = [
+            recorded(f"train --reels {reels} --method {method}", problem) for method in METHODS
+        ]
+        start = results[0]["policies"][3]["waste"]
+        row = [
+            len(problem["weights"]),
+            problem["capacity"],
+            reels,
+            f"{start:.3f}",
+            f"{optimum:.3f}",
+        ]
+        for result in results:
+            assert result["waste"] <= result["policies"][3]["waste"], "worse than its start"
+            row += [
+                f"{result['waste']:.3f}",
+                gap(result["waste"], optimum),
+                f"{result['wall']:.0f}",
+            ]
+        rows.append(row)
+        gaps.append((min(result["waste"] for result in results) - optimum, optimum))
+    shares = [excess / optimum if optimum > 1e-3 else 0 for excess, optimum in gaps]
+    worst = max((excess / optimum for excess, optimum in gaps if excess > 0.02), default=0)
+    header = [
+        "weights",
+        "capacity",
+        "N",
+        "index",
+        "optimum",
+        "DCL",
+        "gap",
+        "s",
+        "value",
+        "gap",
+        "s",
+    ]
+    return (
+        f"{table(header, rows)}\n\nThe better method's median gap is "
+        f"{statistics.median(shares):.2%}. Its worst, of those over 0.02 g, is {worst:.2%}."
+    )
+
+
+def large_table():
+    problem = draw(np.random.default_rng(2026), 500, 5000)
+    results = {
+        method: recorded(f"train --reels 16 --method {method}", problem) for method in METHODS
+    }
+    rows = [(row["name"], f"{row['waste']:.2f}", "") for row in results["dcl"]["policies"][:4]]
+    rows += [
+        (method, f"{result['waste']:.2f}", f"{result['wall']:.0f}")
+        for method, result in results.items()
+    ]
+    return table(["16 reels, 500 weights", "waste", "s"], rows)
+
+
+def run():
+    return f"{random_table()}\n\n{large_table()}"

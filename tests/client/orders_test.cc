@@ -1,0 +1,116 @@
+#include "reelgym/orders.h"
+
+#include "tests/support/matchers.h"
+
+namespace reelgym::testing {
+namespace {
+
+using client::OrdersOptions;
+
+absl::StatusOr<client::Orders> Read(const std::string& text, OrdersOptions options = {}) {
+  if (options.capacity == 0) options.capacity = 2000;
+  return client::ParseOrders(text, options);
+}
+
+std::vector<int32_t> Jobs(const std::string& text, const OrdersOptions& options = {}) {
+  const absl::StatusOr<client::Orders> orders = Read(text, options);
+  EXPECT_TRUE(IsOk(orders)) << text;
+  return orders.ok() ? orders->jobs : std::vector<int32_t>();
+}
+
+TEST(Orders, EveryOrdinaryFormGivesTheSameJobs) {
+  for (const char* form : {
+           "142.41\n1250\n87.5\n",
+           "142,41\r1250\r87,5",
+           "142.41, 1250, 87.5\n",
+           "Weight\n142,41\n1.250\n87,5\n",
+           "name,Weight [g]\na,142.41\nb,\"1,250\"\nc,87.5\n",
+           "\xEF\xBB\xBFNAME;GEWICHT\r\n\"a;b\";142,41\r\nb;1 250\r\n;\r\nGr\xFCn;87,5\r\n",
+           "sep=;\nid;grams\n1;142.41\n2;1'250\n3;87.5\n",
+           "job\tusedWeight\na\t142.41 g\nb\t1.25kg\n3\" bracket\t87.5\xC2\xA0G\n",
+           "job,weight_kg\na,0.14241\nb,1.250\nc,8.75E-02\n",
+           "Weight report,,\nExported,2026,\n\njob,Material,Mass "
+           "(g)\na,PLA,142.41\nb,PLA,1250\nc,PLA,87.5\nTotal,,1479.91\n",
+           "job,weight\na,142.41\nb,1250\nc,87.5\n,1479.91\n",
+           "job,weight\ntotal_recall.gcode,142.41\njob,weight\nb,1250\nc,87.5\n",
+       }) {
+    EXPECT_EQ(Jobs(form), (std::vector{143, 1250, 88})) << form;
+  }
+}
+
+TEST(Orders, CountsAndProbabilitiesGiveADistribution) {
+  for (const char* form :
+       {"weight,count\n100,3\n200,1\n", "Anzahl;Gewicht\n3;100\n1;200\nSumme;300\n",
+        "100,0.75\n200,0.25\n", "grams;probability\n200;25 %\n100;50 %\n99,5;25 %\n"}) {
+    const absl::StatusOr<client::Orders> orders = Read(form);
+    ASSERT_TRUE(IsOk(orders)) << form;
+    EXPECT_EQ(ToVector(orders->problem.weights()), (std::vector{100, 200}));
+    EXPECT_EQ(ToVector(orders->problem.probabilities()), (std::vector{0.75, 0.25}));
+    EXPECT_TRUE(orders->jobs.empty());
+  }
+}
+
+TEST(Orders, RoundUpButNotForFloatingPointError) {
+  EXPECT_EQ(Jobs("kg\n0.143\n0.0001\n2\n"), (std::vector{143, 1, 2000}));
+  EXPECT_EQ(Jobs("g\n31\n60\n1999\n", {.grid = 30}), (std::vector{60, 60, 2000}));
+}
+
+TEST(Orders, ReportTheRowsThatTheyLeaveOut) {
+  const client::Orders orders = Read("job,weight\na,100\nb,-\n,\nc,0\nd,\ne,5 oz\nf,-3\n").value();
+  EXPECT_EQ(orders.rows_used, 1);
+  EXPECT_EQ(orders.rows_without_weight, 5);
+  EXPECT_THAT(orders.notes, ::testing::Contains(::testing::HasSubstr(
+                                "5 rows without a usable weight: line 3 \"-\", line 5 \"0\"")));
+}
+
+TEST(Orders, WherePicksRows) {
+  const std::string text =
+      "Colour,Material,g\nGR\xDCN,PLA,10\nred,PLA,20\nred,PETG,30\nblue,PLA,40\n";
+  EXPECT_EQ(Jobs(text, {.where = {"colour=grün"}}), std::vector{10});
+  EXPECT_EQ(Jobs(text, {.where = {"Colour=red", "colour=blue", "material=pla"}}),
+            (std::vector{20, 40}));
+  EXPECT_TRUE(Fails(Read(text, {.where = {"Material=ABS"}}), "which holds \"PETG\", \"PLA\""));
+  EXPECT_TRUE(Fails(Read(text, {.where = {"Color=red"}}), "The columns are \"Colour\""));
+}
+
+TEST(Orders, AmbiguityNamesTheOptionThatSettlesIt) {
+  struct Ambiguous {
+    std::string text;
+    std::string hint;
+    OrdersOptions settled;
+    std::vector<int32_t> jobs;
+  };
+  for (const Ambiguous& one : std::vector<Ambiguous>{
+           {"a;weight\nx;1,250\ny;310\n",
+            "line 2: is \"1,250\" 1250 or 1.25? Pass --decimal",
+            {.decimal = "point"},
+            {1250, 310}},
+           {"weight\n0.14\n1.5\n", "--unit", {.unit = "kg"}, {140, 1500}},
+           {"142,5\n87,5\n", "--decimal comma", {.decimal = "comma"}, {143, 88}},
+           {"Planned weight,Used weight\n10,11\n20,22\n",
+            "\"Planned weight\", \"Used weight\"",
+            {.column = "used WEIGHT", .count_column = "none"},
+            {11, 22}},
+           {"job,Spool weight,x\na,900,11\n", "--column", {.column = "3"}, {11}},
+           {"weight,times\n100,3\n200,1\n", "--count-column", {.count_column = "none"}, {100, 200}},
+           {"Weight (oz)\n5\n", "not in g or kg", {.unit = "g"}, {5}},
+           {"weight,unit\n5,g\n", "--unit", {.unit = "g"}, {5}},
+       }) {
+    EXPECT_TRUE(Fails(Read(one.text), one.hint)) << one.text;
+    EXPECT_EQ(Jobs(one.text, one.settled), one.jobs);
+  }
+}
+
+TEST(Orders, DamageIsNamed) {
+  EXPECT_TRUE(Fails(Read(" \n"), "empty"));
+  EXPECT_TRUE(Fails(Read("job,weight\n"), "no column holds numbers"));
+  EXPECT_TRUE(Fails(Read("PK\x03\x04"), "workbook"));
+  EXPECT_TRUE(Fails(Read("job,weight\na,1\nbase, ribbed,87\n"), "line 3 has 3 cells"));
+  EXPECT_TRUE(Fails(Read("job,weight\na,10\n\"b,20\nc,30\n"), "never closed"));
+  EXPECT_TRUE(Fails(Read("job,weight\na,100\nb,2001\n"), "line 3: a job of 2001 g"));
+  EXPECT_TRUE(Fails(Read("weight,count\n100,3\n200,many\n"), "line 3: \"many\""));
+  EXPECT_TRUE(Fails(Read("weight\n0\n"), "no row has a usable weight"));
+}
+
+}  // namespace
+}  // namespace reelgym::testing

@@ -1,0 +1,35 @@
+import os
+
+import pytest
+
+from support.harness import BIN, Server, cli_json
+
+os.environ["REELGYM_SERVER_BIN"] = str(BIN / "reelgym-server")
+os.environ.pop("REELGYM_TOKEN", None)
+
+SLOW_SUITES = ("agents", "containers", "soak")
+
+
+def pytest_addoption(parser):
+    for suite in SLOW_SUITES:
+        parser.addoption(f"--{suite}", action="store_true", help=f"run the {suite} tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    for suite in SLOW_SUITES:
+        skip = pytest.mark.skip(reason=f"slow: run by scripts/test --{suite}")
+        for item in items:
+            if item.get_closest_marker(suite) and not config.getoption(suite):
+                item.add_marker(skip)
+
+
+@pytest.fixture(scope="session")
+def server():
+    with Server("--metrics-listen 127.0.0.1:0") as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def main_job(tmp_path_factory):
+    """The result of the README's first command."""
+    return cli_json("train --case 1 --reels 3 --out", tmp_path_factory.mktemp("main") / "run")

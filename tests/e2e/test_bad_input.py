@@ -1,0 +1,89 @@
+"""Each mistake gets a message that names it, and leaves nothing behind."""
+
+import json
+import socket
+
+import pytest
+
+from support.harness import DATA, cli
+
+POLICY = DATA / "formats/v1/afterstate.pb"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("train --case 1", "--reels"),
+        ("train --case 1 --reels 0", "--reels"),
+        ("train --case 1 --reels 33", "from 1 to 32"),
+        ("train --case 5 --reels 2", "from 1 to 4"),
+        ("train --reels 2", "name a problem"),
+        ("train --problem missing.json --reels 2", "missing.json: No such file"),
+        ("train --case 1 --reels 2 --seed -1", "--seed"),
+        ("train --case 1 --reels 2 --start nothing", "no policy 'nothing'"),
+        ("train --case 1 --reels 2 --method value --net mlp", "needs --net afterstate"),
+        ("train --case 1 --reels 2 --width 40", "multiple of 16"),
+        ("train --case 1 --reels 2 --samples 1e12", "samples"),
+        ("train --case 1 --reels 2 --device abacus", "--device abacus"),
+        ("train --case 1 --reels 2 --time-limit nan", "--time-limit"),
+        ("sweep --case 1 --reels 2,3 --policy mine.pb", "one number of reels only"),
+        ("evaluate --case 1 --reels 2 --steps 0", "--steps"),
+        ("evaluate --case 1 --reels 2 --server nonsense", "HOST:PORT"),
+        ("evaluate --orders a.csv --reels 2", "--capacity"),
+        ("assign --case 1 --reels 3 --remaining 1,2 --job 5", "2 weights"),
+        ("assign --case 1 --remaining 1,5001 --job 5", "5001"),
+        ("assign --case 1 --remaining 1,2 --job 0", "--job"),
+        ("polish", "polish"),
+    ],
+)
+def test_bad_arguments(tmp_path, arguments, cause):
+    done = cli(arguments, status=2, cwd=tmp_path)
+    assert cause in done.stderr
+    assert (done.stdout, list(tmp_path.iterdir())) == ("", [])
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"weights": [0, 20]}, "job weight"),
+        ({"weights": [101, 20]}, "capacity of 100 g, not 101"),
+        ({"probabilities": [1.5, -0.5]}, "-0.5"),
+        ({"probabilities": [float("nan"), 1]}, "not valid JSON"),
+        ({"probabilities": [0.5, 0.3]}, "sum to 1"),
+        ({"capacity": 10**9}, "capacity must be from 1 to 50000"),
+    ],
+)
+def test_bad_problems(tmp_path, change, cause):
+    path = tmp_path / "problem.json"
+    path.write_text(
+        json.dumps({"capacity": 100, "weights": [10, 20], "probabilities": [0.5, 0.5]} | change)
+    )
+    assert cause in cli("evaluate --reels 2 --problem", path, status=2).stderr
+
+
+def test_bad_policy_files(tmp_path):
+    path = tmp_path / "policy.pb"
+    for contents, cause in [
+        (POLICY.read_bytes()[:-9], "cut off"),
+        (b"PK\x03\x04", "not a reelgym"),
+        (b"", "not a reelgym"),
+    ]:
+        path.write_bytes(contents)
+        assert cause in cli("evaluate --case 2 --reels 2 --policy", path, status=2).stderr
+    for problem, cause in [
+        ("--case 2 --reels 3", "2 reels, not 3"),
+        ("--case 1 --reels 2", "other job weights"),
+    ]:
+        assert cause in cli("evaluate", problem, "--policy", POLICY, status=2).stderr
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_server_that_is_not_there(tmp_path, listens):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listens:
+            silent.listen()
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        done = cli("train --case 1 --reels 2 --server", address, status=1, cwd=tmp_path, timeout=30)
+    assert f"no answer from a server at {address}" in done.stderr
+    assert list(tmp_path.iterdir()) == []

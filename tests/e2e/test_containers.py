@@ -1,0 +1,179 @@
+"""Real containers, from the images that scripts/images builds."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from support import load, tutorial
+from support.harness import BIN, ROOT, read_lines, wait_until, words
+
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
+
+
+def run(*parts, status=0, **options):
+    done = subprocess.run(words(*parts), capture_output=True, text=True, timeout=1500, **options)
+    assert done.returncode == status, done.stdout[-2000:] + done.stderr[-2000:]
+    return done.stdout + done.stderr if status else done.stdout.strip()
+
+
+def logs(container):
+    return subprocess.run(
+        ["docker", "logs", container], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ).stdout
+
+
+@pytest.fixture
+def network():
+    name = f"reelgym-test-{uuid.uuid4().hex[:8]}"
+    run("docker network create --internal", name)
+    yield name
+    run("docker network rm", name)
+
+
+@pytest.fixture
+def start(network):
+    """Starts containers, and removes those again."""
+    started = []
+
+    def start_one(*parts):
+        started.append(run("docker run --detach", *parts))
+        return started[-1]
+
+    yield start_one
+    for container in started:
+        run("docker rm --force", container)
+
+
+def test_the_server_image_is_small_and_bare():
+    (image,) = json.loads(run("docker image inspect reelgym-server"))
+    print(f"the server image has {image['Size'] / 1e6:.0f} MB")
+    assert image["Size"] < 200e6
+    assert image["Config"]["User"] == "10001:10001"
+    packages = run(
+        "docker run --rm --network none --entrypoint dpkg-query reelgym-server -W"
+    ).split()
+    assert not [name for name in packages if name.startswith(("libtorch", "g++", "cpp"))]
+    assert "--allow-unauthenticated" in run(
+        "docker run --rm --network none reelgym-server", status=2
+    )
+
+
+def test_a_fleet_under_faults_gives_the_policy_of_one_server(tmp_path, network, start):
+    def add_server():
+        flags = "--listen 0.0.0.0:50051 --allow-unauthenticated --log-level debug"
+        container = start(
+            f"--network {network} --network-alias servers --cpus 1 reelgym-server", flags
+        )
+        wait_until(lambda: "listening on" in logs(container))
+        assert "with 1 threads" in logs(container)
+        return container
+
+    def reach(generation):
+        wait_until(lambda: len(read_lines(tmp_path / "fleet/metrics.jsonl")) > generation, 300)
+
+    trainer = (f"--network {network} --user {os.getuid()} --volume {tmp_path}:/runs",
+               "reelgym-trainer",
+               "train --case 3 --reels 3 --generations 8 --samples 20000")  # fmt: skip
+    killed, paused, _ = (add_server() for _ in range(3))
+    training = start(*trainer, "--server servers:50051 --out fleet")
+    reach(1)
+    run("docker kill", killed)
+    reach(2)
+    run("docker pause", paused)
+    added = add_server()
+    assert run("docker wait", training) == "0", logs(training)
+    assert all("Label from" in logs(server) for server in (killed, paused, added))
+    run("docker run --rm", *trainer, "--out alone")
+    assert (tmp_path / "fleet/policy.pb").read_bytes() == (
+        tmp_path / "alone/policy.pb"
+    ).read_bytes()
+
+
+def test_a_full_disk_leaves_the_last_checkpoint(start):
+    box = start(
+        "--network none --tmpfs /runs:size=100k,uid=10001 --entrypoint sleep reelgym-trainer 600"
+    )
+    train = "reelgym train --case 1 --reels 2 --generations 50 --samples 2000 --out run"
+    assert "No space left" in run("docker exec", box, train, status=1)
+    last = json.loads(run("docker exec", box, "tail -1 run/metrics.jsonl"))["generation"]
+    assert last > 0
+    for policy in ("run", f"run/checkpoints/generation-{last:04}.pb"):
+        assert "Use reel" in run(
+            "docker exec", box, "reelgym assign --remaining 0,0 --job 651 --policy", policy
+        )
+
+
+def test_under_a_memory_cap_bad_requests_are_refused(start):
+    server = start("--memory 128m --network host reelgym-server --listen 127.0.0.1:0")
+    address = wait_until(lambda: logs(server).partition("listening on ")[2].split())[0]
+    with ThreadPoolExecutor() as pool:
+        good = pool.submit(load.run_streams, address, streams=4, envs=1024, steps=2000)
+        while not good.done():
+            load.send_bad_requests(address)
+        good.result()
+    assert "and 64 MiB" in logs(server)
+
+
+def test_compose_trains_with_one_command_and_resumes():
+    program = "docker-compose" if shutil.which("docker-compose") else "docker compose"
+    compose = f"{program} --project-name reelgym-test-{uuid.uuid4().hex[:8]}"
+    settings = {"SERVERS": "3", "TRAIN": "--case 1 --reels 2 --generations 2 --json"}
+    options = {"cwd": ROOT / "docker", "env": os.environ | settings, "stdin": subprocess.DEVNULL}
+    try:
+        first, again = (
+            json.loads(run(compose, "run --rm -T trainer", **options).splitlines()[-1])
+            for _ in range(2)
+        )
+        assert first["beat_start"]
+        assert (again["policy"], again["waste"]) == (first["policy"], first["waste"])
+        assert len(run(compose, "ps --quiet servers", **options).split()) == 3
+    finally:
+        run(compose, "down --volumes", **options)
+
+
+@pytest.fixture(scope="module")
+def dist():
+    run(ROOT / "scripts/package")
+    return ROOT / "dist"
+
+
+def test_the_tutorial_works_in_a_clean_container_from_the_packages(dist):
+    install = (
+        "apt-get update -qq\n"
+        "apt-get install -y -qq --no-install-recommends /dist/reelgym*.deb </dev/null >&2\n"
+        "mkdir /shop && cd /shop && cp /usr/share/reelgym/history.csv .\n"
+    )
+    command = f"docker run --rm -i --network host --volume {dist}:/dist:ro reelgym-base bash -e"
+    tutorial.check(run(command, input=install + tutorial.script()))
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_python_package_installs_and_steps(tmp_path, dist, source):
+    run(sys.executable, "-m venv", tmp_path)
+    run(
+        tmp_path / "bin/pip",
+        "install --quiet",
+        next(dist.glob("*.whl")) if source == "wheel" else f"git+file://{ROOT}",
+    )
+    code = (
+        "import gymnasium, reelgym\n"
+        "env = gymnasium.make(reelgym.ENV_ID, case=2, reels=2)\n"
+        "env.reset(); print(env.step(0)[1])"
+    )
+    assert float(run(tmp_path / "bin/python", input=code, cwd=tmp_path)) == 0
+
+
+def test_a_separate_cmake_project_links_the_client(tmp_path, dist):
+    run("dpkg-deb --extract", next(dist.glob("libreelgym-dev*.deb")), tmp_path)
+    project = shutil.copytree(ROOT / "examples", tmp_path / "project")
+    run(
+        "cmake -G Ninja -S", project, "-B", project / "build", f"-DCMAKE_PREFIX_PATH={tmp_path}/usr"
+    )
+    run("cmake --build", project / "build")
+    assert "g per job" in run(project / "build/example-agent", env=os.environ | {"PATH": str(BIN)})

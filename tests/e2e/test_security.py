@@ -1,0 +1,128 @@
+import os
+import subprocess
+
+import grpc
+import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+import reelgym
+from reelgym.v1 import environment_pb2, rollout_pb2
+from support.harness import BIN, ROOT, Server, cli
+
+COMMAND = "assign --case 1 --remaining 0,0 --job 651 --server"
+METHODS = [
+    f"/{service.full_name}/{method.name}"
+    for module in (environment_pb2, rollout_pb2)
+    for service in module.DESCRIPTOR.services_by_name.values()
+    for method in service.methods
+] + ["/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo"]
+
+
+def make_secrets(folder):
+    subprocess.run([ROOT / "docker/make-secrets", folder], check=True, capture_output=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def ours(tmp_path_factory):
+    return make_secrets(tmp_path_factory.mktemp("ours"))
+
+
+@pytest.fixture(scope="module")
+def theirs(tmp_path_factory):
+    return make_secrets(tmp_path_factory.mktemp("theirs"))
+
+
+def secured(ours, *flags):
+    return Server("--tls-cert", ours / "server.pem", "--tls-key", ours / "server.key", *flags)
+
+
+def open_channel(server, ours, identity=None):
+    pair = (
+        [(identity / name).read_bytes() for name in ("client.key", "client.pem")]
+        if identity
+        else []
+    )
+    return grpc.secure_channel(
+        server.address, grpc.ssl_channel_credentials((ours / "ca.pem").read_bytes(), *pair)
+    )
+
+
+def codes_of_every_method(channel, metadata=()):
+    return {
+        channel.stream_stream(method)(iter([b""]), timeout=10, metadata=metadata).code()
+        for method in METHODS
+    }
+
+
+def is_healthy(channel):
+    return (
+        health_pb2_grpc.HealthStub(channel)
+        .Check(health_pb2.HealthCheckRequest(), timeout=10)
+        .status
+        == 1
+    )
+
+
+def test_a_token_guards_everything_but_health(ours, theirs):
+    token = (ours / "token").read_text().strip()
+    with secured(ours, "--log-level debug --token-file", ours / "token") as server:
+        with open_channel(server, ours) as channel:
+            assert is_healthy(channel)
+            for header in (None, "Bearer wrong", f"Bearer {token[:-1]}", f"Bearer {token}0", token):
+                metadata = [("authorization", header)] if header else []
+                assert codes_of_every_method(channel, metadata) == {grpc.StatusCode.UNAUTHENTICATED}
+        assert subprocess.run([BIN / "reelgym-server", "--probe", server.address]).returncode == 0
+
+        trusting = (COMMAND, server.address, "--tls-ca", ours / "ca.pem")
+        cli(*trusting, "--token-file", ours / "token")
+        cli(*trusting, env=os.environ | {"REELGYM_TOKEN": token})
+        assert "token is wrong" in cli(*trusting, "--token-file", theirs / "token", status=1).stderr
+        assert "without TLS" in cli(COMMAND, server.address, status=1).stderr
+
+        where = {"case": 1, "reels": 2, "address": server.address}
+        credentials = reelgym.Credentials(ca=ours / "ca.pem", token_file=ours / "token")
+        env = reelgym.ReelEnv(**where, credentials=credentials)
+        assert env.reset()[0].shape == (3,)
+        env.close()
+        with pytest.raises(reelgym.ServerError, match="needs a bearer token"):
+            reelgym.ReelEnv(**where, credentials=reelgym.Credentials(ca=ours / "ca.pem"))
+        assert token[:-1] not in server.log
+
+
+def test_client_certificates_guard_everything_but_health(ours, theirs):
+    with secured(ours, "--tls-client-ca", ours / "ca.pem") as server:
+        with open_channel(server, ours) as channel:
+            assert is_healthy(channel)
+            assert codes_of_every_method(channel) == {grpc.StatusCode.UNAUTHENTICATED}
+        with open_channel(server, ours, theirs) as channel:
+            assert codes_of_every_method(channel) <= {
+                grpc.StatusCode.UNAVAILABLE,
+                grpc.StatusCode.UNAUTHENTICATED,
+            }
+        identity = ("--tls-cert", ours / "client.pem", "--tls-key", ours / "client.key")
+        cli(COMMAND, server.address, "--tls-ca", ours / "ca.pem", *identity)
+        credentials = reelgym.Credentials(ours / "ca.pem", ours / "client.pem", ours / "client.key")
+        with reelgym.Policy(
+            "first-fit", case=1, reels=2, address=server.address, credentials=credentials
+        ) as policy:
+            assert policy([0, 900, 651]) == 1
+
+
+def test_clients_refuse_a_server_that_they_cannot_verify(ours, theirs):
+    with secured(ours) as server:
+        cli(COMMAND, server.address, "--tls-ca", theirs / "ca.pem", status=1)
+        cli(COMMAND, server.address, "--tls-ca", ours / "ca.pem", "--tls-name other", status=1)
+        with pytest.raises(reelgym.ServerError):
+            reelgym.ReelEnv(
+                case=1,
+                reels=2,
+                address=server.address,
+                credentials=reelgym.Credentials(theirs / "ca.pem"),
+            )
+
+
+def test_a_token_is_not_accepted_without_tls(ours):
+    command = [BIN / "reelgym-server", "--listen", "127.0.0.1:0", "--token-file", ours / "token"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=30)
+    assert (done.returncode, "needs TLS" in done.stderr) == (2, True)

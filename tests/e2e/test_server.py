@@ -1,0 +1,157 @@
+"""The server as an operator and a stranger's client see it."""
+
+import json
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import numpy as np
+import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
+    ProtoReflectionDescriptorDatabase,
+)
+
+import reelgym
+from reelgym.v1 import rollout_pb2
+from support import load
+from support.harness import BIN, ROOT, Server, resident_mib, start_cli, wait_until, words
+
+
+def server_cli(*parts):
+    return subprocess.run(
+        [BIN / "reelgym-server", *words(*parts)], capture_output=True, text=True, timeout=30
+    )
+
+
+def test_health_reflection_and_probe(server):
+    with grpc.insecure_channel(server.address) as channel:
+        request = health_pb2.HealthCheckRequest(service="reelgym.v1.RolloutService")
+        assert health_pb2_grpc.HealthStub(channel).Check(request, timeout=10).status == 1
+        assert (
+            "reelgym.v1.EnvironmentService"
+            in ProtoReflectionDescriptorDatabase(channel).get_services()
+        )
+    assert server_cli("--probe", server.address).returncode == 0
+
+
+def test_a_port_is_not_shared_and_strangers_need_a_flag(server):
+    taken = server_cli("--listen", server.address)
+    assert (taken.returncode, "in use" in taken.stderr) == (1, True)
+    exposed = server_cli("--listen 0.0.0.0:0")
+    assert (exposed.returncode, "--allow-unauthenticated" in exposed.stderr) == (2, True)
+
+
+def test_sigterm_turns_health_off_and_drains():
+    with (
+        Server("--drain 60 --log-json") as server,
+        grpc.insecure_channel(server.address) as channel,
+    ):
+        envs = reelgym.ReelVectorEnv(2, case=1, reels=2, address=server.address)
+        envs.reset(seed=1)
+        watch = health_pb2_grpc.HealthStub(channel).Watch(
+            health_pb2.HealthCheckRequest(), timeout=30
+        )
+        assert next(watch).status == health_pb2.HealthCheckResponse.SERVING
+        server.process.terminate()
+        assert next(watch).status == health_pb2.HealthCheckResponse.NOT_SERVING
+        watch.cancel()
+        assert envs.step([0, 1])[0].shape == (2, 3)
+        envs.close()
+        assert server.process.wait(30) == 0
+        assert json.loads(server.log.splitlines()[-1])["message"] == "stopped"
+        assert server_cli("--probe", server.address).returncode == 1
+
+
+HOLD_ENVIRONMENTS = """
+import reelgym, sys
+envs = reelgym.ReelVectorEnv(100_000, case=1, reels=3, address=sys.argv[1])
+envs.reset()
+print(flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_killed_or_frozen_clients_environments_are_freed(fate):
+    with Server("--keepalive 1 --metrics-listen 127.0.0.1:0") as server:
+        command = [sys.executable, "-c", HOLD_ENVIRONMENTS, server.address]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as client:
+            try:
+                client.stdout.readline()
+                assert server.metric("reelgym_memory_bytes") > 4e6
+                client.send_signal(fate)
+                wait_until(lambda: server.metric("reelgym_open_streams") == 0, 20)
+                assert server.metric("reelgym_memory_bytes") < 1e6
+            finally:
+                client.kill()
+
+
+@pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_killed_or_frozen_server_is_an_error(fate):
+    with Server() as server:
+        envs = reelgym.ReelVectorEnv(2, case=1, reels=2, address=server.address, keepalive=1)
+        envs.reset()
+        server.process.send_signal(fate)
+        with pytest.raises(reelgym.ServerError, match=server.address):
+            wait_until(lambda: envs.step([0, 0]) is None, 5)
+        envs.close()
+
+
+def test_200_streams_run_correctly_beside_labelling_and_memory_stays_flat(tmp_path):
+    with Server("--metrics-listen 127.0.0.1:0") as server:
+        command = "train --case 4 --reels 8 --generations 1 --samples 1e7 --server"
+        with start_cli(command, server.address, "--out", tmp_path) as trainer:
+            try:
+                wait_until((tmp_path / "metrics.jsonl").exists)
+                resident = []
+                for _ in range(5):
+                    load.run_streams(server.address, streams=200, envs=256, steps=5)
+                    resident.append(resident_mib(server.process.pid))
+                assert trainer.poll() is None
+            finally:
+                trainer.kill()
+        wait_until(
+            lambda: server.metric("reelgym_open_streams") + server.metric("reelgym_open_calls") == 0
+        )
+        assert server.metric("reelgym_environment_steps_total") == 5 * 200 * 256 * 5
+    assert resident[-1] < resident[1] + 20
+
+
+def test_bad_requests_are_refused_while_a_good_client_carries_on():
+    with Server("--max-memory 64") as server, ThreadPoolExecutor() as pool:
+        good = pool.submit(load.run_streams, server.address, streams=2, envs=64, steps=1000)
+        while not good.done():
+            load.send_bad_requests(server.address)
+        good.result()
+        assert resident_mib(server.process.pid) < 200
+
+
+def test_act_takes_any_weights(server):
+    request = rollout_pb2.ActRequest(
+        problem={"paper_case": 1, "reels": 2},
+        policy={"name": "first-fit"},
+        observations=np.array([[1, 5000, 5000], [7, 3, 8]], "<i4").tobytes(),
+        explain=True,
+    )
+    with grpc.insecure_channel(server.address) as channel:
+        answer = rollout_pb2.ActResponse.FromString(
+            load.call(channel, "Act", request.SerializeToString())
+        )
+    assert (list(answer.actions), np.frombuffer(answer.discarded, "<i4").tolist()) == (
+        [1, 1],
+        [0, 3],
+    )
+
+
+def test_the_examples_without_heavy_packages_run(server):
+    raw = [sys.executable, ROOT / "examples/raw_client.py", server.address]
+    for command in (raw, [BIN / "example-agent"]):
+        output = subprocess.run(
+            command, capture_output=True, text=True, timeout=120, check=True
+        ).stdout
+        waste = float(output.split()[-4])
+        # Best-fit wastes 21.7 g on Case 2 with two reels, and the optimum is 7.7.
+        assert waste == pytest.approx(21.7, abs=1) if command is raw else 7 < waste < 12

@@ -1,0 +1,174 @@
+import json
+import os
+import resource
+import signal
+from pathlib import Path
+
+import pytest
+
+from support.harness import (
+    Server,
+    children,
+    cli,
+    cli_json,
+    is_running,
+    read_lines,
+    start_cli,
+    wait_until,
+)
+
+SMALL = {
+    "dcl": "train --case 3 --reels 3 --generations 6 --samples 3000",
+    "value": "train --case 3 --reels 3 --generations 6 --samples 1e5 --method value",
+}
+
+
+def policy_bytes(folder):
+    return (folder / "policy.pb").read_bytes()
+
+
+def wait_for_generation(folder, generation):
+    wait_until(lambda: len(read_lines(folder / "metrics.jsonl")) > generation)
+
+
+@pytest.fixture(scope="module", params=SMALL)
+def unbroken(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    assert cli_json(SMALL[request.param], "--threads 1 --out", folder)["beat_start"]
+    return SMALL[request.param], policy_bytes(folder)
+
+
+def test_the_main_job_beats_the_paper(main_job):
+    assert 13.022 - 4 * main_job["stderr"] < main_job["waste"] <= 13.4
+    folder = Path(main_job["policy"]).parent
+    metrics = read_lines(folder / "metrics.jsonl")
+    assert len(list((folder / "checkpoints").iterdir())) == len(metrics)
+    assert min(metrics, key=lambda row: row["waste"])["generation"] == main_job["best_generation"]
+    assert all(row["loss"] > 0 and 0 < row["overruled"] < 1 for row in metrics[1:])
+    # The reported figure comes from other jobs than the one that won the selection.
+    assert main_job["waste"] != metrics[main_job["best_generation"]]["waste"]
+    again = cli_json(f"evaluate --case 1 --reels 3 --steps {main_job['jobs']} --policy", folder)
+    assert again["policies"][0]["waste"] == main_job["waste"]
+
+
+def test_value_iteration_is_within_one_percent_and_dcl_can_go_on_from_it(tmp_path):
+    value = cli_json("train --case 3 --reels 2 --method value --out", tmp_path / "value")
+    assert value["waste"] <= 1.01 * 10.684
+    command = "train --case 3 --reels 2 --generations 1 --samples 2000 --start"
+    assert (
+        cli_json(command, tmp_path / "value", "--out", tmp_path / "dcl")["waste"] <= 1.01 * 10.684
+    )
+
+
+@pytest.mark.parametrize("net", ["mlp", "amlp"])
+def test_the_papers_networks_learn(tmp_path, net):
+    result = cli_json(
+        f"train --case 1 --reels 2 --net {net} --generations 1 --samples 2000 --out", tmp_path
+    )
+    assert result["waste"] < 36  # The index wastes 38.7 g.
+
+
+def test_a_killed_run_resumes_to_the_same_policy_and_leaves_no_server(tmp_path, unbroken):
+    command, expected = unbroken
+    folder, sockets = tmp_path / "run", tmp_path / "sockets"
+    sockets.mkdir()
+    with start_cli(command, "--out", folder, env=os.environ | {"TMPDIR": str(sockets)}) as run:
+        wait_for_generation(folder, 2)
+        (server,) = children(run.pid)
+        run.kill()
+    wait_until(lambda: not is_running(server))
+    assert list(sockets.iterdir()) == []
+    assert len(read_lines(folder / "metrics.jsonl")) < 7
+    assert "resuming" in cli(command, "--threads 3 --out", folder).stderr
+    assert policy_bytes(folder) == expected
+
+
+def test_losing_servers_changes_nothing(tmp_path, unbroken):
+    command, expected = unbroken
+    with Server("--threads 1") as first, Server("--threads 2") as second:
+        fleet = f"--server {first.address},{second.address} --patience 2"
+        with start_cli(command, fleet, "--out", tmp_path) as run:
+            wait_for_generation(tmp_path, 1)
+            first.process.kill()
+            wait_for_generation(tmp_path, 3)
+            second.process.kill()
+            errors = run.communicate(timeout=60)[1]
+    assert run.returncode == 1
+    assert "gave up after 2s: no answer from a server" in errors
+    finished = read_lines(tmp_path / "metrics.jsonl")
+    cli(command, "--out", tmp_path)
+    assert read_lines(tmp_path / "metrics.jsonl")[: len(finished)] == finished
+    assert policy_bytes(tmp_path) == expected
+
+
+def test_other_settings_and_other_folders_are_refused(tmp_path):
+    command = "train --case 2 --reels 2 --generations 1 --samples 500 --out"
+    cli(command, tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    assert "seed 1, not 2" in cli(command, tmp_path, "--seed 2", status=2).stderr
+    assert "reels 2, not 3" in cli(command.replace("reels 2", "reels 3"), tmp_path, status=2).stderr
+    assert "other files" in cli(command, tmp_path / "checkpoints", status=2).stderr
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_ctrl_c_returns_the_best_so_far_and_the_folder_is_locked_meanwhile(tmp_path):
+    command = "train --case 1 --reels 3 --generations 5000 --samples 2000 --json --out"
+    with start_cli(command, tmp_path, start_new_session=True) as run:
+        try:
+            wait_for_generation(tmp_path, 1)
+            assert "in use" in cli(command, tmp_path, status=1).stderr
+            os.killpg(run.pid, signal.SIGINT)
+            result = json.loads(run.communicate(timeout=60)[0])
+        finally:
+            run.kill()
+    assert (run.returncode, result["stopped"], result["beat_start"]) == (0, "interrupted", True)
+
+
+def test_a_run_that_does_not_beat_its_start_says_so(tmp_path):
+    done = cli("train --case 1 --reels 2 --start exact --time-limit 0 --out", tmp_path)
+    assert "did not beat its start, so the policy file holds exact" in done.stdout
+    assert json.loads((tmp_path / "result.json").read_text())["stopped"] == "time-limit"
+    rows = cli_json("evaluate --case 1 --reels 2 --steps 1e5 --policy exact", tmp_path)["policies"]
+    assert rows[0]["waste"] == rows[1]["waste"]
+
+
+@pytest.mark.parametrize(("weights", "reels"), [([30], 1), ([30], 3), ([100], 2), ([1, 100], 2)])
+@pytest.mark.parametrize("method", SMALL)
+def test_degenerate_problems_train(tmp_path, weights, reels, method):
+    path = tmp_path / "problem.json"
+    probabilities = [1 / len(weights)] * len(weights)
+    path.write_text(
+        json.dumps({"capacity": 100, "weights": weights, "probabilities": probabilities})
+    )
+    command = f"train --reels {reels} --method {method} --generations 1 --samples 7 --problem"
+    result = cli_json(command, path, cwd=tmp_path)
+    assert result["waste"] <= result["policies"][3]["waste"] + 3 * result["stderr"]
+
+
+def test_a_write_that_fails_leaves_the_last_checkpoint(tmp_path):
+    def allow_only_small_files():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
+
+    command = "train --case 1 --reels 2 --generations 1 --samples 2000 --out"
+    done = cli(command, tmp_path, status=1, preexec_fn=allow_only_small_files)
+    assert "cannot write" in done.stderr
+    assert [path.name for path in (tmp_path / "checkpoints").iterdir()] == ["generation-0000.pb"]
+    assert cli_json(command, tmp_path)["beat_start"]
+
+
+def test_sweep_finds_the_elbow_and_resumes(tmp_path):
+    command = (
+        "sweep --case 2 --steps 2e6 --samples 2000 --generations 2 --policy index,exact,dcl --out"
+    )
+    first = cli_json(command, tmp_path, "--reels 2,1")
+    assert first["elbow"] is None
+    stored = read_lines(tmp_path / "rows.jsonl")
+    result = cli_json(command, tmp_path, "--reels 1,2,3,5")
+    assert read_lines(tmp_path / "rows.jsonl")[: len(stored)] == stored
+    exact = [row for row in result["rows"] if row["policy"] == "exact"]
+    assert [row["waste"] for row in exact] == pytest.approx(
+        [96.888, 7.694, 0.520, 0.003], rel=0.01, abs=0.05
+    )
+    assert exact[2]["second_difference"] == pytest.approx(2 * (7.174 - 0.517 / 2) / 3, abs=0.15)
+    assert (len(result["rows"]), result["elbow"]) == (12, 2)

@@ -1,0 +1,208 @@
+"""What the vector environment adds to Gymnasium's interface, and how it fails."""
+
+import contextlib
+import copy
+import multiprocessing
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+
+import reelgym
+from reelgym import local_server
+from support import models
+from support.harness import is_running, wait_until
+
+
+def make(num_envs=3, **options):
+    return contextlib.closing(reelgym.ReelVectorEnv(num_envs, **{"case": 1, "reels": 2} | options))
+
+
+def trajectory(envs, steps=25):
+    return [envs.step([step % 2] * envs.num_envs) for step in range(steps)]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        (lambda envs: envs.step(1), "not a scalar"),
+        (lambda envs: envs.step([0, 1]), r"shape \(3,\), not shape \(2,\)"),
+        (lambda envs: envs.step([0, 2, 0]), "2 at index 1 is out of range"),
+        (lambda envs: envs.step([0, 0, 256]), "256 at index 2"),
+        (lambda envs: envs.step([-1, 0, 0]), "-1 at index 0"),
+        (lambda envs: envs.step([0.5, 0, 0]), "whole numbers"),
+        (lambda envs: envs.reset(seed=-1), "seed"),
+        (lambda envs: envs.reset(seed=2**64), "seed"),
+        (lambda envs: envs.reset(seed=[1, 2]), "2 seeds for 3"),
+        (
+            lambda envs: envs.reset(seed=[1, 2, 3], options={"reset_mask": np.arange(3) > 0}),
+            "leaves it out",
+        ),
+        (lambda envs: envs.reset(options={"reels": [1, 5001]}), "5001"),
+        (lambda envs: envs.reset(options={"seed": 1}), "unknown reset option"),
+        (lambda envs: envs.play("worst-fit", 1), "no policy 'worst-fit'"),
+        (lambda envs: envs.play("index", 10**9), "128 MiB"),
+        (lambda envs: envs.restore(envs.snapshot()[:-3]), "cut off"),
+    ],
+)
+def test_a_mistake_is_named_and_changes_nothing(server, mistake, cause):
+    with make(address=server.address) as envs:
+        envs.reset(seed=1)
+        before = envs.snapshot()
+        with pytest.raises(reelgym.RequestError, match=cause):
+            mistake(envs)
+        assert envs.snapshot() == before
+
+
+def test_calls_out_of_order():
+    with make() as envs:
+        with pytest.raises(reelgym.OrderError, match="reset first"):
+            envs.step([0, 0, 0])
+        envs.reset()
+        with pytest.raises(reelgym.OrderError, match="no step"):
+            envs.receive()
+    with pytest.raises(reelgym.OrderError, match="closed"):
+        envs.step([0, 0, 0])
+
+
+def test_bad_options_are_named():
+    for options, error, cause in [
+        ({"reels": None}, ValueError, "reels=N"),
+        ({"problem": {}}, ValueError, "one problem"),
+        ({"reward": "late"}, ValueError, "'late'"),
+        ({"autoreset_mode": "never"}, ValueError, "NextStep"),
+        ({"rewards": "early"}, TypeError, "'rewards'"),
+        ({"num_envs": 2**20, "reels": 32}, reelgym.LimitError, "limit for a message is 128 MiB"),
+    ]:
+        with pytest.raises(error, match=cause):
+            make(**options)
+
+
+def test_a_quarter_of_a_million_environments_fit_one_stream():
+    with make(
+        262_144, reels=32, max_episode_steps=1, autoreset_mode=AutoresetMode.SAME_STEP
+    ) as envs:
+        observations, _ = envs.reset(seed=1)
+        info = envs.step(np.full(262_144, 31))[4]
+        assert info["final_obs"][-1][31] == 5000 - observations[-1, -1]
+        envs.restore(envs.snapshot())
+
+
+def test_returned_arrays_are_the_callers_own():
+    with make(fit_mask=True, max_episode_steps=2, autoreset_mode="SameStep") as envs:
+        envs.reset(seed=1)
+        first = trajectory(envs, 2)
+        kept = copy.deepcopy(first)
+        trajectory(envs)
+        assert data_equivalence(first, kept, exact=True)
+        assert all(array.flags.writeable for array in first[0][:4])
+
+
+def test_seeds_are_per_environment_and_unseeded_ones_differ():
+    def jobs(seed, num_envs=3):
+        with make(num_envs, case=4) as envs:
+            envs.reset(seed=seed)
+            return envs.play("index", 40).observations[:, :, -1].T.tolist()
+
+    assert jobs(5) == jobs([5, 6, 7]) == jobs(np.array([5, 6, 7]))
+    assert jobs(2**63 + 2)[1] == jobs(np.uint64(2**63 + 3), 1)[0] != jobs(3, 1)[0]
+    assert jobs(None) != jobs(None)
+
+
+def test_a_snapshot_goes_to_another_server_and_pickles_carry_one(server):
+    options = {"max_episode_steps": 10, "advisor": "random"}
+    with make(**options) as envs, make(**options, address=server.address) as elsewhere:
+        envs.reset()
+        latest = trajectory(envs, 4)[-1][0]
+        assert np.array_equal(elsewhere.restore(envs.snapshot())[0], latest)
+        with contextlib.closing(pickle.loads(pickle.dumps(envs))) as unpickled:
+            expected = trajectory(envs)
+            assert data_equivalence(trajectory(elsewhere), expected, exact=True)
+            assert data_equivalence(trajectory(unpickled), expected, exact=True)
+        with make(4, **options) as other, pytest.raises(ValueError, match="another num_envs"):
+            other.restore(envs.snapshot())
+
+
+def test_steps_sent_ahead_equal_steps_in_turn():
+    with make() as ahead, make() as in_turn:
+        ahead.reset(seed=1)
+        in_turn.reset(seed=1)
+        for step in range(25):
+            ahead.send([step % 2] * 3)
+        assert data_equivalence(
+            [ahead.receive() for _ in range(25)], trajectory(in_turn), exact=True
+        )
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_play_returns_real_transitions(mode):
+    with make(8, max_episode_steps=7, autoreset_mode=mode) as envs:
+        envs.reset(seed=1)
+        played = envs.play("best-fit", 30)
+    reels, waste = models.transition(
+        played.observations[..., :-1], played.observations[..., -1], played.actions
+    )
+    assert np.array_equal(played.actions, models.best_fit(played.observations))
+    assert np.array_equal(played.next_observations[..., :-1], reels)
+    assert np.array_equal(played.rewards, -waste)
+    assert np.flatnonzero(played.truncated.all(1)).tolist() == [6, 13, 20, 27]
+    assert not played.observations[7::7, :, :-1].any()
+    assert np.array_equal(played.last_observations, played.next_observations[-1])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_use_after_fork_says_why_not_and_the_parent_carries_on():
+    def child(envs, results):
+        for attempt in (lambda: envs.step([0, 0, 0]), make):
+            try:
+                attempt()
+            except reelgym.ForkError as error:
+                results.put(str(error))
+        envs.close()
+
+    context = multiprocessing.get_context("fork")
+    with make() as envs:
+        envs.reset()
+        results = context.Queue()
+        process = context.Process(target=child, args=(envs, results))
+        process.start()
+        assert all("'spawn'" in results.get(timeout=30) for _ in range(2))
+        process.join(30)
+        assert len(trajectory(envs)) == 25
+
+
+def python(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+
+
+def test_gymnasiums_forked_workers_work_when_nothing_is_open():
+    done = python(
+        "import gymnasium, reelgym\n"
+        "envs = gymnasium.make_vec(reelgym.ENV_ID, 2, 'async', case=1, reels=2)\n"
+        "envs.reset(seed=1); print(envs.step([0, 1])[0].shape); envs.close()"
+    )
+    assert done.stdout == "(2, 3)\n", done.stderr
+
+
+def test_a_local_server_ends_with_its_owner():
+    done = python(
+        "import os, reelgym; server = reelgym.LocalServer()\n"
+        "print(server.pid, flush=True); os.kill(os.getpid(), 9)"
+    )
+    wait_until(lambda: not is_running(int(done.stdout)))
+
+
+def test_an_environment_that_is_never_closed_does_not_hold_up_the_exit():
+    done = python("import reelgym; env = reelgym.ReelEnv(case=1, reels=2); env.reset()")
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_without_a_server_it_says_how_to_get_one(monkeypatch):
+    monkeypatch.delenv("REELGYM_SERVER_BIN")
+    monkeypatch.setattr(local_server.shutil, "which", lambda name: None)
+    with pytest.raises(reelgym.ServerError, match="REELGYM_SERVER_BIN"):
+        reelgym.LocalServer()

@@ -1,0 +1,206 @@
+#include <hwy/targets.h>
+
+#include "server/policy/baselines.h"
+#include "server/policy/decision_cache.h"
+#include "server/policy/paper_networks.h"
+#include "server/policy/solved.h"
+#include "tests/support/matchers.h"
+#include "tests/support/problems.h"
+
+namespace reelgym::testing {
+namespace {
+
+using Chooser = std::function<int(const std::vector<int>& reels, int job)>;
+
+// Rolls arbitrary reels and jobs, some of which the problem cannot produce, on every SIMD target.
+// Each chain must end as it does under the plain equations with `choose`.
+void ExpectRollFollows(const Policy& policy, const Chooser& choose, std::mt19937& random) {
+  const Problem& problem = policy.problem();
+  const ScalarModel model = {problem.capacity()};
+  Block start;
+  std::vector<Lanes<int32_t>> jobs(80);
+  Block expected;
+  for (int lane = 0; lane < kLanes; ++lane) {
+    std::vector<int> reels(problem.reels());
+    for (int& grams : reels)
+      grams = lane < 4 ? (lane % 2) * problem.capacity() : Between(random, 0, problem.capacity());
+    start.SetChain(lane, reels);
+    for (Lanes<int32_t>& row : jobs) {
+      const int job = lane >= 12 ? Between(random, 1, problem.capacity())
+                                 : problem.weights()[random() % problem.weights().size()];
+      const int action = choose(reels, job);
+      row[lane] = job;
+      expected.actions[lane] = action;
+      expected.waste[lane] += ScalarModel::C(reels[action], job);
+      reels[action] = model.E(reels[action], job);
+    }
+    expected.SetChain(lane, reels);
+  }
+  const PerChain<double> values = policy.Values(expected);
+  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    SCOPED_TRACE(hwy::TargetName(target));
+    hwy::SetSupportedTargetsForTest(target);
+    Block block = start;
+    policy.Roll(block, std::span(jobs).first(33));
+    policy.Roll(block, {});
+    policy.RollWithLuck(block, std::span(jobs).subspan(33));
+    EXPECT_EQ(ToVector(block.waste), ToVector(expected.waste));
+    EXPECT_EQ(ToVector(block.actions), ToVector(expected.actions));
+    EXPECT_TRUE(block.reels == expected.reels);
+    EXPECT_EQ(ToVector(policy.Values(block)), ToVector(values));
+  }
+  hwy::SetSupportedTargetsForTest(0);
+}
+
+std::vector<double> ScoresOf(const Policy& policy, const std::vector<int>& reels, int job) {
+  std::vector<double> scores(reels.size());
+  policy.Score(reels, job, scores);
+  return scores;
+}
+
+TEST(Baselines, FollowThePlainModelOnEverySimdTarget) {
+  std::mt19937 random(1);
+  for (int trial = 0; trial < 24; ++trial) {
+    const int reels = std::array{1, 2, 3, 5, 8, kMaxReels}[trial % 6];
+    const InstancePtr instance =
+        trial < 4 ? PaperInstance(trial + 1, reels + 1) : RandomInstance(random, 200, 5, reels);
+    const ScalarModel model = ModelOf(*instance);
+    SCOPED_TRACE(trial);
+    ExpectRollFollows(*MakeFirstFit(instance), ScalarModel::FirstFit, random);
+    ExpectRollFollows(*MakeBestFit(instance), ScalarModel::BestFit, random);
+    ExpectRollFollows(
+        *MakeIndex(instance), [&](const auto& w, int x) { return model.Index(w, x); }, random);
+  }
+}
+
+// What every deterministic policy must do.
+TEST(Conformance, EveryPolicyTakesItsFirstLeastScore) {
+  std::mt19937 random(2);
+  for (int reels : {1, 2, 3, 4}) {
+    const InstancePtr instance = RandomInstance(random, 60, 3, reels);
+    const std::vector mlp = {3 * reels + 1, 21, 8, reels};
+    const std::vector amlp = {reels + 4, 19, 1};
+    std::vector<PolicyPtr> policies = {
+        MakeFirstFit(instance), MakeBestFit(instance), MakeIndex(instance),
+
+        MakeMlp(instance, {mlp, RandomPerceptrons(random, mlp, 1)}, 1 << 10).value(),
+        MakeAmlp(instance, {amlp, RandomPerceptrons(random, amlp, reels)}, 1 << 24).value()};
+    if (reels > 1) {
+      policies.push_back(MakeExact(instance, TableOf(*instance, reels)));
+      policies.push_back(MakePairIndex(instance, TableOf(*instance, 2)));
+    }
+    for (int width : {7, 32, 64, 80, 128, kMaxWidth})
+      policies.push_back(RandomNetwork(random, instance, width).Policy());
+    for (const PolicyPtr& policy : policies) {
+      SCOPED_TRACE(&policy - policies.data());
+      ExpectRollFollows(
+          *policy, [&](const auto& w, int x) { return FirstLeast(ScoresOf(*policy, w, x)); },
+          random);
+    }
+  }
+}
+
+TEST(RandomPolicy, TakesEachReelEqually) {
+  const PolicyPtr policy = MakeRandom(PaperInstance(1, 3));
+  Block block;
+  block.noise = BlockStream({1}, 0).Fork();
+  Lanes<int32_t> jobs;
+  jobs.fill(651);
+  std::vector<double> counts(3);
+  for (int step = 0; step < 1875; ++step) {
+    policy->Roll(block, {&jobs, 1});
+    for (int action : block.actions) ++counts[action];
+  }
+  EXPECT_THAT(counts, ::testing::Each(::testing::DoubleNear(10'000, 350)));
+}
+
+TEST(Afterstate, ScoresAreTheFormulasWithinRounding) {
+  std::mt19937 random(3);
+  for (int reels : {2, 8, kMaxReels}) {
+    const RandomNetwork network(random, PaperInstance(3, reels), 48);
+    const auto policy = network.Policy();
+    const Problem& problem = network.instance->problem;
+    std::vector<int> grams(reels);
+    for (int step = 0; step < 200; ++step) {
+      const int job = problem.weights()[random() % 3];
+      const std::vector<double> scores = ScoresOf(*policy, grams, job);
+      for (int n = 0; n < reels; ++n) {
+        std::vector<int> after = grams;
+        after[n] = problem.Remaining(grams[n], job);
+        ASSERT_NEAR(scores[n],
+                    Discarded(grams[n], job) + network.Value(after) - network.Value(grams), 0.03);
+      }
+      Block block;
+      block.SetChain(5, grams);
+      ASSERT_NEAR(policy->Values(block)[5], network.Value(grams), 0.01 * reels);
+      int& moved = grams[random() % reels];
+      moved = problem.Remaining(moved, job);
+    }
+  }
+}
+
+TEST(Afterstate, HiddenSumsDoNotOverflowAtTheirExtremes) {
+  std::mt19937 random(4);
+  RandomNetwork network(random, PaperInstance(2, kMaxReels), 32);
+  std::ranges::fill(network.embedding, 1000);
+  std::ranges::fill(network.bias, 1000);
+  std::ranges::fill(network.output, 100);
+  const double value = network.Value(std::vector(kMaxReels, 0));
+  EXPECT_NEAR(network.Policy()->Values({})[0], value, 1e-3 * value);
+}
+
+TEST(Afterstate, WithoutHiddenUnitsItIsTheIndexOnAnyWeights) {
+  std::mt19937 random(5);
+  RandomNetwork network(random, PaperInstance(1, 3), 16);
+  const Instance& instance = *network.instance;
+  std::ranges::fill(network.output, 0);
+  std::ranges::transform(instance.levels.grams(), network.level_values.begin(),
+                         [&](int w) { return instance.bias.of_grams[w]; });
+  const PolicyPtr policy = network.Policy();
+  const PolicyPtr index = MakeIndex(network.instance);
+  for (int trial = 0; trial < 500; ++trial) {
+    const std::vector reels = {Between(random, 0, 5000), Between(random, 0, 5000), 5000};
+    const int job = Between(random, 1, 5000);
+    ASSERT_THAT(ScoresOf(*policy, reels, job),
+                ::testing::Pointwise(::testing::DoubleNear(1e-3), ScoresOf(*index, reels, job)));
+  }
+}
+
+TEST(Networks, RefuseBadWeights) {
+  std::mt19937 random(6);
+  const InstancePtr instance = PaperInstance(2, 2);
+  RandomNetwork network(random, instance, 16);
+  network.embedding[7] = std::nanf("");
+  EXPECT_TRUE(Fails(AfterstatePolicy::Create(instance, network.Weights()), "NaN"));
+  network.embedding[7] = 1e30F;
+  EXPECT_TRUE(Fails(AfterstatePolicy::Create(instance, network.Weights()), "too large"));
+  network.embedding.pop_back();
+  EXPECT_TRUE(
+      Fails(AfterstatePolicy::Create(instance, network.Weights()), "do not suit 10 levels"));
+
+  const std::vector units = {7, 4, 2};
+  std::vector<float> weights = RandomPerceptrons(random, units, 1);
+  EXPECT_TRUE(Fails(MakeAmlp(instance, {units, weights}, 0), "6 inputs and 1 outputs"));
+  EXPECT_TRUE(
+      Fails(MakeMlp(instance, {units, std::span(weights).first(5)}, 0), "42 weights, not 5"));
+  EXPECT_TRUE(Fails(MakeMlp(instance, {}, 0), "layers"));
+  weights[3] = HUGE_VALF;
+  EXPECT_TRUE(Fails(MakeMlp(instance, {units, weights}, 0), "infinite"));
+}
+
+TEST(DecisionCache, DecidesEachStateOnceAndKeepsToItsBudget) {
+  const Problem problem = Problem::PaperCase(2, 3).value();
+  const DecisionCache cache(problem, 1 << 20);
+  int decisions = 0;
+  const auto decide = [&] { return ++decisions; };
+  EXPECT_EQ(cache.Get(std::vector{0, 500, 4500}, 500, decide), 1);
+  EXPECT_EQ(cache.Get(std::vector{500, 0, 4500}, 500, decide), 2);
+  EXPECT_EQ(cache.Get(std::vector{0, 500, 4500}, 500, decide), 1);
+  // Weights that the problem cannot produce are decided every time.
+  EXPECT_EQ(cache.Get(std::vector{0, 501, 4500}, 500, decide), 3);
+  EXPECT_EQ(cache.Get(std::vector{0, 501, 4500}, 500, decide), 4);
+  EXPECT_LE(DecisionCache(Problem::PaperCase(4, 3).value(), 100'000).bytes(), 100'000);
+}
+
+}  // namespace
+}  // namespace reelgym::testing

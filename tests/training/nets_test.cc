@@ -1,0 +1,124 @@
+#include <hwy/targets.h>
+
+#include "server/model/features.h"
+#include "server/policy/paper_networks.h"
+#include "tests/support/matchers.h"
+#include "tests/support/problems.h"
+#include "training/nets/afterstate_net.h"
+#include "training/nets/perceptron_net.h"
+
+namespace reelgym::testing {
+namespace {
+
+using ::testing::FloatNear;
+using ::testing::Pointwise;
+using training::AfterstateNet;
+using training::AfterstateTables;
+
+AfterstateTables TablesOf(const RandomNetwork& network) {
+  return {network.level_values, network.embedding, network.bias, network.output};
+}
+
+TEST(AfterstateNet, AgreesWithTheServer) {
+  std::mt19937 random(1);
+  const RandomNetwork network(random, PaperInstance(3, 3), 48);
+  const Instance& instance = *network.instance;
+  const AfterstateNet net(TablesOf(network), 3, {}, {});
+  const PolicyPtr policy = network.Policy();
+  for (int trial = 0; trial < 50; ++trial) {
+    std::vector<int32_t> levels;
+    std::vector<int32_t> next_levels;
+    std::vector<int32_t> grams;
+    for (int n = 0; n < 3; ++n) {
+      grams.push_back(instance.levels.grams()[levels.emplace_back(Between(random, 0, 91))]);
+      next_levels.push_back(instance.levels.Of(instance.problem.Remaining(grams[n], 792)));
+    }
+    std::vector<double> scores(3);
+    policy->Score(grams, 792, scores);
+    const std::vector<float> values = net.Values(levels, next_levels);
+    for (int n = 0; n < 3; ++n) {
+      const int cost =
+          instance.levels.EarlyWaste(grams[n], 792, instance.problem.Remaining(grams[n], 792));
+      EXPECT_NEAR(scores[n], cost + static_cast<double>(values[n]) - net.Values(levels, levels)[0],
+                  0.02);
+    }
+  }
+}
+
+// Takes steps of both kinds from the same weights and samples, and returns the losses and weights.
+std::vector<float> TrainBriefly(bool fused) {
+  std::mt19937 random(2);
+  const RandomNetwork network(random, PaperInstance(2, 3), 32);
+  AfterstateNet net(TablesOf(network), 3, {2, 0.5, {0, 0, 0, 1, 1, 1, 2, 2, 2, 2}},
+                    {.fused = fused});
+  std::vector<float> results;
+  for (int step = 0; step < 6; ++step) {
+    constexpr size_t kSamples = 200;
+    std::vector<int32_t> levels(3 * kSamples);
+    std::vector<int32_t> next_levels(levels.size());
+    std::vector<float> weights(levels.size());
+    for (size_t i = 0; i < levels.size(); ++i) {
+      levels[i] = Between(random, 0, 9);
+      next_levels[i] = Between(random, i % 3 == 0 ? -1 : 0, 9);
+      weights[i] = next_levels[i] < 0 ? 0 : static_cast<float>(Between(random, 1, 4));
+    }
+    const std::vector<float> targets = RandomFloats(random, levels.size(), 20);
+    const double loss = step % 2 == 0
+                            ? net.FitActions({levels, next_levels, targets, weights}, 0.01)
+                            : net.FitValues(levels, std::span(targets).first(kSamples), 0.01);
+    results.push_back(static_cast<float>(std::log(loss)));
+  }
+  const AfterstateTables tables = net.Tables();
+  for (const auto& table : {tables.level_values, tables.embedding, tables.bias, tables.output})
+    results.insert(results.end(), table.begin(), table.end());
+  return results;
+}
+
+TEST(AfterstateNet, FusedLoopsTrainAsLibTorchsStockOperatorsDo) {
+  const std::vector<float> stock = TrainBriefly(false);
+  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    EXPECT_THAT(TrainBriefly(true), Pointwise(FloatNear(2e-4), stock)) << hwy::TargetName(target);
+  }
+  hwy::SetSupportedTargetsForTest(0);
+}
+
+TEST(AfterstateNet, AdamsFirstStepIsTheRateAgainstTheGradient) {
+  AfterstateNet net(
+      {{0, 0}, std::vector<float>(32), std::vector<float>(16), std::vector<float>(16)}, 1,
+      {.level_values = 3}, {});
+  EXPECT_DOUBLE_EQ(net.FitValues(std::vector{0, 1}, std::vector{100.0F, 110.0F}, 0.5), 25);
+  EXPECT_THAT(net.Tables().level_values, Pointwise(FloatNear(1e-4), {-1.5, 1.5}));
+}
+
+TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {
+  const InstancePtr instance = PaperInstance(1, 3);
+  std::mt19937 random(3);
+  std::vector<std::vector<int>> states(64);
+  std::vector<float> features(states.size() * FeatureCount(3));
+  std::vector<uint8_t> labels;
+  for (size_t i = 0; i < states.size(); ++i) {
+    states[i] = {Between(random, 0, 5000), Between(random, 0, 5000), Between(random, 0, 1000)};
+    WriteFeatures(instance->problem, states[i], 898,
+                  std::span(features).subspan(i * FeatureCount(3)));
+    labels.push_back(ScalarModel::BestFit(states[i], 898));
+  }
+  for (bool per_reel : {false, true}) {
+    training::PerceptronNet net(3, {512, 256, 128}, per_reel, 1, {});
+    const double first_loss = net.Loss(features, labels);
+    for (int step = 0; step < 40; ++step) net.Fit(features, labels, 1e-3);
+    EXPECT_LT(net.Loss(features, labels), first_loss / 2);
+
+    const PolicyPtr policy =
+        (per_reel ? MakeAmlp : MakeMlp)(instance, {net.units(), net.Weights()}, 0).value();
+    const std::vector<float> logits = net.Logits(features);
+    std::vector<double> scores(3);
+    for (size_t i = 0; i < logits.size(); ++i) {
+      policy->Score(states[i / 3], 898, scores);
+      ASSERT_NEAR(-scores[i % 3], logits[i], 1e-3);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace reelgym::testing

@@ -1,0 +1,76 @@
+#include "training/trainer.h"
+
+#include "tests/support/matchers.h"
+#include "training/elbow.h"
+
+namespace reelgym::testing {
+namespace {
+
+using training::Metrics;
+
+std::vector<Metrics> History(const std::vector<double>& wastes) {
+  std::vector<Metrics> history(wastes.size());
+  for (size_t i = 0; i < wastes.size(); ++i) history[i].waste = {wastes[i], 0.01};
+  return history;
+}
+
+TEST(Trainer, KeepsTheBestGenerationAndTheStartOnANearTie) {
+  EXPECT_EQ(training::BestGeneration(History({30, 20, 15, 17})), 2);
+  EXPECT_EQ(training::BestGeneration(History({30, 31, 29.995})), 0);
+}
+
+TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
+  training::Settings settings = {.generations = 6, .patience = 2};
+  const auto reason = [&](const std::vector<double>& wastes) {
+    return training::ReasonToStop(settings, History(wastes), 10);
+  };
+  EXPECT_EQ(reason({30, 20, 15, 17}), "");
+  EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), "no-gain");
+  EXPECT_EQ(reason({30, 50, 45, 40}), "");
+  EXPECT_EQ(reason({30, 10.005}), "near-bound");
+  EXPECT_EQ(reason({30, 20, 19, 18, 17, 16, 15}), "generations");
+  settings.patience = 0;
+  EXPECT_EQ(reason({30, 10.005, 11, 11, 11}), "");
+}
+
+TEST(Settings, ThePapersRecipeIsItsTable3) {
+  v1::DescribeResponse description;
+  description.mutable_problem()->set_capacity(5000);
+  description.mutable_problem()->set_reels(3);
+  description.set_mean_weight(855.43);
+  const training::Settings s =
+      training::Settings::Resolve({.recipe = "paper"}, description, {}).value();
+  EXPECT_EQ(s.net, "mlp");
+  EXPECT_EQ(s.hidden, (std::vector{512, 256, 128}));
+  EXPECT_EQ((std::vector<int64_t>{s.generations, s.SamplesOf(2), s.rollouts, s.horizon, s.warmup,
+                                  s.batch}),
+            (std::vector<int64_t>{2, 500'000, 100, 53, 300, 64}));
+  EXPECT_FALSE(s.close_with_value);
+  EXPECT_EQ(training::Settings::FromJson(s.ToJson()).value().ToJson(), s.ToJson());
+  EXPECT_TRUE(Fails(training::Settings::Resolve({.method = "value", .net = "mlp"}, description, {}),
+                    "needs --net afterstate"));
+}
+
+TEST(Elbow, UnevenStepsGiveAParabolasSecondDifference) {
+  std::vector<training::CurvePoint> points;
+  for (int n : {2, 3, 4, 5, 8, 20}) points.push_back({n, {1.5 * n * n - 7 * n, 0}});
+  const training::Curvature curvature = training::FindElbow(points);
+  for (size_t i = 1; i < 5; ++i) EXPECT_NEAR(curvature.second_differences[i].value_or(0), 3, 1e-9);
+  EXPECT_FALSE(curvature.second_differences[0] || curvature.second_differences[5]);
+}
+
+TEST(Elbow, IsTheSharpestBendThatIsNotNoise) {
+  const auto elbow = [](double error) {
+    return training::FindElbow(std::vector<training::CurvePoint>{{1, {10, error}},
+                                                                 {2, {7, error}},
+                                                                 {3, {4, error}},
+                                                                 {5, {3, error}},
+                                                                 {8, {2, error}}})
+        .elbow;
+  };
+  EXPECT_EQ(elbow(0.01), 3);
+  EXPECT_EQ(elbow(1), std::nullopt);
+}
+
+}  // namespace
+}  // namespace reelgym::testing
