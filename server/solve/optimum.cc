@@ -69,7 +69,10 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
 
   int reels = 2;
   const double small = std::min(kSmallSweep, options.max_work / kLeastSweeps / 4);
-  while (reels < all && SolverCost(instance, reels + 1).sweep_work <= small) ++reels;
+  const auto is_small = [&](const SolverCost& cost) {
+    return cost.sweep_work <= small && cost.bytes <= options.max_bytes;
+  };
+  while (reels < all && is_small(SolverCost(instance, reels + 1))) ++reels;
   for (double work_left = options.max_work; reels <= all; ++reels) {
     const SolverCost cost(instance, reels);
     if (!Obstacle(cost, reels, options.max_bytes, work_left).empty()) break;

@@ -95,7 +95,7 @@ def recorded(command, problem=None):
             file.flush()
             result = measure(command, *(["--problem", file.name] if problem else []))
         print(
-            f"{command}: {result.get('waste', result.get('upper', ''))} in {result['wall']:.0f} s",
+            f"{command}: {result.get('waste', result.get('upper', ''))} in {result['cpu']:.0f} CPU s",
             file=sys.stderr,
         )
         path.with_suffix(".partial").write_text(json.dumps(result | {"command": command}))

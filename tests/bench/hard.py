@@ -69,7 +69,7 @@ def random_table():
             row += [
                 f"{result['waste']:.3f}",
                 gap(result["waste"], optimum),
-                f"{result['wall']:.0f}",
+                f"{result['cpu']:.0f}",
             ]
         rows.append(row)
         gaps.append((min(result["waste"] for result in results) - optimum, optimum))
@@ -83,10 +83,10 @@ def random_table():
         "optimum",
         "DCL",
         "gap",
-        "s",
+        "CPU s",
         "value",
         "gap",
-        "s",
+        "CPU s",
     ]
     return (
         f"{table(header, rows)}\n\nThe better method's median gap is "
@@ -101,10 +101,10 @@ def large_table():
     }
     rows = [(row["name"], f"{row['waste']:.2f}", "") for row in results["dcl"]["policies"][:4]]
     rows += [
-        (method, f"{result['waste']:.2f}", f"{result['wall']:.0f}")
+        (method, f"{result['waste']:.2f}", f"{result['cpu']:.0f}")
         for method, result in results.items()
     ]
-    return table(["16 reels, 500 weights", "waste", "s"], rows)
+    return table(["16 reels, 500 weights", "waste", "CPU s"], rows)
 
 
 def run():

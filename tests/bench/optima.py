@@ -28,7 +28,7 @@ def run():
             f"{result['upper']:.5f}",
             "" if printed is None else f"{printed:.3f}",
             result["solved_reels"],
-            f"{result['wall']:.1f}",
+            f"{result['cpu']:.1f}",
             f"{result['mib']:.0f}",
         ))  # fmt: skip
-    return table(["instance", "lower", "upper", "paper", "reels solved", "seconds", "MiB"], rows)
+    return table(["instance", "lower", "upper", "paper", "reels solved", "CPU s", "MiB"], rows)

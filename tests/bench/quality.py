@@ -7,7 +7,7 @@ from support.harness import ROOT
 
 METHODS = ("dcl", "value")
 BASELINES = ("random", "first-fit", "best-fit", "index")
-HEADLINES = (("dcl", 1, 3, 5), ("value", 1, 3, 3), ("dcl", 4, 5, 3), ("value", 4, 5, 3))
+HEADLINES = (("dcl", 1, 3, 5), ("value", 1, 3, 3), ("value", 4, 5, 3))
 
 
 def trained(method, case, reels, seed=1):
@@ -52,11 +52,12 @@ def learned_table():
             row += [
                 f"{result['waste']:.3f}",
                 gap(result["waste"], bracket["lower"]) if is_tight else "",
-                f"{result['wall']:.0f}",
+                f"{result['cpu']:.0f}",
             ]
         rows.append(row)
     return table(
-        ["instance", "optimum", "paper's best", "DCL", "gap", "s", "value", "gap", "s"], rows
+        ["instance", "optimum", "paper's best", "DCL", "gap", "CPU s", "value", "gap", "CPU s"],
+        rows,
     )
 
 
@@ -68,11 +69,11 @@ def seeds_table():
             f"Case {case}, N = {reels}, {method}",
             ", ".join(f"{result['waste']:.3f}" for result in results),
             f"{max(result['stderr'] for result in results):.3f}",
-            f"{max(result['wall'] for result in results):.0f}",
+            f"{max(result['cpu'] for result in results):.0f}",
             f"{max(result['mib'] for result in results):.0f}",
         ))  # fmt: skip
     return table(
-        ["run", "waste for seeds 1, 2, ...", "standard error", "most seconds", "most MiB"], rows
+        ["run", "waste for seeds 1, 2, ...", "standard error", "most CPU s", "most MiB"], rows
     )
 
 

@@ -128,7 +128,8 @@ TEST(Afterstate, ScoresAreTheFormulasWithinRounding) {
         std::vector<int> after = grams;
         after[n] = problem.Remaining(grams[n], job);
         ASSERT_NEAR(scores[n],
-                    Discarded(grams[n], job) + network.Value(after) - network.Value(grams), 0.03);
+                    Discarded(grams[n], job) + network.Value(after) - network.Value(grams),
+                    0.003 * (reels + 1));
       }
       Block block;
       block.SetChain(5, grams);

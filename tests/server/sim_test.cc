@@ -126,7 +126,7 @@ TEST(Label, ReelsAtOneLevelAreOneActionAndCandidatesAreCapped) {
 }
 
 TEST(SequentialHalving, SpendsEqualRoundsAndSharesScenarios) {
-  const PolicyPtr policy = MakeIndex(PaperInstance(4, 8));
+  const PolicyPtr policy = MakeBestFit(PaperInstance(4, 8));
   SequentialHalving halving(*policy, {20, 96}, BlockStream({1}, 0));
   std::vector candidates = {0, 1, 2, 3, 4, 5, 6, 7};
   std::vector<float> values(8);

@@ -48,7 +48,9 @@ TEST(AfterstateNet, AgreesWithTheServer) {
 // Takes steps of both kinds from the same weights and samples, and returns the losses and weights.
 std::vector<float> TrainBriefly(bool fused) {
   std::mt19937 random(2);
-  const RandomNetwork network(random, PaperInstance(2, 3), 32);
+  RandomNetwork network(random, PaperInstance(2, 3), 32);
+  // A unit that is always active has a bias gradient of pure rounding error, which Adam scales up.
+  std::ranges::fill(network.bias, -0.5F);
   AfterstateNet net(TablesOf(network), 3, {2, 0.5, {0, 0, 0, 1, 1, 1, 2, 2, 2, 2}},
                     {.fused = fused});
   std::vector<float> results;

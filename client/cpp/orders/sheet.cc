@@ -67,9 +67,17 @@ std::optional<size_t> FindHeader(const Table& table) {
                       shapes[row].filled);
   };
   std::optional<size_t> header;
+  size_t fullest_numeric = 0;
   for (size_t row = 0; row < shapes.size(); ++row) {
-    if (shapes[row].numbers > 0 && 2 * shapes[row].filled > fullest) break;
-    if (shapes[row].numbers == 0 && (!header || likeness(row) >= likeness(*header))) header = row;
+    const RowShape& shape = shapes[row];
+    if (shape.numbers > 0) {
+      fullest_numeric = std::max(fullest_numeric, shape.filled);
+      continue;
+    }
+    // Rows with numbers are the data, unless a wider row that names a weight is still to come.
+    const bool is_above_data =
+        2 * fullest_numeric <= fullest || (shape.names_weight && shape.filled > fullest_numeric);
+    if (is_above_data && (!header || likeness(row) > likeness(*header))) header = row;
   }
   // A title alone, above rows of several cells, is no header. It counts as a row without a weight.
   return header && std::get<0>(likeness(*header)) ? header : std::nullopt;
