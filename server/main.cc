@@ -107,7 +107,11 @@ absl::StatusOr<ServerOptions> Resolve(const Flags& flags) {
                                                                      1 << 20, limits.request_bytes);
   limits.response_bytes = flags.response_mib << 20;
   options.keepalive = absl::Seconds(flags.keepalive_seconds);
-  if (flags.is_private) return options;
+  if (flags.is_private) {
+    // Its owner may be suspended or in a debugger, and its death shows on standard input anyway.
+    options.keepalive = absl::Milliseconds(std::numeric_limits<int>::max());
+    return options;
+  }
   ASSIGN_OR_RETURN(options.security.certificate, ReadPem(flags.certificate));
   ASSIGN_OR_RETURN(options.security.key, ReadPem(flags.key));
   ASSIGN_OR_RETURN(options.security.client_ca, ReadPem(flags.client_ca));

@@ -42,7 +42,16 @@ absl::StatusOr<std::string> ReadFile(const std::filesystem::path& path, size_t m
   return BadInput(path.string(), " is larger than the limit of ", max_bytes >> 20, " MiB");
 }
 
-absl::Status WriteFileAtomically(const std::filesystem::path& path, const std::string& contents) {
+absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents) {
+  // The rename must replace neither a link nor a device.
+  std::error_code ignored;
+  const std::filesystem::path path = std::filesystem::is_symlink(given, ignored)
+                                         ? std::filesystem::weakly_canonical(given, ignored)
+                                         : given;
+  if (path.empty() || (std::filesystem::exists(path, ignored) &&
+                       !std::filesystem::is_regular_file(path, ignored))) {
+    return BadInput("cannot write ", given.string(), ": it is not a regular file");
+  }
   const std::string partial = path.string() + ".partial";
   const int file = open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
   const absl::Cleanup closer = [file] { close(file); };

@@ -14,8 +14,8 @@ namespace reelgym {
 absl::StatusOr<std::string> ReadFile(const std::filesystem::path& path,
                                      size_t max_bytes = 256 << 20);
 
-// After a crash or a full disk, `path` holds either all of `contents` or what it held before.
-absl::Status WriteFileAtomically(const std::filesystem::path& path, const std::string& contents);
+// After a crash or a full disk, the file holds either all of `contents` or what it held before.
+absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents);
 
 }  // namespace reelgym
 

@@ -2,8 +2,10 @@
 #ifndef REELGYM_SUPPORT_WIRE_H_
 #define REELGYM_SUPPORT_WIRE_H_
 
+#include <grpc/grpc.h>
 #include <grpcpp/support/status.h>
 
+#include <mutex>
 #include <string>
 
 #include "absl/strings/match.h"
@@ -18,6 +20,13 @@ inline constexpr int kMaxMessageBytes = 128 << 20;
 // Each end pings a peer that has been quiet this long, and gives it up if it stays quiet as long
 // again. That is how a frozen peer is noticed.
 inline constexpr int kKeepaliveMs = 10'000;
+
+// Keeps gRPC running until the process ends. It would otherwise shut down with its last object,
+// and after a large write that waits up to ten seconds for a poller.
+inline void KeepGrpcRunning() {
+  static std::once_flag once;
+  std::call_once(once, grpc_init);
+}
 
 inline bool IsSocket(const std::string& address) { return absl::StartsWith(address, "unix:"); }
 

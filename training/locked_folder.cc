@@ -78,6 +78,13 @@ absl::StatusOr<std::unique_ptr<LockedFolder>> LockedFolder::Open(const fs::path&
 
 LockedFolder::~LockedFolder() { close(lock_); }
 
+absl::Status LockedFolder::Begin(const std::string& format, const Json& settings) {
+  settings_ = {
+      {"format", format}, {"format_version", kFolderVersion}, {"release", REELGYM_VERSION}};
+  settings_.update(settings);
+  return Save(kSettingsName, settings_);
+}
+
 absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings) {
   const fs::path file = path_ / kSettingsName;
   if (!fs::exists(file)) {
@@ -87,10 +94,7 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
       return BadInput(path_.string(), " holds other files (", name,
                       "): give --out a new or empty folder");
     }
-    settings_ = {
-        {"format", format}, {"format_version", kFolderVersion}, {"release", REELGYM_VERSION}};
-    settings_.update(settings);
-    return Save(kSettingsName, settings_);
+    return Begin(format, settings);
   }
   ASSIGN_OR_RETURN(const std::string text, ReadText(file));
   settings_ = Json::parse(text, nullptr, /*allow_exceptions=*/false);
@@ -102,6 +106,8 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
       WithContext(file, CheckFormatVersion("folder", settings_["format_version"], kFolderVersion)));
   const std::string difference = FirstDifference("", settings_["command"], settings["command"]);
   if (difference.empty()) return absl::OkStatus();
+  // A job that failed before its first result has nothing to lose, so a corrected one may follow.
+  if (!fs::exists(log_path_)) return Begin(format, settings);
   return BadInput(path_.string(), " was made with different settings (", difference,
                   "): repeat its command to resume it, or give --out another folder");
 }

@@ -16,7 +16,8 @@ namespace reelgym::training {
 class LockedFolder {
  public:
   // Creates the folder with `settings`, or opens it if it was made with the same "command" there:
-  // that key holds all that the user chose. Anything else is refused, and left as it is.
+  // that key holds all that the user chose. Any other folder with results or foreign files is
+  // refused, and left as it is.
   static absl::StatusOr<std::unique_ptr<LockedFolder>> Open(const std::filesystem::path& path,
                                                             const std::string& format,
                                                             const cli::Json& settings,
@@ -41,6 +42,7 @@ class LockedFolder {
  private:
   LockedFolder(std::filesystem::path path, const std::string& log_name, int lock)
       : path_(std::move(path)), log_path_(path_ / log_name), lock_(lock) {}
+  absl::Status Begin(const std::string& format, const cli::Json& settings);
   absl::Status Adopt(const std::string& format, const cli::Json& settings);
   absl::Status ReadLog();
 

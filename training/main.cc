@@ -62,7 +62,7 @@ int Main(int argc, char** argv) {
           "A name, or dcl or value to train one; may be repeated (default: the four baselines)")
       ->delimiter(',');
   command->add_option("--steps", sweep.jobs, "Jobs to count for each result (default: 32e6)")
-      ->transform(WholeNumber(1, 1'000'000'000'000));
+      ->transform(WholeNumber(1, 10'000'000'000));
   AddTrainingFlags(*command, sweep.training);
 
   return program.Run(argc, argv);

@@ -58,9 +58,7 @@ absl::Status Check(const Settings& s) {
   for (int units : s.hidden) RETURN_IF_ERROR(CheckRange("the width", units, 1, 512));
   if (s.net == "afterstate" && s.hidden[0] % kWidthStep != 0)
     return BadInput("the width must be a multiple of ", kWidthStep);
-  // DCL holds a generation's samples in memory.
-  const int64_t most = s.method == "dcl" ? 20'000'000 : int64_t{1} << 40;
-  RETURN_IF_ERROR(CheckRange("samples", s.samples, 1, most));
+  RETURN_IF_ERROR(CheckRange("samples", s.samples, 1, int64_t{1} << 40));
   if (!(s.growth >= 1 && s.growth <= 4)) return BadInput("growth must be from 1 to 4");
   return absl::OkStatus();
 }
@@ -117,6 +115,15 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
     s.growth = 1;
   }
   RETURN_IF_ERROR(Check(s));
+  if (s.method == "dcl") {
+    // It holds a generation's samples in memory, at 16 bytes a reel.
+    RETURN_IF_ERROR(
+        CheckRange("samples", s.samples, 1, 100'000'000 / description.problem().reels()));
+  }
+  if (s.net == "afterstate" && start.has_afterstate() && choices.width &&
+      *choices.width != start.afterstate().bias_size()) {
+    return BadInput("--width must be that of the start, ", start.afterstate().bias_size());
+  }
   return s;
 }
 

@@ -79,8 +79,10 @@ class Sweep {
   static constexpr const char* kOptimum = "optimum";
 
   Json Row(int reels, const std::string& policy) const {
-    for (Json row : folder_.log()) {
-      if (row["reels"] == reels && row["policy"] == policy) return row;
+    for (const std::vector<Json>* rows : {&folder_.log(), &gaps_}) {
+      for (Json row : *rows) {
+        if (row["reels"] == reels && row["policy"] == policy) return row;
+      }
     }
     return {};
   }
@@ -108,6 +110,8 @@ class Sweep {
       // An exact policy that runs out of reach leaves a gap in its curve, and the rest goes on.
       row["note"] = std::string(evaluation.status().message());
       cli::Note(absl::StrCat(name, ": ", evaluation.status().message()));
+      gaps_.push_back(row);
+      return absl::OkStatus();
     } else {
       return WithContext(name, evaluation.status());
     }
@@ -116,6 +120,8 @@ class Sweep {
 
   const SweepFlags& flags_;
   LockedFolder& folder_;
+  // Not stored, since a larger server may fill them.
+  std::vector<Json> gaps_;
 };
 
 std::string SweepText(const Json& result) {

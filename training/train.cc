@@ -32,7 +32,7 @@ const char* InWords(const std::string& stopped) {
   return "Stopped early; the same command resumes.";
 }
 
-// Checks all that the user gave before it touches the disk.
+// Checks the flags before it touches the disk.
 absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFlags& flags) {
   ASSIGN_OR_RETURN(v1::Policy start, bench.FindPolicy(flags.start));
   ASSIGN_OR_RETURN(const Settings settings,
@@ -94,14 +94,16 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
   CatchCtrlC();
   ASSIGN_OR_RETURN(TrainedPolicy trained,
                    Train(bench, flags, [deadline] { return ctrl_c || absl::Now() >= deadline; }));
-  if (trained.stopped == "interrupted" && !ctrl_c) trained.stopped = "time-limit";
+  const bool is_cut_short = trained.stopped == "interrupted";
+  if (is_cut_short && !ctrl_c) trained.stopped = "time-limit";
 
   std::vector<cli::Contender> contenders = cli::Baselines();
   if (std::ranges::count(contenders, flags.start, &cli::Contender::name) == 0)
     contenders.push_back({flags.start, trained.start});
   contenders.push_back({"trained", trained.policy});
-  const client::EvaluationPlan plan(bench.description, common.seed,
-                                    4 * trained.run.settings().selection_jobs);
+  // Someone who has cut the run short is waiting.
+  const int64_t jobs = (is_cut_short ? 1 : 4) * trained.run.settings().selection_jobs;
+  const client::EvaluationPlan plan(bench.description, common.seed, jobs);
   ASSIGN_OR_RETURN(const auto comparison,
                    cli::Comparison::Simulate(bench, plan, contenders, trained.bracket));
 

@@ -1,50 +1,57 @@
 #include <cmath>
 #include <iostream>
 
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_split.h"
 #include "client/cli/commands.h"
-#include "reelgym/policy_file.h"
+#include "client/cli/progress.h"
 #include "support/packed.h"
 
 namespace reelgym::cli {
 namespace {
 
-// The problem that the flags name, or else the policy file's own.
-absl::StatusOr<v1::Problem> ProblemFor(const CommonFlags& common, const AssignFlags& flags) {
-  const auto weighed = static_cast<int>(flags.remaining.size());
-  if (common.reels.value_or(weighed) != weighed) {
-    return BadInput("--remaining has ", weighed, " weights, but --reels is ", *common.reels);
+absl::StatusOr<std::vector<double>> ParseRemaining(const CommonFlags& common,
+                                                   const std::string& text) {
+  std::vector<double> reels;
+  for (absl::string_view item : absl::StrSplit(text, ',')) {
+    // A blank must not be passed over, since that would renumber the reels after it.
+    if (!absl::SimpleAtod(item, &reels.emplace_back())) {
+      return BadInput("--remaining: reel ", reels.size() - 1, " needs a number of grams, not '",
+                      item, "'");
+    }
   }
-  v1::Problem problem;
-  if (std::error_code ignored;
-      !common.NamesProblem() && std::filesystem::exists(flags.policy, ignored)) {
-    ASSIGN_OR_RETURN(const v1::Policy policy, client::LoadPolicy(flags.policy));
-    problem = policy.problem();
-  } else {
-    ASSIGN_OR_RETURN(problem, ReadProblem(common));
+  if (common.reels && *common.reels != std::ssize(reels)) {
+    return BadInput("--remaining has ", reels.size(), " weights, but --reels is ", *common.reels);
   }
-  problem.set_reels(weighed);
-  return problem;
+  return reels;
 }
 
-absl::StatusOr<int32_t> Grams(const char* flag, double grams, int least, int capacity) {
-  if (grams >= least && grams <= capacity) return static_cast<int32_t>(grams);
+absl::StatusOr<int32_t> Grams(const char* flag, double given, double rounded, int least,
+                              int capacity) {
+  if (rounded >= least && rounded <= capacity) return static_cast<int32_t>(rounded);
   return BadInput(flag, " must be from ", least, " g to the capacity of ", capacity, " g, not ",
-                  grams);
+                  given);
 }
 
 }  // namespace
 
 absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
-  ASSIGN_OR_RETURN(const v1::Problem problem, ProblemFor(common, flags));
+  ASSIGN_OR_RETURN(const std::vector<double> remaining, ParseRemaining(common, flags.remaining));
+  ASSIGN_OR_RETURN(v1::Problem problem, ReadProblemFor(common, flags.policy));
+  problem.set_reels(static_cast<int32_t>(remaining.size()));
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   const int capacity = bench.problem().capacity();
+  if (flags.job > 0 && flags.job < 1 && 1000 * std::ranges::max(remaining) <= capacity) {
+    Note("These weights are read as grams. If they are kilograms, multiply them by 1000.");
+  }
   // Reels round down and the job rounds up, so a job that is said to fit does.
   std::vector<int32_t> grams;
-  for (double reel : flags.remaining) {
-    ASSIGN_OR_RETURN(grams.emplace_back(), Grams("--remaining", std::floor(reel), 0, capacity));
+  for (double reel : remaining) {
+    ASSIGN_OR_RETURN(grams.emplace_back(),
+                     Grams("--remaining", reel, std::floor(reel), 0, capacity));
   }
-  ASSIGN_OR_RETURN(const int32_t job, Grams("--job", std::ceil(flags.job), 1, capacity));
+  ASSIGN_OR_RETURN(const int32_t job, Grams("--job", flags.job, std::ceil(flags.job), 1, capacity));
   grams.push_back(job);
 
   v1::ActRequest request;

@@ -130,7 +130,9 @@ int CommandLine::Run(int argc, char** argv) {
   try {
     app_.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
-    return app_.exit(error) == 0 ? 0 : 2;
+    if (app_.exit(error) == 0) return 0;
+    if (app_.get_subcommands().empty()) std::cerr << "\n" << app_.help();
+    return 2;
   }
   if (app_.get_subcommands().empty()) {
     std::cerr << app_.help();

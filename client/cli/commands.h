@@ -20,7 +20,8 @@ absl::Status RunSolve(const CommonFlags& common, double tolerance);
 
 struct AssignFlags {
   std::string policy = "index";
-  std::vector<double> remaining;
+  // Grams, with commas between.
+  std::string remaining;
   double job = 0;
 };
 absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags);

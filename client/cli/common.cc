@@ -30,6 +30,16 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
   return problem;
 }
 
+absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::string& policy,
+                                           std::vector<int32_t>* history) {
+  if (std::error_code ignored; flags.NamesProblem() || !std::filesystem::exists(policy, ignored))
+    return ReadProblem(flags, history);
+  ASSIGN_OR_RETURN(const v1::Policy loaded, client::LoadPolicy(policy));
+  v1::Problem problem = loaded.problem();
+  problem.set_reels(flags.reels.value_or(problem.reels()));
+  return problem;
+}
+
 absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& flags) {
   client::ConnectionOptions options = {.addresses = flags.servers,
                                        .tls = flags.tls,

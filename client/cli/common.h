@@ -45,6 +45,10 @@ struct CommonFlags {
 absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags,
                                         std::vector<int32_t>* history = nullptr);
 
+// The same, but if the flags name none and `policy` is a file, the problem that it was trained for.
+absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::string& policy,
+                                           std::vector<int32_t>* history = nullptr);
+
 absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& flags);
 
 // A server, and a problem that it has accepted.

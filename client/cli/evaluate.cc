@@ -18,9 +18,16 @@ absl::StatusOr<Comparison> Simulate(const Workbench& bench, uint64_t seed, int64
 
 absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) {
   std::vector<int32_t> history;
-  ASSIGN_OR_RETURN(const v1::Problem problem, ReadProblem(common, &history));
+  const auto file = std::ranges::find_if(flags.policies, [](const std::string& name) {
+    std::error_code ignored;
+    return std::filesystem::exists(name, ignored);
+  });
+  ASSIGN_OR_RETURN(const v1::Problem problem,
+                   ReadProblemFor(common, file == flags.policies.end() ? "" : *file, &history));
   if (flags.replay && history.empty())
-    return BadInput("--replay needs a row for each job, and this file has counts or probabilities");
+    return BadInput(
+        "--replay needs a row for each job, and this file has counts or probabilities "
+        "(--count-column none ignores them)");
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   std::vector<Contender> contenders;
   for (const std::string& name : flags.policies) {

@@ -38,7 +38,7 @@ int Main(int argc, char** argv) {
                       "be repeated (default: the first four)");
   CLI::Option* steps =
       command->add_option("--steps", evaluate.jobs, "Jobs to count for each policy (default: 32e6)")
-          ->transform(WholeNumber(1, 1'000'000'000'000));
+          ->transform(WholeNumber(1, 10'000'000'000));
   command
       ->add_flag("--replay", evaluate.replay, "Run over the jobs of --orders, in their real order")
       ->excludes(steps)
@@ -58,7 +58,6 @@ int Main(int argc, char** argv) {
       "--policy", assign.policy,
       "A name, or a policy file, which can stand for the problem too (default: index)");
   command->add_option("--remaining", assign.remaining, "Grams on each reel, as in 3412,880,0")
-      ->delimiter(',')
       ->required();
   command->add_option("--job", assign.job, "Grams that the job needs")->required();
 

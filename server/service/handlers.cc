@@ -51,48 +51,62 @@ class Gate {
   Metrics& metrics_;
 };
 
-class RolloutService final : public v1::RolloutService::Service {
+// Unary calls are served as streams of one message. That way a call is admitted before its request
+// is read, and its response stays in the memory budget for as long as a slow client takes over it.
+class RolloutService final : public v1::RolloutService::StreamedUnaryService {
  public:
   // A full server is Unavailable, because the same call will succeed later or elsewhere.
   RolloutService(Host& host, Metrics& metrics)
       : host_(host), gate_("calls", host.limits().calls, absl::StatusCode::kUnavailable, metrics) {}
 
-  grpc::Status Describe(grpc::ServerContext* context, const v1::DescribeRequest* request,
-                        v1::DescribeResponse* response) override {
-    return Serve("Describe", *context, *request, *response);
+  grpc::Status StreamedDescribe(
+      grpc::ServerContext* context,
+      grpc::ServerUnaryStreamer<v1::DescribeRequest, v1::DescribeResponse>* call) override {
+    return Serve("Describe", *context, *call);
   }
-  grpc::Status Act(grpc::ServerContext* context, const v1::ActRequest* request,
-                   v1::ActResponse* response) override {
-    return Serve("Act", *context, *request, *response);
+  grpc::Status StreamedAct(
+      grpc::ServerContext* context,
+      grpc::ServerUnaryStreamer<v1::ActRequest, v1::ActResponse>* call) override {
+    return Serve("Act", *context, *call);
   }
-  grpc::Status Evaluate(grpc::ServerContext* context, const v1::EvaluateRequest* request,
-                        v1::EvaluateResponse* response) override {
-    return Serve("Evaluate", *context, *request, *response);
+  grpc::Status StreamedEvaluate(
+      grpc::ServerContext* context,
+      grpc::ServerUnaryStreamer<v1::EvaluateRequest, v1::EvaluateResponse>* call) override {
+    return Serve("Evaluate", *context, *call);
   }
-  grpc::Status Replay(grpc::ServerContext* context, const v1::ReplayRequest* request,
-                      v1::ReplayResponse* response) override {
-    return Serve("Replay", *context, *request, *response);
+  grpc::Status StreamedReplay(
+      grpc::ServerContext* context,
+      grpc::ServerUnaryStreamer<v1::ReplayRequest, v1::ReplayResponse>* call) override {
+    return Serve("Replay", *context, *call);
   }
-  grpc::Status Label(grpc::ServerContext* context, const v1::LabelRequest* request,
-                     v1::LabelResponse* response) override {
-    return Serve("Label", *context, *request, *response);
+  grpc::Status StreamedLabel(
+      grpc::ServerContext* context,
+      grpc::ServerUnaryStreamer<v1::LabelRequest, v1::LabelResponse>* call) override {
+    return Serve("Label", *context, *call);
   }
-  grpc::Status Backup(grpc::ServerContext* context, const v1::BackupRequest* request,
-                      v1::BackupResponse* response) override {
-    return Serve("Backup", *context, *request, *response);
+  grpc::Status StreamedBackup(
+      grpc::ServerContext* context,
+      grpc::ServerUnaryStreamer<v1::BackupRequest, v1::BackupResponse>* call) override {
+    return Serve("Backup", *context, *call);
   }
   grpc::Status Solve(grpc::ServerContext* context, const v1::SolveRequest* request,
                      grpc::ServerWriter<v1::SolveResponse>* writer) override {
     const auto send = [writer](const v1::SolveResponse& response) { writer->Write(response); };
-    return Serve("Solve", *context, *request, send);
+    return gate_.Serve("Solve", *context, [&](const Cancellation& cancellation) {
+      return Answer(host_, *request, send, cancellation);
+    });
   }
 
  private:
   template <typename Request, typename Response>
-  grpc::Status Serve(const char* method, grpc::ServerContext& context, const Request& request,
-                     Response& response) {
-    return gate_.Serve(method, context, [&](const Cancellation& cancellation) {
-      return Answer(host_, request, response, cancellation);
+  grpc::Status Serve(const char* method, grpc::ServerContext& context,
+                     grpc::ServerUnaryStreamer<Request, Response>& call) {
+    return gate_.Serve(method, context, [&](const Cancellation& cancellation) -> absl::Status {
+      Request request;
+      if (!call.Read(&request)) return BadInput("the request is missing, too large or malformed");
+      Response response;
+      ASSIGN_OR_RETURN(const Budget::Lease lease, Answer(host_, request, response, cancellation));
+      return call.Write(response) ? absl::OkStatus() : absl::CancelledError("the client is gone");
     });
   }
 
@@ -114,7 +128,7 @@ class EnvironmentService final : public v1::EnvironmentService::Service {
       reelgym::Session session(host_, cancellation);
       v1::SessionResponse response;
       for (v1::SessionRequest request; stream->Read(&request);) {
-        session.Answer(request, response);
+        const Budget::Lease lease = session.Answer(request, response);
         metrics_.CountEnvironmentSteps(response.batch().truncated().size() +
                                        response.transitions().truncated().size());
         if (!stream->Write(response)) break;

@@ -57,10 +57,12 @@ absl::StatusOr<Budget::Lease> Host::Reserve(const char* what, size_t bytes) {
   do {
     if (std::optional<Budget::Lease> lease = memory_.TryTake(bytes)) return *std::move(lease);
   } while (bytes <= memory_.total() && cache_.Shrink());
-  return absl::ResourceExhaustedError(
-      absl::StrCat(what, " would take ", (bytes >> 20) + 1, " MiB, and the server has ",
-                   (memory_.total() - memory_.used()) >> 20, " MiB left of its limit of ",
-                   memory_.total() >> 20));
+  const auto code = bytes > memory_.total() ? absl::StatusCode::kResourceExhausted
+                                            : absl::StatusCode::kUnavailable;
+  return absl::Status(
+      code, absl::StrCat(what, " would take ", (bytes >> 20) + 1, " MiB, and the server has ",
+                         (memory_.total() - memory_.used()) >> 20, " MiB left of its limit of ",
+                         memory_.total() >> 20));
 }
 
 absl::StatusOr<Budget::Lease> Host::ReserveResponse(double bytes) {
@@ -79,10 +81,14 @@ absl::StatusOr<Cache::Item> Host::Charge(const char* what, std::shared_ptr<const
 absl::StatusOr<InstancePtr> Host::GetInstance(const v1::Problem& problem,
                                               const Cancellation& cancellation) {
   ASSIGN_OR_RETURN(const Problem canonical, FromProto(problem));
-  const auto make = [&] {
-    const auto instance = std::make_shared<const Instance>(canonical);
+  const auto prepare = [&]() -> absl::StatusOr<Cache::Item> {
+    const auto instance = std::make_shared<const Instance>(canonical, cancellation);
+    RETURN_IF_ERROR(cancellation.status());
     return Charge("the problem", instance, instance->bytes());
   };
+  // Most problems take milliseconds, which is not worth a wait behind other clients' rollouts.
+  const bool is_quick = canonical.capacity() * canonical.weights().size() < 1'000'000;
+  const auto make = [&] { return is_quick ? prepare() : compute_.Run(cancellation, prepare); };
   ASSIGN_OR_RETURN(const auto object, cache_.Get("problem" + ToProto(canonical).SerializeAsString(),
                                                  make, cancellation));
   return std::static_pointer_cast<const Instance>(object);

@@ -24,7 +24,8 @@ inline constexpr std::array kPolicyNames = {"random", "first-fit",  "best-fit",
 v1::Problem ToProto(const Problem& problem);
 
 // Turns messages into problems and policies, within the server's limits. Thread-safe. Bad messages
-// give InvalidArgument, and a full memory budget ResourceExhausted. It must outlive its results.
+// give InvalidArgument. What the memory budget could never hold is ResourceExhausted, and what it
+// cannot hold just now is Unavailable. It must outlive its results.
 class Host {
  public:
   Host(const Limits& limits, int threads)
@@ -44,10 +45,11 @@ class Host {
 
   absl::StatusOr<InstancePtr> GetInstance(const v1::Problem& problem,
                                           const Cancellation& cancellation);
-  // May solve the problem, so it must not be called from within `compute()`.
+  // This and `GetInstance` may use `compute()`, so they must not be called from within it.
   absl::StatusOr<PolicyPtr> GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
                                       const Cancellation& cancellation);
-  // For a network that is used once, and so bypasses the cache.
+  // For a network that is used once, and so bypasses the cache. It is smaller than its request,
+  // and is not charged to the budget.
   absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> MakeAfterstate(
       const InstancePtr& instance, const v1::Policy& policy);
 

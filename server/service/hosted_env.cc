@@ -97,8 +97,8 @@ absl::Status HostedEnv::ReserveMemory() {
   const std::string of = absl::StrCat(" of ", size(), " environments");
   RETURN_IF_ERROR(
       Limits::CheckMessage("a batch" + of, static_cast<double>(batch), limits.response_bytes));
-  RETURN_IF_ERROR(
-      Limits::CheckMessage("a snapshot" + of, static_cast<double>(snapshot), limits.request_bytes));
+  RETURN_IF_ERROR(Limits::CheckMessage("a snapshot" + of, static_cast<double>(snapshot),
+                                       std::min(limits.request_bytes, limits.response_bytes)));
   // A response exists twice while it is sent.
   ASSIGN_OR_RETURN(
       lease_, host_.Reserve("the environments", copies * snapshot + 2 * std::max(batch, snapshot)));
@@ -172,13 +172,14 @@ absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch) {
   return Observe(env_.state(), *batch.mutable_observations());
 }
 
-absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions) {
+absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
+                             Budget::Lease& lease) {
   RETURN_IF_ERROR(CheckRange("steps", play.steps(), 1, std::numeric_limits<int32_t>::max()));
   RETURN_IF_ERROR(env_.CheckCanStep(play.steps()));
   const size_t row_bytes = 4 * ObservationSize();
   const size_t rows = size() * play.steps();
-  ASSIGN_OR_RETURN(const auto lease, host_.ReserveResponse(static_cast<double>(rows + size()) *
-                                                           static_cast<double>(2 * row_bytes + 6)));
+  ASSIGN_OR_RETURN(lease, host_.ReserveResponse(static_cast<double>(rows + size()) *
+                                                static_cast<double>(2 * row_bytes + 6)));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host_.GetPolicy(instance_, play.policy(), cancellation_));
 

@@ -75,8 +75,8 @@ v1::SolveResponse ToProto(const Bracket& bracket, const SolverCost& cost) {
 
 }  // namespace
 
-absl::Status Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResponse& response,
-                    const Cancellation& cancellation) {
+Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResponse& response,
+                const Cancellation& cancellation) {
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   *response.mutable_problem() = ToProto(instance->problem);
   response.set_mean_weight(instance->problem.mean_weight());
@@ -89,11 +89,11 @@ absl::Status Answer(Host& host, const v1::DescribeRequest& request, v1::Describe
   for (const char* name : kPolicyNames) response.add_policy_names(name);
   response.set_threads(host.compute().threads());
   response.set_server_version(REELGYM_VERSION);
-  return absl::OkStatus();
+  return Budget::Lease();
 }
 
-absl::Status Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
-                    const Cancellation& cancellation) {
+Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
+                const Cancellation& cancellation) {
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const int reels = instance->problem.reels();
   if (request.observations().size() % (sizeof(int32_t) * (reels + 1)) != 0) {
@@ -103,7 +103,7 @@ absl::Status Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& 
   const Observations observations(Unpack<int32_t>(request.observations()), reels);
   RETURN_IF_ERROR(CheckObservations(instance->problem, observations));
   const auto rows = static_cast<double>(observations.size());
-  ASSIGN_OR_RETURN(const auto lease,
+  ASSIGN_OR_RETURN(Budget::Lease lease,
                    host.ReserveResponse(rows * (request.explain() ? 6 + 8 * reels : 1)));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
@@ -113,11 +113,12 @@ absl::Status Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& 
                       Allocate<uint8_t>(response.mutable_actions(), observations.size()),
                       cancellation));
   if (request.explain()) Explain(*policy, observations, response, cancellation);
-  return cancellation.status();
+  RETURN_IF_ERROR(cancellation.status());
+  return lease;
 }
 
-absl::Status Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
-                    const Cancellation& cancellation) {
+Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
+                const Cancellation& cancellation) {
   RETURN_IF_ERROR(CheckRange("chains", request.chains(), 1, kMaxChains));
   RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
   RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSteps));
@@ -126,7 +127,7 @@ absl::Status Answer(Host& host, const v1::EvaluateRequest& request, v1::Evaluate
   RETURN_IF_ERROR(
       host.limits().CheckWork(InWholeBlocks(request.chains()) * instance->problem.reels() *
                               static_cast<double>(request.warmup() + request.steps())));
-  ASSIGN_OR_RETURN(const auto lease, host.ReserveResponse(10.0 * request.chains()));
+  ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(10.0 * request.chains()));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
@@ -138,12 +139,13 @@ absl::Status Answer(Host& host, const v1::EvaluateRequest& request, v1::Evaluate
       .steps = request.steps()};
   response.mutable_waste()->Resize(request.chains(), 0);
   const std::span<int64_t> waste(response.mutable_waste()->mutable_data(), request.chains());
-  return host.compute().Run(cancellation,
-                            [&] { return Evaluate(*policy, options, waste, cancellation); });
+  RETURN_IF_ERROR(host.compute().Run(
+      cancellation, [&] { return Evaluate(*policy, options, waste, cancellation); }));
+  return lease;
 }
 
-absl::Status Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse& response,
-                    const Cancellation& cancellation) {
+Answered Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse& response,
+                const Cancellation& cancellation) {
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const Problem& problem = instance->problem;
   ASSIGN_OR_RETURN(
@@ -154,15 +156,17 @@ absl::Status Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResp
       host.limits().CheckWork(static_cast<double>(jobs.size()) * kLanes * problem.reels()));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
-  return host.compute().Run(cancellation, [&] {
+  const auto replay = [&] {
     for (int64_t grams : Replay(*policy, jobs, request.seed(), cancellation))
       response.add_discarded(grams);
     return cancellation.status();
-  });
+  };
+  RETURN_IF_ERROR(host.compute().Run(cancellation, replay));
+  return Budget::Lease();
 }
 
-absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& response,
-                    const Cancellation& cancellation) {
+Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& response,
+                const Cancellation& cancellation) {
   RETURN_IF_ERROR(CheckRange("samples", request.samples(), 1, kMaxSamples));
   RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
   RETURN_IF_ERROR(CheckRange("horizon", request.horizon(), 0, kMaxHorizon));
@@ -176,7 +180,8 @@ absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelRespon
     jobs *= static_cast<double>(instance->problem.weights().size() + 1);
   RETURN_IF_ERROR(host.limits().CheckWork(
       (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * reels));
-  ASSIGN_OR_RETURN(const auto lease, host.ReserveResponse(request.samples() * (6.0 + 20 * reels)));
+  ASSIGN_OR_RETURN(Budget::Lease lease,
+                   host.ReserveResponse(request.samples() * (6.0 + 20 * reels)));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
@@ -188,12 +193,13 @@ absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelRespon
                                             request.close_with_value(), request.control_variate()},
                                 .candidates = request.candidates()};
   const LabelOutput out = AllocateLabels(request, reels, response);
-  return host.compute().Run(cancellation,
-                            [&] { return Label(*policy, options, out, cancellation); });
+  RETURN_IF_ERROR(
+      host.compute().Run(cancellation, [&] { return Label(*policy, options, out, cancellation); }));
+  return lease;
 }
 
-absl::Status Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse& response,
-                    const Cancellation& cancellation) {
+Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse& response,
+                const Cancellation& cancellation) {
   RETURN_IF_ERROR(CheckRange("chains", request.chains(), kLanes, kMaxChains));
   if (request.chains() % kLanes != 0) return BadInput("chains must be a multiple of ", kLanes);
   RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSamples));
@@ -213,8 +219,8 @@ absl::Status Answer(Host& host, const v1::BackupRequest& request, v1::BackupResp
   if (request.max_jobs() > 0) jobs = std::min<double>(jobs, request.max_jobs());
   RETURN_IF_ERROR(host.limits().CheckWork(static_cast<double>(cells) *
                                           (request.warmup() + (jobs + 1) * request.steps())));
-  ASSIGN_OR_RETURN(const auto lease, host.ReserveResponse(4.0 * request.chains() *
-                                                          (request.steps() + 1) * (reels + 1)));
+  ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(4.0 * request.chains() *
+                                                             (request.steps() + 1) * (reels + 1)));
 
   const BackupOptions options = {.seed = request.seed(),
                                  .generation = request.generation(),
@@ -227,10 +233,12 @@ absl::Status Answer(Host& host, const v1::BackupRequest& request, v1::BackupResp
                             Allocate<int32_t>(response.mutable_levels(), samples * reels),
                             Allocate<float>(response.mutable_targets(), samples)};
   std::ranges::copy(start, out.chain_levels.begin());
-  return host.compute().Run(cancellation, [&]() -> absl::Status {
+  const auto back_up = [&]() -> absl::Status {
     ASSIGN_OR_RETURN(const auto policy, host.MakeAfterstate(instance, request.policy()));
     return Backup(*policy, options, out, cancellation);
-  });
+  };
+  RETURN_IF_ERROR(host.compute().Run(cancellation, back_up));
+  return lease;
 }
 
 absl::Status Answer(Host& host, const v1::SolveRequest& request,

@@ -9,20 +9,23 @@
 
 namespace reelgym {
 
+// The response's share of the memory budget, to be held until it has been sent.
+using Answered = absl::StatusOr<Budget::Lease>;
+
 // Each checks the whole request against the host's limits before it allocates or computes.
 
-absl::Status Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResponse& response,
-                    const Cancellation& cancellation);
-absl::Status Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
-                    const Cancellation& cancellation);
-absl::Status Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
-                    const Cancellation& cancellation);
-absl::Status Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse& response,
-                    const Cancellation& cancellation);
-absl::Status Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& response,
-                    const Cancellation& cancellation);
-absl::Status Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse& response,
-                    const Cancellation& cancellation);
+Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResponse& response,
+                const Cancellation& cancellation);
+Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
+                const Cancellation& cancellation);
+Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
+                const Cancellation& cancellation);
+Answered Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse& response,
+                const Cancellation& cancellation);
+Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& response,
+                const Cancellation& cancellation);
+Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse& response,
+                const Cancellation& cancellation);
 // Sends progress a few times a second, then the result.
 absl::Status Answer(Host& host, const v1::SolveRequest& request,
                     const std::function<void(const v1::SolveResponse&)>& send,

@@ -4,14 +4,20 @@
 
 namespace reelgym {
 
-void Session::Answer(const v1::SessionRequest& request, v1::SessionResponse& response) {
-  const absl::Status status = Dispatch(request, response);
-  if (status.ok()) return;
-  response.mutable_error()->set_code(status.raw_code());
+Budget::Lease Session::Answer(const v1::SessionRequest& request, v1::SessionResponse& response) {
+  Budget::Lease lease;
+  const absl::Status status = Dispatch(request, response, lease);
+  if (status.ok()) return lease;
+  // On a stream, Unavailable would suggest that the stream is lost.
+  const absl::StatusCode code =
+      absl::IsUnavailable(status) ? absl::StatusCode::kResourceExhausted : status.code();
+  response.mutable_error()->set_code(static_cast<int32_t>(code));
   response.mutable_error()->set_message(std::string(status.message()));
+  return {};
 }
 
-absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response) {
+absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response,
+                               Budget::Lease& lease) {
   if (request.has_create()) {
     ASSIGN_OR_RETURN(env_, HostedEnv::Create(host_, request.create(), cancellation_));
     env_->Describe(*response.mutable_spec());
@@ -35,7 +41,7 @@ absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionRes
   }
   if (request.has_step()) return env_->Step(request.step(), *response.mutable_batch());
   if (request.has_reset()) return env_->Reset(request.reset(), *response.mutable_batch());
-  if (request.has_play()) return env_->Play(request.play(), *response.mutable_transitions());
+  if (request.has_play()) return env_->Play(request.play(), *response.mutable_transitions(), lease);
   return env_->Save(*response.mutable_snapshot());
 }
 

@@ -16,10 +16,12 @@ class Session {
       : host_(host), cancellation_(cancellation) {}
 
   // A refusal becomes the response's `error`. Pass the same response each time, to reuse it.
-  void Answer(const v1::SessionRequest& request, v1::SessionResponse& response);
+  // The result is the response's share of the memory budget, to be held until it has been sent.
+  Budget::Lease Answer(const v1::SessionRequest& request, v1::SessionResponse& response);
 
  private:
-  absl::Status Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response);
+  absl::Status Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response,
+                        Budget::Lease& lease);
 
   Host& host_;
   const Cancellation& cancellation_;

@@ -19,7 +19,6 @@ class Observations {
   size_t size() const { return grams_.size() / (reels_ + 1); }
   Reels reels(size_t row) const { return grams_.subspan(row * (reels_ + 1), reels_); }
   int job(size_t row) const { return grams_[row * (reels_ + 1) + reels_]; }
-  std::span<const int32_t> grams() const { return grams_; }
 
  private:
   std::span<const int32_t> grams_;

@@ -64,6 +64,9 @@ absl::Status VectorEnv::CheckCanStep(int64_t steps) const {
     return absl::FailedPreconditionError("the environments have not been reset: call reset first");
   }
   if (options_.autoreset != Autoreset::kDisabled) return absl::OkStatus();
+  if (steps > step_limit_)
+    return BadInput(steps, " steps are more than an episode's ", step_limit_,
+                    ", and autoreset is disabled");
   const auto oldest = std::ranges::max_element(state_.episode_steps);
   if (steps <= step_limit_ - *oldest) return absl::OkStatus();
   return absl::FailedPreconditionError(

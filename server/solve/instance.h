@@ -15,8 +15,9 @@ namespace reelgym {
 
 // Immutable, so it is shared freely between threads.
 struct Instance {
-  explicit Instance(Problem given)
-      : problem(std::move(given)), levels(problem), jobs(problem), bias(problem) {}
+  // After a cancellation the result is meaningless, and must be dropped.
+  explicit Instance(Problem given, const Cancellation& cancellation = {})
+      : problem(std::move(given)), levels(problem), jobs(problem), bias(problem, cancellation) {}
 
   // What a reel is worth over the level that stands for it. For a reachable level this is the
   // reel's unusable grams; for any other weight the one-reel bias is the estimate.

@@ -50,7 +50,7 @@ size_t SolverBytes(const Instance& instance, int reels, const SolveOptions& opti
   for (; reels > 1; --reels) {
     const SolverCost cost(instance, reels);
     if (Obstacle(cost, reels, options.max_bytes, options.max_work).empty()) {
-      return static_cast<size_t>(cost.bytes);
+      return static_cast<size_t>(cost.bytes + cost.states * sizeof(float));
     }
   }
   return 0;
@@ -126,7 +126,7 @@ absl::StatusOr<ValueTable> OptimalValues(const Instance& instance, int reels,
            !IsClosed(width(), options.tolerance, WorkOf(iteration, cost)));
   if (width() > options.tolerance) {
     return absl::ResourceExhaustedError(absl::StrCat(
-        "value iteration on ", reels, " reels did not converge within the work limit"));
+        reels, " reels are too large to solve: the work limit came before convergence"));
   }
   return ValueTable{iteration.index(), {iteration.values().begin(), iteration.values().end()}};
 }

@@ -28,7 +28,14 @@ std::vector<double> UntilReplaced(const Problem& problem, double per_job, double
   for (int grams = 0; grams < problem.capacity(); ++grams) {
     while (fitting < weights.size() && weights[fitting] <= grams) ++fitting;
     double sum = per_job + overflow_chance[fitting] * per_gram * grams + overflow_value[fitting];
-    for (size_t j = 0; j < fitting; ++j) sum += p[j] * total[grams - weights[j]];
+    // With thousands of weights, one running sum would wait on each addition in turn.
+    size_t j = 0;
+    for (; j + 16 <= fitting; j += 16) {
+      double part = 0;
+      for (size_t k = j; k < j + 16; ++k) part += p[k] * total[grams - weights[k]];
+      sum += part;
+    }
+    for (; j < fitting; ++j) sum += p[j] * total[grams - weights[j]];
     total[grams] = sum;
   }
   return total;
@@ -50,12 +57,13 @@ struct PerReel {
   std::vector<double> bias;
 };
 
-PerReel Accumulate(const Problem& problem, double per_job, double per_gram) {
+PerReel Accumulate(const Problem& problem, double per_job, double per_gram,
+                   const Cancellation& cancellation) {
   constexpr int kMaxReelsAhead = 1000;
   std::vector<double> bias(problem.weights().size());
   std::vector<double> term = OverOneReel(problem, per_job, per_gram, bias);
   double mean = 0;
-  for (int ahead = 0; ahead < kMaxReelsAhead; ++ahead) {
+  for (int ahead = 0; ahead < kMaxReelsAhead && !cancellation.Requested(); ++ahead) {
     // Keeping the term centred keeps its rounding error shrinking with it.
     const double centre = term.back();
     mean += centre;
@@ -73,9 +81,9 @@ PerReel Accumulate(const Problem& problem, double per_job, double per_gram) {
 
 }  // namespace
 
-ReelBias::ReelBias(const Problem& problem) {
-  const PerReel waste = Accumulate(problem, 0, 1);
-  const PerReel jobs = Accumulate(problem, 1, 0);
+ReelBias::ReelBias(const Problem& problem, const Cancellation& cancellation) {
+  const PerReel waste = Accumulate(problem, 0, 1, cancellation);
+  const PerReel jobs = Accumulate(problem, 1, 0, cancellation);
   gain = std::max(0.0, waste.mean / jobs.mean);
 
   std::vector<double> opened(problem.weights().size());

@@ -4,13 +4,15 @@
 
 #include <vector>
 
+#include "server/model/cancellation.h"
 #include "server/model/problem.h"
 
 namespace reelgym {
 
 // Solves h(w) + g = sum_x p(x) [c(w, x) + h(e(w, x))] with h(0) = 0.
 struct ReelBias {
-  explicit ReelBias(const Problem& problem);
+  // Stops short when cancelled.
+  ReelBias(const Problem& problem, const Cancellation& cancellation);
 
   // g: the waste per job of one reel, and of `random` on any number.
   double gain = 0;

@@ -94,10 +94,7 @@ def recorded(command, problem=None):
             json.dump(problem, file)
             file.flush()
             result = measure(command, *(["--problem", file.name] if problem else []))
-        print(
-            f"{command}: {result.get('waste', result.get('upper', ''))} in {result['cpu']:.0f} CPU s",
-            file=sys.stderr,
-        )
+        print(f"{command}: {result.get('waste', '')} in {result['cpu']:.0f} CPU s", file=sys.stderr)
         path.with_suffix(".partial").write_text(json.dumps(result | {"command": command}))
         path.with_suffix(".partial").replace(path)
     return json.loads(path.read_text())

@@ -23,6 +23,8 @@ TEST(Orders, EveryOrdinaryFormGivesTheSameJobs) {
            "142.41\n1250\n87.5\n",
            "142,41\r1250\r87,5",
            "142.41, 1250, 87.5\n",
+           "Prints 2024\nWeight (kg)\n0.14241\n1.25\n0.0875\n",
+           "１４２．４１\n1250\n87.5\n",
            "Weight\n142,41\n1.250\n87,5\n",
            "name,Weight [g]\na,142.41\nb,\"1,250\"\nc,87.5\n",
            "\xEF\xBB\xBFNAME;GEWICHT\r\n\"a;b\";142,41\r\nb;1 250\r\n;\r\nGr\xFCn;87,5\r\n",
@@ -32,6 +34,11 @@ TEST(Orders, EveryOrdinaryFormGivesTheSameJobs) {
            "Weight report,,\nExported,2026,\n\njob,Material,Mass "
            "(g)\na,PLA,142.41\nb,PLA,1250\nc,PLA,87.5\nTotal,,1479.91\n",
            "job,weight\na,142.41\nb,1250\nc,87.5\n,1479.91\n",
+           "job,weight\na,142.41\nb,1250\nc,87.5\nTotal weight,1479.91\nAvg,493.3\nCount,3\n",
+           "Day,Job,g\n1 May,a,142.41\n1 May,b,1250\n1 May Total,,1392.41\n2 May,c,87.5\n2 May "
+           "Total,,87.5\n",
+           "N,P/N,Wall "
+           "count,Qty,Weight\n,,,,g\n1,10045,3,1,142.41\n2,20,2,1,1250\n3,300,2,1,87.5\n",
            "job,weight\ntotal_recall.gcode,142.41\njob,weight\nb,1250\nc,87.5\n",
        }) {
     EXPECT_EQ(Jobs(form), (std::vector{143, 1250, 88})) << form;
@@ -41,7 +48,8 @@ TEST(Orders, EveryOrdinaryFormGivesTheSameJobs) {
 TEST(Orders, CountsAndProbabilitiesGiveADistribution) {
   for (const char* form :
        {"weight,count\n100,3\n200,1\n", "Anzahl;Gewicht\n3;100\n1;200\nSumme;300\n",
-        "100,0.75\n200,0.25\n", "grams;probability\n200;25 %\n100;50 %\n99,5;25 %\n"}) {
+        "100,0.75\n200,0.25\n", "Part,g,Copies\na,100,3\nb,200,1\n",
+        "grams;probability\n200;25 %\n100;50 %\n99,5;25 %\n"}) {
     const absl::StatusOr<client::Orders> orders = Read(form);
     ASSERT_TRUE(IsOk(orders)) << form;
     EXPECT_EQ(ToVector(orders->problem.weights()), (std::vector{100, 200}));
@@ -57,6 +65,7 @@ TEST(Orders, RoundUpButNotForFloatingPointError) {
 
 TEST(Orders, ReportTheRowsThatTheyLeaveOut) {
   const client::Orders orders = Read("job,weight\na,100\nb,-\n,\nc,0\nd,\ne,5 oz\nf,-3\n").value();
+  EXPECT_EQ(Read("n/a\n100\n").value().rows_without_weight, 1);
   EXPECT_EQ(orders.rows_used, 1);
   EXPECT_EQ(orders.rows_without_weight, 5);
   EXPECT_THAT(orders.notes, ::testing::Contains(::testing::HasSubstr(
@@ -69,6 +78,8 @@ TEST(Orders, WherePicksRows) {
   EXPECT_EQ(Jobs(text, {.where = {"colour=grün"}}), std::vector{10});
   EXPECT_EQ(Jobs(text, {.where = {"Colour=red", "colour=blue", "material=pla"}}),
             (std::vector{20, 40}));
+  EXPECT_EQ(Jobs("kolor,g\nŻółty,10\nżółty,20\n", {.where = {"kolor=żółty"}}),
+            (std::vector{10, 20}));
   EXPECT_TRUE(Fails(Read(text, {.where = {"Material=ABS"}}), "which holds \"PETG\", \"PLA\""));
   EXPECT_TRUE(Fails(Read(text, {.where = {"Color=red"}}), "The columns are \"Colour\""));
 }
@@ -92,9 +103,16 @@ TEST(Orders, AmbiguityNamesTheOptionThatSettlesIt) {
             {.column = "used WEIGHT", .count_column = "none"},
             {11, 22}},
            {"job,Spool weight,x\na,900,11\n", "--column", {.column = "3"}, {11}},
-           {"weight,times\n100,3\n200,1\n", "--count-column", {.count_column = "none"}, {100, 200}},
+           {"job,weight,Qty in stock\na,100,3\n",
+            "--count-column",
+            {.count_column = "none"},
+            {100}},
+           {"job,Total weight,Qty\na,100,3\n", "--count-column", {.count_column = "none"}, {100}},
+           {"job,weight\n,kg\na,3\n", "line 2 gives the unit", {.unit = "g"}, {3}},
+           {"job,Filament,Waste (g)\na,100,3\n", "--column", {.column = "filament"}, {100}},
+           {"weight,seen\n100,3\n200,1\n", "--count-column", {.count_column = "none"}, {100, 200}},
            {"Weight (oz)\n5\n", "not in g or kg", {.unit = "g"}, {5}},
-           {"weight,unit\n5,g\n", "--unit", {.unit = "g"}, {5}},
+           {"weight,Weight unit\n5,g\n", "--unit", {.unit = "g"}, {5}},
        }) {
     EXPECT_TRUE(Fails(Read(one.text), one.hint)) << one.text;
     EXPECT_EQ(Jobs(one.text, one.settled), one.jobs);
@@ -109,6 +127,10 @@ TEST(Orders, DamageIsNamed) {
   EXPECT_TRUE(Fails(Read("job,weight\na,10\n\"b,20\nc,30\n"), "never closed"));
   EXPECT_TRUE(Fails(Read("job,weight\na,100\nb,2001\n"), "line 3: a job of 2001 g"));
   EXPECT_TRUE(Fails(Read("weight,count\n100,3\n200,many\n"), "line 3: \"many\""));
+  EXPECT_TRUE(
+      Fails(Read("job,g,price\na,100,5\njob,price,g\nb,9,300\n"), "line 3 looks like a second"));
+  EXPECT_TRUE(Fails(Read("job,g\na,100\njob,g,colour\nb,200,red\n"), "line 3 has 3 cells"));
+  EXPECT_TRUE(Fails(Read("job;g\na;1,250\nb;1,900\nc;2,100\n"), "--decimal"));
   EXPECT_TRUE(Fails(Read("weight\n0\n"), "no row has a usable weight"));
 }
 

@@ -33,7 +33,8 @@ POLICY = DATA / "formats/v1/afterstate.pb"
         ("assign --case 1 --reels 3 --remaining 1,2 --job 5", "2 weights"),
         ("assign --case 1 --remaining 1,5001 --job 5", "5001"),
         ("assign --case 1 --remaining 1,2 --job 0", "--job"),
-        ("polish", "polish"),
+        ("assign --case 1 --remaining 1,,2 --job 5", "reel 1 needs a number"),
+        ("polish", "evaluate"),
     ],
 )
 def test_bad_arguments(tmp_path, arguments, cause):
@@ -59,6 +60,15 @@ def test_bad_problems(tmp_path, change, cause):
         json.dumps({"capacity": 100, "weights": [10, 20], "probabilities": [0.5, 0.5]} | change)
     )
     assert cause in cli("evaluate --reels 2 --problem", path, status=2).stderr
+
+
+def test_a_history_is_not_overwritten(tmp_path):
+    path = tmp_path / "jobs.csv"
+    path.write_text("100\n")
+    assert (
+        "overwrite" in cli("problem --capacity 1000 --orders", path, "--out", path, status=2).stderr
+    )
+    assert path.read_text() == "100\n"
 
 
 def test_bad_policy_files(tmp_path):

@@ -15,7 +15,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
 )
 
 import reelgym
-from reelgym.v1 import rollout_pb2
+from reelgym.v1 import environment_pb2, rollout_pb2
 from support import load
 from support.harness import BIN, ROOT, Server, resident_mib, start_cli, wait_until, words
 
@@ -127,6 +127,24 @@ def test_bad_requests_are_refused_while_a_good_client_carries_on():
             load.send_bad_requests(server.address)
         good.result()
         assert resident_mib(server.process.pid) < 200
+
+
+def test_an_unread_response_stays_in_the_memory_budget():
+    with Server("--max-memory 64 --metrics-listen 127.0.0.1:0") as server:
+        with grpc.insecure_channel(server.address, [("grpc.http2.bdp_probe", 0)]) as channel:
+            commands = [
+                {"create": {"problem": {"paper_case": 1, "reels": 3}, "num_envs": 1000}},
+                {"reset": {}},
+                {"play": {"policy": {"name": "index"}, "steps": 700}},
+            ]
+            requests = (
+                environment_pb2.SessionRequest(**one).SerializeToString() for one in commands
+            )
+            unread = channel.stream_stream("/reelgym.v1.EnvironmentService/Session")(requests)
+            wait_until(lambda: server.metric("reelgym_environment_steps_total") == 700_000)
+            assert server.metric("reelgym_memory_bytes") > 50e6
+            unread.cancel()
+        wait_until(lambda: server.metric("reelgym_memory_bytes") < 1e6)
 
 
 def test_act_takes_any_weights(server):

@@ -47,7 +47,7 @@ def test_the_main_job_beats_the_paper(main_job):
     assert all(row["loss"] > 0 and 0 < row["overruled"] < 1 for row in metrics[1:])
     # The reported figure comes from other jobs than the one that won the selection.
     assert main_job["waste"] != metrics[main_job["best_generation"]]["waste"]
-    again = cli_json(f"evaluate --case 1 --reels 3 --steps {main_job['jobs']} --policy", folder)
+    again = cli_json(f"evaluate --steps {main_job['jobs']} --policy", folder)
     assert again["policies"][0]["waste"] == main_job["waste"]
 
 
@@ -109,6 +109,12 @@ def test_other_settings_and_other_folders_are_refused(tmp_path):
     assert "reels 2, not 3" in cli(command.replace("reels 2", "reels 3"), tmp_path, status=2).stderr
     assert "other files" in cli(command, tmp_path / "checkpoints", status=2).stderr
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_a_run_that_could_not_begin_leaves_its_folder_usable(tmp_path):
+    command = "train --case 4 --reels 5 --generations 1 --samples 100 --out"
+    assert "too large" in cli(command, tmp_path, "--start exact", status=1).stderr
+    assert cli_json(command, tmp_path, "--time-limit 0")["stopped"] == "time-limit"
 
 
 def test_ctrl_c_returns_the_best_so_far_and_the_folder_is_locked_meanwhile(tmp_path):

@@ -142,7 +142,8 @@ def test_steps_sent_ahead_equal_steps_in_turn():
 def test_play_returns_real_transitions(mode):
     with make(8, max_episode_steps=7, autoreset_mode=mode) as envs:
         envs.reset(seed=1)
-        played = envs.play("best-fit", 30)
+        with reelgym.Policy("best-fit", case=1, reels=2) as policy:
+            played = envs.play(policy, 30)
     reels, waste = models.transition(
         played.observations[..., :-1], played.observations[..., -1], played.actions
     )

@@ -68,7 +68,7 @@ def send_bad_requests(address):
             rollout_pb2.BackupRequest(**index, chains=16, steps=1, exploration=nan),
             invalid,
         ),
-        ("Label", b"\xff" * 100, grpc.StatusCode.INTERNAL),
+        ("Label", b"\xff" * 100, invalid),
     ]
     with grpc.insecure_channel(address) as channel:
         for method, request, expected in requests:

@@ -21,7 +21,9 @@ std::string StartBackend(const Backend& backend) {
   try {
     at::ones({1}, at::Device(backend.device)).cpu();
   } catch (const c10::Error& error) {
-    return error.msg().substr(0, error.msg().find_first_of(".\n"));
+    const bool is_unbuilt = error.msg().starts_with("Could not run");
+    return is_unbuilt ? "this LibTorch was built without it"
+                      : error.msg().substr(0, error.msg().find('\n'));
   }
   return "";
 }

@@ -26,19 +26,25 @@ std::string EvidentDecimal(const Cells& cells) {
   return point ? "point" : "comma";
 }
 
-// The convention under which an ambiguous cell is the lesser number, if the greater could not be a
-// job. A lone "1,250" among whole grams is not settled so: it may well be a job that is too heavy.
+// The convention under which ambiguous cells are the lesser numbers, if otherwise most of the jobs
+// would not fit a reel. A few such cells settle nothing: they may be jobs that are too heavy.
 std::string PlausibleDecimal(const Cells& cells, double unit, int capacity) {
-  const bool has_whole = std::ranges::any_of(
-      cells, [](const auto& q) { return q && !q->IsAmbiguous() && q->with_point > 0; });
+  std::string decimal;
+  int64_t lead = 0;
   for (const std::optional<Quantity>& q : cells) {
-    if (!q || !q->IsAmbiguous()) continue;
+    if (!q) continue;
+    const double greater = q->IsAmbiguous() ? std::max(*q->with_point, *q->with_comma) : 0;
     const double grams = q->unit != 0 ? q->unit : unit;
-    if (std::max(*q->with_point, *q->with_comma) * grams > capacity && (grams > 1 || !has_whole)) {
-      return q->with_point < q->with_comma ? "point" : "comma";
+    if (greater * grams <= capacity) {
+      --lead;
+      continue;
     }
+    decimal = q->with_point < q->with_comma ? "point" : "comma";
+    // Nobody means a thousand kilograms.
+    if (grams > 1) return decimal;
+    ++lead;
   }
-  return "";
+  return lead > 0 ? decimal : "";
 }
 
 absl::StatusOr<std::vector<double>> Values(const Sheet& sheet, size_t column, const Cells& cells,

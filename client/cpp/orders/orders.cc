@@ -9,6 +9,7 @@
 #include "orders/column.h"
 #include "orders/quantity.h"
 #include "orders/sheet.h"
+#include "orders/words.h"
 #include "reelgym/text.h"
 #include "support/files.h"
 #include "support/status.h"
@@ -17,6 +18,8 @@ namespace reelgym::client {
 namespace {
 
 constexpr size_t kMaxOrdersBytes = 512 << 20;
+
+std::string Rows(int64_t count) { return absl::StrCat(count, count == 1 ? " row" : " rows"); }
 
 // The rows that --where lets through.
 class Filter {
@@ -70,8 +73,7 @@ class LeftOut {
   }
   void Report(const char* reason, std::vector<std::string>& notes) const {
     if (count_ > 0)
-      notes.push_back(absl::StrCat("Left out ", count_, count_ == 1 ? " row " : " rows ", reason,
-                                   ": ", examples_, "."));
+      notes.push_back(absl::StrCat("Left out ", Rows(count_), " ", reason, ": ", examples_, "."));
   }
   int64_t count() const { return count_; }
 
@@ -83,49 +85,64 @@ class LeftOut {
 // Tells the rows that sum other rows up from the jobs. It must see every row, in order.
 class TotalsFinder {
  public:
-  TotalsFinder(const Sheet& sheet, int capacity) : sheet_(sheet), capacity_(capacity) {}
+  TotalsFinder(const Sheet& sheet, const std::vector<double>& grams, int capacity)
+      : sheet_(sheet), grams_(grams), capacity_(capacity) {
+    for (size_t row = 0; row < grams.size(); ++row) last_row_ = grams[row] > 0 ? row : last_row_;
+  }
 
-  bool IsTotal(size_t row, double grams) {
-    const Table& table = sheet_.table();
-    size_t words = 0;
-    bool is_labelled = false;
-    for (size_t column = 0; column < table.Width(row); ++column) {
-      const absl::string_view cell = table.Cell(row, column);
-      if (cell.empty() || column == sheet_.weight_column()) continue;
-      is_labelled |= IsLabel(cell);
-      words += cell.find_first_not_of("0123456789.,-") != absl::string_view::npos ? 1 : 0;
-    }
-    const bool is_sum = jobs_ >= 2 && std::abs(grams - sum_) <= 0.5 + 1e-3 * sum_;
+  bool IsTotal(size_t row) {
+    const double grams = grams_[row];
+    const auto equals = [grams](double sum) { return std::abs(grams - sum) <= 0.5 + 1e-3 * sum; };
+    const bool is_sum = equals(sum_) || equals(sum_since_total_);
+    const bool ends_as_sum = row == last_row_ && jobs_ >= 2 && equals(sum_);
+    const size_t words = CountWords(row);
     const bool is_bare = words < words_of_a_job_;
-    const bool is_last = row + 1 == table.rows();
-    // A job may be called "total", but its row is then as full as the others.
-    if (is_labelled && (is_sum || is_bare || is_last || words == 1)) return true;
-    if (is_sum && is_last && (is_bare || grams > capacity_)) return true;
-    last_is_suspect_ = is_sum && is_last;
+    // A job may be called "total", but its row is then as full as the others, and is not their sum.
+    const bool stands_out = is_sum || is_bare;
+    const Says label = stands_out || words == 1 || row == last_row_ ? Label(row) : Says::kNo;
+    if (label == Says::kWholly || (label == Says::kPartly && stands_out) ||
+        (ends_as_sum && (is_bare || grams > capacity_))) {
+      sum_since_total_ = 0;
+      return true;
+    }
+    last_is_suspect_ |= ends_as_sum;
     if (grams > 0) {
       sum_ += grams;
+      sum_since_total_ += grams;
       ++jobs_;
       words_of_a_job_ = words;
     }
     return false;
   }
 
-  // Whether the last row was taken for a job although it equals the sum of the others.
+  // Whether the last weight was taken for a job although it equals the sum of the others.
   bool last_is_suspect() const { return last_is_suspect_; }
 
  private:
-  static bool IsLabel(absl::string_view cell) {
-    static const std::set<std::string> kLabels = {"total",  "totals",  "grand total", "subtotal",
-                                                  "sum",    "average", "mean",        "summe",
-                                                  "gesamt", "totaal",  "totale",      "somme"};
-    if (cell.size() > 16 || cell.find_first_of("0123456789_") != absl::string_view::npos)
-      return false;
-    return kLabels.contains(Folded(cell.substr(0, cell.find(':'))));
+  // Cells other than the weight that hold more than a number or a date.
+  size_t CountWords(size_t row) const {
+    size_t words = 0;
+    for (size_t column = 0; column < sheet_.table().Width(row); ++column) {
+      const bool is_word = sheet_.table().Cell(row, column).find_first_not_of("0123456789.,-") !=
+                           absl::string_view::npos;
+      words += is_word && column != sheet_.weight_column() ? 1 : 0;
+    }
+    return words;
+  }
+
+  Says Label(size_t row) const {
+    Says label = Says::kNo;
+    for (size_t column = 0; column < sheet_.table().Width(row); ++column)
+      label = std::max(label, NamesTotal(sheet_.table().Cell(row, column)));
+    return label;
   }
 
   const Sheet& sheet_;
+  const std::vector<double>& grams_;
   int capacity_;
+  size_t last_row_ = 0;
   double sum_ = 0;
+  double sum_since_total_ = 0;
   int64_t jobs_ = 0;
   size_t words_of_a_job_ = 0;
   bool last_is_suspect_ = false;
@@ -182,14 +199,18 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
   const Table& table = sheet.table();
   Orders orders;
   std::map<int32_t, double> distribution;
-  TotalsFinder totals_finder(sheet, options.capacity);
+  TotalsFinder totals_finder(sheet, grams, options.capacity);
   LeftOut totals;
   LeftOut unusable;
   int64_t filtered = 0;
+  size_t line_with_break = 0;
+  bool is_row_per_job = true;
   for (size_t row = sheet.first_row(); row < table.rows(); ++row) {
     const absl::string_view cell = table.Cell(row, sheet.weight_column());
     if (sheet.IsRepeatedHeader(row)) continue;
-    if (totals_finder.IsTotal(row, grams[row])) {
+    if (table.HasLineBreak(row) && line_with_break == 0) line_with_break = table.Line(row);
+    if (std::isnan(grams[row])) RETURN_IF_ERROR(sheet.CheckIsData(row, options));
+    if (totals_finder.IsTotal(row)) {
       totals.Add(table.Line(row), cell);
     } else if (!filter.Keeps(table, row)) {
       ++filtered;
@@ -201,24 +222,31 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
                       " g: check --capacity and --unit, or remove the row");
     } else if (count_column && !(counts[row] >= 0)) {
       return BadInput("line ", table.Line(row), ": ", Quoted(table.Cell(row, *count_column)),
-                      " is not a count or a probability");
+                      " is not a count or a probability: mend it, or pass --count-column none");
     } else {
       const int32_t weight = RoundedUp(grams[row], options);
       distribution[weight] += counts[row];
-      if (!count_column) orders.jobs.push_back(weight);
+      orders.jobs.push_back(weight);
+      is_row_per_job &= counts[row] == 1;
       ++orders.rows_used;
     }
   }
 
+  if (!is_row_per_job) orders.jobs.clear();
   orders.rows_without_weight = unusable.count();
   orders.notes.push_back(absl::StrCat(
-      "Read ", orders.rows_used, " rows, with weights from column ",
-      sheet.Name(sheet.weight_column()),
+      "Read ", Rows(orders.rows_used), count_column ? "" : " of one job each",
+      ", with weights from column ", sheet.Name(sheet.weight_column()),
       count_column ? " and counts from column " + sheet.Name(*count_column) : "", "."));
   if (filtered > 0)
-    orders.notes.push_back(absl::StrCat("Left out ", filtered, " that do not match --where."));
+    orders.notes.push_back(absl::StrCat("Left out ", Rows(filtered), " by --where."));
   unusable.Report("without a usable weight", orders.notes);
   totals.Report("of totals", orders.notes);
+  if (line_with_break != 0) {
+    orders.notes.push_back(absl::StrCat("A quoted cell runs over several lines, up to line ",
+                                        line_with_break,
+                                        ". If that is a stray quote, it hides jobs."));
+  }
   if (totals_finder.last_is_suspect()) {
     orders.notes.emplace_back(
         "The last weight is the sum of the others, and was read as a job. Remove it if it is a "

@@ -5,12 +5,12 @@
 #include <numeric>
 #include <set>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_split.h"
+
 #include "orders/quantity.h"
+#include "orders/words.h"
 #include "support/status.h"
 
 namespace reelgym::client {
@@ -20,22 +20,10 @@ namespace {
 constexpr size_t kSampledRows = 200;
 constexpr size_t kMaxColumns = 1000;
 
-// "usedWeight [g]" is used, weight, g.
-std::vector<std::string> WordsOf(absl::string_view name) {
-  std::string spaced;
-  for (size_t i = 0; i < name.size(); ++i) {
-    if (i > 0 && absl::ascii_isupper(name[i]) && absl::ascii_islower(name[i - 1])) spaced += ' ';
-    spaced += absl::ascii_ispunct(name[i]) ? ' ' : name[i];
-  }
-  return absl::StrSplit(Folded(spaced), ' ', absl::SkipEmpty());
-}
-
-bool NamesWeight(absl::string_view name) {
-  return std::ranges::any_of(WordsOf(name), [](const std::string& word) {
-    return absl::StrContains(word, "weight") || absl::StrContains(word, "gewicht") ||
-           GramsIn(word) != 0 || word == "mass" || word == "masse" || word == "poids" ||
-           word == "peso";
-  });
+// Whether a cell stands where a number should. At the top of a bare list it is no header.
+bool IsSpoiltNumber(absl::string_view cell) {
+  const bool has_digit = cell.find_first_of("0123456789") != absl::string_view::npos;
+  return (has_digit || IsPlaceholder(cell)) && !NamesWeight(cell);
 }
 
 struct RowShape {
@@ -74,9 +62,12 @@ std::optional<size_t> FindHeader(const Table& table) {
       fullest_numeric = std::max(fullest_numeric, shape.filled);
       continue;
     }
-    // Rows with numbers are the data, unless a wider row that names a weight is still to come.
-    const bool is_above_data =
-        2 * fullest_numeric <= fullest || (shape.names_weight && shape.filled > fullest_numeric);
+    if (table.Width(row) == 1 && IsSpoiltNumber(table.Cell(row, 0))) continue;
+    // Rows with numbers are the data, unless the first row that names a weight is wider and later.
+    const bool has_named =
+        header && shapes[*header].names_weight && 2 * shapes[*header].filled > fullest;
+    const bool is_above_data = 2 * fullest_numeric <= fullest ||
+                               (shape.names_weight && !has_named && shape.filled > fullest_numeric);
     if (is_above_data && (!header || likeness(row) > likeness(*header))) header = row;
   }
   // A title alone, above rows of several cells, is no header. It counts as a row without a weight.
@@ -152,18 +143,17 @@ absl::Status Sheet::FindWeights(const OrdersOptions& options) {
     ASSIGN_OR_RETURN(weight_column_, Find("--column", options.column));
     return absl::OkStatus();
   }
-  const std::vector<size_t> numeric = NumericColumns();
+  const std::vector<size_t> numeric =
+      ColumnsWith([](absl::string_view cell) { return ParseQuantity(cell).has_value(); });
   if (numeric.empty()) return BadInput("no column holds numbers");
   std::vector<size_t> named;
   for (size_t column : numeric) {
-    if (header_ && NamesWeight(table_.Cell(*header_, column))) named.push_back(column);
+    if (NamesWeight(Title(column))) named.push_back(column);
   }
   const bool is_distribution = !header_ && width_ == 2 && numeric.size() == 2 && SumsToOne(1);
   if (named.empty() && (width_ == 1 || is_distribution || (!header_ && numeric.size() == 1)))
     named = {numeric[0]};
-  // These are weights or rates, but not of a job.
-  if (named.size() == 1 &&
-      !Says(named[0], {"spool", "reel", "remaining", "left", "price", "cost", "density"})) {
+  if (named.size() == 1 && !NamesOtherWeight(Title(named[0]))) {
     weight_column_ = named[0];
     return absl::OkStatus();
   }
@@ -172,17 +162,14 @@ absl::Status Sheet::FindWeights(const OrdersOptions& options) {
 }
 
 absl::Status Sheet::FindUnit(const OrdersOptions& options) {
-  for (const std::string& word : Words(weight_column_))
-    header_unit_ = std::max(header_unit_, GramsIn(word));
-  if (options.unit.empty() && Says(weight_column_, {"mg", "oz", "ounces", "lb", "lbs", "pounds",
-                                                    "mm", "cm", "m", "length"})) {
+  header_unit_ = NamedUnit(Title(weight_column_));
+  if (!options.unit.empty()) return absl::OkStatus();
+  if (NamesForeignUnit(Title(weight_column_))) {
     return BadInput("column ", Name(weight_column_),
                     " is not in g or kg: convert it, or pass --unit if it is");
   }
-  for (size_t column = 0; column < width_ && options.unit.empty(); ++column) {
-    const std::vector<std::string> words = Words(column);
-    if (header_unit_ == 0 && words.size() == 1 &&
-        Says(column, {"unit", "units", "uom", "einheit"})) {
+  for (size_t column = 0; column < width_ && header_unit_ == 0; ++column) {
+    if (column != weight_column_ && NamesUnitColumn(Title(column))) {
       return BadInput("the units are in column ", Name(column),
                       ": pass --unit, with --where if they differ");
     }
@@ -197,23 +184,27 @@ absl::Status Sheet::FindCounts(const OrdersOptions& options) {
     return count_column_ == weight_column_ ? BadInput("--count-column is the weight column")
                                            : absl::OkStatus();
   }
-  std::vector<size_t> others = NumericColumns();
-  std::erase(others, weight_column_);
-  std::vector<size_t> named;
-  for (size_t column : others) {
-    const bool is_count =
-        Says(column, {"count", "counts", "jobs", "qty", "quantity", "frequency", "freq", "anzahl",
-                      "n", "probability", "probabilities", "prob", "p", "share", "percent"}) &&
-        !Says(column, {"layer", "layers", "tool", "error", "infill", "progress"});
-    if (is_count || (width_ == 2 && SumsToOne(column))) named.push_back(column);
+  std::vector<size_t> sure;
+  std::vector<size_t> possible;
+  for (size_t column : ColumnsWith([](absl::string_view cell) { return !cell.empty(); })) {
+    if (column == weight_column_) continue;
+    const Says says = NamesCount(Title(column));
+    // Two columns, with distinct weights first and numbers second, look like a distribution.
+    const bool is_paired =
+        width_ == 2 && column == 1 && ParseQuantity(table_.Cell(first_row(), 1)) && !HasRepeats(0);
+    if (says == Says::kWholly || (width_ == 2 && SumsToOne(column))) sure.push_back(column);
+    if (says != Says::kNo || is_paired) possible.push_back(column);
   }
-  if (named.size() == 1) count_column_ = named[0];
-  // A list of distinct weights with some other number after each looks like a distribution.
-  const bool might_count =
-      width_ == 2 && weight_column_ == 0 && others.size() == 1 && !HasRepeats(0);
-  if (named.size() == 1 || (named.empty() && !might_count)) return absl::OkStatus();
-  return BadInput("does a column count the jobs? Pass --count-column with none or one of ",
-                  Names(named.empty() ? others : named));
+  // A total weight beside a count may be that of all the copies together.
+  if (sure.size() == 1 && NamesTotal(Title(weight_column_)) == Says::kNo) {
+    count_column_ = sure[0];
+  } else if (!possible.empty()) {
+    return BadInput(
+        "does a column say how many jobs have each row's weight? Pass --count-column with none or "
+        "one of ",
+        Names(possible));
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<size_t> Sheet::Find(const char* flag, const std::string& name) const {
@@ -221,7 +212,7 @@ absl::StatusOr<size_t> Sheet::Find(const char* flag, const std::string& name) co
   std::iota(all.begin(), all.end(), 0);
   std::vector<size_t> matches;
   for (size_t column : all) {
-    if (header_ && Folded(table_.Cell(*header_, column)) == Folded(name)) matches.push_back(column);
+    if (header_ && Folded(Title(column)) == Folded(name)) matches.push_back(column);
   }
   if (matches.size() == 1) return matches[0];
   if (matches.size() > 1)
@@ -232,13 +223,35 @@ absl::StatusOr<size_t> Sheet::Find(const char* flag, const std::string& name) co
 }
 
 bool Sheet::IsRepeatedHeader(size_t row) const {
-  return header_ && !table_.Cell(row, weight_column_).empty() &&
-         table_.Cell(row, weight_column_) == table_.Cell(*header_, weight_column_);
+  for (size_t column = 0; column < width_; ++column) {
+    if (table_.Cell(row, column) != Title(column)) return false;
+  }
+  return true;
+}
+
+absl::Status Sheet::CheckIsData(size_t row, const OrdersOptions& options) const {
+  const absl::string_view cell = table_.Cell(row, weight_column_);
+  if (cell.empty() || IsSpoiltNumber(cell) || row + 1 == table_.rows()) return absl::OkStatus();
+  const RowShape shape = ShapeOf(table_, row);
+  const bool is_only_unit = cell.size() <= 8 && (NamedUnit(cell) != 0 || NamesForeignUnit(cell));
+  if (is_only_unit && (!options.unit.empty() || NamedUnit(cell) == std::max(header_unit_, 1.0)))
+    return absl::OkStatus();
+  if (is_only_unit)
+    return BadInput("line ", table_.Line(row), " gives the unit ", Quoted(cell),
+                    ": pass --unit, or convert to g or kg");
+  if (header_ && shape.numbers == 0 && shape.names_weight) {
+    return BadInput("line ", table_.Line(row),
+                    " looks like a second, different header: keep one table to a file");
+  }
+  return absl::OkStatus();
+}
+
+absl::string_view Sheet::Title(size_t column) const {
+  return header_ ? table_.Cell(*header_, column) : "";
 }
 
 std::string Sheet::Name(size_t column) const {
-  const bool has_name = header_ && !table_.Cell(*header_, column).empty();
-  return has_name ? Quoted(table_.Cell(*header_, column)) : absl::StrCat(column + 1);
+  return Title(column).empty() ? absl::StrCat(column + 1) : Quoted(Title(column));
 }
 
 std::string Sheet::Names(const std::vector<size_t>& columns) const {
@@ -246,22 +259,13 @@ std::string Sheet::Names(const std::vector<size_t>& columns) const {
                        [this](std::string* out, size_t column) { *out += Name(column); });
 }
 
-std::vector<std::string> Sheet::Words(size_t column) const {
-  return WordsOf(header_ ? table_.Cell(*header_, column) : "");
-}
-
-bool Sheet::Says(size_t column, std::initializer_list<const char*> words) const {
-  const std::vector<std::string> own = Words(column);
-  return std::ranges::find_first_of(own, words) != own.end();
-}
-
-std::vector<size_t> Sheet::NumericColumns() const {
+std::vector<size_t> Sheet::ColumnsWith(bool (*holds)(absl::string_view cell)) const {
   // Rows from all over the file, since a column may have been filled in only lately.
   const size_t stride = (table_.rows() - first_row()) / kSampledRows + 1;
   std::vector<size_t> columns;
   for (size_t column = 0; column < width_; ++column) {
     for (size_t row = first_row(); row < table_.rows(); row += row < kSampledRows ? 1 : stride) {
-      if (!ParseQuantity(table_.Cell(row, column))) continue;
+      if (!holds(table_.Cell(row, column))) continue;
       columns.push_back(column);
       break;
     }

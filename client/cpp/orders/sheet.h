@@ -19,6 +19,8 @@ class Sheet {
   // The data are the rows from this one on.
   size_t first_row() const { return header_ ? *header_ + 1 : 0; }
   bool IsRepeatedHeader(size_t row) const;
+  // For a row without a weight: InvalidArgument if it changes how the rows below must be read.
+  absl::Status CheckIsData(size_t row, const OrdersOptions& options) const;
 
   size_t weight_column() const { return weight_column_; }
   std::optional<size_t> count_column() const { return count_column_; }
@@ -37,10 +39,10 @@ class Sheet {
   absl::Status FindWeights(const OrdersOptions& options);
   absl::Status FindUnit(const OrdersOptions& options);
   absl::Status FindCounts(const OrdersOptions& options);
-  // Whether the column's header has one of these words.
-  bool Says(size_t column, std::initializer_list<const char*> words) const;
-  std::vector<std::string> Words(size_t column) const;
-  std::vector<size_t> NumericColumns() const;
+  // Empty without a header.
+  absl::string_view Title(size_t column) const;
+  // The columns in which some cell of the data is such.
+  std::vector<size_t> ColumnsWith(bool (*holds)(absl::string_view cell)) const;
   bool SumsToOne(size_t column) const;
   bool HasRepeats(size_t column) const;
   std::string Names(const std::vector<size_t>& columns) const;

@@ -3,6 +3,8 @@
 #include <csv.h>
 
 #include <algorithm>
+#include <clocale>
+#include <cwctype>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_join.h"
@@ -107,6 +109,12 @@ absl::string_view Table::Cell(size_t row, size_t column) const {
   return absl::string_view(text_).substr(starts_[cell], starts_[cell + 1] - starts_[cell]);
 }
 
+bool Table::HasLineBreak(size_t row) const {
+  const size_t first = starts_[rows_[row].first_cell];
+  const size_t end = starts_[rows_[row].first_cell + rows_[row].cells];
+  return absl::string_view(text_).substr(first, end - first).find('\n') != absl::string_view::npos;
+}
+
 Table Table::Transposed() && {
   const Row only = rows_.front();
   rows_.clear();
@@ -131,9 +139,14 @@ absl::string_view Trimmed(absl::string_view text) {
 
 std::string Folded(absl::string_view text) {
   std::string folded = absl::AsciiStrToLower(Trimmed(text));
-  // The capitals of Latin-1, which in UTF-8 lie 0x20 below their small letters too.
-  for (size_t i = 1; i < folded.size(); ++i) {
-    if (folded[i - 1] == '\xc3' && (folded[i] & 0xe0) == 0x80) folded[i] |= 0x20;
+  // The Latin, Greek and Cyrillic letters beyond ASCII all take two bytes.
+  static const locale_t kUnicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
+  for (size_t i = 1; i < folded.size() && kUnicode != nullptr; ++i) {
+    if ((folded[i - 1] & 0xe0) != 0xc0) continue;
+    const wint_t lower = towlower_l((folded[i - 1] & 0x1f) << 6 | (folded[i] & 0x3f), kUnicode);
+    if (lower < 0x80 || lower >= 0x800) continue;
+    folded[i - 1] = static_cast<char>(0xc0 | lower >> 6);
+    folded[i] = static_cast<char>(0x80 | (lower & 0x3f));
   }
   folded = absl::StrReplaceAll(folded, {{"\u00a0", " "}});
   return absl::StrJoin(absl::StrSplit(folded, absl::ByAnyChar(" \t\r\n"), absl::SkipEmpty()), " ");

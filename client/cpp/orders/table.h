@@ -26,6 +26,7 @@ class Table {
   size_t Width(size_t row) const { return rows_[row].cells; }
   // Empty beyond the row's width.
   absl::string_view Cell(size_t row, size_t column) const;
+  bool HasLineBreak(size_t row) const;
   // Where the row ends in the text, from 1.
   size_t Line(size_t row) const { return rows_[row].line; }
 

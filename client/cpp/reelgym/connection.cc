@@ -82,9 +82,9 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ConnectionOptions o
   std::unique_ptr<LocalServer> local_server;
   if (options.addresses.empty()) {
     ASSIGN_OR_RETURN(local_server, LocalServer::Start(options.server_flags));
-    // Nobody will restart it, so there is nothing to be patient for.
+    // Nobody will restart it, so patience need only cover a reconnection.
     options = {.addresses = {local_server->address()},
-               .patience = absl::ZeroDuration(),
+               .patience = absl::Seconds(2),
                .keepalive = options.keepalive};
   }
   if (options.addresses.size() > 1 && std::ranges::any_of(options.addresses, IsSocket)) {
@@ -98,6 +98,7 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ConnectionOptions o
     const absl::StatusOr<HostAndPort> first = SplitAddress(options.addresses[0]);
     options.server_name = first.ok() ? first->host : "localhost";
   }
+  KeepGrpcRunning();
   std::shared_ptr<Connection> connection(new Connection(std::move(options)));
   connection->local_server_ = std::move(local_server);
   RETURN_IF_ERROR(connection->Explain(connection->Refresh()));

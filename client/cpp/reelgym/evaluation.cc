@@ -45,8 +45,10 @@ EvaluationPlan::EvaluationPlan(const v1::DescribeResponse& description, uint64_t
 absl::StatusOr<Evaluation> Evaluate(RolloutClient& client, const EvaluationPlan& plan,
                                     const v1::Policy& policy) {
   const int chains = plan.request.chains();
-  // A chunk has a block for each of a server's threads.
-  const int per_chunk = kBlock * client.server_threads();
+  // A chunk has a block for each of a server's threads, as far as there are blocks for every
+  // server.
+  const int per_chunk = kBlock * std::clamp(chains / kBlock / client.server_count(), 1,
+                                            std::min(client.server_threads(), 8));
   Evaluation evaluation = {std::vector<double>(chains)};
   RETURN_IF_ERROR(
       client.ForEachChunk((chains + per_chunk - 1) / per_chunk, [&](int chunk) -> absl::Status {

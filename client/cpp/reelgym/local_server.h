@@ -29,7 +29,6 @@ class LocalServer {
   ~LocalServer();
 
   const std::string& address() const { return address_; }
-  pid_t pid() const { return pid_; }
 
  private:
   LocalServer(pid_t pid, int socket) : pid_(pid), socket_(socket) {}

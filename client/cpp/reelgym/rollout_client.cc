@@ -16,6 +16,7 @@ using Stub = v1::RolloutService::Stub;
 
 // A frozen server is noticed by its pings. This bounds a call to one that only seems alive.
 constexpr absl::Duration kCallTimeout = absl::Hours(1);
+constexpr int kMaxOutages = 5;
 constexpr absl::Duration kPoll = absl::Milliseconds(100);
 
 }  // namespace
@@ -59,8 +60,10 @@ absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& atte
   const absl::Duration patience =
       learned_->answered ? connection_->options().patience : absl::ZeroDuration();
   absl::Time give_up = absl::InfiniteFuture();
+  int outages = 0;
   for (absl::Duration pause = absl::Milliseconds(10);; pause = std::min(2 * pause, 4 * kPoll)) {
     RETURN_IF_ERROR(CheckInterrupted());
+    const absl::Time began = absl::Now();
     Call call(*this);
     absl::Status status = attempt(call);
     if (status.ok()) {
@@ -72,6 +75,10 @@ absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& atte
     if (absl::IsCancelled(status)) status = absl::UnavailableError("the server stopped");
     if (!absl::IsUnavailable(status) || patience == absl::ZeroDuration())
       return connection_->Explain(status);
+    // An attempt that outlasted the pings had a live server, so this is a new outage. A call that
+    // brings down every server that it reaches must still end.
+    const bool was_served = absl::Now() - began > 3 * connection_->options().keepalive;
+    if (was_served && ++outages < kMaxOutages) give_up = absl::InfiniteFuture();
     give_up = std::min(give_up, absl::Now() + patience);
     if (absl::Now() >= give_up) {
       return WithContext("gave up after " + absl::FormatDuration(patience),

@@ -43,6 +43,7 @@ class RolloutClient {
 
   // Cancelled once interrupted, for callers' own long loops.
   absl::Status CheckInterrupted() const;
+  int server_count() const { return connection_->ServerCount(); }
   // As the latest `Describe` reported.
   int server_threads() const { return learned_->threads; }
 

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from reelgym import render
+from reelgym import inputs, render
 from reelgym.errors import RequestError
 from reelgym.session import EnvOptions, Observed, Session
 
@@ -36,8 +36,9 @@ class ReelEnv(gymnasium.Env[NDArray[Any], np.int64]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
+        seed = None if seed is None else inputs.whole("the seed", seed, 0, 2**64 - 1)
         observed = self._session.reset(seed, options)
-        super().reset(seed=None if seed is None else int(seed))
+        super().reset(seed=seed)
         return observed.values[0], row_info(observed, 0)
 
     def step(

@@ -6,7 +6,7 @@ import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Protocol, TypedDict, runtime_checkable
 
 import numpy as np
 from google.protobuf.message import DecodeError
@@ -17,7 +17,17 @@ from reelgym.errors import RequestError
 from reelgym.v1 import policy_pb2, problem_pb2
 
 ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
-PolicySource = str | os.PathLike[str]
+
+
+@runtime_checkable
+class HoldsPolicy(Protocol):
+    """A `reelgym.Policy`."""
+
+    @property
+    def message(self) -> policy_pb2.Policy: ...
+
+
+PolicySource = str | os.PathLike[str] | HoldsPolicy
 
 _POLICY_MAGIC = policy_pb2.Policy(format="reelgym-policy").SerializeToString()
 _POLICY_NAMES = ("random", "first-fit", "best-fit", "index", "pair-index", "exact")
@@ -125,7 +135,9 @@ def make_problem(where: Where, default: problem_pb2.Problem | None = None) -> pr
 
 
 def make_policy(source: PolicySource) -> policy_pb2.Policy:
-    """From a hosted policy's name, a policy file or a run folder."""
+    """From a hosted policy's name, a policy file, a run folder or a `Policy`."""
+    if isinstance(source, HoldsPolicy):
+        return source.message
     if isinstance(source, str) and source in _POLICY_NAMES:
         return policy_pb2.Policy(name=source)
     path = Path(source)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from reelgym import inputs
 from reelgym.errors import RequestError
+from reelgym.v1 import policy_pb2
 from reelgym.v1 import rollout_pb2 as wire
 
 
@@ -51,6 +52,11 @@ class Policy:
         except BaseException:
             self.close()
             raise
+
+    @property
+    def message(self) -> policy_pb2.Policy:
+        """The policy as the protocol carries it."""
+        return self._request.policy
 
     def _act(self, observations: ArrayLike, explain: bool = False) -> wire.ActResponse:
         grams = inputs.whole_array("observations in grams", observations, 0, 2**31 - 1)

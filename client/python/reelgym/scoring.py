@@ -80,7 +80,7 @@ def score(
         seed = inputs.whole("the seed", seed, 0, 2**64 - 1)
         plan = _plan(description, seed, inputs.whole("steps", steps, 1, 10**12))
         identity = plan.SerializeToString()
-        if callable(policy):
+        if callable(policy) and not isinstance(policy, inputs.HoldsPolicy):
             options = cast(EnvOptions, {**where, "observation": observation, "reward": "early"})
             session = Session(options, plan.chains)
             with contextlib.closing(session):

@@ -97,12 +97,14 @@ class Session:
         inputs.check_keywords(options, EnvOptions)
         advisor = options.get("advisor")
         # Gymnasium's own way to ask for no limit is -1.
-        limit = 0 if max_episode_steps in (None, -1) else max_episode_steps
+        limit = 0
+        if max_episode_steps not in (None, -1):
+            limit = inputs.whole("max_episode_steps", max_episode_steps, 1, 2**62)
         self._where: inputs.Where = options
         self._config = wire.EnvironmentConfig(
             problem=inputs.make_problem(options),
             num_envs=inputs.whole("num_envs", num_envs),
-            max_episode_steps=inputs.whole("max_episode_steps", limit, 0, 2**62),
+            max_episode_steps=limit,
             autoreset=_AUTORESET[autoreset],
             observation=_choice("observation", options.get("observation", "grams"), _OBSERVATIONS),
             reward=_choice("reward", options.get("reward", "discard"), _REWARDS),
@@ -222,7 +224,9 @@ class Session:
         try:
             request.restore.ParseFromString(snapshot)
         except DecodeError:
-            raise RequestError("the snapshot is cut off or damaged") from None
+            request.restore.Clear()
+        if not request.restore.HasField("config"):
+            raise RequestError("the snapshot is cut off or damaged")
         # The spaces are fixed, so this takes only its own kind of environment.
         for field in wire.EnvironmentConfig.DESCRIPTOR.fields:
             if getattr(request.restore.config, field.name) != getattr(self._config, field.name):

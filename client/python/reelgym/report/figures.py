@@ -53,6 +53,8 @@ def learning_curve(metrics: Sequence[Row], optimum: Row | None) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if optimum:
         axes.axhline(optimum["lower"], color="black", linestyle="--", label=_bound_label(optimum))
+        axes.update_datalim([(0, 0.97 * optimum["lower"])])
+        axes.autoscale_view()
         axes.legend(frameon=False)
     _scale_waste(axes, waste)
     return figure

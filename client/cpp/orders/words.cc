@@ -1,0 +1,105 @@
+#include "orders/words.h"
+
+#include <algorithm>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_split.h"
+#include "orders/quantity.h"
+#include "orders/table.h"
+
+namespace reelgym::client {
+namespace {
+
+using Vocabulary = std::set<std::string>;
+
+Vocabulary Listed(absl::string_view words) { return absl::StrSplit(words, ' '); }
+
+// "usedWeight [g]" is used, weight, g.
+std::vector<std::string> WordsOf(absl::string_view name) {
+  std::string spaced;
+  for (size_t i = 0; i < name.size(); ++i) {
+    if (i > 0 && absl::ascii_isupper(name[i]) && absl::ascii_islower(name[i - 1])) spaced += ' ';
+    spaced += absl::ascii_ispunct(name[i]) ? ' ' : name[i];
+  }
+  return absl::StrSplit(Folded(spaced), ' ', absl::SkipEmpty());
+}
+
+// `fillers` may stand beside the vocabulary's words without changing what is said.
+Says Match(absl::string_view name, const Vocabulary& vocabulary, const Vocabulary& fillers = {}) {
+  bool any = false;
+  bool all = true;
+  for (const std::string& word : WordsOf(name)) {
+    any |= vocabulary.contains(word);
+    all &= vocabulary.contains(word) || fillers.contains(word);
+  }
+  if (!any) return Says::kNo;
+  return all ? Says::kWholly : Says::kPartly;
+}
+
+bool Mentions(absl::string_view name, const Vocabulary& vocabulary) {
+  return Match(name, vocabulary) != Says::kNo;
+}
+
+}  // namespace
+
+bool NamesWeight(absl::string_view name) {
+  static const Vocabulary kWords = Listed("mass masse massa poids peso waga vikt");
+  const std::string folded = Folded(name);
+  return absl::StrContains(folded, "weight") || absl::StrContains(folded, "gewicht") ||
+         NamedUnit(name) != 0 || Mentions(name, kWords);
+}
+
+bool NamesOtherWeight(absl::string_view name) {
+  static const Vocabulary kWords =
+      Listed("spool reel remaining left waste support purge shipping flow price cost density");
+  return Mentions(name, kWords);
+}
+
+double NamedUnit(absl::string_view name) {
+  double grams = 0;
+  for (const std::string& word : WordsOf(name)) grams = std::max(grams, GramsIn(word));
+  return grams;
+}
+
+bool NamesForeignUnit(absl::string_view name) {
+  static const Vocabulary kWords = Listed(
+      "mg oz ounce ounces lb lbs pound pounds mm cm m meter meters metre metres ml length volume");
+  return Mentions(name, kWords);
+}
+
+bool NamesUnitColumn(absl::string_view name) {
+  static const Vocabulary kWords = Listed("unit units uom einheit");
+  static const Vocabulary kFillers = Listed("weight mass gewicht of measure");
+  return Match(name, kWords, kFillers) == Says::kWholly;
+}
+
+Says NamesCount(absl::string_view name) {
+  static const Vocabulary kWords = Listed(
+      "count counts jobs prints qty quantity copies pcs pieces times frequency freq anzahl menge "
+      "probability probabilities prob share percent percentage");
+  static const Vocabulary kFillers = Listed("number no of job print printed relative");
+  // Slicers export many counts that are plainly not of jobs.
+  static const Vocabulary kOthers =
+      Listed("layer layers wall walls tool error errors infill progress");
+  if (Mentions(name, kOthers)) return Says::kNo;
+  return name == "%" ? Says::kPartly : Match(name, kWords, kFillers);
+}
+
+Says NamesTotal(absl::string_view name) {
+  static const Vocabulary kWords = Listed(
+      "total totals subtotal sum average avg mean median min max count summe gesamt totaal totale "
+      "somme");
+  static const Vocabulary kFillers = Listed("grand sub weight g kg");
+  return Match(name, kWords, kFillers);
+}
+
+bool IsPlaceholder(absl::string_view cell) {
+  static const Vocabulary kWords = Listed("- ? n/a na nan null none inf infinity");
+  return absl::StartsWith(cell, "#") || kWords.contains(Folded(cell));
+}
+
+}  // namespace reelgym::client
