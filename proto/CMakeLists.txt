@@ -1,24 +1,34 @@
-# The contract, compiled to C++.
+# The contract, and gRPC's health protocol, compiled to C++.
 
 set(generated_dir ${PROJECT_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${generated_dir})
-set(protos)
-set(generated)
-foreach(name problem policy environment rollout)
-  list(APPEND protos ${CMAKE_CURRENT_SOURCE_DIR}/reelgym/v1/${name}.proto)
-  foreach(suffix pb.h pb.cc grpc.pb.h grpc.pb.cc)
-    list(APPEND generated ${generated_dir}/reelgym/v1/${name}.${suffix})
-  endforeach()
-endforeach()
-add_custom_command(
-  OUTPUT ${generated}
-  COMMAND protobuf::protoc -I ${CMAKE_CURRENT_SOURCE_DIR} --cpp_out ${generated_dir}
-          --grpc_out ${generated_dir} --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>
-          ${protos}
-  DEPENDS ${protos})
-list(FILTER generated EXCLUDE REGEX "(problem|policy)\\.grpc")
 
-add_library(reelgym_proto STATIC ${generated})
-target_include_directories(reelgym_proto SYSTEM PUBLIC $<BUILD_INTERFACE:${generated_dir}>)
-target_link_libraries(reelgym_proto PUBLIC gRPC::grpc++ protobuf::libprotobuf)
-target_compile_options(reelgym_proto PRIVATE $<$<CONFIG:Release>:-O1>)
+# The other arguments are .proto files under `root`, without their suffix.
+function(proto_library target root)
+  set(protos)
+  set(generated)
+  foreach(name ${ARGN})
+    list(APPEND protos ${root}/${name}.proto)
+    foreach(suffix pb.h pb.cc grpc.pb.h grpc.pb.cc)
+      list(APPEND generated ${generated_dir}/${name}.${suffix})
+    endforeach()
+  endforeach()
+  add_custom_command(
+    OUTPUT ${generated}
+    COMMAND protobuf::protoc -I ${root} --cpp_out ${generated_dir}
+            --grpc_out ${generated_dir} --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>
+            ${protos}
+    DEPENDS ${protos})
+  # These two have no services.
+  list(FILTER generated EXCLUDE REGEX "(problem|policy)\\.grpc")
+  add_library(${target} STATIC ${generated})
+  target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${generated_dir}>)
+  target_link_libraries(${target} PUBLIC gRPC::grpc++ protobuf::libprotobuf)
+  target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+endfunction()
+
+proto_library(reelgym_proto ${CMAKE_CURRENT_SOURCE_DIR}
+  reelgym/v1/problem reelgym/v1/policy reelgym/v1/environment reelgym/v1/rollout)
+
+find_path(GRPC_PROTO_DIR grpc/health/v1/health.proto PATHS /usr/share/grpc-proto REQUIRED)
+proto_library(reelgym_health_proto ${GRPC_PROTO_DIR} grpc/health/v1/health)

@@ -5,7 +5,7 @@ packages_of() {
   case $1 in
     server)
       echo g++ cmake ninja-build pkg-config libgrpc++-dev libprotobuf-dev protobuf-compiler \
-        protobuf-compiler-grpc libabsl-dev libspdlog-dev libhwy-dev librandom123-dev libtbb-dev \
+        protobuf-compiler-grpc grpc-proto libabsl-dev libspdlog-dev libhwy-dev librandom123-dev libtbb-dev \
         libglpk-dev libcli11-dev nlohmann-json3-dev libcsv-dev libssl-dev zlib1g-dev \
         prometheus-cpp-dev libcivetweb-dev libcurl4-openssl-dev
       ;;

@@ -38,9 +38,9 @@ reelgym_library(reelgym_calls HOT
   PUBLIC reelgym_sim reelgym_proto)
 
 reelgym_library(reelgym_service
-  SOURCES service/auth.cc service/handlers.cc service/logging.cc service/metrics.cc
-          service/probe.cc service/server.cc
-  PUBLIC reelgym_calls prometheus-cpp::pull spdlog::spdlog
+  SOURCES service/auth.cc service/handlers.cc service/health.cc service/logging.cc
+          service/metrics.cc service/probe.cc service/server.cc
+  PUBLIC reelgym_calls reelgym_health_proto prometheus-cpp::pull spdlog::spdlog
   PRIVATE gRPC::grpc++_reflection OpenSSL::Crypto nlohmann_json::nlohmann_json)
 
 reelgym_program(reelgym-server SOURCES main.cc PRIVATE reelgym_service CLI11::CLI11)

@@ -14,38 +14,76 @@ HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-void DrawJobs(int shift, const int32_t* thresholds, const int32_t* weights, BlockStream& streams,
-              std::span<Lanes<int32_t>> jobs) {
-  const hn::CappedTag<uint32_t, kLanes> du;
-  const hn::RebindToSigned<decltype(du)> d;
-  const auto rest_mask = hn::Set(du, (1U << shift) - 1);
+using DU = hn::CappedTag<uint32_t, kLanes>;
+using DI = hn::RebindToSigned<DU>;
+
+// `Stream::Next` in every lane.
+HWY_INLINE hn::Vec<DI> NextBits(hn::Vec<DU>& s0, hn::Vec<DU>& s1, hn::Vec<DU>& s2,
+                                hn::Vec<DU>& s3) {
+  const auto bits = hn::Add(hn::RotateRight<32 - 7>(hn::Add(s0, s3)), s0);
+  const auto shifted = hn::ShiftLeft<9>(s1);
+  s2 = hn::Xor(s2, s0);
+  s3 = hn::Xor(s3, s1);
+  s1 = hn::Xor(s1, s2);
+  s0 = hn::Xor(s0, s3);
+  s2 = hn::Xor(s2, shifted);
+  s3 = hn::RotateRight<32 - 11>(s3);
+  return hn::BitCast(DI(), bits);
+}
+
+// Turns random bits into jobs in place: by permutes if the table fits a vector, and otherwise one
+// at a time. Gather instructions are slower than that on many CPUs.
+HWY_INLINE void BitsToJobs(const AliasTable& table, int32_t* values, size_t count) {
+  const DI d;
+  size_t i = 0;
+  if (table.buckets() <= hn::Lanes(d)) {
+    const auto thresholds = hn::LoadU(d, table.thresholds.data());
+    const auto firsts = hn::LoadU(d, table.weights.data());
+    const auto seconds = hn::LoadU(d, table.weights.data() + table.buckets());
+    const auto rest_mask = hn::Set(d, (1 << table.shift) - 1);
+    const auto shift = static_cast<int>(table.shift);
+    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+      const auto bits = hn::LoadU(d, values + i);
+      const auto bucket =
+          hn::IndicesFromVec(d, hn::BitCast(d, hn::ShiftRightSame(hn::BitCast(DU(), bits), shift)));
+      const auto is_first =
+          hn::Lt(hn::And(bits, rest_mask), hn::TableLookupLanes(thresholds, bucket));
+      hn::StoreU(hn::IfThenElse(is_first, hn::TableLookupLanes(firsts, bucket),
+                                hn::TableLookupLanes(seconds, bucket)),
+                 d, values + i);
+    }
+  }
+  for (; i < count; ++i) values[i] = table.JobFor(values[i]);
+}
+
+void DrawRows(const AliasTable& table, BlockStream& streams, std::span<Lanes<int32_t>> jobs) {
+  const DU du;
   for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(du)) {
     auto s0 = hn::Load(du, &streams.state[0][lane]);
     auto s1 = hn::Load(du, &streams.state[1][lane]);
     auto s2 = hn::Load(du, &streams.state[2][lane]);
     auto s3 = hn::Load(du, &streams.state[3][lane]);
-    for (Lanes<int32_t>& row : jobs) {
-      const auto bits = hn::Add(hn::RotateRight<32 - 7>(hn::Add(s0, s3)), s0);
-      const auto shifted = hn::ShiftLeft<9>(s1);
-      s2 = hn::Xor(s2, s0);
-      s3 = hn::Xor(s3, s1);
-      s1 = hn::Xor(s1, s2);
-      s0 = hn::Xor(s0, s3);
-      s2 = hn::Xor(s2, shifted);
-      s3 = hn::RotateRight<32 - 11>(s3);
-
-      const auto bucket = hn::BitCast(d, hn::ShiftRightSame(bits, shift));
-      const auto rest = hn::BitCast(d, hn::And(bits, rest_mask));
-      const auto second =
-          hn::IfThenZeroElse(hn::Lt(rest, hn::GatherIndex(d, thresholds, bucket)), hn::Set(d, 1));
-      hn::Store(hn::GatherIndex(d, weights, hn::Add(hn::Add(bucket, bucket), second)), d,
-                &row[lane]);
-    }
+    for (Lanes<int32_t>& row : jobs) hn::Store(NextBits(s0, s1, s2, s3), DI(), &row[lane]);
     hn::Store(s0, du, &streams.state[0][lane]);
     hn::Store(s1, du, &streams.state[1][lane]);
     hn::Store(s2, du, &streams.state[2][lane]);
     hn::Store(s3, du, &streams.state[3][lane]);
   }
+  BitsToJobs(table, reinterpret_cast<int32_t*>(jobs.data()), jobs.size() * kLanes);
+}
+
+void DrawOneEach(const AliasTable& table, std::span<Stream> streams, int32_t* jobs) {
+  const DU du;
+  size_t i = 0;
+  for (; i + hn::Lanes(du) <= streams.size(); i += hn::Lanes(du)) {
+    auto* words = reinterpret_cast<uint32_t*>(&streams[i]);
+    hn::Vec<DU> s0, s1, s2, s3;
+    hn::LoadInterleaved4(du, words, s0, s1, s2, s3);
+    hn::StoreU(NextBits(s0, s1, s2, s3), DI(), jobs + i);
+    hn::StoreInterleaved4(s0, s1, s2, s3, du, words);
+  }
+  for (; i < streams.size(); ++i) jobs[i] = static_cast<int32_t>(streams[i].Next());
+  BitsToJobs(table, jobs, streams.size());
 }
 
 }  // namespace reelgym::HWY_NAMESPACE
@@ -54,13 +92,14 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace reelgym {
 
-HWY_EXPORT(DrawJobs);
+HWY_EXPORT(DrawRows);
+HWY_EXPORT(DrawOneEach);
 
-JobSampler::JobSampler(const Problem& problem) {
+AliasTable::AliasTable(const Problem& problem) {
   // Four buckets or more keep a threshold within an int32.
   const size_t buckets = std::bit_ceil(std::max<size_t>(problem.weights().size(), 4));
-  shift_ = 32 - std::countr_zero(buckets);
-  const int64_t bucket_mass = int64_t{1} << shift_;
+  shift = 32 - std::countr_zero(buckets);
+  const int64_t bucket_mass = int64_t{1} << shift;
 
   std::vector<int64_t> mass(buckets);
   std::ranges::transform(problem.probabilities(), mass.begin(),
@@ -68,11 +107,12 @@ JobSampler::JobSampler(const Problem& problem) {
   *std::ranges::max_element(mass) +=
       (int64_t{1} << 32) - std::accumulate(mass.begin(), mass.end(), int64_t{0});
 
-  thresholds_.assign(buckets, static_cast<int32_t>(bucket_mass));
+  thresholds.assign(buckets + kLanes, static_cast<int32_t>(bucket_mass));
+  weights.resize(2 * buckets + kLanes);
   std::vector<size_t> light;
   std::vector<size_t> heavy;
   for (size_t i = 0; i < buckets; ++i) {
-    weights_.insert(weights_.end(), 2, problem.weights()[i % problem.weights().size()]);
+    weights[i] = problem.weights()[i % problem.weights().size()];
     (mass[i] < bucket_mass ? light : heavy).push_back(i);
   }
   // The masses are whole and sum exactly, so a light bucket always finds a heavy one.
@@ -80,8 +120,8 @@ JobSampler::JobSampler(const Problem& problem) {
     const size_t filled = light.back();
     const size_t donor = heavy.back();
     light.pop_back();
-    thresholds_[filled] = static_cast<int32_t>(mass[filled]);
-    weights_[2 * filled + 1] = weights_[2 * donor];
+    thresholds[filled] = static_cast<int32_t>(mass[filled]);
+    weights[buckets + filled] = weights[donor];
     mass[donor] -= bucket_mass - mass[filled];
     if (mass[donor] < bucket_mass) {
       heavy.pop_back();
@@ -91,7 +131,11 @@ JobSampler::JobSampler(const Problem& problem) {
 }
 
 void JobSampler::Draw(BlockStream& streams, std::span<Lanes<int32_t>> jobs) const {
-  HWY_DYNAMIC_DISPATCH(DrawJobs)(shift_, thresholds_.data(), weights_.data(), streams, jobs);
+  HWY_DYNAMIC_DISPATCH(DrawRows)(table_, streams, jobs);
+}
+
+void JobSampler::DrawEach(std::span<Stream> streams, std::span<int32_t> jobs) const {
+  HWY_DYNAMIC_DISPATCH(DrawOneEach)(table_, streams, jobs.data());
 }
 
 }  // namespace reelgym

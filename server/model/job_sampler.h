@@ -14,24 +14,35 @@ namespace reelgym {
 
 // Walker's alias method on one 32-bit draw a job, so probabilities are exact to 2^-32. The top
 // bits pick a bucket, and the rest pick one of its two weights.
-class JobSampler {
- public:
-  explicit JobSampler(const Problem& problem);
+struct AliasTable {
+  explicit AliasTable(const Problem& problem);
 
-  int Draw(Stream& stream) const {
-    const uint32_t bits = stream.Next();
-    const uint32_t bucket = bits >> shift_;
-    const auto rest = static_cast<int32_t>(bits & ((1U << shift_) - 1));
-    return weights_[2 * bucket + (rest < thresholds_[bucket] ? 0 : 1)];
+  size_t buckets() const { return size_t{1} << (32 - shift); }
+  int JobFor(uint32_t bits) const {
+    const size_t bucket = bits >> shift;
+    const size_t is_second = static_cast<int32_t>(bits & ((1U << shift) - 1)) >= thresholds[bucket];
+    return weights[bucket + (is_second << (32 - shift))];
   }
 
-  // Each lane gets the jobs that the scalar `Draw` gives on its stream.
+  int64_t shift;
+  // Both end in padding, for a vector load. The buckets' first weights come before their second.
+  std::vector<int32_t> thresholds;
+  std::vector<int32_t> weights;
+};
+
+// Every way of drawing gives a stream the same jobs.
+class JobSampler {
+ public:
+  explicit JobSampler(const Problem& problem) : table_(problem) {}
+
+  int Draw(Stream& stream) const { return table_.JobFor(stream.Next()); }
+  // Many jobs from each of a block's streams.
   void Draw(BlockStream& streams, std::span<Lanes<int32_t>> jobs) const;
+  // One job from each of many streams.
+  void DrawEach(std::span<Stream> streams, std::span<int32_t> jobs) const;
 
  private:
-  int shift_;
-  std::vector<int32_t> thresholds_;
-  std::vector<int32_t> weights_;
+  AliasTable table_;
 };
 
 }  // namespace reelgym

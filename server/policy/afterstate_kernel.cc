@@ -23,7 +23,7 @@ class Accumulators {
     const D16 d;
     for (int n = 0; n < net_.reels; ++n) {
       reels_[n].grams = block.reels[n];
-      for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D32())) LookUp(reels_[n], lane);
+      LookUp(reels_[n]);
     }
     for (int lane = 0; lane < kLanes; ++lane) {
       for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
@@ -102,12 +102,14 @@ class Accumulators {
                    hn::Load(d, new_row + k));
   }
 
-  HWY_INLINE void LookUp(Reel& reel, size_t lane) const {
-    const D32 d;
-    const auto grams = hn::Load(d, &reel.grams[lane]);
-    const auto index = hn::Add(grams, grams);  // A cell is two words.
-    hn::Store(hn::GatherIndex(d, &net_.cells[0].row, index), d, &reel.row[lane]);
-    hn::Store(hn::GatherIndex(d, &net_.cells[0].value, index), d, &reel.value[lane]);
+  // Plain loads, since gather instructions are several times slower on many CPUs.
+  HWY_INLINE void LookUp(Reel& reel) const {
+    const QuantizedNetwork::Cell* cells = net_.cells.data();
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const QuantizedNetwork::Cell cell = cells[static_cast<uint32_t>(reel.grams[lane])];
+      reel.row[lane] = cell.row;
+      reel.value[lane] = cell.value;
+    }
   }
 
   // The output layer of kCount chains from `lane` on, were `from` replaced by `to`. Each chain
@@ -145,8 +147,11 @@ class Accumulators {
         const auto grams = hn::Load(d, &reels_[n].grams[lane]);
         const auto source = hn::IfThenElse(hn::Lt(grams, job), hn::Set(d, net_.capacity), grams);
         hn::Store(hn::Sub(source, job), d, &next_[n].grams[lane]);
-        LookUp(next_[n], lane);
       }
+    }
+    for (int n = 0; n < reels; ++n) LookUp(next_[n]);
+    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+      const auto job = hn::Load(d, &jobs[lane]);
       auto least = hn::Set(d, std::numeric_limits<int32_t>::max());
       auto action = hn::Zero(d);
       for (int n = 0; n < reels; ++n) {

@@ -27,6 +27,7 @@ class RuleRollout {
       }
     }
     for (const Lanes<int32_t>& row : jobs) {
+      if constexpr (kRule == Rule::kIndex) LookUpNext(row);
       for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D())) Step(row, lane);
     }
     if (!jobs.empty()) Narrow(actions_, block_.actions);
@@ -38,6 +39,25 @@ class RuleRollout {
 
   static void Narrow(const Lanes<int64_t>& from, Lanes<int32_t>& to) {
     for (int lane = 0; lane < kLanes; ++lane) to[lane] = static_cast<int32_t>(from[lane]);
+  }
+
+  // Fills `next_` with the bias that each reel would have after the job. The loads are plain ones,
+  // since gather instructions are several times slower on many CPUs.
+  HWY_INLINE void LookUpNext(const Lanes<int32_t>& jobs) {
+    const D d;
+    const int reels = reels_;
+    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+      const auto job = hn::PromoteTo(d, hn::Load(hn::Rebind<int32_t, D>(), &jobs[lane]));
+      for (int n = 0; n < reels; ++n) {
+        const auto grams = hn::Load(d, &grams_[n][lane]);
+        hn::Store(hn::Sub(hn::IfThenElse(hn::Lt(grams, job), hn::Set(d, capacity_), grams), job), d,
+                  &next_[n][lane]);
+      }
+    }
+    const int64_t* bias = bias_;
+    for (int n = 0; n < reels; ++n) {
+      for (int64_t& value : next_[n]) value = bias[value];
+    }
   }
 
   HWY_INLINE void Step(const Lanes<int32_t>& jobs, size_t lane) {
@@ -60,7 +80,7 @@ class RuleRollout {
       auto score = hn::Zero(d);
       auto next_bias = hn::Zero(d);
       if constexpr (kRule == Rule::kIndex) {
-        next_bias = hn::GatherIndex(d, bias_, hn::IfThenElse(overflows, fresh, rest));
+        next_bias = hn::Load(d, &next_[n][lane]);
         score = hn::Sub(hn::IfThenElseZero(overflows, hn::ShiftLeft<kIndexBits>(grams)),
                         hn::Load(d, &held_[n][lane]));
         score = hn::Add(score, next_bias);
@@ -95,8 +115,9 @@ class RuleRollout {
   const int64_t* const bias_;
   Block& block_;
   std::array<Lanes<int64_t>, kMaxReels> grams_;
-  // Each reel's bias, carried along to save a gather.
+  // Each reel's bias, carried along to save a look-up.
   std::array<Lanes<int64_t>, kMaxReels> held_;
+  std::array<Lanes<int64_t>, kMaxReels> next_;
   Lanes<int64_t> actions_ = {};
 };
 

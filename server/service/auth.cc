@@ -16,7 +16,7 @@ namespace {
 using Digest = std::array<unsigned char, SHA256_DIGEST_LENGTH>;
 
 // Digests are compared in place of tokens, so the time taken does not tell a token's length either.
-Digest DigestOf(grpc::string_ref text) {
+Digest DigestOf(const grpc::string_ref& text) {
   Digest digest;
   SHA256(reinterpret_cast<const unsigned char*>(text.data()), text.size(), digest.data());
   return digest;

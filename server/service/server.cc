@@ -1,7 +1,7 @@
 #include "server/service/server.h"
 
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
-#include <grpcpp/health_check_service_interface.h>
+
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
 
@@ -43,7 +43,9 @@ Server::Server(const ServerOptions& options)
     : host_(options.limits, options.threads),
       metrics_(std::make_shared<Metrics>()),
       rollouts_(MakeRolloutService(host_, *metrics_)),
-      environments_(MakeEnvironmentService(host_, *metrics_)) {
+      environments_(MakeEnvironmentService(host_, *metrics_)),
+      health_(
+          {v1::RolloutService::service_full_name(), v1::EnvironmentService::service_full_name()}) {
   metrics_->AddGauge("reelgym_memory_bytes", "The part of the memory budget in use.",
                      [this] { return host_.memory().used(); });
   metrics_->AddGauge("reelgym_memory_limit_bytes", "The memory budget.",
@@ -72,7 +74,7 @@ absl::Status Server::Listen(const ServerOptions& options) {
   ASSIGN_OR_RETURN(const auto credentials, MakeCredentials(options.security, [metrics = metrics_] {
                      metrics->CountUnauthenticated();
                    }));
-  grpc::EnableDefaultHealthCheckService(true);
+
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   Configure(builder, options);
@@ -80,15 +82,12 @@ absl::Status Server::Listen(const ServerOptions& options) {
   builder.AddListeningPort(options.listen, credentials, &port);
   builder.RegisterService(rollouts_.get());
   builder.RegisterService(environments_.get());
+  builder.RegisterService(&health_);
   server_ = builder.BuildAndStart();
   if (server_ == nullptr || port == 0) {
     return absl::UnavailableError(absl::StrCat(
         "cannot listen on ", options.listen, ": the address is in use or is not this machine's",
         options.security.key.empty() ? "" : ", or the TLS key does not match its certificate"));
-  }
-  for (const char* name :
-       {v1::RolloutService::service_full_name(), v1::EnvironmentService::service_full_name()}) {
-    server_->GetHealthCheckService()->SetServingStatus(name, true);
   }
   address_ = IsSocket(options.listen) ? options.listen : WithPort(options.listen, port);
   return absl::OkStatus();
@@ -107,7 +106,7 @@ absl::Status Server::ExposeMetrics(const std::string& address) {
 }
 
 void Server::Drain(absl::Duration grace) {
-  server_->GetHealthCheckService()->Shutdown();
+  health_.StopServing();
   server_->Shutdown(absl::ToChronoTime(absl::Now() + grace));
 }
 

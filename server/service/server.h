@@ -11,6 +11,7 @@
 
 #include "absl/time/time.h"
 #include "server/service/auth.h"
+#include "server/service/health.h"
 #include "server/service/host.h"
 #include "server/service/metrics.h"
 
@@ -38,7 +39,7 @@ class Server {
   const std::string& address() const { return address_; }
   const std::string& metrics_address() const { return metrics_address_; }
 
-  // Turns health off, takes no new calls, and cancels those still open after `grace`.
+  // Turns health off, takes no new calls, and cancels those still open after `grace`. Call it once.
   void Drain(absl::Duration grace);
 
  private:
@@ -50,6 +51,7 @@ class Server {
   std::shared_ptr<Metrics> metrics_;
   std::unique_ptr<grpc::Service> rollouts_;
   std::unique_ptr<grpc::Service> environments_;
+  Health health_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<prometheus::Exposer> exposer_;
   std::string address_;

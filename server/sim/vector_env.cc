@@ -7,12 +7,36 @@
 #include "support/status.h"
 
 namespace reelgym {
+namespace {
+
+// Puts each row's job on the chosen reel, and its next job in waiting. With `early`, waste is
+// booked early.
+void TakeJobs(const Problem& problem, const Levels* early, std::span<const uint8_t> actions,
+              const int32_t* next_jobs, int32_t* row, float* rewards) {
+  const int capacity = problem.capacity();
+  const size_t reels = problem.reels();
+  for (size_t env = 0; env < actions.size(); ++env, row += reels + 1) {
+    int32_t& reel = row[actions[env]];
+    const int grams = reel;
+    // All ones on a discard. That is a coin toss to a branch predictor, hence the arithmetic.
+    const int discards = (grams - row[reels]) >> 31;
+    const int left = grams - row[reels] + (discards & (capacity - grams));
+    int waste = discards & grams;
+    if (early != nullptr) waste += early->Unusable(left) - early->Unusable(grams);
+    reel = left;
+    row[reels] = next_jobs[env];
+    rewards[env] = static_cast<float>(-waste);
+  }
+}
+
+}  // namespace
 
 VectorEnv::VectorEnv(InstancePtr instance, const EnvOptions& options)
     : instance_(std::move(instance)),
       options_(options),
       step_limit_(options.max_episode_steps > 0 ? options.max_episode_steps
-                                                : std::numeric_limits<int64_t>::max()) {}
+                                                : std::numeric_limits<int64_t>::max()),
+      next_jobs_(options.num_envs) {}
 
 void VectorEnv::Restart(size_t env, std::span<const int32_t> reels) {
   const std::span row = std::span(state_.grams).subspan(env * RowSize(), RowSize());
@@ -56,6 +80,7 @@ absl::Status VectorEnv::Restore(EnvState state) {
     if (stream.state == Stream{}.state) return BadInput("a random state is all zero");
   }
   state_ = std::move(state);
+  most_steps_ = std::ranges::max(state_.episode_steps);
   return absl::OkStatus();
 }
 
@@ -93,36 +118,24 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, std::span<floa
                     " is out of range: the reels are 0 to ", reels - 1);
   }
 
-  // Locals, because the compiler must assume that each byte written may change any member.
-  const Instance& instance = *instance_;
-  const int capacity = problem().capacity();
-  const int64_t limit = step_limit_;
-  const bool early = options_.early_reward;
-  int32_t* row = state_.grams.data();
-  int64_t* steps = state_.episode_steps.data();
-  Stream* streams = state_.streams.data();
-  for (size_t env = 0; env < actions.size(); ++env, row += reels + 1) {
-    if (steps[env] == limit) [[unlikely]] {
-      Restart(env);
+  instance_->jobs.DrawEach(state_.streams, next_jobs_);
+  const Levels* early = options_.early_reward ? &instance_->levels : nullptr;
+  TakeJobs(problem(), early, actions, next_jobs_.data(), state_.grams.data(), rewards.data());
+  for (int64_t& steps : state_.episode_steps) ++steps;
+  std::ranges::fill(truncated, 0);
+  if (++most_steps_ < step_limit_) return absl::OkStatus();
+
+  most_steps_ = 0;
+  for (size_t env = 0; env < actions.size(); ++env) {
+    int64_t& steps = state_.episode_steps[env];
+    if (steps > step_limit_) {
+      // This step was its next-step reset: the job is undone, and the new one stands.
+      std::fill_n(&state_.grams[env * RowSize()], reels, 0);
       rewards[env] = 0;
-      continue;
+      steps = 0;
     }
-    const int grams = row[actions[env]];
-    const int job = row[reels];
-    // All ones on a discard. That is a coin toss to a branch predictor, hence the arithmetic.
-    const int discards = (grams - job) >> 31;
-    const int left = grams - job + (discards & (capacity - grams));
-    int waste = discards & grams;
-    if (early) waste += instance.levels.Unusable(left) - instance.levels.Unusable(grams);
-    row[actions[env]] = left;
-    row[reels] = instance.jobs.Draw(streams[env]);
-    rewards[env] = static_cast<float>(-waste);
-    ++steps[env];
-  }
-  if (options_.max_episode_steps == 0) {
-    std::ranges::fill(truncated, 0);
-  } else {
-    for (size_t env = 0; env < actions.size(); ++env) truncated[env] = steps[env] == limit ? 1 : 0;
+    truncated[env] = steps == step_limit_ ? 1 : 0;
+    most_steps_ = std::max(most_steps_, steps);
   }
   return absl::OkStatus();
 }

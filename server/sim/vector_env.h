@@ -75,6 +75,9 @@ class VectorEnv {
   InstancePtr instance_;
   EnvOptions options_;
   int64_t step_limit_;
+  // No episode has more steps than this, so that most steps need not look for the limit.
+  int64_t most_steps_ = 0;
+  std::vector<int32_t> next_jobs_;
   // Empty until the first reset.
   EnvState state_;
   EnvState finished_;

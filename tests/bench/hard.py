@@ -13,7 +13,7 @@ from reelgym.v1 import rollout_pb2
 
 WEIGHT_COUNTS = (1, 2, 2, 3, 3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32, 40, 50, 64, 80, 100)
 # The most look-ups in one of the solver's sweeps.
-SWEEP_WORK = 3e7
+SWEEP_WORK = 1e7
 
 
 def draw(random, count, capacity):

@@ -7,7 +7,7 @@ from support.harness import ROOT
 
 METHODS = ("dcl", "value")
 BASELINES = ("random", "first-fit", "best-fit", "index")
-HEADLINES = (("dcl", 1, 3, 5), ("value", 1, 3, 3), ("value", 4, 5, 3))
+HEADLINES = (("dcl", 1, 3, 5), ("value", 1, 3, 3), ("dcl", 4, 5, 3))
 
 
 def trained(method, case, reels, seed=1):

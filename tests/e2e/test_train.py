@@ -62,10 +62,8 @@ def test_value_iteration_is_within_one_percent_and_dcl_can_go_on_from_it(tmp_pat
 
 @pytest.mark.parametrize("net", ["mlp", "amlp"])
 def test_the_papers_networks_learn(tmp_path, net):
-    result = cli_json(
-        f"train --case 1 --reels 2 --net {net} --generations 1 --samples 2000 --out", tmp_path
-    )
-    assert result["waste"] < 36  # The index wastes 38.7 g.
+    command = f"train --case 2 --reels 2 --net {net} --start first-fit --generations 1 --samples 3000"
+    assert cli_json(command, "--out", tmp_path)["waste"] < 35  # First-fit wastes 45.8 g.
 
 
 def test_a_killed_run_resumes_to_the_same_policy_and_leaves_no_server(tmp_path, unbroken):

@@ -129,20 +129,35 @@ TEST(JobSampler, DrawsTheDistribution) {
   EXPECT_LT(chi_square, 31.3);  // The 99.9th percentile with 11 degrees of freedom.
 }
 
+void ExpectSameJobs(int count, int64_t target) {
+  std::vector<int> weights;
+  std::vector<double> probabilities;
+  for (int i = 1; i <= count; ++i) {
+    weights.push_back(3 * i);
+    probabilities.push_back(2.0 * i / count / (count + 1));
+  }
+  const JobSampler sampler(Make(200, weights, probabilities).value());
+  BlockStream block({5}, 0);
+  std::vector<Lanes<int32_t>> rows(60);
+  sampler.Draw(block, std::span(rows).first(7));
+  sampler.Draw(block, std::span(rows).subspan(7));
+  std::vector<Stream> plain(37);
+  for (size_t i = 0; i < plain.size(); ++i) plain[i] = Stream::For({5}, i);
+  std::vector<Stream> each = plain;
+  std::vector<int32_t> jobs(each.size());
+  for (const Lanes<int32_t>& row : rows) {
+    sampler.DrawEach(each, jobs);
+    for (size_t i = 0; i < plain.size(); ++i)
+      ASSERT_EQ(jobs[i], sampler.Draw(plain[i])) << hwy::TargetName(target);
+    ASSERT_TRUE(std::equal(row.begin(), row.end(), jobs.begin())) << hwy::TargetName(target);
+  }
+}
+
 TEST(JobSampler, EverySimdTargetDrawsAsTheScalarDoes) {
-  std::mt19937 random(4);
   for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
     hwy::SetSupportedTargetsForTest(target);
-    const InstancePtr instance = RandomInstance(random, 1000, 40, 1);
-    BlockStream streams({5}, 32);
-    std::vector<Lanes<int32_t>> jobs(60);
-    instance->jobs.Draw(streams, std::span(jobs).first(7));
-    instance->jobs.Draw(streams, std::span(jobs).subspan(7));
-    for (int lane = 0; lane < kLanes; ++lane) {
-      Stream stream = Stream::For({5}, 32 + lane);
-      for (const Lanes<int32_t>& row : jobs)
-        ASSERT_EQ(row[lane], instance->jobs.Draw(stream)) << hwy::TargetName(target);
-    }
+    // Tables that fit a vector of each width, and one that fits none.
+    for (int weights : {3, 7, 12, 40}) ExpectSameJobs(weights, target);
   }
   hwy::SetSupportedTargetsForTest(0);
 }

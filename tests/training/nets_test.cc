@@ -49,8 +49,12 @@ TEST(AfterstateNet, AgreesWithTheServer) {
 std::vector<float> TrainBriefly(bool fused) {
   std::mt19937 random(2);
   RandomNetwork network(random, PaperInstance(2, 3), 32);
-  // A unit that is always active has a bias gradient of pure rounding error, which Adam scales up.
-  std::ranges::fill(network.bias, -0.5F);
+  // A unit that never changes sign has a bias gradient of pure rounding error, which Adam scales
+  // up.
+  std::ranges::fill(network.bias, 0);
+  for (size_t i = 0; i < network.embedding.size(); ++i) {
+    network.embedding[i] = std::copysign(network.embedding[i], i / 32 % 2 == 0 ? 1.0F : -1.0F);
+  }
   AfterstateNet net(TablesOf(network), 3, {2, 0.5, {0, 0, 0, 1, 1, 1, 2, 2, 2, 2}},
                     {.fused = fused});
   std::vector<float> results;
