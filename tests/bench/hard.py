@@ -96,14 +96,9 @@ def random_table():
 
 def large_table():
     problem = draw(np.random.default_rng(2026), 500, 5000)
-    results = {
-        method: recorded(f"train --reels 16 --method {method}", problem) for method in METHODS
-    }
-    rows = [(row["name"], f"{row['waste']:.2f}", "") for row in results["dcl"]["policies"][:4]]
-    rows += [
-        (method, f"{result['waste']:.2f}", f"{result['cpu']:.0f}")
-        for method, result in results.items()
-    ]
+    result = recorded("train --reels 16", problem)
+    rows = [(row["name"], f"{row['waste']:.2f}", "") for row in result["policies"][:4]]
+    rows.append(("DCL", f"{result['waste']:.2f}", f"{result['cpu']:.0f}"))
     return table(["16 reels, 500 weights", "waste", "CPU s"], rows)
 
 

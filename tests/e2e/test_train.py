@@ -62,7 +62,9 @@ def test_value_iteration_is_within_one_percent_and_dcl_can_go_on_from_it(tmp_pat
 
 @pytest.mark.parametrize("net", ["mlp", "amlp"])
 def test_the_papers_networks_learn(tmp_path, net):
-    command = f"train --case 2 --reels 2 --net {net} --start first-fit --generations 1 --samples 3000"
+    command = (
+        f"train --case 2 --reels 2 --net {net} --start first-fit --generations 1 --samples 3000"
+    )
     assert cli_json(command, "--out", tmp_path)["waste"] < 35  # First-fit wastes 45.8 g.
 
 

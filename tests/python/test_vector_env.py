@@ -67,6 +67,8 @@ def test_calls_out_of_order():
             envs.receive()
     with pytest.raises(reelgym.OrderError, match="closed"):
         envs.step([0, 0, 0])
+    with contextlib.closing(envs):
+        assert envs.reset()[0].shape == (3, 3)
 
 
 def test_bad_options_are_named():

@@ -124,6 +124,7 @@ class Session:
         self._features = self._config.observation == wire.OBSERVATION_FEATURES
         self._dtype = np.dtype("<f4" if self._features else "<i4")
         self._size: int = spec.observation_size
+        self._closed = False
         self._latest: wire.Observations | None = None
         self.num_envs: int = spec.num_envs
         self.reels: int = spec.problem.reels
@@ -151,6 +152,9 @@ class Session:
         return self._decode(batch.observations)
 
     def reset(self, seed: Seed, options: Mapping[str, Any] | None) -> Observed:
+        if self._closed:
+            # Stable-Baselines3's checker, for one, resets an environment that it has closed.
+            self._open()
         reset = wire.Reset()
         _set_seed(reset, seed, self.num_envs)
         for key, value in (options or {}).items():
@@ -243,6 +247,7 @@ class Session:
         return values.astype(np.int32)
 
     def close(self) -> None:
+        self._closed = True
         self._stream.close()
 
     def __getstate__(self) -> tuple[inputs.Where, bytes, bytes | None]:

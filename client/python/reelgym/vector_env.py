@@ -65,6 +65,7 @@ class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[_Array, dict[str, Any]]:
         observed = self._session.reset(seed, options)
+        self.closed = False
         if isinstance(seed, int):
             super().reset(seed=seed)
         if not options or "reset_mask" not in options:
