@@ -158,7 +158,7 @@ absl::Status Serve(const Flags& flags) {
     ASSIGN_OR_RETURN(folder, MakePrivateFolder());
     options.listen = "unix:" + folder + "/socket";
   }
-  const absl::Cleanup remove_folder = [&folder] {
+  absl::Cleanup remove_folder = [&folder] {
     std::error_code ignored;
     if (!folder.empty()) std::filesystem::remove_all(folder, ignored);
   };
@@ -169,8 +169,13 @@ absl::Status Serve(const Flags& flags) {
   std::cout << "listening on " << server->address() << std::endl;
 
   WaitForStop(signals, flags.is_private);
+  if (flags.is_private) {
+    // Its owner is gone or done. There is nothing to drain, and Python's gRPC would log a farewell.
+    std::move(remove_folder).Invoke();
+    std::_Exit(0);
+  }
   spdlog::info("draining");
-  server->Drain(absl::Seconds(flags.is_private ? 0 : flags.drain_seconds));
+  server->Drain(absl::Seconds(flags.drain_seconds));
   spdlog::info("stopped");
   return absl::OkStatus();
 }
