@@ -31,10 +31,19 @@ build() {
   flock "$folder" ninja -C "$folder" -j "$(build_jobs)" "$@" | sed -u '/^ninja: \(Entering\|no work\)/d' >&2
 }
 
+# configure_main [CMAKE OPTION]...
+# Every script gives build/ the same compiler flags, or each would rebuild what the last one built.
+# Warnings are errors only with the compiler that the project is tested on.
+configure_main() {
+  local strict=OFF
+  ! is_debian_12 || strict=ON
+  configure "$root/build" -DREELGYM_WERROR=$strict "$@"
+}
+
 # Builds the programs, the tests and the benchmarks in build/.
 build_everything() {
   install_packages server trainer tests
-  configure "$root/build" -DREELGYM_TESTS=ON -DREELGYM_WERROR=ON
+  configure_main -DREELGYM_TESTS=ON
   build "$root/build"
 }
 
