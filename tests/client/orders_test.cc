@@ -31,14 +31,14 @@ TEST(Orders, EveryOrdinaryFormGivesTheSameJobs) {
            "sep=;\nid;grams\n1;142.41\n2;1'250\n3;87.5\n",
            "job\tusedWeight\na\t142.41 g\nb\t1.25kg\n3\" bracket\t87.5\xC2\xA0G\n",
            "job,weight_kg\na,0.14241\nb,1.250\nc,8.75E-02\n",
-           ("Weight report,,\nExported,2026,\n\njob,Material,Mass "
-            "(g)\na,PLA,142.41\nb,PLA,1250\nc,PLA,87.5\nTotal,,1479.91\n"),
+           "Weight report,,\nExported,2026,\n\njob,Material,Mass "
+           "(g)\na,PLA,142.41\nb,PLA,1250\nc,PLA,87.5\nTotal,,1479.91\n",
            "job,weight\na,142.41\nb,1250\nc,87.5\n,1479.91\n",
            "job,weight\na,142.41\nb,1250\nc,87.5\nTotal weight,1479.91\nAvg,493.3\nCount,3\n",
-           ("Day,Job,g\n1 May,a,142.41\n1 May,b,1250\n1 May Total,,1392.41\n2 May,c,87.5\n2 May "
-            "Total,,87.5\n"),
-           ("N,P/N,Wall "
-            "count,Qty,Weight\n,,,,g\n1,10045,3,1,142.41\n2,20,2,1,1250\n3,300,2,1,87.5\n"),
+           "Day,Job,g\n1 May,a,142.41\n1 May,b,1250\n1 May Total,,1392.41\n2 May,c,87.5\n2 May "
+           "Total,,87.5\n",
+           "N,P/N,Wall "
+           "count,Qty,Weight\n,,,,g\n1,10045,3,1,142.41\n2,20,2,1,1250\n3,300,2,1,87.5\n",
            "job,weight\ntotal_recall.gcode,142.41\njob,weight\nb,1250\nc,87.5\n",
        }) {
     EXPECT_EQ(Jobs(form), (std::vector{143, 1250, 88})) << form;
