@@ -13,7 +13,8 @@ HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-template <Rule kRule>
+// kReels fixes the number of reels, so that loops over them unroll, or is 0 for any number.
+template <Rule kRule, int kReels = 0>
 class RuleRollout {
  public:
   RuleRollout(const Problem& problem, const int64_t* bias, Block& block)
@@ -45,7 +46,7 @@ class RuleRollout {
   // since gather instructions are several times slower on many CPUs.
   HWY_INLINE void LookUpNext(const Lanes<int32_t>& jobs) {
     const D d;
-    const int reels = reels_;
+    const int reels = kReels != 0 ? kReels : reels_;
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
       const auto job = hn::PromoteTo(d, hn::Load(hn::Rebind<int32_t, D>(), &jobs[lane]));
       for (int n = 0; n < reels; ++n) {
@@ -64,7 +65,7 @@ class RuleRollout {
     constexpr auto kMargin =
         static_cast<int64_t>(kRule == Rule::kIndex ? kTie * (int64_t{1} << kIndexBits) : 0);
     const D d;
-    const int reels = reels_;
+    const int reels = kReels != 0 ? kReels : reels_;
     const auto capacity = hn::Set(d, capacity_);
     const auto job = hn::PromoteTo(d, hn::Load(hn::Rebind<int32_t, D>(), &jobs[lane]));
     const auto fresh = hn::Sub(capacity, job);
@@ -129,6 +130,10 @@ void RollRule(Rule rule, const Problem& problem, const int64_t* bias, Block& blo
     case Rule::kBestFit:
       return RuleRollout<Rule::kBestFit>(problem, bias, block).Run(jobs);
     case Rule::kIndex:
+      // With few reels the loops' own overhead is a large share.
+      if (problem.reels() == 2) return RuleRollout<Rule::kIndex, 2>(problem, bias, block).Run(jobs);
+      if (problem.reels() == 3) return RuleRollout<Rule::kIndex, 3>(problem, bias, block).Run(jobs);
+      if (problem.reels() == 4) return RuleRollout<Rule::kIndex, 4>(problem, bias, block).Run(jobs);
       return RuleRollout<Rule::kIndex>(problem, bias, block).Run(jobs);
   }
 }
