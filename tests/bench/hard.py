@@ -90,7 +90,7 @@ def random_table():
     ]
     return (
         f"{table(header, rows)}\n\nThe better method's median gap is "
-        f"{statistics.median(shares):.2%}. Its worst, of those over 0.02 g, is {worst:.2%}."
+        f"{statistics.median(shares):z.2%}. Its worst, of those over 0.02 g, is {worst:.2%}."
     )
 
 

@@ -52,6 +52,10 @@ class ReelMDP:
         state.reels[action] = self.remaining(grams, state.job)
         state.category = dm.StateCategory.AWAIT_EVENT
 
+    def write_action_validity(self, state: Shop, valid: dm.Validity) -> None:
+        for n in range(self.num_actions):
+            valid.set(n, True)
+
 
 @policy
 @dm.const_dataclass(slots=True)

@@ -25,7 +25,7 @@ def baseline_wastes(case):
 
 def gap(waste, optimum):
     """As a share where the optimum is large enough to have one."""
-    return f"{waste / optimum - 1:+.1%}" if optimum > 1 else f"{waste - optimum:+.3f} g"
+    return f"{waste / optimum - 1:+z.1%}" if optimum > 1 else f"{waste - optimum:+.3f} g"
 
 
 def baselines_table():
