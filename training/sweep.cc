@@ -166,7 +166,8 @@ absl::Status CheckPolicies(const SweepFlags& flags, const v1::DescribeResponse& 
 
 absl::Status RunSweep(const cli::CommonFlags& common, SweepFlags flags) {
   std::ranges::sort(flags.reels);
-  flags.reels.erase(std::ranges::unique(flags.reels).begin(), flags.reels.end());
+  // Clang 14 cannot compile the subrange that std::ranges::unique returns.
+  flags.reels.erase(std::unique(flags.reels.begin(), flags.reels.end()), flags.reels.end());
   if (flags.policies.empty()) flags.policies = {"random", "first-fit", "best-fit", "index"};
   flags.training.choices.seed = common.seed;
   ASSIGN_OR_RETURN(v1::Problem problem, cli::ReadProblem(common));
