@@ -34,12 +34,13 @@ set_source_files_properties(
 # Messages in, messages out: all that a request can reach, without a network.
 reelgym_library(reelgym_calls HOT
   SOURCES service/cache.cc service/host.cc service/hosted_env.cc service/limits.cc
-          service/rollout_calls.cc service/session.cc
+          service/parse_cost.cc service/rollout_calls.cc service/session.cc
   PUBLIC reelgym_sim reelgym_proto)
 
 reelgym_library(reelgym_service
-  SOURCES service/auth.cc service/handlers.cc service/health.cc service/logging.cc
-          service/metrics.cc service/probe.cc service/server.cc
+  SOURCES service/auth.cc service/handlers.cc service/health.cc service/intake.cc
+          service/logging.cc service/metrics.cc service/probe.cc service/raw_service.cc
+          service/server.cc service/sockets.cc
   PUBLIC reelgym_calls reelgym_health_proto prometheus-cpp::pull spdlog::spdlog
   PRIVATE gRPC::grpc++_reflection OpenSSL::Crypto nlohmann_json::nlohmann_json)
 

@@ -101,7 +101,6 @@ absl::StatusOr<ServerOptions> Resolve(const Flags& flags) {
   } else if (const size_t container = ContainerMemoryBytes(); container != 0) {
     limits.memory_bytes = std::min(limits.memory_bytes, container / 2);
   }
-  // Parsing can take many times a request's size, before any check sees it.
   limits.request_bytes = flags.request_mib != 0 ? flags.request_mib << 20
                                                 : std::clamp<size_t>(limits.memory_bytes / 32,
                                                                      1 << 20, limits.request_bytes);

@@ -7,7 +7,7 @@ from support.harness import BIN, Server, cli_json
 os.environ["REELGYM_SERVER_BIN"] = str(BIN / "reelgym-server")
 os.environ.pop("REELGYM_TOKEN", None)
 
-SLOW_SUITES = ("agents", "containers", "soak")
+SLOW_SUITES = ("agents", "containers", "install", "soak")
 
 
 def pytest_addoption(parser):

@@ -3,13 +3,11 @@
 #include <algorithm>
 #include <iostream>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "client/cli/comparison.h"
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
-
 #include "support/status.h"
 #include "training/elbow.h"
 
@@ -106,8 +104,8 @@ class Sweep {
     if (evaluation.ok()) {
       row["waste"] = evaluation->Waste().mean;
       row["stderr"] = evaluation->Waste().standard_error;
-    } else if (absl::StrContains(evaluation.status().message(), "too large to solve")) {
-      // An exact policy that runs out of reach leaves a gap in its curve, and the rest goes on.
+    } else if (absl::IsResourceExhausted(evaluation.status())) {
+      // A policy past the server's limits, as `exact` soon is, leaves a gap in its curve.
       row["note"] = std::string(evaluation.status().message());
       cli::Note(absl::StrCat(name, ": ", evaluation.status().message()));
       gaps_.push_back(row);
@@ -130,7 +128,7 @@ std::string SweepText(const Json& result) {
   for (const Json& row : result["rows"]) {
     const std::string policy = row["policy"];
     absl::StrAppendFormat(&text, "%-10s %5d ", policy, row["reels"].get<int>());
-    text += row["waste"].is_null() ? "too large to solve"
+    text += row["waste"].is_null() ? "      out of reach"
                                    : absl::StrFormat("%9.4f ± %6.4f", row["waste"].get<double>(),
                                                      row["stderr"].get<double>());
     if (!row["second_difference"].is_null())

@@ -61,6 +61,10 @@ spec:
           secret:
             secretName: reelgym
             defaultMode: 0440
+            items:
+              - {key: server.pem, path: server.pem}
+              - {key: server.key, path: server.key}
+              - {key: token, path: token}
 ---
 # Headless, so that the name gives every ready pod's address and the client can balance over them.
 apiVersion: v1

@@ -1,36 +1,73 @@
 #include "server/service/handlers.h"
 
+#include <grpcpp/support/proto_buffer_reader.h>
 #include <spdlog/spdlog.h>
 
 #include <new>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/time/clock.h"
-#include "reelgym/v1/environment.grpc.pb.h"
-#include "reelgym/v1/rollout.grpc.pb.h"
+#include "server/service/parse_cost.h"
 #include "server/service/rollout_calls.h"
 #include "server/service/session.h"
-#include "support/wire.h"
 
 namespace reelgym {
 namespace {
 
-// Lets a bounded number of calls in, and accounts for each.
-class Gate {
- public:
-  Gate(const std::string& kind, int limit, absl::StatusCode when_full, Metrics& metrics)
-      : open_(limit),
-        refusal_(when_full, absl::StrCat("the server is at its limit of ", limit, " open ", kind)),
-        metrics_(metrics) {
-    metrics.AddGauge("reelgym_open_" + kind, "Open now.", [this] { return open_.used(); });
+// A service that lets a bounded number of calls in, and accounts for each.
+class GatedService : public RawService {
+ protected:
+  struct Gate {
+    // What the open calls are called in messages and metrics.
+    std::string kind;
+    int limit;
+    absl::StatusCode when_full;
+  };
+  using Body = std::function<absl::Status(Call&, const Cancellation&)>;
+
+  GatedService(std::string name, const Gate& gate, Host& host, Intake& intake, Metrics& metrics)
+      : RawService(std::move(name), intake),
+        host_(host),
+        metrics_(metrics),
+        open_(gate.limit),
+        refusal_(gate.when_full,
+                 absl::StrCat("the server is at its limit of ", gate.limit, " open ", gate.kind)) {
+    metrics.AddGauge("reelgym_open_" + gate.kind, "Open now.", [this] { return open_.used(); });
   }
 
-  grpc::Status Serve(const char* method, grpc::ServerContext& context,
-                     const std::function<absl::Status(const Cancellation&)>& body) {
+  void AddGated(const char* method, const Body& body) {
+    Add(method, [=, this](Call& call) { return Serve(method, call, body); });
+  }
+
+  // Empties `bytes` into the request, and returns the request's share of the memory budget.
+  Answered Admit(grpc::ByteBuffer& bytes, google::protobuf::Message& request, size_t prepaid = 0) {
+    // Less than its thread's stack.
+    constexpr size_t kFreeBytes = 32 << 10;
+    const absl::Cleanup empty = [&bytes] { bytes.Clear(); };
+    std::optional<size_t> cost;
+    {
+      grpc::ProtoBufferReader reader(&bytes);
+      cost = ParseCost(*request.GetDescriptor(), reader);
+    }
+    Budget::Lease lease;
+    if (cost > kFreeBytes + prepaid) {
+      ASSIGN_OR_RETURN(lease, host_.Reserve("parsing the request", *cost));
+    }
+    if (!cost || !Parse(bytes, request))
+      return BadInput("the request is no ", request.GetTypeName());
+    return lease;
+  }
+
+  Host& host_;
+  Metrics& metrics_;
+
+ private:
+  absl::Status Serve(const char* method, Call& call, const Body& body) {
     const absl::Time start = absl::Now();
     absl::Status status = refusal_;
     if (const auto lease = open_.TryTake(1)) {
       try {
-        status = body(Cancellation([&context] { return context.IsCancelled(); }));
+        status = body(call, Cancellation([&call] { return call.context().IsCancelled(); }));
       } catch (const std::bad_alloc&) {
         status = absl::ResourceExhaustedError("the server ran out of memory");
       }
@@ -39,121 +76,98 @@ class Gate {
     metrics_.CountCall(method, status.code(), seconds);
     const auto level = status.ok() ? spdlog::level::debug : spdlog::level::info;
     if (spdlog::should_log(level)) {
-      spdlog::log(level, "{} from {} in {:.3f} s: {}", method, context.peer(), seconds,
+      spdlog::log(level, "{} from {} in {:.3f} s: {}", method, call.context().peer(), seconds,
                   status.ToString());
     }
-    return ToGrpc(status);
+    return status;
   }
 
- private:
   Budget open_;
   const absl::Status refusal_;
-  Metrics& metrics_;
 };
 
-// Unary calls are served as streams of one message. That way a call is admitted before its request
-// is read, and its response stays in the memory budget for as long as a slow client takes over it.
-class RolloutService final : public v1::RolloutService::StreamedUnaryService {
+class RolloutService final : public GatedService {
  public:
   // A full server is Unavailable, because the same call will succeed later or elsewhere.
-  RolloutService(Host& host, Metrics& metrics)
-      : host_(host), gate_("calls", host.limits().calls, absl::StatusCode::kUnavailable, metrics) {}
-
-  grpc::Status StreamedDescribe(
-      grpc::ServerContext* context,
-      grpc::ServerUnaryStreamer<v1::DescribeRequest, v1::DescribeResponse>* call) override {
-    return Serve("Describe", *context, *call);
-  }
-  grpc::Status StreamedAct(
-      grpc::ServerContext* context,
-      grpc::ServerUnaryStreamer<v1::ActRequest, v1::ActResponse>* call) override {
-    return Serve("Act", *context, *call);
-  }
-  grpc::Status StreamedEvaluate(
-      grpc::ServerContext* context,
-      grpc::ServerUnaryStreamer<v1::EvaluateRequest, v1::EvaluateResponse>* call) override {
-    return Serve("Evaluate", *context, *call);
-  }
-  grpc::Status StreamedReplay(
-      grpc::ServerContext* context,
-      grpc::ServerUnaryStreamer<v1::ReplayRequest, v1::ReplayResponse>* call) override {
-    return Serve("Replay", *context, *call);
-  }
-  grpc::Status StreamedLabel(
-      grpc::ServerContext* context,
-      grpc::ServerUnaryStreamer<v1::LabelRequest, v1::LabelResponse>* call) override {
-    return Serve("Label", *context, *call);
-  }
-  grpc::Status StreamedBackup(
-      grpc::ServerContext* context,
-      grpc::ServerUnaryStreamer<v1::BackupRequest, v1::BackupResponse>* call) override {
-    return Serve("Backup", *context, *call);
-  }
-  grpc::Status Solve(grpc::ServerContext* context, const v1::SolveRequest* request,
-                     grpc::ServerWriter<v1::SolveResponse>* writer) override {
-    const auto send = [writer](const v1::SolveResponse& response) { writer->Write(response); };
-    return gate_.Serve("Solve", *context, [&](const Cancellation& cancellation) {
-      return Answer(host_, *request, send, cancellation);
+  RolloutService(Host& host, Intake& intake, Metrics& metrics)
+      : GatedService("reelgym.v1.RolloutService",
+                     {"calls", host.limits().calls, absl::StatusCode::kUnavailable}, host, intake,
+                     metrics) {
+    AddUnary<v1::DescribeRequest, v1::DescribeResponse>("Describe");
+    AddUnary<v1::ActRequest, v1::ActResponse>("Act");
+    AddUnary<v1::EvaluateRequest, v1::EvaluateResponse>("Evaluate");
+    AddUnary<v1::ReplayRequest, v1::ReplayResponse>("Replay");
+    AddUnary<v1::LabelRequest, v1::LabelResponse>("Label");
+    AddUnary<v1::BackupRequest, v1::BackupResponse>("Backup");
+    AddGated("Solve", [this](Call& call, const Cancellation& cancellation) -> absl::Status {
+      v1::SolveRequest request;
+      ASSIGN_OR_RETURN(const Budget::Lease parsed, Receive(call, request));
+      const auto send = [&call](const v1::SolveResponse& response) { call.Write(response); };
+      return Answer(host_, request, send, cancellation);
     });
   }
 
  private:
+  Answered Receive(Call& call, google::protobuf::Message& request) {
+    grpc::ByteBuffer bytes;
+    if (!call.Read(bytes)) return BadInput("the request is missing or too large");
+    return Admit(bytes, request);
+  }
+
+  // The response stays in the memory budget for as long as a slow client takes over it.
   template <typename Request, typename Response>
-  grpc::Status Serve(const char* method, grpc::ServerContext& context,
-                     grpc::ServerUnaryStreamer<Request, Response>& call) {
-    return gate_.Serve(method, context, [&](const Cancellation& cancellation) -> absl::Status {
+  void AddUnary(const char* method) {
+    AddGated(method, [this](Call& call, const Cancellation& cancellation) -> absl::Status {
       Request request;
-      if (!call.Read(&request)) return BadInput("the request is missing, too large or malformed");
+      ASSIGN_OR_RETURN(const Budget::Lease parsed, Receive(call, request));
       Response response;
       ASSIGN_OR_RETURN(const Budget::Lease lease, Answer(host_, request, response, cancellation));
       return call.Write(response) ? absl::OkStatus() : absl::CancelledError("the client is gone");
     });
   }
-
-  Host& host_;
-  Gate gate_;
 };
 
-class EnvironmentService final : public v1::EnvironmentService::Service {
+class EnvironmentService final : public GatedService {
  public:
-  EnvironmentService(Host& host, Metrics& metrics)
-      : host_(host),
-        metrics_(metrics),
-        gate_("streams", host.limits().streams, absl::StatusCode::kResourceExhausted, metrics) {}
-
-  grpc::Status Session(
-      grpc::ServerContext* context,
-      grpc::ServerReaderWriter<v1::SessionResponse, v1::SessionRequest>* stream) override {
-    return gate_.Serve("Session", *context, [&](const Cancellation& cancellation) {
-      reelgym::Session session(host_, cancellation);
-      v1::SessionResponse response;
-      for (v1::SessionRequest request; stream->Read(&request);) {
-        const Budget::Lease lease = session.Answer(request, response);
-        metrics_.CountEnvironmentSteps(response.batch().truncated().size() +
-                                       response.transitions().truncated().size());
-        if (!stream->Write(response)) break;
-        // Only a batch is worth keeping for reuse, and only a batch is in the memory budget.
-        if (!response.has_batch()) response.Clear();
-        if (!request.has_step()) request.Clear();
-      }
-      return cancellation.status();
-    });
+  EnvironmentService(Host& host, Intake& intake, Metrics& metrics)
+      : GatedService("reelgym.v1.EnvironmentService",
+                     {"streams", host.limits().streams, absl::StatusCode::kResourceExhausted}, host,
+                     intake, metrics) {
+    AddGated("Session", std::bind_front(&EnvironmentService::RunSession, this));
   }
 
  private:
-  Host& host_;
-  Metrics& metrics_;
-  Gate gate_;
+  absl::Status RunSession(Call& call, const Cancellation& cancellation) {
+    Session session(host_, cancellation);
+    v1::SessionResponse response;
+    for (grpc::ByteBuffer bytes; call.Read(bytes);) {
+      const Budget::Lease lease = Respond(session, bytes, response);
+      metrics_.CountEnvironmentSteps(response.batch().truncated().size() +
+                                     response.transitions().truncated().size());
+      if (!call.Write(response)) break;
+      // Only a batch is worth keeping for reuse, and only a batch is in the memory budget.
+      if (!response.has_batch()) response.Clear();
+    }
+    return cancellation.status();
+  }
+
+  Budget::Lease Respond(Session& session, grpc::ByteBuffer& bytes, v1::SessionResponse& response) {
+    v1::SessionRequest request;
+    const Answered parsed = Admit(bytes, request, session.prepaid_bytes());
+    if (parsed.ok()) return session.Answer(request, response);
+    Session::Refuse(parsed.status(), response);
+    return {};
+  }
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeRolloutService(Host& host, Metrics& metrics) {
-  return std::make_unique<RolloutService>(host, metrics);
+std::unique_ptr<RawService> MakeRolloutService(Host& host, Intake& intake, Metrics& metrics) {
+  return std::make_unique<RolloutService>(host, intake, metrics);
 }
 
-std::unique_ptr<grpc::Service> MakeEnvironmentService(Host& host, Metrics& metrics) {
-  return std::make_unique<EnvironmentService>(host, metrics);
+std::unique_ptr<RawService> MakeEnvironmentService(Host& host, Intake& intake, Metrics& metrics) {
+  return std::make_unique<EnvironmentService>(host, intake, metrics);
 }
 
 }  // namespace reelgym

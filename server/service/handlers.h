@@ -2,19 +2,17 @@
 #ifndef REELGYM_SERVER_SERVICE_HANDLERS_H_
 #define REELGYM_SERVER_SERVICE_HANDLERS_H_
 
-#include <grpcpp/impl/service_type.h>
-
 #include <memory>
 
 #include "server/service/host.h"
 #include "server/service/metrics.h"
+#include "server/service/raw_service.h"
 
 namespace reelgym {
 
-// Both use gRPC's synchronous API, with a thread for each open call. Each adds its gauge to the
-// metrics, which must not be scraped once the service is gone.
-std::unique_ptr<grpc::Service> MakeRolloutService(Host& host, Metrics& metrics);
-std::unique_ptr<grpc::Service> MakeEnvironmentService(Host& host, Metrics& metrics);
+// Each adds its gauge to the metrics, which must not be scraped once the service is gone.
+std::unique_ptr<RawService> MakeRolloutService(Host& host, Intake& intake, Metrics& metrics);
+std::unique_ptr<RawService> MakeEnvironmentService(Host& host, Intake& intake, Metrics& metrics);
 
 }  // namespace reelgym
 

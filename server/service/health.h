@@ -5,35 +5,34 @@
 #include <set>
 #include <string>
 
+#include "absl/status/statusor.h"
 #include "absl/synchronization/notification.h"
-#include "grpc/health/v1/health.grpc.pb.h"
 #include "server/service/budget.h"
+#include "server/service/raw_service.h"
 
 namespace reelgym {
 
 // gRPC's own uses the callback API. Its polling threads then read every stream's socket and hand
 // the message on, which adds a thread switch to each environment step.
-class Health final : public grpc::health::v1::Health::Service {
+class Health final : public RawService {
  public:
   // The empty name, which stands for the whole server, is known too.
-  explicit Health(std::set<std::string> services) : services_(std::move(services)) {
-    services_.insert("");
-  }
+  Health(std::set<std::string> services, Intake& intake);
 
   // Thread-safe, but to be called once.
   void StopServing() { stopping_.Notify(); }
 
-  grpc::Status Check(grpc::ServerContext* context,
-                     const grpc::health::v1::HealthCheckRequest* request,
-                     grpc::health::v1::HealthCheckResponse* response) override;
-  grpc::Status Watch(grpc::ServerContext* context,
-                     const grpc::health::v1::HealthCheckRequest* request,
-                     grpc::ServerWriter<grpc::health::v1::HealthCheckResponse>* writer) override;
-
  private:
+  absl::Status Check(Call& call);
+  absl::Status Watch(Call& call);
+  // Reads the request, and says whether it names a known service.
+  absl::StatusOr<bool> ReadName(Call& call) const;
+  void Report(Call& call, bool is_known) const;
+
   std::set<std::string> services_;
   absl::Notification stopping_;
-  // Each holds a thread, and anyone may open one.
+  // Each holds a thread for as long as its caller likes, and anyone may open one.
+  Budget readers_{16};
   Budget watchers_{16};
 };
 

@@ -6,7 +6,6 @@
 #include "absl/strings/str_join.h"
 #include "server/policy/baselines.h"
 #include "server/policy/paper_networks.h"
-
 #include "support/formats.h"
 #include "support/status.h"
 

@@ -100,8 +100,10 @@ absl::Status HostedEnv::ReserveMemory() {
   RETURN_IF_ERROR(Limits::CheckMessage("a snapshot" + of, static_cast<double>(snapshot),
                                        std::min(limits.request_bytes, limits.response_bytes)));
   // A response exists twice while it is sent.
-  ASSIGN_OR_RETURN(
-      lease_, host_.Reserve("the environments", copies * snapshot + 2 * std::max(batch, snapshot)));
+  const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
+  const size_t next_jobs = size() * sizeof(int32_t);
+  ASSIGN_OR_RETURN(lease_,
+                   host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
   return absl::OkStatus();
 }
 

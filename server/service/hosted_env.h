@@ -6,6 +6,7 @@
 
 #include "reelgym/v1/environment.pb.h"
 #include "server/service/host.h"
+#include "server/service/parse_cost.h"
 #include "server/sim/vector_env.h"
 
 namespace reelgym {
@@ -19,6 +20,9 @@ class HostedEnv {
   static absl::StatusOr<std::unique_ptr<HostedEnv>> Create(Host& host,
                                                            const v1::EnvironmentConfig& config,
                                                            const Cancellation& cancellation);
+
+  // What was reserved for parsing the actions of a step.
+  size_t StepRequestBytes() const { return kParseCostOfByte * size(); }
 
   void Describe(v1::Spec& spec) const;
   absl::Status Reset(const v1::Reset& reset, v1::Batch& batch);

@@ -2,6 +2,7 @@
 #ifndef REELGYM_SERVER_SERVICE_LIMITS_H_
 #define REELGYM_SERVER_SERVICE_LIMITS_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <string>
 
@@ -17,12 +18,15 @@ struct Limits {
   int calls = 128;
   // Environments on one stream.
   int envs = 1 << 20;
-  // For environments, prepared policies, the solver and responses together.
+  // For environments, prepared policies, the solver, parsed requests and responses together.
   size_t memory_bytes = size_t{2} << 30;
   size_t request_bytes = 64 << 20;
   size_t response_bytes = kMaxMessageBytes;
   // Reels scored, or table look-ups by the solver, in one call.
   double work = 2e11;
+
+  // For requests that have not yet arrived whole, on top of `memory_bytes`.
+  size_t ArrivingBytes() const { return std::max(memory_bytes / 4, 2 * request_bytes); }
 
   absl::Status CheckWork(double needed) const {
     if (needed <= work) return absl::OkStatus();

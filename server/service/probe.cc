@@ -1,7 +1,6 @@
 #include "server/service/probe.h"
 
 #include <grpcpp/create_channel.h>
-
 #include <grpcpp/security/credentials.h>
 #include <grpcpp/security/tls_certificate_verifier.h>
 #include <grpcpp/security/tls_credentials_options.h>

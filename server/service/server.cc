@@ -1,13 +1,10 @@
 #include "server/service/server.h"
 
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
-
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
 
 #include "absl/time/clock.h"
-#include "reelgym/v1/environment.grpc.pb.h"
-#include "reelgym/v1/rollout.grpc.pb.h"
 #include "server/service/handlers.h"
 #include "support/status.h"
 
@@ -22,11 +19,17 @@ void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
   const Limits& limits = options.limits;
   builder.SetMaxReceiveMessageSize(static_cast<int>(limits.request_bytes));
   builder.SetMaxSendMessageSize(static_cast<int>(limits.response_bytes));
+  // gRPC would inflate a compressed request whole, and only then look at its size.
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
+  builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
+  builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
   // The spare threads poll, answer health checks, and word the refusals.
   constexpr int kSpareThreads = 64;
+  // The memory quota is a last resort for what the intake cannot see: past it, gRPC cancels any
+  // calls.
   builder.SetResourceQuota(grpc::ResourceQuota("reelgym")
                                .SetMaxThreads(limits.streams + limits.calls + kSpareThreads)
-                               .Resize(limits.memory_bytes));
+                               .Resize(4 * limits.ArrivingBytes()));
   // Otherwise a second server would silently share the port.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   const auto keepalive = static_cast<int>(absl::ToInt64Milliseconds(options.keepalive));
@@ -42,10 +45,10 @@ void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
 Server::Server(const ServerOptions& options)
     : host_(options.limits, options.threads),
       metrics_(std::make_shared<Metrics>()),
-      rollouts_(MakeRolloutService(host_, *metrics_)),
-      environments_(MakeEnvironmentService(host_, *metrics_)),
-      health_(
-          {v1::RolloutService::service_full_name(), v1::EnvironmentService::service_full_name()}) {
+      intake_(options.limits),
+      rollouts_(MakeRolloutService(host_, intake_, *metrics_)),
+      environments_(MakeEnvironmentService(host_, intake_, *metrics_)),
+      health_({rollouts_->name(), environments_->name()}, intake_) {
   metrics_->AddGauge("reelgym_memory_bytes", "The part of the memory budget in use.",
                      [this] { return host_.memory().used(); });
   metrics_->AddGauge("reelgym_memory_limit_bytes", "The memory budget.",

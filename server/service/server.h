@@ -2,7 +2,6 @@
 #ifndef REELGYM_SERVER_SERVICE_SERVER_H_
 #define REELGYM_SERVER_SERVICE_SERVER_H_
 
-#include <grpcpp/impl/service_type.h>
 #include <grpcpp/server.h>
 #include <prometheus/exposer.h>
 
@@ -14,6 +13,7 @@
 #include "server/service/health.h"
 #include "server/service/host.h"
 #include "server/service/metrics.h"
+#include "server/service/raw_service.h"
 
 namespace reelgym {
 
@@ -49,8 +49,9 @@ class Server {
 
   Host host_;
   std::shared_ptr<Metrics> metrics_;
-  std::unique_ptr<grpc::Service> rollouts_;
-  std::unique_ptr<grpc::Service> environments_;
+  Intake intake_;
+  std::unique_ptr<RawService> rollouts_;
+  std::unique_ptr<RawService> environments_;
   Health health_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<prometheus::Exposer> exposer_;

@@ -8,12 +8,16 @@ Budget::Lease Session::Answer(const v1::SessionRequest& request, v1::SessionResp
   Budget::Lease lease;
   const absl::Status status = Dispatch(request, response, lease);
   if (status.ok()) return lease;
+  Refuse(status, response);
+  return {};
+}
+
+void Session::Refuse(const absl::Status& status, v1::SessionResponse& response) {
   // On a stream, Unavailable would suggest that the stream is lost.
   const absl::StatusCode code =
       absl::IsUnavailable(status) ? absl::StatusCode::kResourceExhausted : status.code();
   response.mutable_error()->set_code(static_cast<int32_t>(code));
   response.mutable_error()->set_message(std::string(status.message()));
-  return {};
 }
 
 absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response,

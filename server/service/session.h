@@ -19,6 +19,12 @@ class Session {
   // The result is the response's share of the memory budget, to be held until it has been sent.
   Budget::Lease Answer(const v1::SessionRequest& request, v1::SessionResponse& response);
 
+  // Puts the refusal of a request in its response.
+  static void Refuse(const absl::Status& status, v1::SessionResponse& response);
+
+  // The memory that a request may take without being charged, so that a full server still steps.
+  size_t prepaid_bytes() const { return env_ == nullptr ? 0 : env_->StepRequestBytes(); }
+
  private:
   absl::Status Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response,
                         Budget::Lease& lease);

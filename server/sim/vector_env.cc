@@ -88,7 +88,8 @@ absl::Status VectorEnv::CheckCanStep(int64_t steps) const {
   if (state_.grams.empty()) {
     return absl::FailedPreconditionError("the environments have not been reset: call reset first");
   }
-  if (options_.autoreset != Autoreset::kDisabled) return absl::OkStatus();
+  if (options_.autoreset != Autoreset::kDisabled || steps <= step_limit_ - most_steps_)
+    return absl::OkStatus();
   if (steps > step_limit_)
     return BadInput(steps, " steps are more than an episode's ", step_limit_,
                     ", and autoreset is disabled");

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from support.harness import DATA, cli
+from support.harness import DATA, cli, cli_json
 
 POLICY = DATA / "formats/v1/afterstate.pb"
 
@@ -60,6 +60,13 @@ def test_bad_problems(tmp_path, change, cause):
         json.dumps({"capacity": 100, "weights": [10, 20], "probabilities": [0.5, 0.5]} | change)
     )
     assert cause in cli("evaluate --reels 2 --problem", path, status=2).stderr
+
+
+def test_a_history_with_too_many_weights_is_told_of_the_grid(tmp_path):
+    path = tmp_path / "jobs.csv"
+    path.write_text("grams\n" + "".join(f"{weight}\n" for weight in range(1, 5000)))
+    assert "--grid" in cli("problem --capacity 9000 --orders", path, status=2).stderr
+    assert len(cli_json("problem --capacity 9000 --grid 5 --orders", path)["weights"]) == 1000
 
 
 def test_a_history_is_not_overwritten(tmp_path):

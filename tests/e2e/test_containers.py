@@ -4,22 +4,14 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 import uuid
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support import load, tutorial
-from support.harness import BIN, ROOT, read_lines, wait_until, words
+from support import load
+from support.harness import ROOT, read_lines, run, wait_until
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
-
-
-def run(*parts, status=0, **options):
-    done = subprocess.run(words(*parts), capture_output=True, text=True, timeout=1500, **options)
-    assert done.returncode == status, done.stdout[-2000:] + done.stderr[-2000:]
-    return done.stdout + done.stderr if status else done.stdout.strip()
 
 
 def logs(container):
@@ -110,13 +102,11 @@ def test_a_full_disk_leaves_the_last_checkpoint(start):
 
 
 def test_under_a_memory_cap_bad_requests_are_refused(start):
-    server = start("--memory 128m --network host reelgym-server --listen 127.0.0.1:0")
+    server = start(
+        "--memory 128m --memory-swap 128m --network host reelgym-server --listen 127.0.0.1:0"
+    )
     address = wait_until(lambda: logs(server).partition("listening on ")[2].split())[0]
-    with ThreadPoolExecutor() as pool:
-        good = pool.submit(load.run_streams, address, streams=4, envs=1024, steps=2000)
-        while not good.done():
-            load.send_bad_requests(address)
-        good.result()
+    load.disturb_a_good_client(address)
     assert "and 64 MiB" in logs(server)
 
 
@@ -135,45 +125,3 @@ def test_compose_trains_with_one_command_and_resumes():
         assert len(run(compose, "ps --quiet servers", **options).split()) == 3
     finally:
         run(compose, "down --volumes", **options)
-
-
-@pytest.fixture(scope="module")
-def dist():
-    run(ROOT / "scripts/package")
-    return ROOT / "dist"
-
-
-def test_the_tutorial_works_in_a_clean_container_from_the_packages(dist):
-    install = (
-        "apt-get update -qq\n"
-        "apt-get install -y -qq --no-install-recommends /dist/reelgym*.deb </dev/null >&2\n"
-        "mkdir /shop && cd /shop && cp /usr/share/reelgym/history.csv .\n"
-    )
-    command = f"docker run --rm -i --network host --volume {dist}:/dist:ro reelgym-base bash -e"
-    tutorial.check(run(command, input=install + tutorial.script()))
-
-
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_python_package_installs_and_steps(tmp_path, dist, source):
-    run(sys.executable, "-m venv", tmp_path)
-    run(
-        tmp_path / "bin/pip",
-        "install --quiet",
-        next(dist.glob("*.whl")) if source == "wheel" else f"git+file://{ROOT}",
-    )
-    code = (
-        "import gymnasium, reelgym\n"
-        "env = gymnasium.make(reelgym.ENV_ID, case=2, reels=2)\n"
-        "env.reset(); print(env.step(0)[1])"
-    )
-    assert float(run(tmp_path / "bin/python", input=code, cwd=tmp_path)) == 0
-
-
-def test_a_separate_cmake_project_links_the_client(tmp_path, dist):
-    run("dpkg-deb --extract", next(dist.glob("libreelgym-dev*.deb")), tmp_path)
-    project = shutil.copytree(ROOT / "examples", tmp_path / "project")
-    run(
-        "cmake -G Ninja -S", project, "-B", project / "build", f"-DCMAKE_PREFIX_PATH={tmp_path}/usr"
-    )
-    run("cmake --build", project / "build")
-    assert "g per job" in run(project / "build/example-agent", env=os.environ | {"PATH": str(BIN)})

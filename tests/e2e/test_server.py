@@ -4,7 +4,7 @@ import json
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+import threading
 
 import grpc
 import numpy as np
@@ -121,12 +121,33 @@ def test_200_streams_run_correctly_beside_labelling_and_memory_stays_flat(tmp_pa
 
 
 def test_bad_requests_are_refused_while_a_good_client_carries_on():
-    with Server("--max-memory 64") as server, ThreadPoolExecutor() as pool:
-        good = pool.submit(load.run_streams, server.address, streams=2, envs=64, steps=1000)
-        while not good.done():
-            load.send_bad_requests(server.address)
-        good.result()
-        assert resident_mib(server.process.pid) < 200
+    with Server("--max-memory 64") as server:
+        load.disturb_a_good_client(server.address)
+        assert resident_mib(server.process.pid, "VmHWM") < 128
+
+
+def test_a_stream_outlives_a_request_that_does_not_parse(server):
+    create = environment_pb2.SessionRequest(
+        create={"problem": {"paper_case": 1, "reels": 3}, "num_envs": 2}
+    )
+    with grpc.insecure_channel(server.address) as channel:
+        answers = channel.stream_stream(load.SESSION)(iter([b"\xff", create.SerializeToString()]))
+        refused, created = map(environment_pb2.SessionResponse.FromString, answers)
+    assert "no reelgym.v1.SessionRequest" in refused.error.message
+    assert created.spec.num_envs == 2
+
+
+def test_callers_who_never_ask_do_not_make_a_probe_fail():
+    done = threading.Event()
+    with Server() as server, grpc.insecure_channel(server.address) as channel:
+        try:
+            check = channel.stream_unary(load.HEALTH)
+            silent = [check.future(iter(done.wait, True)) for _ in range(40)]
+            # Those past the limit of 16 are answered unasked.
+            wait_until(lambda: sum(call.done() for call in silent) == 24)
+            assert server_cli("--probe", server.address).returncode == 0
+        finally:
+            done.set()
 
 
 def test_an_unread_response_stays_in_the_memory_budget():
@@ -140,7 +161,7 @@ def test_an_unread_response_stays_in_the_memory_budget():
             requests = (
                 environment_pb2.SessionRequest(**one).SerializeToString() for one in commands
             )
-            unread = channel.stream_stream("/reelgym.v1.EnvironmentService/Session")(requests)
+            unread = channel.stream_stream(load.SESSION)(requests)
             wait_until(lambda: server.metric("reelgym_environment_steps_total") == 700_000)
             assert server.metric("reelgym_memory_bytes") > 50e6
             unread.cancel()

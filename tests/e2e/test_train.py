@@ -178,3 +178,9 @@ def test_sweep_finds_the_elbow_and_resumes(tmp_path):
     )
     assert exact[2]["second_difference"] == pytest.approx(2 * (7.174 - 0.517 / 2) / 3, abs=0.15)
     assert (len(result["rows"]), result["elbow"]) == (12, 2)
+
+
+def test_a_sweep_goes_on_past_a_policy_that_is_out_of_reach(tmp_path):
+    result = cli_json("sweep --case 4 --steps 1e5 --policy exact,index --reels 1,4 --out", tmp_path)
+    assert [row["waste"] is None for row in result["rows"]] == [False, True, False, False]
+    assert result["elbow_policy"] == "index"

@@ -1,16 +1,29 @@
 // Any bytes as any request, snapshots and weights included. The first byte picks the call.
-#include <chrono>
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
 
+#include <chrono>
+#include <cstdlib>
+
+#include "server/service/parse_cost.h"
 #include "server/service/rollout_calls.h"
 #include "server/service/session.h"
 
 namespace reelgym {
 namespace {
 
+// As the server does it, and holding the estimate of its memory against protobuf's own count.
+bool Parse(const uint8_t* data, int size, google::protobuf::Message& request) {
+  google::protobuf::io::ArrayInputStream bytes(data, size);
+  const std::optional<size_t> cost = ParseCost(*request.GetDescriptor(), bytes);
+  if (!cost || !request.ParseFromArray(data, size)) return false;
+  if (request.SpaceUsedLong() > *cost) std::abort();
+  return true;
+}
+
 template <typename Request, typename Response>
 void Call(Host& host, const uint8_t* data, int size, Response response,
           const Cancellation& cancellation) {
-  if (Request request; request.ParseFromArray(data, size))
+  if (Request request; Parse(data, size, request))
     Answer(host, request, response, cancellation).IgnoreError();
 }
 
@@ -25,7 +38,7 @@ void RunSession(Host& host, const uint8_t* data, int size, const Cancellation& c
   session.Answer(request, response);
   request.mutable_reset()->set_seed(1);
   session.Answer(request, response);
-  if (!request.ParseFromArray(data, size)) return;
+  if (!Parse(data, size, request)) return;
   session.Answer(request, response);
   if (response.has_spec()) {
     request.mutable_reset()->set_seed(1);

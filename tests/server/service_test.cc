@@ -1,11 +1,15 @@
 // The server through the C++ client, over a real socket.
+#include <google/protobuf/io/zero_copy_stream_impl_lite.h>
+
 #include <atomic>
 #include <thread>
 
 #include "reelgym/evaluation.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/vector_env.h"
+#include "server/service/parse_cost.h"
 #include "server/service/server.h"
+#include "server/service/sockets.h"
 #include "support/packed.h"
 #include "tests/support/matchers.h"
 
@@ -221,6 +225,68 @@ TEST(Environments, ALostServerIsAnErrorFromThenOn) {
   hosted.server->Drain(absl::ZeroDuration());
   EXPECT_TRUE(Fails(env->Reset(1), hosted.server->address(), StatusCode::kUnavailable));
   EXPECT_TRUE(Fails(env->Reset(1), hosted.server->address(), StatusCode::kUnavailable));
+}
+
+TEST(Environments, StepOnWhenOthersHaveTakenAllTheMemory) {
+  Hosted hosted({.memory_bytes = 32 << 20});
+  constexpr int kEnvs = 100'000;
+  const auto env = hosted.Env(kEnvs);
+  ASSERT_TRUE(IsOk(env->Reset(1)));
+  std::vector<std::unique_ptr<client::VectorEnv>> others;
+  for (int envs = kEnvs; envs > 0; envs /= 2) {
+    auto other = client::VectorEnv::Create(hosted.connection, ConfigOf(envs));
+    if (other.ok()) others.push_back(*std::move(other));
+  }
+  ASSERT_FALSE(client::VectorEnv::Create(hosted.connection, ConfigOf(100)).ok());
+  EXPECT_TRUE(IsOk(env->Step(std::vector<uint8_t>(kEnvs))));
+}
+
+TEST(Server, RefusesAHugeRequestBeforeItHasArrivedAndSparesOtherClients) {
+  Hosted hosted({.memory_bytes = 16 << 20, .request_bytes = 1 << 20});
+  const auto env = hosted.Env(1);
+  // Another keepalive time makes gRPC open another connection.
+  client::RolloutClient other(client::Connection::Open({.addresses = {hosted.server->address()},
+                                                        .keepalive = absl::Seconds(11)})
+                                  .value());
+  v1::ActRequest huge;
+  huge.mutable_observations()->resize(200 << 20);
+  EXPECT_TRUE(
+      Fails(other.Act(huge), "larger than the limit of 1 MiB", StatusCode::kResourceExhausted));
+  EXPECT_TRUE(IsOk(env->Reset(1)));
+  EXPECT_TRUE(IsOk(other.Label(SmallLabelRequest())));
+}
+
+TEST(ParseCost, CoversWhatParsingTakesAndIsCloseForPlainArrays) {
+  const auto cost_of = [](const std::string& bytes) {
+    google::protobuf::io::ArrayInputStream stream(bytes.data(), static_cast<int>(bytes.size()), 7);
+    return ParseCost(*v1::ActRequest::descriptor(), stream);
+  };
+  v1::ActRequest arrays;
+  arrays.mutable_observations()->resize(100'000);
+  arrays.mutable_policy()->mutable_mlp()->mutable_weights()->Resize(100'000, 1);
+  EXPECT_LT(cost_of(arrays.SerializeAsString()).value(), 5 * arrays.ByteSizeLong());
+  v1::ActRequest integers;
+  integers.mutable_problem()->mutable_weights()->Resize(100'000, 1);
+  v1::ActRequest unknown;
+  for (int i = 0; i < 100'000; ++i) {
+    v1::Problem::GetReflection()
+        ->MutableUnknownFields(unknown.mutable_policy()->mutable_problem())
+        ->AddLengthDelimited(14);
+  }
+  for (const v1::ActRequest* request : {&arrays, &integers, &unknown}) {
+    const std::string bytes = request->SerializeAsString();
+    v1::ActRequest parsed;
+    ASSERT_TRUE(parsed.ParseFromString(bytes));
+    EXPECT_GE(cost_of(bytes).value(), bytes.size() + parsed.SpaceUsedLong());
+    EXPECT_FALSE(cost_of(bytes.substr(0, bytes.size() - 1)));
+  }
+}
+
+TEST(Server, ReadsEachFormOfPeerName) {
+  EXPECT_EQ(TcpPeer("ipv4:10.0.0.7:41000"), "10.0.0.7:41000");
+  EXPECT_EQ(TcpPeer("ipv6:%5B::1%5D:41000"), "::1:41000");
+  EXPECT_EQ(TcpPeer("ipv6:[::1]:41000"), "::1:41000");
+  EXPECT_EQ(TcpPeer("unix:/a"), "");
 }
 
 TEST(Cache, MakesAnObjectOnceAndEvictsTheOldest) {

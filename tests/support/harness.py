@@ -23,6 +23,13 @@ def words(*parts):
     ]
 
 
+def run(*parts, status=0, **options):
+    """Any program's output, with its errors too if it is meant to fail."""
+    done = subprocess.run(words(*parts), capture_output=True, text=True, timeout=1500, **options)
+    assert done.returncode == status, done.stdout[-2000:] + done.stderr[-2000:]
+    return done.stdout + done.stderr if status else done.stdout.strip()
+
+
 def cli(*parts, status=0, timeout=200, **options):
     done = subprocess.run(
         [BIN / "reelgym", *words(*parts)],
@@ -70,9 +77,9 @@ def children(pid):
     return found
 
 
-def resident_mib(pid):
-    pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+def resident_mib(pid, field="VmRSS"):
+    """VmHWM gives the peak."""
+    return int(Path(f"/proc/{pid}/status").read_text().split(field + ":")[1].split()[0]) / 1024
 
 
 def read_lines(path):

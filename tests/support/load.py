@@ -1,5 +1,6 @@
 """Bounded load, good and bad, for a server on loopback."""
 
+import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,18 +8,25 @@ import grpc
 import numpy as np
 
 import reelgym
-from reelgym.v1 import rollout_pb2
+from reelgym.v1 import environment_pb2, rollout_pb2
 from support import models
 
+ROLLOUTS = "/reelgym.v1.RolloutService/"
+SESSION = "/reelgym.v1.EnvironmentService/Session"
+HEALTH = "/grpc.health.v1.Health/Check"
+INVALID, EXHAUSTED = grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.RESOURCE_EXHAUSTED
+OWN_CONNECTION = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_retries", 0)]
 
-def call(channel, method, payload, **options):
-    return channel.unary_unary(f"/reelgym.v1.RolloutService/{method}")(
-        payload, timeout=60, **options
-    )
+
+def call(channel, method, payload):
+    return channel.unary_unary(ROLLOUTS + method)(payload, timeout=60)
 
 
-def run_streams(address, streams, envs, steps):
-    """Holds all the streams open at once, and checks each one's every transition."""
+def run_streams(address, streams, envs, steps, until=None):
+    """Holds all the streams open at once, and checks each one's every transition.
+
+    With the event `until`, they go on past their steps for as long as it is not set.
+    """
     all_open = threading.Barrier(streams, timeout=120)
 
     def run(number):
@@ -27,7 +35,11 @@ def run_streams(address, streams, envs, steps):
         try:
             observations, _ = vector.reset(seed=number)
             all_open.wait()
-            for actions in np.random.default_rng(number).integers(reels, size=(steps, envs)):
+            random = np.random.default_rng(number)
+            for step in itertools.count():
+                if step >= steps and (until is None or until.wait(0.002)):
+                    break
+                actions = random.integers(reels, size=envs)
                 expected, waste = models.transition(
                     observations[:, :-1], observations[:, -1], actions
                 )
@@ -41,9 +53,20 @@ def run_streams(address, streams, envs, steps):
         list(pool.map(run, range(streams)))
 
 
+def refusal(channel, path, request, **options):
+    """The code and the message of a call's failure, or of a stream's first answer."""
+    payload = request if isinstance(request, bytes) else request.SerializeToString()
+    try:
+        answer = next(channel.stream_stream(path)(iter([payload]), timeout=60, **options))
+    except grpc.RpcError as error:
+        return error.code(), error.details()
+    assert path == SESSION, f"{path} was answered"
+    error = environment_pb2.SessionResponse.FromString(answer).error
+    return next(code for code in grpc.StatusCode if code.value[0] == error.code), error.message
+
+
 def send_bad_requests(address):
     """Oversized, malformed and NaN-laden requests, for a server with --max-memory 64."""
-    invalid, exhausted = grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.RESOURCE_EXHAUSTED
     problem, nan = {"paper_case": 2, "reels": 2}, float("nan")
     network = {
         "levels": range(0, 5000, 500), "level_values": [0] * 10, "embedding": [nan] * 10,
@@ -52,33 +75,53 @@ def send_bad_requests(address):
     index = {"problem": problem, "policy": {"name": "index"}}
     broken = {"format_version": 1, "problem": problem, "afterstate": network}
     bad_problem = {"capacity": 9, "weights": [1], "probabilities": [nan], "reels": 1}
-    requests = [
-        ("Describe", rollout_pb2.DescribeRequest(problem=bad_problem), invalid),
-        ("Act", rollout_pb2.ActRequest(problem=problem, policy=broken), invalid),
-        ("Act", rollout_pb2.ActRequest(**index, observations=b"\xff" * 12), invalid),
-        ("Act", rollout_pb2.ActRequest(**index, observations=bytes(3 << 20)), exhausted),
-        (
-            "Evaluate",
-            rollout_pb2.EvaluateRequest(**index, chains=1 << 20, steps=1 << 40),
-            exhausted,
-        ),
-        ("Label", rollout_pb2.LabelRequest(**index, samples=1 << 21, rollouts=1), exhausted),
-        (
-            "Backup",
-            rollout_pb2.BackupRequest(**index, chains=16, steps=1, exploration=nan),
-            invalid,
-        ),
-        ("Label", b"\xff" * 100, invalid),
+    invalid = [
+        rollout_pb2.DescribeRequest(problem=bad_problem),
+        rollout_pb2.ActRequest(problem=problem, policy=broken),
+        rollout_pb2.ActRequest(**index, observations=b"\xff" * 12),
+        rollout_pb2.BackupRequest(**index, chains=16, steps=1, exploration=nan),
     ]
-    with grpc.insecure_channel(address) as channel:
-        for method, request, expected in requests:
-            code = grpc.StatusCode.OK
-            try:
-                call(
-                    channel,
-                    method,
-                    request if isinstance(request, bytes) else request.SerializeToString(),
-                )
-            except grpc.RpcError as error:
-                code = error.code()
-            assert code == expected, (method, code)
+    too_much = [
+        rollout_pb2.ActRequest(**index, observations=bytes(3 << 20)),
+        rollout_pb2.EvaluateRequest(**index, chains=1 << 20, steps=1 << 40),
+        rollout_pb2.LabelRequest(**index, samples=1 << 21, rollouts=1),
+    ]
+    with grpc.insecure_channel(address, OWN_CONNECTION) as channel:
+        for requests, code in ((invalid, INVALID), (too_much, EXHAUSTED)):
+            for request in requests:
+                path = ROLLOUTS + type(request).__name__.removesuffix("Request")
+                assert refusal(channel, path, request)[0] == code, path
+        for path in (ROLLOUTS + "Label", ROLLOUTS + "Solve", SESSION, HEALTH):
+            assert refusal(channel, path, b"\xff" * 100)[0] == INVALID, path
+
+
+def send_greedy_requests(address):
+    """Requests that would each take more than a 128 MiB server has, several at once."""
+    huge = bytes(160 << 20)
+    # A million empty fields that no message has: within the size limit, but not once parsed.
+    tiny_fields = b"\x72\x00" * 1_000_000
+
+    def send(path):
+        with grpc.insecure_channel(address, OWN_CONNECTION) as channel:
+            assert refusal(channel, path, tiny_fields)[0] == EXHAUSTED, path
+            packed = refusal(channel, path, huge, compression=grpc.Compression.Gzip)
+            assert packed[0] == grpc.StatusCode.UNIMPLEMENTED, packed
+            code, message = refusal(channel, path, huge)
+            assert (code, "large" in message) == (EXHAUSTED, True), (path, message)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(send, (ROLLOUTS + "Act", ROLLOUTS + "Solve", SESSION, HEALTH)))
+
+
+def disturb_a_good_client(address):
+    """Sends all that is bad while streams step and check every transition."""
+    finished = threading.Event()
+    with ThreadPoolExecutor() as pool:
+        good = pool.submit(run_streams, address, 4, 1024, 10, until=finished)
+        try:
+            for _ in range(2):
+                send_bad_requests(address)
+                send_greedy_requests(address)
+        finally:
+            finished.set()
+        good.result()

@@ -8,7 +8,6 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
-
 #include "orders/quantity.h"
 #include "orders/words.h"
 #include "support/status.h"

@@ -1,0 +1,129 @@
+#include "server/service/intake.h"
+
+#include <grpc/grpc.h>
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "server/service/sockets.h"
+
+namespace reelgym {
+namespace {
+
+constexpr int64_t kStrangerBytes = 256 << 10;
+constexpr int64_t kPingBytes = 64;
+
+void Cancel(grpc::ServerContext& context, grpc_status_code code, const std::string& message) {
+  grpc_call_cancel_with_status(context.c_call(), code, message.c_str(), nullptr);
+}
+
+}  // namespace
+
+Intake::Reader::Reader(Intake& intake, grpc::ServerContext& context, bool is_stranger)
+    : intake_(intake),
+      context_(context),
+      is_stranger_(is_stranger),
+      peer_(TcpPeer(context.peer())) {
+  if (peer_.empty()) return;
+  const absl::MutexLock lock(&intake_.mutex_);
+  connection_ = &intake_.connections_[peer_];
+  connection_->readers.push_back(this);
+}
+
+Intake::Reader::~Reader() {
+  if (connection_ == nullptr) return;
+  const absl::MutexLock lock(&intake_.mutex_);
+  connection_->readers.remove(this);
+  if (connection_->readers.empty()) intake_.connections_.erase(peer_);
+}
+
+void Intake::Reader::End(size_t bytes) {
+  // With more than enough for headers, framing and TLS, which must not add up over a long life.
+  if (connection_ != nullptr)
+    connection_->bytes_read += static_cast<int64_t>(bytes * 65 / 64 + 512);
+  ++turn_;
+}
+
+Intake::Intake(const Limits& limits)
+    : request_bytes_(static_cast<int64_t>(limits.request_bytes)),
+      allowance_(static_cast<int64_t>(limits.ArrivingBytes())),
+      watcher_([this] { Watch(); }) {}
+
+Intake::~Intake() {
+  {
+    const absl::MutexLock lock(&mutex_);
+    stopping_ = true;
+  }
+  watcher_.join();
+}
+
+void Intake::Watch() {
+  const absl::MutexLock lock(&mutex_);
+  const auto has_work = [this] { return stopping_ || !connections_.empty(); };
+  while (!stopping_) {
+    mutex_.Await(absl::Condition(&has_work));
+    // A connection takes about a microsecond to measure.
+    const absl::Duration pause = absl::Microseconds(10'000 + 50 * connections_.size());
+    if (!mutex_.AwaitWithTimeout(absl::Condition(&stopping_), pause)) Relieve();
+  }
+}
+
+int64_t Intake::Measure(const std::string& peer, Connection& connection) {
+  std::optional<int64_t> unread;
+  int64_t most = 0;
+  for (Reader* reader : connection.readers) {
+    const uint64_t turn = reader->turn_;
+    reader->held_ = 0;
+    if (turn % 2 == 0) continue;
+    if (!connection.socket) {
+      if (sockets_.empty()) sockets_ = SocketsByPeer();
+      connection.socket = sockets_.try_emplace(peer, -1).first->second;
+    }
+    if (!unread) unread = BytesReceived(*connection.socket) - connection.bytes_read;
+    if (std::exchange(reader->seen_turn_, turn) != turn) reader->baseline_ = *unread;
+    // A little is let off each time, or the pings to an idle stream would add up. Nothing that is
+    // let off can be saved for later.
+    reader->baseline_ = std::min(reader->baseline_ + kPingBytes, *unread);
+    reader->held_ = *unread - reader->baseline_;
+    if (reader->is_stranger_ && reader->held_ > kStrangerBytes) {
+      Cancel(reader->context_, GRPC_STATUS_RESOURCE_EXHAUSTED, "the request is too large");
+    } else {
+      most = std::max(most, reader->held_);
+    }
+  }
+  return most;
+}
+
+void Intake::Relieve() {
+  sockets_.clear();
+  std::vector<std::pair<int64_t, Connection*>> holders;
+  int64_t total = 0;
+  for (auto& [peer, connection] : connections_)
+    total += holders.emplace_back(Measure(peer, connection), &connection).first;
+  if (total <= allowance_) return;
+  std::ranges::sort(holders);
+  for (auto fullest = holders.rbegin(); total > allowance_; total -= fullest++->first)
+    Refuse(*fullest->second, fullest->first);
+}
+
+void Intake::Refuse(Connection& connection, int64_t held) const {
+  // Which of the reads the bytes are for cannot be told, but not one that began after most came.
+  const auto is_suspect = [held](const Reader* reader) { return 2 * reader->held_ >= held; };
+  const bool is_oversized =
+      held > request_bytes_ * std::ranges::count_if(connection.readers, is_suspect);
+  for (Reader* reader : connection.readers) {
+    if (!is_suspect(reader)) continue;
+    if (is_oversized) {
+      Cancel(reader->context_, GRPC_STATUS_RESOURCE_EXHAUSTED,
+             absl::StrCat("a request on this connection is larger than the limit of ",
+                          request_bytes_ >> 20, " MiB"));
+    } else {
+      Cancel(reader->context_, GRPC_STATUS_UNAVAILABLE,
+             absl::StrCat("the server is at its limit of ", allowance_ >> 20,
+                          " MiB of requests under way"));
+    }
+  }
+}
+
+}  // namespace reelgym

@@ -1,0 +1,90 @@
+// Bounds the memory of requests that are still arriving.
+#ifndef REELGYM_SERVER_SERVICE_INTAKE_H_
+#define REELGYM_SERVER_SERVICE_INTAKE_H_
+
+#include <grpcpp/server_context.h>
+
+#include <atomic>
+#include <cstdint>
+#include <list>
+#include <map>
+#include <optional>
+#include <string>
+#include <thread>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/synchronization/mutex.h"
+#include "server/service/limits.h"
+
+namespace reelgym {
+
+// gRPC holds a message against the size limit only once it has buffered all of it, and when its own
+// quota runs out it cancels the calls of any client. So a thread here compares what each TCP
+// connection has received with what its calls have read. When all connections together hold too
+// much, the reads that wait on the fullest are refused. Thread-safe.
+class Intake {
+  struct Connection;
+
+ public:
+  // One call's reads. The intake and the context must outlive it.
+  class Reader {
+   public:
+    // The call of a stranger gets next to no room, so that it cannot crowd a client out.
+    Reader(Intake& intake, grpc::ServerContext& context, bool is_stranger);
+    Reader(const Reader&) = delete;
+    Reader& operator=(const Reader&) = delete;
+    ~Reader();
+
+    // Around each read, from the call's own thread.
+    void Begin() { ++turn_; }
+    void End(size_t bytes);
+
+   private:
+    friend Intake;
+
+    Intake& intake_;
+    grpc::ServerContext& context_;
+    const bool is_stranger_;
+    const std::string peer_;
+    // Null if the peer is not on TCP.
+    Connection* connection_ = nullptr;
+    // Odd while a read waits.
+    std::atomic<uint64_t> turn_ = 0;
+    // The watching thread's: the turn that it saw last, the connection's unread bytes when it first
+    // saw that turn, and how many have been added since.
+    uint64_t seen_turn_ = 0;
+    int64_t baseline_ = 0;
+    int64_t held_ = 0;
+  };
+
+  explicit Intake(const Limits& limits);
+  ~Intake();
+
+ private:
+  struct Connection {
+    std::list<Reader*> readers;
+    // Looked up when it is first needed, and -1 if that found none.
+    std::optional<int> socket;
+    std::atomic<int64_t> bytes_read = 0;
+  };
+
+  void Watch();
+  // Updates each reader's `held_`, and returns the greatest.
+  int64_t Measure(const std::string& peer, Connection& connection)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Relieve() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Refuse(Connection& connection, int64_t held) const;
+
+  const int64_t request_bytes_;
+  const int64_t allowance_;
+  absl::Mutex mutex_;
+  std::map<std::string, Connection> connections_ ABSL_GUARDED_BY(mutex_);
+  // Searched at most once in a round.
+  std::map<std::string, int> sockets_ ABSL_GUARDED_BY(mutex_);
+  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
+  std::thread watcher_;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SERVICE_INTAKE_H_
