@@ -193,6 +193,8 @@ int Main(int argc, char** argv) {
   // the kernel and fault it in again.
   mallopt(M_MMAP_THRESHOLD, 8 << 20);
   mallopt(M_TRIM_THRESHOLD, 32 << 20);
+  // Each arena keeps that much, and by default there are eight for each core of the whole machine.
+  mallopt(M_ARENA_MAX, std::max(2, flags.server.threads));
   const absl::Status status = flags.probe.empty() ? Serve(flags) : Probe(flags.probe);
   if (status.ok()) return 0;
   spdlog::error("{}", std::string(status.message()));

@@ -11,6 +11,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/strip.h"
+#include "absl/synchronization/mutex.h"
 #include "support/status.h"
 
 namespace reelgym {
@@ -21,11 +22,16 @@ inline constexpr int kMaxMessageBytes = 128 << 20;
 // again. That is how a frozen peer is noticed.
 inline constexpr int kKeepaliveMs = 10'000;
 
-// Keeps gRPC running until the process ends. It would otherwise shut down with its last object,
-// and after a large write that waits up to ten seconds for a poller.
-inline void KeepGrpcRunning() {
+// For the whole process, before it first uses gRPC.
+inline void SetUpGrpc() {
   static std::once_flag once;
-  std::call_once(once, grpc_init);
+  std::call_once(once, [] {
+    // Debian builds Abseil with this debugging aid on. It puts one global lock into each of gRPC's.
+    absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+    // gRPC would otherwise shut down with its last object, and after a large write that waits up to
+    // ten seconds for a poller.
+    grpc_init();
+  });
 }
 
 inline bool IsSocket(const std::string& address) { return absl::StartsWith(address, "unix:"); }

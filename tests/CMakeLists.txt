@@ -25,7 +25,7 @@ endif()
 
 if(REELGYM_TRAINER)
   find_package(benchmark REQUIRED)
-  reelgym_program(echo-server SOURCES bench/echo_server.cc PRIVATE reelgym_proto)
+  reelgym_program(echo-server SOURCES bench/echo_server.cc PRIVATE reelgym_proto reelgym_support)
   reelgym_program(stream-bench SOURCES bench/stream_bench.cc
     PRIVATE reelgym_client benchmark::benchmark_main)
   reelgym_program(rollout-bench HOT SOURCES bench/rollout_bench.cc

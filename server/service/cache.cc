@@ -13,21 +13,21 @@ absl::StatusOr<std::shared_ptr<const void>> Cache::Get(
   constexpr size_t kMaxEntries = 64;
   std::list<Entry>::iterator entry;
   {
-    const absl::MutexLock lock(&mutex_);
+    std::unique_lock lock(mutex_);
     while ((entry = std::ranges::find(entries_, key, &Entry::key)) != entries_.end()) {
       if (entry->item.object != nullptr) {
         entries_.splice(entries_.begin(), entries_, entry);
         return entry->item.object;
       }
       if (cancellation.Requested()) return cancellation.status();
-      settled_.WaitWithTimeout(&mutex_, absl::Milliseconds(100));
+      settled_.wait_for(lock, std::chrono::milliseconds(100));
     }
     entry = entries_.insert(entries_.begin(), {std::move(key), {}});
   }
 
   Item item;
   const absl::Cleanup settle = [&] {
-    const absl::MutexLock lock(&mutex_);
+    const std::lock_guard lock(mutex_);
     if (item.object == nullptr) {
       entries_.erase(entry);
     } else {
@@ -39,14 +39,14 @@ absl::StatusOr<std::shared_ptr<const void>> Cache::Get(
         if (!ShrinkLocked()) break;
       }
     }
-    settled_.SignalAll();
+    settled_.notify_all();
   };
   ASSIGN_OR_RETURN(item, make());
   return item.object;
 }
 
 bool Cache::Shrink() {
-  const absl::MutexLock lock(&mutex_);
+  const std::lock_guard lock(mutex_);
   return ShrinkLocked();
 }
 

@@ -2,13 +2,15 @@
 #ifndef REELGYM_SERVER_SERVICE_CACHE_H_
 #define REELGYM_SERVER_SERVICE_CACHE_H_
 
+#include <condition_variable>
 #include <functional>
 #include <list>
 #include <memory>
+#include <mutex>
 #include <string>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
-#include "absl/synchronization/mutex.h"
 #include "server/model/cancellation.h"
 
 namespace reelgym {
@@ -43,8 +45,8 @@ class Cache {
   bool ShrinkLocked() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t max_bytes_;
-  absl::Mutex mutex_;
-  absl::CondVar settled_;
+  std::mutex mutex_;
+  std::condition_variable settled_;
   // Most recently used first. It is short, so it is searched.
   std::list<Entry> entries_ ABSL_GUARDED_BY(mutex_);
   size_t bytes_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -5,8 +5,11 @@
 #include <tbb/global_control.h>
 #include <tbb/task_arena.h>
 
+#include <condition_variable>
+#include <mutex>
+
+#include "absl/base/thread_annotations.h"
 #include "absl/cleanup/cleanup.h"
-#include "absl/synchronization/mutex.h"
 #include "server/model/cancellation.h"
 
 namespace reelgym {
@@ -30,18 +33,18 @@ class Compute {
       if (cancellation.Requested()) return cancellation.status();
     }
     const absl::Cleanup give_back = [this] {
-      const absl::MutexLock lock(&mutex_);
+      const std::lock_guard lock(mutex_);
       ++free_;
+      given_back_.notify_one();
     };
     return arena_.execute(work);
   }
 
  private:
   bool TakeTurn() {
-    const absl::MutexLock lock(&mutex_);
-    const absl::Condition is_free(
-        +[](int* free) { return *free > 0; }, &free_);
-    if (!mutex_.AwaitWithTimeout(is_free, absl::Milliseconds(100))) return false;
+    std::unique_lock lock(mutex_);
+    if (!given_back_.wait_for(lock, std::chrono::milliseconds(100), [this] { return free_ > 0; }))
+      return false;
     --free_;
     return true;
   }
@@ -49,7 +52,8 @@ class Compute {
   const int threads_;
   tbb::global_control parallelism_;
   tbb::task_arena arena_;
-  absl::Mutex mutex_;
+  std::mutex mutex_;
+  std::condition_variable given_back_;
   int free_ ABSL_GUARDED_BY(mutex_);
 };
 

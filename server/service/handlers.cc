@@ -67,7 +67,7 @@ class GatedService : public RawService {
     absl::Status status = refusal_;
     if (const auto lease = open_.TryTake(1)) {
       try {
-        status = body(call, Cancellation([&call] { return call.context().IsCancelled(); }));
+        status = body(call, Cancellation([&call] { return call.IsCancelled(); }));
       } catch (const std::bad_alloc&) {
         status = absl::ResourceExhaustedError("the server ran out of memory");
       }
@@ -76,7 +76,7 @@ class GatedService : public RawService {
     metrics_.CountCall(method, status.code(), seconds);
     const auto level = status.ok() ? spdlog::level::debug : spdlog::level::info;
     if (spdlog::should_log(level)) {
-      spdlog::log(level, "{} from {} in {:.3f} s: {}", method, call.context().peer(), seconds,
+      spdlog::log(level, "{} from {} in {:.3f} s: {}", method, call.peer(), seconds,
                   status.ToString());
     }
     return status;

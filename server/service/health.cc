@@ -51,7 +51,7 @@ absl::Status Health::Watch(Call& call) {
   ASSIGN_OR_RETURN(const bool is_known, ReadName(call));
   Report(call, is_known);
   while (!stopping_.WaitForNotificationWithTimeout(absl::Milliseconds(500))) {
-    if (call.context().IsCancelled()) return absl::CancelledError();
+    if (call.IsCancelled()) return absl::CancelledError();
   }
   Report(call, true);
   return absl::UnavailableError("the server is stopping");

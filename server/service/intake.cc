@@ -20,20 +20,19 @@ void Cancel(grpc::ServerContext& context, grpc_status_code code, const std::stri
 
 }  // namespace
 
-Intake::Reader::Reader(Intake& intake, grpc::ServerContext& context, bool is_stranger)
-    : intake_(intake),
-      context_(context),
-      is_stranger_(is_stranger),
-      peer_(TcpPeer(context.peer())) {
+Intake::Reader::Reader(Intake& intake, grpc::ServerContext& context, const std::string& grpc_peer,
+                       bool is_stranger)
+    : intake_(intake), context_(context), is_stranger_(is_stranger), peer_(TcpPeer(grpc_peer)) {
   if (peer_.empty()) return;
-  const absl::MutexLock lock(&intake_.mutex_);
+  const std::lock_guard lock(intake_.mutex_);
+  if (intake_.connections_.empty()) intake_.woken_.notify_one();
   connection_ = &intake_.connections_[peer_];
   connection_->readers.push_back(this);
 }
 
 Intake::Reader::~Reader() {
   if (connection_ == nullptr) return;
-  const absl::MutexLock lock(&intake_.mutex_);
+  const std::lock_guard lock(intake_.mutex_);
   connection_->readers.remove(this);
   if (connection_->readers.empty()) intake_.connections_.erase(peer_);
 }
@@ -52,20 +51,21 @@ Intake::Intake(const Limits& limits)
 
 Intake::~Intake() {
   {
-    const absl::MutexLock lock(&mutex_);
+    const std::lock_guard lock(mutex_);
     stopping_ = true;
   }
+  woken_.notify_one();
   watcher_.join();
 }
 
 void Intake::Watch() {
-  const absl::MutexLock lock(&mutex_);
-  const auto has_work = [this] { return stopping_ || !connections_.empty(); };
-  while (!stopping_) {
-    mutex_.Await(absl::Condition(&has_work));
-    // A connection takes about a microsecond to measure.
-    const absl::Duration pause = absl::Microseconds(10'000 + 50 * connections_.size());
-    if (!mutex_.AwaitWithTimeout(absl::Condition(&stopping_), pause)) Relieve();
+  std::unique_lock lock(mutex_);
+  for (bool is_filling = false; !stopping_;) {
+    woken_.wait(lock, [this] { return stopping_ || !connections_.empty(); });
+    // A connection takes about a microsecond to measure, and may bring a megabyte a millisecond.
+    const std::chrono::microseconds pause(is_filling ? 2000 : 10'000 + 50 * connections_.size());
+    if (woken_.wait_for(lock, pause, [this] { return stopping_; })) return;
+    is_filling = Relieve() > allowance_ / 8;
   }
 }
 
@@ -95,16 +95,18 @@ int64_t Intake::Measure(const std::string& peer, Connection& connection) {
   return most;
 }
 
-void Intake::Relieve() {
+int64_t Intake::Relieve() {
   sockets_.clear();
   std::vector<std::pair<int64_t, Connection*>> holders;
   int64_t total = 0;
   for (auto& [peer, connection] : connections_)
     total += holders.emplace_back(Measure(peer, connection), &connection).first;
-  if (total <= allowance_) return;
-  std::ranges::sort(holders);
-  for (auto fullest = holders.rbegin(); total > allowance_; total -= fullest++->first)
-    Refuse(*fullest->second, fullest->first);
+  for (int64_t left = total; left > allowance_;) {
+    auto& [held, connection] = *std::ranges::max_element(holders);
+    Refuse(*connection, held);
+    left -= std::exchange(held, 0);
+  }
+  return total;
 }
 
 void Intake::Refuse(Connection& connection, int64_t held) const {

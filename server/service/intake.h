@@ -5,15 +5,16 @@
 #include <grpcpp/server_context.h>
 
 #include <atomic>
+#include <condition_variable>
 #include <cstdint>
 #include <list>
 #include <map>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <thread>
 
 #include "absl/base/thread_annotations.h"
-#include "absl/synchronization/mutex.h"
 #include "server/service/limits.h"
 
 namespace reelgym {
@@ -30,7 +31,8 @@ class Intake {
   class Reader {
    public:
     // The call of a stranger gets next to no room, so that it cannot crowd a client out.
-    Reader(Intake& intake, grpc::ServerContext& context, bool is_stranger);
+    Reader(Intake& intake, grpc::ServerContext& context, const std::string& grpc_peer,
+           bool is_stranger);
     Reader(const Reader&) = delete;
     Reader& operator=(const Reader&) = delete;
     ~Reader();
@@ -72,12 +74,14 @@ class Intake {
   // Updates each reader's `held_`, and returns the greatest.
   int64_t Measure(const std::string& peer, Connection& connection)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Relieve() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Returns what was held in all.
+  int64_t Relieve() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Refuse(Connection& connection, int64_t held) const;
 
   const int64_t request_bytes_;
   const int64_t allowance_;
-  absl::Mutex mutex_;
+  std::mutex mutex_;
+  std::condition_variable woken_;
   std::map<std::string, Connection> connections_ ABSL_GUARDED_BY(mutex_);
   // Searched at most once in a round.
   std::map<std::string, int> sockets_ ABSL_GUARDED_BY(mutex_);

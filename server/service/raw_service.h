@@ -23,9 +23,14 @@ class Call {
   using Transport = grpc::ServerReaderWriter<google::protobuf::Message, grpc::ByteBuffer>;
 
   Call(Intake& intake, grpc::ServerContext& context, Transport& transport, bool is_stranger)
-      : context_(context), transport_(transport), reader_(intake, context, is_stranger) {}
+      : context_(context),
+        transport_(transport),
+        peer_(context.peer()),
+        reader_(intake, context, peer_, is_stranger) {}
 
-  grpc::ServerContext& context() { return context_; }
+  // gRPC forgets it when the call is cancelled.
+  const std::string& peer() const { return peer_; }
+  bool IsCancelled() const { return context_.IsCancelled(); }
   // Both are false once the client has finished or gone.
   bool Read(grpc::ByteBuffer& bytes);
   bool Write(const google::protobuf::Message& message) { return transport_.Write(message); }
@@ -33,6 +38,7 @@ class Call {
  private:
   grpc::ServerContext& context_;
   Transport& transport_;
+  const std::string peer_;
   Intake::Reader reader_;
 };
 

@@ -65,7 +65,7 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
                     " could use this server: require a token (--token-file) or client certificates "
                     "(--tls-client-ca), or pass --allow-unauthenticated");
   }
-  KeepGrpcRunning();
+  SetUpGrpc();
   std::unique_ptr<Server> server(new Server(options));
   if (!options.metrics_listen.empty())
     RETURN_IF_ERROR(server->ExposeMetrics(options.metrics_listen));

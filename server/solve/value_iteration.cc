@@ -1,11 +1,11 @@
 #include "server/solve/value_iteration.h"
 
-#include <tbb/blocked_range.h>
-#include <tbb/parallel_reduce.h>
+#include <tbb/parallel_for.h>
 
 #include <algorithm>
 
 #include <limits>
+#include <numeric>
 
 namespace reelgym {
 namespace {
@@ -45,21 +45,23 @@ ValueIteration::Change ValueIteration::Relax(Sweeper::Order order, double step,
   constexpr double kInfinity = std::numeric_limits<double>::infinity();
   const double drift = swept_[0] - values_[0];
   const double share = 1 / static_cast<double>(values_.size());
-  return tbb::parallel_deterministic_reduce(
-      tbb::blocked_range<size_t>(0, values_.size(), 1 << 15), Change{kInfinity, -kInfinity, 0},
-      [&](const tbb::blocked_range<size_t>& range, Change total) {
-        for (size_t i = range.begin(); i < range.end(); ++i) {
-          const double change = swept_[i] - values_[i];
-          total = {std::min(total.least, change), std::max(total.greatest, change),
-                   total.mean + change * share};
-          values_[i] += step * (change - drift);
-        }
-        return total;
-      },
-      [](const Change& a, const Change& b) {
-        return Change{std::min(a.least, b.least), std::max(a.greatest, b.greatest),
-                      a.mean + b.mean};
-      });
+  constexpr Change kNone = {kInfinity, -kInfinity, 0};
+  const auto join = [](const Change& a, const Change& b) {
+    return Change{std::min(a.least, b.least), std::max(a.greatest, b.greatest), a.mean + b.mean};
+  };
+  // Parts of a fixed size, joined in order, so that the sum does not depend on the threads.
+  constexpr size_t kPart = 1 << 15;
+  std::vector<Change> parts((values_.size() + kPart - 1) / kPart);
+  tbb::parallel_for(size_t{0}, values_.size(), kPart, [&](size_t first) {
+    Change total = kNone;
+    for (size_t i = first; i < std::min(first + kPart, values_.size()); ++i) {
+      const double change = swept_[i] - values_[i];
+      total = join(total, {change, change, change * share});
+      values_[i] += step * (change - drift);
+    }
+    parts[first / kPart] = total;
+  });
+  return std::accumulate(parts.begin(), parts.end(), kNone, join);
 }
 
 absl::Status ValueIteration::Advance(const Cancellation& cancellation) {

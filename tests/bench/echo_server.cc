@@ -7,6 +7,7 @@
 #include <iostream>
 
 #include "reelgym/v1/environment.grpc.pb.h"
+#include "support/wire.h"
 
 namespace reelgym::v1 {
 namespace {
@@ -34,6 +35,7 @@ class Echo final : public EnvironmentService::Service {
 int main(int argc, char** argv) {
   if (argc != 3) return 2;
   // As reelgym-server does.
+  reelgym::SetUpGrpc();
   mallopt(M_MMAP_THRESHOLD, 8 << 20);
   mallopt(M_TRIM_THRESHOLD, 32 << 20);
   const std::string address = argv[2];

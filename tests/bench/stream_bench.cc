@@ -9,6 +9,7 @@
 #include "reelgym/v1/environment.grpc.pb.h"
 #include "reelgym/vector_env.h"
 #include "support/packed.h"
+#include "support/wire.h"
 
 namespace reelgym::testing {
 namespace {
@@ -35,6 +36,7 @@ std::vector<uint8_t> Actions(const benchmark::State& state) {
 }
 
 void Echo(benchmark::State& state) {
+  SetUpGrpc();
   v1::EnvironmentService::Stub stub(
       grpc::CreateChannel(Address("BENCH_ECHO"), grpc::InsecureChannelCredentials()));
   grpc::ClientContext context;

@@ -98,7 +98,7 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ConnectionOptions o
     const absl::StatusOr<HostAndPort> first = SplitAddress(options.addresses[0]);
     options.server_name = first.ok() ? first->host : "localhost";
   }
-  KeepGrpcRunning();
+  SetUpGrpc();
   std::shared_ptr<Connection> connection(new Connection(std::move(options)));
   connection->local_server_ = std::move(local_server);
   RETURN_IF_ERROR(connection->Explain(connection->Refresh()));
@@ -114,7 +114,7 @@ absl::Status Connection::Refresh() {
     failure.Update(status);
   }
   if (endpoints.empty()) return failure;
-  const absl::MutexLock lock(&mutex_);
+  const std::lock_guard lock(mutex_);
   next_refresh_ = absl::Now() + kRefreshInterval;
   if (endpoints != endpoints_) {
     // Calls under way keep the old channel, and the two share their connections.
@@ -126,17 +126,17 @@ absl::Status Connection::Refresh() {
 
 std::shared_ptr<grpc::Channel> Connection::Channel() {
   {
-    const absl::MutexLock lock(&mutex_);
+    const std::lock_guard lock(mutex_);
     if (absl::Now() < next_refresh_) return channel_;
     next_refresh_ = absl::Now() + kRefreshInterval;
   }
   Refresh().IgnoreError();
-  const absl::MutexLock lock(&mutex_);
+  const std::lock_guard lock(mutex_);
   return channel_;
 }
 
 int Connection::ServerCount() const {
-  const absl::MutexLock lock(&mutex_);
+  const std::lock_guard lock(mutex_);
   return static_cast<int>(endpoints_.size());
 }
 

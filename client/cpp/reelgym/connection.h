@@ -7,12 +7,13 @@
 #include <grpcpp/security/credentials.h>
 
 #include <memory>
+#include <mutex>
 #include <set>
 #include <string>
 #include <vector>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
-#include "absl/synchronization/mutex.h"
 #include "absl/time/time.h"
 #include "reelgym/local_server.h"
 
@@ -67,7 +68,7 @@ class Connection {
 
   ConnectionOptions options_;
   std::unique_ptr<LocalServer> local_server_;
-  mutable absl::Mutex mutex_;
+  mutable std::mutex mutex_;
   std::set<std::string> endpoints_ ABSL_GUARDED_BY(mutex_);
   std::shared_ptr<grpc::Channel> channel_ ABSL_GUARDED_BY(mutex_);
   absl::Time next_refresh_ ABSL_GUARDED_BY(mutex_);

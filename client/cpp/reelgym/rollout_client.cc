@@ -1,6 +1,7 @@
 #include "reelgym/rollout_client.h"
 
 #include <algorithm>
+#include <condition_variable>
 #include <thread>
 #include <vector>
 
@@ -152,29 +153,31 @@ absl::StatusOr<v1::SolveResponse> RolloutClient::Solve(
 
 absl::Status RolloutClient::ForEachChunk(int count,
                                          const std::function<absl::Status(int chunk)>& work) {
-  absl::Mutex mutex;
+  std::mutex mutex;
+  std::condition_variable ran_out;
   int next = 0;
   absl::Status failure;
   const auto none_left = [&] { return next >= count || !failure.ok(); };
   const auto take_chunks = [&] {
-    const absl::MutexLock lock(&mutex);
+    std::unique_lock lock(mutex);
     while (!none_left()) {
       const int chunk = next++;
-      mutex.Unlock();
+      lock.unlock();
       const absl::Status status = work(chunk);
-      mutex.Lock();
+      lock.lock();
       failure.Update(status);
     }
+    ran_out.notify_one();
   };
   {
     std::vector<std::jthread> threads;
-    const absl::MutexLock lock(&mutex);
+    std::unique_lock lock(mutex);
     do {
       // A chunk occupies up to 16 threads. The spare ones hide the round trip, and the unevenness
       // of dealing chunks out in turn.
       const int wanted = connection_->ServerCount() * (3 + server_threads() / 16);
       while (std::ssize(threads) < std::min(wanted, count)) threads.emplace_back(take_chunks);
-    } while (!mutex.AwaitWithTimeout(absl::Condition(&none_left), absl::Seconds(1)));
+    } while (!ran_out.wait_for(lock, std::chrono::seconds(1), none_left));
   }
   return failure;
 }
