@@ -1,4 +1,4 @@
-# The contract, and gRPC's health protocol, compiled to C++.
+# The contract, and gRPC's health and reflection protocols, compiled to C++.
 
 set(generated_dir ${PROJECT_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${generated_dir})
@@ -19,8 +19,8 @@ function(proto_library target root)
             --grpc_out ${generated_dir} --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>
             ${protos}
     DEPENDS ${protos})
-  # These two have no services.
-  list(FILTER generated EXCLUDE REGEX "(problem|policy)\\.grpc")
+  # Nothing uses the stubs of these.
+  list(FILTER generated EXCLUDE REGEX "(problem|policy|reflection)\\.grpc")
   add_library(${target} STATIC ${generated})
   target_include_directories(${target} SYSTEM PUBLIC $<BUILD_INTERFACE:${generated_dir}>)
   target_link_libraries(${target} PUBLIC gRPC::grpc++ protobuf::libprotobuf)
@@ -31,4 +31,5 @@ proto_library(reelgym_proto ${CMAKE_CURRENT_SOURCE_DIR}
   reelgym/v1/problem reelgym/v1/policy reelgym/v1/environment reelgym/v1/rollout)
 
 find_path(GRPC_PROTO_DIR grpc/health/v1/health.proto PATHS /usr/share/grpc-proto REQUIRED)
-proto_library(reelgym_health_proto ${GRPC_PROTO_DIR} grpc/health/v1/health)
+proto_library(reelgym_standard_proto ${GRPC_PROTO_DIR}
+  grpc/health/v1/health grpc/reflection/v1alpha/reflection)

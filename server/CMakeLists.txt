@@ -39,9 +39,9 @@ reelgym_library(reelgym_calls HOT
 
 reelgym_library(reelgym_service
   SOURCES service/auth.cc service/handlers.cc service/health.cc service/intake.cc
-          service/logging.cc service/metrics.cc service/probe.cc service/raw_service.cc
-          service/server.cc service/sockets.cc
-  PUBLIC reelgym_calls reelgym_health_proto prometheus-cpp::pull spdlog::spdlog
-  PRIVATE gRPC::grpc++_reflection OpenSSL::Crypto nlohmann_json::nlohmann_json)
+          service/light_service.cc service/logging.cc service/metrics.cc service/probe.cc
+          service/raw_service.cc service/reflection.cc service/server.cc service/sockets.cc
+  PUBLIC reelgym_calls reelgym_standard_proto prometheus-cpp::pull spdlog::spdlog
+  PRIVATE OpenSSL::Crypto nlohmann_json::nlohmann_json)
 
 reelgym_program(reelgym-server SOURCES main.cc PRIVATE reelgym_service CLI11::CLI11)

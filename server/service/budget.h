@@ -26,6 +26,11 @@ class Budget {
       if (budget_ != nullptr) budget_->used_ -= amount_;
     }
 
+    // Gives back all but `amount`.
+    void ShrinkTo(size_t amount) {
+      if (amount < amount_) budget_->used_ -= std::exchange(amount_, amount) - amount;
+    }
+
    private:
     friend Budget;
     Lease(Budget* budget, size_t amount) : budget_(budget), amount_(amount) {}

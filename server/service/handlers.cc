@@ -4,6 +4,7 @@
 #include <spdlog/spdlog.h>
 
 #include <new>
+#include <system_error>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/time/clock.h"
@@ -26,7 +27,7 @@ class GatedService : public RawService {
   using Body = std::function<absl::Status(Call&, const Cancellation&)>;
 
   GatedService(std::string name, const Gate& gate, Host& host, Intake& intake, Metrics& metrics)
-      : RawService(std::move(name), intake),
+      : RawService(std::move(name), intake, Intake::Room::kShared),
         host_(host),
         metrics_(metrics),
         open_(gate.limit),
@@ -49,12 +50,15 @@ class GatedService : public RawService {
       grpc::ProtoBufferReader reader(&bytes);
       cost = ParseCost(*request.GetDescriptor(), reader);
     }
+    const bool is_charged = cost > kFreeBytes + prepaid;
     Budget::Lease lease;
-    if (cost > kFreeBytes + prepaid) {
+    if (is_charged) {
       ASSIGN_OR_RETURN(lease, host_.Reserve("parsing the request", *cost));
     }
     if (!cost || !Parse(bytes, request))
       return BadInput("the request is no ", request.GetTypeName());
+    // Twice, for the copy of its policy that the cache is searched by.
+    if (is_charged) lease.ShrinkTo(2 * request.SpaceUsedLong());
     return lease;
   }
 
@@ -70,6 +74,9 @@ class GatedService : public RawService {
         status = body(call, Cancellation([&call] { return call.IsCancelled(); }));
       } catch (const std::bad_alloc&) {
         status = absl::ResourceExhaustedError("the server ran out of memory");
+      } catch (const std::system_error& error) {
+        status = absl::UnavailableError(
+            absl::StrCat("the server cannot start a thread: ", error.what()));
       }
     }
     const double seconds = absl::ToDoubleSeconds(absl::Now() - start);

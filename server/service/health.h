@@ -7,14 +7,13 @@
 
 #include "absl/status/statusor.h"
 #include "absl/synchronization/notification.h"
-#include "server/service/budget.h"
-#include "server/service/raw_service.h"
+#include "server/service/light_service.h"
 
 namespace reelgym {
 
 // gRPC's own uses the callback API. Its polling threads then read every stream's socket and hand
 // the message on, which adds a thread switch to each environment step.
-class Health final : public RawService {
+class Health final : public LightService {
  public:
   // The empty name, which stands for the whole server, is known too.
   Health(std::set<std::string> services, Intake& intake);
@@ -31,9 +30,6 @@ class Health final : public RawService {
 
   std::set<std::string> services_;
   absl::Notification stopping_;
-  // Each holds a thread for as long as its caller likes, and anyone may open one.
-  Budget readers_{16};
-  Budget watchers_{16};
 };
 
 }  // namespace reelgym

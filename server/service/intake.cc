@@ -11,18 +11,14 @@
 namespace reelgym {
 namespace {
 
-constexpr int64_t kStrangerBytes = 256 << 10;
+constexpr int64_t kLittleBytes = 256 << 10;
 constexpr int64_t kPingBytes = 64;
-
-void Cancel(grpc::ServerContext& context, grpc_status_code code, const std::string& message) {
-  grpc_call_cancel_with_status(context.c_call(), code, message.c_str(), nullptr);
-}
 
 }  // namespace
 
 Intake::Reader::Reader(Intake& intake, grpc::ServerContext& context, const std::string& grpc_peer,
-                       bool is_stranger)
-    : intake_(intake), context_(context), is_stranger_(is_stranger), peer_(TcpPeer(grpc_peer)) {
+                       Room room)
+    : intake_(intake), context_(context), room_(room), peer_(TcpPeer(grpc_peer)) {
   if (peer_.empty()) return;
   const std::lock_guard lock(intake_.mutex_);
   if (intake_.connections_.empty()) intake_.woken_.notify_one();
@@ -34,13 +30,23 @@ Intake::Reader::~Reader() {
   if (connection_ == nullptr) return;
   const std::lock_guard lock(intake_.mutex_);
   connection_->readers.remove(this);
+  // What was sent for this call and never read is gone, and nobody knows how much that was.
+  if (room_ == Room::kShared && !has_read_) {
+    for (Reader* other : connection_->readers) other->seen_turn_ = 0;
+  }
   if (connection_->readers.empty()) intake_.connections_.erase(peer_);
 }
 
-void Intake::Reader::End(size_t bytes) {
+void Intake::Reader::Cancel(const absl::Status& status) const {
+  grpc_call_cancel_with_status(context_.c_call(), static_cast<grpc_status_code>(status.code()),
+                               std::string(status.message()).c_str(), nullptr);
+}
+
+void Intake::Reader::End(std::optional<size_t> bytes) {
+  has_read_ = bytes.has_value();
   // With more than enough for headers, framing and TLS, which must not add up over a long life.
-  if (connection_ != nullptr)
-    connection_->bytes_read += static_cast<int64_t>(bytes * 65 / 64 + 512);
+  if (connection_ != nullptr && room_ == Room::kShared && bytes)
+    connection_->bytes_read += static_cast<int64_t>(*bytes * 65 / 64 + 512);
   ++turn_;
 }
 
@@ -86,8 +92,8 @@ int64_t Intake::Measure(const std::string& peer, Connection& connection) {
     // let off can be saved for later.
     reader->baseline_ = std::min(reader->baseline_ + kPingBytes, *unread);
     reader->held_ = *unread - reader->baseline_;
-    if (reader->is_stranger_ && reader->held_ > kStrangerBytes) {
-      Cancel(reader->context_, GRPC_STATUS_RESOURCE_EXHAUSTED, "the request is too large");
+    if (reader->room_ == Room::kLittle && reader->held_ > kLittleBytes) {
+      reader->Cancel(absl::ResourceExhaustedError("the request is too large"));
     } else {
       most = std::max(most, reader->held_);
     }
@@ -114,17 +120,15 @@ void Intake::Refuse(Connection& connection, int64_t held) const {
   const auto is_suspect = [held](const Reader* reader) { return 2 * reader->held_ >= held; };
   const bool is_oversized =
       held > request_bytes_ * std::ranges::count_if(connection.readers, is_suspect);
-  for (Reader* reader : connection.readers) {
-    if (!is_suspect(reader)) continue;
-    if (is_oversized) {
-      Cancel(reader->context_, GRPC_STATUS_RESOURCE_EXHAUSTED,
-             absl::StrCat("a request on this connection is larger than the limit of ",
-                          request_bytes_ >> 20, " MiB"));
-    } else {
-      Cancel(reader->context_, GRPC_STATUS_UNAVAILABLE,
-             absl::StrCat("the server is at its limit of ", allowance_ >> 20,
-                          " MiB of requests under way"));
-    }
+  const absl::Status refusal =
+      is_oversized
+          ? absl::ResourceExhaustedError(
+                absl::StrCat("a request on this connection is larger than the limit of ",
+                             request_bytes_ >> 20, " MiB"))
+          : absl::UnavailableError(absl::StrCat("the server is at its limit of ", allowance_ >> 20,
+                                                " MiB of requests under way"));
+  for (const Reader* reader : connection.readers) {
+    if (is_suspect(reader)) reader->Cancel(refusal);
   }
 }
 

@@ -15,6 +15,7 @@
 #include <thread>
 
 #include "absl/base/thread_annotations.h"
+#include "absl/status/status.h"
 #include "server/service/limits.h"
 
 namespace reelgym {
@@ -27,29 +28,34 @@ class Intake {
   struct Connection;
 
  public:
+  // What a call may hold: a share of the server's allowance, or next to nothing. Strangers get the
+  // second, so that they can neither crowd a client out nor hide what they send.
+  enum class Room { kShared, kLittle };
+
   // One call's reads. The intake and the context must outlive it.
   class Reader {
    public:
-    // The call of a stranger gets next to no room, so that it cannot crowd a client out.
-    Reader(Intake& intake, grpc::ServerContext& context, const std::string& grpc_peer,
-           bool is_stranger);
+    Reader(Intake& intake, grpc::ServerContext& context, const std::string& grpc_peer, Room room);
     Reader(const Reader&) = delete;
     Reader& operator=(const Reader&) = delete;
     ~Reader();
 
-    // Around each read, from the call's own thread.
+    // Around each read, from the call's own thread. A read that failed has no bytes.
     void Begin() { ++turn_; }
-    void End(size_t bytes);
+    void End(std::optional<size_t> bytes);
+    // Ends the call with this status, from any thread.
+    void Cancel(const absl::Status& status) const;
 
    private:
     friend Intake;
 
     Intake& intake_;
     grpc::ServerContext& context_;
-    const bool is_stranger_;
+    const Room room_;
     const std::string peer_;
     // Null if the peer is not on TCP.
     Connection* connection_ = nullptr;
+    bool has_read_ = false;
     // Odd while a read waits.
     std::atomic<uint64_t> turn_ = 0;
     // The watching thread's: the turn that it saw last, the connection's unread bytes when it first

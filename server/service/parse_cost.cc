@@ -22,7 +22,11 @@ bool AddDelimited(const FieldDescriptor* field, CodedInputStream& input, size_t&
   if (!input.ReadVarintSizeAsInt(&length)) return false;
   if (field != nullptr && field->message_type() != nullptr) {
     const CodedInputStream::Limit outer = input.PushLimit(length);
-    const bool is_whole = AddFields(*field->message_type(), input, cost);
+    // Protobuf would follow a length that runs past the enclosing message, and fail only
+    // afterwards.
+    const bool is_whole = input.BytesUntilLimit() == length &&
+                          AddFields(*field->message_type(), input, cost) &&
+                          input.BytesUntilLimit() == 0;
     input.PopLimit(outer);
     return is_whole;
   }

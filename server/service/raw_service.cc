@@ -10,7 +10,7 @@ namespace reelgym {
 bool Call::Read(grpc::ByteBuffer& bytes) {
   reader_.Begin();
   const bool has_read = transport_.Read(&bytes);
-  reader_.End(has_read ? bytes.Length() : 0);
+  reader_.End(has_read ? std::optional(bytes.Length()) : std::nullopt);
   return has_read;
 }
 
@@ -21,7 +21,7 @@ bool Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) {
 void RawService::Add(const std::string& method, std::function<absl::Status(Call&)> handler) {
   const auto serve = [handler = std::move(handler)](RawService* self, grpc::ServerContext* context,
                                                     Call::Transport* transport) {
-    Call call(self->intake_, *context, *transport, self->is_public_);
+    Call call(self->intake_, *context, *transport, self->room_);
     return ToGrpc(handler(call));
   };
   // The same three classes as in the code that gRPC generates.

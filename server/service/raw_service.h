@@ -22,15 +22,17 @@ class Call {
  public:
   using Transport = grpc::ServerReaderWriter<google::protobuf::Message, grpc::ByteBuffer>;
 
-  Call(Intake& intake, grpc::ServerContext& context, Transport& transport, bool is_stranger)
+  Call(Intake& intake, grpc::ServerContext& context, Transport& transport, Intake::Room room)
       : context_(context),
         transport_(transport),
         peer_(context.peer()),
-        reader_(intake, context, peer_, is_stranger) {}
+        reader_(intake, context, peer_, room) {}
 
   // gRPC forgets it when the call is cancelled.
   const std::string& peer() const { return peer_; }
   bool IsCancelled() const { return context_.IsCancelled(); }
+  // From any thread. The client gets this status.
+  void Cancel(const absl::Status& status) { reader_.Cancel(status); }
   // Both are false once the client has finished or gone.
   bool Read(grpc::ByteBuffer& bytes);
   bool Write(const google::protobuf::Message& message) { return transport_.Write(message); }
@@ -50,9 +52,8 @@ bool Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
 // request's memory can be reserved before it is parsed. Each open call has a thread.
 class RawService : public grpc::Service {
  public:
-  // Anyone may call a service that `is_public`, so its requests must be small.
-  RawService(std::string name, Intake& intake, bool is_public = false)
-      : name_(std::move(name)), intake_(intake), is_public_(is_public) {}
+  RawService(std::string name, Intake& intake, Intake::Room room)
+      : name_(std::move(name)), intake_(intake), room_(room) {}
 
   const std::string& name() const { return name_; }
 
@@ -62,7 +63,7 @@ class RawService : public grpc::Service {
  private:
   const std::string name_;
   Intake& intake_;
-  const bool is_public_;
+  const Intake::Room room_;
   // gRPC keeps pointers to these.
   std::list<std::string> paths_;
 };

@@ -1,8 +1,10 @@
 #include "server/service/rollout_calls.h"
 
 #include <algorithm>
+#include <future>
+#include <mutex>
+#include <optional>
 
-#include "absl/time/clock.h"
 #include "server/model/features.h"
 #include "server/sim/act.h"
 #include "server/sim/backup.h"
@@ -255,21 +257,27 @@ absl::Status Answer(Host& host, const v1::SolveRequest& request,
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const SolverCost cost(*instance, instance->problem.reels());
 
-  // So few and so small that flow control cannot hold a compute thread for a client that stalls.
-  constexpr int kMaxReports = 500;
-  int reports = 0;
-  absl::Time next_report = absl::InfinitePast();
+  std::mutex mutex;
+  std::optional<Bracket> unsent;
   const auto report = [&](const Bracket& bracket) {
-    if (absl::Now() < next_report || ++reports > kMaxReports) return;
-    next_report = absl::Now() + absl::Milliseconds(500);
-    send(ToProto(bracket, cost));
+    const std::lock_guard lock(mutex);
+    unsent = bracket;
   };
   const auto solve = [&]() -> absl::StatusOr<Bracket> {
     const size_t bytes = SolverBytes(*instance, instance->problem.reels(), options);
     ASSIGN_OR_RETURN(const auto lease, host.Reserve("the solver", bytes));
     return BracketOptimum(*instance, options, report, cancellation);
   };
-  ASSIGN_OR_RETURN(const Bracket bracket, host.compute().Run(cancellation, solve));
+  // On a thread of its own, or a client that does not read would keep its turn from everyone else.
+  auto solved =
+      std::async(std::launch::async, [&] { return host.compute().Run(cancellation, solve); });
+  while (solved.wait_for(std::chrono::milliseconds(250)) != std::future_status::ready) {
+    std::unique_lock lock(mutex);
+    const std::optional<Bracket> latest = std::exchange(unsent, std::nullopt);
+    lock.unlock();
+    if (latest) send(ToProto(*latest, cost));
+  }
+  ASSIGN_OR_RETURN(const Bracket bracket, solved.get());
   send(ToProto(bracket, cost));
   return absl::OkStatus();
 }

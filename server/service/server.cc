@@ -1,6 +1,5 @@
 #include "server/service/server.h"
 
-#include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
 
@@ -23,13 +22,15 @@ void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
   builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
-  // The spare threads poll, answer health checks, and word the refusals.
+  // The spare threads poll and word the refusals.
   constexpr int kSpareThreads = 64;
+  constexpr int kLightCalls = 3 * LightService::kSeats;
   // The memory quota is a last resort for what the intake cannot see: past it, gRPC cancels any
   // calls.
-  builder.SetResourceQuota(grpc::ResourceQuota("reelgym")
-                               .SetMaxThreads(limits.streams + limits.calls + kSpareThreads)
-                               .Resize(4 * limits.ArrivingBytes()));
+  builder.SetResourceQuota(
+      grpc::ResourceQuota("reelgym")
+          .SetMaxThreads(limits.streams + limits.calls + kLightCalls + kSpareThreads)
+          .Resize(std::max<size_t>(4 * limits.ArrivingBytes(), 64 << 20)));
   // Otherwise a second server would silently share the port.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   const auto keepalive = static_cast<int>(absl::ToInt64Milliseconds(options.keepalive));
@@ -48,7 +49,8 @@ Server::Server(const ServerOptions& options)
       intake_(options.limits),
       rollouts_(MakeRolloutService(host_, intake_, *metrics_)),
       environments_(MakeEnvironmentService(host_, intake_, *metrics_)),
-      health_({rollouts_->name(), environments_->name()}, intake_) {
+      health_({rollouts_->name(), environments_->name()}, intake_),
+      reflection_({rollouts_->name(), environments_->name(), health_.name()}, intake_) {
   metrics_->AddGauge("reelgym_memory_bytes", "The part of the memory budget in use.",
                      [this] { return host_.memory().used(); });
   metrics_->AddGauge("reelgym_memory_limit_bytes", "The memory budget.",
@@ -78,7 +80,6 @@ absl::Status Server::Listen(const ServerOptions& options) {
                      metrics->CountUnauthenticated();
                    }));
 
-  grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   grpc::ServerBuilder builder;
   Configure(builder, options);
   int port = 0;
@@ -86,6 +87,7 @@ absl::Status Server::Listen(const ServerOptions& options) {
   builder.RegisterService(rollouts_.get());
   builder.RegisterService(environments_.get());
   builder.RegisterService(&health_);
+  builder.RegisterService(&reflection_);
   server_ = builder.BuildAndStart();
   if (server_ == nullptr || port == 0) {
     return absl::UnavailableError(absl::StrCat(

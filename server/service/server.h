@@ -13,7 +13,7 @@
 #include "server/service/health.h"
 #include "server/service/host.h"
 #include "server/service/metrics.h"
-#include "server/service/raw_service.h"
+#include "server/service/reflection.h"
 
 namespace reelgym {
 
@@ -53,6 +53,7 @@ class Server {
   std::unique_ptr<RawService> rollouts_;
   std::unique_ptr<RawService> environments_;
   Health health_;
+  Reflection reflection_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<prometheus::Exposer> exposer_;
   std::string address_;

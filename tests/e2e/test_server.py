@@ -9,6 +9,7 @@ import threading
 import grpc
 import numpy as np
 import pytest
+from google.protobuf import descriptor_pool
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
@@ -30,10 +31,18 @@ def test_health_reflection_and_probe(server):
     with grpc.insecure_channel(server.address) as channel:
         request = health_pb2.HealthCheckRequest(service="reelgym.v1.RolloutService")
         assert health_pb2_grpc.HealthStub(channel).Check(request, timeout=10).status == 1
-        assert (
-            "reelgym.v1.EnvironmentService"
-            in ProtoReflectionDescriptorDatabase(channel).get_services()
+        database = ProtoReflectionDescriptorDatabase(channel)
+        pool = descriptor_pool.DescriptorPool(database)
+        services = {name: pool.FindServiceByName(name) for name in database.get_services()}
+        assert len(services) == 4
+        step = (
+            services["reelgym.v1.EnvironmentService"].methods[0].input_type.fields_by_name["step"]
         )
+        assert step.message_type.fields[0].name == "actions"
+        assert database.FindFileByName("reelgym/v1/problem.proto").package == "reelgym.v1"
+        assert list(database.FindAllExtensionNumbers("reelgym.v1.Step")) == []
+        with pytest.raises(KeyError):
+            database.FindFileContainingSymbol("reelgym.v1.Nothing")
     assert server_cli("--probe", server.address).returncode == 0
 
 
@@ -143,7 +152,7 @@ def test_callers_who_never_ask_do_not_make_a_probe_fail():
         try:
             check = channel.stream_unary(load.HEALTH)
             silent = [check.future(iter(done.wait, True)) for _ in range(40)]
-            # Those past the limit of 16 are answered unasked.
+            # The server keeps the latest 16.
             wait_until(lambda: sum(call.done() for call in silent) == 24)
             assert server_cli("--probe", server.address).returncode == 0
         finally:

@@ -4,10 +4,12 @@
 #include <atomic>
 #include <thread>
 
+#include "absl/time/clock.h"
 #include "reelgym/evaluation.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/vector_env.h"
 #include "server/service/parse_cost.h"
+#include "server/service/rollout_calls.h"
 #include "server/service/server.h"
 #include "server/service/sockets.h"
 #include "support/packed.h"
@@ -256,6 +258,33 @@ TEST(Server, RefusesAHugeRequestBeforeItHasArrivedAndSparesOtherClients) {
   EXPECT_TRUE(IsOk(other.Label(SmallLabelRequest())));
 }
 
+TEST(Server, RequestsThatWereRefusedDoNotCountAgainstAnIdleStream) {
+  Hosted hosted({.memory_bytes = 16 << 20, .request_bytes = 1 << 20});
+  const auto env = hosted.Env(1);
+  v1::ActRequest large;
+  large.mutable_observations()->resize(3 << 19);
+  for (int i = 0; i < 40; ++i)
+    EXPECT_TRUE(Fails(hosted.rollouts.Act(large), "larger than", StatusCode::kResourceExhausted));
+  EXPECT_TRUE(IsOk(env->Reset(1)));
+}
+
+TEST(Rollouts, ASolveWhoseClientStallsFreesItsThread) {
+  Host host({}, 1);
+  v1::SolveRequest solve;
+  *solve.mutable_problem() = PaperProblem(3, 3);
+  int answered = 0;
+  // Stands for a write that cannot end until other work has been done.
+  const auto stall = [&](const v1::SolveResponse&) {
+    v1::LabelResponse response;
+    const absl::Time deadline = absl::Now() + absl::Minutes(5);
+    const Cancellation late([deadline] { return absl::Now() > deadline; });
+    EXPECT_TRUE(IsOk(Answer(host, SmallLabelRequest(), response, late)));
+    ++answered;
+  };
+  EXPECT_TRUE(IsOk(Answer(host, solve, stall, {})));
+  EXPECT_GE(answered, 1);
+}
+
 TEST(ParseCost, CoversWhatParsingTakesAndIsCloseForPlainArrays) {
   const auto cost_of = [](const std::string& bytes) {
     google::protobuf::io::ArrayInputStream stream(bytes.data(), static_cast<int>(bytes.size()), 7);
@@ -280,6 +309,8 @@ TEST(ParseCost, CoversWhatParsingTakesAndIsCloseForPlainArrays) {
     EXPECT_GE(cost_of(bytes).value(), bytes.size() + parsed.SpaceUsedLong());
     EXPECT_FALSE(cost_of(bytes.substr(0, bytes.size() - 1)));
   }
+  // A policy of two bytes, whose problem claims the four that follow it.
+  EXPECT_FALSE(cost_of(std::string("\x12\x02\x1a\x04\x72\x00\x72\x00", 8)));
 }
 
 TEST(Server, ReadsEachFormOfPeerName) {

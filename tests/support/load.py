@@ -14,6 +14,7 @@ from support import models
 ROLLOUTS = "/reelgym.v1.RolloutService/"
 SESSION = "/reelgym.v1.EnvironmentService/Session"
 HEALTH = "/grpc.health.v1.Health/Check"
+REFLECTION = "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo"
 INVALID, EXHAUSTED = grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.RESOURCE_EXHAUSTED
 OWN_CONNECTION = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_retries", 0)]
 
@@ -91,7 +92,7 @@ def send_bad_requests(address):
             for request in requests:
                 path = ROLLOUTS + type(request).__name__.removesuffix("Request")
                 assert refusal(channel, path, request)[0] == code, path
-        for path in (ROLLOUTS + "Label", ROLLOUTS + "Solve", SESSION, HEALTH):
+        for path in (ROLLOUTS + "Label", ROLLOUTS + "Solve", SESSION, HEALTH, REFLECTION):
             assert refusal(channel, path, b"\xff" * 100)[0] == INVALID, path
 
 
@@ -110,7 +111,7 @@ def send_greedy_requests(address):
             assert (code, "large" in message) == (EXHAUSTED, True), (path, message)
 
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(send, (ROLLOUTS + "Act", ROLLOUTS + "Solve", SESSION, HEALTH)))
+        list(pool.map(send, (ROLLOUTS + "Act", ROLLOUTS + "Solve", SESSION, HEALTH, REFLECTION)))
 
 
 def disturb_a_good_client(address):

@@ -1,0 +1,36 @@
+#include "server/service/light_service.h"
+
+#include "absl/cleanup/cleanup.h"
+#include "support/status.h"
+
+namespace reelgym {
+
+void LightService::AddLight(const std::string& method, std::function<absl::Status(Call&)> handler) {
+  Add(method, [this, &seats = methods_.emplace_back(), handler = std::move(handler)](Call& call) {
+    Sit(seats, call);
+    const absl::Cleanup leave = [&] {
+      const std::lock_guard lock(mutex_);
+      seats.remove(&call);
+    };
+    return handler(call);
+  });
+}
+
+void LightService::Sit(Seats& seats, Call& call) {
+  const std::lock_guard lock(mutex_);
+  seats.push_back(&call);
+  if (seats.size() <= kSeats) return;
+  seats.front()->Cancel(absl::UnavailableError("the server needed room for a newer call"));
+  seats.pop_front();
+}
+
+absl::StatusOr<bool> LightService::ReadSmall(Call& call, google::protobuf::Message& request) {
+  constexpr size_t kMaxBytes = 1024;
+  grpc::ByteBuffer bytes;
+  if (!call.Read(bytes)) return false;
+  if (bytes.Length() > kMaxBytes) return absl::ResourceExhaustedError("the request is too large");
+  if (!Parse(bytes, request)) return BadInput("the request is no ", request.GetTypeName());
+  return true;
+}
+
+}  // namespace reelgym
