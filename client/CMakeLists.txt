@@ -3,11 +3,11 @@
 find_library(CSV_LIBRARY csv REQUIRED)
 
 reelgym_library(reelgym_client
-  SOURCES cpp/orders/column.cc cpp/orders/orders.cc cpp/orders/quantity.cc cpp/orders/sheet.cc
-          cpp/orders/table.cc cpp/orders/words.cc
+  SOURCES cpp/orders/column.cc cpp/orders/layout.cc cpp/orders/orders.cc cpp/orders/quantity.cc
+          cpp/orders/sheet.cc cpp/orders/table.cc cpp/orders/totals.cc cpp/orders/words.cc
           cpp/reelgym/connection.cc cpp/reelgym/evaluation.cc cpp/reelgym/local_server.cc
           cpp/reelgym/policy_file.cc cpp/reelgym/problem_file.cc cpp/reelgym/rollout_client.cc
-          cpp/reelgym/text.cc cpp/reelgym/vector_env.cc
+          cpp/reelgym/vector_env.cc
   PUBLIC reelgym_proto reelgym_support
   PRIVATE ${CSV_LIBRARY} ZLIB::ZLIB $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
 target_include_directories(reelgym_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/cpp>)

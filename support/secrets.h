@@ -8,18 +8,18 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "absl/strings/strip.h"
-#include "support/files.h"
+#include "absl/strings/str_replace.h"
 #include "support/status.h"
+#include "support/text.h"
 
 namespace reelgym {
 
 // The contents of a PEM file; empty for an empty path.
 inline absl::StatusOr<std::string> ReadPem(const std::string& path) {
   if (path.empty()) return "";
-  ASSIGN_OR_RETURN(std::string pem, ReadFile(path, 1 << 20));
+  ASSIGN_OR_RETURN(const std::string pem, ReadText(path, 1 << 20));
   if (!absl::StrContains(pem, "-----BEGIN ")) return BadInput(path, " is not a PEM file");
-  return pem;
+  return absl::StrReplaceAll(pem, {{"\r\n", "\n"}, {"\r", "\n"}});
 }
 
 // The bearer token in the file, or with an empty path in $REELGYM_TOKEN; empty if there is neither.
@@ -28,9 +28,9 @@ inline absl::StatusOr<std::string> ReadToken(const std::string& path) {
   const char* from_environment = std::getenv("REELGYM_TOKEN");
   std::string token = from_environment == nullptr ? "" : from_environment;
   if (!path.empty()) {
-    ASSIGN_OR_RETURN(token, ReadFile(path, 1 << 20));
+    ASSIGN_OR_RETURN(token, ReadText(path, 1 << 20));
   }
-  token = std::string(absl::StripAsciiWhitespace(absl::StripPrefix(token, "\xEF\xBB\xBF")));
+  token = std::string(absl::StripAsciiWhitespace(token));
   if (!path.empty() && token.empty()) return BadInput("the token file ", path, " is empty");
   if (token.size() > 4096 || !std::ranges::all_of(token, absl::ascii_isgraph)) {
     return BadInput("a token must be one word of at most 4096 printable ASCII characters");

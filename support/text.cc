@@ -1,13 +1,14 @@
-#include "reelgym/text.h"
+#include "support/text.h"
 
 #include <iconv.h>
 
 #include <algorithm>
 #include <optional>
 
+#include "support/files.h"
 #include "support/status.h"
 
-namespace reelgym::client {
+namespace reelgym {
 namespace {
 
 std::optional<std::string> ToUtf8(std::string bytes, const char* encoding) {
@@ -33,9 +34,9 @@ const char* WideEncoding(const std::string& bytes) {
   using std::string_view_literals::operator""sv;
   if (bytes.starts_with("\xFF\xFE\0\0"sv) || bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32";
   if (bytes.starts_with("\xFF\xFE") || bytes.starts_with("\xFE\xFF")) return "UTF-16";
-  const size_t zero = bytes.find('\0');
-  if (zero >= 200) return nullptr;
-  return zero % 2 == 1 ? "UTF-16LE" : "UTF-16BE";
+  const std::string_view start = std::string_view(bytes).substr(0, 200);
+  if (8 * std::ranges::count(start, '\0') <= std::ssize(start)) return nullptr;
+  return start.find('\0') % 2 == 1 ? "UTF-16LE" : "UTF-16BE";
 }
 
 }  // namespace
@@ -60,4 +61,11 @@ absl::StatusOr<std::string> DecodeText(const std::string& bytes) {
   return *std::move(text);
 }
 
-}  // namespace reelgym::client
+absl::StatusOr<std::string> ReadText(const std::filesystem::path& path, size_t max_bytes) {
+  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, max_bytes));
+  absl::StatusOr<std::string> text = DecodeText(bytes);
+  RETURN_IF_ERROR(WithContext(path, text.status()));
+  return text;
+}
+
+}  // namespace reelgym

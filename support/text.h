@@ -1,18 +1,23 @@
 // Text files as editors and spreadsheets save them.
-#ifndef REELGYM_TEXT_H_
-#define REELGYM_TEXT_H_
+#ifndef REELGYM_SUPPORT_TEXT_H_
+#define REELGYM_SUPPORT_TEXT_H_
 
+#include <filesystem>
 #include <string>
 
 #include "absl/status/statusor.h"
 
-namespace reelgym::client {
+namespace reelgym {
 
 // UTF-8 without a byte-order mark, from UTF-8, UTF-16 or UTF-32 with or without one. Other text
 // is read as Windows-1252, which leaves digits and ASCII names right in any Windows code page.
 // InvalidArgument for what is not text, such as a workbook.
 absl::StatusOr<std::string> DecodeText(const std::string& bytes);
 
-}  // namespace reelgym::client
+// `ReadFile`, then `DecodeText`. Errors name the path.
+absl::StatusOr<std::string> ReadText(const std::filesystem::path& path,
+                                     size_t max_bytes = 256 << 20);
 
-#endif  // REELGYM_TEXT_H_
+}  // namespace reelgym
+
+#endif  // REELGYM_SUPPORT_TEXT_H_

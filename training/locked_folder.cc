@@ -8,9 +8,9 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
-#include "reelgym/text.h"
 #include "support/files.h"
 #include "support/formats.h"
+#include "support/text.h"
 
 namespace reelgym::training {
 namespace {
@@ -24,13 +24,6 @@ constexpr const char* kSettingsName = "settings.json";
 std::string Hash(const std::string& bytes) {
   return absl::StrFormat("%08x",
                          crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
-}
-
-absl::StatusOr<std::string> ReadText(const fs::path& path) {
-  ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path));
-  absl::StatusOr<std::string> text = client::DecodeText(bytes);
-  RETURN_IF_ERROR(WithContext(path, text.status()));
-  return text;
 }
 
 // The first thing that differs, in words; empty if nothing does. An absent key counts as null, so

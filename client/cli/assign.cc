@@ -1,25 +1,45 @@
 #include <cmath>
 #include <iostream>
 
-#include "absl/strings/numbers.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
 #include "client/cli/commands.h"
 #include "client/cli/progress.h"
+#include "orders/quantity.h"
+#include "orders/table.h"
 #include "support/packed.h"
 
 namespace reelgym::cli {
 namespace {
 
+// Takes the forms that a print history does, such as "171,2" and "0.4kg".
+absl::StatusOr<double> ParseGrams(const std::string& what, absl::string_view text) {
+  const std::optional<client::Quantity> q = client::ParseQuantity(client::Trimmed(text));
+  if (!q || q->is_percentage) return BadInput(what, " needs a number of grams, not '", text, "'");
+  // A point is a decimal point, as in every other flag.
+  if (q->IsAmbiguous() && absl::StrContains(text, ','))
+    return BadInput(what, ": is '", text, "' ", *q->with_point, " or ", *q->with_comma,
+                    "? Write it that way");
+  const double grams = (q->with_point ? *q->with_point : *q->with_comma) * std::max(q->unit, 1.0);
+  // 0.143 kg is 143.00000000000003 g, which must not round to 144.
+  return std::round(grams * 1e6) / 1e6;
+}
+
 absl::StatusOr<std::vector<double>> ParseRemaining(const CommonFlags& common,
-                                                   const std::string& text) {
+                                                   std::vector<std::string> words) {
+  // A blank must not be passed over, since that would renumber the reels after it.
+  if (words.size() == 1) words = absl::StrSplit(std::string(words[0]), ',');
   std::vector<double> reels;
-  for (absl::string_view item : absl::StrSplit(text, ',')) {
-    // A blank must not be passed over, since that would renumber the reels after it.
-    if (!absl::SimpleAtod(item, &reels.emplace_back())) {
-      return BadInput("--remaining: reel ", reels.size() - 1, " needs a number of grams, not '",
-                      item, "'");
-    }
+  for (const std::string& word : words) {
+    const std::string what = absl::StrCat("--remaining: reel ", reels.size());
+    const absl::string_view text = absl::StripSuffix(word, ",");
+    if (absl::StrContains(text, ','))
+      return BadInput(what, ": '", text,
+                      "' could be one reel or two: use decimal points, and either commas or spaces "
+                      "between the reels");
+    ASSIGN_OR_RETURN(reels.emplace_back(), ParseGrams(what, text));
   }
   if (common.reels && *common.reels != std::ssize(reels)) {
     return BadInput("--remaining has ", reels.size(), " weights, but --reels is ", *common.reels);
@@ -38,11 +58,12 @@ absl::StatusOr<int32_t> Grams(const char* flag, double given, double rounded, in
 
 absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   ASSIGN_OR_RETURN(const std::vector<double> remaining, ParseRemaining(common, flags.remaining));
+  ASSIGN_OR_RETURN(const double needed, ParseGrams("--job", flags.job));
   ASSIGN_OR_RETURN(v1::Problem problem, ReadProblemFor(common, flags.policy));
   problem.set_reels(static_cast<int32_t>(remaining.size()));
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   const int capacity = bench.problem().capacity();
-  if (flags.job > 0 && flags.job < 1 && 1000 * std::ranges::max(remaining) <= capacity) {
+  if (needed > 0 && needed < 1 && 1000 * std::ranges::max(remaining) <= capacity) {
     Note("These weights are read as grams. If they are kilograms, multiply them by 1000.");
   }
   // Reels round down and the job rounds up, so a job that is said to fit does.
@@ -51,7 +72,7 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
     ASSIGN_OR_RETURN(grams.emplace_back(),
                      Grams("--remaining", reel, std::floor(reel), 0, capacity));
   }
-  ASSIGN_OR_RETURN(const int32_t job, Grams("--job", flags.job, std::ceil(flags.job), 1, capacity));
+  ASSIGN_OR_RETURN(const int32_t job, Grams("--job", needed, std::ceil(needed), 1, capacity));
   grams.push_back(job);
 
   v1::ActRequest request;

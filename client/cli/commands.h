@@ -20,9 +20,9 @@ absl::Status RunSolve(const CommonFlags& common, double tolerance);
 
 struct AssignFlags {
   std::string policy = "index";
-  // Grams, with commas between.
-  std::string remaining;
-  double job = 0;
+  // One list with commas, or a word for each reel.
+  std::vector<std::string> remaining;
+  std::string job;
 };
 absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags);
 

@@ -32,10 +32,18 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
 
 absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::string& policy,
                                            std::vector<int32_t>* history) {
-  if (std::error_code ignored; flags.NamesProblem() || !std::filesystem::exists(policy, ignored))
+  if (std::error_code ignored; !std::filesystem::exists(policy, ignored))
     return ReadProblem(flags, history);
-  ASSIGN_OR_RETURN(const v1::Policy loaded, client::LoadPolicy(policy));
-  v1::Problem problem = loaded.problem();
+  const absl::StatusOr<v1::Policy> loaded = client::LoadPolicy(policy);
+  v1::Problem problem;
+  if (flags.NamesProblem()) {
+    // A policy that does not load is reported later, unless it is a hosted one's name after all.
+    ASSIGN_OR_RETURN(problem, ReadProblem(flags, history));
+    if (problem.reels() == 0 && loaded.ok()) problem.set_reels(loaded->problem().reels());
+    return problem;
+  }
+  RETURN_IF_ERROR(loaded.status());
+  problem = loaded->problem();
   problem.set_reels(flags.reels.value_or(problem.reels()));
   return problem;
 }

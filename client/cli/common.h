@@ -45,7 +45,8 @@ struct CommonFlags {
 absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags,
                                         std::vector<int32_t>* history = nullptr);
 
-// The same, but if the flags name none and `policy` is a file, the problem that it was trained for.
+// The same, but if `policy` is a file, the problem and the reels default to what it was trained
+// for.
 absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::string& policy,
                                            std::vector<int32_t>* history = nullptr);
 

@@ -42,6 +42,8 @@ TEST(ProblemFile, ReadsWhatEditorsSave) {
 TEST(ProblemFile, NamesWhatIsWrong) {
   EXPECT_TRUE(Fails(ParseProblem(""), "not valid JSON"));
   EXPECT_TRUE(Fails(ParseProblem("{\n\"capacity\": NaN}"), "line 2"));
+  EXPECT_TRUE(Fails(ParseProblem("{\u201ccapacity\u201d: 9}"),
+                    "'{?'; expected string literal. Curly quotes"));
   EXPECT_TRUE(Fails(ParseProblem("[1]"), "is an object"));
   EXPECT_TRUE(Fails(ParseProblem(std::string(100'000, '[') + std::string(100'000, ']')), "nested"));
   EXPECT_TRUE(Fails(ParseProblem(R"({"capacity": 1, "Capacity": 2})"), "twice"));

@@ -39,6 +39,10 @@ TEST(Orders, EveryOrdinaryFormGivesTheSameJobs) {
            "Total,,87.5\n",
            "N,P/N,Wall "
            "count,Qty,Weight\n,,,,g\n1,10045,3,1,142.41\n2,20,2,1,1250\n3,300,2,1,87.5\n",
+           "Teil;Gewicht\na;142,41\nb;1250\nZwischensumme;1392,41\nc;87,5\nMai Ergebnis;87,5\n",
+           "job,weight\na,142.41\nb,1250\n,1392.41\nc,87.5\n,1479.91\nAverage of all,493.3\n",
+           "Spool size,1000\n\nPart,Weight (g)\na,142.41\nb,1250\nc,87.5\n",
+           "a,142.41\ncounterweight,-\nb,1250\nc,87.5\n",
            "job,weight\ntotal_recall.gcode,142.41\njob,weight\nb,1250\nc,87.5\n",
        }) {
     EXPECT_EQ(Jobs(form), (std::vector{143, 1250, 88})) << form;
@@ -48,7 +52,8 @@ TEST(Orders, EveryOrdinaryFormGivesTheSameJobs) {
 TEST(Orders, CountsAndProbabilitiesGiveADistribution) {
   for (const char* form :
        {"weight,count\n100,3\n200,1\n", "Anzahl;Gewicht\n3;100\n1;200\nSumme;300\n",
-        "100,0.75\n200,0.25\n", "Part,g,Copies\na,100,3\nb,200,1\n",
+        "Teil;g;STÜCKZAHL\na;100;3\nb;200;1\n", "100,0.75\n200,0.25\n",
+        "Part,g,Copies\na,100,3\nb,200,1\n",
         "grams;probability\n200;25 %\n100;50 %\n99,5;25 %\n"}) {
     const absl::StatusOr<client::Orders> orders = Read(form);
     ASSERT_TRUE(IsOk(orders)) << form;
@@ -70,6 +75,25 @@ TEST(Orders, ReportTheRowsThatTheyLeaveOut) {
   EXPECT_EQ(orders.rows_without_weight, 5);
   EXPECT_THAT(orders.notes, ::testing::Contains(::testing::HasSubstr(
                                 "5 rows without a usable weight: line 3 \"-\", line 5 \"0\"")));
+}
+
+TEST(Orders, PointOutWhatMayHaveBeenMisreadInAnyLanguage) {
+  using ::testing::HasSubstr;
+  const auto notes = [](const std::string& text) { return Read(text).value().notes; };
+  for (const auto& [text, note] : std::vector<std::pair<std::string, std::string>>{
+           {"osa,g,kpl\na,120,9\nb,45,1\n", "Check column \"kpl\""},
+           {"osa,g\na,120\nb,45\ntammikuu,165\nc,30\nd,70\nhelmikuu,100\n",
+            "sum of the jobs above: line 4 \"165\", line 7 \"100\""},
+           {"osa,g\na,120\nb,45\n\nhinta,25\n", "blank line: line 5 \"25\""},
+           {"osa,g\na,120\nb,45\nTotal,165\nrulla,635\n", "last total or blank line: line 5"},
+           {"Week,12\nosa,g\na,120\n", "line 1 has \"12\""}}) {
+    EXPECT_THAT(notes(text), ::testing::Contains(HasSubstr(note)));
+  }
+  for (const char* plain :
+       {"no,job,g,bed temp\n7,a,120,60\n8,b,45,70\n9,c,10,60\n",
+        "job,g\r\r\na,120\r\r\nb,45\r\r\nc,10\r\r\n", "job,g\na,120\nb,45\n\nc,1\nTotal,166\n"}) {
+    EXPECT_THAT(notes(plain), ::testing::Each(::testing::Not(HasSubstr("Check")))) << plain;
+  }
 }
 
 TEST(Orders, WherePicksRows) {
@@ -110,6 +134,7 @@ TEST(Orders, AmbiguityNamesTheOptionThatSettlesIt) {
            {"job,Total weight,Qty\na,100,3\n", "--count-column", {.count_column = "none"}, {100}},
            {"job,weight\n,kg\na,3\n", "line 2 gives the unit", {.unit = "g"}, {3}},
            {"job,Filament,Waste (g)\na,100,3\n", "--column", {.column = "filament"}, {100}},
+           {"Teil;Verbrauch;Restgewicht (g)\na;120;880\n", "--column", {.column = "2"}, {120}},
            {"weight,seen\n100,3\n200,1\n", "--count-column", {.count_column = "none"}, {100, 200}},
            {"Weight (oz)\n5\n", "not in g or kg", {.unit = "g"}, {5}},
            {"weight,Weight unit\n5,g\n", "--unit", {.unit = "g"}, {5}},
@@ -121,7 +146,9 @@ TEST(Orders, AmbiguityNamesTheOptionThatSettlesIt) {
 
 TEST(Orders, DamageIsNamed) {
   EXPECT_TRUE(Fails(Read(" \n"), "empty"));
-  EXPECT_TRUE(Fails(Read("job,weight\n"), "no column holds numbers"));
+  EXPECT_TRUE(Fails(Read("job,weight\n"), "no jobs below the header"));
+  EXPECT_TRUE(Fails(Read("job,weight\na,-\n"), "no column holds numbers"));
+  EXPECT_TRUE(Fails(Read(std::string("job,weight\nab") + '\0' + ",100\n\n"), "not a text file"));
   EXPECT_TRUE(Fails(Read("PK\x03\x04"), "workbook"));
   EXPECT_TRUE(Fails(Read("job,weight\na,1\nbase, ribbed,87\n"), "line 3 has 3 cells"));
   EXPECT_TRUE(Fails(Read("job,weight\na,10\n\"b,20\nc,30\n"), "never closed"));

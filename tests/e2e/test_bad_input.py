@@ -34,6 +34,8 @@ POLICY = DATA / "formats/v1/afterstate.pb"
         ("assign --case 1 --remaining 1,5001 --job 5", "5001"),
         ("assign --case 1 --remaining 1,2 --job 0", "--job"),
         ("assign --case 1 --remaining 1,,2 --job 5", "reel 1 needs a number"),
+        ("assign --case 1 --remaining 640,5 212 --job 5", "one reel or two"),
+        ("assign --case 1 --remaining 1,2 --job 1,250", "1250 or 1.25"),
         ("polish", "evaluate"),
     ],
 )

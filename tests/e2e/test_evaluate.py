@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from support import models
-from support.harness import ROOT, cli, cli_json, read_table
+from support.harness import DATA, ROOT, cli, cli_json, read_table
 
 REFERENCE = read_table("reference.csv")
 
@@ -99,6 +99,11 @@ def test_a_print_history_becomes_a_problem_file(tmp_path):
     assert json.loads(done.stdout) == cli_json("problem --problem", saved)
 
 
+def test_a_policy_file_gives_the_number_of_reels():
+    result = cli_json("evaluate --case 2 --steps 1e4 --policy", DATA / "formats/v1/afterstate.pb")
+    assert result["problem"]["reels"] == 2
+
+
 def test_assign_explains_its_choice():
     command = "assign --case 1 --policy best-fit --remaining"
     assert cli_json(command, "3412,880,0 --job 651") == {
@@ -107,6 +112,8 @@ def test_assign_explains_its_choice():
     # The job rounds up and the reels down, so that a job said to fit does.
     short = cli_json(command, "650.9,400 --job 650.1")
     assert (short["reel"], short["discarded"], short["replace"]) == (1, 400, True)
+    for typed in ("143g 650.9, 2kg --job 143,0", "0.143kg,650.9,2000 --job 0.143kg"):
+        assert cli_json(command, typed)["scores"] == [0, 507, 1857]
     exact = "assign --case 1 --policy exact --remaining"
     assert not cli_json(exact, "3984,0 --job 651")["fallback"]
     assert cli_json(exact, "4900,0 --job 17")["fallback"]

@@ -8,6 +8,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 import reelgym
 from reelgym.v1 import environment_pb2, rollout_pb2
 from support.harness import BIN, ROOT, Server, cli
+from support.load import REFLECTION
 
 COMMAND = "assign --case 1 --remaining 0,0 --job 651 --server"
 METHODS = [
@@ -15,7 +16,7 @@ METHODS = [
     for module in (environment_pb2, rollout_pb2)
     for service in module.DESCRIPTOR.services_by_name.values()
     for method in service.methods
-] + ["/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo"]
+] + [REFLECTION]
 
 
 def make_secrets(folder):
@@ -88,6 +89,20 @@ def test_a_token_guards_everything_but_health(ours, theirs):
         with pytest.raises(reelgym.ServerError, match="needs a bearer token"):
             reelgym.ReelEnv(**where, credentials=reelgym.Credentials(ca=ours / "ca.pem"))
         assert token[:-1] not in server.log
+
+
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_secrets_are_read_as_other_systems_save_them(tmp_path, ours, encoding, newline):
+    for name in ("ca.pem", "server.pem", "server.key", "token"):
+        (tmp_path / name).write_text((ours / name).read_text(), encoding, newline=newline)
+    ca, token = tmp_path / "ca.pem", tmp_path / "token"
+    with secured(tmp_path, "--token-file", ours / "token") as server:
+        cli(COMMAND, server.address, "--tls-ca", ca, "--token-file", token)
+        credentials = reelgym.Credentials(ca=ca, token_file=token)
+        with reelgym.ReelEnv(
+            case=1, reels=2, address=server.address, credentials=credentials
+        ) as env:
+            assert env.reset()[0].shape == (3,)
 
 
 def test_client_certificates_guard_everything_but_health(ours, theirs):

@@ -9,10 +9,10 @@
 #include "orders/column.h"
 #include "orders/quantity.h"
 #include "orders/sheet.h"
-#include "orders/words.h"
-#include "reelgym/text.h"
+#include "orders/totals.h"
 #include "support/files.h"
 #include "support/status.h"
+#include "support/text.h"
 
 namespace reelgym::client {
 namespace {
@@ -62,90 +62,25 @@ class Filter {
   std::map<size_t, std::set<std::string>> wanted_;
 };
 
-// Rows that were left out for one reason: how many, and the first few.
-class LeftOut {
+// Rows that the user should hear of for one reason: how many, and the first few.
+class Noted {
  public:
+  static constexpr int64_t kShown = 5;
+
   void Add(size_t line, absl::string_view cell) {
-    constexpr int64_t kShown = 5;
     if (++count_ <= kShown)
       absl::StrAppend(&examples_, count_ > 1 ? ", " : "", "line ", line, " ", Quoted(cell));
     if (count_ == kShown + 1) examples_ += " and more";
   }
-  void Report(const char* reason, std::vector<std::string>& notes) const {
+  void Report(const char* before, const char* after, std::vector<std::string>& notes) const {
     if (count_ > 0)
-      notes.push_back(absl::StrCat("Left out ", Rows(count_), " ", reason, ": ", examples_, "."));
+      notes.push_back(absl::StrCat(before, " ", Rows(count_), " ", after, ": ", examples_, "."));
   }
   int64_t count() const { return count_; }
 
  private:
   int64_t count_ = 0;
   std::string examples_;
-};
-
-// Tells the rows that sum other rows up from the jobs. It must see every row, in order.
-class TotalsFinder {
- public:
-  TotalsFinder(const Sheet& sheet, const std::vector<double>& grams, int capacity)
-      : sheet_(sheet), grams_(grams), capacity_(capacity) {
-    for (size_t row = 0; row < grams.size(); ++row) last_row_ = grams[row] > 0 ? row : last_row_;
-  }
-
-  bool IsTotal(size_t row) {
-    const double grams = grams_[row];
-    const auto equals = [grams](double sum) { return std::abs(grams - sum) <= 0.5 + 1e-3 * sum; };
-    const bool is_sum = equals(sum_) || equals(sum_since_total_);
-    const bool ends_as_sum = row == last_row_ && jobs_ >= 2 && equals(sum_);
-    const size_t words = CountWords(row);
-    const bool is_bare = words < words_of_a_job_;
-    // A job may be called "total", but its row is then as full as the others, and is not their sum.
-    const bool stands_out = is_sum || is_bare;
-    const Says label = stands_out || words == 1 || row == last_row_ ? Label(row) : Says::kNo;
-    if (label == Says::kWholly || (label == Says::kPartly && stands_out) ||
-        (ends_as_sum && (is_bare || grams > capacity_))) {
-      sum_since_total_ = 0;
-      return true;
-    }
-    last_is_suspect_ |= ends_as_sum;
-    if (grams > 0) {
-      sum_ += grams;
-      sum_since_total_ += grams;
-      ++jobs_;
-      words_of_a_job_ = words;
-    }
-    return false;
-  }
-
-  // Whether the last weight was taken for a job although it equals the sum of the others.
-  bool last_is_suspect() const { return last_is_suspect_; }
-
- private:
-  // Cells other than the weight that hold more than a number or a date.
-  size_t CountWords(size_t row) const {
-    size_t words = 0;
-    for (size_t column = 0; column < sheet_.table().Width(row); ++column) {
-      const bool is_word = sheet_.table().Cell(row, column).find_first_not_of("0123456789.,-") !=
-                           absl::string_view::npos;
-      words += is_word && column != sheet_.weight_column() ? 1 : 0;
-    }
-    return words;
-  }
-
-  Says Label(size_t row) const {
-    Says label = Says::kNo;
-    for (size_t column = 0; column < sheet_.table().Width(row); ++column)
-      label = std::max(label, NamesTotal(sheet_.table().Cell(row, column)));
-    return label;
-  }
-
-  const Sheet& sheet_;
-  const std::vector<double>& grams_;
-  int capacity_;
-  size_t last_row_ = 0;
-  double sum_ = 0;
-  double sum_since_total_ = 0;
-  int64_t jobs_ = 0;
-  size_t words_of_a_job_ = 0;
-  bool last_is_suspect_ = false;
 };
 
 absl::Status CheckOptions(const OrdersOptions& options) {
@@ -200,8 +135,10 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
   Orders orders;
   std::map<int32_t, double> distribution;
   TotalsFinder totals_finder(sheet, grams, options.capacity);
-  LeftOut totals;
-  LeftOut unusable;
+  Noted totals;
+  Noted unusable;
+  Noted sums;
+  std::optional<Noted> footer;
   int64_t filtered = 0;
   size_t line_with_break = 0;
   bool is_row_per_job = true;
@@ -210,7 +147,9 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
     if (sheet.IsRepeatedHeader(row)) continue;
     if (table.HasLineBreak(row) && line_with_break == 0) line_with_break = table.Line(row);
     if (std::isnan(grams[row])) RETURN_IF_ERROR(sheet.CheckIsData(row, options));
-    if (totals_finder.IsTotal(row)) {
+    const TotalsFinder::Verdict verdict = totals_finder.Judge(row);
+    if (verdict.is_total || verdict.follows_break) footer.emplace();
+    if (verdict.is_total) {
       totals.Add(table.Line(row), cell);
     } else if (!filter.Keeps(table, row)) {
       ++filtered;
@@ -229,6 +168,8 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
       orders.jobs.push_back(weight);
       is_row_per_job &= counts[row] == 1;
       ++orders.rows_used;
+      if (verdict.is_doubtful) sums.Add(table.Line(row), cell);
+      if (footer) footer->Add(table.Line(row), cell);
     }
   }
 
@@ -240,18 +181,17 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
       count_column ? " and counts from column " + sheet.Name(*count_column) : "", "."));
   if (filtered > 0)
     orders.notes.push_back(absl::StrCat("Left out ", Rows(filtered), " by --where."));
-  unusable.Report("without a usable weight", orders.notes);
-  totals.Report("of totals", orders.notes);
+  unusable.Report("Left out", "without a usable weight", orders.notes);
+  totals.Report("Left out", "of totals", orders.notes);
+  std::ranges::copy(sheet.notes(), std::back_inserter(orders.notes));
   if (line_with_break != 0) {
     orders.notes.push_back(absl::StrCat("A quoted cell runs over several lines, up to line ",
                                         line_with_break,
                                         ". If that is a stray quote, it hides jobs."));
   }
-  if (totals_finder.last_is_suspect()) {
-    orders.notes.emplace_back(
-        "The last weight is the sum of the others, and was read as a job. Remove it if it is a "
-        "total.");
-  }
+  sums.Report("Check", "read as jobs, but equal to the sum of the jobs above", orders.notes);
+  if (footer && footer->count() <= Noted::kShown)
+    footer->Report("Check", "read as jobs, but below the last total or blank line", orders.notes);
   RETURN_IF_ERROR(SetDistribution(distribution, options.capacity, orders));
   return orders;
 }

@@ -5,106 +5,14 @@
 #include <numeric>
 #include <set>
 
-#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
+#include "orders/layout.h"
 #include "orders/quantity.h"
 #include "orders/words.h"
 #include "support/status.h"
 
 namespace reelgym::client {
-namespace {
-
-// How far down the header may be, and how many rows show what a column holds.
-constexpr size_t kSampledRows = 200;
-constexpr size_t kMaxColumns = 1000;
-
-// Whether a cell stands where a number should. At the top of a bare list it is no header.
-bool IsSpoiltNumber(absl::string_view cell) {
-  const bool has_digit = cell.find_first_of("0123456789") != absl::string_view::npos;
-  return (has_digit || IsPlaceholder(cell)) && !NamesWeight(cell);
-}
-
-struct RowShape {
-  size_t filled = 0;
-  size_t numbers = 0;
-  bool names_weight = false;
-};
-
-RowShape ShapeOf(const Table& table, size_t row) {
-  RowShape shape;
-  for (size_t column = 0; column < std::min(table.Width(row), kMaxColumns); ++column) {
-    const absl::string_view cell = table.Cell(row, column);
-    shape.filled += cell.empty() ? 0 : 1;
-    shape.numbers += ParseQuantity(cell) ? 1 : 0;
-    shape.names_weight |= NamesWeight(cell);
-  }
-  return shape;
-}
-
-// Of the rows without numbers above the data, the one most like a header. The rest are titles.
-std::optional<size_t> FindHeader(const Table& table) {
-  std::vector<RowShape> shapes;
-  size_t fullest = 0;
-  for (size_t row = 0; row < std::min(table.rows(), kSampledRows); ++row) {
-    fullest = std::max(fullest, shapes.emplace_back(ShapeOf(table, row)).filled);
-  }
-  const auto likeness = [&](size_t row) {
-    return std::tuple(2 * shapes[row].filled > fullest, shapes[row].names_weight,
-                      shapes[row].filled);
-  };
-  std::optional<size_t> header;
-  size_t fullest_numeric = 0;
-  for (size_t row = 0; row < shapes.size(); ++row) {
-    const RowShape& shape = shapes[row];
-    if (shape.numbers > 0) {
-      fullest_numeric = std::max(fullest_numeric, shape.filled);
-      continue;
-    }
-    if (table.Width(row) == 1 && IsSpoiltNumber(table.Cell(row, 0))) continue;
-    // Rows with numbers are the data, unless the first row that names a weight is wider and later.
-    const bool has_named =
-        header && shapes[*header].names_weight && 2 * shapes[*header].filled > fullest;
-    const bool is_above_data = 2 * fullest_numeric <= fullest ||
-                               (shape.names_weight && !has_named && shape.filled > fullest_numeric);
-    if (is_above_data && (!header || likeness(row) > likeness(*header))) header = row;
-  }
-  // A title alone, above rows of several cells, is no header. It counts as a row without a weight.
-  return header && std::get<0>(likeness(*header)) ? header : std::nullopt;
-}
-
-// Whether each comma could be part of a number, as in a bare list with decimal commas.
-bool IsListOfNumbers(const Table& lines) {
-  size_t with_commas = 0;
-  for (size_t row = 0; row < std::min(lines.rows(), kSampledRows); ++row) {
-    const absl::string_view line = lines.Cell(row, 0);
-    if (!absl::StrContains(line, ',')) continue;
-    if (!ParseQuantity(line)) return false;
-    ++with_commas;
-  }
-  return with_commas > 0;
-}
-
-absl::StatusOr<Table> Split(absl::string_view text, const OrdersOptions& options) {
-  // Excel's way to declare the delimiter. The line break stays, so that lines keep their numbers.
-  if (text.size() > 5 && absl::StartsWithIgnoreCase(text, "sep="))
-    return Table::Parse(text.substr(5), text[4]);
-  const char delimiter = Table::FindDelimiter(text);
-  if (delimiter != ',' || !options.count_column.empty()) return Table::Parse(text, delimiter);
-  absl::StatusOr<Table> lines = Table::Parse(text, Table::kNoDelimiter);
-  if (!lines.ok() || !IsListOfNumbers(*lines)) return Table::Parse(text, delimiter);
-  for (size_t row = 0; row < lines->rows(); ++row) {
-    // A header or a number without a comma shows that there is one column.
-    if (!absl::StrContains(lines->Cell(row, 0), ',')) return lines;
-  }
-  if (!options.decimal.empty()) return lines;
-  if (!options.column.empty()) return Table::Parse(text, delimiter);
-  return BadInput("line ", lines->Line(0), ": ", Quoted(lines->Cell(0, 0)),
-                  " could be one number or two: pass --decimal comma (or point) for one, or "
-                  "--column 1 --count-column 2 for a weight and a count");
-}
-
-}  // namespace
 
 Sheet::Sheet(Table table) : table_(std::move(table)), header_(FindHeader(table_)) {
   for (size_t row = 0; row < table_.rows(); ++row) width_ = std::max(width_, table_.Width(row));
@@ -119,12 +27,40 @@ absl::StatusOr<Sheet> Sheet::Read(const std::string& text, const OrdersOptions& 
     if (shape.numbers == shape.filled) table = std::move(table).Transposed();
   }
   Sheet sheet(std::move(table));
+  if (sheet.first_row() == sheet.table_.rows())
+    return BadInput("there are no jobs below the header on line ",
+                    sheet.table_.Line(*sheet.header_));
   if (sheet.width_ > kMaxColumns) return BadInput("there are more than ", kMaxColumns, " columns");
   RETURN_IF_ERROR(sheet.CheckWidths());
   RETURN_IF_ERROR(sheet.FindWeights(options));
   RETURN_IF_ERROR(sheet.FindUnit(options));
   RETURN_IF_ERROR(sheet.FindCounts(options));
+  sheet.NoteNumbersAboveHeader();
   return sheet;
+}
+
+void Sheet::NoteNumbersAboveHeader() {
+  for (size_t row = 0; row < header_.value_or(0); ++row) {
+    if (!ParseQuantity(table_.Cell(row, weight_column_))) continue;
+    notes_.push_back(absl::StrCat("Left out the rows above the header on line ",
+                                  table_.Line(*header_), ", though line ", table_.Line(row),
+                                  " has ", Quoted(table_.Cell(row, weight_column_)),
+                                  " in the weight column."));
+    return;
+  }
+}
+
+bool Sheet::LooksLikeCounts(size_t column) const {
+  std::vector<int> values;
+  for (size_t row = first_row(); row < std::min(table_.rows(), first_row() + kSampledRows); ++row) {
+    const absl::string_view cell = table_.Cell(row, column);
+    if (cell.empty()) continue;
+    if (cell.size() > 3 || !absl::SimpleAtoi(cell, &values.emplace_back())) return false;
+  }
+  const auto skips = [](int value, int next) { return next != value + 1; };
+  const auto differs = std::not_equal_to();
+  return std::ranges::adjacent_find(values, skips) != values.end() &&
+         std::ranges::adjacent_find(values, differs) != values.end();
 }
 
 absl::Status Sheet::CheckWidths() const {
@@ -144,7 +80,9 @@ absl::Status Sheet::FindWeights(const OrdersOptions& options) {
   }
   const std::vector<size_t> numeric =
       ColumnsWith([](absl::string_view cell) { return ParseQuantity(cell).has_value(); });
-  if (numeric.empty()) return BadInput("no column holds numbers");
+  if (numeric.empty())
+    return BadInput(
+        "no column holds numbers in g or kg. Lengths and volumes must be converted first");
   std::vector<size_t> named;
   for (size_t column : numeric) {
     if (NamesWeight(Title(column))) named.push_back(column);
@@ -185,6 +123,7 @@ absl::Status Sheet::FindCounts(const OrdersOptions& options) {
   }
   std::vector<size_t> sure;
   std::vector<size_t> possible;
+  std::vector<size_t> unnamed;
   for (size_t column : ColumnsWith([](absl::string_view cell) { return !cell.empty(); })) {
     if (column == weight_column_) continue;
     const Says says = NamesCount(Title(column));
@@ -193,6 +132,7 @@ absl::Status Sheet::FindCounts(const OrdersOptions& options) {
         width_ == 2 && column == 1 && ParseQuantity(table_.Cell(first_row(), 1)) && !HasRepeats(0);
     if (says == Says::kWholly || (width_ == 2 && SumsToOne(column))) sure.push_back(column);
     if (says != Says::kNo || is_paired) possible.push_back(column);
+    if (!NamesOtherNumber(Title(column)) && LooksLikeCounts(column)) unnamed.push_back(column);
   }
   // A total weight beside a count may be that of all the copies together.
   if (sure.size() == 1 && NamesTotal(Title(weight_column_)) == Says::kNo) {
@@ -202,6 +142,11 @@ absl::Status Sheet::FindCounts(const OrdersOptions& options) {
         "does a column say how many jobs have each row's weight? Pass --count-column with none or "
         "one of ",
         Names(possible));
+  } else if (!unnamed.empty()) {
+    // Names are known in a few languages only.
+    notes_.push_back(absl::StrCat(
+        "Check column ", Names(unnamed),
+        ": if it says how many jobs have each row's weight, pass it as --count-column."));
   }
   return absl::OkStatus();
 }

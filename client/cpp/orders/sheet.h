@@ -1,4 +1,4 @@
-// Finds the header, and the columns that matter.
+// Finds the columns that matter.
 #ifndef REELGYM_ORDERS_SHEET_H_
 #define REELGYM_ORDERS_SHEET_H_
 
@@ -27,6 +27,9 @@ class Sheet {
   // Grams in the unit that the weight column's header gives; 0 if it gives none.
   double header_unit() const { return header_unit_; }
 
+  // Sentences on what was passed over and might have mattered.
+  const std::vector<std::string>& notes() const { return notes_; }
+
   // By name or by number. The error names `flag`, and lists the columns.
   absl::StatusOr<size_t> Find(const char* flag, const std::string& name) const;
   // For messages.
@@ -39,6 +42,9 @@ class Sheet {
   absl::Status FindWeights(const OrdersOptions& options);
   absl::Status FindUnit(const OrdersOptions& options);
   absl::Status FindCounts(const OrdersOptions& options);
+  void NoteNumbersAboveHeader();
+  // Whether it holds small whole numbers that do not merely number the rows.
+  bool LooksLikeCounts(size_t column) const;
   // Empty without a header.
   absl::string_view Title(size_t column) const;
   // The columns in which some cell of the data is such.
@@ -53,6 +59,7 @@ class Sheet {
   size_t weight_column_ = 0;
   std::optional<size_t> count_column_;
   double header_unit_ = 0;
+  std::vector<std::string> notes_;
 };
 
 }  // namespace reelgym::client

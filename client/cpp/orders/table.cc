@@ -22,8 +22,6 @@ class Table::Builder {
     csv_init(&parser_, 0);
     csv_set_delim(&parser_, delimiter);
     csv_set_space_func(&parser_, [](unsigned char c) { return c == ' ' ? 1 : 0; });
-    // libcsv grows its buffer by this much, not by doubling.
-    csv_set_blk_size(&parser_, 1 << 20);
   }
   Builder(const Builder&) = delete;
   Builder& operator=(const Builder&) = delete;
@@ -31,6 +29,8 @@ class Table::Builder {
 
   // False if a quote is still open at the end.
   bool Read(absl::string_view text, size_t max_rows) {
+    // libcsv grows its buffer by this much, not by doubling.
+    csv_set_blk_size(&parser_, 128 + text.size() / 16);
     while (!text.empty() && table_.rows() < max_rows) {
       size_t length = 0;
       while (length + 1 < text.size() && text[length] != '\n' && text[length] != '\r') ++length;
@@ -82,8 +82,9 @@ absl::StatusOr<Table> Table::Parse(absl::string_view text, char delimiter) {
   Builder builder(delimiter);
   if (builder.Read(text, text.size())) return std::move(builder.table());
   const Table& read = builder.table();
-  return BadInput("a quote that opens after line ",
-                  read.rows() == 0 ? 0 : read.Line(read.rows() - 1), " is never closed");
+  return BadInput("a quote after line ", read.rows() == 0 ? 0 : read.Line(read.rows() - 1),
+                  " is never closed, or its cell goes on behind it: put such a cell wholly in "
+                  "quotes, and double those within it");
 }
 
 char Table::FindDelimiter(absl::string_view text) {

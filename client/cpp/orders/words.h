@@ -19,6 +19,8 @@ bool NamesForeignUnit(absl::string_view name);
 bool NamesUnitColumn(absl::string_view name);
 // A count of jobs, or a probability.
 Says NamesCount(absl::string_view name);
+// A number that is plainly no count of jobs, such as a time or a temperature.
+bool NamesOtherNumber(absl::string_view name);
 // A row or a column that sums others up.
 Says NamesTotal(absl::string_view name);
 // What stands where a number is missing, such as "n/a" or "#VALUE!".

@@ -1,13 +1,17 @@
 #include "reelgym/problem_file.h"
 
+#include <algorithm>
 #include <cmath>
+#include <functional>
 #include <nlohmann/json.hpp>
 #include <set>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "orders/table.h"
-#include "reelgym/text.h"
 #include "support/files.h"
 #include "support/status.h"
+#include "support/text.h"
 
 namespace reelgym::client {
 namespace {
@@ -31,8 +35,12 @@ absl::StatusOr<json> ParseObject(const std::string& text) {
   try {
     parsed = json::parse(text, watch, /*allow_exceptions=*/true);
   } catch (const json::exception& error) {
-    const std::string what = error.what();
-    return BadInput("not valid JSON: ", what.substr(what.find("] ") + 2, 300));
+    std::string what = error.what();
+    // It quotes what it read up to the byte at fault, which may be half a character.
+    std::ranges::replace_if(what, std::not_fn(absl::ascii_isascii), '?');
+    return BadInput(
+        "not valid JSON: ", what.substr(what.find("] ") + 2, 300),
+        absl::StrContains(text, "\u201c") ? ". Curly quotes must be straight ones" : "");
   }
   RETURN_IF_ERROR(status);
   if (!parsed.is_object())

@@ -1,5 +1,6 @@
 """A channel to a server, with its credentials."""
 
+import json
 import os
 import weakref
 from dataclasses import dataclass
@@ -37,10 +38,14 @@ class Credentials:
 
 
 def _read(path: _File | None) -> bytes | None:
+    """A text file as UTF-8 with plain line ends, however it was saved."""
+    if path is None:
+        return None
     try:
-        return None if path is None else Path(path).read_bytes()
+        data = Path(path).read_bytes()
     except OSError as error:
         raise errors.RequestError(f"cannot read {path}: {error.strerror}") from None
+    return "\n".join(data.decode(json.detect_encoding(data), "replace").splitlines()).encode()
 
 
 def _token(credentials: Credentials | None) -> str:
@@ -48,7 +53,7 @@ def _token(credentials: Credentials | None) -> str:
     if stored is None:
         token = os.environ.get("REELGYM_TOKEN", "").strip()
     else:
-        token = stored.decode("utf-8-sig", "replace").strip()
+        token = stored.decode().strip()
     if not all("!" <= character <= "~" for character in token):
         raise errors.RequestError("a token must be one word of printable ASCII characters")
     return token

@@ -54,6 +54,12 @@ def check_keywords(given: Mapping[str, Any], known: type) -> None:
         raise TypeError(f"unknown keyword {min(unknown)!r}; try {', '.join(known.__annotations__)}")
 
 
+def _real(what: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        raise RequestError(f"{what} must be a plain number, not {value!r}")
+    return float(value)
+
+
 def whole(what: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or value % 1 != 0:
@@ -107,7 +113,7 @@ def _distribution(source: ProblemSource) -> problem_pb2.Problem:
         return problem_pb2.Problem(
             capacity=whole("the capacity", fields["capacity"]),
             weights=[whole("a weight", weight) for weight in fields["weights"]],
-            probabilities=fields["probabilities"],
+            probabilities=[_real("a probability", one) for one in fields["probabilities"]],
             reels=whole("reels", fields.get("reels", 0)),
         )
     except (KeyError, TypeError) as error:

@@ -1,0 +1,62 @@
+// Tells the rows that sum other rows up from the jobs.
+#ifndef REELGYM_ORDERS_TOTALS_H_
+#define REELGYM_ORDERS_TOTALS_H_
+
+#include <vector>
+
+#include "orders/sheet.h"
+#include "orders/words.h"
+
+namespace reelgym::client {
+
+// Labels are known in a few languages only, so arithmetic and layout count too.
+class TotalsFinder {
+ public:
+  struct Verdict {
+    bool is_total = false;
+    // It is the sum of the jobs above, but nothing else sets it apart from them.
+    bool is_doubtful = false;
+    // It is the first weight after a total or a blank line, where a footer would begin.
+    bool follows_break = false;
+  };
+
+  // `grams` has an entry for each row of the sheet. Both must outlive this.
+  TotalsFinder(const Sheet& sheet, const std::vector<double>& grams, int capacity);
+
+  // It must see every row, in order.
+  Verdict Judge(size_t row);
+
+ private:
+  struct Tally {
+    bool SumsTo(double grams) const;
+    void Add(double grams) {
+      sum += grams;
+      ++jobs;
+    }
+
+    double sum = 0;
+    int64_t jobs = 0;
+  };
+
+  // Cells other than the weight that hold more than a number or a date.
+  size_t CountWords(size_t row) const;
+  Says Label(size_t row) const;
+  void NoteBlankLine(size_t row);
+
+  const Sheet& sheet_;
+  const std::vector<double>& grams_;
+  int capacity_;
+  size_t last_row_ = 0;
+  // A doubtful row may be a job or a total. The first two take it for a job, the last two do not.
+  Tally all_;
+  Tally since_total_;
+  Tally all_sure_;
+  Tally since_doubt_;
+  size_t words_of_a_job_ = 0;
+  size_t unbroken_rows_ = 0;
+  bool has_break_ = false;
+};
+
+}  // namespace reelgym::client
+
+#endif  // REELGYM_ORDERS_TOTALS_H_
