@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 
+import reelgym
 from support import models
 from support.harness import DATA, ROOT, cli, cli_json, read_table
 
@@ -102,6 +103,8 @@ def test_a_print_history_becomes_a_problem_file(tmp_path):
 def test_a_policy_file_gives_the_number_of_reels():
     result = cli_json("evaluate --case 2 --steps 1e4 --policy", DATA / "formats/v1/afterstate.pb")
     assert result["problem"]["reels"] == 2
+    with reelgym.Policy(DATA / "formats/v1/afterstate.pb", case=2) as policy:
+        assert len(policy.assign([0, 0], 500).scores) == 2
 
 
 def test_assign_explains_its_choice():

@@ -1,5 +1,7 @@
 #include "training/nets/adam.h"
 
+#include <c10/core/GradMode.h>
+
 #include <cmath>
 
 namespace reelgym::training {
@@ -49,7 +51,7 @@ void Adam::Step(double rate) {
   constexpr float kBeta1 = 0.9F;
   constexpr float kBeta2 = 0.999F;
   constexpr double kEpsilon = 1e-8;
-  const at::NoGradGuard no_grad;
+  const c10::NoGradGuard no_grad;
   ++steps_;
   const double spread = std::sqrt(1 - std::pow(kBeta2, steps_));
   const double corrected = rate * spread / (1 - std::pow(kBeta1, steps_));

@@ -135,6 +135,8 @@ def make_problem(where: Where, default: problem_pb2.Problem | None = None) -> pr
         raise RequestError("name one problem, with either case=1..4 or problem=...")
     if reels is not None:
         problem.reels = whole("reels", reels)
+    elif problem.reels == 0 and default is not None:
+        problem.reels = default.reels
     elif problem.reels == 0:
         raise RequestError("say how many reels are open with reels=N")
     return problem
