@@ -17,8 +17,9 @@ reelgym_library(reelgym_solve HOT
 
 reelgym_library(reelgym_policy HOT
   SOURCES policy/afterstate.cc policy/afterstate_kernel.cc policy/baseline_kernel.cc
-          policy/baselines.cc policy/decision_cache.cc policy/paper_networks.cc
-          policy/perceptron.cc policy/policy.cc policy/quantized_network.cc policy/solved.cc
+          policy/baselines.cc policy/decision_cache.cc policy/index_table.cc
+          policy/paper_networks.cc policy/perceptron.cc policy/policy.cc
+          policy/quantized_network.cc policy/solved.cc
   PUBLIC reelgym_solve)
 
 reelgym_library(reelgym_sim HOT

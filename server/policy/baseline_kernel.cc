@@ -1,8 +1,8 @@
 #include "server/policy/baseline_kernel.h"
 
+#include <algorithm>
 #include <limits>
-
-#include "server/policy/policy.h"
+#include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/policy/baseline_kernel.cc"
@@ -13,129 +13,169 @@ HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
+// How a reel is scored. The index goes by its ranks where it has them, and otherwise by its bias.
+enum class Scoring { kFirstFit, kBestFit, kRanks, kBias };
+
 // kReels fixes the number of reels, so that loops over them unroll, or is 0 for any number.
-template <Rule kRule, int kReels = 0>
+template <Scoring kScoring, int kReels = 0>
 class RuleRollout {
  public:
-  RuleRollout(const Problem& problem, const int64_t* bias, Block& block)
-      : reels_(problem.reels()), capacity_(problem.capacity()), bias_(bias), block_(block) {}
+  RuleRollout(const Problem& problem, const IndexTable* table, Block& block)
+      : reels_(problem.reels()), capacity_(problem.capacity()), table_(table), block_(block) {}
 
-  void Run(std::span<const Lanes<int32_t>> jobs) {
-    for (int n = 0; n < reels_; ++n) {
+  // Returns how many rows it took: at least one, unless the first has a job without ranks.
+  size_t Run(std::span<const Lanes<int32_t>> jobs) {
+    for (int n = 0; n < reels(); ++n) {
       for (int lane = 0; lane < kLanes; ++lane) {
         grams_[n][lane] = block_.reels[n][lane];
-        if constexpr (kRule == Rule::kIndex) held_[n][lane] = bias_[grams_[n][lane]];
+        if constexpr (kScoring == Scoring::kBias) held_[n][lane] = table_->bias[grams_[n][lane]];
       }
     }
-    for (const Lanes<int32_t>& row : jobs) {
-      if constexpr (kRule == Rule::kIndex) LookUpNext(row);
-      for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D())) Step(row, lane);
+    const size_t most = std::min<size_t>(jobs.size(), std::numeric_limits<T>::max() / kMaxCapacity);
+    size_t rows = 0;
+    for (; rows < most; ++rows) {
+      if constexpr (kScoring == Scoring::kBias) LookUpBias(jobs[rows]);
+      if constexpr (kScoring == Scoring::kRanks) {
+        if (!LookUpRanks(jobs[rows])) break;
+      }
+      for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D())) Step(jobs[rows], lane);
     }
-    if (!jobs.empty()) Narrow(actions_, block_.actions);
-    for (int n = 0; n < reels_; ++n) Narrow(grams_[n], block_.reels[n]);
+    if (rows == 0) return 0;
+    Narrow(actions_, block_.actions);
+    for (int n = 0; n < reels(); ++n) Narrow(grams_[n], block_.reels[n]);
+    for (int lane = 0; lane < kLanes; ++lane) block_.waste[lane] += waste_[lane];
+    return rows;
   }
 
  private:
-  using D = hn::CappedTag<int64_t, kLanes>;
+  using T = std::conditional_t<kScoring == Scoring::kBias, int64_t, int32_t>;
+  using D = hn::CappedTag<T, kLanes>;
 
-  static void Narrow(const Lanes<int64_t>& from, Lanes<int32_t>& to) {
+  int reels() const { return kReels != 0 ? kReels : reels_; }
+
+  static void Narrow(const Lanes<T>& from, Lanes<int32_t>& to) {
     for (int lane = 0; lane < kLanes; ++lane) to[lane] = static_cast<int32_t>(from[lane]);
   }
 
-  // Fills `next_` with the bias that each reel would have after the job. The loads are plain ones,
-  // since gather instructions are several times slower on many CPUs.
-  HWY_INLINE void LookUpNext(const Lanes<int32_t>& jobs) {
+  static HWY_INLINE hn::Vec<D> LoadJobs(const Lanes<int32_t>& jobs, size_t lane) {
+    const auto narrow = hn::Load(hn::Rebind<int32_t, D>(), &jobs[lane]);
+    if constexpr (std::is_same_v<T, int32_t>) {
+      return narrow;
+    } else {
+      return hn::PromoteTo(D(), narrow);
+    }
+  }
+
+  // Both look-ups fill `found_` by plain loads, since gather instructions are several times slower
+  // on many CPUs.
+  HWY_INLINE bool LookUpRanks(const Lanes<int32_t>& jobs) {
+    const int32_t* first_rank = table_->first_rank.data();
+    const uint16_t* ranks = table_->ranks.data();
+    const int count = reels();
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const int32_t first = first_rank[jobs[lane]];
+      if (first < 0) return false;
+      const uint16_t* own = ranks + first;
+      for (int n = 0; n < count; ++n) found_[n][lane] = own[grams_[n][lane]];
+    }
+    return true;
+  }
+
+  // The bias that each reel would have after the job.
+  HWY_INLINE void LookUpBias(const Lanes<int32_t>& jobs) {
     const D d;
-    const int reels = kReels != 0 ? kReels : reels_;
+    const int count = reels();
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-      const auto job = hn::PromoteTo(d, hn::Load(hn::Rebind<int32_t, D>(), &jobs[lane]));
-      for (int n = 0; n < reels; ++n) {
+      const auto job = LoadJobs(jobs, lane);
+      for (int n = 0; n < count; ++n) {
         const auto grams = hn::Load(d, &grams_[n][lane]);
         hn::Store(hn::Sub(hn::IfThenElse(hn::Lt(grams, job), hn::Set(d, capacity_), grams), job), d,
-                  &next_[n][lane]);
+                  &found_[n][lane]);
       }
     }
-    const int64_t* bias = bias_;
-    for (int n = 0; n < reels; ++n) {
-      for (int64_t& value : next_[n]) value = bias[value];
+    const int64_t* bias = table_->bias.data();
+    for (int n = 0; n < count; ++n) {
+      for (T& value : found_[n]) value = bias[value];
+    }
+  }
+
+  HWY_INLINE hn::Vec<D> Score(int n, size_t lane, hn::Vec<D> grams, hn::Vec<D> job) const {
+    const D d;
+    const auto overflows = hn::Lt(grams, job);
+    if constexpr (kScoring == Scoring::kRanks) {
+      return hn::Load(d, &found_[n][lane]);
+    } else if constexpr (kScoring == Scoring::kBias) {
+      return hn::Add(hn::IfThenElseZero(overflows, hn::ShiftLeft<IndexTable::kBits>(grams)),
+                     hn::Sub(hn::Load(d, &found_[n][lane]), hn::Load(d, &held_[n][lane])));
+    } else {
+      return hn::IfThenElse(overflows, hn::Add(hn::Set(d, capacity_), grams),
+                            kScoring == Scoring::kBestFit ? hn::Sub(grams, job) : hn::Zero(d));
     }
   }
 
   HWY_INLINE void Step(const Lanes<int32_t>& jobs, size_t lane) {
-    constexpr auto kMargin =
-        static_cast<int64_t>(kRule == Rule::kIndex ? kTie * (int64_t{1} << kIndexBits) : 0);
+    constexpr T kMargin = kScoring == Scoring::kBias ? IndexTable::kMargin : 0;
     const D d;
-    const int reels = kReels != 0 ? kReels : reels_;
-    const auto capacity = hn::Set(d, capacity_);
-    const auto job = hn::PromoteTo(d, hn::Load(hn::Rebind<int32_t, D>(), &jobs[lane]));
-    const auto fresh = hn::Sub(capacity, job);
+    const int count = reels();
+    const auto job = LoadJobs(jobs, lane);
 
-    auto to_beat = hn::Set(d, std::numeric_limits<int64_t>::max());
+    auto chosen = hn::Load(d, &grams_[0][lane]);
+    auto best = Score(0, lane, chosen, job);
     auto action = hn::Zero(d);
-    auto chosen = hn::Zero(d);
-    auto chosen_bias = hn::Zero(d);
-    for (int n = 0; n < reels; ++n) {
+    for (int n = 1; n < count; ++n) {
       const auto grams = hn::Load(d, &grams_[n][lane]);
-      const auto overflows = hn::Lt(grams, job);
-      const auto rest = hn::Sub(grams, job);
-      auto score = hn::Zero(d);
-      auto next_bias = hn::Zero(d);
-      if constexpr (kRule == Rule::kIndex) {
-        next_bias = hn::Load(d, &next_[n][lane]);
-        score = hn::Sub(hn::IfThenElseZero(overflows, hn::ShiftLeft<kIndexBits>(grams)),
-                        hn::Load(d, &held_[n][lane]));
-        score = hn::Add(score, next_bias);
-      } else {
-        score = hn::IfThenElse(overflows, hn::Add(capacity, grams),
-                               kRule == Rule::kBestFit ? rest : hn::Zero(d));
-      }
-      const auto better = hn::Lt(score, to_beat);
-      to_beat = hn::IfThenElse(better, hn::Sub(score, hn::Set(d, kMargin)), to_beat);
+      const auto score = Score(n, lane, grams, job);
+      const auto better = hn::Lt(score, hn::Sub(best, hn::Set(d, kMargin)));
+      best = hn::IfThenElse(better, score, best);
       action = hn::IfThenElse(better, hn::Set(d, n), action);
       chosen = hn::IfThenElse(better, grams, chosen);
-      chosen_bias = hn::IfThenElse(better, next_bias, chosen_bias);
     }
 
     const auto discards = hn::Lt(chosen, job);
-    const auto left = hn::IfThenElse(discards, fresh, hn::Sub(chosen, job));
-    int64_t* waste = &block_.waste[lane];
-    hn::Store(hn::Add(hn::Load(d, waste), hn::IfThenElseZero(discards, chosen)), d, waste);
+    const auto left = hn::Sub(hn::IfThenElse(discards, hn::Set(d, capacity_), chosen), job);
+    hn::Store(hn::Add(hn::Load(d, &waste_[lane]), hn::IfThenElseZero(discards, chosen)), d,
+              &waste_[lane]);
     hn::Store(action, d, &actions_[lane]);
-    for (int n = 0; n < reels; ++n) {
+    for (int n = 0; n < count; ++n) {
       const auto taken = hn::Eq(action, hn::Set(d, n));
       hn::Store(hn::IfThenElse(taken, left, hn::Load(d, &grams_[n][lane])), d, &grams_[n][lane]);
-      if constexpr (kRule == Rule::kIndex) {
-        int64_t* held = &held_[n][lane];
-        hn::Store(hn::IfThenElse(taken, chosen_bias, hn::Load(d, held)), d, held);
+      if constexpr (kScoring == Scoring::kBias) {
+        T* held = &held_[n][lane];
+        hn::Store(hn::IfThenElse(taken, hn::Load(d, &found_[n][lane]), hn::Load(d, held)), d, held);
       }
     }
   }
 
   const int reels_;
   const int capacity_;
-  const int64_t* const bias_;
+  const IndexTable* const table_;
   Block& block_;
-  std::array<Lanes<int64_t>, kMaxReels> grams_;
+  std::array<Lanes<T>, kMaxReels> grams_;
   // Each reel's bias, carried along to save a look-up.
-  std::array<Lanes<int64_t>, kMaxReels> held_;
-  std::array<Lanes<int64_t>, kMaxReels> next_;
-  Lanes<int64_t> actions_ = {};
+  std::array<Lanes<T>, kMaxReels> held_;
+  std::array<Lanes<T>, kMaxReels> found_;
+  Lanes<T> actions_ = {};
+  Lanes<T> waste_ = {};
 };
 
-void RollRule(Rule rule, const Problem& problem, const int64_t* bias, Block& block,
-              std::span<const Lanes<int32_t>> jobs) {
-  switch (rule) {
-    case Rule::kFirstFit:
-      return RuleRollout<Rule::kFirstFit>(problem, bias, block).Run(jobs);
-    case Rule::kBestFit:
-      return RuleRollout<Rule::kBestFit>(problem, bias, block).Run(jobs);
-    case Rule::kIndex:
-      // With few reels the loops' own overhead is a large share.
-      if (problem.reels() == 2) return RuleRollout<Rule::kIndex, 2>(problem, bias, block).Run(jobs);
-      if (problem.reels() == 3) return RuleRollout<Rule::kIndex, 3>(problem, bias, block).Run(jobs);
-      if (problem.reels() == 4) return RuleRollout<Rule::kIndex, 4>(problem, bias, block).Run(jobs);
-      return RuleRollout<Rule::kIndex>(problem, bias, block).Run(jobs);
-  }
+// With few reels the loops' own overhead is a large share.
+template <Scoring kScoring>
+size_t RollUnrolled(const Problem& problem, const IndexTable* table, Block& block,
+                    std::span<const Lanes<int32_t>> jobs) {
+  if (problem.reels() == 2) return RuleRollout<kScoring, 2>(problem, table, block).Run(jobs);
+  if (problem.reels() == 3) return RuleRollout<kScoring, 3>(problem, table, block).Run(jobs);
+  if (problem.reels() == 4) return RuleRollout<kScoring, 4>(problem, table, block).Run(jobs);
+  return RuleRollout<kScoring>(problem, table, block).Run(jobs);
+}
+
+size_t RollSome(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
+                std::span<const Lanes<int32_t>> jobs) {
+  if (rule == Rule::kFirstFit)
+    return RuleRollout<Scoring::kFirstFit>(problem, table, block).Run(jobs);
+  if (rule == Rule::kBestFit)
+    return RuleRollout<Scoring::kBestFit>(problem, table, block).Run(jobs);
+  const size_t ranked = RollUnrolled<Scoring::kRanks>(problem, table, block, jobs);
+  return ranked > 0 ? ranked : RollUnrolled<Scoring::kBias>(problem, table, block, jobs);
 }
 
 }  // namespace reelgym::HWY_NAMESPACE
@@ -144,11 +184,12 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace reelgym {
 
-HWY_EXPORT(RollRule);
+HWY_EXPORT(RollSome);
 
-void RollByRule(Rule rule, const Problem& problem, const int64_t* bias, Block& block,
+void RollByRule(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
                 std::span<const Lanes<int32_t>> jobs) {
-  HWY_DYNAMIC_DISPATCH(RollRule)(rule, problem, bias, block, jobs);
+  while (!jobs.empty())
+    jobs = jobs.subspan(HWY_DYNAMIC_DISPATCH(RollSome)(rule, problem, table, block, jobs));
 }
 
 }  // namespace reelgym

@@ -6,16 +6,14 @@
 #include <span>
 
 #include "server/model/block.h"
+#include "server/policy/index_table.h"
 
 namespace reelgym {
 
 enum class Rule { kFirstFit, kBestFit, kIndex };
 
-// Index scores are fixed-point with this many fractional bits, far finer than a tie.
-inline constexpr int kIndexBits = 32;
-
-// `Policy::Roll` for a rule. `bias` is the fixed-point one-reel bias by grams, for the index alone.
-void RollByRule(Rule rule, const Problem& problem, const int64_t* bias, Block& block,
+// `Policy::Roll` for a rule. Only the index needs the table.
+void RollByRule(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
                 std::span<const Lanes<int32_t>> jobs);
 
 }  // namespace reelgym

@@ -27,31 +27,28 @@ class RandomPolicy final : public Policy {
 class RulePolicy final : public Policy {
  public:
   RulePolicy(InstancePtr shared, Rule rule) : Policy(std::move(shared)), rule_(rule) {
-    if (rule != Rule::kIndex) return;
-    for (double h : instance().bias.of_grams)
-      bias_.push_back(std::llround(std::ldexp(h, kIndexBits)));
+    if (rule == Rule::kIndex) table_ = std::make_unique<IndexTable>(instance());
   }
 
   void Score(Reels reels, int job, std::span<double> scores) const override {
     std::ranges::transform(reels, scores.begin(), [&](int grams) -> double {
-      if (rule_ == Rule::kIndex) {
-        const int64_t change = bias_[problem().Remaining(grams, job)] - bias_[grams];
-        return Discarded(grams, job) + std::ldexp(static_cast<double>(change), -kIndexBits);
-      }
+      if (rule_ == Rule::kIndex)
+        return std::ldexp(static_cast<double>(table_->Score(problem(), grams, job)),
+                          -IndexTable::kBits);
       if (grams < job) return problem().capacity() + grams;
       return rule_ == Rule::kBestFit ? grams - job : 0;
     });
   }
 
   void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const override {
-    RollByRule(rule_, problem(), bias_.data(), block, jobs);
+    RollByRule(rule_, problem(), table_.get(), block, jobs);
   }
 
-  size_t bytes() const override { return bias_.size() * sizeof(int64_t); }
+  size_t bytes() const override { return table_ ? table_->bytes() : 0; }
 
  private:
   Rule rule_;
-  std::vector<int64_t> bias_;
+  std::unique_ptr<IndexTable> table_;
 };
 
 }  // namespace

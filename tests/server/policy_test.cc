@@ -25,9 +25,11 @@ void ExpectRollFollows(const Policy& policy, const Chooser& choose, std::mt19937
     for (int& grams : reels)
       grams = lane < 4 ? (lane % 2) * problem.capacity() : Between(random, 0, problem.capacity());
     start.SetChain(lane, reels);
-    for (Lanes<int32_t>& row : jobs) {
-      const int job = lane >= 12 ? Between(random, 1, problem.capacity())
-                                 : problem.weights()[random() % problem.weights().size()];
+    for (size_t step = 0; Lanes<int32_t> & row : jobs) {
+      // Late, so that paths for the problem's own jobs run first and then have to hand over.
+      const int job = lane >= 12 && ++step > 50
+                          ? Between(random, 1, problem.capacity())
+                          : problem.weights()[random() % problem.weights().size()];
       const int action = choose(reels, job);
       row[lane] = job;
       expected.actions[lane] = action;
@@ -56,6 +58,18 @@ std::vector<double> ScoresOf(const Policy& policy, const std::vector<int>& reels
   std::vector<double> scores(reels.size());
   policy.Score(reels, job, scores);
   return scores;
+}
+
+TEST(Baselines, CountWasteBeyondThirtyTwoBits) {
+  const auto instance = std::make_shared<const Instance>(
+      Problem::Create(50'000, std::vector{25'001}, std::vector{1.0}, 1).value(), Cancellation());
+  Lanes<int32_t> row;
+  row.fill(25'001);
+  for (const PolicyPtr& policy : {MakeBestFit(instance), MakeIndex(instance)}) {
+    Block block;
+    policy->Roll(block, std::vector(200'001, row));
+    EXPECT_EQ(block.waste[0], int64_t{200'000} * 24'999);
+  }
 }
 
 TEST(Baselines, FollowThePlainModelOnEverySimdTarget) {

@@ -1,0 +1,36 @@
+// The index policy's scores, in integers.
+#ifndef REELGYM_SERVER_POLICY_INDEX_TABLE_H_
+#define REELGYM_SERVER_POLICY_INDEX_TABLE_H_
+
+#include <cstdint>
+#include <vector>
+
+#include "server/policy/policy.h"
+
+namespace reelgym {
+
+struct IndexTable {
+  // Scores are fixed-point with this many fractional bits, far finer than a tie.
+  static constexpr int kBits = 32;
+  static constexpr auto kMargin = static_cast<int64_t>(kTie * (int64_t{1} << kBits));
+
+  explicit IndexTable(const Instance& instance);
+
+  int64_t Score(const Problem& problem, int grams, int job) const {
+    return (int64_t{Discarded(grams, job)} << kBits) + bias[problem.Remaining(grams, job)] -
+           bias[grams];
+  }
+  size_t bytes() const;
+
+  // The one-reel bias, by grams.
+  std::vector<int64_t> bias;
+  // For one job, only the order of the scores matters, and that fits a narrow lane. So
+  // `ranks[first_rank[job] + grams]` stands for a score, and is the same for scores that tie. A job
+  // without ranks has -1: it is not the problem's, or the table would be too large.
+  std::vector<int32_t> first_rank;
+  std::vector<uint16_t> ranks;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_POLICY_INDEX_TABLE_H_
