@@ -79,7 +79,8 @@ def whole_array(what: str, values: ArrayLike, low: int, high: int) -> NDArray[An
     kind = array.dtype.kind
     if kind not in "iu" and not (kind == "f" and np.array_equal(array, np.floor(array))):
         raise RequestError(f"{what} must be whole numbers, not {array.dtype} {array.ravel()[:4]}")
-    if array.size and (array.min() < low or array.max() > high):
+    # These start much faster than `min` and `max`, and this runs on every step.
+    if array.size and (array.item(array.argmin()) < low or array.item(array.argmax()) > high):
         place = int(np.flatnonzero((array < low) | (array > high))[0])
         raise RequestError(
             f"{what} must be from {low} to {high}: {array.flat[place]} at index {place} is out "

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from reelgym import inputs
 from reelgym.errors import OrderError, RequestError
+from reelgym.framing import StepFraming
 from reelgym.stream import Stream
 from reelgym.v1 import environment_pb2 as wire
 
@@ -62,7 +63,9 @@ class Transitions:
     last_observations: NDArray[Any]
 
 
-def _array(data: bytes, stored: DTypeLike, wanted: DTypeLike, *shape: int) -> NDArray[Any]:
+def _array(
+    data: bytes | memoryview, stored: DTypeLike, wanted: DTypeLike, *shape: int
+) -> NDArray[Any]:
     # A copy: callers own what they get, and wrappers write into it.
     return np.frombuffer(data, stored).astype(wanted).reshape(shape)
 
@@ -125,10 +128,11 @@ class Session:
         self._dtype = np.dtype("<f4" if self._features else "<i4")
         self._size: int = spec.observation_size
         self._closed = False
-        self._latest: wire.Observations | None = None
+        self._latest: bytes | memoryview | None = None
         self.num_envs: int = spec.num_envs
         self.reels: int = spec.problem.reels
         self.capacity: int = spec.problem.capacity
+        self._framing = StepFraming(self.num_envs, self._size)
 
     def spaces(self) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
         """The observation and action spaces of one environment."""
@@ -136,20 +140,20 @@ class Session:
         box = spaces.Box(0, high, (self._size,), np.float32 if self._features else np.int32)
         return box, spaces.Discrete(self.reels)
 
-    def _values(self, data: bytes, *rows: int) -> NDArray[Any]:
+    def _values(self, data: bytes | memoryview, *rows: int) -> NDArray[Any]:
         return _array(data, self._dtype, self._dtype, *rows, self._size)
 
-    def _decode(self, message: wire.Observations) -> Observed:
+    def _decode(self, message: wire.Observations, values: bytes) -> Observed:
         info = {}
         if fits := message.fits:
             info["fits"] = _array(fits, np.uint8, np.bool_, -1, self.reels)
         if advice := message.advice:
             info["advice"] = _array(advice, np.uint8, np.int64, -1)
-        return Observed(self._values(message.values, -1), info)
+        return Observed(self._values(values, -1), info)
 
     def _observe(self, batch: wire.Batch) -> Observed:
-        self._latest = batch.observations
-        return self._decode(batch.observations)
+        self._latest = batch.observations.values
+        return self._decode(batch.observations, self._latest)
 
     def reset(self, seed: Seed, options: Mapping[str, Any] | None) -> Observed:
         if self._closed:
@@ -178,25 +182,34 @@ class Session:
                 )
         return self._observe(self._stream.exchange(wire.SessionRequest(reset=reset)).batch)
 
-    def _step_request(self, actions: ArrayLike) -> wire.SessionRequest:
+    def _step_request(self, actions: ArrayLike) -> bytes:
         array = inputs.whole_array("actions", actions, 0, self.reels - 1)
         if array.shape != (self.num_envs,):
             given = "a scalar" if array.ndim == 0 else f"shape {array.shape}"
             raise RequestError(f"actions must have shape ({self.num_envs},), not {given}")
-        request = wire.SessionRequest()
-        request.step.actions = array.astype(np.uint8).tobytes()
-        return request
+        return self._framing.request(array.astype(np.uint8).tobytes())
 
-    def _stepped(self, batch: wire.Batch) -> Stepped:
+    def _stepped(self, response: bytes) -> Stepped:
+        if arrays := self._framing.split(response):
+            self._latest, rewards, truncated = arrays
+            # Python copies these and not NumPy, which would hand gRPC's threads the interpreter.
+            shape = (self.num_envs, self._size)
+            return Stepped(
+                Observed(np.ndarray(shape, self._dtype, bytearray(self._latest)), {}),
+                np.frombuffer(rewards, "<f4").astype(np.float64),
+                np.frombuffer(bytearray(truncated), np.bool_),
+                None,
+            )
+        batch = self._stream.parse(response).batch
         return Stepped(
             self._observe(batch),
             np.frombuffer(batch.rewards, "<f4").astype(np.float64),
             np.frombuffer(batch.truncated, np.bool_).copy(),
-            self._decode(batch.final) if batch.HasField("final") else None,
+            self._decode(batch.final, batch.final.values) if batch.HasField("final") else None,
         )
 
     def step(self, actions: ArrayLike) -> Stepped:
-        return self._stepped(self._stream.exchange(self._step_request(actions)).batch)
+        return self._stepped(self._stream.exchange_bytes(self._step_request(actions)))
 
     def send(self, actions: ArrayLike) -> None:
         self._stream.send(self._step_request(actions))
@@ -204,7 +217,7 @@ class Session:
     def receive(self) -> Stepped:
         if not self._stream.unread:
             raise OrderError("no step is under way")
-        return self._stepped(self._stream.receive().batch)
+        return self._stepped(self._stream.receive())
 
     def play(self, policy: inputs.PolicySource, steps: int) -> Transitions:
         play = wire.Play(policy=inputs.make_policy(policy), steps=inputs.whole("steps", steps))
@@ -241,7 +254,7 @@ class Session:
         """[num_envs, reels + 1] as of the latest answer, whichever kind of observation it has."""
         if self._latest is None:
             raise OrderError("the environments have not been reset: call reset first")
-        values = self._values(self._latest.values, -1)
+        values = self._values(self._latest, -1)
         if self._features:
             values = np.roll(np.rint(values[:, : self.reels + 1] * self.capacity), -1, axis=1)
         return values.astype(np.int32)

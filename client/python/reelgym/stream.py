@@ -26,16 +26,16 @@ class Stream:
         self._end_requests = weakref.finalize(self, self._requests.put, None)
         self._unread = 0
 
-    def send(self, request: SessionRequest) -> None:
+    def send(self, request: bytes) -> None:
         self._connection.check_usable()
-        self._requests.put(request.SerializeToString())
+        self._requests.put(request)
         self._unread += 1
 
-    def receive(self) -> SessionResponse:
+    def receive(self) -> bytes:
         self._connection.check_usable()
         address = self._connection.address
         try:
-            data = next(self._responses)
+            return next(self._responses)
         except grpc.RpcError as error:
             raise errors.from_rpc(error, address) from None
         except StopIteration:
@@ -47,20 +47,27 @@ class Stream:
             raise
         finally:
             self._unread -= 1
+
+    def parse(self, data: bytes) -> SessionResponse:
+        """Raises the error in a response that is a refusal."""
         response = SessionResponse.FromString(data)
         if response.HasField("error"):
-            raise errors.from_status(response.error.code, response.error.message, address)
+            error = response.error
+            raise errors.from_status(error.code, error.message, self._connection.address)
         return response
 
     @property
     def unread(self) -> int:
         return self._unread
 
-    def exchange(self, request: SessionRequest) -> SessionResponse:
+    def exchange_bytes(self, request: bytes) -> bytes:
         if self._unread:
             raise errors.OrderError("a step was sent and has not been received")
         self.send(request)
         return self.receive()
+
+    def exchange(self, request: SessionRequest) -> SessionResponse:
+        return self.parse(self.exchange_bytes(request.SerializeToString()))
 
     def close(self) -> None:
         self._end_requests()

@@ -1,0 +1,41 @@
+"""The two messages of a step, without protobuf, which would copy each array twice more."""
+
+from reelgym.v1 import environment_pb2 as wire
+
+
+class StepFraming:
+    """For a given number of environments, only the arrays differ from step to step."""
+
+    def __init__(self, envs: int, observation_size: int) -> None:
+        actions = truncated = bytes(envs)
+        rewards, values = bytes(4 * envs), bytes(4 * envs * observation_size)
+        self._request = wire.SessionRequest(step={"actions": actions}).SerializeToString()[:-envs]
+
+        batch = wire.Batch(observations={"values": values}, rewards=rewards, truncated=truncated)
+        response = wire.SessionResponse(batch=batch).SerializeToString()
+        self._size = len(response)
+        # Each array ends where the next field begins.
+        ends = [self._size, self._size - wire.Batch(truncated=truncated).ByteSize()]
+        ends.append(ends[-1] - wire.Batch(rewards=rewards).ByteSize())
+        self._truncated, self._rewards, self._values = (
+            slice(end - len(array), end)
+            for end, array in zip(ends, (truncated, rewards, values), strict=True)
+        )
+        self._frame = self._frame_of(response)
+
+    def _frame_of(self, response: bytes) -> tuple[bytes, bytes, bytes]:
+        return (
+            response[: self._values.start],
+            response[self._values.stop : self._rewards.start],
+            response[self._rewards.stop : self._truncated.start],
+        )
+
+    def request(self, actions: bytes) -> bytes:
+        return self._request + actions
+
+    def split(self, response: bytes) -> tuple[memoryview, memoryview, memoryview] | None:
+        """The observations, rewards and truncations. None if the response holds anything else."""
+        if len(response) != self._size or self._frame_of(response) != self._frame:
+            return None
+        view = memoryview(response)
+        return view[self._values], view[self._rewards], view[self._truncated]
