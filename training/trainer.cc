@@ -12,10 +12,12 @@
 namespace reelgym::training {
 namespace {
 
-// Shares of the waste: a gap to the bound that is not worth closing, and a gain that is none. Each
-// is widened by a few grams in ten thousand, for problems whose optimum is next to nothing.
+// Shares of the waste: a gap to the bound that is not worth closing, a gain that is none, and a
+// distance from the best at which generations have settled. Each is widened by a few grams in ten
+// thousand, for problems whose optimum is next to nothing.
 constexpr double kSmallGap = 0.005;
 constexpr double kSmallGain = 0.002;
+constexpr double kSmallSwing = 0.005;
 constexpr double kSmallGrams = 0.0005;
 
 double LeastWaste(std::span<const Metrics> history) {
@@ -75,7 +77,13 @@ std::string ReasonToStop(const Settings& settings, const std::vector<Metrics>& h
   if (done <= settings.patience) return "";
   const auto trained = std::span(history).subspan(1);
   const double gain = LeastWaste(trained.first(done - settings.patience)) - LeastWaste(trained);
-  return gain <= kSmallGain * best.mean + kSmallGrams ? "no-gain" : "";
+  if (gain > kSmallGain * best.mean + kSmallGrams) return "";
+  // DCL swings before it settles, and a lucky early generation is then no plateau.
+  double latest = 0;
+  for (const Metrics& metrics : trained.last(settings.patience))
+    latest += metrics.waste.mean / settings.patience;
+  const bool swings = latest - LeastWaste(trained) > kSmallSwing * best.mean + kSmallGrams;
+  return settings.method == "dcl" && swings ? "" : "no-gain";
 }
 
 absl::StatusOr<std::string> RunGenerations(client::RolloutClient& client,

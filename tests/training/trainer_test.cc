@@ -20,11 +20,14 @@ TEST(Trainer, KeepsTheBestGenerationAndTheStartOnANearTie) {
 }
 
 TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
-  training::Settings settings = {.generations = 6, .patience = 2};
+  training::Settings settings = {.method = "dcl", .generations = 6, .patience = 2};
   const auto reason = [&](const std::vector<double>& wastes) {
     return training::ReasonToStop(settings, History(wastes), 10);
   };
   EXPECT_EQ(reason({30, 20, 15, 17}), "");
+  EXPECT_EQ(reason({30, 20, 15, 15.05, 14.99}), "no-gain");
+  EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), "");
+  settings.method = "value";
   EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), "no-gain");
   EXPECT_EQ(reason({30, 50, 45, 40}), "");
   EXPECT_EQ(reason({30, 10.005}), "near-bound");
