@@ -32,7 +32,8 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
 
 absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::string& policy,
                                            std::vector<int32_t>* history) {
-  if (std::error_code ignored; !std::filesystem::exists(policy, ignored))
+  const bool is_all_given = flags.NamesProblem() && flags.reels > 0;
+  if (std::error_code ignored; is_all_given || !std::filesystem::exists(policy, ignored))
     return ReadProblem(flags, history);
   const absl::StatusOr<v1::Policy> loaded = client::LoadPolicy(policy);
   v1::Problem problem;

@@ -56,8 +56,7 @@ bool NamesWeight(absl::string_view name) {
 bool NamesOtherWeight(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "spool reel remaining left empty tare gross waste support purge shipping flow price cost "
-      "density "
-      "restant restante bobine bobina vide brut prix preis");
+      "density restant restante bobine bobina vide brut prix preis");
   // German and Dutch join these to the word for weight.
   static const Vocabulary kStems =
       Listed("rest verbleib spule spoel rolle leer tara brutto abfall stütz versand");
@@ -89,9 +88,8 @@ bool NamesUnitColumn(absl::string_view name) {
 Says NamesCount(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "count counts jobs prints qty quantity copies pcs pieces times frequency freq anzahl menge "
-      "stück stückzahl stk anz häufigkeit quantité qté cantidad quantità quantidade aantal antal "
-      "ilość "
-      "probability probabilities prob share percent percentage");
+      "stück stückzahl stk anz häufigkeit quantité qté cantidad quantità quantidade "
+      "aantal antal ilość probability probabilities prob share percent percentage");
   static const Vocabulary kFillers = Listed("number no of job print printed relative");
   // Slicers export many counts that are plainly not of jobs.
   static const Vocabulary kOthers =
@@ -103,17 +101,16 @@ Says NamesCount(absl::string_view name) {
 bool NamesOtherNumber(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "id order printer layer layers wall walls tool infill progress temp temperature nozzle bed "
-      "speed "
-      "time duration min minutes hours h s seconds day week month year price cost dauer preis");
+      "speed time duration min minutes hours h s seconds day week month year price cost dauer "
+      "preis");
   return Mentions(name, kWords) || NamesWeight(name) || NamesForeignUnit(name);
 }
 
 Says NamesTotal(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "total totals subtotal sum average avg mean median min max count summe gesamt totaal totale "
-      "somme summa zwischensumme gesamtsumme insgesamt ergebnis gesamtergebnis mittelwert "
-      "durchschnitt "
-      "moyenne promedio gemiddelde");
+      "somme summa zwischensumme gesamtsumme insgesamt ergebnis gesamtergebnis "
+      "mittelwert durchschnitt moyenne promedio gemiddelde");
   static const Vocabulary kFillers = Listed("grand sub sous weight g kg per job");
   return Match(name, kWords, kFillers);
 }
