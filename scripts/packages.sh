@@ -11,6 +11,7 @@ packages_of() {
       ;;
     trainer) echo libtorch-dev libopenblas-dev ;;
     tests) echo libgtest-dev libgmock-dev libbenchmark-dev openssl git ;;
+    benchmarks) echo time ;;
     checks) echo clang-format clang-tidy shellcheck ;;
     packages) echo dpkg-dev file ;;
     python) echo python3-venv ;;

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from support.harness import BIN, ROOT, words
 
@@ -63,22 +64,14 @@ def rates(steps, rounds=5, seconds=0.2):
 def measure(*parts):
     """A command's JSON result, with its wall and CPU seconds, server included, and the peak memory
     of the larger of the two processes."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
-        start = time.monotonic()
-        command = [BIN / "reelgym", *words(*parts), "--json"]
-        with subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=errors, cwd=folder
-        ) as process:
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-        errors.seek(0)
-        assert status == 0, errors.read()
-    cost = {
-        "wall": time.monotonic() - start,
-        "cpu": usage.ru_utime + usage.ru_stime,
-        "mib": usage.ru_maxrss / 1024,
-    }
-    return json.loads(output) | cost
+    with tempfile.TemporaryDirectory() as folder:
+        # Through GNU time, since a direct child's peak memory starts from this process's own.
+        timed = ["/usr/bin/time", "--output=cost", "--format=%e %U %S %M"]
+        command = [*timed, BIN / "reelgym", *words(*parts), "--json"]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=folder, check=False)
+        assert done.returncode == 0, done.stderr
+        wall, user, system, kib = map(float, Path(folder, "cost").read_text().split())
+    return json.loads(done.stdout) | {"wall": wall, "cpu": user + system, "mib": kib / 1024}
 
 
 def record_path(command):
