@@ -65,7 +65,32 @@ TEST(Orders, CountsAndProbabilitiesGiveADistribution) {
 
 TEST(Orders, RoundUpButNotForFloatingPointError) {
   EXPECT_EQ(Jobs("kg\n0.143\n0.0001\n2\n"), (std::vector{143, 1, 2000}));
-  EXPECT_EQ(Jobs("g\n31\n60\n1999\n", {.grid = 30}), (std::vector{60, 60, 2000}));
+  const client::Orders coarse = Read("g\n30.5\n60\n1999\n", {.grid = 30}).value();
+  EXPECT_EQ(ToVector(coarse.problem.weights()), (std::vector{60, 2000}));
+  EXPECT_EQ(coarse.jobs, (std::vector{31, 60, 1999}));
+}
+
+TEST(Orders, JobsAreKeptThoughTheirWordsCouldLabelATotal) {
+  for (const char* form : {
+           "job,printer,note,g\na,K1 Max,reprint,120\nb,K1 Max,,300\nc,K1 Max,,50\n",
+           "job,customer,note,g\na,Total Oil,rush,120\nb,Total Oil,,300\nc,Total Oil,,50\n",
+           "job,note,g\na,,120\nb,rush,300\ncount_wheel.gcode,,50\n",
+           "date,customer,g\n2026-03-01,Anna,120\n2026-03-01,Max,300\n2026-03-02,Ben,50\n",
+           "customer,g\nMax,120\nMin,300\nBen,50\n",
+           "customer,g\nMax,120\nAnna,300\nMax,50\n",
+           "job,g\na,120\nb,300\nc,50\nMin,50\nMax,300\nTotal,470\n",
+           "job,g\na,120\nb,300\nTotal,420\nMax weight,300\nc,50\n",
+       }) {
+    EXPECT_EQ(Jobs(form), (std::vector{120, 300, 50})) << form;
+  }
+}
+
+TEST(Orders, AUnitInANameDoesNotAlwaysMakeAWeight) {
+  for (const char* name : {"G-code size", "g/h", "Filament (g/cm3)", "EUR/kg", "Stock (g)"})
+    EXPECT_TRUE(Fails(Read(absl::StrCat("job,", name, ",x\na,2,30\n")), "--column")) << name;
+  EXPECT_TRUE(Fails(Read("job,Plate (g),Filament used\na,200,30\n"), "--column"));
+  for (const char* header : {"Weight/g,Filament", "g,Filament (m)", "Used (g),Filament"})
+    EXPECT_EQ(Jobs(absl::StrCat("job,", header, "\na,200,30\n")), std::vector{200}) << header;
 }
 
 TEST(Orders, ReportTheRowsThatTheyLeaveOut) {

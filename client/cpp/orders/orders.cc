@@ -92,10 +92,10 @@ absl::Status CheckOptions(const OrdersOptions& options) {
   return absl::OkStatus();
 }
 
-int32_t RoundedUp(double grams, const OrdersOptions& options) {
+int32_t RoundedUp(double grams, int grid, int capacity) {
   // 0.143 kg is 143.00000000000003 g, which must not become 144.
-  const double steps = std::max(1.0, std::ceil(grams / options.grid - 1e-7));
-  return static_cast<int32_t>(std::min<double>(steps * options.grid, options.capacity));
+  const double steps = std::max(1.0, std::ceil(grams / grid - 1e-7));
+  return static_cast<int32_t>(std::min<double>(steps * grid, capacity));
 }
 
 absl::Status SetDistribution(const std::map<int32_t, double>& counts, int capacity,
@@ -163,9 +163,8 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
       return BadInput("line ", table.Line(row), ": ", Quoted(table.Cell(row, *count_column)),
                       " is not a count or a probability: mend it, or pass --count-column none");
     } else {
-      const int32_t weight = RoundedUp(grams[row], options);
-      distribution[weight] += counts[row];
-      orders.jobs.push_back(weight);
+      distribution[RoundedUp(grams[row], options.grid, options.capacity)] += counts[row];
+      orders.jobs.push_back(RoundedUp(grams[row], 1, options.capacity));
       is_row_per_job &= counts[row] == 1;
       ++orders.rows_used;
       if (verdict.is_doubtful) sums.Add(table.Line(row), cell);

@@ -90,6 +90,12 @@ absl::Status Sheet::FindWeights(const OrdersOptions& options) {
   const bool is_distribution = !header_ && width_ == 2 && numeric.size() == 2 && SumsToOne(1);
   if (named.empty() && (width_ == 1 || is_distribution || (!header_ && numeric.size() == 1)))
     named = {numeric[0]};
+  // A unit alone is weak evidence beside a column that says what was used.
+  if (named.size() == 1 && !HasWordForWeight(Title(named[0])) && !NamesUsage(Title(named[0]))) {
+    for (size_t column : numeric) {
+      if (NamesUsage(Title(column))) named.push_back(column);
+    }
+  }
   if (named.size() == 1 && !NamesOtherWeight(Title(named[0]))) {
     weight_column_ = named[0];
     return absl::OkStatus();

@@ -2,6 +2,9 @@
 #ifndef REELGYM_ORDERS_TOTALS_H_
 #define REELGYM_ORDERS_TOTALS_H_
 
+#include <limits>
+#include <set>
+#include <utility>
 #include <vector>
 
 #include "orders/sheet.h"
@@ -40,19 +43,26 @@ class TotalsFinder {
 
   // Cells other than the weight that hold more than a number or a date.
   size_t CountWords(size_t row) const;
-  Says Label(size_t row) const;
+  // `in_footer` says that "Max" and "Min" count as labels.
+  Says Label(size_t row, bool in_footer) const;
+  void RememberJob(size_t row, size_t words);
   void NoteBlankLine(size_t row);
 
   const Sheet& sheet_;
   const std::vector<double>& grams_;
   int capacity_;
   size_t last_row_ = 0;
+  // Where the labelled rows that end the file begin.
+  size_t footer_row_ = 0;
   // A doubtful row may be a job or a total. The first two take it for a job, the last two do not.
   Tally all_;
   Tally since_total_;
   Tally all_sure_;
   Tally since_doubt_;
-  size_t words_of_a_job_ = 0;
+  size_t words_of_last_job_ = 0;
+  size_t fewest_words_of_a_job_ = std::numeric_limits<size_t>::max();
+  // The columns and texts of the first jobs. What a job holds, such as a customer, is no label.
+  std::set<std::pair<size_t, absl::string_view>> cells_of_jobs_;
   size_t unbroken_rows_ = 0;
   bool has_break_ = false;
 };

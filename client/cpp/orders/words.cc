@@ -7,6 +7,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "orders/quantity.h"
 #include "orders/table.h"
@@ -25,7 +26,8 @@ std::vector<std::string> WordsOf(absl::string_view name) {
     if (i > 0 && absl::ascii_isupper(name[i]) && absl::ascii_islower(name[i - 1])) spaced += ' ';
     spaced += absl::ascii_ispunct(name[i]) ? ' ' : name[i];
   }
-  return absl::StrSplit(Folded(spaced), ' ', absl::SkipEmpty());
+  return absl::StrSplit(absl::StrReplaceAll(Folded(spaced), {{"g code", "gcode"}}), ' ',
+                        absl::SkipEmpty());
 }
 
 // `fillers` may stand beside the vocabulary's words without changing what is said.
@@ -44,27 +46,43 @@ bool Mentions(absl::string_view name, const Vocabulary& vocabulary) {
   return Match(name, vocabulary) != Says::kNo;
 }
 
+// "g/h" and "EUR/kg" are rates. "Weight/g" only gives its unit.
+bool NamesRate(absl::string_view name) {
+  const size_t slash = name.find('/');
+  if (slash == absl::string_view::npos) return false;
+  return NamedUnit(name.substr(0, slash)) != 0 || !HasWordForWeight(name);
+}
+
 }  // namespace
 
-bool NamesWeight(absl::string_view name) {
+bool NamesWeight(absl::string_view name) { return HasWordForWeight(name) || NamedUnit(name) != 0; }
+
+bool HasWordForWeight(absl::string_view name) {
   static const Vocabulary kWords = Listed("mass masse massa poids peso waga vikt");
   const std::string folded = Folded(name);
   return absl::StrContains(folded, "weight") || absl::StrContains(folded, "gewicht") ||
-         NamedUnit(name) != 0 || Mentions(name, kWords);
+         Mentions(name, kWords);
+}
+
+bool NamesUsage(absl::string_view name) {
+  static const Vocabulary kWords =
+      Listed("filament material used usage consumed consumption verbrauch verbruik");
+  return Mentions(name, kWords) && !NamesForeignUnit(name) && !NamesOtherWeight(name);
 }
 
 bool NamesOtherWeight(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "spool reel remaining left empty tare gross waste support purge shipping flow price cost "
-      "density restant restante bobine bobina vide brut prix preis");
+      "density stock inventory restant restante bobine bobina vide brut prix preis");
   // German and Dutch join these to the word for weight.
-  static const Vocabulary kStems =
-      Listed("rest verbleib spule spoel rolle leer tara brutto abfall stütz versand");
+  static const Vocabulary kStems = Listed(
+      "rest verbleib spule spoel rolle leer tara brutto abfall stütz versand lager bestand "
+      "voorraad");
   const auto has_stem = [](const std::string& word) {
     return std::ranges::any_of(kStems,
                                [&](const std::string& stem) { return word.starts_with(stem); });
   };
-  return Mentions(name, kWords) || std::ranges::any_of(WordsOf(name), has_stem);
+  return Mentions(name, kWords) || std::ranges::any_of(WordsOf(name), has_stem) || NamesRate(name);
 }
 
 double NamedUnit(absl::string_view name) {
@@ -108,11 +126,17 @@ bool NamesOtherNumber(absl::string_view name) {
 
 Says NamesTotal(absl::string_view name) {
   static const Vocabulary kWords = Listed(
-      "total totals subtotal sum average avg mean median min max count summe gesamt totaal totale "
+      "total totals subtotal sum average avg mean median count summe gesamt totaal totale "
       "somme summa zwischensumme gesamtsumme insgesamt ergebnis gesamtergebnis "
       "mittelwert durchschnitt moyenne promedio gemiddelde");
   static const Vocabulary kFillers = Listed("grand sub sous weight g kg per job");
   return Match(name, kWords, kFillers);
+}
+
+bool NamesExtreme(absl::string_view name) {
+  static const Vocabulary kWords = Listed("min max minimum maximum");
+  static const Vocabulary kFillers = Listed("weight g kg per job");
+  return Match(name, kWords, kFillers) == Says::kWholly;
 }
 
 bool IsPlaceholder(absl::string_view cell) {

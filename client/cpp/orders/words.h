@@ -9,7 +9,11 @@ namespace reelgym::client {
 // How far a text says something: not at all, among other words, or and nothing else.
 enum class Says { kNo, kPartly, kWholly };
 
+// By a word for weight, or by a unit.
 bool NamesWeight(absl::string_view name);
+bool HasWordForWeight(absl::string_view name);
+// What a job used, though not said to be a weight, such as "Filament used".
+bool NamesUsage(absl::string_view name);
 // A weight or a rate that is not a job's, such as "Spool weight".
 bool NamesOtherWeight(absl::string_view name);
 // Grams in the unit that the name gives; 0 if it gives neither g nor kg.
@@ -23,6 +27,8 @@ Says NamesCount(absl::string_view name);
 bool NamesOtherNumber(absl::string_view name);
 // A row or a column that sums others up.
 Says NamesTotal(absl::string_view name);
+// Nothing but "Max" or "Min", which are also the names of people and printers.
+bool NamesExtreme(absl::string_view name);
 // What stands where a number is missing, such as "n/a" or "#VALUE!".
 bool IsPlaceholder(absl::string_view cell);
 

@@ -15,7 +15,7 @@ namespace reelgym::client {
 // An empty option is worked out from the file. Errors name these options by their flags.
 struct OrdersOptions {
   int capacity = 0;
-  // Weights round up to a multiple of this many grams, or to the capacity.
+  // The problem's weights round up to a multiple of this many grams, or to the capacity.
   int grid = 1;
   // Columns go by name, in any letter case, or by number from 1.
   std::string column;
@@ -32,7 +32,8 @@ struct OrdersOptions {
 struct Orders {
   // Without reels.
   v1::Problem problem;
-  // The jobs in the file's order. Empty if the file has counts or probabilities.
+  // The jobs in the file's order, in whole grams whatever the grid. Empty if the file has counts or
+  // probabilities.
   std::vector<int32_t> jobs;
   int64_t rows_used = 0;
   int64_t rows_without_weight = 0;
