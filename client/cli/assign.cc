@@ -47,6 +47,12 @@ absl::StatusOr<std::vector<double>> ParseRemaining(const CommonFlags& common,
   return reels;
 }
 
+void NoteIfKilograms(const char* flag, double heaviest, double suspect_up_to) {
+  if (heaviest > 0 && heaviest <= suspect_up_to)
+    Note(absl::StrCat(flag, " is read as grams. For kilograms, write weights like ", heaviest,
+                      "kg."));
+}
+
 absl::StatusOr<int32_t> Grams(const char* flag, double given, double rounded, int least,
                               int capacity) {
   if (rounded >= least && rounded <= capacity) return static_cast<int32_t>(rounded);
@@ -63,9 +69,8 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   problem.set_reels(static_cast<int32_t>(remaining.size()));
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   const int capacity = bench.problem().capacity();
-  if (needed > 0 && needed < 1 && 1000 * std::ranges::max(remaining) <= capacity) {
-    Note("These weights are read as grams. If they are kilograms, multiply them by 1000.");
-  }
+  NoteIfKilograms("--remaining", std::ranges::max(remaining), capacity / 1000.0);
+  NoteIfKilograms("--job", needed, 1);
   // Reels round down and the job rounds up, so a job that is said to fit does.
   std::vector<int32_t> grams;
   for (double reel : remaining) {

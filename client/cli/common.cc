@@ -90,7 +90,7 @@ absl::StatusOr<Workbench> Workbench::WithReels(int reels) const {
   return other;
 }
 
-absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name) const {
+absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name, Jobs jobs) const {
   const auto& names = description.policy_names();
   if (std::find(names.begin(), names.end(), name) != names.end()) return client::NamedPolicy(name);
   if (std::error_code ignored; !std::filesystem::exists(name, ignored)) {
@@ -98,8 +98,11 @@ absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name) const 
                     absl::StrJoin(names, ", "));
   }
   v1::ActRequest trial;
-  *trial.mutable_problem() = problem();
   ASSIGN_OR_RETURN(*trial.mutable_policy(), client::LoadPolicy(name));
+  const v1::Problem& own = trial.policy().problem();
+  const bool has_same_reels =
+      own.capacity() == problem().capacity() && own.reels() == problem().reels();
+  *trial.mutable_problem() = jobs == Jobs::kAny && has_same_reels ? own : problem();
   RETURN_IF_ERROR(WithContext(name, client->Act(trial).status()));
   return std::move(*trial.mutable_policy());
 }

@@ -60,9 +60,10 @@ struct Workbench {
   // The same server with another number of reels.
   absl::StatusOr<Workbench> WithReels(int reels) const;
 
-  // A hosted policy's name, a policy file or a run folder. The server has checked a file against
-  // the problem.
-  absl::StatusOr<v1::Policy> FindPolicy(const std::string& name) const;
+  // The jobs that a stored policy must have been trained on. Its reels must be the problem's.
+  enum class Jobs { kThese, kAny };
+  // A hosted policy's name, a policy file or a run folder. The server has checked a file.
+  absl::StatusOr<v1::Policy> FindPolicy(const std::string& name, Jobs jobs = Jobs::kThese) const;
 
   const v1::Problem& problem() const { return description.problem(); }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "absl/strings/str_format.h"
 #include "client/cli/progress.h"
@@ -85,11 +86,11 @@ absl::StatusOr<Comparison> Comparison::Replay(const Workbench& bench,
                                               const std::vector<int32_t>& history, uint64_t seed,
                                               const std::vector<Contender>& contenders) {
   v1::ReplayRequest request;
-  *request.mutable_problem() = bench.problem();
   Pack(history, request.mutable_jobs());
   request.set_seed(seed);
   const auto measure = [&](const v1::Policy& policy) -> absl::StatusOr<client::Evaluation> {
     *request.mutable_policy() = policy;
+    *request.mutable_problem() = policy.has_problem() ? policy.problem() : bench.problem();
     ASSIGN_OR_RETURN(const v1::ReplayResponse response, bench.client->Replay(request));
     client::Evaluation evaluation;
     for (int64_t grams : response.discarded())
@@ -97,6 +98,8 @@ absl::StatusOr<Comparison> Comparison::Replay(const Workbench& bench,
     return evaluation;
   };
   ASSIGN_OR_RETURN(Comparison comparison, Run(bench, contenders, measure));
+  comparison.mean_weight_ =
+      std::accumulate(history.begin(), history.end(), 0.0) / static_cast<double>(history.size());
   comparison.setting_.update(Json{{"replay", true}, {"seed", seed}, {"jobs", history.size()}});
   return comparison;
 }

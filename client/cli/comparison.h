@@ -31,6 +31,7 @@ class Comparison {
                                              const std::vector<Contender>& contenders,
                                              const v1::SolveResponse& bracket);
   // Runs every contender over one history, from empty reels. Waste is then what was thrown away.
+  // A stored policy runs under the problem that it was trained for.
   // The optimum is left out, since it holds for independent jobs in the long run.
   static absl::StatusOr<Comparison> Replay(const Workbench& bench,
                                            const std::vector<int32_t>& history, uint64_t seed,

@@ -29,9 +29,10 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
         "--replay needs a row for each job, and this file has counts or probabilities "
         "(--count-column none ignores them)");
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
+  const auto trained_on = flags.replay ? Workbench::Jobs::kAny : Workbench::Jobs::kThese;
   std::vector<Contender> contenders;
   for (const std::string& name : flags.policies) {
-    ASSIGN_OR_RETURN(v1::Policy policy, bench.FindPolicy(name));
+    ASSIGN_OR_RETURN(v1::Policy policy, bench.FindPolicy(name, trained_on));
     contenders.push_back({name, std::move(policy)});
   }
   if (contenders.empty()) contenders = Baselines();

@@ -15,12 +15,12 @@ absl::Status RunProblem(const CommonFlags& common, const std::string& out) {
   }
   ASSIGN_OR_RETURN(v1::Problem problem, ReadProblem(common));
   // The distribution does not depend on the reels.
-  const bool file_has_reels = problem.reels() != 0 && !common.reels;
-  if (problem.reels() == 0) problem.set_reels(1);
+  const bool has_reels = problem.reels() != 0;
+  if (!has_reels) problem.set_reels(1);
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   problem = bench.problem();
   const std::string file =
-      (file_has_reels ? ProblemJson(problem).dump() : client::FormatProblem(problem)) + "\n";
+      (has_reels ? ProblemJson(problem).dump() : client::FormatProblem(problem)) + "\n";
   if (!out.empty()) {
     RETURN_IF_ERROR(WriteFileAtomically(out, file));
     Note("saved " + out);

@@ -78,17 +78,43 @@ def test_the_stated_limits_are_admitted(tmp_path):
     assert 0 < rows["best-fit"]["waste"] < rows["random"]["waste"]
 
 
-def test_replay_is_the_plain_model_in_the_real_order(tmp_path):
-    jobs = np.sort(np.random.default_rng(1).integers(20, 400, 300))
+@pytest.fixture
+def history(tmp_path):
+    jobs = np.sort(np.random.default_rng(1).integers(20, 900, 300))
     path = tmp_path / "jobs.csv"
     path.write_text("\n".join(map(str, jobs)))
-    reels, discarded = np.zeros(3, int), 0
+    return jobs, path
+
+
+def discarded_over(jobs, policy, reel_count, capacity):
+    reels, discarded = np.zeros(reel_count, int), 0
     for job in jobs:
-        reels, waste = models.transition(reels, job, models.best_fit(np.append(reels, job)), 1000)
+        reels, waste = models.transition(reels, job, policy(np.append(reels, job)), capacity)
         discarded += waste
-    result = cli_json("evaluate --replay --reels 3 --capacity 1000 --orders", path)
+    return discarded
+
+
+@pytest.mark.parametrize("grid", [1, 25])
+def test_replay_is_the_plain_model_in_the_real_order(history, grid):
+    jobs, path = history
+    discarded = discarded_over(jobs, models.best_fit, 3, 1000)
+    result = cli_json(f"evaluate --replay --reels 3 --capacity 1000 --grid {grid} --orders", path)
     assert result["jobs"] == 300
-    assert by_name(result)["best-fit"]["waste"] == pytest.approx(discarded / 300)
+    row = by_name(result)["best-fit"]
+    assert row["waste"] == pytest.approx(discarded / 300)
+    assert row["waste_share"] == pytest.approx(discarded / (discarded + jobs.sum()))
+
+
+def test_a_policy_replays_on_jobs_that_it_was_not_trained_on(history):
+    jobs, path = history
+    stored = DATA / "formats/v1/afterstate.pb"
+    with reelgym.Policy(stored) as policy:
+        discarded = discarded_over(jobs, policy, 2, 5000)
+    command = ("evaluate --replay --policy", stored, "--orders", path)
+    result = cli_json(*command, "--capacity 5000")
+    assert result["policies"][0]["waste"] == pytest.approx(discarded / 300)
+    for other in ("--capacity 4000", "--capacity 5000 --reels 3"):
+        assert "another problem" in cli(*command, other, status=2).stderr
 
 
 def test_a_print_history_becomes_a_problem_file(tmp_path):
@@ -98,6 +124,26 @@ def test_a_print_history_becomes_a_problem_file(tmp_path):
     )
     assert "without a usable weight" in done.stderr
     assert json.loads(done.stdout) == cli_json("problem --problem", saved)
+
+
+def test_a_problem_file_has_reels_if_they_were_given():
+    assert "reels" not in cli_json("problem --case 1")
+    assert cli_json("problem --case 1 --reels 3")["reels"] == 3
+
+
+@pytest.mark.parametrize(
+    ("weights", "noted"),
+    [
+        ("0.64,2.1 --job 171", ["--remaining"]),
+        ("640,100 --job 0.171", ["--job"]),
+        ("0.64,2.1 --job 0.171", ["--remaining", "--job"]),
+        ("0,0 --job 4", []),
+        ("0.64kg,2.1kg --job 0.171kg", []),
+    ],
+)
+def test_assign_points_out_weights_that_look_like_kilograms(weights, noted):
+    lines = cli("assign --case 1 --remaining", weights).stderr.splitlines()
+    assert [line.split()[0] for line in lines if "kilograms" in line] == noted
 
 
 def test_a_policy_file_gives_the_number_of_reels():
