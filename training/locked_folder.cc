@@ -5,6 +5,8 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include <set>
+
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
@@ -20,10 +22,22 @@ using cli::Json;
 
 constexpr int kFolderVersion = 1;
 constexpr const char* kSettingsName = "settings.json";
+constexpr const char* kIndexName = "index.json";
 
 std::string Hash(const std::string& bytes) {
   return absl::StrFormat("%08x",
                          crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
+}
+
+// The name of something in the folder that would be a loss; empty if there is none.
+std::string FileOtherThan(const fs::path& folder, const std::set<std::string>& expendable) {
+  for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
+    std::string name = entry.path().filename();
+    const bool is_litter =
+        name.starts_with('.') || name.ends_with(".partial") || name == "lost+found";
+    if (!is_litter && !expendable.contains(name)) return name;
+  }
+  return "";
 }
 
 // The first thing that differs, in words; empty if nothing does. An absent key counts as null, so
@@ -81,13 +95,10 @@ absl::Status LockedFolder::Begin(const std::string& format, const Json& settings
 absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings) {
   const fs::path file = path_ / kSettingsName;
   if (!fs::exists(file)) {
-    for (const fs::directory_entry& entry : fs::directory_iterator(path_)) {
-      const std::string name = entry.path().filename();
-      if (name.starts_with('.') || name.ends_with(".partial") || name == "lost+found") continue;
-      return BadInput(path_.string(), " holds other files (", name,
-                      "): give --out a new or empty folder");
-    }
-    return Begin(format, settings);
+    const std::string other = FileOtherThan(path_, {});
+    if (other.empty()) return Begin(format, settings);
+    return BadInput(path_.string(), " holds other files (", other,
+                    "): give --out a new or empty folder");
   }
   ASSIGN_OR_RETURN(const std::string text, ReadText(file));
   settings_ = Json::parse(text, nullptr, /*allow_exceptions=*/false);
@@ -100,7 +111,7 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
   const std::string difference = FirstDifference("", settings_["command"], settings["command"]);
   if (difference.empty()) return absl::OkStatus();
   // A job that failed before its first result has nothing to lose, so a corrected one may follow.
-  if (!fs::exists(log_path_)) return Begin(format, settings);
+  if (FileOtherThan(path_, {kSettingsName, kIndexName}).empty()) return Begin(format, settings);
   return BadInput(path_.string(), " was made with different settings (", difference,
                   "): repeat its command to resume it, or give --out another folder");
 }
@@ -111,7 +122,7 @@ absl::Status LockedFolder::Save(const std::string& name, const Json& json) const
 }
 
 absl::Status LockedFolder::SaveIndex(const v1::DescribeResponse& description) const {
-  return Save("index.json", {{"levels", description.levels()}, {"bias", description.level_bias()}});
+  return Save(kIndexName, {{"levels", description.levels()}, {"bias", description.level_bias()}});
 }
 
 absl::Status LockedFolder::ReadLog() {

@@ -87,7 +87,7 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
     return BadInput("--recipe paper is DCL with --net mlp or --net amlp");
   }
   if (choices.method == "value" && (choices.horizon || choices.rollouts)) {
-    return BadInput("--horizon and --rollouts are for --method dcl");
+    return BadInput("--horizon and --rollouts are for the method dcl, not for value");
   }
   if (choices.width && net != "afterstate") return BadInput("--width is for --net afterstate");
 

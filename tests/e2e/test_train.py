@@ -109,6 +109,9 @@ def test_other_settings_and_other_folders_are_refused(tmp_path):
     assert "reels 2, not 3" in cli(command.replace("reels 2", "reels 3"), tmp_path, status=2).stderr
     assert "other files" in cli(command, tmp_path / "checkpoints", status=2).stderr
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+    (tmp_path / "metrics.jsonl").unlink()
+    assert "seed 1, not 2" in cli(command, tmp_path, "--seed 2", status=2).stderr
+    assert policy_bytes(tmp_path) == before[tmp_path / "policy.pb"]
 
 
 def test_a_run_that_could_not_begin_leaves_its_folder_usable(tmp_path):
