@@ -100,3 +100,12 @@ def test_from_reels_as_weighed_the_better_policies_stay_better(main_job, case, r
     index = waste("index")
     for policy in ["exact", "pair-index", *[main_job["policy"]] * ((case, reels) == (1, 3))]:
         assert waste(policy) <= index, policy
+
+
+def test_score_takes_the_problem_from_a_policy_that_has_one():
+    stored = DATA / "formats/v1/afterstate.pb"
+    named = reelgym.score(stored, case=2, reels=2, steps=10_000)
+    assert reelgym.score(stored, steps=10_000).waste == named.waste
+    with reelgym.Policy("index", case=2, reels=2) as index:
+        named = reelgym.score("index", case=2, reels=2, steps=10_000)
+        assert reelgym.score(index, steps=10_000).waste == named.waste

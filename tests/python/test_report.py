@@ -65,3 +65,9 @@ def test_an_unfinished_run_has_a_report_and_another_folder_an_error(run):
         [sys.executable, "-m", "reelgym.report", run.parent], capture_output=True, text=True
     )
     assert (done.returncode, "not the folder of a run" in done.stderr) == (2, True)
+
+
+def test_a_report_goes_into_a_folder_only_if_that_exists(run, tmp_path):
+    assert write_report(run, tmp_path) == tmp_path / "report.html"
+    with pytest.raises(ValueError, match="there is no folder"):
+        write_report(run, tmp_path / "absent/page.html")

@@ -178,6 +178,32 @@ def test_use_after_fork_says_why_not_and_the_parent_carries_on():
         assert len(trajectory(envs)) == 25
 
 
+def use(pickled):
+    return pickled([0, 0, 651]) if callable(pickled) else pickled.step([0, 0, 0])
+
+
+def test_a_forked_pool_says_why_not_and_does_not_hang():
+    with make() as envs, reelgym.Policy("index", case=1, reels=2) as policy:
+        envs.reset()
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            for pickled in (envs, policy):
+                with pytest.raises(reelgym.ForkError):
+                    pool.apply_async(use, [pickled]).get(timeout=30)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"address": 50051}, "HOST:PORT"),
+        ({"keepalive": None}, "keepalive"),
+        ({"advisor": min}, "a name"),
+    ],
+)
+def test_a_keyword_of_the_wrong_type_is_named(options, cause):
+    with pytest.raises(reelgym.RequestError, match=cause):
+        make(**options)
+
+
 def python(code):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
 
@@ -189,6 +215,26 @@ def test_gymnasiums_forked_workers_work_when_nothing_is_open():
         "envs.reset(seed=1); print(envs.step([0, 1])[0].shape); envs.close()"
     )
     assert done.stdout == "(2, 3)\n", done.stderr
+
+
+def test_ctrl_c_at_any_moment_leaves_answers_paired_with_their_requests():
+    done = python("""
+import contextlib, random, signal, reelgym
+def begin():
+    return [env.reset(seed=1)[0].tolist(), *(env.step(1)[0].tolist() for _ in range(3))]
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+random.seed(1)
+server = reelgym.LocalServer()
+env = reelgym.ReelEnv(case=1, reels=2, address=server.address)
+expected = begin()
+for _ in range(300):
+    with contextlib.suppress(KeyboardInterrupt):
+        signal.setitimer(signal.ITIMER_REAL, random.uniform(0.001, 0.003))
+        while signal.getitimer(signal.ITIMER_REAL)[0] > 0:
+            env.step(0)
+    assert begin() == expected
+""")
+    assert done.returncode == 0, done.stderr
 
 
 def test_a_local_server_ends_with_its_owner():

@@ -97,8 +97,12 @@ class Connection:
         keepalive: float = 10,
     ) -> None:
         _check_not_forked()
-        if not keepalive >= 1:
-            raise errors.RequestError(f"keepalive must be at least 1 second, not {keepalive}")
+        if not (isinstance(keepalive, int | float) and 1 <= keepalive <= _CALL_SECONDS):
+            raise errors.RequestError(
+                f"keepalive must be from 1 to {_CALL_SECONDS} seconds, not {keepalive!r}"
+            )
+        if not isinstance(address, str | None):
+            raise errors.RequestError(f"an address is a string HOST:PORT, not {address!r}")
         self._server: LocalServer | None = None
         token = ""
         if address is None:

@@ -26,6 +26,9 @@ class HoldsPolicy(Protocol):
     @property
     def message(self) -> policy_pb2.Policy: ...
 
+    @property
+    def problem(self) -> problem_pb2.Problem: ...
+
 
 PolicySource = str | os.PathLike[str] | HoldsPolicy
 
@@ -143,12 +146,25 @@ def make_problem(where: Where, default: problem_pb2.Problem | None = None) -> pr
     return problem
 
 
+def make_policy_and_problem(
+    source: PolicySource, where: Where
+) -> tuple[policy_pb2.Policy, problem_pb2.Problem]:
+    """What `where` leaves out of the problem is taken from the policy, if that has one."""
+    policy = make_policy(source)
+    own = policy.problem if policy.HasField("problem") else None
+    return policy, make_problem(where, source.problem if isinstance(source, HoldsPolicy) else own)
+
+
 def make_policy(source: PolicySource) -> policy_pb2.Policy:
     """From a hosted policy's name, a policy file, a run folder or a `Policy`."""
     if isinstance(source, HoldsPolicy):
         return source.message
     if isinstance(source, str) and source in _POLICY_NAMES:
         return policy_pb2.Policy(name=source)
+    if not isinstance(source, str | os.PathLike):
+        raise RequestError(
+            f"a policy for the server to run is a name, a file or a Policy, not {source!r}"
+        )
     path = Path(source)
     if path.is_dir():
         path /= "policy.pb"

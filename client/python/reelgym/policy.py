@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reelgym import inputs
+from reelgym.connection import Connection
 from reelgym.errors import RequestError
-from reelgym.v1 import policy_pb2
+from reelgym.v1 import policy_pb2, problem_pb2
 from reelgym.v1 import rollout_pb2 as wire
 
 
@@ -40,12 +41,11 @@ class Policy:
         self, source: inputs.PolicySource, *, seed: int = 1, **where: Unpack[inputs.Where]
     ) -> None:
         inputs.check_keywords(where, inputs.Where)
-        policy = inputs.make_policy(source)
-        problem = inputs.make_problem(where, policy.problem if policy.HasField("problem") else None)
+        policy, problem = inputs.make_policy_and_problem(source, where)
         self._where = where
         self._request = wire.ActRequest(problem=problem, policy=policy)
         self._seeds = np.random.default_rng(seed)
-        self._connection = inputs.connect(where)
+        self._connection: Connection | None = None
         try:
             # An empty batch has the server check the policy now, and prepare it.
             self._act(np.empty((0, max(problem.reels, 0) + 1), np.int32))
@@ -57,6 +57,11 @@ class Policy:
     def message(self) -> policy_pb2.Policy:
         """The policy as the protocol carries it."""
         return self._request.policy
+
+    @property
+    def problem(self) -> problem_pb2.Problem:
+        """The problem that it was made for, as the protocol carries it."""
+        return self._request.problem
 
     def _act(self, observations: ArrayLike, explain: bool = False) -> wire.ActResponse:
         grams = inputs.whole_array("observations in grams", observations, 0, 2**31 - 1)
@@ -71,6 +76,8 @@ class Policy:
             explain=explain,
         )
         request.MergeFrom(self._request)
+        # Not on unpickling: an error there kills a multiprocessing worker, and hangs its pool.
+        self._connection = self._connection or inputs.connect(self._where)
         return self._connection.call("Act", request, wire.ActResponse)
 
     def __call__(self, observations: ArrayLike) -> NDArray[np.int64]:
@@ -94,7 +101,8 @@ class Policy:
         )
 
     def close(self) -> None:
-        self._connection.close()
+        if self._connection is not None:
+            self._connection.close()
 
     def __enter__(self) -> Self:
         return self
@@ -103,8 +111,4 @@ class Policy:
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_connection"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._connection = inputs.connect(self._where)
+        return vars(self) | {"_connection": None}

@@ -71,21 +71,27 @@ def score(
     """Scores a hosted policy, a policy file, or a function from a batch of observations to actions.
 
     All policies with the same problem, `steps` and `seed` see the same jobs, and get the figures
-    that `reelgym evaluate --steps STEPS --seed SEED` would give them.
+    that `reelgym evaluate --steps STEPS --seed SEED` would give them. A policy file or a `Policy`
+    can stand for the problem. A hosted policy is built anew for the problem that is named.
     """
     inputs.check_keywords(where, inputs.Where)
-    problem = wire.DescribeRequest(problem=inputs.make_problem(where))
+    if callable(policy) and not isinstance(policy, inputs.HoldsPolicy):
+        message, problem = None, inputs.make_problem(where)
+    else:
+        message, problem = inputs.make_policy_and_problem(policy, where)
     with contextlib.closing(inputs.connect(where)) as connection:
-        description = connection.call("Describe", problem, wire.DescribeResponse)
+        description = connection.call(
+            "Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse
+        )
         seed = inputs.whole("the seed", seed, 0, 2**64 - 1)
         plan = _plan(description, seed, inputs.whole("steps", steps, 1, 10**12))
         identity = plan.SerializeToString()
-        if callable(policy) and not isinstance(policy, inputs.HoldsPolicy):
+        if message is None:
             options = cast(EnvOptions, {**where, "observation": observation, "reward": "early"})
             session = Session(options, plan.chains)
             with contextlib.closing(session):
-                waste = _run_agent(policy, session, plan)
+                waste = _run_agent(cast(Agent, policy), session, plan)
         else:
-            plan.policy.CopyFrom(inputs.make_policy(policy))
+            plan.policy.CopyFrom(message)
             waste = np.array(connection.call("Evaluate", plan, wire.EvaluateResponse).waste, float)
     return _summary(waste / plan.steps, identity)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -88,7 +89,7 @@ def _set_seed(reset: wire.Reset, seed: Seed, count: int) -> None:
 
 
 class Session:
-    """Pickling takes a snapshot, and unpickling restores it on a new stream."""
+    """Pickling takes a snapshot, which the copy restores on a new stream when it is first used."""
 
     def __init__(
         self,
@@ -114,7 +115,16 @@ class Session:
             fit_mask=bool(options.get("fit_mask")),
             advisor=None if advisor is None else inputs.make_policy(advisor),
         )
+        self._pickled: bytes | None = None
         self._open()
+
+    @cached_property
+    def _stream(self) -> Stream:
+        # Not on unpickling: an error there kills a multiprocessing worker, and hangs its pool.
+        self._open()
+        if self._pickled is not None:
+            self.restore(self._pickled)
+        return self._stream
 
     def _open(self) -> None:
         self._stream = Stream(inputs.connect(self._where))
@@ -127,7 +137,6 @@ class Session:
         self._features = self._config.observation == wire.OBSERVATION_FEATURES
         self._dtype = np.dtype("<f4" if self._features else "<i4")
         self._size: int = spec.observation_size
-        self._closed = False
         self._latest: bytes | memoryview | None = None
         self.num_envs: int = spec.num_envs
         self.reels: int = spec.problem.reels
@@ -156,7 +165,7 @@ class Session:
         return self._decode(batch.observations, self._latest)
 
     def reset(self, seed: Seed, options: Mapping[str, Any] | None) -> Observed:
-        if self._closed:
+        if self._stream.closed:
             # Stable-Baselines3's checker, for one, resets an environment that it has closed.
             self._open()
         reset = wire.Reset()
@@ -237,6 +246,8 @@ class Session:
         return self._stream.exchange(request).snapshot.SerializeToString()
 
     def restore(self, snapshot: bytes) -> Observed:
+        if not isinstance(snapshot, bytes | bytearray | memoryview):
+            raise RequestError(f"a snapshot is bytes, not {type(snapshot).__name__}")
         request = wire.SessionRequest()
         try:
             request.restore.ParseFromString(snapshot)
@@ -260,16 +271,11 @@ class Session:
         return values.astype(np.int32)
 
     def close(self) -> None:
-        self._closed = True
-        self._stream.close()
+        if "_stream" in vars(self):
+            self._stream.close()
 
-    def __getstate__(self) -> tuple[inputs.Where, bytes, bytes | None]:
-        snapshot = None if self._latest is None else self.snapshot()
-        return self._where, self._config.SerializeToString(), snapshot
-
-    def __setstate__(self, state: tuple[inputs.Where, bytes, bytes | None]) -> None:
-        self._where, config, snapshot = state
-        self._config = wire.EnvironmentConfig.FromString(config)
-        self._open()
-        if snapshot is not None:
-            self.restore(snapshot)
+    def __getstate__(self) -> dict[str, Any]:
+        state = {key: value for key, value in vars(self).items() if key != "_stream"}
+        if self._latest is None:
+            return state | {"_pickled": None}
+        return state | {"_pickled": self.snapshot(), "_latest": bytes(self._latest)}

@@ -66,8 +66,8 @@ class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
     ) -> tuple[_Array, dict[str, Any]]:
         observed = self._session.reset(seed, options)
         self.closed = False
-        if isinstance(seed, int):
-            super().reset(seed=seed)
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
         if not options or "reset_mask" not in options:
             return observed.values, _info(observed)
         mask = np.asarray(options["reset_mask"])

@@ -19,7 +19,11 @@ def write_report(folder: Path, out: Path | None = None, title: str | None = None
         page = build_page(read_folder(folder), title)
     except (KeyError, TypeError) as error:
         raise reelgym.RequestError(f"{folder} is damaged: {error!r}") from None
-    out = out or folder / "report.html"
+    out = out or folder
+    if out.is_dir():
+        out /= "report.html"
+    if not out.parent.is_dir():
+        raise reelgym.RequestError(f"cannot write {out}: there is no folder {out.parent}")
     partial = out.with_name(out.name + ".partial")
     try:
         partial.write_text(page, encoding="utf-8", errors="replace")
@@ -32,7 +36,7 @@ def write_report(folder: Path, out: Path | None = None, title: str | None = None
 def main() -> int:
     parser = argparse.ArgumentParser(description="Draws a run or a sweep as one HTML page.")
     parser.add_argument("folder", type=Path, help="as made by reelgym train or reelgym sweep")
-    parser.add_argument("--out", type=Path, help="default: report.html in the folder")
+    parser.add_argument("--out", type=Path, help="a file or a folder (default: the same folder)")
     parser.add_argument("--title")
     parser.add_argument("--version", action="version", version=f"%(prog)s {reelgym.__version__}")
     arguments = parser.parse_args()
