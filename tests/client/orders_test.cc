@@ -53,7 +53,7 @@ TEST(Orders, CountsAndProbabilitiesGiveADistribution) {
   for (const char* form :
        {"weight,count\n100,3\n200,1\n", "Anzahl;Gewicht\n3;100\n1;200\nSumme;300\n",
         "Teil;g;STÜCKZAHL\na;100;3\nb;200;1\n", "100,0.75\n200,0.25\n",
-        "Part,g,Copies\na,100,3\nb,200,1\n",
+        "Part,g,Copies\na,100,3\nb,200,1\n", "Part,Qty,g\na,3,100\nb,1,200\nOrder total,4,500\n",
         "grams;probability\n200;25 %\n100;50 %\n99,5;25 %\n"}) {
     const absl::StatusOr<client::Orders> orders = Read(form);
     ASSERT_TRUE(IsOk(orders)) << form;
@@ -76,6 +76,12 @@ TEST(Orders, JobsAreKeptThoughTheirWordsCouldLabelATotal) {
            "job,customer,note,g\na,Total Oil,rush,120\nb,Total Oil,,300\nc,Total Oil,,50\n",
            "job,note,g\na,,120\nb,rush,300\ncount_wheel.gcode,,50\n",
            "date,customer,g\n2026-03-01,Anna,120\n2026-03-01,Max,300\n2026-03-02,Ben,50\n",
+           "job,customer,g\na,Lee,120\nMean Well cover,,300\nc,Acme,50\n",
+           "date,g,quality\n2026-01-02,120,good\n2026-01-03,300,average\n2026-01-04,50,good\n",
+           "job,g\na,120\nb,300\nTotal May,420\nAverage May,210\nc,50\nTotal June,50\n",
+           "job,g\na,120\nb,300\nMay Average,210\nc,50\n",
+           "day,job,kind,g\n1,a,PLA,120\n2,b,ABS,300\nTotal PLA,,,120\nTotal "
+           "ABS,,,300\n3,c,PLA,50\n",
            "customer,g\nMax,120\nMin,300\nBen,50\n",
            "customer,g\nMax,120\nAnna,300\nMax,50\n",
            "job,g\na,120\nb,300\nc,50\nMin,50\nMax,300\nTotal,470\n",
@@ -89,7 +95,7 @@ TEST(Orders, AUnitInANameDoesNotAlwaysMakeAWeight) {
   for (const char* name : {"G-code size", "g/h", "Filament (g/cm3)", "EUR/kg", "Stock (g)"})
     EXPECT_TRUE(Fails(Read(absl::StrCat("job,", name, ",x\na,2,30\n")), "--column")) << name;
   EXPECT_TRUE(Fails(Read("job,Plate (g),Filament used\na,200,30\n"), "--column"));
-  for (const char* header : {"Weight/g,Filament", "g,Filament (m)", "Used (g),Filament"})
+  for (const char* header : {"Weight/g,Time used", "g,Filament (m)", "Used (g),Filament"})
     EXPECT_EQ(Jobs(absl::StrCat("job,", header, "\na,200,30\n")), std::vector{200}) << header;
 }
 
@@ -111,6 +117,15 @@ TEST(Orders, PointOutWhatMayHaveBeenMisreadInAnyLanguage) {
             "sum of the jobs above: line 4 \"165\", line 7 \"100\""},
            {"osa,g\na,120\nb,45\n\nhinta,25\n", "blank line: line 5 \"25\""},
            {"osa,g\na,120\nb,45\nTotal,165\nrulla,635\n", "last total or blank line: line 5"},
+           {"osa,g,kpl\na,120,9.00\nb,45,1.00\n", "Check column \"kpl\""},
+           {"job,g,Units per order\na,120,9\nb,45,1\n", "Check column \"Units"},
+           {"job,g\na,50\nb,70\n\nPrints,2\nTotal,120\n",
+            "Check line 6: this total is not the sum"},
+           {"job,g\nAcme,120\na,50\nb,70\nLee,9\nc,9\nGrand Total,129\n", "Check line 7"},
+           {"osa,g\nkaikki,120\na,50\nb,70\n", "sum of those below"},
+           {"job,g\nAcme,120\na,50\nb,70\nLee,9\nc,9\n", "sum of those below"},
+           {"job,g\na,50\nb,70\n\nLee,90\nAcme,30\n", "Check line 5 on"},
+           {"job,g\na,50\nTotal so far,70\nb,9\n", "word for a total: line 3"},
            {"Week,12\nosa,g\na,120\n", "line 1 has \"12\""}}) {
     EXPECT_THAT(notes(text), ::testing::Contains(HasSubstr(note)));
   }
@@ -161,6 +176,16 @@ TEST(Orders, AmbiguityNamesTheOptionThatSettlesIt) {
            {"job,Filament,Waste (g)\na,100,3\n", "--column", {.column = "filament"}, {100}},
            {"Teil;Verbrauch;Restgewicht (g)\na;120;880\n", "--column", {.column = "2"}, {120}},
            {"weight,seen\n100,3\n200,1\n", "--count-column", {.count_column = "none"}, {100, 200}},
+           {"Row Labels,Count of Weight (g)\n50,1\n", "--column", {.column = "1"}, {50}},
+           {"job,Net weight (g),Filament used\na,1000,50\n", "--column", {.column = "3"}, {50}},
+           {"Teil;Menge;Gesamtgewicht (g)\na;4;200\n",
+            "--count-column",
+            {.count_column = "none"},
+            {200}},
+           {"job,g,Share\na,300,75%\nb,100,25%\n",
+            "--count-column",
+            {.count_column = "none"},
+            {300, 100}},
            {"Weight (oz)\n5\n", "not in g or kg", {.unit = "g"}, {5}},
            {"weight,Weight unit\n5,g\n", "--unit", {.unit = "g"}, {5}},
        }) {
@@ -174,6 +199,7 @@ TEST(Orders, DamageIsNamed) {
   EXPECT_TRUE(Fails(Read("job,weight\n"), "no jobs below the header"));
   EXPECT_TRUE(Fails(Read("job,weight\na,-\n"), "no column holds numbers"));
   EXPECT_TRUE(Fails(Read(std::string("job,weight\nab") + '\0' + ",100\n\n"), "not a text file"));
+  EXPECT_TRUE(Fails(Read("Weight (g),Jobs\n0-49,3\n50-99,7\n"), "holds \"0-49\""));
   EXPECT_TRUE(Fails(Read("PK\x03\x04"), "workbook"));
   EXPECT_TRUE(Fails(Read("job,weight\na,1\nbase, ribbed,87\n"), "line 3 has 3 cells"));
   EXPECT_TRUE(Fails(Read("job,weight\na,10\n\"b,20\nc,30\n"), "never closed"));

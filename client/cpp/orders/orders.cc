@@ -138,6 +138,7 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
   Noted totals;
   Noted unusable;
   Noted sums;
+  Noted labelled;
   std::optional<Noted> footer;
   int64_t filtered = 0;
   size_t line_with_break = 0;
@@ -147,7 +148,7 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
     if (sheet.IsRepeatedHeader(row)) continue;
     if (table.HasLineBreak(row) && line_with_break == 0) line_with_break = table.Line(row);
     if (std::isnan(grams[row])) RETURN_IF_ERROR(sheet.CheckIsData(row, options));
-    const TotalsFinder::Verdict verdict = totals_finder.Judge(row);
+    const TotalsFinder::Verdict verdict = totals_finder.Judge(row, counts[row]);
     if (verdict.is_total || verdict.follows_break) footer.emplace();
     if (verdict.is_total) {
       totals.Add(table.Line(row), cell);
@@ -167,7 +168,8 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
       orders.jobs.push_back(RoundedUp(grams[row], 1, options.capacity));
       is_row_per_job &= counts[row] == 1;
       ++orders.rows_used;
-      if (verdict.is_doubtful) sums.Add(table.Line(row), cell);
+      if (verdict.is_sum) sums.Add(table.Line(row), cell);
+      if (verdict.has_label) labelled.Add(table.Line(row), cell);
       if (footer) footer->Add(table.Line(row), cell);
     }
   }
@@ -189,6 +191,8 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
                                         ". If that is a stray quote, it hides jobs."));
   }
   sums.Report("Check", "read as jobs, but equal to the sum of the jobs above", orders.notes);
+  labelled.Report("Check", "read as jobs, but with a word for a total", orders.notes);
+  if (std::optional<std::string> doubt = totals_finder.Doubt()) orders.notes.push_back(*doubt);
   if (footer && footer->count() <= Noted::kShown)
     footer->Report("Check", "read as jobs, but below the last total or blank line", orders.notes);
   RETURN_IF_ERROR(SetDistribution(distribution, options.capacity, orders));

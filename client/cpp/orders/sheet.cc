@@ -7,6 +7,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/strip.h"
 #include "orders/layout.h"
 #include "orders/quantity.h"
 #include "orders/words.h"
@@ -53,8 +54,9 @@ void Sheet::NoteNumbersAboveHeader() {
 bool Sheet::LooksLikeCounts(size_t column) const {
   std::vector<int> values;
   for (size_t row = first_row(); row < std::min(table_.rows(), first_row() + kSampledRows); ++row) {
-    const absl::string_view cell = table_.Cell(row, column);
+    absl::string_view cell = table_.Cell(row, column);
     if (cell.empty()) continue;
+    for (const char* zeros : {".00", ",00", ".0", ",0"}) absl::ConsumeSuffix(&cell, zeros);
     if (cell.size() > 3 || !absl::SimpleAtoi(cell, &values.emplace_back())) return false;
   }
   const auto skips = [](int value, int next) { return next != value + 1; };
@@ -68,7 +70,7 @@ absl::Status Sheet::CheckWidths() const {
     if (table_.Width(row) <= width_) continue;
     return BadInput("line ", table_.Line(row), " has ", table_.Width(row),
                     " cells, but the header has ", width_,
-                    ": a cell that holds the delimiter needs quotes");
+                    ": a cell that holds the delimiter needs quotes, and the last column a name");
   }
   return absl::OkStatus();
 }
@@ -90,15 +92,20 @@ absl::Status Sheet::FindWeights(const OrdersOptions& options) {
   const bool is_distribution = !header_ && width_ == 2 && numeric.size() == 2 && SumsToOne(1);
   if (named.empty() && (width_ == 1 || is_distribution || (!header_ && numeric.size() == 1)))
     named = {numeric[0]};
-  // A unit alone is weak evidence beside a column that says what was used.
-  if (named.size() == 1 && !HasWordForWeight(Title(named[0])) && !NamesUsage(Title(named[0]))) {
+  // Beside a column that says what was used, a weight may be the reel's.
+  if (named.size() == 1 && !NamesUsage(Title(named[0]))) {
     for (size_t column : numeric) {
-      if (NamesUsage(Title(column))) named.push_back(column);
+      if (NamesUsage(Title(column)) && !NamesOtherNumber(Title(column))) named.push_back(column);
     }
   }
   if (named.size() == 1 && !NamesOtherWeight(Title(named[0]))) {
     weight_column_ = named[0];
     return absl::OkStatus();
+  }
+  for (size_t column = 0; column < width_ && named.empty(); ++column) {
+    if (!NamesWeight(Title(column))) continue;
+    return BadInput("column ", Name(column), " holds ", Quoted(table_.Cell(first_row(), column)),
+                    " and no plain weights: mend it, or pass another as --column");
   }
   return BadInput("which column holds the jobs' weights? Pass --column with one of ",
                   Names(named.size() > 1 ? named : numeric));
@@ -141,7 +148,7 @@ absl::Status Sheet::FindCounts(const OrdersOptions& options) {
     if (!NamesOtherNumber(Title(column)) && LooksLikeCounts(column)) unnamed.push_back(column);
   }
   // A total weight beside a count may be that of all the copies together.
-  if (sure.size() == 1 && NamesTotal(Title(weight_column_)) == Says::kNo) {
+  if (sure.size() == 1 && !NamesWeightOfSeveral(Title(weight_column_))) {
     count_column_ = sure[0];
   } else if (!possible.empty()) {
     return BadInput(

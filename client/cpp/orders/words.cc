@@ -46,6 +46,21 @@ bool Mentions(absl::string_view name, const Vocabulary& vocabulary) {
   return Match(name, vocabulary) != Says::kNo;
 }
 
+bool HasWordForWeight(absl::string_view name) {
+  static const Vocabulary kWords = Listed("mass masse massa poids peso waga vikt");
+  const std::string folded = Folded(name);
+  return absl::StrContains(folded, "weight") || absl::StrContains(folded, "gewicht") ||
+         Mentions(name, kWords);
+}
+
+// German and Dutch join words together.
+bool HasStem(absl::string_view name, const Vocabulary& stems) {
+  return std::ranges::any_of(WordsOf(name), [&stems](const std::string& word) {
+    return std::ranges::any_of(stems,
+                               [&](const std::string& stem) { return word.starts_with(stem); });
+  });
+}
+
 // "g/h" and "EUR/kg" are rates. "Weight/g" only gives its unit.
 bool NamesRate(absl::string_view name) {
   const size_t slash = name.find('/');
@@ -57,32 +72,27 @@ bool NamesRate(absl::string_view name) {
 
 bool NamesWeight(absl::string_view name) { return HasWordForWeight(name) || NamedUnit(name) != 0; }
 
-bool HasWordForWeight(absl::string_view name) {
-  static const Vocabulary kWords = Listed("mass masse massa poids peso waga vikt");
-  const std::string folded = Folded(name);
-  return absl::StrContains(folded, "weight") || absl::StrContains(folded, "gewicht") ||
-         Mentions(name, kWords);
-}
-
 bool NamesUsage(absl::string_view name) {
   static const Vocabulary kWords =
-      Listed("filament material used usage consumed consumption verbrauch verbruik");
-  return Mentions(name, kWords) && !NamesForeignUnit(name) && !NamesOtherWeight(name);
+      Listed("filament material used usage consumed consumption consommation verbrauch verbruik");
+  return Mentions(name, kWords) && !NamesOtherWeight(name);
 }
 
 bool NamesOtherWeight(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "spool reel remaining left empty tare gross waste support purge shipping flow price cost "
-      "density stock inventory restant restante bobine bobina vide brut prix preis");
-  // German and Dutch join these to the word for weight.
+      "density stock inventory roll restant restante bobine bobina rouleau vide brut prix preis "
+      "count anzahl nombre");
   static const Vocabulary kStems = Listed(
       "rest verbleib spule spoel rolle leer tara brutto abfall stütz versand lager bestand "
       "voorraad");
-  const auto has_stem = [](const std::string& word) {
-    return std::ranges::any_of(kStems,
-                               [&](const std::string& stem) { return word.starts_with(stem); });
-  };
-  return Mentions(name, kWords) || std::ranges::any_of(WordsOf(name), has_stem) || NamesRate(name);
+  return Mentions(name, kWords) || HasStem(name, kStems) || NamesRate(name);
+}
+
+bool NamesWeightOfSeveral(absl::string_view name) {
+  static const Vocabulary kWords = Listed("line order batch plate lot");
+  static const Vocabulary kStems = Listed("gesamt summe totaal");
+  return NamesTotal(name) != Says::kNo || Mentions(name, kWords) || HasStem(name, kStems);
 }
 
 double NamedUnit(absl::string_view name) {
@@ -107,21 +117,26 @@ Says NamesCount(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "count counts jobs prints qty quantity copies pcs pieces times frequency freq anzahl menge "
       "stück stückzahl stk anz häufigkeit quantité qté cantidad quantità quantidade "
-      "aantal antal ilość probability probabilities prob share percent percentage");
+      "aantal antal ilość probability probabilities  prob");
+  // This may as well be a share of the weight.
+  static const Vocabulary kShares = Listed("share percent percentage");
   static const Vocabulary kFillers = Listed("number no of job print printed relative");
   // Slicers export many counts that are plainly not of jobs.
   static const Vocabulary kOthers =
       Listed("layer layers wall walls tool error errors infill progress");
   if (Mentions(name, kOthers)) return Says::kNo;
-  return name == "%" ? Says::kPartly : Match(name, kWords, kFillers);
+  return name == "%" || Mentions(name, kShares) ? Says::kPartly : Match(name, kWords, kFillers);
 }
 
 bool NamesOtherNumber(absl::string_view name) {
   static const Vocabulary kWords = Listed(
-      "id order printer layer layers wall walls tool infill progress temp temperature nozzle bed "
+      "id printer layer layers wall walls tool infill progress temp temperature nozzle bed "
       "speed time duration min minutes hours h s seconds day week month year price cost dauer "
       "preis");
-  return Mentions(name, kWords) || NamesWeight(name) || NamesForeignUnit(name);
+  static const Vocabulary kOrder = Listed("order");
+  static const Vocabulary kNumber = Listed("no nr number");
+  return Mentions(name, kWords) || Match(name, kOrder, kNumber) == Says::kWholly ||
+         NamesWeight(name) || NamesForeignUnit(name);
 }
 
 Says NamesTotal(absl::string_view name) {

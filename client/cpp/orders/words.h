@@ -9,13 +9,13 @@ namespace reelgym::client {
 // How far a text says something: not at all, among other words, or and nothing else.
 enum class Says { kNo, kPartly, kWholly };
 
-// By a word for weight, or by a unit.
 bool NamesWeight(absl::string_view name);
-bool HasWordForWeight(absl::string_view name);
-// What a job used, though not said to be a weight, such as "Filament used".
+// What a job used, such as "Filament used".
 bool NamesUsage(absl::string_view name);
 // A weight or a rate that is not a job's, such as "Spool weight".
 bool NamesOtherWeight(absl::string_view name);
+// A weight that may be that of all of a row's copies, such as "Total weight".
+bool NamesWeightOfSeveral(absl::string_view name);
 // Grams in the unit that the name gives; 0 if it gives neither g nor kg.
 double NamedUnit(absl::string_view name);
 bool NamesForeignUnit(absl::string_view name);
