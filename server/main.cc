@@ -64,6 +64,11 @@ void AddFlags(CLI::App& app, Flags& flags) {
                  "Require client certificates from this authority");
   app.add_option("--token-file", flags.token_file,
                  "Require this bearer token (or set REELGYM_TOKEN)");
+  // An unset variable in a script must not turn a check off.
+  for (const char* name : {"--tls-cert", "--tls-key", "--tls-client-ca", "--token-file"}) {
+    app.get_option(name)->check(
+        [](const std::string& path) { return path.empty() ? "the path is empty" : ""; });
+  }
   app.add_flag("--allow-unauthenticated", server.allow_unauthenticated,
                "Listen beyond loopback without a token or client certificates");
 
@@ -111,9 +116,9 @@ absl::StatusOr<ServerOptions> Resolve(const Flags& flags) {
     options.keepalive = absl::Milliseconds(std::numeric_limits<int>::max());
     return options;
   }
-  ASSIGN_OR_RETURN(options.security.certificate, ReadPem(flags.certificate));
-  ASSIGN_OR_RETURN(options.security.key, ReadPem(flags.key));
-  ASSIGN_OR_RETURN(options.security.client_ca, ReadPem(flags.client_ca));
+  ASSIGN_OR_RETURN(options.security.certificate, ReadPem(flags.certificate, kPemCertificate));
+  ASSIGN_OR_RETURN(options.security.key, ReadPem(flags.key, kPemKey));
+  ASSIGN_OR_RETURN(options.security.client_ca, ReadPem(flags.client_ca, kPemCertificate));
   ASSIGN_OR_RETURN(options.security.token, ReadToken(flags.token_file));
   return options;
 }
@@ -197,6 +202,8 @@ int Main(int argc, char** argv) {
   mallopt(M_ARENA_MAX, std::max(2, flags.server.threads));
   const absl::Status status = flags.probe.empty() ? Serve(flags) : Probe(flags.probe);
   if (status.ok()) return 0;
+  // Why it could not run is said at any --log-level.
+  spdlog::set_level(spdlog::level::err);
   spdlog::error("{}", std::string(status.message()));
   return absl::IsInvalidArgument(status) ? 2 : 1;
 }

@@ -14,11 +14,19 @@
 
 namespace reelgym {
 
-// The contents of a PEM file; empty for an empty path.
-inline absl::StatusOr<std::string> ReadPem(const std::string& path) {
+inline constexpr const char* kPemCertificate = "CERTIFICATE";
+inline constexpr const char* kPemKey = "PRIVATE KEY";
+
+// The contents of a PEM file that holds one of these kinds; empty for an empty path.
+inline absl::StatusOr<std::string> ReadPem(const std::string& path, const std::string& kind) {
   if (path.empty()) return "";
   ASSIGN_OR_RETURN(const std::string pem, ReadText(path, 1 << 20));
   if (!absl::StrContains(pem, "-----BEGIN ")) return BadInput(path, " is not a PEM file");
+  if (!absl::StrContains(pem, " " + kind + "-----"))
+    return BadInput(path, " holds no ", absl::AsciiStrToLower(kind));
+  if (kind == kPemKey &&
+      (absl::StrContains(pem, "BEGIN ENCRYPTED") || absl::StrContains(pem, ",ENCRYPTED")))
+    return BadInput(path, " needs a passphrase: give a key without one");
   return absl::StrReplaceAll(pem, {{"\r\n", "\n"}, {"\r", "\n"}});
 }
 

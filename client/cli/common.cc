@@ -56,9 +56,9 @@ absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& f
                                        .patience = absl::Seconds(flags.patience_seconds)};
   if (flags.threads) options.server_flags = {"--threads", absl::StrCat(*flags.threads)};
   if (!flags.servers.empty()) {
-    ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca));
-    ASSIGN_OR_RETURN(options.certificate, ReadPem(flags.tls_cert));
-    ASSIGN_OR_RETURN(options.key, ReadPem(flags.tls_key));
+    ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca, kPemCertificate));
+    ASSIGN_OR_RETURN(options.certificate, ReadPem(flags.tls_cert, kPemCertificate));
+    ASSIGN_OR_RETURN(options.key, ReadPem(flags.tls_key, kPemKey));
     ASSIGN_OR_RETURN(options.token, ReadToken(flags.token_file));
   }
   return client::Connection::Open(std::move(options));

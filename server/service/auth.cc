@@ -3,7 +3,9 @@
 #include <arpa/inet.h>
 #include <grpcpp/security/auth_metadata_processor.h>
 #include <openssl/crypto.h>
+#include <openssl/pem.h>
 #include <openssl/sha.h>
+#include <spdlog/spdlog.h>
 
 #include <array>
 
@@ -54,6 +56,7 @@ class Authenticator final : public grpc::AuthMetadataProcessor {
  private:
   grpc::Status Refuse(const char* reason) const {
     on_refusal_();
+    spdlog::info("refused a call: {}", reason);
     return {grpc::StatusCode::UNAUTHENTICATED, reason};
   }
 
@@ -62,6 +65,30 @@ class Authenticator final : public grpc::AuthMetadataProcessor {
   const Digest expected_;
   const std::function<void()> on_refusal_;
 };
+
+// Parses the first object of its kind in the text; null if that fails.
+template <typename T>
+std::unique_ptr<T, void (*)(T*)> FromPem(const std::string& pem,
+                                         T* (*read)(BIO*, T**, pem_password_cb*, void*),
+                                         void (*release)(T*)) {
+  const std::unique_ptr<BIO, decltype(&BIO_free)> text(
+      BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free);
+  const auto no_passphrase = [](char*, int, int, void*) { return 0; };
+  return {read(text.get(), nullptr, no_passphrase, nullptr), release};
+}
+
+// gRPC would serve with an expired certificate, and does not say why it cannot use a pair.
+absl::Status CheckIdentity(const Security& security) {
+  const auto certificate = FromPem(security.certificate, PEM_read_bio_X509, X509_free);
+  if (certificate == nullptr) return BadInput("--tls-cert is damaged");
+  const auto key = FromPem(security.key, PEM_read_bio_PrivateKey, EVP_PKEY_free);
+  if (key == nullptr) return BadInput("--tls-key is damaged");
+  if (X509_check_private_key(certificate.get(), key.get()) != 1)
+    return BadInput("--tls-key is not the key of --tls-cert");
+  if (X509_cmp_current_time(X509_get0_notAfter(certificate.get())) < 0)
+    return BadInput("--tls-cert has expired");
+  return absl::OkStatus();
+}
 
 }  // namespace
 
@@ -74,6 +101,7 @@ absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeCredentials(
     if (!security.authenticates()) return grpc::InsecureServerCredentials();
     return BadInput("a token or a client authority needs TLS: give --tls-cert and --tls-key");
   }
+  RETURN_IF_ERROR(CheckIdentity(security));
   // A certificate is verified if shown, but not demanded in the handshake: probes have none.
   grpc::SslServerCredentialsOptions options(security.client_ca.empty()
                                                 ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE

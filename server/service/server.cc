@@ -2,6 +2,9 @@
 
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include "absl/time/clock.h"
 #include "server/service/handlers.h"
@@ -41,6 +44,16 @@ void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
 }
 
+bool IsListenedOn(absl::string_view unix_address) {
+  sockaddr_un address = {.sun_family = AF_UNIX};
+  absl::StripPrefix(unix_address, "unix:").copy(address.sun_path, sizeof address.sun_path - 1);
+  const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  const bool answers =
+      connect(probe, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
+  close(probe);
+  return answers;
+}
+
 }  // namespace
 
 Server::Server(const ServerOptions& options)
@@ -61,6 +74,9 @@ Server::Server(const ServerOptions& options)
 
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
   if (!IsSocket(options.listen)) RETURN_IF_ERROR(SplitAddress(options.listen).status());
+  // gRPC would replace the socket, and leave its server out of reach.
+  if (IsSocket(options.listen) && IsListenedOn(options.listen))
+    return absl::UnavailableError("cannot listen on " + options.listen + ": the address is in use");
   if (!IsLocalAddress(options.listen) && !options.security.authenticates() &&
       !options.allow_unauthenticated) {
     return BadInput("anyone who can reach ", options.listen,
@@ -92,7 +108,7 @@ absl::Status Server::Listen(const ServerOptions& options) {
   if (server_ == nullptr || port == 0) {
     return absl::UnavailableError(absl::StrCat(
         "cannot listen on ", options.listen, ": the address is in use or is not this machine's",
-        options.security.key.empty() ? "" : ", or the TLS key does not match its certificate"));
+        options.security.key.empty() ? "" : ", or a TLS file is unusable"));
   }
   address_ = IsSocket(options.listen) ? options.listen : WithPort(options.listen, port);
   return absl::OkStatus();

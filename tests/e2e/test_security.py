@@ -88,6 +88,7 @@ def test_a_token_guards_everything_but_health(ours, theirs):
         env.close()
         with pytest.raises(reelgym.ServerError, match="needs a bearer token"):
             reelgym.ReelEnv(**where, credentials=reelgym.Credentials(ca=ours / "ca.pem"))
+        assert "refused a call: the bearer token is wrong" in server.log
         assert token[:-1] not in server.log
 
 
@@ -137,7 +138,48 @@ def test_clients_refuse_a_server_that_they_cannot_verify(ours, theirs):
             )
 
 
-def test_a_token_is_not_accepted_without_tls(ours):
-    command = [BIN / "reelgym-server", "--listen", "127.0.0.1:0", "--token-file", ours / "token"]
+def refusal_to_start(*flags):
+    command = [BIN / "reelgym-server", "--listen", "127.0.0.1:0", "--log-level", "off", *flags]
     done = subprocess.run(command, capture_output=True, text=True, timeout=30)
-    assert (done.returncode, "needs TLS" in done.stderr) == (2, True)
+    assert done.returncode == 2
+    return done.stderr
+
+
+def test_a_token_is_not_accepted_without_tls(ours):
+    assert "needs TLS" in refusal_to_start("--token-file", ours / "token")
+
+
+@pytest.mark.parametrize("flag", ["--token-file", "--tls-client-ca"])
+def test_an_empty_path_does_not_turn_a_check_off(ours, flag):
+    pair = ("--tls-cert", ours / "server.pem", "--tls-key", ours / "server.key")
+    assert f"{flag}: the path is empty" in refusal_to_start(*pair, flag, "")
+
+
+def test_a_server_says_what_is_wrong_with_its_certificate_or_key(tmp_path, ours):
+    pem, key = ours / "server.pem", ours / "server.key"
+    expired, locked = tmp_path / "expired.pem", tmp_path / "locked.key"
+    for arguments in (
+        ["x509", "-in", pem, "-key", key, "-days", "-1", "-out", expired],
+        ["pkey", "-in", key, "-aes128", "-passout", "pass:word", "-out", locked],
+    ):
+        subprocess.run(["openssl", *arguments], check=True, capture_output=True)
+    for certificate, its_key, cause in (
+        (key, pem, "holds no certificate"),
+        (pem, pem, "holds no private key"),
+        (pem, ours / "client.key", "is not the key of"),
+        (pem, locked, "needs a passphrase"),
+        (expired, key, "has expired"),
+    ):
+        assert cause in refusal_to_start("--tls-cert", certificate, "--tls-key", its_key)
+
+
+def test_clients_name_a_file_that_is_not_what_it_should_be(tmp_path, ours):
+    empty, key = tmp_path / "empty", ours / "client.key"
+    empty.touch()
+    with secured(ours) as server:
+        done = cli(COMMAND, server.address, "--tls-ca", key, status=2)
+        assert "holds no certificate" in done.stderr
+        for files in ({"ca": key}, {"cert": empty, "key": key}, {"token_file": empty}):
+            credentials = reelgym.Credentials(**files)
+            with pytest.raises(reelgym.RequestError, match=r"holds no certificate|is empty"):
+                reelgym.ReelEnv(case=1, reels=2, address=server.address, credentials=credentials)

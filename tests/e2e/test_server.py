@@ -1,9 +1,11 @@
 """The server as an operator and a stranger's client see it."""
 
 import json
+import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 
 import grpc
@@ -51,6 +53,34 @@ def test_a_port_is_not_shared_and_strangers_need_a_flag(server):
     assert (taken.returncode, "in use" in taken.stderr) == (1, True)
     exposed = server_cli("--listen 0.0.0.0:0")
     assert (exposed.returncode, "--allow-unauthenticated" in exposed.stderr) == (2, True)
+
+
+def test_a_socket_is_taken_over_only_from_a_dead_server():
+    with tempfile.TemporaryDirectory() as folder:
+        address = f"unix:{folder}/socket"
+        with Server(listen=address) as first:
+            taken = server_cli("--listen", address)
+            assert (taken.returncode, "in use" in taken.stderr) == (1, True)
+            first.process.kill()
+            first.process.wait(30)
+        with Server(listen=address):
+            assert server_cli("--probe", address).returncode == 0
+
+
+def test_a_command_waits_for_a_server_that_is_busy_from_the_start():
+    with (
+        Server("--max-calls 1 --metrics-listen 127.0.0.1:0") as server,
+        grpc.insecure_channel(server.address) as channel,
+    ):
+        requests = queue.SimpleQueue()
+        act = channel.stream_stream("/reelgym.v1.RolloutService/Act")
+        silent = act(iter(requests.get, None), timeout=60)
+        wait_until(lambda: server.metric("reelgym_open_calls") == 1)
+        with start_cli("assign --case 1 --remaining 0 --job 9 --server", server.address) as waiting:
+            wait_until(lambda: server.metric("reelgym_calls_total") >= 2)
+            requests.put(None)
+            silent.cancel()
+            assert "Use reel 0" in waiting.communicate(timeout=60)[0]
 
 
 def test_sigterm_turns_health_off_and_drains():

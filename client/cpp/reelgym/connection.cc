@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "support/status.h"
@@ -147,6 +148,9 @@ void Connection::Authorize(grpc::ClientContext& context) const {
 absl::Status Connection::Explain(const absl::Status& status) const {
   const std::string where = absl::StrJoin(options_.addresses, ",");
   if (absl::IsUnauthenticated(status)) return WithContext("refused by " + where, status);
+  // gRPC words these refusals itself.
+  if (absl::IsResourceExhausted(status) && absl::StrContains(status.message(), "larger than max"))
+    return WithContext("past the server's --max-request or --max-response", status);
   if (!absl::IsUnavailable(status) && !absl::IsDeadlineExceeded(status)) return status;
   if (local_server_ != nullptr)
     return WithContext("lost the server that this program started", status);

@@ -36,7 +36,7 @@ struct ConnectionOptions {
   std::string server_name;
 
   // How long a rollout call goes on trying while no server can take it. It applies once some
-  // server has answered; until then a call fails at once, so that a wrong address is quickly told.
+  // server is reached; until then a call fails at once, so that a wrong address is quickly told.
   absl::Duration patience = absl::Seconds(60);
   // A server that answers no ping is given up within twice this time.
   absl::Duration keepalive = absl::Seconds(10);

@@ -26,11 +26,12 @@ constexpr absl::Duration kPoll = absl::Milliseconds(100);
 class RolloutClient::Call {
  public:
   explicit Call(const RolloutClient& client)
-      : client_(client), stub_(client.connection_->Channel()) {
+      : client_(client), channel_(client.connection_->Channel()), stub_(channel_) {
     client.connection_->Authorize(context_);
     context_.set_deadline(absl::ToChronoTime(absl::Now() + kCallTimeout));
   }
 
+  bool IsConnected() { return channel_->GetState(false) == GRPC_CHANNEL_READY; }
   Stub& stub() { return stub_; }
   grpc::ClientContext* context() { return &context_; }
   grpc::CompletionQueue* queue() { return &queue_; }
@@ -48,6 +49,7 @@ class RolloutClient::Call {
 
  private:
   const RolloutClient& client_;
+  std::shared_ptr<grpc::Channel> channel_;
   Stub stub_;
   grpc::CompletionQueue queue_;
   grpc::ClientContext context_;
@@ -58,8 +60,7 @@ absl::Status RolloutClient::CheckInterrupted() const {
 }
 
 absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& attempt) {
-  const absl::Duration patience =
-      learned_->answered ? connection_->options().patience : absl::ZeroDuration();
+  const absl::Duration patience = connection_->options().patience;
   absl::Time give_up = absl::InfiniteFuture();
   int outages = 0;
   for (absl::Duration pause = absl::Milliseconds(10);; pause = std::min(2 * pause, 4 * kPoll)) {
@@ -74,7 +75,9 @@ absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& atte
     RETURN_IF_ERROR(CheckInterrupted());
     // A server that is stopping cancels what is still open.
     if (absl::IsCancelled(status)) status = absl::UnavailableError("the server stopped");
-    if (!absl::IsUnavailable(status) || patience == absl::ZeroDuration())
+    // A server that is connected and unavailable is only busy.
+    const bool is_there = learned_->answered || call.IsConnected();
+    if (!absl::IsUnavailable(status) || !is_there || patience == absl::ZeroDuration())
       return connection_->Explain(status);
     // An attempt that outlasted the pings had a live server, so this is a new outage. A call that
     // brings down every server that it reaches must still end.

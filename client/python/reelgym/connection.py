@@ -48,12 +48,22 @@ def _read(path: _File | None) -> bytes | None:
     return "\n".join(data.decode(json.detect_encoding(data), "replace").splitlines()).encode()
 
 
+def _read_pem(path: _File | None, kind: str) -> bytes | None:
+    """gRPC aborts the process on some files that are not what they should be."""
+    pem = _read(path)
+    if pem is not None and f" {kind.upper()}-----".encode() not in pem:
+        raise errors.RequestError(f"{path} holds no {kind} in PEM form")
+    return pem
+
+
 def _token(credentials: Credentials | None) -> str:
     stored = _read(credentials.token_file) if credentials else None
     if stored is None:
         token = os.environ.get("REELGYM_TOKEN", "").strip()
     else:
         token = stored.decode().strip()
+        if not token:
+            raise errors.RequestError("the token file is empty")
     if not all("!" <= character <= "~" for character in token):
         raise errors.RequestError("a token must be one word of printable ASCII characters")
     return token
@@ -80,7 +90,11 @@ def _open_channel(address: str, tls: Credentials | None, keepalive: float) -> gr
         raise errors.RequestError("a client certificate and its key go together")
     if tls.server_name:
         options.append(("grpc.ssl_target_name_override", tls.server_name))
-    secrets = grpc.ssl_channel_credentials(_read(tls.ca), _read(tls.key), _read(tls.cert))
+    secrets = grpc.ssl_channel_credentials(
+        _read_pem(tls.ca, "certificate"),
+        _read_pem(tls.key, "private key"),
+        _read_pem(tls.cert, "certificate"),
+    )
     return grpc.secure_channel(address, secrets, options)
 
 
