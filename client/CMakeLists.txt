@@ -3,8 +3,9 @@
 find_library(CSV_LIBRARY csv REQUIRED)
 
 reelgym_library(reelgym_client
-  SOURCES cpp/orders/column.cc cpp/orders/layout.cc cpp/orders/orders.cc cpp/orders/quantity.cc
-          cpp/orders/sheet.cc cpp/orders/table.cc cpp/orders/totals.cc cpp/orders/words.cc
+  SOURCES cpp/orders/audit.cc cpp/orders/column.cc cpp/orders/layout.cc cpp/orders/orders.cc
+          cpp/orders/quantity.cc cpp/orders/sheet.cc cpp/orders/table.cc cpp/orders/totals.cc
+          cpp/orders/words.cc
           cpp/reelgym/connection.cc cpp/reelgym/evaluation.cc cpp/reelgym/local_server.cc
           cpp/reelgym/policy_file.cc cpp/reelgym/problem_file.cc cpp/reelgym/rollout_client.cc
           cpp/reelgym/vector_env.cc

@@ -2,12 +2,10 @@
 
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
-#include <sys/socket.h>
-#include <sys/un.h>
-#include <unistd.h>
 
 #include "absl/time/clock.h"
 #include "server/service/handlers.h"
+#include "server/service/sockets.h"
 #include "support/status.h"
 
 namespace reelgym {
@@ -42,16 +40,6 @@ void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   // Clients ping too, and must not be sent away for it.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
-}
-
-bool IsListenedOn(absl::string_view unix_address) {
-  sockaddr_un address = {.sun_family = AF_UNIX};
-  absl::StripPrefix(unix_address, "unix:").copy(address.sun_path, sizeof address.sun_path - 1);
-  const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-  const bool answers =
-      connect(probe, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
-  close(probe);
-  return answers;
 }
 
 }  // namespace

@@ -3,6 +3,8 @@
 #include <linux/tcp.h>
 #include <netdb.h>
 #include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include <array>
 #include <filesystem>
@@ -55,6 +57,16 @@ int64_t BytesReceived(int socket) {
   socklen_t size = sizeof(info);
   if (getsockopt(socket, IPPROTO_TCP, TCP_INFO, &info, &size) != 0) return 0;
   return static_cast<int64_t>(info.tcpi_bytes_received);
+}
+
+bool IsListenedOn(const std::string& unix_address) {
+  sockaddr_un address = {.sun_family = AF_UNIX};
+  absl::StripPrefix(unix_address, "unix:").copy(address.sun_path, sizeof address.sun_path - 1);
+  const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  const bool answers =
+      connect(probe, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
+  close(probe);
+  return answers;
 }
 
 }  // namespace reelgym

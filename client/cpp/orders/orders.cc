@@ -6,6 +6,7 @@
 #include <set>
 
 #include "absl/strings/str_join.h"
+#include "orders/audit.h"
 #include "orders/column.h"
 #include "orders/quantity.h"
 #include "orders/sheet.h"
@@ -135,6 +136,7 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
   Orders orders;
   std::map<int32_t, double> distribution;
   TotalsFinder totals_finder(sheet, grams, options.capacity);
+  SumsAudit audit;
   Noted totals;
   Noted unusable;
   Noted sums;
@@ -149,6 +151,7 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
     if (table.HasLineBreak(row) && line_with_break == 0) line_with_break = table.Line(row);
     if (std::isnan(grams[row])) RETURN_IF_ERROR(sheet.CheckIsData(row, options));
     const TotalsFinder::Verdict verdict = totals_finder.Judge(row, counts[row]);
+    if (grams[row] > 0) audit.Add(table.Line(row), grams[row], verdict);
     if (verdict.is_total || verdict.follows_break) footer.emplace();
     if (verdict.is_total) {
       totals.Add(table.Line(row), cell);
@@ -192,7 +195,7 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
   }
   sums.Report("Check", "read as jobs, but equal to the sum of the jobs above", orders.notes);
   labelled.Report("Check", "read as jobs, but with a word for a total", orders.notes);
-  if (std::optional<std::string> doubt = totals_finder.Doubt()) orders.notes.push_back(*doubt);
+  if (std::optional<std::string> doubt = audit.Doubt()) orders.notes.push_back(*doubt);
   if (footer && footer->count() <= Noted::kShown)
     footer->Report("Check", "read as jobs, but below the last total or blank line", orders.notes);
   RETURN_IF_ERROR(SetDistribution(distribution, options.capacity, orders));

@@ -4,37 +4,22 @@
 #include <cmath>
 #include <utility>
 
-#include "absl/strings/str_cat.h"
-
 namespace reelgym::client {
 namespace {
 
 constexpr size_t kRememberedCells = 4096;
 
-bool IsNear(double grams, double sum) { return std::abs(grams - sum) <= 0.5 + 1e-3 * sum; }
-
 }  // namespace
 
+bool IsNearSum(double grams, double sum) { return std::abs(grams - sum) <= 0.5 + 1e-3 * sum; }
+
 bool TotalsFinder::Tally::SumsTo(double grams) const {
-  return jobs > 0 && (IsNear(grams, sum) || IsNear(grams, sum_of_copies));
+  return jobs > 0 && (IsNearSum(grams, sum) || IsNearSum(grams, sum_of_copies));
 }
 
 bool TotalsFinder::Tally::HasMean(double grams) const {
   return jobs > 1 && std::abs(grams - sum / static_cast<double>(jobs)) <= 0.5;
 }
-
-void TotalsFinder::Outline::Add(double grams) {
-  if (IsNear(sum, heading)) {
-    heading = grams;
-    sum = 0;
-    ++headings;
-  } else {
-    sum += grams;
-    ++members;
-  }
-}
-
-bool TotalsFinder::Outline::Holds() const { return members > headings && IsNear(sum, heading); }
 
 TotalsFinder::TotalsFinder(const Sheet& sheet, const std::vector<double>& grams, int capacity)
     : sheet_(sheet), grams_(grams), capacity_(capacity) {
@@ -70,8 +55,10 @@ TotalsFinder::Verdict TotalsFinder::Judge(size_t row, double copies) {
   if ((label == Says::kWholly && stands_out) ||
       (label == Says::kPartly && (numbers_say_so || is_very_bare)) ||
       (is_sum_of_several && is_no_job)) {
-    CloseBlock(row, is_sum);
-    return {.is_total = true};
+    if (since_total_.jobs > 0) closed_ = since_total_;
+    since_total_ = since_doubt_ = {};
+    has_break_ = true;
+    return {.is_total = true, .is_sum = is_sum};
   }
   if (!(grams > 0)) return {};
   all_.Add(grams, copies);
@@ -88,43 +75,13 @@ TotalsFinder::Verdict TotalsFinder::Judge(size_t row, double copies) {
           .follows_break = std::exchange(has_break_, false)};
 }
 
-void TotalsFinder::CloseBlock(size_t row, bool is_sum) {
-  if (grams_[row] > heaviest_) {
-    heaviest_ = grams_[row];
-    odd_total_ = is_sum ? std::nullopt : std::optional(row);
-  }
-  if (since_total_.jobs > 0) closed_ = since_total_;
-  since_total_ = since_doubt_ = {};
-  has_break_ = true;
-}
-
 void TotalsFinder::RememberJob(size_t row, Filling filling) {
-  outline_.Add(grams_[row]);
-  since_break_ = (has_break_ ? 0 : since_break_) + grams_[row];
-  if (has_break_) break_row_ = row;
-  heaviest_ = std::max(heaviest_, grams_[row]);
   if (all_.jobs == 1) barest_job_ = filling;
   barest_job_ = {std::min(barest_job_.cells, filling.cells),
                  std::min(barest_job_.words, filling.words)};
   if (cells_of_jobs_.size() >= kRememberedCells) return;
   for (size_t column = 0; column < sheet_.table().Width(row); ++column)
     cells_of_jobs_.emplace(column, sheet_.table().Cell(row, column));
-}
-
-std::optional<std::string> TotalsFinder::Doubt() const {
-  const auto line = [this](size_t row) {
-    return absl::StrCat("Check line ", sheet_.table().Line(row));
-  };
-  if (odd_total_)
-    return line(*odd_total_) +
-           ": this total is not the sum of the rows read as jobs, so some of those may be sums "
-           "too.";
-  if (outline_.Holds())
-    return line(sheet_.first_row()) +
-           " on: some rows read as jobs equal the sum of those below them.";
-  if (all_.jobs > 2 && IsNear(2 * since_break_, all_.sum))
-    return line(break_row_) + " on: these rows are read as jobs, but add up to the jobs above.";
-  return std::nullopt;
 }
 
 void TotalsFinder::NoteBlankLine(size_t row) {
