@@ -1,4 +1,4 @@
-# The server, in layers: service -> sim -> policy -> solve -> model.
+# The server, in layers: service -> calls -> sim -> policy -> solve -> model.
 
 find_package(OpenSSL REQUIRED)
 find_package(prometheus-cpp CONFIG REQUIRED)
@@ -34,8 +34,8 @@ set_source_files_properties(
 
 # Messages in, messages out: all that a request can reach, without a network.
 reelgym_library(reelgym_calls HOT
-  SOURCES service/cache.cc service/host.cc service/hosted_env.cc service/limits.cc
-          service/parse_cost.cc service/rollout_calls.cc service/session.cc
+  SOURCES calls/cache.cc calls/host.cc calls/hosted_env.cc calls/limits.cc
+          calls/parse_cost.cc calls/rollout_calls.cc calls/session.cc
   PUBLIC reelgym_sim reelgym_proto)
 
 reelgym_library(reelgym_service

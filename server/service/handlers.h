@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "server/service/host.h"
+#include "server/calls/host.h"
 #include "server/service/metrics.h"
 #include "server/service/raw_service.h"
 

@@ -16,7 +16,7 @@
 
 #include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
-#include "server/service/limits.h"
+#include "server/calls/limits.h"
 
 namespace reelgym {
 

@@ -9,9 +9,9 @@
 #include <string>
 
 #include "absl/time/time.h"
+#include "server/calls/host.h"
 #include "server/service/auth.h"
 #include "server/service/health.h"
-#include "server/service/host.h"
 #include "server/service/metrics.h"
 #include "server/service/reflection.h"
 

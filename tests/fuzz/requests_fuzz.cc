@@ -4,9 +4,9 @@
 #include <chrono>
 #include <cstdlib>
 
-#include "server/service/parse_cost.h"
-#include "server/service/rollout_calls.h"
-#include "server/service/session.h"
+#include "server/calls/parse_cost.h"
+#include "server/calls/rollout_calls.h"
+#include "server/calls/session.h"
 
 namespace reelgym {
 namespace {

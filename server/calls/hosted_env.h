@@ -1,12 +1,12 @@
 // A vector environment that speaks in messages.
-#ifndef REELGYM_SERVER_SERVICE_HOSTED_ENV_H_
-#define REELGYM_SERVER_SERVICE_HOSTED_ENV_H_
+#ifndef REELGYM_SERVER_CALLS_HOSTED_ENV_H_
+#define REELGYM_SERVER_CALLS_HOSTED_ENV_H_
 
 #include <memory>
 
 #include "reelgym/v1/environment.pb.h"
-#include "server/service/host.h"
-#include "server/service/parse_cost.h"
+#include "server/calls/host.h"
+#include "server/calls/parse_cost.h"
 #include "server/sim/vector_env.h"
 
 namespace reelgym {
@@ -62,4 +62,4 @@ class HostedEnv {
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_HOSTED_ENV_H_
+#endif  // REELGYM_SERVER_CALLS_HOSTED_ENV_H_

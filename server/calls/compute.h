@@ -1,6 +1,6 @@
 // The threads that all heavy work shares.
-#ifndef REELGYM_SERVER_SERVICE_COMPUTE_H_
-#define REELGYM_SERVER_SERVICE_COMPUTE_H_
+#ifndef REELGYM_SERVER_CALLS_COMPUTE_H_
+#define REELGYM_SERVER_CALLS_COMPUTE_H_
 
 #include <tbb/global_control.h>
 #include <tbb/task_arena.h>
@@ -59,4 +59,4 @@ class Compute {
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_COMPUTE_H_
+#endif  // REELGYM_SERVER_CALLS_COMPUTE_H_

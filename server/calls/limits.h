@@ -1,6 +1,6 @@
 // What one server will take on.
-#ifndef REELGYM_SERVER_SERVICE_LIMITS_H_
-#define REELGYM_SERVER_SERVICE_LIMITS_H_
+#ifndef REELGYM_SERVER_CALLS_LIMITS_H_
+#define REELGYM_SERVER_CALLS_LIMITS_H_
 
 #include <algorithm>
 #include <cstddef>
@@ -51,4 +51,4 @@ size_t ContainerMemoryBytes();
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_LIMITS_H_
+#endif  // REELGYM_SERVER_CALLS_LIMITS_H_

@@ -1,19 +1,19 @@
 // What all of a server's calls share.
-#ifndef REELGYM_SERVER_SERVICE_HOST_H_
-#define REELGYM_SERVER_SERVICE_HOST_H_
+#ifndef REELGYM_SERVER_CALLS_HOST_H_
+#define REELGYM_SERVER_CALLS_HOST_H_
 
 #include <array>
 #include <memory>
 
 #include "reelgym/v1/policy.pb.h"
 #include "reelgym/v1/problem.pb.h"
+#include "server/calls/budget.h"
+#include "server/calls/cache.h"
+#include "server/calls/compute.h"
+#include "server/calls/limits.h"
 #include "server/policy/afterstate.h"
 #include "server/policy/policy.h"
 #include "server/policy/solved.h"
-#include "server/service/budget.h"
-#include "server/service/cache.h"
-#include "server/service/compute.h"
-#include "server/service/limits.h"
 #include "server/solve/optimum.h"
 
 namespace reelgym {
@@ -77,4 +77,4 @@ class Host {
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_HOST_H_
+#endif  // REELGYM_SERVER_CALLS_HOST_H_

@@ -1,4 +1,4 @@
-#include "server/service/session.h"
+#include "server/calls/session.h"
 
 #include "support/status.h"
 

@@ -1,4 +1,4 @@
-#include "server/service/cache.h"
+#include "server/calls/cache.h"
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 // A bounded resource, lent out in parts.
-#ifndef REELGYM_SERVER_SERVICE_BUDGET_H_
-#define REELGYM_SERVER_SERVICE_BUDGET_H_
+#ifndef REELGYM_SERVER_CALLS_BUDGET_H_
+#define REELGYM_SERVER_CALLS_BUDGET_H_
 
 #include <atomic>
 #include <cstddef>
@@ -60,4 +60,4 @@ class Budget {
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_BUDGET_H_
+#endif  // REELGYM_SERVER_CALLS_BUDGET_H_

@@ -1,4 +1,4 @@
-#include "server/service/hosted_env.h"
+#include "server/calls/hosted_env.h"
 
 #include <cstring>
 #include <limits>

@@ -1,11 +1,11 @@
 // One environment stream, without its transport.
-#ifndef REELGYM_SERVER_SERVICE_SESSION_H_
-#define REELGYM_SERVER_SERVICE_SESSION_H_
+#ifndef REELGYM_SERVER_CALLS_SESSION_H_
+#define REELGYM_SERVER_CALLS_SESSION_H_
 
 #include <memory>
 
 #include "reelgym/v1/environment.pb.h"
-#include "server/service/hosted_env.h"
+#include "server/calls/hosted_env.h"
 
 namespace reelgym {
 
@@ -36,4 +36,4 @@ class Session {
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_SESSION_H_
+#endif  // REELGYM_SERVER_CALLS_SESSION_H_

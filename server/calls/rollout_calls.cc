@@ -1,4 +1,4 @@
-#include "server/service/rollout_calls.h"
+#include "server/calls/rollout_calls.h"
 
 #include <algorithm>
 #include <future>

@@ -1,4 +1,4 @@
-#include "server/service/parse_cost.h"
+#include "server/calls/parse_cost.h"
 
 #include <google/protobuf/io/coded_stream.h>
 

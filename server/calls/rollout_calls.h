@@ -1,11 +1,11 @@
 // The calls of RolloutService, without their transport.
-#ifndef REELGYM_SERVER_SERVICE_ROLLOUT_CALLS_H_
-#define REELGYM_SERVER_SERVICE_ROLLOUT_CALLS_H_
+#ifndef REELGYM_SERVER_CALLS_ROLLOUT_CALLS_H_
+#define REELGYM_SERVER_CALLS_ROLLOUT_CALLS_H_
 
 #include <functional>
 
 #include "reelgym/v1/rollout.pb.h"
-#include "server/service/host.h"
+#include "server/calls/host.h"
 
 namespace reelgym {
 
@@ -33,4 +33,4 @@ absl::Status Answer(Host& host, const v1::SolveRequest& request,
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_ROLLOUT_CALLS_H_
+#endif  // REELGYM_SERVER_CALLS_ROLLOUT_CALLS_H_

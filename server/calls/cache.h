@@ -1,6 +1,6 @@
 // Keeps prepared objects by their content.
-#ifndef REELGYM_SERVER_SERVICE_CACHE_H_
-#define REELGYM_SERVER_SERVICE_CACHE_H_
+#ifndef REELGYM_SERVER_CALLS_CACHE_H_
+#define REELGYM_SERVER_CALLS_CACHE_H_
 
 #include <condition_variable>
 #include <functional>
@@ -54,4 +54,4 @@ class Cache {
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_CACHE_H_
+#endif  // REELGYM_SERVER_CALLS_CACHE_H_

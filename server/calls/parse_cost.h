@@ -1,6 +1,6 @@
 // The memory that a message takes to parse, told from its bytes.
-#ifndef REELGYM_SERVER_SERVICE_PARSE_COST_H_
-#define REELGYM_SERVER_SERVICE_PARSE_COST_H_
+#ifndef REELGYM_SERVER_CALLS_PARSE_COST_H_
+#define REELGYM_SERVER_CALLS_PARSE_COST_H_
 
 #include <google/protobuf/descriptor.h>
 #include <google/protobuf/io/zero_copy_stream.h>
@@ -20,4 +20,4 @@ std::optional<size_t> ParseCost(const google::protobuf::Descriptor& type,
 
 }  // namespace reelgym
 
-#endif  // REELGYM_SERVER_SERVICE_PARSE_COST_H_
+#endif  // REELGYM_SERVER_CALLS_PARSE_COST_H_

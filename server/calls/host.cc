@@ -1,4 +1,4 @@
-#include "server/service/host.h"
+#include "server/calls/host.h"
 
 #include <algorithm>
 

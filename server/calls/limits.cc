@@ -1,4 +1,4 @@
-#include "server/service/limits.h"
+#include "server/calls/limits.h"
 
 #include <tbb/info.h>
 
