@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(reelgym VERSION 0.1.0 LANGUAGES C CXX)
+project(reelgym VERSION 0.2.0 LANGUAGES C CXX)
 
 option(REELGYM_TRAINER "Build reelgym-train, which needs LibTorch" ON)
 option(REELGYM_TESTS "Build the tests, benchmarks and examples" OFF)
