@@ -1,7 +1,7 @@
 # Helpers that know nothing of reels, for the server and its clients alike.
 
 reelgym_library(reelgym_support
-  SOURCES files.cc text.cc
+  SOURCES *.cc
   PUBLIC absl::status absl::statusor absl::strings absl::str_format absl::synchronization absl::time)
 target_include_directories(reelgym_support PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_compile_definitions(reelgym_support PUBLIC

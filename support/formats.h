@@ -9,7 +9,21 @@
 namespace reelgym {
 
 inline constexpr const char* kPolicyFormat = "reelgym-policy";
-inline constexpr uint32_t kPolicyFormatVersion = 1;
+// The newest version of policy files, snapshots and problem files.
+inline constexpr uint32_t kFormatVersion = 2;
+
+// Whether a `v1::Problem` has more than the paper's model does.
+template <typename Problem>
+bool HasShopFields(const Problem& problem) {
+  return problem.job_error_percent() != 0 || problem.reserve() != 0 || problem.repeat() != 0;
+}
+
+// What is stored for a problem gets the oldest version that can hold it. So release 0.1 reads what
+// it understands, and refuses the rest.
+template <typename Problem>
+uint32_t FormatVersionFor(const Problem& problem) {
+  return HasShopFields(problem) ? 2 : 1;
+}
 
 // OK if this release reads `version` of the format called `what`, whose newest is `newest`.
 inline absl::Status CheckFormatVersion(const char* what, int64_t version, int64_t newest) {

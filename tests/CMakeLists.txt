@@ -9,17 +9,16 @@ function(reelgym_test target)
 endfunction()
 
 reelgym_test(core-tests
-  SOURCES server/model_test.cc server/policy_test.cc server/sim_test.cc server/solve_test.cc
-          server/theory_test.cc
+  SOURCES server/*.cc
   PRIVATE reelgym_sim)
 
 reelgym_test(service-tests
-  SOURCES client/files_test.cc client/orders_test.cc server/service_test.cc
+  SOURCES client/*.cc service/*.cc
   PRIVATE reelgym_service reelgym_client)
 
 if(REELGYM_TRAINER)
   reelgym_test(training-tests
-    SOURCES training/nets_test.cc training/trainer_test.cc
+    SOURCES training/*.cc
     PRIVATE reelgym_training reelgym_policy)
 endif()
 

@@ -27,6 +27,17 @@ void AddProblemFlags(CLI::App& command, CommonFlags& flags, bool own_reels) {
   if (!own_reels)
     command.add_option("--reels", flags.reels, "How many reels are open")
         ->transform(WholeNumber(1, 1 << 30));
+  command
+      .add_option("--job-error", flags.job_error_percent,
+                  "Percent by which a job's real use may differ from its estimate (default: 0)")
+      ->transform([](std::string text) { return text.erase(text.find_last_not_of('%') + 1); })
+      ->check(RealNumber(0, 50));
+  command.add_option("--reserve", flags.reserve, "Grams that must stay on a reel (default: 0)")
+      ->transform(WholeNumber(0, 1 << 30));
+  command
+      .add_option("--repeat", flags.repeat,
+                  "The chance that a job is the same as the one before it (default: 0)")
+      ->check(RealNumber(0, 0.999));
 
   command.option_defaults()->group("With --orders");
   client::OrdersOptions& options = flags.orders;

@@ -13,6 +13,7 @@ struct EvaluateFlags {
   std::vector<std::string> policies;
   std::optional<int64_t> jobs;
   bool replay = false;
+  int queue = 0;
 };
 absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags);
 

@@ -53,7 +53,7 @@ absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& f
   client::ConnectionOptions options = {.addresses = flags.servers,
                                        .tls = flags.tls,
                                        .server_name = flags.tls_name,
-                                       .patience = absl::Seconds(flags.patience_seconds)};
+                                       .patience = absl::Seconds(flags.patience_seconds.value_or(60))};
   if (flags.threads) options.server_flags = {"--threads", absl::StrCat(*flags.threads)};
   if (!flags.servers.empty()) {
     ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca, kPemCertificate));

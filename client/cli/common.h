@@ -25,6 +25,9 @@ struct CommonFlags {
   std::string orders_file;
   client::OrdersOptions orders;
   std::optional<int> reels;
+  std::optional<double> job_error_percent;
+  std::optional<int> reserve;
+  std::optional<double> repeat;
 
   std::vector<std::string> servers;
   std::optional<int> threads;
@@ -34,7 +37,7 @@ struct CommonFlags {
   std::string tls_key;
   std::string tls_name;
   std::string token_file;
-  double patience_seconds = 60;
+  std::optional<double> patience_seconds;
 
   uint64_t seed = 1;
   bool json = false;

@@ -34,8 +34,8 @@ int Main(int argc, char** argv) {
       &program.Add("evaluate", "Measure policies' long-run waste",
                    [&](const CommonFlags& common) { return RunEvaluate(common, evaluate); });
   command->add_option("--policy", evaluate.policies,
-                      "random, first-fit, best-fit, index, pair-index, exact or a policy file; may "
-                      "be repeated (default: the first four)");
+                      "A hosted policy's name or a policy file; may be repeated (default: random, "
+                      "first-fit, best-fit and index)");
   CLI::Option* steps =
       command->add_option("--steps", evaluate.jobs, "Jobs to count for each policy (default: 32e6)")
           ->transform(WholeNumber(1, 10'000'000'000));
@@ -43,6 +43,9 @@ int Main(int argc, char** argv) {
       ->add_flag("--replay", evaluate.replay, "Run over the jobs of --orders, in their real order")
       ->excludes(steps)
       ->needs("--orders");
+  command->add_option("--queue", evaluate.queue, "Jobs that are known ahead (default: 0)")
+      ->transform(WholeNumber(0, 8))
+      ->excludes("--replay");
   double tolerance = 0.001;
   command = &program.Add("solve", "Bracket the least possible waste",
                          [&](const CommonFlags& common) { return RunSolve(common, tolerance); });

@@ -32,7 +32,7 @@ absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
 absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
   if (policy.kind_case() == v1::Policy::KIND_NOT_SET) return BadInput("no policy was given");
   if (policy.has_name() && !policy.has_problem()) return absl::OkStatus();
-  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kPolicyFormatVersion));
+  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kFormatVersion));
   const absl::StatusOr<Problem> own = FromProto(policy.problem());
   if (!own.ok()) return WithContext("the policy's own problem is invalid", own.status());
   const std::string difference = own->DifferenceFrom(problem);
