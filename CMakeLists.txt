@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(reelgym VERSION 0.2.0 LANGUAGES C CXX)
 
 option(REELGYM_TRAINER "Build reelgym-train, which needs LibTorch" ON)
+option(REELGYM_PYTHON "Build the Python package's native module" OFF)
 option(REELGYM_TESTS "Build the tests, benchmarks and examples" OFF)
 option(REELGYM_UNITY "Compile each target as one translation unit" ON)
 option(REELGYM_WERROR "Treat compiler warnings as errors" OFF)

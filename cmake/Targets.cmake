@@ -16,10 +16,12 @@ function(reelgym_configure target hot)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${REELGYM_UNITY} UNITY_BUILD_BATCH_SIZE 0)
 endfunction()
 
-# In both of these, SOURCES may be patterns such as model/*.cc.
+# In both of these, SOURCES may be patterns such as model/*.cc. EXCEPT names files to leave out.
 function(reelgym_library target)
-  cmake_parse_arguments(PARSE_ARGV 1 ARG "HOT" "" "SOURCES;PUBLIC;PRIVATE")
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "HOT" "" "SOURCES;EXCEPT;PUBLIC;PRIVATE")
   file(GLOB sources CONFIGURE_DEPENDS ${ARG_SOURCES})
+  list(TRANSFORM ARG_EXCEPT PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/)
+  list(REMOVE_ITEM sources ${ARG_EXCEPT})
   add_library(${target} STATIC ${sources})
   target_link_libraries(${target} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
   reelgym_configure(${target} ${ARG_HOT})

@@ -7,7 +7,7 @@ packages_of() {
       echo g++ cmake ninja-build pkg-config libgrpc++-dev libprotobuf-dev protobuf-compiler \
         protobuf-compiler-grpc grpc-proto libabsl-dev libspdlog-dev libhwy-dev librandom123-dev libtbb-dev \
         libglpk-dev libcli11-dev nlohmann-json3-dev libcsv-dev libssl-dev zlib1g-dev \
-        prometheus-cpp-dev libcivetweb-dev libcurl4-openssl-dev
+        prometheus-cpp-dev libcivetweb-dev libcurl4-openssl-dev libzip-dev libpugixml-dev
       ;;
     trainer) echo libtorch-dev libopenblas-dev ;;
     tests) echo libgtest-dev libgmock-dev libbenchmark-dev openssl git ;;

@@ -38,3 +38,7 @@ reelgym_library(reelgym_service
   PRIVATE OpenSSL::Crypto nlohmann_json::nlohmann_json)
 
 reelgym_program(reelgym-server SOURCES main.cc PRIVATE reelgym_service CLI11::CLI11)
+
+if(REELGYM_PYTHON)
+  add_subdirectory(python)
+endif()

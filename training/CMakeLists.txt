@@ -19,14 +19,12 @@ set_source_files_properties(nets/kernels.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSIO
 target_include_directories(reelgym_kernels PUBLIC ${PROJECT_SOURCE_DIR})
 
 reelgym_library(reelgym_nets
-  SOURCES nets/adam.cc nets/afterstate_net.cc nets/afterstate_op.cc nets/backend.cc
-          nets/perceptron_net.cc
+  SOURCES nets/*.cc EXCEPT nets/kernels.cc
   PUBLIC reelgym_kernels
   PRIVATE torch ${CMAKE_DL_LIBS})
 
 reelgym_library(reelgym_training
-  SOURCES afterstate_learner.cc dcl.cc defaults.cc elbow.cc labels.cc locked_folder.cc
-          run_folder.cc settings.cc sweep.cc train.cc trainer.cc value_iteration.cc
+  SOURCES *.cc advice/*.cc commands/*.cc methods/*.cc runs/*.cc EXCEPT main.cc
   PUBLIC reelgym_cli reelgym_nets
   PRIVATE ZLIB::ZLIB)
 
