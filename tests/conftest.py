@@ -1,10 +1,13 @@
+import importlib
 import os
 
 import pytest
 
 from support.harness import BIN, Server, cli_json
 
-os.environ["REELGYM_SERVER_BIN"] = str(BIN / "reelgym-server")
+# The programs are found on the PATH, since this variable would move every environment to a server.
+os.environ.pop("REELGYM_SERVER_BIN", None)
+os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
 os.environ.pop("REELGYM_TOKEN", None)
 
 SLOW_SUITES = ("agents", "containers", "install", "soak")
@@ -27,6 +30,17 @@ def pytest_collection_modifyitems(config, items):
 def server():
     with Server("--metrics-listen 127.0.0.1:0") as running:
         yield running
+
+
+@pytest.fixture(params=["in-process", "grpc"])
+def transport(request, monkeypatch):
+    """Runs a test twice: with the native module, and with a server for all that has no address."""
+    if request.param == "grpc":
+        monkeypatch.setenv("REELGYM_SERVER_BIN", str(BIN / "reelgym-server"))
+    else:
+        # Without it the package would quietly start a server here too.
+        importlib.import_module("reelgym._native")
+    return request.param
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Generates reelgym.v1 from the .proto files whenever the package is built or installed."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,3 +16,7 @@ class ProtocHook(BuildHookInterface):
         arguments = ["protoc", f"-I{protos}", f"--python_out={out}", f"--pyi_out={out}", *files]
         if protoc.main(arguments) != 0:
             raise RuntimeError(f"protoc failed on {protos}")
+        # Protobuf refuses to load code from a generator that is newer than itself.
+        generated = (out / "reelgym/v1/problem_pb2.py").read_text()
+        generator = re.findall(r"Protobuf Python Version: ([0-9.]+)", generated)[0]
+        build_data["dependencies"].append(f"protobuf>={generator}")

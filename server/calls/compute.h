@@ -6,7 +6,10 @@
 #include <tbb/task_arena.h>
 
 #include <condition_variable>
+#include <functional>
 #include <mutex>
+#include <optional>
+#include <utility>
 
 #include "absl/base/thread_annotations.h"
 #include "absl/cleanup/cleanup.h"
@@ -18,6 +21,9 @@ namespace reelgym {
 // streams' own threads, so they never queue behind a labelling job. Thread-safe.
 class Compute {
  public:
+  // Runs a piece of work to its end, inside a TBB arena.
+  using Executor = std::function<void(const std::function<void()>& work)>;
+
   explicit Compute(int threads)
       : threads_(threads),
         parallelism_(tbb::global_control::max_allowed_parallelism, threads),
@@ -25,6 +31,10 @@ class Compute {
         free_(threads) {}
 
   int threads() const { return threads_; }
+
+  // For a process in which the arena's threads must not outlive their work. Set it before any
+  // `Run`.
+  void set_executor(Executor executor) { executor_ = std::move(executor); }
 
   // Waits for a turn, unless cancelled, and returns `work()`: a Status or a StatusOr.
   template <typename Work>
@@ -37,7 +47,9 @@ class Compute {
       ++free_;
       given_back_.notify_one();
     };
-    return arena_.execute(work);
+    std::optional<decltype(work())> result;
+    executor_([&] { result.emplace(work()); });
+    return *std::move(result);
   }
 
  private:
@@ -52,6 +64,7 @@ class Compute {
   const int threads_;
   tbb::global_control parallelism_;
   tbb::task_arena arena_;
+  Executor executor_ = [this](const std::function<void()>& work) { arena_.execute(work); };
   std::mutex mutex_;
   std::condition_variable given_back_;
   int free_ ABSL_GUARDED_BY(mutex_);

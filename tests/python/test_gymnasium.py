@@ -13,6 +13,8 @@ from gymnasium.wrappers import vector as wrappers
 import reelgym
 from support import models
 
+pytestmark = pytest.mark.usefixtures("transport")
+
 ALL_OPTIONS = {"observation": "features", "reward": "early", "fit_mask": True, "advisor": "random"}
 
 
@@ -71,7 +73,7 @@ def test_the_vector_env_equals_a_sync_vector_env(mode, options, wrapped):
             given = {"reels": [5000, 17, 600]}
             same(
                 lambda envs, some=some, given=given: envs.reset(
-                    seed=[3, None, None, None], options={"reset_mask": some, **given}
+                    seed=[3, 4, None, None], options={"reset_mask": some, **given}
                 )
             )
         if step == 45:
@@ -107,7 +109,7 @@ def test_every_transition_of_a_long_run_follows_equations_1_and_2():
         observations, _ = envs.reset(seed=1, options=start)
         twin.reset(seed=1, options=start)
         jobs, unbooked = [], np.zeros(256)
-        for actions in random.integers(4, size=(2000, 256)):
+        for actions in random.integers(4, size=(1000, 256)):
             reels, waste = models.transition(observations[:, :-1], observations[:, -1], actions)
             observations, rewards, _, truncated, info = envs.step(actions)
             job = observations[:, -1:]

@@ -9,6 +9,8 @@ import reelgym
 from support import models
 from support.harness import DATA, cli_json
 
+pytestmark = pytest.mark.usefixtures("transport")
+
 
 def test_hosted_policies_are_callables():
     observations = np.random.default_rng(1).integers(1, 5001, size=(7, 5, 4))
@@ -26,9 +28,9 @@ def test_a_policy_file_brings_its_problem_and_agrees_with_the_command(main_job):
     with reelgym.Policy(main_job["policy"]) as policy:
         decision = dataclasses.asdict(policy.assign([3412.7, 880, 0], 650.2))
     decision["scores"] = list(decision["scores"])
-    assert decision == cli_json(
-        "assign --remaining 3412,880,0 --job 651 --policy", main_job["policy"]
-    )
+    command = cli_json("assign --remaining 3412,880,0 --job 651 --policy", main_job["policy"])
+    for key in ("reel", "replace", "discarded", "scores", "fallback"):
+        assert decision[key] == command[key]
 
 
 def test_bad_policy_files_are_named(tmp_path):

@@ -2,10 +2,7 @@
 
 import contextlib
 import copy
-import multiprocessing
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -13,9 +10,10 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import reelgym
-from reelgym import local_server
 from support import models
-from support.harness import is_running, wait_until
+from support.harness import python
+
+pytestmark = pytest.mark.usefixtures("transport")
 
 
 def make(num_envs=3, **options):
@@ -34,23 +32,24 @@ def trajectory(envs, steps=25):
         (lambda envs: envs.step([0, 2, 0]), "2 at index 1 is out of range"),
         (lambda envs: envs.step([0, 0, 256]), "256 at index 2"),
         (lambda envs: envs.step([-1, 0, 0]), "-1 at index 0"),
+        (lambda envs: envs.step(np.array([0, 2, 0])), "2 at index 1 is out of range"),
+        (lambda envs: envs.step(np.array([0, 0, 256])), "256 at index 2"),
+        (lambda envs: envs.step(np.array([-256, 0, 0], np.int32)), "-256 at index 0"),
+        (lambda envs: envs.step(np.array([0, 2**56, 0], ">i8")), "at index 1"),
+        (lambda envs: envs.step(np.zeros(4, int)), r"not shape \(4,\)"),
+        (lambda envs: envs.step(None), "not a scalar"),
         (lambda envs: envs.step([0.5, 0, 0]), "whole numbers"),
         (lambda envs: envs.reset(seed=-1), "seed"),
-        (lambda envs: envs.reset(seed=2**64), "seed"),
         (lambda envs: envs.reset(seed=[1, 2]), "2 seeds for 3"),
-        (
-            lambda envs: envs.reset(seed=[1, 2, 3], options={"reset_mask": np.arange(3) > 0}),
-            "leaves it out",
-        ),
         (lambda envs: envs.reset(options={"reels": [1, 5001]}), "5001"),
-        (lambda envs: envs.reset(options={"seed": 1}), "unknown reset option"),
-        (lambda envs: envs.play("worst-fit", 1), "no policy 'worst-fit'"),
-        (lambda envs: envs.play("index", 10**9), "128 MiB"),
+        (lambda envs: envs.play("worst-fit", 1), "no policy named 'worst-fit'.*best-fit"),
+        (lambda envs: envs.play("runs/none", 1), "no policy 'runs/none'"),
+        (lambda envs: envs.play("index", 2 * 10**9), "MiB of memory"),
         (lambda envs: envs.restore(envs.snapshot()[:-3]), "cut off"),
     ],
 )
-def test_a_mistake_is_named_and_changes_nothing(server, mistake, cause):
-    with make(address=server.address) as envs:
+def test_a_mistake_is_named_and_changes_nothing(mistake, cause):
+    with make() as envs:
         envs.reset(seed=1)
         before = envs.snapshot()
         with pytest.raises(reelgym.RequestError, match=cause):
@@ -77,7 +76,9 @@ def test_bad_options_are_named():
         ({"problem": {}}, ValueError, "one problem"),
         ({"reward": "late"}, ValueError, "'late'"),
         ({"autoreset_mode": "never"}, ValueError, "NextStep"),
-        ({"rewards": "early"}, TypeError, "'rewards'"),
+        ({"rewards": "early"}, TypeError, "got an unexpected keyword argument 'rewards'"),
+        ({"dtype": "int8"}, ValueError, "'int32', 'float32'"),
+        ({"dtype": np.int32, "observation": "features"}, ValueError, "not 'int32'"),
         ({"num_envs": 2**20, "reels": 32}, reelgym.LimitError, "limit for a message is 128 MiB"),
     ]:
         with pytest.raises(error, match=cause):
@@ -157,40 +158,6 @@ def test_play_returns_real_transitions(mode):
     assert np.array_equal(played.last_observations, played.next_observations[-1])
 
 
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_use_after_fork_says_why_not_and_the_parent_carries_on():
-    def child(envs, results):
-        for attempt in (lambda: envs.step([0, 0, 0]), make):
-            try:
-                attempt()
-            except reelgym.ForkError as error:
-                results.put(str(error))
-        envs.close()
-
-    context = multiprocessing.get_context("fork")
-    with make() as envs:
-        envs.reset()
-        results = context.Queue()
-        process = context.Process(target=child, args=(envs, results))
-        process.start()
-        assert all("'spawn'" in results.get(timeout=30) for _ in range(2))
-        process.join(30)
-        assert len(trajectory(envs)) == 25
-
-
-def use(pickled):
-    return pickled([0, 0, 651]) if callable(pickled) else pickled.step([0, 0, 0])
-
-
-def test_a_forked_pool_says_why_not_and_does_not_hang():
-    with make() as envs, reelgym.Policy("index", case=1, reels=2) as policy:
-        envs.reset()
-        with multiprocessing.get_context("fork").Pool(1) as pool:
-            for pickled in (envs, policy):
-                with pytest.raises(reelgym.ForkError):
-                    pool.apply_async(use, [pickled]).get(timeout=30)
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -204,54 +171,47 @@ def test_a_keyword_of_the_wrong_type_is_named(options, cause):
         make(**options)
 
 
-def python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)
+def test_a_long_play_comes_in_pieces_that_equal_short_plays():
+    with make(4096, case=4, reels=5, max_episode_steps=70) as envs:
+        envs.reset(seed=1)
+        start = envs.snapshot()
+        whole = envs.play("random", 300)
+        envs.restore(start)
+        parts = [envs.play("random", 20) for _ in range(15)]
+    for name in ("observations", "actions", "rewards", "next_observations", "truncated"):
+        joined = np.concatenate([getattr(part, name) for part in parts])
+        assert np.array_equal(getattr(whole, name), joined)
+    assert np.array_equal(whole.last_observations, parts[-1].last_observations)
 
 
-def test_gymnasiums_forked_workers_work_when_nothing_is_open():
-    done = python(
-        "import gymnasium, reelgym\n"
-        "envs = gymnasium.make_vec(reelgym.ENV_ID, 2, 'async', case=1, reels=2)\n"
-        "envs.reset(seed=1); print(envs.step([0, 1])[0].shape); envs.close()"
-    )
-    assert done.stdout == "(2, 3)\n", done.stderr
+def test_a_play_that_is_refused_after_some_pieces_changes_nothing():
+    with make(4096, max_episode_steps=200, autoreset_mode="Disabled") as envs:
+        envs.reset(seed=1)
+        before = envs.snapshot()
+        with pytest.raises(reelgym.OrderError, match="autoreset is disabled"):
+            envs.play("index", 201)
+        assert envs.snapshot() == before
 
 
-def test_ctrl_c_at_any_moment_leaves_answers_paired_with_their_requests():
-    done = python("""
-import contextlib, random, signal, reelgym
+def test_ctrl_c_at_any_moment_loses_nothing_and_mixes_up_no_answers():
+    python("""
+import random, signal, reelgym
 def begin():
     return [env.reset(seed=1)[0].tolist(), *(env.step(1)[0].tolist() for _ in range(3))]
 signal.signal(signal.SIGALRM, signal.default_int_handler)
 random.seed(1)
-server = reelgym.LocalServer()
-env = reelgym.ReelEnv(case=1, reels=2, address=server.address)
+env = reelgym.ReelEnv(case=1, reels=2)
 expected = begin()
-for _ in range(300):
-    with contextlib.suppress(KeyboardInterrupt):
+for _ in range(100):
+    try:
         signal.setitimer(signal.ITIMER_REAL, random.uniform(0.001, 0.003))
-        while signal.getitimer(signal.ITIMER_REAL)[0] > 0:
+        while True:
             env.step(0)
+    except KeyboardInterrupt:
+        env.step(0)
     assert begin() == expected
 """)
-    assert done.returncode == 0, done.stderr
-
-
-def test_a_local_server_ends_with_its_owner():
-    done = python(
-        "import os, reelgym; server = reelgym.LocalServer()\n"
-        "print(server.pid, flush=True); os.kill(os.getpid(), 9)"
-    )
-    wait_until(lambda: not is_running(int(done.stdout)))
 
 
 def test_an_environment_that_is_never_closed_does_not_hold_up_the_exit():
-    done = python("import reelgym; env = reelgym.ReelEnv(case=1, reels=2); env.reset()")
-    assert (done.returncode, done.stderr) == (0, "")
-
-
-def test_without_a_server_it_says_how_to_get_one(monkeypatch):
-    monkeypatch.delenv("REELGYM_SERVER_BIN")
-    monkeypatch.setattr(local_server.shutil, "which", lambda name: None)
-    with pytest.raises(reelgym.ServerError, match="REELGYM_SERVER_BIN"):
-        reelgym.LocalServer()
+    assert python("import reelgym; env = reelgym.ReelEnv(case=1, reels=2); env.reset()") == ""

@@ -7,6 +7,7 @@ import os
 import select
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -28,6 +29,14 @@ def run(*parts, status=0, **options):
     done = subprocess.run(words(*parts), capture_output=True, text=True, timeout=1500, **options)
     assert done.returncode == status, done.stdout[-2000:] + done.stderr[-2000:]
     return done.stdout + done.stderr if status else done.stdout.strip()
+
+
+def python(code, status=0, timeout=120):
+    """The output of some code in a Python of its own, which must print no errors."""
+    command = [sys.executable, "-c", code]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=timeout)
+    assert (done.returncode, done.stderr) == (status, ""), done.stderr
+    return done.stdout
 
 
 def cli(*parts, status=0, timeout=200, **options):

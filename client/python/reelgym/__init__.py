@@ -15,7 +15,7 @@ from reelgym.errors import (
     ServerError,
 )
 from reelgym.local_server import LocalServer
-from reelgym.policy import Assignment, Policy
+from reelgym.policy import Assignment, PlannedJob, Policy
 from reelgym.scoring import Score, score
 from reelgym.session import Transitions
 from reelgym.vector_env import ReelVectorEnv
@@ -28,6 +28,7 @@ __all__ = [
     "LimitError",
     "LocalServer",
     "OrderError",
+    "PlannedJob",
     "Policy",
     "ReelEnv",
     "ReelVectorEnv",
@@ -42,9 +43,17 @@ __version__ = version("reelgym")
 
 ENV_ID = "reelgym/ReelAssignment-v0"
 
-gymnasium.register(
-    ENV_ID,
-    entry_point="reelgym.env:ReelEnv",
-    vector_entry_point="reelgym.vector_env:ReelVectorEnv",
-    max_episode_steps=1000,
-)
+
+def _register(name: str, **keywords: object) -> None:
+    gymnasium.register(
+        name,
+        entry_point="reelgym.env:ReelEnv",
+        vector_entry_point="reelgym.vector_env:ReelVectorEnv",
+        max_episode_steps=1000,
+        kwargs=keywords,
+    )
+
+
+_register(ENV_ID)
+for _case, _reels in {1: 3, 2: 3, 3: 3, 4: 5}.items():
+    _register(f"reelgym/Case{_case}-v0", case=_case, reels=_reels, observation="features")

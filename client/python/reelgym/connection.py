@@ -1,7 +1,9 @@
 """A channel to a server, with its credentials."""
 
+import collections
 import json
 import os
+import ssl
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +12,9 @@ from typing import Any, TypeVar
 import grpc
 from google.protobuf.message import Message
 
-from reelgym import errors
-from reelgym.local_server import LocalServer, shared_server
+from reelgym import errors, problems
+from reelgym.local_server import PROGRAM_VARIABLE, LocalServer, shared_server
+from reelgym.stream import Stream
 
 _Response = TypeVar("_Response", bound=Message)
 _File = str | os.PathLike[str]
@@ -56,6 +59,27 @@ def _read_pem(path: _File | None, kind: str) -> bytes | None:
     return pem
 
 
+def _system_authorities() -> bytes | None:
+    """Those that OpenSSL trusts. Given None, grpcio takes a list of its own."""
+    if os.environ.get("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH"):
+        return None
+    paths = ssl.get_default_verify_paths()
+    files = [Path(paths.cafile)] if paths.cafile else []
+    if paths.capath:
+        # OpenSSL looks a certificate up under the hash of its subject.
+        files += sorted(Path(paths.capath).glob("????????.[0-9]"))
+    pems = (file.read_bytes() for file in files if os.access(file, os.R_OK))
+    return b"\n".join(pem for pem in pems if b"BEGIN CERTIFICATE" in pem) or None
+
+
+def check_keepalive(seconds: float) -> float:
+    if not (isinstance(seconds, int | float) and 1 <= seconds <= _CALL_SECONDS):
+        raise errors.RequestError(
+            f"keepalive must be from 1 to {_CALL_SECONDS} seconds, not {seconds!r}"
+        )
+    return seconds
+
+
 def _token(credentials: Credentials | None) -> str:
     stored = _read(credentials.token_file) if credentials else None
     if stored is None:
@@ -91,7 +115,7 @@ def _open_channel(address: str, tls: Credentials | None, keepalive: float) -> gr
     if tls.server_name:
         options.append(("grpc.ssl_target_name_override", tls.server_name))
     secrets = grpc.ssl_channel_credentials(
-        _read_pem(tls.ca, "certificate"),
+        _read_pem(tls.ca, "certificate") or _system_authorities(),
         _read_pem(tls.key, "private key"),
         _read_pem(tls.cert, "certificate"),
     )
@@ -111,10 +135,6 @@ class Connection:
         keepalive: float = 10,
     ) -> None:
         _check_not_forked()
-        if not (isinstance(keepalive, int | float) and 1 <= keepalive <= _CALL_SECONDS):
-            raise errors.RequestError(
-                f"keepalive must be from 1 to {_CALL_SECONDS} seconds, not {keepalive!r}"
-            )
         if not isinstance(address, str | None):
             raise errors.RequestError(f"an address is a string HOST:PORT, not {address!r}")
         self._server: LocalServer | None = None
@@ -140,15 +160,40 @@ class Connection:
             raise errors.OrderError("it has been closed")
 
     def call(self, method: str, request: Message, response: type[_Response]) -> _Response:
-        """Makes one of RolloutService's unary calls."""
-        rpc: grpc.UnaryUnaryMultiCallable[bytes, bytes] = self.channel.unary_unary(
-            f"/reelgym.v1.RolloutService/{method}"
-        )
+        """Makes one of RolloutService's calls, and gives its last response."""
         try:
-            answer = rpc(request.SerializeToString(), timeout=_CALL_SECONDS, metadata=self.metadata)
+            answer, call = self._invoke(method, request.SerializeToString())
         except grpc.RpcError as error:
+            # What an old server left out may be why it found the rest at fault.
+            if error.code() == grpc.StatusCode.INVALID_ARGUMENT:
+                self._check_understood(request, error)
             raise errors.from_rpc(error, self.address) from None
+        self._check_understood(request, call)
         return response.FromString(answer)
+
+    def _invoke(self, method: str, request: bytes) -> tuple[bytes, grpc.Call]:
+        path = f"/reelgym.v1.RolloutService/{method}"
+        options: dict[str, Any] = {"timeout": _CALL_SECONDS, "metadata": self.metadata}
+        if method != "Solve":
+            unary: grpc.UnaryUnaryMultiCallable[bytes, bytes] = self.channel.unary_unary(path)
+            return unary.with_call(request, **options)
+        streaming: grpc.UnaryStreamMultiCallable[bytes, bytes] = self.channel.unary_stream(path)
+        call = streaming(request, **options)
+        answers = collections.deque(call, maxlen=1)
+        if not answers:
+            raise errors.ServerError(f"the server at {self.address} sent no answer to {method}")
+        return answers[0], call
+
+    def _check_understood(self, request: Any, call: Any) -> None:
+        """Protobuf drops unknown fields without a word, so a server says which ones it knows."""
+        new = problems.extras(request.problem)
+        if getattr(request, "queue", 0):
+            new.add("queue")
+        if new and all(key != "reelgym-revision" for key, _ in call.trailing_metadata() or ()):
+            raise errors.too_old(self.address, new)
+
+    def open_stream(self) -> Stream:
+        return Stream(self)
 
     def close(self) -> None:
         if self in _open and not _forked:
@@ -164,9 +209,10 @@ _forked = False
 def _check_not_forked() -> None:
     if _forked:
         raise errors.ForkError(
-            "this process was forked while a reelgym connection was open, and gRPC does not "
-            "survive that. Start workers with the 'spawn' or 'forkserver' method, or fork before "
-            "making any environment. One ReelVectorEnv is faster than worker processes anyway."
+            "this process was forked while a connection to a reelgym server was open, and gRPC "
+            "does not survive that. Start workers with the 'spawn' or 'forkserver' method, or fork "
+            "before connecting. Environments in this process, which are the default when there is "
+            f"no address and no ${PROGRAM_VARIABLE}, survive a fork."
         )
 
 

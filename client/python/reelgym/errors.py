@@ -1,5 +1,7 @@
 """What can go wrong, and the one place that turns gRPC's codes into it."""
 
+from collections.abc import Iterable
+
 import grpc
 import gymnasium
 
@@ -21,7 +23,7 @@ class OrderError(ReelgymError, gymnasium.error.ResetNeeded, RuntimeError):
 
 
 class ServerError(ReelgymError, ConnectionError):
-    """The server cannot be started or reached, refused the credentials, or was lost."""
+    """The server cannot be started or reached, refused the credentials, is too old, or was lost."""
 
 
 class ForkError(ReelgymError, RuntimeError):
@@ -33,6 +35,19 @@ _BY_CODE: dict[int, type[ReelgymError]] = {
     grpc.StatusCode.RESOURCE_EXHAUSTED.value[0]: LimitError,
     grpc.StatusCode.FAILED_PRECONDITION.value[0]: OrderError,
 }
+
+
+def from_refusal(code: int, message: str) -> ReelgymError:
+    """For a call in this process, where all that can be unavailable is memory."""
+    is_full = code == grpc.StatusCode.UNAVAILABLE.value[0]
+    return _BY_CODE.get(code, LimitError if is_full else ReelgymError)(message)
+
+
+def too_old(address: str, fields: Iterable[str]) -> ServerError:
+    return ServerError(
+        f"the server at {address} is too old: it would ignore {' and '.join(sorted(fields))}. "
+        "Update it to reelgym 0.2 or later"
+    )
 
 
 def from_status(code: int, message: str, address: str) -> ReelgymError:

@@ -1,22 +1,22 @@
-"""Turns what callers give into the protocol's messages and arrays, or says what is wrong."""
+"""Turns the keywords that every entry point takes into a place to run, a problem and a policy."""
 
-import json
-import numbers
+import contextlib
 import os
+import re
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Protocol, TypedDict, runtime_checkable
+from typing import Any, Protocol, TypedDict, cast, runtime_checkable
 
-import numpy as np
 from google.protobuf.message import DecodeError
-from numpy.typing import ArrayLike, NDArray
 
-from reelgym.connection import Connection, Credentials
-from reelgym.errors import RequestError
-from reelgym.v1 import policy_pb2, problem_pb2
-
-ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
+from reelgym import in_process
+from reelgym.connection import Connection, Credentials, check_keepalive
+from reelgym.errors import RequestError, ServerError
+from reelgym.local_server import PROGRAM_VARIABLE, find_program
+from reelgym.problems import ProblemKeywords
+from reelgym.problems import make_problem as make_problem
+from reelgym.v1 import policy_pb2, problem_pb2, rollout_pb2
 
 
 @runtime_checkable
@@ -31,136 +31,83 @@ class HoldsPolicy(Protocol):
 
 
 PolicySource = str | os.PathLike[str] | HoldsPolicy
+Link = Connection | in_process.InProcess
 
 _POLICY_MAGIC = policy_pb2.Policy(format="reelgym-policy").SerializeToString()
-_POLICY_NAMES = ("random", "first-fit", "best-fit", "index", "pair-index", "exact")
 _CHECKSUM_BYTES = 5
 
 
-class Where(TypedDict, total=False):
-    """The keywords that name a problem and a server, which every entry point takes."""
-
-    case: int | None
-    problem: ProblemSource | None
-    reels: int | None
+class ServerKeywords(TypedDict, total=False):
     address: str | None
-    credentials: Credentials | None
+    credentials: Credentials | Mapping[str, Any] | None
     keepalive: float
 
 
-def connect(where: Where) -> Connection:
-    return Connection(where.get("address"), where.get("credentials"), where.get("keepalive", 10))
+class Where(ProblemKeywords, ServerKeywords, total=False):
+    """The keywords that name a problem and a server."""
 
 
-def check_keywords(given: Mapping[str, Any], known: type) -> None:
-    if unknown := given.keys() - known.__annotations__.keys():
-        raise TypeError(f"unknown keyword {min(unknown)!r}; try {', '.join(known.__annotations__)}")
+def check_keywords(function: str, given: Mapping[str, Any], known: type) -> None:
+    """In Python's own words, which libraries look for when they try a keyword out."""
+    for key in given:
+        if key not in known.__annotations__:
+            raise TypeError(
+                f"{function}() got an unexpected keyword argument {key!r}. It takes "
+                + ", ".join(known.__annotations__)
+            )
 
 
-def _real(what: str, value: Any) -> float:
-    if not isinstance(value, numbers.Real) or isinstance(value, bool):
-        raise RequestError(f"{what} must be a plain number, not {value!r}")
-    return float(value)
+def server_keywords(given: Mapping[str, Any]) -> ServerKeywords:
+    return cast(
+        ServerKeywords, {key: given[key] for key in ServerKeywords.__annotations__ if key in given}
+    )
 
 
-def whole(what: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or value % 1 != 0:
-        raise RequestError(f"{what} must be a whole number, not {value!r}")
-    number = int(value)
-    if not low <= number <= high:
-        raise RequestError(f"{what} must be from {low} to {high}, not {number}")
-    return number
-
-
-def whole_array(what: str, values: ArrayLike, low: int, high: int) -> NDArray[Any]:
-    """Checks the values before any cast could wrap or round them."""
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise RequestError(f"{what} must be an array: {error}") from None
-    kind = array.dtype.kind
-    if kind not in "iu" and not (kind == "f" and np.array_equal(array, np.floor(array))):
-        raise RequestError(f"{what} must be whole numbers, not {array.dtype} {array.ravel()[:4]}")
-    # These start much faster than `min` and `max`, and this runs on every step.
-    if array.size and (array.item(array.argmin()) < low or array.item(array.argmax()) > high):
-        place = int(np.flatnonzero((array < low) | (array > high))[0])
-        raise RequestError(
-            f"{what} must be from {low} to {high}: {array.flat[place]} at index {place} is out "
-            "of range"
-        )
-    return array
-
-
-def _fold_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    folded = {key.strip().lower(): value for key, value in pairs}
-    if len(folded) != len(pairs):
-        raise ValueError("a key is given twice")
-    return folded
-
-
-def _read_problem_file(path: Path) -> Any:
-    try:
-        data = path.read_bytes()
-        # Only numbers and ASCII keys matter, so a note in a Windows code page does no harm.
-        text = data.decode(json.detect_encoding(data), "replace")
-        return json.loads(text, object_pairs_hook=_fold_keys)
-    except OSError as error:
-        raise RequestError(f"cannot read {path}: {error.strerror}") from None
-    except ValueError as error:
-        raise RequestError(f"{path}: not valid JSON: {error}") from None
-
-
-def _distribution(source: ProblemSource) -> problem_pb2.Problem:
-    fields = source if isinstance(source, Mapping) else _read_problem_file(Path(source))
-    try:
-        return problem_pb2.Problem(
-            capacity=whole("the capacity", fields["capacity"]),
-            weights=[whole("a weight", weight) for weight in fields["weights"]],
-            probabilities=[_real("a probability", one) for one in fields["probabilities"]],
-            reels=whole("reels", fields.get("reels", 0)),
-        )
-    except (KeyError, TypeError) as error:
-        raise RequestError(
-            f"a problem needs a capacity and lists of weights and probabilities ({error!r})"
-        ) from None
-
-
-def make_problem(where: Where, default: problem_pb2.Problem | None = None) -> problem_pb2.Problem:
-    case, source, reels = where.get("case"), where.get("problem"), where.get("reels")
-    problem = problem_pb2.Problem()
-    if case is not None and source is None:
-        problem.paper_case = whole("case", case, 1, 4)
-    elif source is not None and case is None:
-        problem = _distribution(source)
-    elif case is None and default is not None:
-        problem.CopyFrom(default)
-    else:
-        raise RequestError("name one problem, with either case=1..4 or problem=...")
-    if reels is not None:
-        problem.reels = whole("reels", reels)
-    elif problem.reels == 0 and default is not None:
-        problem.reels = default.reels
-    elif problem.reels == 0:
-        raise RequestError("say how many reels are open with reels=N")
-    return problem
+def connect(where: ServerKeywords) -> Link:
+    """To `address`; or to the program that the environment names; or else to this process."""
+    address, credentials = where.get("address"), where.get("credentials")
+    keepalive = check_keepalive(where.get("keepalive", 10))
+    if address is None and not os.environ.get(PROGRAM_VARIABLE):
+        if in_process.UNAVAILABLE is None:
+            return in_process.InProcess()
+        if find_program() is None:
+            raise ServerError(
+                f"this copy of reelgym has no native module ({in_process.UNAVAILABLE}), and "
+                "reelgym-server is not on the PATH. Install reelgym from a wheel, or again with "
+                f"the build tools that docs/install.md lists; or set {PROGRAM_VARIABLE} to a "
+                "built reelgym-server; or pass address='HOST:PORT'."
+            )
+    if isinstance(credentials, Mapping):
+        credentials = Credentials(**credentials)
+    return Connection(address, credentials, keepalive)
 
 
 def make_policy_and_problem(
     source: PolicySource, where: Where
 ) -> tuple[policy_pb2.Policy, problem_pb2.Problem]:
     """What `where` leaves out of the problem is taken from the policy, if that has one."""
-    policy = make_policy(source)
+    policy = make_policy(source, where)
     own = policy.problem if policy.HasField("problem") else None
     return policy, make_problem(where, source.problem if isinstance(source, HoldsPolicy) else own)
 
 
-def make_policy(source: PolicySource) -> policy_pb2.Policy:
+def _is_hosted(word: str, where: ServerKeywords) -> bool:
+    """Only the server knows its policies' names. They win over a file of the same name."""
+    if not re.fullmatch(r"[\w-]+", word):
+        return False
+    if not os.path.exists(word):
+        return True
+    request = rollout_pb2.DescribeRequest(problem={"paper_case": 1, "reels": 1})
+    with contextlib.closing(connect(where)) as link:
+        return word in link.call("Describe", request, rollout_pb2.DescribeResponse).policy_names
+
+
+def make_policy(source: PolicySource, where: ServerKeywords | None = None) -> policy_pb2.Policy:
     """From a hosted policy's name, a policy file, a run folder or a `Policy`."""
+    if isinstance(source, str) and _is_hosted(source, where or {}):
+        return policy_pb2.Policy(name=source)
     if isinstance(source, HoldsPolicy):
         return source.message
-    if isinstance(source, str) and source in _POLICY_NAMES:
-        return policy_pb2.Policy(name=source)
     if not isinstance(source, str | os.PathLike):
         raise RequestError(
             f"a policy for the server to run is a name, a file or a Policy, not {source!r}"
@@ -172,8 +119,8 @@ def make_policy(source: PolicySource) -> policy_pb2.Policy:
         data = path.read_bytes()
     except OSError as error:
         raise RequestError(
-            f"there is no policy {str(path)!r} ({error.strerror}): give a policy file, or one of "
-            + ", ".join(_POLICY_NAMES)
+            f"there is no policy {str(path)!r} ({error.strerror}): give a policy file, a run "
+            "folder or the name of a hosted policy"
         ) from None
     if not data.startswith(_POLICY_MAGIC):
         raise RequestError(f"{path}: not a reelgym policy file")

@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import subprocess
+import sysconfig
 import threading
 import weakref
 from pathlib import Path
@@ -12,21 +13,20 @@ from typing import Self
 
 from reelgym.errors import ServerError
 
+PROGRAM_VARIABLE = "REELGYM_SERVER_BIN"
 _START_SECONDS = 30
 _STOP_SECONDS = 3
 
 
-def _find_program() -> str:
-    named = os.environ.get("REELGYM_SERVER_BIN")
-    in_checkout = Path(__file__).resolve().parent / "../../../build/bin/reelgym-server"
-    found = named or shutil.which("reelgym-server") or shutil.which(in_checkout)
-    if not found:
-        raise ServerError(
-            "no address was given, and reelgym-server is not on the PATH. Install the "
-            "reelgym-server package, or build it with `scripts/run --version` in a checkout and "
-            "set REELGYM_SERVER_BIN to build/bin/reelgym-server, or pass address='HOST:PORT'."
-        )
-    return str(found)
+def find_program() -> str | None:
+    places = (
+        "reelgym-server",
+        # Where a wheel puts it, in a virtual environment that may not be activated.
+        Path(sysconfig.get_path("scripts"), "reelgym-server"),
+        Path(__file__).resolve().parent / "../../../build/bin/reelgym-server",
+    )
+    found = (shutil.which(str(place)) for place in places)
+    return os.environ.get(PROGRAM_VARIABLE) or next(filter(None, found), None)
 
 
 def _stop(process: "subprocess.Popen[bytes]", link: socket.socket, owner: int) -> None:
@@ -49,7 +49,12 @@ class LocalServer:
     """
 
     def __init__(self, *flags: str) -> None:
-        program = _find_program()
+        program = find_program()
+        if program is None:
+            raise ServerError(
+                "reelgym-server is not on the PATH. Install it, or build it with `scripts/run "
+                f"--version` in a checkout and set {PROGRAM_VARIABLE} to build/bin/reelgym-server."
+            )
         link, far_end = socket.socketpair()
         with far_end:
             try:

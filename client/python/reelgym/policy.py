@@ -8,11 +8,20 @@ from typing import Any, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from reelgym import inputs
-from reelgym.connection import Connection
+from reelgym import inputs, values
 from reelgym.errors import RequestError
 from reelgym.v1 import policy_pb2, problem_pb2
 from reelgym.v1 import rollout_pb2 as wire
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    """Where one job goes, if every job before it uses just its estimate."""
+
+    job: int
+    reel: int
+    replace: bool
+    discarded: int
 
 
 @dataclass(frozen=True)
@@ -29,10 +38,18 @@ class Assignment:
     """For each reel; the least is best."""
     fallback: bool
     """Whether the policy had to estimate a weight that it never saw."""
+    spare: int | None = None
+    """The grams left on the reel once the job has used its estimate. Release 0.1 does not say."""
+    plan: tuple[PlannedJob, ...] = ()
+    """With a queue: this job, then each queued one."""
+
+
+def _integers(packed: bytes) -> list[int]:
+    return [int(one) for one in np.frombuffer(packed, "<i4")]
 
 
 class Policy:
-    """A policy that runs on a server: a hosted one's name, a policy file or a run folder.
+    """A hosted policy's name, a policy file or a run folder.
 
     A file can stand for the problem too. `seed` is for `random`, whose calls each draw anew.
     """
@@ -40,12 +57,12 @@ class Policy:
     def __init__(
         self, source: inputs.PolicySource, *, seed: int = 1, **where: Unpack[inputs.Where]
     ) -> None:
-        inputs.check_keywords(where, inputs.Where)
+        inputs.check_keywords("Policy.__init__", where, inputs.Where)
         policy, problem = inputs.make_policy_and_problem(source, where)
-        self._where = where
+        self._where = inputs.server_keywords(where)
         self._request = wire.ActRequest(problem=problem, policy=policy)
         self._seeds = np.random.default_rng(seed)
-        self._connection: Connection | None = None
+        self._connection: inputs.Link | None = None
         try:
             # An empty batch has the server check the policy now, and prepare it.
             self._act(np.empty((0, max(problem.reels, 0) + 1), np.int32))
@@ -63,17 +80,20 @@ class Policy:
         """The problem that it was made for, as the protocol carries it."""
         return self._request.problem
 
-    def _act(self, observations: ArrayLike, explain: bool = False) -> wire.ActResponse:
-        grams = inputs.whole_array("observations in grams", observations, 0, 2**31 - 1)
-        width = self._request.problem.reels + 1
-        if grams.size and grams.shape[-1:] != (width,):
+    def _act(
+        self, observations: ArrayLike, explain: bool = False, queue: int = 0
+    ) -> wire.ActResponse:
+        grams = values.whole_array("observations in grams", observations, 0, 2**31 - 1)
+        reels = self._request.problem.reels
+        if grams.size and grams.shape[-1:] != (reels + 1 + queue,):
             raise RequestError(
-                f"an observation is {width - 1} reels and a job, but the shape is {grams.shape}"
+                f"an observation is {reels} reels and a job, but the shape is {grams.shape}"
             )
         request = wire.ActRequest(
             observations=grams.astype("<i4").tobytes(),
             seed=int(self._seeds.integers(2**63)),
             explain=explain,
+            queue=queue,
         )
         request.MergeFrom(self._request)
         # Not on unpickling: an error there kills a multiprocessing worker, and hangs its pool.
@@ -85,19 +105,36 @@ class Policy:
         actions = np.frombuffer(self._act(observations).actions, np.uint8).astype(np.int64)
         return actions.reshape(np.shape(observations)[:-1])[()]
 
-    def assign(self, remaining: Sequence[float], job: float) -> Assignment:
-        """Which reel to use, given any weights. Reels round down, and the job up."""
-        if not all(math.isfinite(grams) for grams in (*remaining, job)):
+    def assign(
+        self, remaining: Sequence[float], job: float, queue: Sequence[float] = ()
+    ) -> Assignment:
+        """Which reel to use, given any weights. Reels round down, and jobs up.
+
+        `queue` has the jobs that are known to follow, in their order.
+        """
+        if len(remaining) != self.problem.reels:
+            raise RequestError(f"there are {len(remaining)} weights for {self.problem.reels} reels")
+        if not all(math.isfinite(values.real("a weight", w)) for w in (*remaining, job, *queue)):
             raise RequestError("weights must be finite numbers")
-        grams = [*map(math.floor, remaining), math.ceil(job)]
-        response = self._act(grams, explain=True)
-        reel = response.actions[0]
+        reels, jobs = [*map(math.floor, remaining)], [*map(math.ceil, (job, *queue))]
+        response = self._act(reels + jobs, explain=True, queue=len(jobs) - 1)
+        reel, discarded = response.actions[0], _integers(response.discarded)[0]
+        plan = zip(
+            jobs,
+            response.plan,
+            map(bool, response.plan_replaces),
+            _integers(response.plan_discarded),
+            strict=True,
+        )
         return Assignment(
             reel=reel,
-            replace=grams[reel] < grams[-1],
-            discarded=int.from_bytes(response.discarded, "little"),
+            # Release 0.1 sends no fits. A reel is replaced if it is thrown away or empty.
+            replace=not response.fits[reel] if response.fits else discarded == reels[reel],
+            discarded=discarded,
             scores=tuple(np.frombuffer(response.scores, "<f8").tolist()),
             fallback=bool(response.approximate[0]),
+            spare=_integers(response.spare)[0] if response.spare else None,
+            plan=tuple(PlannedJob(*one) for one in plan) if len(jobs) > 1 else (),
         )
 
     def close(self) -> None:

@@ -22,23 +22,25 @@ def check_mode(mode: str | None) -> str | None:
     return mode
 
 
-def render(mode: str, observation: NDArray[np.int32], capacity: int) -> str | NDArray[np.uint8]:
-    """Draws one observation in grams."""
-    *reels, job = observation.tolist()
-    return _text(reels, job, capacity) if mode == "ansi" else _picture(reels, job, capacity)
+def render(
+    mode: str, reels: Sequence[int], job: int, need: int, capacity: int
+) -> str | NDArray[np.uint8]:
+    """All are in grams. The job fits the reels that hold `need`."""
+    return (_text if mode == "ansi" else _picture)(reels, job, need, capacity)
 
 
-def _text(reels: Sequence[int], job: int, capacity: int) -> str:
+def _text(reels: Sequence[int], job: int, need: int, capacity: int) -> str:
     width = 40
 
     def bar(name: str, grams: int, fill: str) -> str:
         return f"{name:<7} [{fill * -(-grams * width // capacity):<{width}}] {grams:>5} g"
 
     lines = [
-        bar(f"reel {n}", grams, "#") + ("" if grams >= job else "  too light")
+        bar(f"reel {n}", grams, "#") + ("" if grams >= need else "  too light")
         for n, grams in enumerate(reels)
     ]
-    return "\n".join([*lines, bar("job", job, "=")]) + "\n"
+    lines.append(bar("job", job, "=") + ("" if need == job else f"  needs {need} g"))
+    return "\n".join(lines) + "\n"
 
 
 def _write(image: NDArray[np.uint8], number: int, top: int, right: int) -> None:
@@ -49,7 +51,7 @@ def _write(image: NDArray[np.uint8], number: int, top: int, right: int) -> None:
         image[top : top + 15, left : left + 9][glyph] = _INK
 
 
-def _picture(reels: Sequence[int], job: int, capacity: int) -> NDArray[np.uint8]:
+def _picture(reels: Sequence[int], job: int, need: int, capacity: int) -> NDArray[np.uint8]:
     """A bar for each reel, blue if the job fits and orange if not, then the job's in grey."""
     row, left, length = 32, 40, 400
     image = np.full((row * (len(reels) + 1) + 16, 528, 3), _PAPER, np.uint8)
@@ -59,9 +61,9 @@ def _picture(reels: Sequence[int], job: int, capacity: int) -> NDArray[np.uint8]
         colour = _JOB
         if n < len(reels):
             bar[:] = _TRACK
-            colour = _FITS if grams >= job else _SHORT
+            colour = _FITS if grams >= need else _SHORT
             _write(image, n, top + 5, left - 6)
         bar[:, : -(-grams * length // capacity)] = colour
         _write(image, grams, top + 5, image.shape[1] - 12)
-    image[8:-8, left + job * length // capacity] = _INK
+    image[8:-8, left + need * length // capacity] = _INK
     return image

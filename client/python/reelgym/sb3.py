@@ -1,23 +1,41 @@
 """The environment as Stable-Baselines3 wants it. Needs the `sb3` extra."""
 
+import functools
+import time
 from collections.abc import Iterable
 from typing import Any, Unpack
 
 import numpy as np
+from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
-from reelgym import render
+from reelgym import inputs, render, shared
 from reelgym.env import row_info
-from reelgym.errors import RequestError
 from reelgym.session import EnvOptions, Session
 
 _Indices = int | Iterable[int] | None
 
 
+class _FloatGrams(Box):
+    """Equal to the same grams in int32 too, so that a model that was saved with those loads."""
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) or Box(self.low, self.high, dtype=np.int32) == other
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A saved model should not need this package.
+        return Box, (self.low, self.high, self.shape, np.float32)
+
+
 class ReelVecEnv(VecEnv):
-    """A `VecEnv` on one stream, with same-step resets and `terminal_observation`."""
+    """A `VecEnv` with same-step resets, `terminal_observation`, and a `Monitor`'s episode info.
+
+    Grams are float32 unless `dtype` says otherwise. Stable-Baselines3 stores observations in the
+    space's type, so with int32 it would cut what `VecNormalize` gives it to whole numbers.
+    """
 
     def __init__(
         self,
@@ -26,60 +44,87 @@ class ReelVecEnv(VecEnv):
         render_mode: str | None = None,
         **options: Unpack[EnvOptions],
     ) -> None:
+        inputs.check_keywords("ReelVecEnv.__init__", options, EnvOptions)
+        if options.get("dtype") is None:
+            options["dtype"] = np.float32
         self.render_mode = render.check_mode(render_mode)
+        # The base class asks the members for these, and then sets both.
+        self.metadata = dict(render.METADATA)
         self._session = Session(options, num_envs, max_episode_steps, AutoresetMode.SAME_STEP)
-        super().__init__(self._session.num_envs, *self._session.spaces())
+        box, actions = self._session.spaces()
+        if box.dtype == np.float32 and options.get("observation") != "features":
+            box = _FloatGrams(box.low, box.high)
+        super().__init__(self._session.num_envs, box, actions)
         self.metadata = dict(render.METADATA)
 
+    @functools.cached_property
+    def _episodes(self) -> tuple[NDArray[np.float64], float]:
+        """Each episode's return so far, and when the count began."""
+        return np.zeros(self.num_envs), time.time()
+
     def reset(self) -> NDArray[Any]:
-        if unknown := {key for options in self._options for key in options} - {"reels"}:
-            raise RequestError(f"unknown reset option {min(unknown)!r}; try reels")
-        reels = [options.get("reels", [0] * self._session.reels) for options in self._options]
-        observed = self._session.reset(self._seeds, {"reels": reels})
+        options = {key: value for one in self._options for key, value in one.items()}
+        options["reels"] = [one.get("reels", [0] * self._session.reels) for one in self._options]
+        seeds = self._seeds if any(seed is not None for seed in self._seeds) else None
+        observed = self._session.reset(seeds, options)
         self._reset_seeds()
         self._reset_options()
+        self._episodes[0][:] = 0
         self.reset_infos = [row_info(observed, env) for env in range(self.num_envs)]
         return observed.values
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self._session.send(actions)
+        # Only kept: after Ctrl-C between the two halves, `learn` starts with this one again.
+        self._actions = actions
 
     def step_wait(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], list[dict[str, Any]]]:
-        observed, rewards, truncated, final = self._session.receive()
+        observed, rewards, truncated, final = self._session.step(self._actions)
+        returns, start = self._episodes
+        returns += rewards
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         if observed.info:
             for env, info in enumerate(infos):
                 info.update(row_info(observed, env))
         if final is not None:
+            seconds = round(time.time() - start, 6)
+            length = self._session.max_episode_steps
             for row, env in enumerate(np.flatnonzero(truncated).tolist()):
                 self.reset_infos[env] = row_info(observed, env)
                 infos[env] = row_info(final, row) | {
                     "TimeLimit.truncated": True,
                     "terminal_observation": final.values[row],
+                    "episode": {"r": returns[env].item(), "l": length, "t": seconds},
                 }
+            returns[truncated] = 0
         return observed.values, rewards.astype(np.float32), truncated, infos
 
+    def action_masks(self) -> NDArray[np.bool_]:
+        """For each environment: the reels that the job fits, or all of them if it fits none."""
+        return shared.action_masks(self._session)
+
     def get_images(self) -> list[Any]:
-        capacity = self._session.capacity
-        return [render.render("rgb_array", row, capacity) for row in self._session.grams()]
+        return shared.frames(self._session, "rgb_array")
 
     def close(self) -> None:
         self._session.close()
 
-    # The environments are on the server, so all that they have in Python is what they share.
+    def _members(self) -> shared.Members:
+        names = ("render_mode", "metadata", "observation_space", "action_space")
+        common = {name: getattr(self, name) for name in names}
+        return shared.Members(self, self._session, common | {"spec": None})
 
     def get_attr(self, attr_name: str, indices: _Indices = None) -> list[Any]:
-        if attr_name not in ("render_mode", "metadata", "observation_space", "action_space"):
-            raise AttributeError(f"reelgym's environments have no attribute {attr_name!r}")
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return self._members().get(attr_name, [*self._get_indices(indices)])
 
     def set_attr(self, attr_name: str, value: Any, indices: _Indices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name!r} on environments that are on a server")
+        members = self._members()
+        for env in self._get_indices(indices):
+            members.set(attr_name, env, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: _Indices = None, **kwargs: Any
     ) -> list[Any]:
-        raise AttributeError(f"reelgym's environments have no method {method_name!r}")
+        return self._members().call(method_name, [*self._get_indices(indices)], *args, **kwargs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: _Indices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

@@ -2,18 +2,24 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Unpack, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from reelgym import inputs
+from reelgym import inputs, values
 from reelgym.errors import RequestError
 from reelgym.session import EnvOptions, Session
 from reelgym.v1 import rollout_pb2 as wire
+from reelgym.v1.problem_pb2 import Problem
 
 Agent = Callable[[NDArray[Any]], ArrayLike]
+
+# Table look-ups for the bound, about a second's worth. `reelgym evaluate` spends the same.
+_BOUND_WORK = 1.5e9
+_KEPT_BOUNDS = 64
+_bounds: dict[tuple[str | None, bytes], wire.SolveResponse] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +28,16 @@ class Score:
 
     waste: float
     stderr: float
+    """One standard error of `waste`, and so of `gap`."""
     chains: NDArray[np.float64] = field(repr=False)
     """The waste per job on each independent chain."""
     _plan: bytes = field(repr=False)
+    gap: float | None = None
+    """`waste` less `bound`. This and `bound` are None in a difference of two scores."""
+    bound: float | None = None
+    """No policy wastes less than this."""
+    bound_is_optimum: bool = False
+    """Whether some policy is known to reach the bound. If not, the true gap may be smaller."""
 
     def __sub__(self, other: "Score") -> "Score":
         if self._plan != other._plan:
@@ -49,6 +62,18 @@ def _plan(description: wire.DescribeResponse, seed: int, jobs: int) -> wire.Eval
     )
 
 
+def _bound(link: inputs.Link, problem: Problem, address: str | None) -> wire.SolveResponse:
+    """Remembered, since a training run scores many policies on one problem."""
+    key = (address, problem.SerializeToString())
+    if (bracket := _bounds.get(key)) is None:
+        request = wire.SolveRequest(problem=problem, max_work=_BOUND_WORK)
+        bracket = link.call("Solve", request, wire.SolveResponse)
+        if len(_bounds) >= _KEPT_BOUNDS:
+            _bounds.clear()
+        _bounds[key] = bracket
+    return bracket
+
+
 def _run_agent(agent: Agent, session: Session, plan: wire.EvaluateRequest) -> NDArray[np.float64]:
     observations = session.reset(None, {"evaluation_seed": plan.seed}).values
     waste = np.zeros(plan.chains)
@@ -66,6 +91,7 @@ def score(
     steps: int = 1_000_000,
     seed: int = 1,
     observation: Literal["grams", "features"] = "grams",
+    dtype: DTypeLike | None = None,
     **where: Unpack[inputs.Where],
 ) -> Score:
     """Scores a hosted policy, a policy file, or a function from a batch of observations to actions.
@@ -74,7 +100,7 @@ def score(
     that `reelgym evaluate --steps STEPS --seed SEED` would give them. A policy file or a `Policy`
     can stand for the problem. A hosted policy is built anew for the problem that is named.
     """
-    inputs.check_keywords(where, inputs.Where)
+    inputs.check_keywords("score", where, inputs.Where)
     if callable(policy) and not isinstance(policy, inputs.HoldsPolicy):
         message, problem = None, inputs.make_problem(where)
     else:
@@ -83,15 +109,24 @@ def score(
         description = connection.call(
             "Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse
         )
-        seed = inputs.whole("the seed", seed, 0, 2**64 - 1)
-        plan = _plan(description, seed, inputs.whole("steps", steps, 1, 10**12))
+        seed = values.whole("the seed", seed, 0, 2**64 - 1)
+        plan = _plan(description, seed, values.whole("steps", steps, 1, 10**12))
         identity = plan.SerializeToString()
         if message is None:
-            options = cast(EnvOptions, {**where, "observation": observation, "reward": "early"})
+            options = cast(
+                EnvOptions, {**where, "observation": observation, "dtype": dtype, "reward": "early"}
+            )
             session = Session(options, plan.chains)
             with contextlib.closing(session):
                 waste = _run_agent(cast(Agent, policy), session, plan)
         else:
             plan.policy.CopyFrom(message)
             waste = np.array(connection.call("Evaluate", plan, wire.EvaluateResponse).waste, float)
-    return _summary(waste / plan.steps, identity)
+        bracket = _bound(connection, description.problem, where.get("address"))
+    result = _summary(waste / plan.steps, identity)
+    return replace(
+        result,
+        gap=result.waste - bracket.lower,
+        bound=bracket.lower,
+        bound_is_optimum=bracket.exact,
+    )

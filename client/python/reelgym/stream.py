@@ -1,110 +1,101 @@
-"""One environment stream: requests out, responses in."""
+"""One environment stream over gRPC: requests out, responses in."""
 
+import collections
+import functools
 import queue
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 import grpc
+from numpy.typing import ArrayLike
 
 from reelgym import errors
-from reelgym.connection import Connection
-from reelgym.v1.environment_pb2 import SessionRequest, SessionResponse
+from reelgym.batches import Layout, Stepped
+
+if TYPE_CHECKING:
+    from reelgym.connection import Connection
 
 _METHOD = "/reelgym.v1.EnvironmentService/Session"
 
-# A response, or what ended the stream: an error, or None.
-_Answer = bytes | grpc.RpcError | None
+# Where one request's response will be put.
+_Slot = list[bytes]
 
 
-def _relay(responses: Iterator[bytes], answers: queue.SimpleQueue[_Answer]) -> None:
-    """Runs on a thread of its own, since Ctrl-C inside gRPC's iterator can leave a lock held."""
-    ending = None
-    try:
-        for response in responses:
-            answers.put(response)
-    except grpc.RpcError as error:
-        ending = error
-    finally:
-        answers.put(ending)
+class _Relay:
+    """Pairs responses with requests, on gRPC's sending thread and on a receiving one of its own.
+
+    Ctrl-C can strike the caller's thread between any two instructions, and inside gRPC's iterator
+    it can leave a lock held. So that thread only hands over a request with its slot, which is one
+    operation, and then looks at the slot. If it gives up, the next request is none the worse.
+    """
+
+    def __init__(self) -> None:
+        self.requests: queue.SimpleQueue[tuple[bytes, _Slot] | None] = queue.SimpleQueue()
+        self.has_ended = False
+        self.error: grpc.RpcError | None = None
+        # Free whenever something has happened since a waiter last took it.
+        self.news = threading.Lock()
+        self._waiting: collections.deque[_Slot] = collections.deque()
+
+    def outgoing(self) -> Iterator[bytes]:
+        for request, slot in iter(self.requests.get, None):
+            self._waiting.append(slot)
+            yield request
+
+    def receive(self, responses: Iterator[bytes]) -> None:
+        try:
+            for response in responses:
+                self._waiting.popleft().append(response)
+                self._announce()
+        except grpc.RpcError as error:
+            self.error = error
+        finally:
+            self.has_ended = True
+            self._announce()
+
+    def _announce(self) -> None:
+        if self.news.locked():
+            self.news.release()
 
 
 class Stream:
-    """For one thread at a time. It owns the connection, and ends when closed or collected.
+    """For one thread at a time. It owns the connection, and ends when closed or collected."""
 
-    An interruption such as Ctrl-C closes it, since an answer may then be lost or uncounted, and
-    later ones would be paired with the wrong requests.
-    """
-
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: "Connection") -> None:
         self._connection = connection
-        self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._answers: queue.SimpleQueue[_Answer] = queue.SimpleQueue()
+        self.address = connection.address
+        self._relay = relay = _Relay()
         rpc: grpc.StreamStreamMultiCallable[bytes, bytes] = connection.channel.stream_stream(
             _METHOD
         )
         # Releases gRPC's sending thread. That alone is safe at any moment of a collection.
-        self._end_requests = weakref.finalize(self, self._requests.put, None)
-        responses = rpc(iter(self._requests.get, None), metadata=connection.metadata)
-        threading.Thread(target=_relay, args=(responses, self._answers), daemon=True).start()
-        self._unread = 0
+        self._end_requests = weakref.finalize(self, relay.requests.put, None)
+        responses = rpc(relay.outgoing(), metadata=connection.metadata)
+        threading.Thread(target=relay.receive, args=(responses,), daemon=True).start()
 
-    @property
-    def closed(self) -> bool:
-        return not self._end_requests.alive
-
-    @property
-    def unread(self) -> int:
-        return self._unread
-
-    def send(self, request: bytes) -> None:
+    def submit(self, request: bytes) -> Callable[[], bytes]:
+        """Sends a request. The result waits for the response, and may be called again."""
         self._connection.check_usable()
-        try:
-            self._requests.put(request)
-            self._unread += 1
-        except BaseException:
-            self.close()
-            raise
+        slot: _Slot = []
+        if not self._relay.has_ended:
+            self._relay.requests.put((request, slot))
+        return functools.partial(self._await, slot)
 
-    def receive(self) -> bytes:
-        return self._await(None)
-
-    def exchange_bytes(self, request: bytes) -> bytes:
-        return self._await(request)
-
-    def _await(self, request: bytes | None) -> bytes:
-        """The answer to this request, or with none, to the oldest that was sent."""
+    def _await(self, slot: _Slot) -> bytes:
         self._connection.check_usable()
-        if request is not None and self._unread:
-            raise errors.OrderError("a step was sent and has not been received")
-        try:
-            if request is None:
-                self._unread -= 1
-            else:
-                self._requests.put(request)
-            answer = self._answers.get()
-        except BaseException:
-            self.close()
-            raise
-        if isinstance(answer, bytes):
-            return answer
-        # Nothing more will come, so every later call gets this too.
-        self._answers.put(answer)
-        address = self._connection.address
-        if answer is None:
-            raise errors.ServerError(f"the server at {address} ended the stream")
-        raise errors.from_rpc(answer, address)
+        relay = self._relay
+        while not slot and not relay.has_ended:
+            relay.news.acquire()
+        if slot:
+            return slot[0]
+        if relay.error is None:
+            raise errors.ServerError(f"the server at {self.address} ended the stream")
+        raise errors.from_rpc(relay.error, self.address)
 
-    def parse(self, data: bytes) -> SessionResponse:
-        """Raises the error in a response that is a refusal."""
-        response = SessionResponse.FromString(data)
-        if response.HasField("error"):
-            error = response.error
-            raise errors.from_status(error.code, error.message, self._connection.address)
-        return response
-
-    def exchange(self, request: SessionRequest) -> SessionResponse:
-        return self.parse(self.exchange_bytes(request.SerializeToString()))
+    def step(self, actions: ArrayLike, layout: Layout) -> Stepped:
+        return layout.read_step(self.submit(layout.step_request(actions))(), self.address)
 
     def close(self) -> None:
         self._end_requests()

@@ -1,4 +1,4 @@
-"""The native vector environment: one message steps every environment."""
+"""The native vector environment: one call steps every environment."""
 
 from typing import Any, Unpack
 
@@ -7,9 +7,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from reelgym import inputs, render
+from reelgym import inputs, render, shared
+from reelgym.batches import Observed, Stepped
 from reelgym.errors import RequestError
-from reelgym.session import EnvOptions, Observed, Seed, Session, Stepped, Transitions
+from reelgym.session import EnvOptions, Seed, Session, Transitions
 
 _Array = NDArray[Any]
 _StepResult = tuple[_Array, _Array, _Array, _Array, dict[str, Any]]
@@ -31,7 +32,7 @@ def _info(observed: Observed, mask: NDArray[np.bool_] | None = None) -> dict[str
     return info
 
 
-class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
+class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
     """Equal, step for step, to a `SyncVectorEnv` of `ReelEnv`s with the same step limit.
 
     `reset` takes the options `reset_mask`, `reels` (one row for all, or one each) and
@@ -46,6 +47,7 @@ class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
         render_mode: str | None = None,
         **options: Unpack[EnvOptions],
     ) -> None:
+        inputs.check_keywords("ReelVectorEnv.__init__", options, EnvOptions)
         try:
             mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -61,11 +63,15 @@ class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return AutoresetMode(self.metadata["autoreset_mode"])
+
     def reset(
         self, *, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[_Array, dict[str, Any]]:
-        observed = self._session.reset(seed, options)
-        self.closed = False
+        observed = self._session.reset(seed, options, self._own_seed)
+        self.closed, self._has_used_its_seed = False, True
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         if not options or "reset_mask" not in options:
@@ -85,9 +91,12 @@ class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
         """The result of the oldest step that was sent."""
         return self._result(self._session.receive())
 
+    # `AsyncVectorEnv`'s names for the two.
+    step_async, step_wait = send, receive
+
     def _result(self, stepped: Stepped) -> _StepResult:
         observed, rewards, truncated, final = stepped
-        info = _info(observed)
+        info = _info(observed) if observed.info else {}
         if final is not None:
             info["final_obs"] = np.full(self.num_envs, None, object)
             info["final_obs"][truncated] = np.fromiter(final.values, object, len(final.values))
@@ -96,7 +105,7 @@ class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
         return observed.values, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
 
     def play(self, policy: inputs.PolicySource, steps: int) -> Transitions:
-        """Lets a hosted or trained policy take `steps` jobs in every environment, in one call."""
+        """Lets a hosted or trained policy take `steps` jobs in every environment."""
         return self._session.play(policy, steps)
 
     def snapshot(self) -> bytes:
@@ -104,17 +113,46 @@ class ReelVectorEnv(VectorEnv[_Array, _Array, _Array]):
         return self._session.snapshot()
 
     def restore(self, snapshot: bytes) -> tuple[_Array, dict[str, Any]]:
-        """Returns as `reset` does. The snapshot may come from another server."""
+        """Returns as `reset` does. The snapshot may come from another process or server."""
         observed = self._session.restore(snapshot)
+        self.closed = False
         return observed.values, _info(observed)
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
-        capacity = self._session.capacity
-        return tuple(
-            render.render(self.render_mode, row, capacity) for row in self._session.grams()
-        )
+        return tuple(shared.frames(self._session, self.render_mode))
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """For each environment: the reels that the job fits, or all of them if it fits none."""
+        return shared.action_masks(self._session)
+
+    def _members(self) -> shared.Members:
+        common = {
+            "render_mode": self.render_mode,
+            "metadata": render.METADATA,
+            "observation_space": self.single_observation_space,
+            "action_space": self.single_action_space,
+            "spec": self.spec,
+        }
+        return shared.Members(self, self._session, common)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each environment's attribute, or the result of its method `render` or `action_masks`."""
+        return tuple(self._members().call(name, range(self.num_envs), *args, **kwargs))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """A list or a tuple has a value for each environment. Anything else is for them all."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise RequestError(f"there are {len(values)} values for {self.num_envs} environments")
+        members = self._members()
+        for env, value in enumerate(values):
+            members.set(name, env, value)
 
     def close_extras(self, **kwargs: Any) -> None:
         # Gymnasium also closes an environment whose constructor failed.

@@ -1,0 +1,29 @@
+"""The module that server/python builds."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
+
+_Array = NDArray[Any]
+
+def call(method: str, request: bytes, /) -> tuple[int, bytes]:
+    """A call of RolloutService. Gives 0 and the response, or a status code and its message."""
+
+class Session:
+    """One stream of EnvironmentService."""
+
+    def answer(self, request: bytes, /) -> bytes: ...
+    def step(
+        self,
+        actions: object,
+        new_values: Callable[[], _Array],
+        new_rewards: Callable[[], _Array],
+        new_flags: Callable[[], _Array],
+        /,
+    ) -> tuple[_Array, bytes, bytes, _Array, _Array, tuple[bytes, bytes, bytes] | None] | None:
+        """The observations' values, fits and advice, the rewards, the truncations, and the final
+        observations. The three functions make the arrays to fill.
+
+        None, with nothing changed, if the step is refused or the actions are of an unusual kind.
+        """

@@ -1,0 +1,135 @@
+"""Between the protocol's packed arrays and NumPy's."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from reelgym import errors, values
+from reelgym.framing import StepFraming
+from reelgym.v1 import environment_pb2 as wire
+
+_Array = NDArray[Any]
+
+
+class Observed(NamedTuple):
+    """Observations, and an array with as many rows for each info key."""
+
+    values: _Array
+    info: dict[str, _Array]
+
+
+class Stepped(NamedTuple):
+    observed: Observed
+    rewards: NDArray[np.float64]
+    truncated: NDArray[np.bool_]
+    final: Observed | None
+
+
+def unpack(data: bytes | memoryview, stored: DTypeLike, wanted: DTypeLike) -> _Array:
+    """A copy: callers own what they get, and wrappers write into it."""
+    return np.frombuffer(data, stored).astype(wanted)
+
+
+def action_mask(fits: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The reels that fit, or all of them where none does: a mask must leave some action."""
+    return fits | ~fits.any(axis=-1, keepdims=True)
+
+
+def parse_response(data: bytes, address: str) -> wire.SessionResponse:
+    """Raises the error in a response that is a refusal."""
+    response = wire.SessionResponse.FromString(data)
+    if response.HasField("error"):
+        raise errors.from_status(response.error.code, response.error.message, address)
+    return response
+
+
+class Layout:
+    """The shapes and types of one vector environment's arrays. It never changes.
+
+    Observations are `stored` as the protocol has them, and handed out as `dtype`.
+    """
+
+    def __init__(self, spec: wire.Spec, stored: DTypeLike, dtype: DTypeLike) -> None:
+        self.num_envs: int = spec.num_envs
+        self.reels: int = spec.problem.reels
+        self.size: int = spec.observation_size
+        self.stored, self.dtype = np.dtype(stored), np.dtype(dtype)
+        self._converts = self.stored != self.dtype
+        self._framing = StepFraming(self.num_envs, self.size)
+        self.array_makers = (
+            functools.partial(np.empty, (self.num_envs, self.size), self.stored),
+            functools.partial(np.empty, self.num_envs, np.dtype(np.float64)),
+            functools.partial(np.empty, self.num_envs, np.dtype(np.bool_)),
+        )
+
+    def check_actions(self, actions: ArrayLike) -> NDArray[np.uint8]:
+        """Takes whole numbers of any type, as a row or a column."""
+        array = values.as_array("actions", [*actions] if isinstance(actions, Iterator) else actions)
+        if array.size != self.num_envs or array.squeeze().ndim > 1:
+            given = "a scalar" if array.ndim == 0 else f"shape {array.shape}"
+            wanted = "one reel's number" if self.num_envs == 1 else f"of shape ({self.num_envs},)"
+            raise errors.RequestError(f"actions must be {wanted}, not {given}")
+        if array.dtype != np.bool_:
+            values.check_whole("actions", array, 0, self.reels - 1)
+        return array.astype(np.uint8).ravel()
+
+    def step_request(self, actions: ArrayLike) -> bytes:
+        return self._framing.request(self.check_actions(actions).tobytes())
+
+    def _values(self, data: bytes | memoryview) -> _Array:
+        return unpack(data, self.stored, self.dtype).reshape(-1, self.size)
+
+    def _info(self, fits: bytes, advice: bytes) -> dict[str, _Array]:
+        info = {}
+        if fits:
+            info["fits"] = unpack(fits, np.uint8, np.bool_).reshape(-1, self.reels)
+            info["action_mask"] = action_mask(info["fits"]).astype(np.int8)
+        if advice:
+            info["advice"] = unpack(advice, np.uint8, np.int64)
+        return info
+
+    def observed(self, message: wire.Observations) -> Observed:
+        return Observed(self._values(message.values), self._info(message.fits, message.advice))
+
+    def assemble(
+        self,
+        values: _Array,
+        fits: bytes,
+        advice: bytes,
+        rewards: _Array,
+        truncated: _Array,
+        final: tuple[bytes, bytes, bytes] | None,
+    ) -> Stepped:
+        """From the native module's step."""
+        return Stepped(
+            Observed(
+                values.astype(self.dtype) if self._converts else values,
+                self._info(fits, advice) if fits or advice else {},
+            ),
+            rewards,
+            truncated,
+            None if final is None else Observed(self._values(final[0]), self._info(*final[1:])),
+        )
+
+    def read_step(self, response: bytes, address: str) -> Stepped:
+        if arrays := self._framing.split(response):
+            values, rewards, truncated = arrays
+            # Python copies these and not NumPy, which would hand gRPC's threads the interpreter.
+            return self.assemble(
+                np.ndarray((self.num_envs, self.size), self.stored, bytearray(values)),
+                b"",
+                b"",
+                unpack(rewards, "<f4", np.float64),
+                np.frombuffer(bytearray(truncated), np.bool_),
+                None,
+            )
+        batch = parse_response(response, address).batch
+        return Stepped(
+            self.observed(batch.observations),
+            unpack(batch.rewards, "<f4", np.float64),
+            unpack(batch.truncated, np.uint8, np.bool_),
+            self.observed(batch.final) if batch.HasField("final") else None,
+        )
