@@ -62,5 +62,8 @@ python_environment() {
     "$folder/bin/pip" install --quiet --disable-pip-version-check --editable "${root}[$extras]" >&2
     echo "$wanted" > "$folder/installed"
   fi
+  configure_main -DREELGYM_PYTHON=ON -DPython_EXECUTABLE="$folder/bin/python"
+  build "$root/build" reelgym_native
+  ln -sf ../../../build/python/_native.abi3.so "$root/client/python/reelgym/"
   export PATH=$folder/bin:$root/build/bin:$PATH
 }

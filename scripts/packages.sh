@@ -14,7 +14,7 @@ packages_of() {
     benchmarks) echo time ;;
     checks) echo clang-format clang-tidy shellcheck ;;
     packages) echo dpkg-dev file ;;
-    python) echo python3-venv ;;
+    python) echo python3-venv python3-dev ;;
     agents) echo iproute2 ;;
     containers) echo debootstrap openssl ;;
     fuzzers) echo clang libclang-rt-14-dev ;;

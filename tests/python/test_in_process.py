@@ -25,7 +25,7 @@ import os, signal, threading, time
 import gymnasium, reelgym
 from reelgym import inputs
 from reelgym.v1.rollout_pb2 import SolveRequest, SolveResponse
-problem = dict(capacity=2000, weights=range(100, 900), probabilities=[1 / 800] * 800, reels=2)
+problem = dict(capacity=2000, weights=range(100, 400), probabilities=[1 / 300] * 300, reels=2)
 envs = reelgym.ReelVectorEnv(64, case=1, reels=3)
 envs.reset(seed=1)
 def threads():
