@@ -3,7 +3,6 @@
 find_package(OpenSSL REQUIRED)
 find_package(prometheus-cpp CONFIG REQUIRED)
 find_package(TBB REQUIRED)
-find_library(GLPK_LIBRARY glpk REQUIRED)
 
 reelgym_library(reelgym_model HOT
   SOURCES model/*.cc
@@ -11,8 +10,7 @@ reelgym_library(reelgym_model HOT
 
 reelgym_library(reelgym_solve HOT
   SOURCES solve/*.cc
-  PUBLIC reelgym_model TBB::tbb
-  PRIVATE ${GLPK_LIBRARY})
+  PUBLIC reelgym_model TBB::tbb)
 
 reelgym_library(reelgym_policy HOT
   SOURCES policy/*.cc
