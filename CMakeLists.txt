@@ -21,7 +21,11 @@ include(cmake/Targets.cmake)
 
 find_package(absl REQUIRED)
 find_package(CLI11 REQUIRED)
-find_package(Protobuf REQUIRED)
+# Only its own package knows what a newer Protobuf links to, but Debian does not ship that.
+find_package(Protobuf CONFIG QUIET)
+if(NOT Protobuf_FOUND)
+  find_package(Protobuf REQUIRED)
+endif()
 find_package(gRPC CONFIG REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(hwy REQUIRED)

@@ -30,6 +30,11 @@ endfunction()
 proto_library(reelgym_proto ${CMAKE_CURRENT_SOURCE_DIR}
   reelgym/v1/problem reelgym/v1/policy reelgym/v1/environment reelgym/v1/rollout)
 
-find_path(GRPC_PROTO_DIR grpc/health/v1/health.proto PATHS /usr/share/grpc-proto REQUIRED)
-proto_library(reelgym_standard_proto ${GRPC_PROTO_DIR}
+# For support/wire.h: newer releases of gRPC and Protobuf log through Abseil.
+if(Protobuf_VERSION VERSION_GREATER_EQUAL 4 OR gRPC_VERSION VERSION_GREATER_EQUAL 1.65)
+  target_link_libraries(reelgym_proto PUBLIC
+    absl::log_globals absl::log_initialize absl::log_sink_registry)
+endif()
+
+proto_library(reelgym_standard_proto ${PROJECT_SOURCE_DIR}/server/protocols
   grpc/health/v1/health grpc/reflection/v1alpha/reflection)

@@ -2,17 +2,36 @@
 #ifndef REELGYM_SUPPORT_WIRE_H_
 #define REELGYM_SUPPORT_WIRE_H_
 
+#include <google/protobuf/stubs/common.h>
 #include <grpc/grpc.h>
 #include <grpcpp/support/status.h>
+#include <grpcpp/version_info.h>
 
 #include <mutex>
 #include <string>
+#include <string_view>
 
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/strip.h"
 #include "absl/synchronization/mutex.h"
 #include "support/status.h"
+
+// Each library had a logger of its own, before it moved to Abseil's.
+#if GRPC_CPP_VERSION_MAJOR == 1 && GRPC_CPP_VERSION_MINOR < 65
+#include <grpc/support/log.h>
+#define REELGYM_GRPC_HAS_LOGGER
+#endif
+#if GOOGLE_PROTOBUF_VERSION < 4022000
+#include <google/protobuf/stubs/logging.h>
+#define REELGYM_PROTOBUF_HAS_LOGGER
+#endif
+#if !defined(REELGYM_GRPC_HAS_LOGGER) || !defined(REELGYM_PROTOBUF_HAS_LOGGER)
+#include "absl/log/globals.h"
+#include "absl/log/initialize.h"
+#include "absl/log/log_sink_registry.h"
+#define REELGYM_ABSEIL_HAS_LOGGER
+#endif
 
 namespace reelgym {
 
@@ -32,6 +51,44 @@ inline void SetUpGrpc() {
     // ten seconds for a poller.
     grpc_init();
   });
+}
+
+// Takes a line that gRPC or Protobuf logs. Only gRPC's errors count as errors: Protobuf's are about
+// messages that do not parse, which their sender is told.
+using LibraryLog = void (*)(std::string_view library, bool is_error, std::string_view message);
+
+// Sends those lines to `log` and not to standard error, or drops them if it is null. For a program
+// to call before it starts threads.
+inline void RouteLibraryLogs(LibraryLog log) {
+  static LibraryLog current;
+  current = log != nullptr ? log : [](std::string_view, bool, std::string_view) {};
+#ifdef REELGYM_GRPC_HAS_LOGGER
+  gpr_set_log_function([](gpr_log_func_args* args) {
+    current("grpc", args->severity == GPR_LOG_SEVERITY_ERROR, args->message);
+  });
+#endif
+#ifdef REELGYM_PROTOBUF_HAS_LOGGER
+  google::protobuf::SetLogHandler(
+      [](google::protobuf::LogLevel, const char*, int, const std::string& message) {
+        current("protobuf", false, message);
+      });
+#endif
+#ifdef REELGYM_ABSEIL_HAS_LOGGER
+  struct Sink final : absl::LogSink {
+    void Send(const absl::LogEntry& entry) override {
+      const bool is_protobuf = absl::StrContains(entry.source_filename(), "google/protobuf/");
+      current(is_protobuf ? "protobuf" : "grpc",
+              !is_protobuf && entry.log_severity() >= absl::LogSeverity::kError,
+              std::string(entry.text_message()));
+    }
+  };
+  static std::once_flag once;
+  std::call_once(once, [] {
+    absl::InitializeLog();
+    absl::SetStderrThreshold(absl::LogSeverityAtLeast::kFatal);
+    absl::AddLogSink(new Sink);
+  });
+#endif
 }
 
 inline bool IsSocket(const std::string& address) { return absl::StartsWith(address, "unix:"); }

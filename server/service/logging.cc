@@ -1,12 +1,12 @@
 #include "server/service/logging.h"
 
-#include <google/protobuf/stubs/logging.h>
-#include <grpc/support/log.h>
 #include <spdlog/pattern_formatter.h>
 #include <spdlog/sinks/stdout_color_sinks.h>
 #include <spdlog/spdlog.h>
 
 #include <nlohmann/json.hpp>
+
+#include "support/wire.h"
 
 namespace reelgym {
 namespace {
@@ -36,15 +36,9 @@ void SetUpLogging(const std::string& level, bool json) {
       json ? R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l","message":%*})"
            : "%Y-%m-%dT%H:%M:%S.%eZ %^%l%$ %v");
   spdlog::set_formatter(std::move(formatter));
-  gpr_set_log_function([](gpr_log_func_args* args) {
-    spdlog::log(
-        args->severity == GPR_LOG_SEVERITY_ERROR ? spdlog::level::warn : spdlog::level::debug,
-        "grpc: {}", args->message);
+  RouteLibraryLogs([](std::string_view library, bool is_error, std::string_view message) {
+    spdlog::log(is_error ? spdlog::level::warn : spdlog::level::debug, "{}: {}", library, message);
   });
-  google::protobuf::SetLogHandler(
-      [](google::protobuf::LogLevel, const char*, int, const std::string& message) {
-        spdlog::info("protobuf: {}", message);
-      });
 }
 
 }  // namespace reelgym
