@@ -43,5 +43,6 @@ set(CPACK_DEBIAN_TRAIN_PACKAGE_DEPENDS "reelgym (= ${PROJECT_VERSION}), libopenb
 set(CPACK_DEBIAN_DEV_PACKAGE_NAME libreelgym-dev)
 set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ client library, reelgym::client in CMake.")
 set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS
-    "libgrpc++-dev, libprotobuf-dev, protobuf-compiler-grpc, libcsv-dev, zlib1g-dev, pkg-config")
+    "libgrpc++-dev, libprotobuf-dev, protobuf-compiler-grpc, pkg-config, \
+libcsv-dev, libpugixml-dev, libzip-dev, zlib1g-dev")
 include(CPack)

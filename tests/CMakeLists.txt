@@ -15,6 +15,7 @@ reelgym_test(core-tests
 reelgym_test(service-tests
   SOURCES client/*.cc service/*.cc
   PRIVATE reelgym_service reelgym_client)
+target_compile_definitions(service-tests PRIVATE REELGYM_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 
 if(REELGYM_TRAINER)
   reelgym_test(training-tests
