@@ -41,10 +41,23 @@ const char* WideEncoding(const std::string& bytes) {
 
 }  // namespace
 
-absl::StatusOr<std::string> DecodeText(const std::string& bytes) {
-  if (bytes.starts_with("PK\x03\x04") || bytes.starts_with("\xD0\xCF\x11\xE0")) {
-    return BadInput("this is a workbook or an archive, not text: save it as CSV");
+const char* BinaryKind(std::string_view start) {
+  for (const auto& [magic, kind] : std::initializer_list<std::pair<const char*, const char*>>{
+           {"PK\x03\x04", "a workbook or a zip archive"},
+           {"\xD0\xCF\x11\xE0", "an old Excel workbook (.xls) or one with a password"},
+           {"%PDF-", "a PDF document"},
+           {"\x1F\x8B", "a gzip archive"},
+           {"SQLite format 3", "an SQLite database"},
+           {"\x89PNG", "a PNG image"},
+           {"\xFF\xD8\xFF", "a JPEG image"},
+           {"GCDE\x01", "binary G-code"}}) {
+    if (start.starts_with(magic)) return kind;
   }
+  return nullptr;
+}
+
+absl::StatusOr<std::string> DecodeText(const std::string& bytes) {
+  if (const char* kind = BinaryKind(bytes)) return BadInput("this is ", kind, ", not text");
   std::optional<std::string> text;
   if (const char* wide = WideEncoding(bytes)) {
     text = ToUtf8(bytes, wide);

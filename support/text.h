@@ -4,10 +4,15 @@
 
 #include <filesystem>
 #include <string>
+#include <string_view>
 
 #include "absl/status/statusor.h"
 
 namespace reelgym {
+
+// What a file that starts with these bytes is, as in "a PDF document". Null for text, and for
+// kinds that are not known.
+const char* BinaryKind(std::string_view start);
 
 // UTF-8 without a byte-order mark, from UTF-8, UTF-16 or UTF-32 with or without one. Other text
 // is read as Windows-1252, which leaves digits and ASCII names right in any Windows code page.

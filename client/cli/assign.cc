@@ -22,7 +22,7 @@ absl::StatusOr<double> ParseGrams(const std::string& what, absl::string_view tex
   if (q->IsAmbiguous() && absl::StrContains(text, ','))
     return BadInput(what, ": is '", text, "' ", *q->with_point, " or ", *q->with_comma,
                     "? Write it that way");
-  const double grams = (q->with_point ? *q->with_point : *q->with_comma) * std::max(q->unit, 1.0);
+  const double grams = (q->with_point ? *q->with_point : *q->with_comma) * q->unit.value_or(client::kGram).value;
   // 0.143 kg is 143.00000000000003 g, which must not round to 144.
   return std::round(grams * 1e6) / 1e6;
 }

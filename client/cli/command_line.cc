@@ -8,6 +8,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
 #include "client/cli/progress.h"
+#include "orders/filament.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
@@ -22,7 +23,7 @@ void AddProblemFlags(CLI::App& command, CommonFlags& flags, bool own_reels) {
                                       "A JSON file with capacity, weights and probabilities")
                           ->excludes(paper_case);
   CLI::Option* orders =
-      command.add_option("--orders", flags.orders_file, "A CSV file of past jobs")
+      command.add_option("--orders", flags.orders_file, "Past jobs, as CSV, .xlsx or JSON")
           ->excludes(paper_case, file);
   if (!own_reels)
     command.add_option("--reels", flags.reels, "How many reels are open")
@@ -53,15 +54,27 @@ void AddProblemFlags(CLI::App& command, CommonFlags& flags, bool own_reels) {
   command
       .add_option("--where", options.where, "COLUMN=VALUE: keep only such rows; may be repeated")
       ->needs(orders);
-  command.add_option("--unit", options.unit, "The weights' unit")
-      ->check(CLI::IsMember({"g", "kg"}))
+  command.add_option("--unit", options.unit, "The unit of the weight column")
+      ->check(CLI::IsMember({"g", "kg", "mm", "cm", "m", "mm3", "cm3", "ml"}))
       ->needs(orders);
   command.add_option("--decimal", options.decimal, "The decimal mark")
       ->check(CLI::IsMember({"point", "comma"}))
       ->needs(orders);
+  command
+      .add_option("--status", options.status, "all: also count unfinished jobs at their estimate")
+      ->check(CLI::IsMember({"all"}))
+      ->needs(orders);
+  command.add_option("--sheet", options.sheet, "The sheet of a workbook")->needs(orders);
   command.add_option("--grid", options.grid, "Round weights up to a multiple of these grams")
       ->transform(WholeNumber(1, 1 << 30))
       ->needs(orders);
+
+  command.option_defaults()->group("For lengths and volumes in a history or in G-code");
+  using client::Filament;
+  command.add_option("--density", options.density, "In g/cm³ (default: the file's, or 1.24)")
+      ->check(RealNumber(Filament::kLeastDensity, Filament::kMostDensity));
+  command.add_option("--diameter", options.diameter, "In mm (default: the file's, or 1.75)")
+      ->check(RealNumber(Filament::kLeastDiameter, Filament::kMostDiameter));
 }
 
 void AddServerFlags(CLI::App& command, CommonFlags& flags) {

@@ -7,6 +7,8 @@
 namespace reelgym::client {
 
 void SumsAudit::Add(size_t line, double grams, const TotalsFinder::Verdict& verdict) {
+  if (verdict.is_total || verdict.follows_break) footer_.emplace();
+  if (!(grams > 0)) return;
   if (verdict.is_total && grams > heaviest_)
     odd_total_ = verdict.is_sum ? std::nullopt : std::optional(line);
   heaviest_ = std::max(heaviest_, grams);
@@ -23,6 +25,20 @@ void SumsAudit::Add(size_t line, double grams, const TotalsFinder::Verdict& verd
   } else {
     group_sum_ += grams;
   }
+}
+
+void SumsAudit::AddKept(size_t line, absl::string_view cell, const TotalsFinder::Verdict& verdict) {
+  if (verdict.is_sum) sums_.Add(line, cell);
+  if (verdict.has_label) labelled_.Add(line, cell);
+  if (footer_) footer_->Add(line, cell);
+}
+
+void SumsAudit::Report(std::vector<std::string>& notes) const {
+  sums_.Report("Check", "read as jobs, but equal to the sum of the jobs above", notes);
+  labelled_.Report("Check", "read as jobs, but with a word for a total", notes);
+  if (std::optional<std::string> doubt = Doubt()) notes.push_back(*doubt);
+  if (footer_ && footer_->count() <= NotedRows::kShown)
+    footer_->Report("Check", "read as jobs, but below the last total or blank line", notes);
 }
 
 std::optional<std::string> SumsAudit::Doubt() const {

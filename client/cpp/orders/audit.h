@@ -4,17 +4,21 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
+#include "orders/noted_rows.h"
 #include "orders/totals.h"
 
 namespace reelgym::client {
 
 class SumsAudit {
  public:
-  // Takes every row that has a weight, in order.
+  // Takes every row, in order.
   void Add(size_t line, double grams, const TotalsFinder::Verdict& verdict);
-  // After the last row: a note for the user, if the rows do not add up as they were read.
-  std::optional<std::string> Doubt() const;
+  // Takes the rows that were kept as jobs once more.
+  void AddKept(size_t line, absl::string_view cell, const TotalsFinder::Verdict& verdict);
+  // After the last row: adds notes for the user, if the rows do not add up as they were read.
+  void Report(std::vector<std::string>& notes) const;
 
  private:
   // Jobs that follow each other.
@@ -23,6 +27,12 @@ class SumsAudit {
     double grams = 0;
   };
 
+  std::optional<std::string> Doubt() const;
+
+  NotedRows sums_;
+  NotedRows labelled_;
+  // The jobs below the latest total or blank line.
+  std::optional<NotedRows> footer_;
   Block all_;
   Block since_break_;
   int64_t jobs_ = 0;

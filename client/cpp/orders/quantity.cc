@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <string>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "orders/table.h"
 
@@ -47,17 +49,31 @@ std::optional<double> ValueWith(absl::string_view text, char decimal) {
 
 }  // namespace
 
-double GramsIn(absl::string_view word) {
-  for (const char* name : {"g", "gr", "gram", "grams", "gramm", "gramme", "grammes"}) {
-    if (word == name) return 1;
-  }
-  for (const char* name : {"kg", "kgs", "kilo", "kilos", "kilogram", "kilograms", "kilogramm"}) {
-    if (word == name) return 1000;
-  }
-  return 0;
+std::optional<Amount> UnitCalled(absl::string_view word) {
+  static const auto kUnits = [] {
+    std::map<absl::string_view, Amount> units;
+    for (const auto& [names, unit] : std::initializer_list<std::pair<const char*, Amount>>{
+             {"g gr gram grams gramm gramme grammes", kGram},
+             {"kg kgs kilo kilos kilogram kilograms kilogramm", {1000, Measure::kWeight}},
+             {"mm", kMillimetre},
+             {"cm", {10, Measure::kLength}},
+             {"m meter meters metre metres", {1000, Measure::kLength}},
+             {"mm3 mm³", {0.001, Measure::kVolume}},
+             {"cm3 cm³ ccm cc ml", kCubicCentimetre}}) {
+      for (absl::string_view name : absl::StrSplit(names, ' ')) units[name] = unit;
+    }
+    return units;
+  }();
+  const auto found = kUnits.find(word);
+  return found == kUnits.end() ? std::nullopt : std::optional(found->second);
 }
 
 std::optional<Quantity> ParseQuantity(absl::string_view cell) {
+  const std::optional<Quantity> q = ParseAmount(cell);
+  return q && q->unit.value_or(kGram).measure == Measure::kWeight ? q : std::nullopt;
+}
+
+std::optional<Quantity> ParseAmount(absl::string_view cell) {
   if (cell.size() > 64) return std::nullopt;
   std::string lower = absl::AsciiStrToLower(cell);
   if (!std::ranges::all_of(lower, absl::ascii_isascii)) {
@@ -74,13 +90,14 @@ std::optional<Quantity> ParseQuantity(absl::string_view cell) {
   absl::string_view text = absl::StripPrefix(lower, "'");
   if (absl::ConsumePrefix(&text, "=\"")) text = absl::StripSuffix(text, "\"");
 
-  const size_t last_digit = text.find_last_of("0123456789");
+  // The 3 of "cm3" belongs to the unit.
+  const size_t last_digit = absl::StripSuffix(text, "m3").find_last_of("0123456789");
   if (last_digit == absl::string_view::npos) return std::nullopt;
   const absl::string_view number = text.substr(0, last_digit + 1);
   const absl::string_view suffix = absl::StripSuffix(Trimmed(text.substr(last_digit + 1)), ".");
-  const Quantity quantity = {ValueWith(number, '.'), ValueWith(number, ','), GramsIn(suffix),
+  const Quantity quantity = {ValueWith(number, '.'), ValueWith(number, ','), UnitCalled(suffix),
                              suffix == "%"};
-  const bool suffix_is_known = suffix.empty() || quantity.unit != 0 || quantity.is_percentage;
+  const bool suffix_is_known = suffix.empty() || quantity.unit || quantity.is_percentage;
   return suffix_is_known && (quantity.with_point || quantity.with_comma) ? std::optional(quantity)
                                                                          : std::nullopt;
 }

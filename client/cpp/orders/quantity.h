@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "absl/strings/string_view.h"
+#include "orders/filament.h"
 
 namespace reelgym::client {
 
@@ -15,16 +16,18 @@ struct Quantity {
 
   std::optional<double> with_point;
   std::optional<double> with_comma;
-  // Grams in the cell's own unit; 0 if it has none.
-  double unit = 0;
+  // The cell's own.
+  std::optional<Amount> unit;
   bool is_percentage = false;
 };
 
 // Null unless the cell is a number, with at most a unit of g or kg, or a percent sign.
 std::optional<Quantity> ParseQuantity(absl::string_view cell);
+// The same, but the unit may also be one of length or volume.
+std::optional<Quantity> ParseAmount(absl::string_view cell);
 
-// Grams in the unit that this word, in lower case, names; 0 if it is not g or kg.
-double GramsIn(absl::string_view word);
+// The unit that this word, in lower case, names.
+std::optional<Amount> UnitCalled(absl::string_view word);
 
 }  // namespace reelgym::client
 

@@ -7,6 +7,7 @@
 #include <cwctype>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
@@ -14,6 +15,12 @@
 #include "support/status.h"
 
 namespace reelgym::client {
+namespace {
+
+constexpr size_t kMaxRows = 10'000'000;
+constexpr size_t kMaxTableBytes = 1 << 30;
+
+}  // namespace
 
 // Feeds libcsv a line at a time, so that rows know their lines.
 class Table::Builder {
@@ -50,37 +57,26 @@ class Table::Builder {
 
  private:
   static void AddCell(void* data, size_t size, void* builder) {
-    Builder& self = *static_cast<Builder*>(builder);
-    const absl::string_view cell = Trimmed({static_cast<const char*>(data), size});
-    self.table_.text_.append(cell.begin(), cell.end());
-    self.table_.starts_.push_back(self.table_.text_.size());
-    ++self.cells_;
-    if (!cell.empty()) self.width_ = self.cells_;
+    static_cast<Builder*>(builder)->table_.AddCell({static_cast<const char*>(data), size});
   }
 
   static void EndRow(int /*terminator*/, void* builder) {
     Builder& self = *static_cast<Builder*>(builder);
-    std::vector<uint32_t>& starts = self.table_.starts_;
-    starts.resize(starts.size() - (self.cells_ - self.width_));
-    if (self.width_ > 0) {
-      self.table_.rows_.push_back(
-          {static_cast<uint32_t>(starts.size() - 1 - self.width_), self.width_, self.line_});
-      if (self.cells_ > 1) ++self.split_rows_;
-    }
-    self.cells_ = self.width_ = 0;
+    if (self.table_.open_width_ > 0 && self.table_.open_cells_ > 1) ++self.split_rows_;
+    self.table_.EndRow(self.line_);
   }
 
   csv_parser parser_ = {};
   Table table_;
   uint32_t line_ = 0;
-  uint32_t cells_ = 0;
-  uint32_t width_ = 0;
   size_t split_rows_ = 0;
 };
 
 absl::StatusOr<Table> Table::Parse(absl::string_view text, char delimiter) {
   Builder builder(delimiter);
-  if (builder.Read(text, text.size())) return std::move(builder.table());
+  const bool is_closed = builder.Read(text, kMaxRows + 1);
+  RETURN_IF_ERROR(builder.table().CheckSize());
+  if (is_closed) return std::move(builder.table());
   const Table& read = builder.table();
   return BadInput("a quote after line ", read.rows() == 0 ? 0 : read.Line(read.rows() - 1),
                   " is never closed, or its cell goes on behind it: put such a cell wholly in "
@@ -102,6 +98,35 @@ char Table::FindDelimiter(absl::string_view text) {
     best_share = share + 0.3;
   }
   return best;
+}
+
+void Table::AddCell(absl::string_view cell) {
+  cell = Trimmed(cell);
+  text_.append(cell.begin(), cell.end());
+  starts_.push_back(text_.size());
+  ++open_cells_;
+  if (!cell.empty()) open_width_ = open_cells_;
+}
+
+void Table::AddNumber(double number) {
+  std::string text = absl::StrFormat("%.15g", number);
+  // Only three decimals could pass for a group of thousands.
+  if (text.size() > 4 && text[text.size() - 4] == '.') text += '0';
+  AddCell(text);
+}
+
+void Table::EndRow(uint32_t line) {
+  starts_.resize(starts_.size() - (open_cells_ - open_width_));
+  if (open_width_ > 0)
+    rows_.push_back({static_cast<uint32_t>(starts_.size() - 1 - open_width_), open_width_, line});
+  open_cells_ = open_width_ = 0;
+}
+
+absl::Status Table::CheckSize() const {
+  if (rows() <= kMaxRows && text_.size() + sizeof(uint32_t) * starts_.size() <= kMaxTableBytes)
+    return absl::OkStatus();
+  return BadInput("the table is larger than the limit of ", kMaxRows, " rows or ",
+                  kMaxTableBytes >> 20, " MiB");
 }
 
 absl::string_view Table::Cell(size_t row, size_t column) const {

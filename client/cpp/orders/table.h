@@ -1,4 +1,4 @@
-// Delimited text as rows of cells.
+// Rows of cells, from delimited text or built up by another reader.
 #ifndef REELGYM_ORDERS_TABLE_H_
 #define REELGYM_ORDERS_TABLE_H_
 
@@ -21,6 +21,13 @@ class Table {
   static absl::StatusOr<Table> Parse(absl::string_view text, char delimiter);
   // The delimiter that splits most of the first rows, or `kNoDelimiter`.
   static char FindDelimiter(absl::string_view text);
+
+  void AddCell(absl::string_view cell);
+  // Spells it so that no decimal convention can misread it.
+  void AddNumber(double number);
+  void EndRow(uint32_t line);
+  // InvalidArgument once the table has outgrown its limits, as one from a small file can.
+  absl::Status CheckSize() const;
 
   size_t rows() const { return rows_.size(); }
   size_t Width(size_t row) const { return rows_[row].cells; }
@@ -45,6 +52,9 @@ class Table {
   std::string text_;
   std::vector<uint32_t> starts_ = {0};
   std::vector<Row> rows_;
+  // Of the row that is being added: its cells, and those up to the last that is not empty.
+  uint32_t open_cells_ = 0;
+  uint32_t open_width_ = 0;
 };
 
 // Without spaces of any kind at its ends.

@@ -21,17 +21,19 @@ bool TotalsFinder::Tally::HasMean(double grams) const {
   return jobs > 1 && std::abs(grams - sum / static_cast<double>(jobs)) <= 0.5;
 }
 
-TotalsFinder::TotalsFinder(const Sheet& sheet, const std::vector<double>& grams, int capacity)
-    : sheet_(sheet), grams_(grams), capacity_(capacity) {
-  for (size_t row = 0; row < grams.size(); ++row) last_row_ = grams[row] > 0 ? row : last_row_;
+TotalsFinder::TotalsFinder(const Sheet& sheet, size_t weight_column,
+                           const std::vector<RowWeight>& weights, int capacity)
+    : sheet_(sheet), weight_column_(weight_column), weights_(weights), capacity_(capacity) {
+  for (size_t row = 0; row < weights.size(); ++row)
+    last_row_ = weights[row].grams > 0 ? row : last_row_;
   footer_row_ = last_row_ + 1;
-  while (footer_row_ > sheet.first_row() && Label(footer_row_ - 1, true) == Says::kWholly)
+  while (footer_row_ > sheet.first_row() && Label(footer_row_ - 1, true) == WordMatch::kWhole)
     --footer_row_;
 }
 
 TotalsFinder::Verdict TotalsFinder::Judge(size_t row, double copies) {
   NoteBlankLine(row);
-  const double grams = grams_[row];
+  const double grams = weights_[row].grams;
   bool is_sum = false;
   bool is_sum_of_several = false;
   for (const Tally& tally : {all_, since_total_, all_sure_, since_doubt_}) {
@@ -49,11 +51,11 @@ TotalsFinder::Verdict TotalsFinder::Judge(size_t row, double copies) {
   // A job may be called "total", but its row is then as full as the others, and is not their sum.
   const bool stands_out =
       numbers_say_so || is_bare || is_very_bare || cells == 1 || row >= footer_row_;
-  const Says label =
-      stands_out || words == 1 || row == last_row_ ? Label(row, in_footer) : Says::kNo;
+  const WordMatch label =
+      stands_out || words == 1 || row == last_row_ ? Label(row, in_footer) : WordMatch::kNone;
   const bool is_no_job = (is_bare && (words == 0 || row == last_row_)) || grams > capacity_;
-  if ((label == Says::kWholly && stands_out) ||
-      (label == Says::kPartly && (numbers_say_so || is_very_bare)) ||
+  if ((label == WordMatch::kWhole && stands_out) ||
+      (label == WordMatch::kPart && (numbers_say_so || is_very_bare)) ||
       (is_sum_of_several && is_no_job)) {
     if (since_total_.jobs > 0) closed_ = since_total_;
     since_total_ = since_doubt_ = {};
@@ -71,7 +73,7 @@ TotalsFinder::Verdict TotalsFinder::Judge(size_t row, double copies) {
   }
   RememberJob(row, {cells, words});
   return {.is_sum = is_sum_of_several,
-          .has_label = label != Says::kNo,
+          .has_label = label != WordMatch::kNone,
           .follows_break = std::exchange(has_break_, false)};
 }
 
@@ -98,19 +100,19 @@ TotalsFinder::Filling TotalsFinder::Fill(size_t row) const {
   Filling filling;
   for (size_t column = 0; column < sheet_.table().Width(row); ++column) {
     const absl::string_view cell = sheet_.table().Cell(row, column);
-    if (cell.empty() || column == sheet_.weight_column()) continue;
+    if (cell.empty() || column == weight_column_) continue;
     ++filling.cells;
     filling.words += cell.find_first_not_of("0123456789.,-") != absl::string_view::npos ? 1 : 0;
   }
   return filling;
 }
 
-Says TotalsFinder::Label(size_t row, bool in_footer) const {
-  Says label = Says::kNo;
+WordMatch TotalsFinder::Label(size_t row, bool in_footer) const {
+  WordMatch label = WordMatch::kNone;
   for (size_t column = 0; column < sheet_.table().Width(row); ++column) {
     const absl::string_view cell = sheet_.table().Cell(row, column);
-    if (cells_of_jobs_.contains({column, cell})) continue;
-    label = std::max(label, in_footer && NamesExtreme(cell) ? Says::kWholly : NamesTotal(cell));
+    if (cells_of_jobs_.contains({column, cell}) || IsFileName(cell)) continue;
+    label = std::max(label, in_footer && NamesExtreme(cell) ? WordMatch::kWhole : NamesTotal(cell));
   }
   return label;
 }

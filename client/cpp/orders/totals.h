@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "orders/sheet.h"
+#include "orders/weighing.h"
 #include "orders/words.h"
 
 namespace reelgym::client {
@@ -27,8 +28,9 @@ class TotalsFinder {
     bool follows_break = false;
   };
 
-  // `grams` has an entry for each row of the sheet. Both must outlive this.
-  TotalsFinder(const Sheet& sheet, const std::vector<double>& grams, int capacity);
+  // `weights` has an entry for each row of the sheet. Both must outlive this.
+  TotalsFinder(const Sheet& sheet, size_t weight_column, const std::vector<RowWeight>& weights,
+               int capacity);
 
   // It must see every row, in order.
   Verdict Judge(size_t row, double copies);
@@ -56,12 +58,13 @@ class TotalsFinder {
 
   Filling Fill(size_t row) const;
   // `in_footer` says that "Max" and "Min" count as labels.
-  Says Label(size_t row, bool in_footer) const;
+  WordMatch Label(size_t row, bool in_footer) const;
   void RememberJob(size_t row, Filling filling);
   void NoteBlankLine(size_t row);
 
   const Sheet& sheet_;
-  const std::vector<double>& grams_;
+  size_t weight_column_;
+  const std::vector<RowWeight>& weights_;
   int capacity_;
   size_t last_row_ = 0;
   // Where the labelled rows that end the file begin.

@@ -2,12 +2,15 @@
 #ifndef REELGYM_ORDERS_WORDS_H_
 #define REELGYM_ORDERS_WORDS_H_
 
+#include <optional>
+
 #include "absl/strings/string_view.h"
+#include "orders/filament.h"
 
 namespace reelgym::client {
 
 // How far a text says something: not at all, among other words, or and nothing else.
-enum class Says { kNo, kPartly, kWholly };
+enum class WordMatch { kNone, kPart, kWhole };
 
 bool NamesWeight(absl::string_view name);
 // What a job used, such as "Filament used".
@@ -16,21 +19,49 @@ bool NamesUsage(absl::string_view name);
 bool NamesOtherWeight(absl::string_view name);
 // A weight that may be that of all of a row's copies, such as "Total weight".
 bool NamesWeightOfSeveral(absl::string_view name);
-// Grams in the unit that the name gives; 0 if it gives neither g nor kg.
-double NamedUnit(absl::string_view name);
+// The weight of one piece, such as "Weight each".
+bool NamesWeightOfOne(absl::string_view name);
+// The material as such, and not its diameter.
+bool NamesFilament(absl::string_view name);
+// Such as "Filament (m)", but not "Length (mm)", which may be the part's.
+bool NamesLengthOrVolumeUsed(absl::string_view name);
+bool NamesRealUse(absl::string_view name);
+bool NamesEstimate(absl::string_view name);
+// The filament's own, and not the infill's or the nozzle's.
+bool NamesDensity(absl::string_view name);
+bool NamesDiameter(absl::string_view name);
+// A unit of weight wins over any other that the name gives.
+std::optional<Amount> NamedUnit(absl::string_view name);
+// Whether the name shows that its numbers are not in g or kg.
 bool NamesForeignUnit(absl::string_view name);
 // A column that holds units, such as "Weight unit".
 bool NamesUnitColumn(absl::string_view name);
 // A count of jobs, or a probability.
-Says NamesCount(absl::string_view name);
+WordMatch NamesCount(absl::string_view name);
+// A count of the things on a plate.
+bool NamesPieces(absl::string_view name);
+// A column that names one run of a printer, such as "Plate" or "File".
+bool NamesRun(absl::string_view name);
+// A column that names what was printed.
+bool NamesPart(absl::string_view name);
+bool NamesStatus(absl::string_view name);
+// When a job was printed; another date, such as when it is due; and "Date" with nothing beside it.
+bool NamesPrintDate(absl::string_view name);
+bool NamesOtherDate(absl::string_view name);
+bool NamesOnlyDate(absl::string_view name);
 // A number that is plainly no count of jobs, such as a time or a temperature.
 bool NamesOtherNumber(absl::string_view name);
 // A row or a column that sums others up.
-Says NamesTotal(absl::string_view name);
+WordMatch NamesTotal(absl::string_view name);
 // Nothing but "Max" or "Min", which are also the names of people and printers.
 bool NamesExtreme(absl::string_view name);
 // What stands where a number is missing, such as "n/a" or "#VALUE!".
 bool IsPlaceholder(absl::string_view cell);
+// Of a model or of G-code. Its words are not a label.
+bool IsFileName(absl::string_view cell);
+
+enum class Outcome { kFinished, kUnfinished, kUnknown };
+Outcome OutcomeCalled(absl::string_view status);
 
 }  // namespace reelgym::client
 

@@ -1,10 +1,10 @@
 // A column's cells as numbers.
-#ifndef REELGYM_ORDERS_COLUMN_H_
-#define REELGYM_ORDERS_COLUMN_H_
+#ifndef REELGYM_ORDERS_NUMBERS_H_
+#define REELGYM_ORDERS_NUMBERS_H_
 
 #include <vector>
 
-#include "orders/sheet.h"
+#include "orders/columns.h"
 
 namespace reelgym::client {
 
@@ -12,10 +12,11 @@ namespace reelgym::client {
 // cell leaves open, its decimal mark or its unit, the others may settle; if they do not, and the
 // options do not, that is an InvalidArgument.
 
-absl::StatusOr<std::vector<double>> ReadGrams(const Sheet& sheet, const OrdersOptions& options);
+absl::StatusOr<std::vector<Amount>> ReadAmounts(const Sheet& sheet, const AmountColumn& column,
+                                                const OrdersOptions& options);
 absl::StatusOr<std::vector<double>> ReadCounts(const Sheet& sheet, size_t column,
                                                const OrdersOptions& options);
 
 }  // namespace reelgym::client
 
-#endif  // REELGYM_ORDERS_COLUMN_H_
+#endif  // REELGYM_ORDERS_NUMBERS_H_

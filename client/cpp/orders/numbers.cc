@@ -1,4 +1,4 @@
-#include "orders/column.h"
+#include "orders/numbers.h"
 
 #include <algorithm>
 #include <cmath>
@@ -14,7 +14,7 @@ using Cells = std::vector<std::optional<Quantity>>;
 Cells ParseCells(const Sheet& sheet, size_t column) {
   Cells cells(sheet.table().rows());
   for (size_t row = sheet.first_row(); row < cells.size(); ++row)
-    cells[row] = ParseQuantity(sheet.table().Cell(row, column));
+    cells[row] = ParseAmount(sheet.table().Cell(row, column));
   return cells;
 }
 
@@ -28,19 +28,19 @@ std::string EvidentDecimal(const Cells& cells) {
 
 // The convention under which ambiguous cells are the lesser numbers, if otherwise most of the jobs
 // would not fit a reel. A few such cells settle nothing: they may be jobs that are too heavy.
-std::string PlausibleDecimal(const Cells& cells, double unit, int capacity) {
+std::string PlausibleDecimal(const Cells& cells, Amount unit, int capacity) {
   std::string decimal;
   int64_t lead = 0;
   for (const std::optional<Quantity>& q : cells) {
     if (!q) continue;
     const double greater = q->IsAmbiguous() ? std::max(*q->with_point, *q->with_comma) : 0;
-    const double grams = q->unit != 0 ? q->unit : unit;
+    const double grams = Filament().Grams(q->unit.value_or(unit));
     if (greater * grams <= capacity) {
       --lead;
       continue;
     }
     decimal = q->with_point < q->with_comma ? "point" : "comma";
-    // Nobody means a thousand kilograms.
+    // Nobody means a thousand kilograms, or a kilometre.
     if (grams > 1) return decimal;
     ++lead;
   }
@@ -67,31 +67,31 @@ absl::StatusOr<std::vector<double>> Values(const Sheet& sheet, size_t column, co
 
 }  // namespace
 
-absl::StatusOr<std::vector<double>> ReadGrams(const Sheet& sheet, const OrdersOptions& options) {
-  Cells cells = ParseCells(sheet, sheet.weight_column());
+absl::StatusOr<std::vector<Amount>> ReadAmounts(const Sheet& sheet, const AmountColumn& column,
+                                                const OrdersOptions& options) {
+  Cells cells = ParseCells(sheet, column.index);
   for (std::optional<Quantity>& q : cells) {
     if (q && q->is_percentage) q.reset();
   }
-  const double stated_unit = options.unit.empty() ? sheet.header_unit() : GramsIn(options.unit);
-  const double unit = std::max(stated_unit, 1.0);
+  const Amount unit = column.unit.value_or(kGram);
   std::string decimal = options.decimal.empty() ? EvidentDecimal(cells) : options.decimal;
   if (decimal.empty()) decimal = PlausibleDecimal(cells, unit, options.capacity);
-  ASSIGN_OR_RETURN(std::vector<double> grams, Values(sheet, sheet.weight_column(), cells, decimal));
+  ASSIGN_OR_RETURN(const std::vector<double> values, Values(sheet, column.index, cells, decimal));
 
-  // The median of the cells without a unit, so that a totals row does not hide that they are tiny.
+  std::vector<Amount> amounts;
   std::vector<double> bare;
   for (size_t row = 0; row < cells.size(); ++row) {
-    if (!cells[row]) continue;
-    if (cells[row]->unit == 0 && grams[row] > 0) bare.push_back(grams[row]);
-    grams[row] *= cells[row]->unit != 0 ? cells[row]->unit : unit;
+    const std::optional<Amount> own_unit = cells[row] ? cells[row]->unit : std::nullopt;
+    if (!own_unit && values[row] > 0) bare.push_back(values[row]);
+    amounts.emplace_back(own_unit.value_or(unit)).value *= values[row];
   }
-  if (stated_unit != 0 || bare.empty()) return grams;
+  if (column.unit || bare.empty()) return amounts;
+  // The median of the cells without a unit, so that a totals row does not hide that they are tiny.
   const auto median = bare.begin() + (std::ssize(bare) - 1) / 2;
   std::ranges::nth_element(bare, median);
-  if (*median * 1000 > options.capacity) return grams;
-  return BadInput("column ", sheet.Name(sheet.weight_column()),
-                  " has no unit, and weights such as ", *median,
-                  " could be g or kg: pass --unit g or --unit kg");
+  if (*median * 1000 > options.capacity) return amounts;
+  return BadInput("column ", sheet.Name(column.index), " has no unit, and weights such as ",
+                  *median, " could be g or kg: pass --unit g or --unit kg");
 }
 
 absl::StatusOr<std::vector<double>> ReadCounts(const Sheet& sheet, size_t column,
