@@ -77,6 +77,8 @@ void AddFlags(CLI::App& app, Flags& flags) {
       ->check(CLI::Range(1, 16384));
   app.add_option("--max-calls", server.limits.calls, "Open rollout calls")
       ->check(CLI::Range(1, 16384));
+  app.add_option("--max-watchers", server.limits.watchers, "Clients that watch the server's health")
+      ->check(CLI::Range(1, 16384));
   app.add_option("--max-envs", server.limits.envs, "Environments on one stream")
       ->check(CLI::Range(1, 1 << 24));
   app.add_option("--max-work", server.limits.work, "Reels scored in one call")
@@ -85,7 +87,7 @@ void AddFlags(CLI::App& app, Flags& flags) {
       ->check(CLI::Range(1, kMaxMessageBytes >> 20));
   app.option_defaults()->always_capture_default(false);
   app.add_option("--max-memory", flags.memory_mib,
-                 "MiB of budget (default: 2048, or half of a container's limit if less)")
+                 "MiB of budget (default: 2048, or half of the cgroup's limit if less)")
       ->check(CLI::Range(16, 1 << 22));
   app.add_option("--max-request", flags.request_mib,
                  "MiB in a request (default: 1/32 of the memory, at most 64)")

@@ -16,6 +16,8 @@ struct Limits {
   // Environment streams, and rollout calls, that may be open at once.
   int streams = 512;
   int calls = 128;
+  // Clients that may watch the server's health at once.
+  int watchers = 1024;
   // Environments on one stream.
   int envs = 1 << 20;
   // For environments, prepared policies, the solver, parsed requests and responses together.
@@ -44,10 +46,13 @@ struct Limits {
   }
 };
 
-// The cores that this process may use, given its affinity and its container's CPU quota.
-int AvailableCores();
-// Its container's memory limit, or 0 if there is none.
-size_t ContainerMemoryBytes();
+// Containers, systemd and Slurm all limit a process through its cgroup or one above it. These two
+// take the tightest such limit, from cgroup v1 or v2. /proc and /sys are looked for under `root`.
+
+// The cores that this process may use, given its affinity and its CPU quota.
+int AvailableCores(const std::string& root = "");
+// Its memory limit, or 0 if there is none.
+size_t ContainerMemoryBytes(const std::string& root = "");
 
 }  // namespace reelgym
 

@@ -27,7 +27,7 @@ class GatedService : public RawService {
   using Body = std::function<absl::Status(Call&, const Cancellation&)>;
 
   GatedService(std::string name, const Gate& gate, Host& host, Intake& intake, Metrics& metrics)
-      : RawService(std::move(name), intake, Intake::Room::kShared),
+      : RawService(std::move(name), intake, Intake::Allowance::kServerWide),
         host_(host),
         metrics_(metrics),
         open_(gate.limit),
@@ -79,6 +79,7 @@ class GatedService : public RawService {
             absl::StrCat("the server cannot start a thread: ", error.what()));
       }
     }
+    status = call.Outcome(status);
     const double seconds = absl::ToDoubleSeconds(absl::Now() - start);
     metrics_.CountCall(method, status.code(), seconds);
     const auto level = status.ok() ? spdlog::level::debug : spdlog::level::info;
@@ -117,8 +118,9 @@ class RolloutService final : public GatedService {
  private:
   Answered Receive(Call& call, google::protobuf::Message& request) {
     grpc::ByteBuffer bytes;
-    if (!call.Read(bytes)) return BadInput("the request is missing or too large");
-    return Admit(bytes, request);
+    if (call.Read(bytes)) return Admit(bytes, request);
+    return call.IsCancelled() ? absl::CancelledError("the client is gone")
+                              : BadInput("the request is missing");
   }
 
   // The response stays in the memory budget for as long as a slow client takes over it.

@@ -4,46 +4,73 @@
 #include "support/status.h"
 
 namespace reelgym {
+namespace {
 
 using grpc::health::v1::HealthCheckRequest;
 using grpc::health::v1::HealthCheckResponse;
 
+// The synchronous API cannot wake a thread when its client leaves, so each watcher's thread looks
+// this often. Nothing but its place in the limit is held meanwhile.
+constexpr std::chrono::seconds kDepartureCheckInterval(5);
+
+void Report(Call& call, HealthCheckResponse::ServingStatus status) {
+  HealthCheckResponse response;
+  response.set_status(status);
+  call.Write(response);
+}
+
+}  // namespace
+
 Health::Health(std::set<std::string> services, Intake& intake)
-    : LightService("grpc.health.v1.Health", intake), services_(std::move(services)) {
+    : LightService("grpc.health.v1.Health", intake),
+      services_(std::move(services)),
+      watchers_(intake.limits().watchers) {
   services_.insert("");
-  AddLight("Check", [this](Call& call) { return Check(call); });
-  AddLight("Watch", [this](Call& call) { return Watch(call); });
+  AddEvictingOldest("Check", [this](Call& call) { return Check(call); });
+  Add("Watch", [this](Call& call) { return Watch(call); });
+}
+
+void Health::StopServing() {
+  const std::lock_guard lock(mutex_);
+  is_stopping_ = true;
+  stopped_.notify_all();
+}
+
+bool Health::StopsWithin(std::chrono::seconds time) {
+  std::unique_lock lock(mutex_);
+  return stopped_.wait_for(lock, time, [this] { return is_stopping_; });
 }
 
 absl::StatusOr<bool> Health::ReadName(Call& call) const {
   HealthCheckRequest request;
   ASSIGN_OR_RETURN(const bool has_read, ReadSmall(call, request));
   if (!has_read) return BadInput("the request is missing");
+  call.StopReading();
   return services_.contains(request.service());
-}
-
-void Health::Report(Call& call, bool is_known) const {
-  HealthCheckResponse response;
-  response.set_status(stopping_.HasBeenNotified() ? HealthCheckResponse::NOT_SERVING
-                                                  : HealthCheckResponse::SERVING);
-  if (!is_known) response.set_status(HealthCheckResponse::SERVICE_UNKNOWN);
-  call.Write(response);
 }
 
 absl::Status Health::Check(Call& call) {
   ASSIGN_OR_RETURN(const bool is_known, ReadName(call));
   if (!is_known) return absl::NotFoundError("there is no such service");
-  Report(call, true);
+  Report(call, StopsWithin({}) ? HealthCheckResponse::NOT_SERVING : HealthCheckResponse::SERVING);
   return absl::OkStatus();
 }
 
 absl::Status Health::Watch(Call& call) {
+  // A balancer whose watch ends calls again at once if it had an answer, and backs off only if it
+  // had none. So no watcher is ever evicted, and one too many is refused unanswered.
+  const auto place = watchers_.TryTake(1);
+  if (!place) {
+    return absl::UnavailableError(
+        absl::StrCat("the server is at its limit of ", watchers_.total(), " health watchers"));
+  }
   ASSIGN_OR_RETURN(const bool is_known, ReadName(call));
-  Report(call, is_known);
-  while (!stopping_.WaitForNotificationWithTimeout(absl::Milliseconds(50))) {
+  if (!StopsWithin({}))
+    Report(call, is_known ? HealthCheckResponse::SERVING : HealthCheckResponse::SERVICE_UNKNOWN);
+  while (!StopsWithin(kDepartureCheckInterval)) {
     if (call.IsCancelled()) return absl::CancelledError();
   }
-  Report(call, true);
+  Report(call, HealthCheckResponse::NOT_SERVING);
   return absl::UnavailableError("the server is stopping");
 }
 

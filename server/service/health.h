@@ -2,11 +2,14 @@
 #ifndef REELGYM_SERVER_SERVICE_HEALTH_H_
 #define REELGYM_SERVER_SERVICE_HEALTH_H_
 
+#include <condition_variable>
+#include <mutex>
 #include <set>
 #include <string>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
-#include "absl/synchronization/notification.h"
+#include "server/calls/budget.h"
 #include "server/service/light_service.h"
 
 namespace reelgym {
@@ -18,18 +21,23 @@ class Health final : public LightService {
   // The empty name, which stands for the whole server, is known too.
   Health(std::set<std::string> services, Intake& intake);
 
-  // Thread-safe, but to be called once.
-  void StopServing() { stopping_.Notify(); }
+  // Both are thread-safe.
+  void StopServing();
+  size_t open_watchers() const { return watchers_.used(); }
 
  private:
   absl::Status Check(Call& call);
   absl::Status Watch(Call& call);
   // Reads the request, and says whether it names a known service.
   absl::StatusOr<bool> ReadName(Call& call) const;
-  void Report(Call& call, bool is_known) const;
+  // False if the server is still serving after that time.
+  bool StopsWithin(std::chrono::seconds time);
 
   std::set<std::string> services_;
-  absl::Notification stopping_;
+  Budget watchers_;
+  std::mutex mutex_;
+  std::condition_variable stopped_;
+  bool is_stopping_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace reelgym

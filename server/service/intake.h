@@ -2,11 +2,10 @@
 #ifndef REELGYM_SERVER_SERVICE_INTAKE_H_
 #define REELGYM_SERVER_SERVICE_INTAKE_H_
 
-#include <grpcpp/server_context.h>
-
 #include <atomic>
 #include <condition_variable>
 #include <cstdint>
+#include <functional>
 #include <list>
 #include <map>
 #include <mutex>
@@ -20,38 +19,42 @@
 
 namespace reelgym {
 
-// gRPC holds a message against the size limit only once it has buffered all of it, and when its own
-// quota runs out it cancels the calls of any client. So a thread here compares what each TCP
-// connection has received with what its calls have read. When all connections together hold too
-// much, the reads that wait on the fullest are refused. Thread-safe.
+// A thread here estimates how much gRPC has buffered for each read that is waiting. When all
+// connections together hold too much, the reads that wait on the fullest are refused. intake.cc
+// explains why and how. Thread-safe.
 class Intake {
   struct Connection;
 
  public:
-  // What a call may hold: a share of the server's allowance, or next to nothing. Strangers get the
-  // second, so that they can neither crowd a client out nor hide what they send.
-  enum class Room { kShared, kLittle };
+  // How much of a request may be buffered for a call.
+  enum class Allowance {
+    // Any part of `Limits::ArrivingBytes`.
+    kServerWide,
+    // Next to nothing. It is for methods that need no credentials, so that their callers can
+    // neither crowd a client out nor hide what they send.
+    kSmallRequestsOnly,
+  };
 
-  // One call's reads. The intake and the context must outlive it.
+  // One call's reads. The intake must outlive it.
   class Reader {
    public:
-    Reader(Intake& intake, grpc::ServerContext& context, const std::string& grpc_peer, Room room);
+    // `cancel` must end the call with that status. It is called from the intake's thread.
+    Reader(Intake& intake, const std::string& grpc_peer, Allowance allowance,
+           std::function<void(const absl::Status&)> cancel);
     Reader(const Reader&) = delete;
     Reader& operator=(const Reader&) = delete;
     ~Reader();
 
     // Around each read, from the call's own thread. A read that failed has no bytes.
-    void Begin() { ++turn_; }
-    void End(std::optional<size_t> bytes);
-    // Ends the call with this status, from any thread.
-    void Cancel(const absl::Status& status) const;
+    void BeginRead() { ++turn_; }
+    void EndRead(std::optional<size_t> bytes);
 
    private:
     friend Intake;
 
     Intake& intake_;
-    grpc::ServerContext& context_;
-    const Room room_;
+    const Allowance allowance_;
+    const std::function<void(const absl::Status&)> cancel_;
     const std::string peer_;
     // Null if the peer is not on TCP.
     Connection* connection_ = nullptr;
@@ -68,6 +71,8 @@ class Intake {
   explicit Intake(const Limits& limits);
   ~Intake();
 
+  const Limits& limits() const { return limits_; }
+
  private:
   struct Connection {
     std::list<Reader*> readers;
@@ -76,16 +81,19 @@ class Intake {
     std::atomic<int64_t> bytes_read = 0;
   };
 
-  void Watch();
-  // Updates each reader's `held_`, and returns the greatest.
-  int64_t Measure(const std::string& peer, Connection& connection)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  // Returns what was held in all.
-  int64_t Relieve() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Refuse(Connection& connection, int64_t held) const;
+  void WatchUntilStopped();
+  // One round. Returns what all connections held before it.
+  int64_t MeasureAndRefuseExcess() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // What each waiting read with `kSmallRequestsOnly` may hold in this round.
+  int64_t SmallRequestBytes() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Updates each reader's `held_`, refuses small requests that have passed `small_request_bytes`,
+  // and returns the greatest of the rest.
+  int64_t MeasureConnection(const std::string& peer, Connection& connection,
+                            int64_t small_request_bytes) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RefuseWaitingReads(Connection& connection, int64_t held) const;
 
-  const int64_t request_bytes_;
-  const int64_t allowance_;
+  const Limits limits_;
+  const int64_t arriving_bytes_;
   std::mutex mutex_;
   std::condition_variable woken_;
   std::map<std::string, Connection> connections_ ABSL_GUARDED_BY(mutex_);

@@ -5,23 +5,24 @@
 
 namespace reelgym {
 
-void LightService::AddLight(const std::string& method, std::function<absl::Status(Call&)> handler) {
-  Add(method, [this, &seats = methods_.emplace_back(), handler = std::move(handler)](Call& call) {
-    Sit(seats, call);
+void LightService::AddEvictingOldest(const std::string& method,
+                                     std::function<absl::Status(Call&)> handler) {
+  Add(method, [this, &calls = methods_.emplace_back(), handler = std::move(handler)](Call& call) {
+    Admit(calls, call);
     const absl::Cleanup leave = [&] {
       const std::lock_guard lock(mutex_);
-      seats.remove(&call);
+      calls.remove(&call);
     };
     return handler(call);
   });
 }
 
-void LightService::Sit(Seats& seats, Call& call) {
+void LightService::Admit(OpenCalls& calls, Call& call) {
   const std::lock_guard lock(mutex_);
-  seats.push_back(&call);
-  if (seats.size() <= kSeats) return;
-  seats.front()->Cancel(absl::UnavailableError("the server needed room for a newer call"));
-  seats.pop_front();
+  calls.push_back(&call);
+  if (calls.size() <= kMaxOpenCalls) return;
+  calls.front()->Cancel(absl::UnavailableError("the server needed room for a newer call"));
+  calls.pop_front();
 }
 
 absl::StatusOr<bool> LightService::ReadSmall(Call& call, google::protobuf::Message& request) {

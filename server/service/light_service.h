@@ -12,29 +12,29 @@
 
 namespace reelgym {
 
-// Safe to offer to strangers. A call holds a thread for as long as its caller likes, so each method
-// has a few seats, and a new call takes that of the oldest. Refusing the new one instead would let
-// idle callers make every probe fail.
+// For methods that are safe to offer without credentials.
 class LightService : public RawService {
  public:
-  static constexpr size_t kSeats = 16;
+  static constexpr size_t kMaxOpenCalls = 16;
 
  protected:
   LightService(std::string name, Intake& intake)
-      : RawService(std::move(name), intake, Intake::Room::kLittle) {}
+      : RawService(std::move(name), intake, Intake::Allowance::kSmallRequestsOnly) {}
 
-  void AddLight(const std::string& method, std::function<absl::Status(Call&)> handler);
+  // A call holds a thread for as long as its caller likes. So a method keeps `kMaxOpenCalls`, and a
+  // further one ends the oldest. Refusing the new one would let idle callers make every probe fail.
+  void AddEvictingOldest(const std::string& method, std::function<absl::Status(Call&)> handler);
   // False if the client has finished or gone.
   static absl::StatusOr<bool> ReadSmall(Call& call, google::protobuf::Message& request);
 
  private:
   // The open calls of one method, oldest first.
-  using Seats = std::list<Call*>;
+  using OpenCalls = std::list<Call*>;
 
-  void Sit(Seats& seats, Call& call);
+  void Admit(OpenCalls& calls, Call& call);
 
   std::mutex mutex_;
-  std::list<Seats> methods_ ABSL_GUARDED_BY(mutex_);
+  std::list<OpenCalls> methods_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace reelgym

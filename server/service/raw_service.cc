@@ -1,17 +1,60 @@
 #include "server/service/raw_service.h"
 
-#include <grpcpp/impl/rpc_service_method.h>
-#include <grpcpp/support/method_handler.h>
-
-#include "support/wire.h"
+#include "support/revision.h"
 
 namespace reelgym {
+namespace {
+
+absl::Status TooLarge(const char* what, size_t limit) {
+  return absl::ResourceExhaustedError(absl::StrCat("the ", what, " is larger than the limit of ",
+                                                   limit >> 20, " MiB (--max-", what, ")"));
+}
+
+}  // namespace
+
+Call::Call(Intake& intake, grpc::ServerContext& context, ByteStreamService::Stream& stream,
+           Intake::Allowance allowance)
+    : limits_(intake.limits()), context_(context), stream_(stream), peer_(context.peer()) {
+  context_.AddTrailingMetadata(kRevisionKey, absl::StrCat(kRevision));
+  reader_.emplace(intake, peer_, allowance, [this](const absl::Status& status) { Cancel(status); });
+}
+
+void Call::Cancel(const absl::Status& status) {
+  Refuse(status);
+  CancelWithStatus(context_, status);
+}
 
 bool Call::Read(grpc::ByteBuffer& bytes) {
-  reader_.Begin();
-  const bool has_read = transport_.Read(&bytes);
-  reader_.End(has_read ? std::optional(bytes.Length()) : std::nullopt);
-  return has_read;
+  if (!reader_) return false;
+  reader_->BeginRead();
+  const bool has_read = stream_.Read(&bytes);
+  reader_->EndRead(has_read ? std::optional(bytes.Length()) : std::nullopt);
+  if (!has_read || bytes.Length() <= limits_.request_bytes) return has_read;
+  bytes.Clear();
+  Refuse(TooLarge("request", limits_.request_bytes));
+  return false;
+}
+
+bool Call::Write(const google::protobuf::Message& message) {
+  if (message.ByteSizeLong() > limits_.response_bytes) {
+    Refuse(TooLarge("response", limits_.response_bytes));
+    return false;
+  }
+  // A stream's client needs the revision long before the end. It is not added sooner, because a
+  // refusal that has initial metadata is one that gRPC's retry policies no longer retry.
+  if (!std::exchange(has_written_, true))
+    context_.AddInitialMetadata(kRevisionKey, absl::StrCat(kRevision));
+  return stream_.Write(message);
+}
+
+void Call::Refuse(const absl::Status& status) {
+  const std::lock_guard lock(mutex_);
+  refusal_.Update(status);
+}
+
+absl::Status Call::Outcome(const absl::Status& returned) const {
+  const std::lock_guard lock(mutex_);
+  return refusal_.ok() ? returned : refusal_;
 }
 
 bool Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) {
@@ -19,17 +62,11 @@ bool Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) {
 }
 
 void RawService::Add(const std::string& method, std::function<absl::Status(Call&)> handler) {
-  const auto serve = [handler = std::move(handler)](RawService* self, grpc::ServerContext* context,
-                                                    Call::Transport* transport) {
-    Call call(self->intake_, *context, *transport, self->room_);
-    return ToGrpc(handler(call));
-  };
-  // The same three classes as in the code that gRPC generates.
-  using Handler =
-      grpc::internal::BidiStreamingHandler<RawService, grpc::ByteBuffer, google::protobuf::Message>;
-  AddMethod(new grpc::internal::RpcServiceMethod(
-      paths_.emplace_back("/" + name_ + "/" + method).c_str(),
-      grpc::internal::RpcMethod::BIDI_STREAMING, new Handler(serve, this)));
+  AddByteStream("/" + name_ + "/" + method,
+                [this, handler = std::move(handler)](grpc::ServerContext& context, Stream& stream) {
+                  Call call(intake_, context, stream, allowance_);
+                  return call.Outcome(handler(call));
+                });
 }
 
 }  // namespace reelgym

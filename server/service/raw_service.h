@@ -2,58 +2,66 @@
 #ifndef REELGYM_SERVER_SERVICE_RAW_SERVICE_H_
 #define REELGYM_SERVER_SERVICE_RAW_SERVICE_H_
 
-#include <google/protobuf/message.h>
-#include <grpcpp/impl/codegen/proto_utils.h>
-#include <grpcpp/impl/service_type.h>
-#include <grpcpp/support/byte_buffer.h>
-#include <grpcpp/support/sync_stream.h>
-
 #include <functional>
-#include <list>
+#include <mutex>
+#include <optional>
 #include <string>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/status/status.h"
+#include "server/service/grpc_internals.h"
 #include "server/service/intake.h"
 
 namespace reelgym {
 
-// One open call, for its own thread.
+// One open call, for its own thread. It holds messages to the server's size limits. gRPC could do
+// that too, but would not tell the handler why its read or write had failed.
 class Call {
  public:
-  using Transport = grpc::ServerReaderWriter<google::protobuf::Message, grpc::ByteBuffer>;
-
-  Call(Intake& intake, grpc::ServerContext& context, Transport& transport, Intake::Room room)
-      : context_(context),
-        transport_(transport),
-        peer_(context.peer()),
-        reader_(intake, context, peer_, room) {}
+  Call(Intake& intake, grpc::ServerContext& context, ByteStreamService::Stream& stream,
+       Intake::Allowance allowance);
 
   // gRPC forgets it when the call is cancelled.
   const std::string& peer() const { return peer_; }
   bool IsCancelled() const { return context_.IsCancelled(); }
   // From any thread. The client gets this status.
-  void Cancel(const absl::Status& status) { reader_.Cancel(status); }
-  // Both are false once the client has finished or gone.
+  void Cancel(const absl::Status& status);
+
+  // Both are false once the client has finished or gone, and for a message that is too large.
   bool Read(grpc::ByteBuffer& bytes);
-  bool Write(const google::protobuf::Message& message) { return transport_.Write(message); }
+  bool Write(const google::protobuf::Message& message);
+  // Says that `Read` will not be called again, so that the intake need not watch a long call.
+  void StopReading() { reader_.reset(); }
+
+  // The status that the client gets if the handler returns `returned`. It is another one if the
+  // call was refused under way, by `Cancel` or for the size of a message.
+  absl::Status Outcome(const absl::Status& returned) const;
 
  private:
+  // The first refusal counts.
+  void Refuse(const absl::Status& status);
+
+  const Limits& limits_;
   grpc::ServerContext& context_;
-  Transport& transport_;
+  ByteStreamService::Stream& stream_;
   const std::string peer_;
-  Intake::Reader reader_;
+  bool has_written_ = false;
+  mutable std::mutex mutex_;
+  absl::Status refusal_ ABSL_GUARDED_BY(mutex_);
+  // Last, because the intake may cancel the call for as long as this exists.
+  std::optional<Intake::Reader> reader_;
 };
 
 // Empties `bytes` into the message. False if they are not one.
 bool Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);
 
-// Generated services read and parse a request before its handler runs. Here every method is served
-// as a stream of bytes, which looks the same to clients. So a call can be refused unread, and a
-// request's memory can be reserved before it is parsed. Each open call has a thread.
-class RawService : public grpc::Service {
+// Every method is served as a stream of bytes, which looks the same to clients. So a call can be
+// refused unread, and a request's memory can be reserved before it is parsed. Each open call has a
+// thread, and states the server's revision.
+class RawService : public ByteStreamService {
  public:
-  RawService(std::string name, Intake& intake, Intake::Room room)
-      : name_(std::move(name)), intake_(intake), room_(room) {}
+  RawService(std::string name, Intake& intake, Intake::Allowance allowance)
+      : name_(std::move(name)), intake_(intake), allowance_(allowance) {}
 
   const std::string& name() const { return name_; }
 
@@ -63,9 +71,7 @@ class RawService : public grpc::Service {
  private:
   const std::string name_;
   Intake& intake_;
-  const Intake::Room room_;
-  // gRPC keeps pointers to these.
-  std::list<std::string> paths_;
+  const Intake::Allowance allowance_;
 };
 
 }  // namespace reelgym

@@ -56,7 +56,7 @@ Reflection::Reflection(std::set<std::string> services, Intake& intake)
     : LightService("grpc.reflection.v1alpha.ServerReflection", intake),
       services_(std::move(services)) {
   services_.insert(name());
-  AddLight("ServerReflectionInfo", [this](Call& call) { return Converse(call); });
+  AddEvictingOldest("ServerReflectionInfo", [this](Call& call) { return Converse(call); });
 }
 
 absl::Status Reflection::Converse(Call& call) const {

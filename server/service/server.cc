@@ -2,10 +2,12 @@
 
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 #include "absl/time/clock.h"
 #include "server/service/handlers.h"
-#include "server/service/sockets.h"
 #include "support/status.h"
 
 namespace reelgym {
@@ -15,23 +17,35 @@ std::string WithPort(const std::string& address, int port) {
   return absl::StrCat(address.substr(0, address.rfind(':') + 1), port);
 }
 
+// Whether some process accepts connections at this unix:PATH.
+bool IsListenedOn(const std::string& unix_address) {
+  sockaddr_un address = {.sun_family = AF_UNIX};
+  absl::StripPrefix(unix_address, "unix:").copy(address.sun_path, sizeof address.sun_path - 1);
+  const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+  const bool answers =
+      connect(probe, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
+  close(probe);
+  return answers;
+}
+
 void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
   const Limits& limits = options.limits;
-  builder.SetMaxReceiveMessageSize(static_cast<int>(limits.request_bytes));
-  builder.SetMaxSendMessageSize(static_cast<int>(limits.response_bytes));
+  // `Call` and the intake keep the size limits.
+  builder.SetMaxReceiveMessageSize(-1);
   // gRPC would inflate a compressed request whole, and only then look at its size.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
   builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
   // The spare threads poll and word the refusals.
   constexpr int kSpareThreads = 64;
-  constexpr int kLightCalls = 3 * LightService::kSeats;
+  // Health's Check, and reflection.
+  constexpr int kLightCalls = 2 * LightService::kMaxOpenCalls;
   // The memory quota is a last resort for what the intake cannot see: past it, gRPC cancels any
   // calls.
-  builder.SetResourceQuota(
-      grpc::ResourceQuota("reelgym")
-          .SetMaxThreads(limits.streams + limits.calls + kLightCalls + kSpareThreads)
-          .Resize(std::max<size_t>(4 * limits.ArrivingBytes(), 64 << 20)));
+  builder.SetResourceQuota(grpc::ResourceQuota("reelgym")
+                               .SetMaxThreads(limits.streams + limits.calls + limits.watchers +
+                                              kLightCalls + kSpareThreads)
+                               .Resize(std::max<size_t>(4 * limits.ArrivingBytes(), 64 << 20)));
   // Otherwise a second server would silently share the port.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   const auto keepalive = static_cast<int>(absl::ToInt64Milliseconds(options.keepalive));
@@ -56,6 +70,8 @@ Server::Server(const ServerOptions& options)
                      [this] { return host_.memory().used(); });
   metrics_->AddGauge("reelgym_memory_limit_bytes", "The memory budget.",
                      [this] { return host_.memory().total(); });
+  metrics_->AddGauge("reelgym_open_watchers", "Clients that watch the server's health.",
+                     [this] { return health_.open_watchers(); });
   metrics_->AddGauge("reelgym_threads", "Threads for rollouts.",
                      [this] { return host_.compute().threads(); });
 }

@@ -92,6 +92,19 @@ def test_a_token_guards_everything_but_health(ours, theirs):
         assert token[:-1] not in server.log
 
 
+@pytest.mark.parametrize("flag", ["--token-file", "--tls-client-ca"])
+def test_the_one_server_of_a_fleet_that_refuses_is_named(ours, theirs, flag):
+    secret = {"--token-file": "token", "--tls-client-ca": "ca.pem"}[flag]
+    with secured(ours) as lenient, secured(ours, flag, theirs / secret) as strict:
+        errors = cli(
+            f"evaluate --case 1 --reels 2 --server {lenient.address},{strict.address}",
+            *("--tls-ca", ours / "ca.pem", "--token-file", ours / "token"),
+            status=1,
+        ).stderr
+    assert f"refused by {strict.address}: " in errors
+    assert lenient.address not in errors
+
+
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
 def test_secrets_are_read_as_other_systems_save_them(tmp_path, ours, encoding, newline):
     for name in ("ca.pem", "server.pem", "server.key", "token"):
@@ -127,7 +140,9 @@ def test_client_certificates_guard_everything_but_health(ours, theirs):
 
 def test_clients_refuse_a_server_that_they_cannot_verify(ours, theirs):
     with secured(ours) as server:
-        cli(COMMAND, server.address, "--tls-ca", theirs / "ca.pem", status=1)
+        errors = cli(COMMAND, server.address, "--tls-ca", theirs / "ca.pem", status=1).stderr
+        assert f"no answer from a trusted server at {server.address}" in errors
+        assert "certificate verify failed" in errors
         cli(COMMAND, server.address, "--tls-ca", ours / "ca.pem", "--tls-name other", status=1)
         with pytest.raises(reelgym.ServerError):
             reelgym.ReelEnv(

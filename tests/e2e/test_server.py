@@ -1,5 +1,6 @@
 """The server as an operator and a stranger's client see it."""
 
+import contextlib
 import json
 import queue
 import signal
@@ -187,6 +188,58 @@ def test_callers_who_never_ask_do_not_make_a_probe_fail():
             assert server_cli("--probe", server.address).returncode == 0
         finally:
             done.set()
+
+
+def test_a_thousand_health_watchers_are_held_and_one_too_many_gets_no_answer():
+    with (
+        Server("--max-watchers 1000 --metrics-listen 127.0.0.1:0") as server,
+        grpc.insecure_channel(server.address) as channel,
+    ):
+        watch = channel.unary_stream(load.WATCH)
+        watchers = [watch(b"", timeout=200) for _ in range(1000)]
+        serving = health_pb2.HealthCheckResponse(status="SERVING").SerializeToString()
+        assert {next(watcher) for watcher in watchers} == {serving}
+        # gRPC's balancers back off only from a watch that ends before its first answer.
+        assert load.refusal(channel, load.WATCH, b"") == (
+            grpc.StatusCode.UNAVAILABLE,
+            "the server is at its limit of 1000 health watchers",
+        )
+        assert server_cli("--probe", server.address).returncode == 0
+        load.run_streams(server.address, streams=2, envs=4, steps=2)
+        assert not any(watcher.done() for watcher in watchers)
+        assert server.metric("reelgym_open_watchers") == 1000
+        for watcher in watchers:
+            watcher.cancel()
+        wait_until(lambda: server.metric("reelgym_open_watchers") == 0)
+
+
+def test_every_call_states_the_revision(server):
+    describe = rollout_pb2.DescribeRequest(problem={"paper_case": 2, "reels": 1})
+    with grpc.insecure_channel(server.address) as channel:
+        for path, request, code in (
+            (load.ROLLOUTS + "Describe", describe.SerializeToString(), grpc.StatusCode.OK),
+            (load.ROLLOUTS + "Describe", b"", load.INVALID),
+            (load.SESSION, b"", grpc.StatusCode.OK),
+            (load.HEALTH, bytes(2000), load.EXHAUSTED),
+        ):
+            call = channel.stream_stream(path)(iter([request]), timeout=60)
+            with contextlib.suppress(grpc.RpcError):
+                list(call)
+            assert (call.code(), dict(call.trailing_metadata())["reelgym-revision"]) == (code, "2")
+
+
+@pytest.mark.parametrize("path", [load.ROLLOUTS + "Act", load.SESSION])
+@pytest.mark.parametrize("mib", [2, 100], ids=["read whole", "cut off"])
+def test_an_oversized_request_is_counted_under_the_status_that_it_got(path, mib):
+    with (
+        Server("--max-memory 16 --metrics-listen 127.0.0.1:0") as server,
+        grpc.insecure_channel(server.address) as channel,
+    ):
+        code, message = load.refusal(channel, path, bytes(mib << 20))
+        assert (code, "limit of 1 MiB (--max-request)" in message) == (load.EXHAUSTED, True)
+        wait_until(lambda: server.metric("reelgym_calls_total") == 1)
+        labels = f'code="RESOURCE_EXHAUSTED",method="{path.rpartition("/")[2]}"'
+        assert server.metric(f"reelgym_calls_total{{{labels}}}") == 1
 
 
 def test_an_unread_response_stays_in_the_memory_budget():

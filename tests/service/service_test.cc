@@ -10,8 +10,8 @@
 #include "reelgym/vector_env.h"
 #include "server/calls/parse_cost.h"
 #include "server/calls/rollout_calls.h"
+#include "server/service/grpc_internals.h"
 #include "server/service/server.h"
-#include "server/service/sockets.h"
 #include "support/packed.h"
 #include "tests/support/matchers.h"
 

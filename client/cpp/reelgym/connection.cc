@@ -6,9 +6,11 @@
 #include <algorithm>
 #include <array>
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
+#include "reelgym/v1/rollout.grpc.pb.h"
+#include "support/revision.h"
 #include "support/status.h"
 #include "support/wire.h"
 
@@ -16,11 +18,17 @@ namespace reelgym::client {
 namespace {
 
 constexpr absl::Duration kRefreshInterval = absl::Seconds(3);
+// How often `Open` looks again for a server that is still starting.
+constexpr absl::Duration kStartInterval = absl::Milliseconds(250);
+// The time that an attempt to connect gets.
+constexpr absl::Duration kConnectTimeout = absl::Seconds(5);
+
+using Endpoints = std::map<std::string, std::string>;
 
 // Adds the numeric HOST:PORT of each server that `address` names.
-absl::Status Resolve(const std::string& address, std::set<std::string>& endpoints) {
+absl::Status Resolve(const std::string& address, Endpoints& endpoints) {
   if (IsSocket(address)) {
-    endpoints.insert(address);
+    endpoints.emplace(address, address);
     return absl::OkStatus();
   }
   ASSIGN_OR_RETURN(const HostAndPort parts, SplitAddress(address));
@@ -35,18 +43,21 @@ absl::Status Resolve(const std::string& address, std::set<std::string>& endpoint
     getnameinfo(entry->ai_addr, entry->ai_addrlen, host.data(), host.size(), nullptr, 0,
                 NI_NUMERICHOST);
     const bool is_v6 = entry->ai_family == AF_INET6;
-    endpoints.insert(absl::StrCat(is_v6 ? "[" : "", host.data(), is_v6 ? "]:" : ":", parts.port));
+    endpoints.emplace(absl::StrCat(is_v6 ? "[" : "", host.data(), is_v6 ? "]:" : ":", parts.port),
+                      address);
   }
   freeaddrinfo(found);
   return absl::OkStatus();
 }
 
 // A gRPC target lists addresses of one family, so in a mixed list IPv4 is written as IPv6.
-std::string TargetOf(const std::set<std::string>& endpoints) {
-  if (IsSocket(*endpoints.begin())) return *endpoints.begin();
+std::string TargetOf(const Endpoints& endpoints) {
+  std::vector<std::string> numeric;
+  for (const auto& [endpoint, address] : endpoints) numeric.push_back(endpoint);
+  if (IsSocket(numeric[0])) return numeric[0];
   const auto is_v6 = [](const std::string& endpoint) { return endpoint[0] == '['; };
-  if (std::ranges::none_of(endpoints, is_v6)) return "ipv4:" + absl::StrJoin(endpoints, ",");
-  return "ipv6:" + absl::StrJoin(endpoints, ",", [&](std::string* out, std::string endpoint) {
+  if (std::ranges::none_of(numeric, is_v6)) return "ipv4:" + absl::StrJoin(numeric, ",");
+  return "ipv6:" + absl::StrJoin(numeric, ",", [&](std::string* out, std::string endpoint) {
            if (!is_v6(endpoint)) endpoint.insert(endpoint.rfind(':'), "]").insert(0, "[::ffff:");
            *out += endpoint;
          });
@@ -61,9 +72,10 @@ std::shared_ptr<grpc::Channel> MakeChannel(const std::string& target,
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
-  // The first is also the time that an attempt to connect gets.
-  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 5000);
-  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 5000);
+  // gRPC takes the time for an attempt from the first of these.
+  const auto backoff = static_cast<int>(absl::ToInt64Milliseconds(kConnectTimeout));
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, backoff);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, backoff);
   // gRPC's own retries stop after five attempts and keep a copy of every request. Ours need
   // neither.
   arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
@@ -76,6 +88,14 @@ std::shared_ptr<grpc::Channel> MakeChannel(const std::string& target,
 }
 
 }  // namespace
+
+int StatedRevision(const std::multimap<grpc::string_ref, grpc::string_ref>& metadata) {
+  const auto found = metadata.find(kRevisionKey);
+  int revision = 0;
+  const bool is_stated = found != metadata.end() &&
+                         absl::SimpleAtoi({found->second.data(), found->second.size()}, &revision);
+  return is_stated ? revision : kFirstRevision;
+}
 
 Connection::Connection(ConnectionOptions options) : options_(std::move(options)) {}
 
@@ -102,12 +122,51 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ConnectionOptions o
   SetUpGrpc();
   std::shared_ptr<Connection> connection(new Connection(std::move(options)));
   connection->local_server_ = std::move(local_server);
-  RETURN_IF_ERROR(connection->Explain(connection->Refresh()));
+  RETURN_IF_ERROR(connection->options_.wait_at_start ? connection->WaitForAServer()
+                                                     : connection->Explain(connection->Refresh()));
   return connection;
 }
 
+absl::Status Connection::WaitForAServer() {
+  const std::string patience = absl::FormatDuration(options_.patience);
+  const absl::Time give_up = absl::Now() + options_.patience;
+  for (absl::string_view announced;; absl::SleepFor(kStartInterval)) {
+    absl::string_view awaited = "an address";
+    absl::Status status = Refresh();
+    if (absl::IsInvalidArgument(status)) return status;
+    if (status.ok()) {
+      awaited = "a server";
+      // A call says why it could not connect, where the channel's state would not.
+      const std::shared_ptr<grpc::Channel> channel = Channel();
+      grpc::ClientContext call;
+      status = Greet(channel, call, kConnectTimeout);
+      // A server that is connected is there, whatever it said. Later calls report or retry that.
+      const bool is_silent = absl::IsUnavailable(status) || absl::IsDeadlineExceeded(status);
+      if (!is_silent || channel->GetState(false) == GRPC_CHANNEL_READY) return absl::OkStatus();
+      status = absl::UnavailableError(status.message());
+    }
+    status = Explain(status);
+    if (absl::Now() >= give_up) return WithContext("gave up after " + patience, status);
+    if (std::exchange(announced, awaited) != awaited && options_.on_wait) {
+      options_.on_wait(
+          absl::StrCat("waiting up to ", patience, " for ", awaited, ": ", status.message()));
+    }
+  }
+}
+
+absl::Status Connection::Greet(const std::shared_ptr<grpc::Channel>& channel,
+                               grpc::ClientContext& call, absl::Duration timeout) const {
+  Authorize(call);
+  call.set_deadline(absl::ToChronoTime(absl::Now() + timeout));
+  v1::DescribeRequest request;
+  request.mutable_problem()->set_paper_case(2);
+  request.mutable_problem()->set_reels(1);
+  v1::DescribeResponse response;
+  return FromGrpc(v1::RolloutService::Stub(channel).Describe(&call, request, &response));
+}
+
 absl::Status Connection::Refresh() {
-  std::set<std::string> endpoints;
+  Endpoints endpoints;
   absl::Status failure;
   for (const std::string& address : options_.addresses) {
     absl::Status status = Resolve(address, endpoints);
@@ -148,15 +207,60 @@ void Connection::Authorize(grpc::ClientContext& context) const {
 absl::Status Connection::Explain(const absl::Status& status) const {
   const std::string where = absl::StrJoin(options_.addresses, ",");
   if (absl::IsUnauthenticated(status)) return WithContext("refused by " + where, status);
-  // gRPC words these refusals itself.
-  if (absl::IsResourceExhausted(status) && absl::StrContains(status.message(), "larger than max"))
-    return WithContext("past the server's --max-request or --max-response", status);
   if (!absl::IsUnavailable(status) && !absl::IsDeadlineExceeded(status)) return status;
   if (local_server_ != nullptr)
     return WithContext("lost the server that this program started", status);
-  return WithContext(
-      "no answer from a server at " + where + (options_.tls ? " (with TLS)" : " (without TLS)"),
-      status);
+  // gRPC has one code for a server that is down and for a TLS handshake that failed. Its message
+  // says which, and at what address.
+  return WithContext(options_.tls ? "no answer from a trusted server at " + where + " (with TLS)"
+                                  : "no answer from a server at " + where + " (without TLS)",
+                     status);
+}
+
+absl::Status Connection::Explain(const absl::Status& status,
+                                 const grpc::ClientContext& call) const {
+  return absl::IsUnauthenticated(status) ? WithContext("refused by " + ServerOf(call), status)
+                                         : Explain(status);
+}
+
+std::string Connection::ServerOf(const grpc::ClientContext& call) const {
+  std::string endpoint =
+      absl::StrReplaceAll(call.peer(), {{"ipv4:", ""}, {"ipv6:", ""}, {"%5B", "["}, {"%5D", "]"}});
+  const std::lock_guard lock(mutex_);
+  if (IsSocket(options_.addresses[0])) return options_.addresses[0];
+  const auto found = endpoints_.find(endpoint);
+  if (found == endpoints_.end() || found->second == endpoint) return endpoint;
+  return absl::StrCat(found->second, " (", endpoint, ")");
+}
+
+bool Connection::WasTooOld(int revision, const grpc::ClientContext& call,
+                           const absl::Status& status) const {
+  if (revision <= kFirstRevision) return false;
+  const auto& trailers = call.GetServerTrailingMetadata();
+  if (trailers.contains(kRevisionKey)) return StatedRevision(trailers) < revision;
+  switch (status.code()) {
+    // Only a server's handlers give these, and they state any revision but the first.
+    case absl::StatusCode::kOk:
+    case absl::StatusCode::kInvalidArgument:
+    case absl::StatusCode::kFailedPrecondition:
+    case absl::StatusCode::kUnimplemented:
+      return true;
+    // Any server may also give this by cutting a call off, which sends no metadata. So it is asked.
+    case absl::StatusCode::kResourceExhausted: {
+      grpc::ClientContext again;
+      return Greet(MakeChannel(call.peer(), options_), again, kConnectTimeout).ok() &&
+             StatedRevision(again.GetServerTrailingMetadata()) < revision;
+    }
+    default:
+      return false;
+  }
+}
+
+absl::Status Connection::TooOldError(const std::string& feature,
+                                     const grpc::ClientContext& call) const {
+  return absl::FailedPreconditionError(absl::StrCat(
+      "the server at ", ServerOf(call), local_server_ ? ", which this program started," : "",
+      " is too old for ", feature, ": upgrade it to reelgym-server " REELGYM_VERSION));
 }
 
 }  // namespace reelgym::client

@@ -6,9 +6,10 @@
 #include <grpcpp/client_context.h>
 #include <grpcpp/security/credentials.h>
 
+#include <functional>
+#include <map>
 #include <memory>
 #include <mutex>
-#include <set>
 #include <string>
 #include <vector>
 
@@ -40,7 +41,16 @@ struct ConnectionOptions {
   absl::Duration patience = absl::Seconds(60);
   // A server that answers no ping is given up within twice this time.
   absl::Duration keepalive = absl::Seconds(10);
+
+  // For servers that may still be starting: `Open` waits, for as long as `patience`, until a name
+  // has an address and a server there answers.
+  bool wait_at_start = false;
+  // Told what `Open` is waiting for: once for the names, and once for a server. It may be empty.
+  std::function<void(const std::string& notice)> on_wait;
 };
+
+// The revision of the protocol that a server states in a call's metadata.
+int StatedRevision(const std::multimap<grpc::string_ref, grpc::string_ref>& metadata);
 
 // Thread-safe. gRPC deals calls out to the servers that are up. Like any gRPC channel, it must not
 // be used after a fork.
@@ -58,6 +68,14 @@ class Connection {
   void Authorize(grpc::ClientContext& context) const;
   // Says which server a transport or credentials error is about.
   absl::Status Explain(const absl::Status& status) const;
+  // The same for a call that has ended, which tells the one server of a fleet that refused it.
+  absl::Status Explain(const absl::Status& status, const grpc::ClientContext& call) const;
+
+  // Whether the server that ended `call` with `status` states an older revision of the protocol
+  // than `revision`. False if the call did not reach one.
+  bool WasTooOld(int revision, const grpc::ClientContext& call, const absl::Status& status) const;
+  // The error that says so, for a `feature` that the server lacks.
+  absl::Status TooOldError(const std::string& feature, const grpc::ClientContext& call) const;
 
   const ConnectionOptions& options() const { return options_; }
 
@@ -65,11 +83,18 @@ class Connection {
   explicit Connection(ConnectionOptions options);
   // Fails, and keeps the channel, when no name has an address.
   absl::Status Refresh();
+  absl::Status WaitForAServer();
+  // Makes the smallest call there is.
+  absl::Status Greet(const std::shared_ptr<grpc::Channel>& channel, grpc::ClientContext& call,
+                     absl::Duration timeout) const;
+  // The server that took a call, in the caller's own words where they differ from its address.
+  std::string ServerOf(const grpc::ClientContext& call) const;
 
   ConnectionOptions options_;
   std::unique_ptr<LocalServer> local_server_;
   mutable std::mutex mutex_;
-  std::set<std::string> endpoints_ ABSL_GUARDED_BY(mutex_);
+  // Each server's numeric address, and the one of `options_.addresses` that led to it.
+  std::map<std::string, std::string> endpoints_ ABSL_GUARDED_BY(mutex_);
   std::shared_ptr<grpc::Channel> channel_ ABSL_GUARDED_BY(mutex_);
   absl::Time next_refresh_ ABSL_GUARDED_BY(mutex_);
 };

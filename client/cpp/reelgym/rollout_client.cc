@@ -7,6 +7,7 @@
 
 #include "absl/time/clock.h"
 #include "reelgym/v1/rollout.grpc.pb.h"
+#include "support/revision.h"
 #include "support/status.h"
 #include "support/wire.h"
 
@@ -59,7 +60,8 @@ absl::Status RolloutClient::CheckInterrupted() const {
   return interrupted_() ? absl::CancelledError("interrupted") : absl::OkStatus();
 }
 
-absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& attempt) {
+absl::Status RolloutClient::Retry(const RevisionNeed& need,
+                                  const std::function<absl::Status(Call&)>& attempt) {
   const absl::Duration patience = connection_->options().patience;
   absl::Time give_up = absl::InfiniteFuture();
   int outages = 0;
@@ -68,6 +70,8 @@ absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& atte
     const absl::Time began = absl::Now();
     Call call(*this);
     absl::Status status = attempt(call);
+    if (connection_->WasTooOld(need.revision, *call.context(), status))
+      return connection_->TooOldError(need.feature, *call.context());
     if (status.ok()) {
       learned_->answered = true;
       return status;
@@ -78,7 +82,7 @@ absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& atte
     // A server that is connected and unavailable is only busy.
     const bool is_there = learned_->answered || call.IsConnected();
     if (!absl::IsUnavailable(status) || !is_there || patience == absl::ZeroDuration())
-      return connection_->Explain(status);
+      return connection_->Explain(status, *call.context());
     // An attempt that outlasted the pings had a live server, so this is a new outage. A call that
     // brings down every server that it reaches must still end.
     const bool was_served = absl::Now() - began > 3 * connection_->options().keepalive;
@@ -95,7 +99,7 @@ absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& atte
 template <typename Response, typename Request, typename Start>
 absl::StatusOr<Response> RolloutClient::Unary(Start start, const Request& request) {
   Response response;
-  RETURN_IF_ERROR(Retry([&](Call& call) {
+  RETURN_IF_ERROR(Retry(RevisionNeededBy(request), [&](Call& call) {
     grpc::Status status;
     const auto reader = (call.stub().*start)(call.context(), request, call.queue());
     reader->Finish(&response, &status, &call);
@@ -138,13 +142,18 @@ absl::StatusOr<v1::SolveResponse> RolloutClient::Solve(
     const v1::SolveRequest& request,
     const std::function<void(const v1::SolveResponse&)>& on_progress) {
   v1::SolveResponse latest;
-  RETURN_IF_ERROR(Retry([&](Call& call) {
+  const RevisionNeed need = RevisionNeededBy(request);
+  RETURN_IF_ERROR(Retry(need, [&](Call& call) {
     const auto reader = call.stub().AsyncSolve(call.context(), request, call.queue(), &call);
     for (bool open = call.Await(); open;) {
       v1::SolveResponse response;
       reader->Read(&response, &call);
       open = call.Await();
-      if (open) on_progress(latest = std::move(response));
+      if (!open) break;
+      latest = std::move(response);
+      // An older server's progress would be on another problem.
+      if (StatedRevision(call.context()->GetServerInitialMetadata()) >= need.revision)
+        on_progress(latest);
     }
     grpc::Status status;
     reader->Finish(&status, &call);

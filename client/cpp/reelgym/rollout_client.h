@@ -10,10 +10,15 @@
 #include "reelgym/connection.h"
 #include "reelgym/v1/rollout.pb.h"
 
+namespace reelgym {
+struct RevisionNeed;
+}  // namespace reelgym
+
 namespace reelgym::client {
 
 // Thread-safe. The calls are pure, so one that a server drops is made again on whichever is up,
 // for as long as the connection's patience lasts. See rollout.proto for what each one does.
+// A call fails with FailedPrecondition if its server is too old for a field of the request.
 class RolloutClient {
  public:
   explicit RolloutClient(std::shared_ptr<Connection> connection)
@@ -55,7 +60,7 @@ class RolloutClient {
     std::atomic<int> threads = 1;
   };
 
-  absl::Status Retry(const std::function<absl::Status(Call&)>& attempt);
+  absl::Status Retry(const RevisionNeed& need, const std::function<absl::Status(Call&)>& attempt);
   template <typename Response, typename Request, typename Start>
   absl::StatusOr<Response> Unary(Start start, const Request& request);
 

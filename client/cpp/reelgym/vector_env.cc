@@ -5,6 +5,7 @@
 #include "absl/time/clock.h"
 #include "reelgym/v1/environment.grpc.pb.h"
 #include "support/packed.h"
+#include "support/revision.h"
 #include "support/wire.h"
 
 namespace reelgym::client {
@@ -19,6 +20,18 @@ v1::SessionRequest StepRequest(std::span<const uint8_t> actions) {
 absl::StatusOr<Batch> BatchOf(absl::StatusOr<v1::SessionResponse> response) {
   if (!response.ok()) return response.status();
   return Batch(std::move(*response->mutable_batch()));
+}
+
+RevisionNeed RevisionNeededByCommand(const v1::SessionRequest& request) {
+  if (request.has_create()) return RevisionNeededBy(request.create());
+  if (request.has_restore()) return RevisionNeededBy(request.restore().config());
+  return RevisionNeededBy(request.play().policy());
+}
+
+// The server writes a problem out in its own way, but it repeats these as they were sent.
+bool HasSameShopFields(const v1::Problem& a, const v1::Problem& b) {
+  return a.job_error_percent() == b.job_error_percent() && a.reserve() == b.reserve() &&
+         a.repeat() == b.repeat();
 }
 
 }  // namespace
@@ -74,14 +87,23 @@ class VectorEnv::Stream {
     return absl::OkStatus();
   }
 
-  absl::StatusOr<v1::SessionResponse> Receive() {
+  // `need` is that of the request that is being answered.
+  absl::StatusOr<v1::SessionResponse> Receive(const RevisionNeed& need = {}) {
     while (ready_.empty() && open_) Await();
     if (ready_.empty()) return Finish();
     v1::SessionResponse response = std::move(ready_.front());
     ready_.pop_front();
     if (!response.has_error()) return response;
+    if (StatedRevision(context_.GetServerInitialMetadata()) < need.revision)
+      return connection_->TooOldError(need.feature, context_);
     return absl::Status(static_cast<absl::StatusCode>(response.error().code()),
                         response.error().message());
+  }
+
+  // OK if the environments that the server made of `config` have its problem.
+  absl::Status CheckUnderstood(const v1::EnvironmentConfig& config, const v1::Spec& made) const {
+    if (HasSameShopFields(config.problem(), made.problem())) return absl::OkStatus();
+    return connection_->TooOldError(RevisionNeededBy(config).feature, context_);
   }
 
  private:
@@ -121,7 +143,7 @@ class VectorEnv::Stream {
       ended_ = absl::UnavailableError("the server ended the stream");
     if (timed_out_)
       ended_ = absl::DeadlineExceededError("waited " + absl::FormatDuration(timeout_));
-    return ended_ = connection_->Explain(ended_);
+    return ended_ = connection_->Explain(ended_, context_);
   }
 
   std::shared_ptr<Connection> connection_;
@@ -152,6 +174,7 @@ absl::StatusOr<std::unique_ptr<VectorEnv>> VectorEnv::Create(std::shared_ptr<Con
   *request.mutable_create() = config;
   ASSIGN_OR_RETURN(const v1::SessionResponse response, env->Exchange(request));
   env->spec_ = response.spec();
+  RETURN_IF_ERROR(env->stream_->CheckUnderstood(config, env->spec_));
   return env;
 }
 
@@ -159,7 +182,7 @@ absl::StatusOr<v1::SessionResponse> VectorEnv::Exchange(const v1::SessionRequest
   if (stream_->outstanding() > 0)
     return absl::FailedPreconditionError("steps were sent and not yet received");
   RETURN_IF_ERROR(stream_->Send(request));
-  return stream_->Receive();
+  return stream_->Receive(RevisionNeededByCommand(request));
 }
 
 absl::StatusOr<Batch> VectorEnv::Reset(uint64_t seed) {
@@ -199,6 +222,7 @@ absl::StatusOr<Batch> VectorEnv::Restore(const v1::Snapshot& snapshot) {
   *request.mutable_restore() = snapshot;
   ASSIGN_OR_RETURN(v1::SessionResponse response, Exchange(request));
   spec_ = response.restored().spec();
+  RETURN_IF_ERROR(stream_->CheckUnderstood(snapshot.config(), spec_));
   return Batch(std::move(*response.mutable_restored()->mutable_batch()));
 }
 

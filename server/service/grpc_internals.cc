@@ -1,10 +1,11 @@
-#include "server/service/sockets.h"
+#include "server/service/grpc_internals.h"
 
+#include <grpc/grpc.h>
+#include <grpcpp/impl/rpc_service_method.h>
+#include <grpcpp/support/method_handler.h>
 #include <linux/tcp.h>
 #include <netdb.h>
 #include <sys/socket.h>
-#include <sys/un.h>
-#include <unistd.h>
 
 #include <array>
 #include <filesystem>
@@ -13,6 +14,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/strip.h"
+#include "support/wire.h"
 
 namespace reelgym {
 namespace {
@@ -33,6 +35,24 @@ std::string PeerOf(int socket) {
 }
 
 }  // namespace
+
+void ByteStreamService::AddByteStream(
+    std::string path, std::function<absl::Status(grpc::ServerContext&, Stream&)> handler) {
+  const auto serve = [handler = std::move(handler)](ByteStreamService*,
+                                                    grpc::ServerContext* context, Stream* stream) {
+    return ToGrpc(handler(*context, *stream));
+  };
+  using Handler = grpc::internal::BidiStreamingHandler<ByteStreamService, grpc::ByteBuffer,
+                                                       google::protobuf::Message>;
+  AddMethod(new grpc::internal::RpcServiceMethod(paths_.emplace_back(std::move(path)).c_str(),
+                                                 grpc::internal::RpcMethod::BIDI_STREAMING,
+                                                 new Handler(serve, this)));
+}
+
+void CancelWithStatus(grpc::ServerContext& context, const absl::Status& status) {
+  grpc_call_cancel_with_status(context.c_call(), static_cast<grpc_status_code>(status.code()),
+                               std::string(status.message()).c_str(), nullptr);
+}
 
 std::string TcpPeer(const std::string& grpc_peer) {
   absl::string_view rest = grpc_peer;
@@ -57,16 +77,6 @@ int64_t BytesReceived(int socket) {
   socklen_t size = sizeof(info);
   if (getsockopt(socket, IPPROTO_TCP, TCP_INFO, &info, &size) != 0) return 0;
   return static_cast<int64_t>(info.tcpi_bytes_received);
-}
-
-bool IsListenedOn(const std::string& unix_address) {
-  sockaddr_un address = {.sun_family = AF_UNIX};
-  absl::StripPrefix(unix_address, "unix:").copy(address.sun_path, sizeof address.sun_path - 1);
-  const int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-  const bool answers =
-      connect(probe, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
-  close(probe);
-  return answers;
 }
 
 }  // namespace reelgym

@@ -1,0 +1,37 @@
+// Revisions of the protocol. A server ignores the fields that it does not know, and so answers
+// another question than the one that it was asked. Each server therefore states its revision, and
+// a client compares that with what its request needs.
+#ifndef REELGYM_SUPPORT_REVISION_H_
+#define REELGYM_SUPPORT_REVISION_H_
+
+#include "support/formats.h"
+
+namespace reelgym {
+
+// The key in every call's trailing metadata, and in the initial metadata before a response.
+inline constexpr const char* kRevisionKey = "reelgym-revision";
+inline constexpr int kRevision = 2;
+// That of a server that states none.
+inline constexpr int kFirstRevision = 1;
+
+// The oldest revision that understands a request, and what an older one would miss.
+struct RevisionNeed {
+  int revision = kFirstRevision;
+  const char* feature = "";
+};
+
+// For a request, or any other message with a `problem`. A new revision's checks go first.
+template <typename Request>
+RevisionNeed RevisionNeededBy(const Request& request) {
+  if constexpr (requires { request.queue(); }) {
+    if (request.queue() != 0) return {2, "a queue of jobs"};
+  }
+  if (HasShopFields(request.problem())) return {2, "a job error, a reserve or repeats"};
+  if constexpr (requires { request.policy(); }) return RevisionNeededBy(request.policy());
+  if constexpr (requires { request.advisor(); }) return RevisionNeededBy(request.advisor());
+  return {};
+}
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SUPPORT_REVISION_H_
