@@ -1,12 +1,22 @@
-# Two images, built from the repository's root:
+# The images are built from the repository's root:
 #   docker build -f docker/Dockerfile --target server  -t reelgym-server .
 #   docker build -f docker/Dockerfile --target trainer -t reelgym-trainer .
 # BASE is any Debian 12.
 ARG BASE=debian:12-slim
 
+# Compose runs this once, to make its keys and its token.
+FROM ${BASE} AS secrets
+RUN apt-get update -qq \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends openssl \
+ && apt-get clean && rm -rf /var/lib/apt/lists/* \
+ && install -d -o 10001 -g 10001 /secrets
+COPY docker/make-secrets /usr/local/bin/
+USER 10001:10001
+
 FROM ${BASE} AS build-server
 COPY scripts/packages.sh /src/scripts/
 RUN bash -c 'source /src/scripts/packages.sh && install_packages server packages'
+COPY scripts/common.sh /src/scripts/
 COPY CMakeLists.txt /src/
 COPY cmake /src/cmake
 COPY proto /src/proto
@@ -15,7 +25,7 @@ COPY server /src/server
 COPY client /src/client
 COPY examples/history.csv /src/examples/
 RUN cmake -S /src -B /build -G Ninja -DREELGYM_TRAINER=OFF \
- && ninja -C /build -j "$(nproc)" package \
+ && bash -c 'source /src/scripts/common.sh && ninja -C /build -j "$(build_jobs)" package' \
  && mkdir /packages && mv /build/*.deb /packages
 
 FROM ${BASE} AS server-files
@@ -36,7 +46,7 @@ FROM build-server AS build-trainer
 RUN bash -c 'source /src/scripts/packages.sh && install_packages trainer'
 COPY training /src/training
 RUN cmake -B /build -S /src -DREELGYM_TRAINER=ON \
- && ninja -C /build -j "$(nproc)" package \
+ && bash -c 'source /src/scripts/common.sh && ninja -C /build -j "$(build_jobs)" package' \
  && mv /build/*.deb /packages
 
 FROM server-files AS trainer

@@ -2,16 +2,14 @@
 #
 #   SERVERS=4 TRAIN="--case 4 --reels 5" docker compose run --rm trainer
 #
-# The run folder is on the volume "runs", so the same command resumes.
+# The run folder is on the volume "runs", so the same command resumes. docs/operations.md says how
+# to copy it out, and how to take everything down.
 
-x-trainer-image: &trainer-image
-  image: ${TRAINER_IMAGE:-reelgym-trainer}
-  build:
-    context: ..
-    dockerfile: docker/Dockerfile
-    target: trainer
-    args:
-      BASE: ${BASE:-debian:12-slim}
+x-build: &build
+  context: ..
+  dockerfile: docker/Dockerfile
+  args:
+    BASE: ${BASE:-debian:12-slim}
 
 x-confined: &confined
   read_only: true
@@ -20,20 +18,17 @@ x-confined: &confined
 
 services:
   secrets:
-    <<: [*trainer-image, *confined]
+    <<: *confined
+    image: ${SECRETS_IMAGE:-reelgym-secrets:0.2.0}
+    build: {<<: *build, target: secrets}
     entrypoint: [make-secrets, /secrets]
     network_mode: none
     volumes: ["secrets:/secrets"]
 
   servers:
     <<: *confined
-    image: ${SERVER_IMAGE:-reelgym-server}
-    build:
-      context: ..
-      dockerfile: docker/Dockerfile
-      target: server
-      args:
-        BASE: ${BASE:-debian:12-slim}
+    image: ${SERVER_IMAGE:-reelgym-server:0.2.0}
+    build: {<<: *build, target: server}
     command: >-
       --listen 0.0.0.0:50051 --metrics-listen 0.0.0.0:9464 --log-json
       --tls-cert /secrets/server.pem --tls-key /secrets/server.key --token-file /secrets/token
@@ -49,7 +44,9 @@ services:
           memory: ${SERVER_MEMORY:-1g}
 
   trainer:
-    <<: [*trainer-image, *confined]
+    <<: *confined
+    image: ${TRAINER_IMAGE:-reelgym-trainer:0.2.0}
+    build: {<<: *build, target: trainer}
     command: >-
       train ${TRAIN:---case 1 --reels 3}
       --server servers:50051 --tls-ca /secrets/ca.pem --token-file /secrets/token

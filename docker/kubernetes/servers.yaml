@@ -23,7 +23,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: server
-          image: reelgym-server:0.1.0
+          image: reelgym-server:0.2.0
           args:
             - --listen=0.0.0.0:50051
             - --metrics-listen=0.0.0.0:9464
@@ -45,9 +45,11 @@ spec:
             exec: *probe
             periodSeconds: 20
             timeoutSeconds: 5
-          # The server takes its threads and its memory budget from these limits.
+          # The server takes its threads and its memory budget from these limits. The request is
+          # small so that two servers and the trainer fit on a node with two CPUs. Where there is
+          # room, raise it to the limit, or servers may be packed on one node and share its CPUs.
           resources:
-            requests: {cpu: "2", memory: 1Gi}
+            requests: {cpu: 250m, memory: 1Gi}
             limits: {cpu: "2", memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false
@@ -78,6 +80,7 @@ spec:
   ports:
     - {name: grpc, port: 50051}
 ---
+# This needs metrics-server. Without it, the fleet stays at minReplicas.
 apiVersion: autoscaling/v2
 kind: HorizontalPodAutoscaler
 metadata:
@@ -90,5 +93,5 @@ spec:
     - type: Resource
       resource:
         name: cpu
-        # Servers idle while the trainer fits, so a busy fleet averages well below 100%.
-        target: {type: Utilization, averageUtilization: 50}
+        # Servers idle while the trainer fits, so a busy fleet averages well below its limit.
+        target: {type: AverageValue, averageValue: "1"}

@@ -33,19 +33,20 @@ spec:
           type: RuntimeDefault
       containers:
         - name: trainer
-          image: reelgym-trainer:0.1.0
+          image: reelgym-trainer:0.2.0
           args:
             - train
             - --case=4
             - --reels=5
             - --out=/runs/case-4
             - --server=reelgym-servers:50051
+            # This also covers the start, when no server is ready and the name has no address.
             - --patience=300
             - --tls-ca=/secrets/ca.pem
             - --tls-name=servers
             - --token-file=/secrets/token
           resources:
-            requests: {cpu: "1", memory: 1Gi}
+            requests: {cpu: 500m, memory: 1Gi}
             limits: {memory: 2Gi}
           securityContext:
             allowPrivilegeEscalation: false

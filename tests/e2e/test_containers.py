@@ -9,7 +9,7 @@ import uuid
 import pytest
 
 from support import load
-from support.harness import ROOT, read_lines, run, wait_until
+from support.harness import ROOT, cli, read_lines, run, wait_until, words
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
 
@@ -110,7 +110,7 @@ def test_under_a_memory_cap_bad_requests_are_refused(start):
     assert "and 64 MiB" in logs(server)
 
 
-def test_compose_trains_with_one_command_and_resumes():
+def test_compose_trains_with_one_command_and_resumes(tmp_path):
     program = "docker-compose" if shutil.which("docker-compose") else "docker compose"
     compose = f"{program} --project-name reelgym-test-{uuid.uuid4().hex[:8]}"
     settings = {"SERVERS": "3", "TRAIN": "--case 1 --reels 2 --generations 2 --json"}
@@ -123,5 +123,12 @@ def test_compose_trains_with_one_command_and_resumes():
         assert first["beat_start"]
         assert (again["policy"], again["waste"]) == (first["policy"], first["waste"])
         assert len(run(compose, "ps --quiet servers", **options).split()) == 3
+        copy_out = "run --rm --no-deps -T --entrypoint tar trainer -c ."
+        archive = subprocess.check_output(words(compose, copy_out), timeout=300, **options)
+        subprocess.run(["tar", "-x"], input=archive, cwd=tmp_path, check=True)
+        assert (
+            "Use reel"
+            in cli("assign --remaining 0,0 --job 651 --policy", tmp_path / first["policy"]).stdout
+        )
     finally:
         run(compose, "down --volumes", **options)
