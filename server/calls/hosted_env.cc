@@ -83,7 +83,7 @@ absl::StatusOr<std::unique_ptr<HostedEnv>> HostedEnv::Create(Host& host,
 }
 
 size_t HostedEnv::ObservationSize() const {
-  return features() ? FeatureCount(reels()) : reels() + 1;
+  return features() ? FeatureCount(reels()) : Observation::Size(reels());
 }
 
 absl::Status HostedEnv::ReserveMemory() {
@@ -91,7 +91,7 @@ absl::Status HostedEnv::ReserveMemory() {
   const size_t observed = 4 * ObservationSize() + (config_.fit_mask() ? reels() : 0) + 1;
   const size_t batch = size() * (copies * observed + sizeof(float) + 1);
   const size_t state =
-      size() * (sizeof(int32_t) * (reels() + 1) + sizeof(int64_t) + sizeof(Stream));
+      size() * (sizeof(int32_t) * Observation::Size(reels()) + sizeof(int64_t) + sizeof(Stream));
   const size_t snapshot = state + config_.ByteSizeLong();
   const Limits& limits = host_.limits();
   const std::string of = absl::StrCat(" of ", size(), " environments");
@@ -121,8 +121,7 @@ void HostedEnv::Encode(const EnvState& state, char* out) const {
   const Observations rows(state.grams, reels());
   const size_t width = ObservationSize();
   for (size_t row = 0; row < rows.size(); ++row) {
-    WriteFeatures(env_.problem(), rows.reels(row), rows.job(row),
-                  {reinterpret_cast<float*>(out) + row * width, width});
+    WriteFeatures(env_.problem(), rows[row], {reinterpret_cast<float*>(out) + row * width, width});
   }
 }
 
@@ -130,7 +129,7 @@ absl::Status HostedEnv::Decide(const Policy& policy, const EnvState& state,
                                std::span<uint8_t> actions) const {
   // Forking leaves the job stream as it is, so asking a policy never changes the jobs.
   const auto noise = [&state](size_t row) { return state.streams[row].Fork(); };
-  return Act(policy, {state.grams, reels()}, noise, actions, cancellation_);
+  return Act(policy, Observations(state.grams, reels()), noise, actions, cancellation_);
 }
 
 absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) const {
@@ -139,7 +138,8 @@ absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) co
   uint8_t* fits =
       Allocate<uint8_t>(out.mutable_fits(), config_.fit_mask() ? rows.size() * reels() : 0).data();
   for (size_t row = 0; config_.fit_mask() && row < rows.size(); ++row) {
-    for (int grams : rows.reels(row)) *fits++ = grams >= rows.job(row) ? 1 : 0;
+    const Job job = env_.problem().JobOf(rows[row].job);
+    for (int grams : rows[row].reels) *fits++ = Fits(grams, job) ? 1 : 0;
   }
   const auto advice = Allocate<uint8_t>(out.mutable_advice(), advisor_ ? rows.size() : 0);
   return advisor_ ? Decide(*advisor_, state, advice) : absl::OkStatus();
@@ -214,9 +214,9 @@ absl::Status HostedEnv::Save(v1::Snapshot& snapshot) const {
 
 absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) {
   RETURN_IF_ERROR(CheckFormatVersion("snapshot", snapshot.format_version(), kSnapshotVersion));
-  ASSIGN_OR_RETURN(
-      const auto grams,
-      UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(), size() * (reels() + 1)));
+  ASSIGN_OR_RETURN(const auto grams,
+                   UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(),
+                                          size() * Observation::Size(reels())));
   ASSIGN_OR_RETURN(const auto steps, UnpackExactly<int64_t>("the snapshot's episode_steps",
                                                             snapshot.episode_steps(), size()));
   ASSIGN_OR_RETURN(const auto streams, UnpackExactly<Stream>("the snapshot's random_state",

@@ -35,11 +35,10 @@ void Explain(const Policy& policy, const Observations& observations, v1::ActResp
   const auto discarded = Allocate<int32_t>(response.mutable_discarded(), rows);
   const auto approximate = Allocate<uint8_t>(response.mutable_approximate(), rows);
   for (size_t row = 0; row < rows && !cancellation.Requested(); ++row) {
-    const Reels reels = observations.reels(row);
-    const int job = observations.job(row);
-    policy.Score(reels, job, scores.subspan(row * count, count));
-    discarded[row] = Discarded(reels[actions[row]], job);
-    approximate[row] = IsApproximate(policy, reels, job) ? 1 : 0;
+    const Observation seen = observations[row];
+    policy.Score(seen, scores.subspan(row * count, count));
+    discarded[row] = Discarded(seen.reels[actions[row]], policy.problem().JobOf(seen.job));
+    approximate[row] = IsApproximate(policy, seen) ? 1 : 0;
   }
 }
 
@@ -98,9 +97,9 @@ Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& resp
                 const Cancellation& cancellation) {
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const int reels = instance->problem.reels();
-  if (request.observations().size() % (sizeof(int32_t) * (reels + 1)) != 0) {
-    return BadInput("observations must be rows of ", reels + 1, " int32 values, not ",
-                    request.observations().size(), " bytes");
+  if (request.observations().size() % (sizeof(int32_t) * Observation::Size(reels)) != 0) {
+    return BadInput("observations must be rows of ", Observation::Size(reels),
+                    " int32 values, not ", request.observations().size(), " bytes");
   }
   const Observations observations(Unpack<int32_t>(request.observations()), reels);
   RETURN_IF_ERROR(CheckObservations(instance->problem, observations));

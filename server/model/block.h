@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <span>
 
+#include "server/model/observation.h"
 #include "server/model/problem.h"
 #include "server/model/stream.h"
 
@@ -21,9 +22,6 @@ using PerChain = std::array<T, kLanes>;
 // for a result that the caller ignores.
 template <typename T>
 struct alignas(64) Lanes : PerChain<T> {};
-
-// One reel's grams after another, for a single chain.
-using Reels = std::span<const int32_t>;
 
 struct Block {
   void SetChain(int lane, Reels grams) {

@@ -4,22 +4,24 @@
 
 #include <span>
 
-#include "server/model/block.h"
+#include "server/model/observation.h"
 #include "server/model/problem.h"
 
 namespace reelgym {
 
 constexpr int FeatureCount(int reels) { return 3 * reels + 1; }
 
-// The paper's Table 1: x / B; each w_n / B; each e(w_n, x) / B; each [w_n < x].
-inline void WriteFeatures(const Problem& problem, Reels reels, int job, std::span<float> out) {
+// The paper's Table 1: x / B; each w_n / B; each e(w_n, x) / B; each 1 if the job does not fit.
+inline void WriteFeatures(const Problem& problem, const Observation& seen, std::span<float> out) {
+  const Reels reels = seen.reels;
+  const Job job = problem.JobOf(seen.job);
   const auto capacity = static_cast<float>(problem.capacity());
   const size_t count = reels.size();
-  out[0] = static_cast<float>(job) / capacity;
+  out[0] = static_cast<float>(job.estimate) / capacity;
   for (size_t n = 0; n < count; ++n) {
     out[1 + n] = static_cast<float>(reels[n]) / capacity;
     out[1 + count + n] = static_cast<float>(problem.Remaining(reels[n], job)) / capacity;
-    out[1 + 2 * count + n] = reels[n] < job ? 1 : 0;
+    out[1 + 2 * count + n] = Fits(reels[n], job) ? 0 : 1;
   }
 }
 

@@ -17,12 +17,12 @@ Levels::Levels(const Problem& problem)
   std::vector<uint8_t> reached(capacity_);
   const auto reach = [&](int grams) { reached[grams - unusable_[grams]] = 1; };
   reach(0);
-  for (int job : problem.weights()) reach(capacity_ - job);
+  for (const Job& job : problem.jobs()) reach(problem.Remaining(0, job));
   for (int grams = capacity_ - 1; grams > 0; --grams) {
     if (reached[grams] == 0) continue;
-    for (int job : problem.weights()) {
-      if (job > grams) break;
-      reach(grams - job);
+    for (const Job& job : problem.jobs()) {
+      if (!Fits(grams, job)) break;
+      reach(problem.Remaining(grams, job));
     }
   }
 

@@ -30,7 +30,7 @@ class Levels {
     return grams == capacity_ || grams_[Of(grams)] == grams - Unusable(grams);
   }
   // The waste of a job that takes a reel from `before` to `after` grams, booked early.
-  int EarlyWaste(int before, int job, int after) const {
+  int EarlyWaste(int before, const Job& job, int after) const {
     return Discarded(before, job) + Unusable(after) - Unusable(before);
   }
 

@@ -61,6 +61,7 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
   for (const auto& [weight, probability] : merged) {
     problem.weights_.push_back(weight);
     problem.probabilities_.push_back(probability / sum);
+    problem.jobs_.push_back(problem.JobOf(weight));
     problem.mean_weight_ += weight * (probability / sum);
   }
   return problem;

@@ -1,4 +1,4 @@
-// The reel-assignment problem and its two transition rules.
+// The reel-assignment problem.
 #ifndef REELGYM_SERVER_MODEL_PROBLEM_H_
 #define REELGYM_SERVER_MODEL_PROBLEM_H_
 
@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "server/model/rules.h"
 
 namespace reelgym {
 
@@ -15,9 +16,6 @@ inline constexpr int kMaxReels = 32;
 inline constexpr int kMaxWeights = 4'096;
 // Entries in a list of weights, before repeats are merged.
 inline constexpr int kMaxListedWeights = 1'000'000;
-
-// Grams thrown away when a reel that holds `grams` takes `job`: the paper's c(w, x).
-constexpr int Discarded(int grams, int job) { return grams >= job ? 0 : grams; }
 
 // A valid problem in canonical form: weights ascending and distinct, probabilities positive and
 // summing to 1. Immutable.
@@ -38,8 +36,14 @@ class Problem {
   double mean_weight() const { return mean_weight_; }
   double jobs_per_reel() const { return capacity_ / mean_weight_; }
 
-  // Grams left on a reel that holds `grams` once it has taken `job`: the paper's e(w, x).
-  int Remaining(int grams, int job) const { return (grams >= job ? grams : capacity_) - job; }
+  // A job for each of `weights()`. Their needs ascend too.
+  const std::vector<Job>& jobs() const { return jobs_; }
+  // For any estimate from 1 to the capacity.
+  Job JobOf(int estimate) const { return {estimate, estimate}; }
+  // Grams left on a reel that holds `grams` once it has taken `job`.
+  int Remaining(int grams, const Job& job) const {
+    return Loaded(grams, job, capacity_) - job.estimate;
+  }
 
   // How `other` differs from this problem, in words; empty if by no more than rounding.
   std::string DifferenceFrom(const Problem& other) const;
@@ -51,6 +55,7 @@ class Problem {
   int reels_ = 0;
   std::vector<int> weights_;
   std::vector<double> probabilities_;
+  std::vector<Job> jobs_;
   double mean_weight_ = 0;
 };
 

@@ -16,12 +16,14 @@ absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> AfterstatePolicy::Create
 AfterstatePolicy::AfterstatePolicy(InstancePtr instance, QuantizedNetwork network)
     : Policy(std::move(instance)), network_(std::move(network)) {
   for (size_t j = 0; j < problem().weights().size(); ++j) {
-    distribution_.push_back({problem().weights()[j], problem().probabilities()[j]});
+    distribution_.push_back({problem().jobs()[j], problem().probabilities()[j]});
   }
 }
 
-void AfterstatePolicy::Score(Reels reels, int job, std::span<double> scores) const {
+void AfterstatePolicy::Score(const Observation& seen, std::span<double> scores) const {
   using Tile = QuantizedNetwork::Tile;
+  const Reels reels = seen.reels;
+  const Job job = problem().JobOf(seen.job);
   const auto cell_after = [&](int grams) {
     return network_.cells[problem().Remaining(grams, job)];
   };

@@ -20,7 +20,7 @@ class AfterstatePolicy final : public Policy {
 
   AfterstatePolicy(InstancePtr instance, QuantizedNetwork network);
 
-  void Score(Reels reels, int job, std::span<double> scores) const override;
+  void Score(const Observation& seen, std::span<double> scores) const override;
   void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const override {
     RollAfterstate(network_, block, jobs, {});
   }

@@ -8,9 +8,10 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "server/model/rules-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 
 // A block's chains with their hidden sums. A job changes one reel, so a sum is updated and never
 // recomputed. Hidden units lie along the vectors; all else has a chain to a lane.
@@ -51,7 +52,7 @@ class Accumulators {
         for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
           hn::Store(Replaced(Sum(lane), old_row, new_row, k), d, Sum(lane) + k);
         }
-        block.waste[lane] += from.grams[lane] < row[lane] ? from.grams[lane] : 0;
+        block.waste[lane] += Discarded(from.grams[lane], {row[lane], row[lane]});
       }
       Commit();
     }
@@ -145,7 +146,7 @@ class Accumulators {
       const auto job = hn::Load(d, &jobs[lane]);
       for (int n = 0; n < reels; ++n) {
         const auto grams = hn::Load(d, &reels_[n].grams[lane]);
-        const auto source = hn::IfThenElse(hn::Lt(grams, job), hn::Set(d, net_.capacity), grams);
+        const auto source = LoadedLanes(grams, job, hn::Set(d, net_.capacity));
         hn::Store(hn::Sub(source, job), d, &next_[n].grams[lane]);
       }
     }
@@ -156,8 +157,7 @@ class Accumulators {
       auto action = hn::Zero(d);
       for (int n = 0; n < reels; ++n) {
         const auto grams = hn::Load(d, &reels_[n].grams[lane]);
-        const auto cost =
-            hn::IfThenElseZero(hn::Lt(grams, job), hn::ShiftLeftSame(grams, net_.shift));
+        const auto cost = hn::ShiftLeftSame(DiscardedLanes(grams, job), net_.shift);
         const auto change =
             hn::Sub(hn::Load(d, &next_[n].value[lane]), hn::Load(d, &reels_[n].value[lane]));
         const auto score = hn::Add(hn::Add(cost, change), Outputs(reels_[n], next_[n], lane));
@@ -174,7 +174,7 @@ class Accumulators {
                                  PerChain<double>& total) {
     for (const WeightedJob& job : jobs) {
       Lanes<int32_t> row;
-      row.fill(job.weight);
+      row.fill(job.job.estimate);
       Choose(row);
       for (int lane = 0; lane < kLanes; ++lane)
         total[lane] += sign * job.probability * least_[lane];

@@ -10,7 +10,7 @@
 namespace reelgym {
 
 struct WeightedJob {
-  int weight;
+  Job job;
   double probability;
 };
 

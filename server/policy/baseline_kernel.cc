@@ -9,9 +9,10 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "server/model/rules-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
 
 // How a reel is scored. The index goes by its ranks where it has them, and otherwise by its bias.
 enum class Scoring { kFirstFit, kBestFit, kRanks, kBias };
@@ -89,7 +90,7 @@ class RuleRollout {
       const auto job = LoadJobs(jobs, lane);
       for (int n = 0; n < count; ++n) {
         const auto grams = hn::Load(d, &grams_[n][lane]);
-        hn::Store(hn::Sub(hn::IfThenElse(hn::Lt(grams, job), hn::Set(d, capacity_), grams), job), d,
+        hn::Store(hn::Sub(LoadedLanes(grams, job, hn::Set(d, capacity_)), job), d,
                   &found_[n][lane]);
       }
     }
@@ -101,14 +102,13 @@ class RuleRollout {
 
   HWY_INLINE hn::Vec<D> Score(int n, size_t lane, hn::Vec<D> grams, hn::Vec<D> job) const {
     const D d;
-    const auto overflows = hn::Lt(grams, job);
     if constexpr (kScoring == Scoring::kRanks) {
       return hn::Load(d, &found_[n][lane]);
     } else if constexpr (kScoring == Scoring::kBias) {
-      return hn::Add(hn::IfThenElseZero(overflows, hn::ShiftLeft<IndexTable::kBits>(grams)),
+      return hn::Add(hn::ShiftLeft<IndexTable::kBits>(DiscardedLanes(grams, job)),
                      hn::Sub(hn::Load(d, &found_[n][lane]), hn::Load(d, &held_[n][lane])));
     } else {
-      return hn::IfThenElse(overflows, hn::Add(hn::Set(d, capacity_), grams),
+      return hn::IfThenElse(TooLight(grams, job), hn::Add(hn::Set(d, capacity_), grams),
                             kScoring == Scoring::kBestFit ? hn::Sub(grams, job) : hn::Zero(d));
     }
   }
@@ -131,10 +131,8 @@ class RuleRollout {
       chosen = hn::IfThenElse(better, grams, chosen);
     }
 
-    const auto discards = hn::Lt(chosen, job);
-    const auto left = hn::Sub(hn::IfThenElse(discards, hn::Set(d, capacity_), chosen), job);
-    hn::Store(hn::Add(hn::Load(d, &waste_[lane]), hn::IfThenElseZero(discards, chosen)), d,
-              &waste_[lane]);
+    const auto left = hn::Sub(LoadedLanes(chosen, job, hn::Set(d, capacity_)), job);
+    hn::Store(hn::Add(hn::Load(d, &waste_[lane]), DiscardedLanes(chosen, job)), d, &waste_[lane]);
     hn::Store(action, d, &actions_[lane]);
     for (int n = 0; n < count; ++n) {
       const auto taken = hn::Eq(action, hn::Set(d, n));

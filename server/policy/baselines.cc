@@ -13,14 +13,14 @@ class RandomPolicy final : public Policy {
  public:
   using Policy::Policy;
 
-  void Score(Reels /*reels*/, int /*job*/, std::span<double> scores) const override {
+  void Score(const Observation& /*seen*/, std::span<double> scores) const override {
     std::ranges::fill(scores, 0.0);
   }
   bool is_random() const override { return true; }
 
  protected:
-  int Choose(Reels reels, int /*job*/, Stream& noise) const override {
-    return noise.Below(static_cast<int>(reels.size()));
+  int Choose(const Observation& seen, Stream& noise) const override {
+    return noise.Below(static_cast<int>(seen.reels.size()));
   }
 };
 
@@ -30,13 +30,14 @@ class RulePolicy final : public Policy {
     if (rule == Rule::kIndex) table_ = std::make_unique<IndexTable>(instance());
   }
 
-  void Score(Reels reels, int job, std::span<double> scores) const override {
-    std::ranges::transform(reels, scores.begin(), [&](int grams) -> double {
+  void Score(const Observation& seen, std::span<double> scores) const override {
+    const Job job = problem().JobOf(seen.job);
+    std::ranges::transform(seen.reels, scores.begin(), [&](int grams) -> double {
       if (rule_ == Rule::kIndex)
         return std::ldexp(static_cast<double>(table_->Score(problem(), grams, job)),
                           -IndexTable::kBits);
-      if (grams < job) return problem().capacity() + grams;
-      return rule_ == Rule::kBestFit ? grams - job : 0;
+      if (!Fits(grams, job)) return problem().capacity() + grams;
+      return rule_ == Rule::kBestFit ? problem().Remaining(grams, job) : 0;
     });
   }
 

@@ -15,7 +15,7 @@ DecisionCache::DecisionCache(const Problem& problem, size_t max_bytes)
   for (int grams = problem.capacity(); grams >= 0; --grams) {
     if (reached[grams] == 0) continue;
     reel_number_[grams] = static_cast<int32_t>(reel_weights_++);
-    for (int job : problem.weights()) reached[problem.Remaining(grams, job)] = 1;
+    for (const Job& job : problem.jobs()) reached[problem.Remaining(grams, job)] = 1;
   }
 
   const double states = jobs * std::pow(static_cast<double>(reel_weights_), problem.reels());

@@ -20,11 +20,11 @@ class DecisionCache {
 
   // The remembered action, or else `decide()`.
   template <typename Decide>
-  int Get(Reels reels, int job, const Decide& decide) const {
+  int Get(const Observation& seen, const Decide& decide) const {
     if (slots_.empty()) return decide();
-    int32_t unknown = job_number_[job];
-    uint64_t code = job_number_[job];
-    for (int grams : reels) {
+    int32_t unknown = job_number_[seen.job];
+    uint64_t code = job_number_[seen.job];
+    for (int grams : seen.reels) {
       unknown |= reel_number_[grams];
       code = code * reel_weights_ + reel_number_[grams];
     }

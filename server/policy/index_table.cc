@@ -13,7 +13,7 @@ static_assert(kMaxCapacity <= std::numeric_limits<uint16_t>::max());
 
 // Empty if ranks cannot say which scores tie: two may each tie with a third and not with each
 // other.
-std::vector<uint16_t> RanksFor(const IndexTable& table, const Problem& problem, int job) {
+std::vector<uint16_t> RanksFor(const IndexTable& table, const Problem& problem, const Job& job) {
   std::vector<std::pair<int64_t, int>> scores;
   for (int grams = 0; grams <= problem.capacity(); ++grams)
     scores.emplace_back(table.Score(problem, grams, job), grams);
@@ -33,9 +33,9 @@ IndexTable::IndexTable(const Instance& instance) : first_rank(instance.problem.c
   const Problem& problem = instance.problem;
   for (double h : instance.bias.of_grams) bias.push_back(std::llround(std::ldexp(h, kBits)));
   if (problem.weights().size() * bias.size() > kMostRanks) return;
-  for (int job : problem.weights()) {
+  for (const Job& job : problem.jobs()) {
     const std::vector<uint16_t> own = RanksFor(*this, problem, job);
-    if (!own.empty()) first_rank[job] = static_cast<int32_t>(ranks.size());
+    if (!own.empty()) first_rank[job.estimate] = static_cast<int32_t>(ranks.size());
     ranks.insert(ranks.end(), own.begin(), own.end());
   }
 }

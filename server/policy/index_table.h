@@ -16,7 +16,7 @@ struct IndexTable {
 
   explicit IndexTable(const Instance& instance);
 
-  int64_t Score(const Problem& problem, int grams, int job) const {
+  int64_t Score(const Problem& problem, int grams, const Job& job) const {
     return (int64_t{Discarded(grams, job)} << kBits) + bias[problem.Remaining(grams, job)] -
            bias[grams];
   }

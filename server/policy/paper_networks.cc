@@ -19,10 +19,10 @@ class PerceptronPolicy final : public Policy {
         per_reel_(per_reel),
         cache_(problem(), cache_bytes) {}
 
-  void Score(Reels reels, int job, std::span<double> scores) const override {
+  void Score(const Observation& seen, std::span<double> scores) const override {
     const int count = problem().reels();
     std::array<float, FeatureCount(kMaxReels)> features;
-    WriteFeatures(problem(), reels, job, features);
+    WriteFeatures(problem(), seen, features);
     std::array<float, kMaxReels> logits;
     if (per_reel_) {
       // Table 2 is Table 1's joint features, then the reel's own column of each group.
@@ -42,8 +42,8 @@ class PerceptronPolicy final : public Policy {
   size_t bytes() const override { return cache_.bytes() + networks_.bytes(); }
 
  protected:
-  int Choose(Reels reels, int job, Stream& noise) const override {
-    return cache_.Get(reels, job, [&] { return Policy::Choose(reels, job, noise); });
+  int Choose(const Observation& seen, Stream& noise) const override {
+    return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
   }
 
  private:

@@ -10,10 +10,10 @@ int FirstLeast(std::span<const double> scores) {
   return best;
 }
 
-int Policy::Choose(Reels reels, int job, Stream& /*noise*/) const {
+int Policy::Choose(const Observation& seen, Stream& /*noise*/) const {
   std::array<double, kMaxReels> storage;
-  const std::span scores(storage.data(), reels.size());
-  Score(reels, job, scores);
+  const std::span scores(storage.data(), seen.reels.size());
+  Score(seen, scores);
   return FirstLeast(scores);
 }
 
@@ -24,12 +24,13 @@ void Policy::Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const {
   for (const Lanes<int32_t>& row : jobs) {
     // Choosing for all chains first lets their table look-ups overlap.
     for (int lane = 0; lane < kLanes; ++lane) {
-      block.actions[lane] = Choose({chains[lane].data(), count}, row[lane], block.noise[lane]);
+      block.actions[lane] = Choose({{chains[lane].data(), count}, row[lane]}, block.noise[lane]);
     }
     for (int lane = 0; lane < kLanes; ++lane) {
       int32_t& grams = chains[lane][block.actions[lane]];
-      block.waste[lane] += Discarded(grams, row[lane]);
-      grams = problem().Remaining(grams, row[lane]);
+      const Job job = problem().JobOf(row[lane]);
+      block.waste[lane] += Discarded(grams, job);
+      grams = problem().Remaining(grams, job);
     }
   }
   for (int lane = 0; lane < kLanes; ++lane) block.SetChain(lane, {chains[lane].data(), count});

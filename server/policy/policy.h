@@ -32,7 +32,7 @@ class Policy {
   const Problem& problem() const { return instance_->problem; }
 
   // Writes a score for each reel. Unless `is_random()`, the policy takes the first least.
-  virtual void Score(Reels reels, int job, std::span<double> scores) const = 0;
+  virtual void Score(const Observation& seen, std::span<double> scores) const = 0;
 
   // Gives every chain of the block its jobs, row after row, and updates the block's reels, waste
   // and actions. The default follows `Choose`; overrides are faster ways to the same result.
@@ -58,7 +58,7 @@ class Policy {
   virtual size_t bytes() const { return 0; }
 
  protected:
-  virtual int Choose(Reels reels, int job, Stream& noise) const;
+  virtual int Choose(const Observation& seen, Stream& noise) const;
 
  private:
   InstancePtr instance_;

@@ -16,7 +16,7 @@ class TablePolicy : public Policy {
   const ValueTable& table() const { return *table_; }
   int LevelOf(int grams) const { return instance().levels.Of(grams); }
   // The part of a score that the table, being on levels, does not see.
-  double Cost(int grams, int job, int left) const {
+  double Cost(int grams, const Job& job, int left) const {
     return Discarded(grams, job) + instance().Surplus(left) - instance().Surplus(grams);
   }
 
@@ -28,7 +28,9 @@ class ExactPolicy final : public TablePolicy {
  public:
   using TablePolicy::TablePolicy;
 
-  void Score(Reels reels, int job, std::span<double> scores) const override {
+  void Score(const Observation& seen, std::span<double> scores) const override {
+    const Reels reels = seen.reels;
+    const Job job = problem().JobOf(seen.job);
     std::array<int, kMaxReels> storage;
     const std::span<const int> tuple = SortedLevels(reels, storage);
     const double now = table().values[table().index.Rank(tuple)];
@@ -66,7 +68,9 @@ class PairIndexPolicy final : public TablePolicy {
  public:
   using TablePolicy::TablePolicy;
 
-  void Score(Reels reels, int job, std::span<double> scores) const override {
+  void Score(const Observation& seen, std::span<double> scores) const override {
+    const Reels reels = seen.reels;
+    const Job job = problem().JobOf(seen.job);
     std::array<int, kMaxReels> levels;
     std::ranges::transform(reels, levels.begin(), [this](int grams) { return LevelOf(grams); });
     for (size_t n = 0; n < reels.size(); ++n) {

@@ -13,8 +13,8 @@ absl::Status CheckReels(const Problem& problem, std::span<const int32_t> grams) 
 
 absl::Status CheckObservations(const Problem& problem, const Observations& observations) {
   for (size_t row = 0; row < observations.size(); ++row) {
-    RETURN_IF_ERROR(CheckReels(problem, observations.reels(row)));
-    RETURN_IF_ERROR(CheckRange("a job's grams", observations.job(row), 1, problem.capacity()));
+    RETURN_IF_ERROR(CheckReels(problem, observations[row].reels));
+    RETURN_IF_ERROR(CheckRange("a job's grams", observations[row].job, 1, problem.capacity()));
   }
   return absl::OkStatus();
 }
@@ -30,8 +30,8 @@ absl::Status Act(const Policy& policy, const Observations& observations,
     for (int lane = 0; lane < kLanes; ++lane) {
       // Spare lanes repeat the last row.
       const size_t row = first + std::min<size_t>(lane, count - 1);
-      block.SetChain(lane, observations.reels(row));
-      jobs[lane] = observations.job(row);
+      block.SetChain(lane, observations[row].reels);
+      jobs[lane] = observations[row].job;
       if (policy.is_random()) block.noise[lane] = noise(row);
     }
     policy.Roll(block, {&jobs, 1});
@@ -40,9 +40,10 @@ absl::Status Act(const Policy& policy, const Observations& observations,
   return cancellation.status();
 }
 
-bool IsApproximate(const Policy& policy, Reels reels, int job) {
+bool IsApproximate(const Policy& policy, const Observation& seen) {
+  const Job job = policy.problem().JobOf(seen.job);
   const Levels& levels = policy.instance().levels;
-  return policy.works_on_levels() && std::ranges::any_of(reels, [&](int grams) {
+  return policy.works_on_levels() && std::ranges::any_of(seen.reels, [&](int grams) {
            return !levels.IsReachable(grams) ||
                   !levels.IsReachable(policy.problem().Remaining(grams, job));
          });

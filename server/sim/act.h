@@ -11,20 +11,6 @@
 
 namespace reelgym {
 
-// A view of int32 [rows, N + 1]: each row is the reels' grams, then the job's.
-class Observations {
- public:
-  Observations(std::span<const int32_t> grams, int reels) : grams_(grams), reels_(reels) {}
-
-  size_t size() const { return grams_.size() / (reels_ + 1); }
-  Reels reels(size_t row) const { return grams_.subspan(row * (reels_ + 1), reels_); }
-  int job(size_t row) const { return grams_[row * (reels_ + 1) + reels_]; }
-
- private:
-  std::span<const int32_t> grams_;
-  size_t reels_;
-};
-
 // InvalidArgument that names the first weight out of range.
 absl::Status CheckReels(const Problem& problem, std::span<const int32_t> grams);
 absl::Status CheckObservations(const Problem& problem, const Observations& observations);
@@ -36,7 +22,7 @@ absl::Status Act(const Policy& policy, const Observations& observations,
                  const Cancellation& cancellation);
 
 // Whether the policy has to estimate the value of some reel, before or after the job.
-bool IsApproximate(const Policy& policy, Reels reels, int job);
+bool IsApproximate(const Policy& policy, const Observation& seen);
 
 }  // namespace reelgym
 

@@ -12,7 +12,7 @@ namespace {
 // Fills `jobs` with the whole distribution if there is room, and otherwise with equally likely
 // jobs at evenly spaced quantiles from a random offset, which is an unbiased sample of it.
 void ChooseJobs(const Problem& problem, Stream& stream, std::span<WeightedJob> jobs) {
-  const std::vector<int>& weights = problem.weights();
+  const std::vector<Job>& weights = problem.jobs();
   const std::vector<double>& p = problem.probabilities();
   if (jobs.size() == weights.size()) {
     for (size_t j = 0; j < jobs.size(); ++j) jobs[j] = {weights[j], p[j]};
@@ -43,7 +43,7 @@ void Walk(const Policy& policy, double exploration, BlockStream& jobs, Stream& c
     const int greedy = block.actions[lane];
     const int other = choices.Below(problem.reels());
     block.reels[greedy][lane] = before[greedy][lane];
-    block.reels[other][lane] = problem.Remaining(before[other][lane], job[lane]);
+    block.reels[other][lane] = problem.Remaining(before[other][lane], problem.JobOf(job[lane]));
   }
 }
 

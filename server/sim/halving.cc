@@ -10,7 +10,9 @@ SequentialHalving::SequentialHalving(const Policy& policy, const RolloutOptions&
                                      const BlockStream& scenarios)
     : policy_(policy), options_(options), scenarios_(scenarios), jobs_(options.horizon) {}
 
-double SequentialHalving::RollOut(Reels reels, int job, int action) {
+double SequentialHalving::RollOut(const Observation& seen, int action) {
+  const Reels reels = seen.reels;
+  const Job job = policy_.problem().JobOf(seen.job);
   for (size_t n = 0; n < reels.size(); ++n) block_.reels[n].fill(reels[n]);
   block_.reels[action].fill(policy_.problem().Remaining(reels[action], job));
   block_.waste.fill(Discarded(reels[action], job));
@@ -27,8 +29,9 @@ double SequentialHalving::RollOut(Reels reels, int job, int action) {
   return std::accumulate(values.begin(), values.end(), waste);
 }
 
-int SequentialHalving::Run(Reels reels, int job, std::span<int> candidates, std::span<float> values,
-                           std::span<float> rollouts, const Cancellation& cancellation) {
+int SequentialHalving::Run(const Observation& seen, std::span<int> candidates,
+                           std::span<float> values, std::span<float> rollouts,
+                           const Cancellation& cancellation) {
   constexpr int kMaxRounds = std::bit_width(unsigned{kMaxReels - 1});
   const int rounds = static_cast<int>(std::bit_width(candidates.size() - 1));
   const int budget = options_.rollouts * static_cast<int>(candidates.size());
@@ -49,7 +52,7 @@ int SequentialHalving::Run(Reels reels, int job, std::span<int> candidates, std:
     for (int block = 0; block < blocks && !cancellation.Requested(); ++block) {
       if (policy_.is_random()) noise_ = scenarios_.Fork();
       policy_.instance().jobs.Draw(scenarios_, jobs_);
-      for (int action : alive) cost[action] += RollOut(reels, job, action);
+      for (int action : alive) cost[action] += RollOut(seen, action);
     }
     for (int action : alive) last_round[action] = round;
     std::ranges::sort(alive, {}, [&](int a) { return std::pair(cost[a], seniority[a]); });

@@ -31,12 +31,12 @@ class SequentialHalving {
 
   // Returns the best of `candidates`, the earlier one on a tie, and reorders them. For each it
   // writes, by reel, the rollouts that it got and its mean cost less the winner's on those.
-  int Run(Reels reels, int job, std::span<int> candidates, std::span<float> values,
+  int Run(const Observation& seen, std::span<int> candidates, std::span<float> values,
           std::span<float> rollouts, const Cancellation& cancellation);
 
  private:
   // The summed cost of a block of rollouts on `jobs_`, after `action` takes the job.
-  double RollOut(Reels reels, int job, int action);
+  double RollOut(const Observation& seen, int action);
 
   const Policy& policy_;
   RolloutOptions options_;

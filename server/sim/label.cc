@@ -29,22 +29,22 @@ class ChainLabeller {
 
   void LabelNext(size_t sample, const Cancellation& cancellation) {
     const size_t count = reels_.size();
-    const int job = policy_.instance().jobs.Draw(walk_);
+    const Job job = policy_.problem().JobOf(policy_.instance().jobs.Draw(walk_));
     Describe(sample, job);
-    const std::span<int> candidates = Candidates(job);
+    const std::span<int> candidates = Candidates(job.estimate);
     out_.policy_actions[sample] = candidates[0];
-    const int label =
-        halving_.Run(reels_, job, candidates, out_.action_values.subspan(sample * count, count),
-                     out_.rollouts.subspan(sample * count, count), cancellation);
+    const int label = halving_.Run({reels_, job.estimate}, candidates,
+                                   out_.action_values.subspan(sample * count, count),
+                                   out_.rollouts.subspan(sample * count, count), cancellation);
     out_.labels[sample] = label;
     grams_[label] = policy_.problem().Remaining(grams_[label], job);
   }
 
  private:
-  void Describe(size_t sample, int job) const {
+  void Describe(size_t sample, const Job& job) const {
     const Problem& problem = policy_.problem();
     if (!out_.features.empty()) {
-      WriteFeatures(problem, reels_, job,
+      WriteFeatures(problem, {reels_, job.estimate},
                     out_.features.subspan(sample * FeatureCount(problem.reels())));
       return;
     }
@@ -63,7 +63,7 @@ class ChainLabeller {
     const int count = policy_.problem().reels();
     std::array<double, kMaxReels> storage;
     const std::span scores(storage.data(), count);
-    policy_.Score(reels_, job, scores);
+    policy_.Score({reels_, job}, scores);
     if (policy_.is_random()) std::ranges::generate(scores, [this] { return walk_.Uniform(); });
 
     const Levels& levels = policy_.instance().levels;

@@ -13,16 +13,14 @@ namespace {
 // booked early.
 void TakeJobs(const Problem& problem, const Levels* early, std::span<const uint8_t> actions,
               const int32_t* next_jobs, int32_t* row, float* rewards) {
-  const int capacity = problem.capacity();
   const size_t reels = problem.reels();
-  for (size_t env = 0; env < actions.size(); ++env, row += reels + 1) {
+  for (size_t env = 0; env < actions.size(); ++env, row += Observation::Size(reels)) {
     int32_t& reel = row[actions[env]];
     const int grams = reel;
-    // All ones on a discard. That is a coin toss to a branch predictor, hence the arithmetic.
-    const int discards = (grams - row[reels]) >> 31;
-    const int left = grams - row[reels] + (discards & (capacity - grams));
-    int waste = discards & grams;
-    if (early != nullptr) waste += early->Unusable(left) - early->Unusable(grams);
+    const Job job = problem.JobOf(row[reels]);
+    const int left = problem.Remaining(grams, job);
+    const int waste =
+        early != nullptr ? early->EarlyWaste(grams, job, left) : Discarded(grams, job);
     reel = left;
     row[reels] = next_jobs[env];
     rewards[env] = static_cast<float>(-waste);
@@ -70,7 +68,7 @@ absl::Status VectorEnv::Reset(const ResetOptions& reset) {
 }
 
 absl::Status VectorEnv::Restore(EnvState state) {
-  RETURN_IF_ERROR(CheckObservations(problem(), {state.grams, problem().reels()}));
+  RETURN_IF_ERROR(CheckObservations(problem(), Observations(state.grams, problem().reels())));
   // A same-step reset never leaves an environment at its limit.
   const int64_t most = std::min(step_limit_, int64_t{1} << 62) -
                        (options_.autoreset == Autoreset::kSameStep ? 1 : 0);

@@ -68,7 +68,7 @@ class VectorEnv {
   void ResetTruncated();
 
  private:
-  size_t RowSize() const { return problem().reels() + 1; }
+  size_t RowSize() const { return Observation::Size(problem().reels()); }
   void Restart(size_t env, std::span<const int32_t> reels = {});
   void FinishEpisodes(std::span<const uint8_t> truncated);
 

@@ -26,7 +26,7 @@ std::vector<double> UntilReplaced(const Problem& problem, double per_job, double
   std::vector<double> total(problem.capacity());
   size_t fitting = 0;
   for (int grams = 0; grams < problem.capacity(); ++grams) {
-    while (fitting < weights.size() && weights[fitting] <= grams) ++fitting;
+    while (fitting < weights.size() && Fits(grams, problem.jobs()[fitting])) ++fitting;
     double sum = per_job + overflow_chance[fitting] * per_gram * grams + overflow_value[fitting];
     // With thousands of weights, one running sum would wait on each addition in turn.
     size_t j = 0;
@@ -46,7 +46,7 @@ std::vector<double> OverOneReel(const Problem& problem, double per_job, double p
                                 const std::vector<double>& then) {
   const std::vector<double> total = UntilReplaced(problem, per_job, per_gram, then);
   std::vector<double> opened;
-  for (int job : problem.weights()) opened.push_back(total[problem.capacity() - job]);
+  for (const Job& job : problem.jobs()) opened.push_back(total[problem.Remaining(0, job)]);
   return opened;
 }
 

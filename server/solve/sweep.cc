@@ -117,7 +117,7 @@ Sweeper::Sweeper(const Instance& instance, int reels)
       levels_(instance.levels.size()),
       reels_(reels),
       index_(levels_, reels) {
-  for (int job : instance.problem.weights()) {
+  for (const Job& job : instance.problem.jobs()) {
     std::vector<Move>& moves = moves_.emplace_back();
     for (int grams : instance.levels.grams()) {
       const int left = instance.problem.Remaining(grams, job);

@@ -58,14 +58,14 @@ void LibTorchMlp(benchmark::State& state) {
   while (state.KeepRunningBatch(state.range(0))) {
     for (size_t i = 0; i < chains; ++i) {
       jobs[i] = instance->jobs.Draw(stream);
-      WriteFeatures(instance->problem, reels[i], jobs[i],
+      WriteFeatures(instance->problem, {reels[i], jobs[i]},
                     std::span(features).subspan(i * FeatureCount(kReels)));
     }
     const std::vector<float> logits = net.Logits(features);
     for (size_t i = 0; i < chains; ++i) {
       const auto own = std::span(logits).subspan(i * kReels, kReels);
       int& grams = reels[i][std::ranges::max_element(own) - own.begin()];
-      grams = instance->problem.Remaining(grams, jobs[i]);
+      grams = instance->problem.Remaining(grams, instance->problem.JobOf(jobs[i]));
     }
   }
   state.SetItemsProcessed(state.iterations());

@@ -78,11 +78,11 @@ TEST(Levels, AReelFitsTheSameJobsAsItsLevelAndWastesTheSame) {
     int discarded = 0;
     int booked = 0;
     for (int step = 0; step < 200; ++step) {
-      const int job = weights[random() % weights.size()];
+      const Job job = instance->problem.JobOf(weights[random() % weights.size()]);
       const int usable = levels.grams()[levels.Of(grams)];
       const int left = instance->problem.Remaining(grams, job);
       ASSERT_TRUE(levels.IsReachable(grams));
-      ASSERT_EQ(usable >= job, grams >= job);
+      ASSERT_EQ(Fits(usable, job), Fits(grams, job));
       ASSERT_EQ(levels.Of(instance->problem.Remaining(usable, job)), levels.Of(left));
       ASSERT_GE(levels.EarlyWaste(grams, job, left), 0);
       discarded += Discarded(grams, job);
@@ -164,7 +164,7 @@ TEST(JobSampler, EverySimdTargetDrawsAsTheScalarDoes) {
 
 TEST(Features, AreThoseOfTable1) {
   std::vector<float> features(FeatureCount(2));
-  WriteFeatures(Problem::PaperCase(2, 2).value(), std::vector{2500, 500}, 1000, features);
+  WriteFeatures(Problem::PaperCase(2, 2).value(), {std::vector{2500, 500}, 1000}, features);
   EXPECT_THAT(features, ElementsAre(0.2F, 0.5F, 0.1F, 0.3F, 0.8F, 0, 1));
 }
 

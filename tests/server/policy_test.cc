@@ -56,7 +56,7 @@ void ExpectRollFollows(const Policy& policy, const Chooser& choose, std::mt19937
 
 std::vector<double> ScoresOf(const Policy& policy, const std::vector<int>& reels, int job) {
   std::vector<double> scores(reels.size());
-  policy.Score(reels, job, scores);
+  policy.Score({reels, job}, scores);
   return scores;
 }
 
@@ -136,8 +136,8 @@ TEST(Afterstate, ScoresAreTheFormulasWithinRounding) {
     const Problem& problem = network.instance->problem;
     std::vector<int> grams(reels);
     for (int step = 0; step < 200; ++step) {
-      const int job = problem.weights()[random() % 3];
-      const std::vector<double> scores = ScoresOf(*policy, grams, job);
+      const Job job = problem.jobs()[random() % 3];
+      const std::vector<double> scores = ScoresOf(*policy, grams, job.estimate);
       for (int n = 0; n < reels; ++n) {
         std::vector<int> after = grams;
         after[n] = problem.Remaining(grams[n], job);
@@ -208,12 +208,12 @@ TEST(DecisionCache, DecidesEachStateOnceAndKeepsToItsBudget) {
   const DecisionCache cache(problem, 1 << 20);
   int decisions = 0;
   const auto decide = [&] { return ++decisions; };
-  EXPECT_EQ(cache.Get(std::vector{0, 500, 4500}, 500, decide), 1);
-  EXPECT_EQ(cache.Get(std::vector{500, 0, 4500}, 500, decide), 2);
-  EXPECT_EQ(cache.Get(std::vector{0, 500, 4500}, 500, decide), 1);
+  EXPECT_EQ(cache.Get({std::vector{0, 500, 4500}, 500}, decide), 1);
+  EXPECT_EQ(cache.Get({std::vector{500, 0, 4500}, 500}, decide), 2);
+  EXPECT_EQ(cache.Get({std::vector{0, 500, 4500}, 500}, decide), 1);
   // Weights that the problem cannot produce are decided every time.
-  EXPECT_EQ(cache.Get(std::vector{0, 501, 4500}, 500, decide), 3);
-  EXPECT_EQ(cache.Get(std::vector{0, 501, 4500}, 500, decide), 4);
+  EXPECT_EQ(cache.Get({std::vector{0, 501, 4500}, 500}, decide), 3);
+  EXPECT_EQ(cache.Get({std::vector{0, 501, 4500}, 500}, decide), 4);
   EXPECT_LE(DecisionCache(Problem::PaperCase(4, 3).value(), 100'000).bytes(), 100'000);
 }
 

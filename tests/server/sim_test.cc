@@ -39,7 +39,8 @@ TEST(Evaluate, IsThePlainModelOnTheChainsOwnJobs) {
       const int job = instance->jobs.Draw(stream);
       int& grams = reels[ScalarModel::BestFit(reels, job)];
       const int left = ScalarModel{5000}.E(grams, job);
-      if (step >= 0) expected += instance->levels.EarlyWaste(grams, job, left);
+      if (step >= 0)
+        expected += instance->levels.EarlyWaste(grams, instance->problem.JobOf(job), left);
       grams = left;
     }
     EXPECT_EQ(waste[chain], expected);
@@ -131,16 +132,16 @@ TEST(SequentialHalving, SpendsEqualRoundsAndSharesScenarios) {
   std::vector candidates = {0, 1, 2, 3, 4, 5, 6, 7};
   std::vector<float> values(8);
   std::vector<float> rollouts(8);
-  halving.Run(std::vector{100, 900, 1500, 2100, 2700, 3300, 3900, 4500}, 503, candidates, values,
+  halving.Run({std::vector{100, 900, 1500, 2100, 2700, 3300, 3900, 4500}, 503}, candidates, values,
               rollouts, {});
   // 768 rollouts in three rounds of 256: 32 each for eight actions, 64 for four, 128 for two.
   EXPECT_THAT(rollouts, ::testing::UnorderedElementsAre(32, 32, 32, 32, 96, 96, 224, 224));
 
   // Equal reels on common random numbers tie exactly, and the earlier candidate wins.
   candidates = {1, 0};
-  EXPECT_EQ(
-      halving.Run(std::vector{1006, 1006, 0, 0, 0, 0, 0, 0}, 503, candidates, values, rollouts, {}),
-      1);
+  EXPECT_EQ(halving.Run({std::vector{1006, 1006, 0, 0, 0, 0, 0, 0}, 503}, candidates, values,
+                        rollouts, {}),
+            1);
   EXPECT_EQ(values[0], 0);
 }
 

@@ -99,7 +99,7 @@ TEST_P(Theory, Theorem46TheIndexIsOneStepOfPolicyIterationAndNoWorseThanRandom) 
   const PolicyPtr index = MakeIndex(instance_);
   const auto choose = [&](const BruteForce::State& w, int x) {
     std::vector<double> scores(w.size());
-    index->Score(w, x, scores);
+    index->Score({w, x}, scores);
     return FirstLeast(scores);
   };
   for (const BruteForce::State& w : brute_.states()) {

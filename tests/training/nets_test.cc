@@ -25,20 +25,21 @@ TEST(AfterstateNet, AgreesWithTheServer) {
   const Instance& instance = *network.instance;
   const AfterstateNet net(TablesOf(network), 3, {}, {});
   const PolicyPtr policy = network.Policy();
+  const Job job = instance.problem.JobOf(792);
   for (int trial = 0; trial < 50; ++trial) {
     std::vector<int32_t> levels;
     std::vector<int32_t> next_levels;
     std::vector<int32_t> grams;
     for (int n = 0; n < 3; ++n) {
       grams.push_back(instance.levels.grams()[levels.emplace_back(Between(random, 0, 91))]);
-      next_levels.push_back(instance.levels.Of(instance.problem.Remaining(grams[n], 792)));
+      next_levels.push_back(instance.levels.Of(instance.problem.Remaining(grams[n], job)));
     }
     std::vector<double> scores(3);
-    policy->Score(grams, 792, scores);
+    policy->Score({grams, 792}, scores);
     const std::vector<float> values = net.Values(levels, next_levels);
     for (int n = 0; n < 3; ++n) {
       const int cost =
-          instance.levels.EarlyWaste(grams[n], 792, instance.problem.Remaining(grams[n], 792));
+          instance.levels.EarlyWaste(grams[n], job, instance.problem.Remaining(grams[n], job));
       EXPECT_NEAR(scores[n], cost + static_cast<double>(values[n]) - net.Values(levels, levels)[0],
                   0.02);
     }
@@ -105,7 +106,7 @@ TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {
   std::vector<uint8_t> labels;
   for (size_t i = 0; i < states.size(); ++i) {
     states[i] = {Between(random, 0, 5000), Between(random, 0, 5000), Between(random, 0, 1000)};
-    WriteFeatures(instance->problem, states[i], 898,
+    WriteFeatures(instance->problem, {states[i], 898},
                   std::span(features).subspan(i * FeatureCount(3)));
     labels.push_back(ScalarModel::BestFit(states[i], 898));
   }
@@ -120,7 +121,7 @@ TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {
     const std::vector<float> logits = net.Logits(features);
     std::vector<double> scores(3);
     for (size_t i = 0; i < logits.size(); ++i) {
-      policy->Score(states[i / 3], 898, scores);
+      policy->Score({states[i / 3], 898}, scores);
       ASSERT_NEAR(-scores[i % 3], logits[i], 1e-3);
     }
   }
