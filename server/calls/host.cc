@@ -2,9 +2,6 @@
 
 #include <algorithm>
 
-#include "absl/strings/escaping.h"
-#include "absl/strings/str_join.h"
-#include "server/policy/baselines.h"
 #include "server/policy/paper_networks.h"
 #include "support/formats.h"
 #include "support/status.h"
@@ -18,14 +15,15 @@ std::span<const T> View(const google::protobuf::RepeatedField<T>& field) {
 }
 
 absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
+  const ShopModel shop = {problem.job_error_percent(), problem.reserve(), problem.repeat()};
   if (problem.paper_case() == 0) {
     return Problem::Create(problem.capacity(), View(problem.weights()),
-                           View(problem.probabilities()), problem.reels());
+                           View(problem.probabilities()), problem.reels(), shop);
   }
   if (problem.capacity() != 0 || !problem.weights().empty() || !problem.probabilities().empty()) {
     return BadInput("give either one of the paper's cases or a job distribution, not both");
   }
-  return Problem::PaperCase(problem.paper_case(), problem.reels());
+  return Problem::PaperCase(problem.paper_case(), problem.reels(), shop);
 }
 
 // Whether the policy may run on this problem. A bare name runs on any.
@@ -46,6 +44,9 @@ v1::Problem ToProto(const Problem& problem) {
   v1::Problem proto;
   proto.set_capacity(problem.capacity());
   proto.set_reels(problem.reels());
+  proto.set_job_error_percent(problem.shop().job_error_percent);
+  proto.set_reserve(problem.reserve());
+  proto.set_repeat(problem.repeat());
   proto.mutable_weights()->Assign(problem.weights().begin(), problem.weights().end());
   proto.mutable_probabilities()->Assign(problem.probabilities().begin(),
                                         problem.probabilities().end());
@@ -109,53 +110,49 @@ absl::StatusOr<PolicyPtr> Host::GetPolicy(const InstancePtr& instance, const v1:
 }
 
 absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::MakeAfterstate(
-    const InstancePtr& instance, const v1::Policy& policy) {
+    const InstancePtr& instance, const v1::Policy& policy, const Cancellation& cancellation) {
   if (!policy.has_afterstate()) return BadInput("the policy must be an afterstate network");
   RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
   const v1::AfterstateNetwork& network = policy.afterstate();
-  if (!std::ranges::equal(network.levels(), instance->levels.grams())) {
+  ASSIGN_OR_RETURN(InstancePtr trained_for, GetInstance(policy.problem(), cancellation));
+  if (!std::ranges::equal(network.levels(), trained_for->levels.grams())) {
     return BadInput("the network's levels are not those of the problem");
   }
-  return AfterstatePolicy::Create(
-      instance, {View(network.level_values()), View(network.embedding()), View(network.bias()),
-                 View(network.output())});
+  return AfterstatePolicy::Create(instance,
+                                  {View(network.level_values()), View(network.embedding()),
+                                   View(network.bias()), View(network.output())},
+                                  std::move(trained_for));
 }
 
 absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
                                            const Cancellation& cancellation) {
-  if (policy.has_name()) return MakeNamed(instance, policy.name(), cancellation);
-  if (policy.has_afterstate()) return MakeAfterstate(instance, policy);
+  if (policy.has_name()) {
+    const auto solve = [&](const Instance& solved, int reels, PolicyContext::Wait wait) {
+      return GetValues(solved, reels, wait, cancellation);
+    };
+    return MakeHosted(policy.name(), {instance, cancellation, solve});
+  }
+  if (policy.has_afterstate()) return MakeAfterstate(instance, policy, cancellation);
   const v1::Perceptrons& networks = policy.has_mlp() ? policy.mlp() : policy.amlp();
   return (policy.has_mlp() ? MakeMlp : MakeAmlp)(
       instance, {View(networks.units()), View(networks.weights())}, limits_.memory_bytes / 16);
 }
 
-absl::StatusOr<PolicyPtr> Host::MakeNamed(const InstancePtr& instance, const std::string& name,
-                                          const Cancellation& cancellation) {
-  if (name == "random") return MakeRandom(instance);
-  if (name == "first-fit") return MakeFirstFit(instance);
-  if (name == "best-fit") return MakeBestFit(instance);
-  if (name == "index") return MakeIndex(instance);
-  if (name != "exact" && name != "pair-index") {
-    return BadInput("there is no policy named '", absl::CHexEscape(name.substr(0, 40)),
-                    "': the names are ", absl::StrJoin(kPolicyNames, ", "));
-  }
-  // One reel leaves nothing to choose.
-  if (instance->problem.reels() == 1) return MakeIndex(instance);
-  const bool exact = name == "exact";
-  ASSIGN_OR_RETURN(ValueTablePtr table,
-                   GetValues(*instance, exact ? instance->problem.reels() : 2, cancellation));
-  return (exact ? MakeExact : MakePairIndex)(instance, std::move(table));
-}
-
 absl::StatusOr<ValueTablePtr> Host::GetValues(const Instance& instance, int reels,
+                                              PolicyContext::Wait wait,
                                               const Cancellation& cancellation) {
+  const bool is_brief = wait == PolicyContext::Wait::kBriefly;
+  // A brief solve is the same on every server, since `auto` must be.
+  const SolveOptions options = is_brief ? kBriefSolve : solve_options();
+  RETURN_IF_ERROR(CheckWithinReach(instance, reels, options));
   const auto solve = [&]() -> absl::StatusOr<Cache::Item> {
-    ASSIGN_OR_RETURN(const Budget::Lease lease,
-                     Reserve("the solver", SolverBytes(instance, reels, solve_options())));
-    ASSIGN_OR_RETURN(ValueTable table,
-                     OptimalValues(instance, reels, solve_options(), cancellation));
-    const size_t bytes = table.values.size() * sizeof(float);
+    absl::StatusOr<Budget::Lease> lease =
+        Reserve("the solver", SolverBytes(instance, reels, options));
+    if (is_brief && absl::IsResourceExhausted(lease.status()))
+      return absl::FailedPreconditionError(lease.status().message());
+    RETURN_IF_ERROR(lease.status());
+    ASSIGN_OR_RETURN(ValueTable table, OptimalValues(instance, reels, options, cancellation));
+    const size_t bytes = table.bytes();
     return Charge("the table of values", std::make_shared<const ValueTable>(std::move(table)),
                   bytes);
   };
@@ -163,7 +160,8 @@ absl::StatusOr<ValueTablePtr> Host::GetValues(const Instance& instance, int reel
   solved.set_reels(reels);
   const auto make = [&] { return compute_.Run(cancellation, solve); };
   ASSIGN_OR_RETURN(const auto object,
-                   cache_.Get("values" + solved.SerializeAsString(), make, cancellation));
+                   cache_.Get((is_brief ? "brief values" : "values") + solved.SerializeAsString(),
+                              make, cancellation));
   return std::static_pointer_cast<const ValueTable>(object);
 }
 

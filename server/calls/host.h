@@ -2,7 +2,6 @@
 #ifndef REELGYM_SERVER_CALLS_HOST_H_
 #define REELGYM_SERVER_CALLS_HOST_H_
 
-#include <array>
 #include <memory>
 
 #include "reelgym/v1/policy.pb.h"
@@ -13,13 +12,10 @@
 #include "server/calls/limits.h"
 #include "server/policy/afterstate.h"
 #include "server/policy/policy.h"
-#include "server/policy/solved.h"
+#include "server/policy/registry.h"
 #include "server/solve/optimum.h"
 
 namespace reelgym {
-
-inline constexpr std::array kPolicyNames = {"random", "first-fit",  "best-fit",
-                                            "index",  "pair-index", "exact"};
 
 v1::Problem ToProto(const Problem& problem);
 
@@ -45,13 +41,13 @@ class Host {
 
   absl::StatusOr<InstancePtr> GetInstance(const v1::Problem& problem,
                                           const Cancellation& cancellation);
-  // This and `GetInstance` may use `compute()`, so they must not be called from within it.
+  // These three may use `compute()`, so they must not be called from within it.
   absl::StatusOr<PolicyPtr> GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
                                       const Cancellation& cancellation);
   // For a network that is used once, and so bypasses the cache. It is smaller than its request,
   // and is not charged to the budget.
   absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> MakeAfterstate(
-      const InstancePtr& instance, const v1::Policy& policy);
+      const InstancePtr& instance, const v1::Policy& policy, const Cancellation& cancellation);
 
   SolveOptions solve_options() const {
     return {.max_bytes = static_cast<double>(limits_.memory_bytes) / 2, .max_work = limits_.work};
@@ -60,10 +56,9 @@ class Host {
  private:
   absl::StatusOr<PolicyPtr> MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
                                        const Cancellation& cancellation);
-  absl::StatusOr<PolicyPtr> MakeNamed(const InstancePtr& instance, const std::string& name,
-                                      const Cancellation& cancellation);
   // The optimal values of the instance's jobs on this many reels.
   absl::StatusOr<ValueTablePtr> GetValues(const Instance& instance, int reels,
+                                          PolicyContext::Wait wait,
                                           const Cancellation& cancellation);
   // Ties `bytes` of the budget to the object's life.
   absl::StatusOr<Cache::Item> Charge(const char* what, std::shared_ptr<const void> object,

@@ -10,8 +10,6 @@
 namespace reelgym {
 namespace {
 
-constexpr uint32_t kSnapshotVersion = 1;
-
 EnvOptions OptionsOf(const v1::EnvironmentConfig& config) {
   EnvOptions options = {.num_envs = config.num_envs(),
                         .max_episode_steps = config.max_episode_steps(),
@@ -101,7 +99,7 @@ absl::Status HostedEnv::ReserveMemory() {
                                        std::min(limits.request_bytes, limits.response_bytes)));
   // A response exists twice while it is sent.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
-  const size_t next_jobs = size() * sizeof(int32_t);
+  const size_t next_jobs = size() * sizeof(int32_t) * (env_.problem().is_plain() ? 1 : 3);
   ASSIGN_OR_RETURN(lease_,
                    host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
   return absl::OkStatus();
@@ -111,6 +109,7 @@ void HostedEnv::Describe(v1::Spec& spec) const {
   *spec.mutable_problem() = config_.problem();
   spec.set_num_envs(config_.num_envs());
   spec.set_observation_size(static_cast<int32_t>(ObservationSize()));
+  for (const Job& job : env_.problem().jobs()) spec.add_needs(job.need);
 }
 
 void HostedEnv::Encode(const EnvState& state, char* out) const {
@@ -204,7 +203,7 @@ absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
 
 absl::Status HostedEnv::Save(v1::Snapshot& snapshot) const {
   RETURN_IF_ERROR(env_.CheckCanStep(0));
-  snapshot.set_format_version(kSnapshotVersion);
+  snapshot.set_format_version(FormatVersionFor(config_.problem()));
   *snapshot.mutable_config() = config_;
   Pack(env_.state().grams, snapshot.mutable_grams());
   Pack(env_.state().episode_steps, snapshot.mutable_episode_steps());
@@ -213,7 +212,7 @@ absl::Status HostedEnv::Save(v1::Snapshot& snapshot) const {
 }
 
 absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) {
-  RETURN_IF_ERROR(CheckFormatVersion("snapshot", snapshot.format_version(), kSnapshotVersion));
+  RETURN_IF_ERROR(CheckFormatVersion("snapshot", snapshot.format_version(), kFormatVersion));
   ASSIGN_OR_RETURN(const auto grams,
                    UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(),
                                           size() * Observation::Size(reels())));

@@ -6,11 +6,11 @@
 #include <optional>
 
 #include "server/model/features.h"
-#include "server/sim/act.h"
+#include "server/policy/chains.h"
 #include "server/sim/backup.h"
-#include "server/sim/chains.h"
 #include "server/sim/evaluate.h"
 #include "server/sim/label.h"
+#include "server/sim/queue.h"
 #include "server/solve/value_iteration.h"
 #include "support/packed.h"
 #include "support/status.h"
@@ -26,25 +26,10 @@ constexpr int64_t kMaxSteps = int64_t{1} << 40;
 
 double InWholeBlocks(double chains) { return std::ceil(chains / kLanes) * kLanes; }
 
-void Explain(const Policy& policy, const Observations& observations, v1::ActResponse& response,
-             const Cancellation& cancellation) {
-  const size_t rows = observations.size();
-  const size_t count = policy.problem().reels();
-  const auto actions = Unpack<uint8_t>(response.actions());
-  const auto scores = Allocate<double>(response.mutable_scores(), rows * count);
-  const auto discarded = Allocate<int32_t>(response.mutable_discarded(), rows);
-  const auto approximate = Allocate<uint8_t>(response.mutable_approximate(), rows);
-  for (size_t row = 0; row < rows && !cancellation.Requested(); ++row) {
-    const Observation seen = observations[row];
-    policy.Score(seen, scores.subspan(row * count, count));
-    discarded[row] = Discarded(seen.reels[actions[row]], policy.problem().JobOf(seen.job));
-    approximate[row] = IsApproximate(policy, seen) ? 1 : 0;
-  }
-}
-
-LabelOutput AllocateLabels(const v1::LabelRequest& request, int reels,
+LabelOutput AllocateLabels(const v1::LabelRequest& request, const Problem& problem,
                            v1::LabelResponse& response) {
   const size_t samples = request.samples();
+  const int reels = problem.reels();
   LabelOutput out;
   out.labels = Allocate<uint8_t>(response.mutable_labels(), samples);
   out.policy_actions = Allocate<uint8_t>(response.mutable_policy_actions(), samples);
@@ -53,7 +38,7 @@ LabelOutput AllocateLabels(const v1::LabelRequest& request, int reels,
   if (request.features()) {
     out.features = Allocate<float>(response.mutable_features(), samples * FeatureCount(reels));
   } else {
-    out.levels = Allocate<int32_t>(response.mutable_levels(), samples * reels);
+    out.levels = Allocate<int32_t>(response.mutable_levels(), samples * NetworkInputs(problem));
     out.next_levels = Allocate<int32_t>(response.mutable_next_levels(), samples * reels);
     out.costs = Allocate<float>(response.mutable_costs(), samples * reels);
   }
@@ -85,37 +70,14 @@ Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResp
     response.add_levels(grams);
     response.add_level_bias(instance->bias.of_grams[grams]);
   }
-  response.set_random_waste(instance->bias.gain);
+  response.set_heaviest_job(instance->problem.HeaviestJob());
+  if (instance->problem.repeat() == 0) response.set_random_waste(instance->bias.gain);
   response.set_warmup(WarmupJobs(instance->problem));
-  for (const char* name : kPolicyNames) response.add_policy_names(name);
+  for (const HostedPolicy& policy : HostedPolicies())
+    response.add_policy_names(std::string(policy.name));
   response.set_threads(host.compute().threads());
   response.set_server_version(REELGYM_VERSION);
   return Budget::Lease();
-}
-
-Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
-                const Cancellation& cancellation) {
-  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
-  const int reels = instance->problem.reels();
-  if (request.observations().size() % (sizeof(int32_t) * Observation::Size(reels)) != 0) {
-    return BadInput("observations must be rows of ", Observation::Size(reels),
-                    " int32 values, not ", request.observations().size(), " bytes");
-  }
-  const Observations observations(Unpack<int32_t>(request.observations()), reels);
-  RETURN_IF_ERROR(CheckObservations(instance->problem, observations));
-  const auto rows = static_cast<double>(observations.size());
-  ASSIGN_OR_RETURN(Budget::Lease lease,
-                   host.ReserveResponse(rows * (request.explain() ? 6 + 8 * reels : 1)));
-  ASSIGN_OR_RETURN(const PolicyPtr policy,
-                   host.GetPolicy(instance, request.policy(), cancellation));
-
-  const auto noise = [&](size_t row) { return Stream::For({request.seed(), Purpose::kAct}, row); };
-  RETURN_IF_ERROR(Act(*policy, observations, noise,
-                      Allocate<uint8_t>(response.mutable_actions(), observations.size()),
-                      cancellation));
-  if (request.explain()) Explain(*policy, observations, response, cancellation);
-  RETURN_IF_ERROR(cancellation.status());
-  return lease;
 }
 
 Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
@@ -125,9 +87,10 @@ Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResp
   RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSteps));
   RETURN_IF_ERROR(CheckRange("purpose", request.purpose(), 0, v1::Purpose_MAX));
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
-  RETURN_IF_ERROR(
-      host.limits().CheckWork(InWholeBlocks(request.chains()) * instance->problem.reels() *
-                              static_cast<double>(request.warmup() + request.steps())));
+  RETURN_IF_ERROR(CheckQueue(instance->problem.reels(), request.queue()));
+  RETURN_IF_ERROR(host.limits().CheckWork(InWholeBlocks(request.chains()) *
+                                          SearchSize(instance->problem.reels(), request.queue()) *
+                                          static_cast<double>(request.warmup() + request.steps())));
   ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(10.0 * request.chains()));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
@@ -137,7 +100,8 @@ Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResp
               request.purpose() == v1::PURPOSE_SELECT ? Purpose::kSelect : Purpose::kReport},
       .first_chain = request.first_chain(),
       .warmup = request.warmup(),
-      .steps = request.steps()};
+      .steps = request.steps(),
+      .queue = request.queue()};
   response.mutable_waste()->Resize(request.chains(), 0);
   const std::span<int64_t> waste(response.mutable_waste()->mutable_data(), request.chains());
   RETURN_IF_ERROR(host.compute().Run(
@@ -152,7 +116,7 @@ Answered Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse
   ASSIGN_OR_RETURN(
       const auto jobs,
       UnpackExactly<int32_t>("jobs", request.jobs(), request.jobs().size() / sizeof(int32_t)));
-  for (int job : jobs) RETURN_IF_ERROR(CheckRange("a job's grams", job, 1, problem.capacity()));
+  for (int job : jobs) RETURN_IF_ERROR(problem.CheckJob(job));
   RETURN_IF_ERROR(
       host.limits().CheckWork(static_cast<double>(jobs.size()) * kLanes * problem.reels()));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
@@ -182,7 +146,7 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
   RETURN_IF_ERROR(host.limits().CheckWork(
       (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * reels));
   ASSIGN_OR_RETURN(Budget::Lease lease,
-                   host.ReserveResponse(request.samples() * (6.0 + 20 * reels)));
+                   host.ReserveResponse(request.samples() * (10.0 + 20 * reels)));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
@@ -193,7 +157,7 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
                                 .rollout = {request.horizon(), request.rollouts(),
                                             request.close_with_value(), request.control_variate()},
                                 .candidates = request.candidates()};
-  const LabelOutput out = AllocateLabels(request, reels, response);
+  const LabelOutput out = AllocateLabels(request, instance->problem, response);
   RETURN_IF_ERROR(
       host.compute().Run(cancellation, [&] { return Label(*policy, options, out, cancellation); }));
   return lease;
@@ -211,17 +175,21 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
   }
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const int reels = instance->problem.reels();
-  const size_t cells = static_cast<size_t>(request.chains()) * reels;
+  const int inputs = NetworkInputs(instance->problem);
+  const size_t cells = static_cast<size_t>(request.chains()) * inputs;
   ASSIGN_OR_RETURN(const auto start,
                    UnpackOptional<int32_t>("start_levels", request.start_levels(), cells));
-  for (int level : start)
-    RETURN_IF_ERROR(CheckRange("a level", level, 0, instance->levels.size() - 1));
+  for (size_t i = 0; i < start.size(); ++i) {
+    const bool is_reel = static_cast<int>(i % inputs) < reels;
+    const int rows = is_reel ? instance->levels.size() : NetworkRows(*instance);
+    RETURN_IF_ERROR(CheckRange("a level", start[i], 0, rows - 1));
+  }
   double jobs = static_cast<double>(instance->problem.weights().size());
   if (request.max_jobs() > 0) jobs = std::min<double>(jobs, request.max_jobs());
   RETURN_IF_ERROR(host.limits().CheckWork(static_cast<double>(cells) *
                                           (request.warmup() + (jobs + 1) * request.steps())));
   ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(4.0 * request.chains() *
-                                                             (request.steps() + 1) * (reels + 1)));
+                                                             (request.steps() + 1) * (inputs + 1)));
 
   const BackupOptions options = {.seed = request.seed(),
                                  .generation = request.generation(),
@@ -231,14 +199,13 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
                                  .max_jobs = request.max_jobs()};
   const size_t samples = static_cast<size_t>(request.chains()) * request.steps();
   const BackupOutput out = {Allocate<int32_t>(response.mutable_end_levels(), cells),
-                            Allocate<int32_t>(response.mutable_levels(), samples * reels),
+                            Allocate<int32_t>(response.mutable_levels(), samples * inputs),
                             Allocate<float>(response.mutable_targets(), samples)};
   std::ranges::copy(start, out.chain_levels.begin());
-  const auto back_up = [&]() -> absl::Status {
-    ASSIGN_OR_RETURN(const auto policy, host.MakeAfterstate(instance, request.policy()));
-    return Backup(*policy, options, out, cancellation);
-  };
-  RETURN_IF_ERROR(host.compute().Run(cancellation, back_up));
+  ASSIGN_OR_RETURN(const auto policy,
+                   host.MakeAfterstate(instance, request.policy(), cancellation));
+  RETURN_IF_ERROR(host.compute().Run(cancellation,
+                                     [&] { return Backup(*policy, options, out, cancellation); }));
   return lease;
 }
 

@@ -39,6 +39,8 @@ struct Block {
   Lanes<int64_t> waste = {};
   // The reel that took the latest job.
   Lanes<int32_t> actions = {};
+  // The estimate of the latest job, or 0 if there was none.
+  Lanes<int32_t> last_job = {};
   // For policies that act at random.
   PerChain<Stream> noise = {};
 };
@@ -63,6 +65,8 @@ struct BlockStream {
   }
 
   std::array<Lanes<uint32_t>, 4> state;
+  // The estimate that the next job may repeat, or 0 if there is none.
+  Lanes<int32_t> previous = {};
 };
 
 }  // namespace reelgym

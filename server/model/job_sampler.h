@@ -1,4 +1,4 @@
-// Draws job weights.
+// Draws jobs, and what they really use.
 #ifndef REELGYM_SERVER_MODEL_JOB_SAMPLER_H_
 #define REELGYM_SERVER_MODEL_JOB_SAMPLER_H_
 
@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "server/model/block.h"
+#include "server/model/job_rows.h"
 #include "server/model/problem.h"
 #include "server/model/stream.h"
 
@@ -30,19 +31,54 @@ struct AliasTable {
   std::vector<int32_t> weights;
 };
 
-// Every way of drawing gives a stream the same jobs.
+// Every way of drawing gives a stream the same jobs. Each job takes up to three of its numbers, in
+// this order: whether it repeats the one before, if the problem has repeats; a fresh estimate; and
+// its use, if the problem has a job error. No decision enters, so all policies see the same.
 class JobSampler {
  public:
-  explicit JobSampler(const Problem& problem) : table_(problem) {}
+  // The problem must outlive it.
+  explicit JobSampler(const Problem& problem);
+  explicit JobSampler(Problem&&) = delete;
 
-  int Draw(Stream& stream) const { return table_.JobFor(stream.Next()); }
-  // Many jobs from each of a block's streams.
-  void Draw(BlockStream& streams, std::span<Lanes<int32_t>> jobs) const;
-  // One job from each of many streams.
-  void DrawEach(std::span<Stream> streams, std::span<int32_t> jobs) const;
+  // The next job's estimate. `previous` is that of the one before, or 0 if there was none.
+  int Draw(Stream& stream, int previous = 0) const {
+    const bool repeats = has_repeats() && Repeats(stream.Next(), previous);
+    const int fresh = table_.JobFor(stream.Next());
+    return repeats ? previous : fresh;
+  }
+  // What the job that was just drawn uses.
+  int DrawUse(Stream& stream, const Job& job) const {
+    return problem_.has_job_error() ? UseFor(stream.Next(), job.estimate, job.spread)
+                                    : job.estimate;
+  }
+
+  // Fills the buffer's first `count` rows with jobs from each of a block's streams.
+  JobRows Draw(BlockStream& streams, JobBuffer& buffer, size_t count) const;
+  // Fills them with the given estimates, the same in every lane, and draws only their uses.
+  JobRows DrawUses(BlockStream& streams, JobBuffer& buffer,
+                   std::span<const int32_t> estimates) const;
+
+  // For each of many streams, the use of its waiting job and the estimate of its next one. In the
+  // paper's model `waiting` is not read and `uses` is not written.
+  void DrawEach(std::span<Stream> streams, std::span<const int32_t> waiting,
+                std::span<int32_t> uses, std::span<int32_t> next) const;
+
+  static int UseFor(uint32_t bits, int estimate, int spread) {
+    const uint64_t choices = static_cast<uint32_t>(2 * spread + 1);
+    return estimate - spread + static_cast<int>((bits * choices) >> 32);
+  }
+  bool Repeats(uint32_t bits, int previous) const {
+    return (static_cast<int>(bits < repeat_below_) & static_cast<int>(previous != 0)) != 0;
+  }
 
  private:
+  bool has_repeats() const { return problem_.repeat() > 0; }
+
+  const Problem& problem_;
   AliasTable table_;
+  uint32_t repeat_below_;
+  // By estimate, up to the heaviest weight. Empty in the paper's model.
+  std::vector<int32_t> spreads_;
 };
 
 }  // namespace reelgym

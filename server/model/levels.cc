@@ -1,15 +1,30 @@
 #include "server/model/levels.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 
 namespace reelgym {
 
 Levels::Levels(const Problem& problem)
-    : capacity_(problem.capacity()), unusable_(capacity_ + 1), level_(capacity_ + 1) {
-  for (int grams = 1; grams < capacity_; ++grams) {
-    const bool is_sum = std::ranges::any_of(
-        problem.weights(), [&](int job) { return job <= grams && unusable_[grams - job] == 0; });
+    : capacity_(problem.capacity()),
+      are_ranges_(problem.has_job_error()),
+      unusable_(capacity_ + 1),
+      level_(capacity_ + 1) {
+  for (int grams = 0; grams < capacity_ && !Fits(grams, problem.jobs().front()); ++grams)
+    unusable_[grams] = grams;
+  const std::vector<uint8_t> is_level = are_ranges_ ? CutRanges(problem) : FindSums(problem);
+  for (int grams = 0; grams < capacity_; ++grams) {
+    if (is_level[grams] != 0) grams_.push_back(grams);
+    level_[grams] = size() - 1;
+  }
+}
+
+std::vector<uint8_t> Levels::FindSums(const Problem& problem) {
+  for (int grams = problem.jobs().front().need; grams < capacity_; ++grams) {
+    const bool is_sum = std::ranges::any_of(problem.jobs(), [&](const Job& job) {
+      return Fits(grams, job) && (grams == job.need || unusable_[grams - job.estimate] == 0);
+    });
     unusable_[grams] = is_sum ? 0 : unusable_[grams - 1] + 1;
   }
 
@@ -25,11 +40,31 @@ Levels::Levels(const Problem& problem)
       reach(problem.Remaining(grams, job));
     }
   }
+  return reached;
+}
 
-  for (int grams = 0; grams < capacity_; ++grams) {
-    if (reached[grams] != 0) grams_.push_back(grams);
-    level_[grams] = size() - 1;
+// By the time that a reel of w grams is used up, the errors of its jobs have added up to a standard
+// deviation that grows as the root of w. Weights much closer than that have much the same future,
+// so a range is a fixed share of it. A new range also starts wherever a job starts to fit.
+//
+// Stored networks have a row for each range, so this rule is part of their format.
+std::vector<uint8_t> Levels::CutRanges(const Problem& problem) const {
+  constexpr double kRangesPerDeviation = 3;
+  std::vector<uint8_t> starts(capacity_ + 1);
+  double variance_per_gram = 0;
+  for (size_t j = 0; j < problem.jobs().size(); ++j) {
+    const Job& job = problem.jobs()[j];
+    starts[job.need] = 1;
+    variance_per_gram +=
+        problem.probabilities()[j] * job.spread * (job.spread + 1) / 3 / problem.mean_weight();
   }
+  starts[0] = 1;
+  for (int grams = problem.jobs().front().need, first = grams; grams < capacity_; ++grams) {
+    if ((grams - first + 1) * kRangesPerDeviation > std::sqrt(variance_per_gram * grams))
+      starts[grams] = 1;
+    if (starts[grams] != 0) first = grams;
+  }
+  return starts;
 }
 
 }  // namespace reelgym

@@ -1,16 +1,21 @@
-// Levels: a reel's weight reduced to the grams that some sequence of jobs can use.
+// Levels: the weights of a reel that are worth telling apart.
 #ifndef REELGYM_SERVER_MODEL_LEVELS_H_
 #define REELGYM_SERVER_MODEL_LEVELS_H_
 
+#include <cstdint>
 #include <vector>
 
 #include "server/model/problem.h"
 
 namespace reelgym {
 
-// Two reels with the same usable grams fit exactly the same job sequences. The levels are the
-// usable weights that an empty reel can reach, numbered in ascending order; level 0 is empty.
-// A full reel behaves as an empty one, so it is at level 0 with nothing unusable.
+// With exact jobs, a reel stands for the lightest one that fits the same job sequences, and the
+// grams above that are unusable. The levels are the weights of that kind which an empty reel can
+// reach. Under a job error every gram counts, and a level is a short range of weights instead; only
+// a reel that fits no job is unusable.
+//
+// Levels are numbered in ascending order, and level 0 is empty. A full reel behaves as an empty
+// one, so it is at level 0 with nothing unusable.
 //
 // Every `grams` argument runs from 0 to the capacity.
 class Levels {
@@ -18,16 +23,15 @@ class Levels {
   explicit Levels(const Problem& problem);
 
   int size() const { return static_cast<int>(grams_.size()); }
-  // The usable grams of each level.
+  // The lightest reel of each level.
   const std::vector<int>& grams() const { return grams_; }
 
-  // Grams above the largest sum of job weights that the reel can hold.
   int Unusable(int grams) const { return unusable_[grams]; }
   // The reel's level, or the next lower one if empty reels never reach its usable weight.
   int Of(int grams) const { return level_[grams]; }
   // Whether `Of` is the reel's own level.
   bool IsReachable(int grams) const {
-    return grams == capacity_ || grams_[Of(grams)] == grams - Unusable(grams);
+    return are_ranges_ || grams == capacity_ || grams_[Of(grams)] == grams - Unusable(grams);
   }
   // The waste of a job that takes a reel from `before` to `after` grams, booked early.
   int EarlyWaste(int before, const Job& job, int after) const {
@@ -35,7 +39,12 @@ class Levels {
   }
 
  private:
+  // Both mark, by grams, where a level is. The first also finds the unusable grams.
+  std::vector<uint8_t> FindSums(const Problem& problem);
+  std::vector<uint8_t> CutRanges(const Problem& problem) const;
+
   int capacity_;
+  bool are_ranges_;
   std::vector<int> grams_;
   std::vector<int> unusable_;
   std::vector<int> level_;

@@ -16,6 +16,9 @@ struct Observation {
   // The values in its row of an array: the reels, the job, then the queue.
   static constexpr size_t Size(size_t reels, size_t queue = 0) { return reels + 1 + queue; }
 
+  // Under repeats, what follows depends on this job alone.
+  int LastKnownJob() const { return queue.empty() ? job : queue.back(); }
+
   Reels reels;
   // The job to be placed now.
   int job;

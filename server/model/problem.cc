@@ -23,11 +23,24 @@ double RoundingAllowance(std::span<const double> probabilities) {
   return std::clamp(allowance, kAlwaysAllowed, kNeverMoreThan) + 1e-12;
 }
 
+absl::Status CheckShop(const ShopModel& shop, int capacity) {
+  if (!(shop.job_error_percent >= 0 && shop.job_error_percent <= kMaxJobErrorPercent)) {
+    return BadInput("the job error must be from 0 to ", kMaxJobErrorPercent, " percent, not ",
+                    shop.job_error_percent);
+  }
+  if (!(shop.repeat >= 0 && shop.repeat <= kMaxRepeat)) {
+    return BadInput("the chance of a repeat must be from 0 to ", kMaxRepeat, ", not ", shop.repeat);
+  }
+  return CheckRange("the reserve in grams", shop.reserve, 0, capacity - 1);
+}
+
 }  // namespace
 
 absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weights,
-                                        std::span<const double> probabilities, int reels) {
+                                        std::span<const double> probabilities, int reels,
+                                        const ShopModel& shop) {
   RETURN_IF_ERROR(CheckRange("capacity", capacity, 1, kMaxCapacity));
+  RETURN_IF_ERROR(CheckShop(shop, capacity));
   RETURN_IF_ERROR(CheckRange("the number of reels", reels, 1, kMaxReels));
   RETURN_IF_ERROR(CheckRange("the number of weights", std::ssize(weights), 1, kMaxListedWeights));
   if (weights.size() != probabilities.size()) {
@@ -58,16 +71,48 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
   Problem problem;
   problem.capacity_ = capacity;
   problem.reels_ = reels;
+  // Adding 0 turns -0 into 0.
+  problem.shop_ = {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0};
+  if (problem.has_job_error())
+    problem.error_billionths_ = std::max(1LL, std::llround(shop.job_error_percent * 1e7));
   for (const auto& [weight, probability] : merged) {
     problem.weights_.push_back(weight);
     problem.probabilities_.push_back(probability / sum);
     problem.jobs_.push_back(problem.JobOf(weight));
     problem.mean_weight_ += weight * (probability / sum);
   }
+  RETURN_IF_ERROR(problem.CheckJob(problem.weights_.back()));
   return problem;
 }
 
-absl::StatusOr<Problem> Problem::PaperCase(int number, int reels) {
+absl::Status Problem::CheckJob(int estimate) const {
+  RETURN_IF_ERROR(CheckRange("a job's grams", estimate, 1, capacity_));
+  const Job job = JobOf(estimate);
+  if (Fits(capacity_, job)) return absl::OkStatus();
+  return BadInput("a job of ", estimate, " g fits no new reel of ", capacity_, " g: with ",
+                  job.spread, " g for the job error and a reserve of ", reserve(), " g it needs ",
+                  job.need, " g");
+}
+
+int Problem::HeaviestJob() const {
+  int estimate = capacity_;
+  while (!Fits(capacity_, JobOf(estimate))) --estimate;
+  return estimate;
+}
+
+int Problem::NearestWeight(int estimate) const {
+  auto above = std::lower_bound(weights_.begin(), weights_.end() - 1, estimate);
+  if (above != weights_.begin() && estimate - above[-1] < *above - estimate) --above;
+  return static_cast<int>(above - weights_.begin());
+}
+
+Problem Problem::WithoutRepeats() const {
+  Problem independent = *this;
+  independent.shop_.repeat = 0;
+  return independent;
+}
+
+absl::StatusOr<Problem> Problem::PaperCase(int number, int reels, const ShopModel& shop) {
   struct Case {
     std::vector<int> weights;
     std::vector<double> probabilities;
@@ -80,7 +125,7 @@ absl::StatusOr<Problem> Problem::PaperCase(int number, int reels) {
        {0.11, 0.02, 0.01, 0.02, 0.04, 0.39, 0.33, 0.01, 0.02, 0.01, 0.01, 0.03}}};
   RETURN_IF_ERROR(CheckRange("the paper's case", number, 1, std::ssize(cases)));
   const Case& chosen = cases[number - 1];
-  return Create(5000, chosen.weights, chosen.probabilities, reels);
+  return Create(5000, chosen.weights, chosen.probabilities, reels, shop);
 }
 
 std::string Problem::DifferenceFrom(const Problem& other) const {

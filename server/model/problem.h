@@ -2,6 +2,8 @@
 #ifndef REELGYM_SERVER_MODEL_PROBLEM_H_
 #define REELGYM_SERVER_MODEL_PROBLEM_H_
 
+#include <algorithm>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <vector>
@@ -17,6 +19,16 @@ inline constexpr int kMaxWeights = 4'096;
 // Entries in a list of weights, before repeats are merged.
 inline constexpr int kMaxListedWeights = 1'000'000;
 
+inline constexpr double kMaxJobErrorPercent = 50;
+inline constexpr double kMaxRepeat = 0.999;
+
+// How a real shop departs from the paper's model: see the `Problem` message.
+struct ShopModel {
+  double job_error_percent = 0;
+  int reserve = 0;
+  double repeat = 0;
+};
+
 // A valid problem in canonical form: weights ascending and distinct, probabilities positive and
 // summing to 1. Immutable.
 class Problem {
@@ -25,9 +37,10 @@ class Problem {
   // rounding. Anything else amiss is an InvalidArgument that names it. A canonical problem comes
   // back bit for bit.
   static absl::StatusOr<Problem> Create(int capacity, std::span<const int> weights,
-                                        std::span<const double> probabilities, int reels);
+                                        std::span<const double> probabilities, int reels,
+                                        const ShopModel& shop = {});
   // Cases 1 to 4, from the paper's Tables 4 and 5.
-  static absl::StatusOr<Problem> PaperCase(int number, int reels);
+  static absl::StatusOr<Problem> PaperCase(int number, int reels, const ShopModel& shop = {});
 
   int capacity() const { return capacity_; }
   int reels() const { return reels_; }
@@ -35,20 +48,48 @@ class Problem {
   const std::vector<double>& probabilities() const { return probabilities_; }
   double mean_weight() const { return mean_weight_; }
   double jobs_per_reel() const { return capacity_ / mean_weight_; }
+  const ShopModel& shop() const { return shop_; }
+  int reserve() const { return shop_.reserve; }
+  double repeat() const { return shop_.repeat; }
+  bool has_job_error() const { return shop_.job_error_percent > 0; }
+  // Whether it is the paper's model.
+  bool is_plain() const { return !has_job_error() && reserve() == 0 && repeat() == 0; }
 
   // A job for each of `weights()`. Their needs ascend too.
   const std::vector<Job>& jobs() const { return jobs_; }
   // For any estimate from 1 to the capacity.
-  Job JobOf(int estimate) const { return {estimate, estimate}; }
-  // Grams left on a reel that holds `grams` once it has taken `job`.
-  int Remaining(int grams, const Job& job) const {
-    return Loaded(grams, job, capacity_) - job.estimate;
+  Job JobOf(int estimate) const {
+    const auto rounded_up =
+        static_cast<int>((error_billionths_ * estimate + kBillion - 1) / kBillion);
+    const int spread = std::min(estimate - 1, rounded_up);
+    return {estimate, spread, Need(estimate, spread, reserve())};
   }
+  // The job whose need is known already.
+  Job JobOf(int estimate, int need) const { return {estimate, need - estimate - reserve(), need}; }
+  // InvalidArgument unless a job of this estimate fits a new reel.
+  absl::Status CheckJob(int estimate) const;
+  // The greatest estimate that does.
+  int HeaviestJob() const;
+  // The place in `weights()` of the weight closest to an estimate.
+  int NearestWeight(int estimate) const;
 
-  // How `other` differs from this problem, in words; empty if by no more than rounding.
+  // Grams left on a reel that holds `grams` once it has taken `job`, and the job has used `use`.
+  int Remaining(int grams, const Job& job, int use) const {
+    return Loaded(grams, job, capacity_) - use;
+  }
+  // The same if the job uses its estimate, as it does on average.
+  int Remaining(int grams, const Job& job) const { return Remaining(grams, job, job.estimate); }
+
+  // The same problem with independent jobs.
+  Problem WithoutRepeats() const;
+
+  // How `other` differs from this problem, in words; empty if by no more than rounding and the
+  // shop model.
   std::string DifferenceFrom(const Problem& other) const;
 
  private:
+  static constexpr int64_t kBillion = 1'000'000'000;
+
   Problem() = default;
 
   int capacity_ = 0;
@@ -57,6 +98,9 @@ class Problem {
   std::vector<double> probabilities_;
   std::vector<Job> jobs_;
   double mean_weight_ = 0;
+  ShopModel shop_;
+  // The job error as a whole number, so that 1.1% of 1,000 g is 11 g and not a hair more.
+  int64_t error_billionths_ = 0;
 };
 
 }  // namespace reelgym

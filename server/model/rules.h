@@ -11,9 +11,13 @@ namespace reelgym {
 struct Job {
   // The grams that it is said to use.
   int32_t estimate;
-  // The grams that a reel must hold to take it.
+  // It really uses up to this many grams more or fewer.
+  int32_t spread;
+  // The grams that a reel must hold to take it: the most that it can use, and the reserve.
   int32_t need;
 };
+
+constexpr int Need(int estimate, int spread, int reserve) { return estimate + spread + reserve; }
 
 constexpr bool Fits(int grams, const Job& job) { return grams >= job.need; }
 

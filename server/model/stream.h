@@ -20,6 +20,7 @@ enum class Purpose : uint32_t {
   kBackupChoices = 8,
   kAct = 9,
   kReplay = 10,
+  kAuto = 11,
 };
 
 struct StreamKey {

@@ -8,55 +8,65 @@
 namespace reelgym {
 
 absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> AfterstatePolicy::Create(
-    InstancePtr instance, const AfterstateWeights& weights) {
-  ASSIGN_OR_RETURN(QuantizedNetwork network, QuantizedNetwork::Create(*instance, weights));
-  return std::make_shared<const AfterstatePolicy>(std::move(instance), std::move(network));
+    InstancePtr instance, const AfterstateWeights& weights, InstancePtr trained_for) {
+  if (trained_for == nullptr) trained_for = instance;
+  ASSIGN_OR_RETURN(QuantizedNetwork network, QuantizedNetwork::Create(*trained_for, weights));
+  return std::make_shared<const AfterstatePolicy>(std::move(instance), std::move(trained_for),
+                                                  std::move(network));
 }
 
-AfterstatePolicy::AfterstatePolicy(InstancePtr instance, QuantizedNetwork network)
-    : Policy(std::move(instance)), network_(std::move(network)) {
+AfterstatePolicy::AfterstatePolicy(InstancePtr instance, InstancePtr trained_for,
+                                   QuantizedNetwork network)
+    : Policy(std::move(instance)),
+      trained_for_(std::move(trained_for)),
+      network_(std::move(network)) {
   for (size_t j = 0; j < problem().weights().size(); ++j) {
     distribution_.push_back({problem().jobs()[j], problem().probabilities()[j]});
   }
 }
 
+// The kernel's arithmetic for a single chain, written plainly.
 void AfterstatePolicy::Score(const Observation& seen, std::span<double> scores) const {
-  using Tile = QuantizedNetwork::Tile;
-  const Reels reels = seen.reels;
-  const Job job = problem().JobOf(seen.job);
-  const auto cell_after = [&](int grams) {
-    return network_.cells[problem().Remaining(grams, job)];
+  using Cell = QuantizedNetwork::Cell;
+  constexpr int kUnits = QuantizedNetwork::Tile::kUnits;
+  std::array<int16_t, kMaxWidth> hidden;
+  const int width = network_.tiles * kUnits;
+  const auto units = [](const QuantizedNetwork::Tile& first) {
+    return reinterpret_cast<const int16_t*>(&first);
   };
-  std::array<int32_t, kMaxReels> changes = {};
-  for (int tile = 0; tile < network_.tiles; ++tile) {
-    const auto row = [&](QuantizedNetwork::Cell cell) -> const auto& {
-      return network_.embedding[cell.row + tile].units;
-    };
-    Tile sum = network_.bias[tile];
-    for (int grams : reels) {
-      const auto& held = row(network_.cells[grams]);
-      for (int k = 0; k < Tile::kUnits; ++k)
-        sum.units[k] = static_cast<int16_t>(sum.units[k] + held[k]);
-    }
-    for (size_t n = 0; n < reels.size(); ++n) {
-      const auto& before = row(network_.cells[reels[n]]);
-      const auto& after = row(cell_after(reels[n]));
-      for (int k = 0; k < Tile::kUnits; ++k) {
-        const auto changed = static_cast<int16_t>(sum.units[k] - before[k] + after[k]);
-        changes[n] += network_.output[tile].units[k] *
-                      (std::max<int16_t>(changed, 0) - std::max<int16_t>(sum.units[k], 0));
-      }
-    }
-  }
-  for (size_t n = 0; n < reels.size(); ++n) {
-    const int32_t change = changes[n] + cell_after(reels[n]).value - network_.cells[reels[n]].value;
-    scores[n] = Discarded(reels[n], job) + std::ldexp(change, -network_.shift);
-  }
-}
+  const auto add = [&](Cell cell) {
+    const int16_t* row = units(network_.embedding[cell.row]);
+    for (int k = 0; k < width; ++k) hidden[k] = static_cast<int16_t>(hidden[k] + row[k]);
+  };
+  std::copy_n(units(network_.bias[0]), width, hidden.begin());
+  for (int grams : seen.reels) add(network_.cells[grams]);
+  if (!network_.job_cells.empty()) add(network_.job_cells[seen.LastKnownJob()]);
 
-size_t AfterstatePolicy::bytes() const {
-  return network_.embedding.size() * sizeof(QuantizedNetwork::Tile) +
-         network_.cells.size() * sizeof(QuantizedNetwork::Cell);
+  // The output layer, were a reel of `from` grams to hold `to`.
+  const auto output = [&](int from, int to) {
+    const int16_t* before = units(network_.embedding[network_.cells[from].row]);
+    const int16_t* after = units(network_.embedding[network_.cells[to].row]);
+    const int16_t* weights = units(network_.output[0]);
+    int32_t sum = 0;
+    for (int k = 0; k < width; ++k)
+      sum +=
+          weights[k] * std::max<int16_t>(static_cast<int16_t>(hidden[k] - before[k] + after[k]), 0);
+    return sum;
+  };
+  const int32_t now = output(0, 0);
+  const Job job = problem().JobOf(seen.job);
+  const int outer = QuantizedNetwork::OuterPoint(job.spread);
+  for (size_t n = 0; int grams : seen.reels) {
+    const int left = problem().Remaining(grams, job);
+    const int32_t after =
+        problem().has_job_error()
+            ? QuantizedNetwork::MeanAfter(
+                  network_.SumOfValues(left, job.spread), QuantizedNetwork::Share(job.spread),
+                  output(grams, left - outer) + output(grams, left) + output(grams, left + outer))
+            : network_.cells[left].value + output(grams, left);
+    scores[n++] = Discarded(grams, job) +
+                  std::ldexp(after - now - network_.cells[grams].value, -network_.shift);
+  }
 }
 
 }  // namespace reelgym

@@ -14,31 +14,34 @@ namespace reelgym {
 // Takes the reel with the least discarded grams plus change in the network's value.
 class AfterstatePolicy final : public Policy {
  public:
-  // Fails as `QuantizedNetwork::Create` does.
+  // Fails as `QuantizedNetwork::Create` does. A network that was `trained_for` another job error,
+  // reserve or repeat values the reels as it learned to, but under this instance's rules.
   static absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Create(
-      InstancePtr instance, const AfterstateWeights& weights);
+      InstancePtr instance, const AfterstateWeights& weights, InstancePtr trained_for = nullptr);
 
-  AfterstatePolicy(InstancePtr instance, QuantizedNetwork network);
+  AfterstatePolicy(InstancePtr instance, InstancePtr trained_for, QuantizedNetwork network);
 
   void Score(const Observation& seen, std::span<double> scores) const override;
-  void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const override {
-    RollAfterstate(network_, block, jobs, {});
+  void Roll(Block& block, const JobRows& jobs) const override {
+    RollAfterstate(problem(), network_, block, jobs, {});
   }
-  PerChain<double> RollWithLuck(Block& block, std::span<const Lanes<int32_t>> jobs) const override {
-    return RollAfterstate(network_, block, jobs, distribution_);
+  PerChain<double> RollWithSurprise(Block& block, const JobRows& jobs) const override {
+    return RollAfterstate(problem(), network_, block, jobs, distribution_);
   }
   PerChain<double> Values(const Block& block) const override {
-    return LookAhead(network_, block, {});
+    return LookAhead(problem(), network_, block, {});
   }
-  bool works_on_levels() const override { return true; }
-  size_t bytes() const override;
+  bool scores_by_value() const override { return true; }
+  bool Knows(int grams) const override { return trained_for_->levels.IsReachable(grams); }
+  size_t bytes() const override { return network_.bytes(); }
 
-  // One Bellman backup of each chain's reels, over `jobs`, whose probabilities sum to 1.
+  // One Bellman backup of each chain's reels, where a fresh job is one of `jobs`.
   PerChain<double> Backup(const Block& block, std::span<const WeightedJob> jobs) const {
-    return LookAhead(network_, block, jobs);
+    return LookAhead(problem(), network_, block, jobs);
   }
 
  private:
+  InstancePtr trained_for_;
   QuantizedNetwork network_;
   std::vector<WeightedJob> distribution_;
 };

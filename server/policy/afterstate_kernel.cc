@@ -1,3 +1,23 @@
+// The network's value of an afterstate is
+//
+//   sum_n value[reel n] + output . relu(hidden),   hidden = bias + sum_n embedding[reel n].
+//
+// A job changes one reel. So each chain keeps its `hidden`, and trying reel n costs one subtraction
+// and one addition of rows, whatever the number of reels. Under repeats the last job has a row too,
+// and is swapped in the same way.
+//
+// Two layouts meet here. A chain's hidden units lie *along* the vectors, 16 bits each. All else
+// (grams, scores, actions) has a *chain to a lane*. The dot product leads from one to the other: it
+// leaves each chain with a whole vector of partial sums, which must become a single lane. Summing
+// each vector on its own takes log2(lanes) shuffles a chain. Folding the vectors in pairs takes two
+// shuffles for each pair, so about two a chain. With four lanes, and chains a to d:
+//
+//   partial sums   [a0 a1 a2 a3] [b0 b1 b2 b3]   [c0 c1 c2 c3] [d0 d1 d2 d3]
+//   evens + odds        [a01 a23 b01 b23]             [c01 c23 d01 d23]
+//   evens + odds                        [ a   b   c   d ]
+//
+// All of that is in integers, so neither the order of the sums nor the width of the vectors can
+// change a result.
 #include "server/policy/afterstate_kernel.h"
 
 #include <cmath>
@@ -13,64 +33,62 @@
 HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
 
-// A block's chains with their hidden sums. A job changes one reel, so a sum is updated and never
-// recomputed. Hidden units lie along the vectors; all else has a chain to a lane.
-//
-// kWidth fixes the width at compile time, or is 0 to take it from the network.
+// A block's chains with their hidden sums. kWidth fixes the width at compile time, or is 0 to take
+// it from the network.
 template <int kWidth>
 class Accumulators {
  public:
-  Accumulators(const QuantizedNetwork& network, const Block& block) : net_(network) {
+  Accumulators(const Problem& problem, const QuantizedNetwork& network, const Block& block)
+      : problem_(problem), net_(network), count_(problem.reels()), last_job_(block.last_job) {
     const D16 d;
-    for (int n = 0; n < net_.reels; ++n) {
+    for (int n = 0; n < count_; ++n) {
       reels_[n].grams = block.reels[n];
-      LookUp(reels_[n]);
+      LookUp(net_.cells, reels_[n]);
     }
+    job_.grams = last_job_;
+    job_.value.fill(0);
+    if (sees_job()) LookUp(net_.job_cells, job_);
     for (int lane = 0; lane < kLanes; ++lane) {
       for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
-        auto sum = hn::Load(d, Units(net_.bias, 0) + k);
-        for (int n = 0; n < net_.reels; ++n)
-          sum = hn::Add(sum, hn::Load(d, Row(reels_[n], lane) + k));
+        auto sum = hn::Load(d, Units(net_.bias) + k);
+        for (int n = 0; n < count_; ++n) sum = hn::Add(sum, hn::Load(d, Row(reels_[n], lane) + k));
+        if (sees_job()) sum = hn::Add(sum, hn::Load(d, Row(job_, lane) + k));
         hn::Store(sum, d, Sum(lane) + k);
       }
     }
   }
 
-  PerChain<double> Roll(Block& block, std::span<const Lanes<int32_t>> jobs,
+  PerChain<double> Roll(Block& block, const JobRows& jobs,
                         std::span<const WeightedJob> distribution) {
-    const D16 d;
-    PerChain<double> luck = {};
-    for (const Lanes<int32_t>& row : jobs) {
-      AddLeastScores(distribution, -1, luck);
-      Choose(row);
-      for (int lane = 0; lane < kLanes && !distribution.empty(); ++lane) luck[lane] += least_[lane];
-      for (int lane = 0; lane < kLanes; ++lane) {
-        Reel& from = reels_[action_[lane]];
-        const Reel& to = next_[action_[lane]];
-        const int16_t* old_row = Row(from, lane);
-        const int16_t* new_row = Row(to, lane);
-        for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
-          hn::Store(Replaced(Sum(lane), old_row, new_row, k), d, Sum(lane) + k);
-        }
-        block.waste[lane] += Discarded(from.grams[lane], {row[lane], row[lane]});
-      }
-      Commit();
+    PerChain<double> surprise = {};
+    for (size_t row = 0; row < jobs.size(); ++row) {
+      const JobRow job = jobs[row];
+      if (!distribution.empty()) AddExpectedLeast(distribution, -1, surprise);
+      Choose(job.estimates, job.needs);
+      for (int lane = 0; lane < kLanes && !distribution.empty(); ++lane)
+        surprise[lane] += least_[lane];
+      if (problem_.has_job_error()) FindNext(job.needs, job.uses);
+      for (int lane = 0; lane < kLanes; ++lane)
+        Replace(lane, reels_[action_[lane]], next_[action_[lane]]);
+      Commit(job.needs, block);
+      last_job_ = job.estimates;
     }
-    if (!jobs.empty()) block.actions = action_;
-    for (int n = 0; n < net_.reels; ++n) block.reels[n] = reels_[n].grams;
-    return InGrams(luck);
+    if (jobs.size() > 0) block.actions = action_;
+    block.last_job = last_job_;
+    for (int n = 0; n < count_; ++n) block.reels[n] = reels_[n].grams;
+    return InGrams(surprise);
   }
 
   PerChain<double> LookAhead(std::span<const WeightedJob> jobs) {
     PerChain<double> total = {};
     if (jobs.empty()) {
-      for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D32())) {
-        hn::Store(Outputs(reels_[0], reels_[0], lane), D32(), &least_[lane]);
-      }
+      least_ = job_.value;
+      AddOutputs(reels_[0], reels_[0], least_);
       for (int lane = 0; lane < kLanes; ++lane) total[lane] = least_[lane];
+    } else {
+      AddExpectedLeast(jobs, 1, total);
     }
-    AddLeastScores(jobs, 1, total);
-    for (int n = 0; n < net_.reels; ++n) {
+    for (int n = 0; n < count_; ++n) {
       for (int lane = 0; lane < kLanes; ++lane) total[lane] += reels_[n].value[lane];
     }
     return InGrams(total);
@@ -80,19 +98,20 @@ class Accumulators {
   using Tile = QuantizedNetwork::Tile;
   using D16 = hn::CappedTag<int16_t, Tile::kUnits>;
   using D32 = hn::CappedTag<int32_t, kLanes>;
-  // One reel of every chain.
-  struct Reel {
+  // One reel of every chain, or its last job.
+  struct Input {
     Lanes<int32_t> grams;
     Lanes<int32_t> row;
     Lanes<int32_t> value;
   };
 
+  bool sees_job() const { return !net_.job_cells.empty(); }
   size_t Width() const { return kWidth != 0 ? kWidth : net_.tiles * Tile::kUnits; }
-  static const int16_t* Units(const std::vector<Tile>& tiles, size_t first) {
-    return reinterpret_cast<const int16_t*>(tiles.data() + first);
+  static const int16_t* Units(const std::vector<Tile>& tiles) {
+    return reinterpret_cast<const int16_t*>(tiles.data());
   }
-  const int16_t* Row(const Reel& reel, size_t lane) const {
-    return embedding_ + static_cast<size_t>(reel.row[lane]) * Tile::kUnits;
+  const int16_t* Row(const Input& input, size_t lane) const {
+    return embedding_ + static_cast<size_t>(input.row[lane]) * Tile::kUnits;
   }
   int16_t* Sum(size_t lane) { return sums_ + lane * Width(); }
 
@@ -103,21 +122,27 @@ class Accumulators {
                    hn::Load(d, new_row + k));
   }
 
+  HWY_INLINE void Replace(size_t lane, const Input& from, const Input& to) {
+    const int16_t* old_row = Row(from, lane);
+    const int16_t* new_row = Row(to, lane);
+    for (size_t k = 0; k < Width(); k += hn::Lanes(D16()))
+      hn::Store(Replaced(Sum(lane), old_row, new_row, k), D16(), Sum(lane) + k);
+  }
+
   // Plain loads, since gather instructions are several times slower on many CPUs.
-  HWY_INLINE void LookUp(Reel& reel) const {
-    const QuantizedNetwork::Cell* cells = net_.cells.data();
+  static HWY_INLINE void LookUp(const std::vector<QuantizedNetwork::Cell>& table, Input& input) {
+    const QuantizedNetwork::Cell* cells = table.data();
     for (int lane = 0; lane < kLanes; ++lane) {
-      const QuantizedNetwork::Cell cell = cells[static_cast<uint32_t>(reel.grams[lane])];
-      reel.row[lane] = cell.row;
-      reel.value[lane] = cell.value;
+      const QuantizedNetwork::Cell cell = cells[static_cast<uint32_t>(input.grams[lane])];
+      input.row[lane] = cell.row;
+      input.value[lane] = cell.value;
     }
   }
 
-  // The output layer of kCount chains from `lane` on, were `from` replaced by `to`. Each chain
-  // gets an equal share of the vector's lanes, to be summed; at the top of the recursion that
-  // share is one lane. Folding pairs of vectors so costs far less than summing each on its own.
-  template <size_t kCount = hn::MaxLanes(D32())>
-  HWY_INLINE hn::Vec<D32> Outputs(const Reel& from, const Reel& to, size_t lane) {
+  // The output layer of kCount chains from `lane` on, were `from` replaced by `to`. Each chain gets
+  // an equal share of the vector's lanes, as in the diagram above.
+  template <size_t kCount>
+  HWY_INLINE hn::Vec<D32> Fold(const Input& from, const Input& to, size_t lane) {
     const D32 d;
     if constexpr (kCount == 1) {
       const D16 d16;
@@ -131,53 +156,128 @@ class Accumulators {
       }
       return hn::Add(sum0, sum1);
     } else {
-      const auto low = Outputs<kCount / 2>(from, to, lane);
-      const auto high = Outputs<kCount / 2>(from, to, lane + kCount / 2);
+      const auto low = Fold<kCount / 2>(from, to, lane);
+      const auto high = Fold<kCount / 2>(from, to, lane + kCount / 2);
       return hn::Add(ConcatEven(d, high, low), ConcatOdd(d, high, low));
+    }
+  }
+
+  // Adds the output layer of every chain to `total`. A scalable vector's length is known only at
+  // run time: `MaxLanes` is a bound on it, and the fold must be as deep as the real length needs.
+  template <size_t kCount = hn::MaxLanes(D32())>
+  HWY_NOINLINE void AddOutputs(const Input& from, const Input& to, Lanes<int32_t>& total) {
+    const D32 d;
+    if constexpr (HWY_HAVE_SCALABLE && kCount > 4) {
+      if (hn::Lanes(d) < kCount) return AddOutputs<kCount / 2>(from, to, total);
+    }
+    for (size_t lane = 0; lane < kLanes; lane += kCount)
+      hn::Store(hn::Add(hn::Load(d, &total[lane]), Fold<kCount>(from, to, lane)), d, &total[lane]);
+  }
+
+  // Fills `next_` with each reel as it would be after a job of these needs and uses.
+  HWY_INLINE void FindNext(const Lanes<int32_t>& needs, const Lanes<int32_t>& uses) {
+    const D32 d;
+    const auto capacity = hn::Set(d, problem_.capacity());
+    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+      const auto need = hn::Load(d, &needs[lane]);
+      const auto use = hn::Load(d, &uses[lane]);
+      for (int n = 0; n < count_; ++n) {
+        const auto loaded = LoadedLanes(hn::Load(d, &reels_[n].grams[lane]), need, capacity);
+        hn::Store(hn::Sub(loaded, use), d, &next_[n].grams[lane]);
+      }
+    }
+    for (int n = 0; n < count_; ++n) LookUp(net_.cells, next_[n]);
+  }
+
+  // Fills `after_` with the mean over each job's spread: see `QuantizedNetwork::MeanAfter`.
+  HWY_NOINLINE void AverageOverSpreads(const Lanes<int32_t>& estimates,
+                                       const Lanes<int32_t>& needs) {
+    Lanes<int32_t> spreads;
+    for (int lane = 0; lane < kLanes; ++lane)
+      spreads[lane] = problem_.JobOf(estimates[lane], needs[lane]).spread;
+    for (int n = 0; n < count_; ++n) after_[n].fill(0);
+    // The middle point comes last, so that `next_` is left at the estimates.
+    for (int side : {-1, 1, 0}) {
+      Lanes<int32_t> uses;
+      for (int lane = 0; lane < kLanes; ++lane)
+        uses[lane] = estimates[lane] + side * QuantizedNetwork::OuterPoint(spreads[lane]);
+      FindNext(needs, uses);
+      for (int n = 0; n < count_; ++n) AddOutputs(reels_[n], next_[n], after_[n]);
+    }
+    Lanes<double> shares;
+    for (int lane = 0; lane < kLanes; ++lane) shares[lane] = QuantizedNetwork::Share(spreads[lane]);
+    for (int n = 0; n < count_; ++n) {
+      Lanes<double> sums;
+      for (int lane = 0; lane < kLanes; ++lane)
+        sums[lane] = net_.SumOfValues(next_[n].grams[lane], spreads[lane]);
+      for (int lane = 0; lane < kLanes; ++lane)
+        after_[n][lane] = QuantizedNetwork::MeanAfter(sums[lane], shares[lane], after_[n][lane]);
     }
   }
 
   // Fills `next_` for every reel, and `action_` and `least_` for the best of them. Scores leave
   // out the sum of the reels' present values, which all actions share.
-  HWY_NOINLINE void Choose(const Lanes<int32_t>& jobs) {
-    const D32 d;
-    const int reels = net_.reels;
-    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-      const auto job = hn::Load(d, &jobs[lane]);
-      for (int n = 0; n < reels; ++n) {
-        const auto grams = hn::Load(d, &reels_[n].grams[lane]);
-        const auto source = LoadedLanes(grams, job, hn::Set(d, net_.capacity));
-        hn::Store(hn::Sub(source, job), d, &next_[n].grams[lane]);
+  HWY_NOINLINE void Choose(const Lanes<int32_t>& estimates, const Lanes<int32_t>& needs) {
+    if (sees_job()) {
+      Input job;
+      job.grams = estimates;
+      LookUp(net_.job_cells, job);
+      for (int lane = 0; lane < kLanes; ++lane) Replace(lane, job_, job);
+      job_ = job;
+    }
+    if (problem_.has_job_error()) {
+      AverageOverSpreads(estimates, needs);
+    } else {
+      FindNext(needs, estimates);
+      for (int n = 0; n < count_; ++n) {
+        after_[n] = next_[n].value;
+        AddOutputs(reels_[n], next_[n], after_[n]);
       }
     }
-    for (int n = 0; n < reels; ++n) LookUp(next_[n]);
+    const D32 d;
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-      const auto job = hn::Load(d, &jobs[lane]);
+      const auto need = hn::Load(d, &needs[lane]);
       auto least = hn::Set(d, std::numeric_limits<int32_t>::max());
       auto action = hn::Zero(d);
-      for (int n = 0; n < reels; ++n) {
+      for (int n = 0; n < count_; ++n) {
         const auto grams = hn::Load(d, &reels_[n].grams[lane]);
-        const auto cost = hn::ShiftLeftSame(DiscardedLanes(grams, job), net_.shift);
+        const auto cost = hn::ShiftLeftSame(DiscardedLanes(grams, need), net_.shift);
         const auto change =
-            hn::Sub(hn::Load(d, &next_[n].value[lane]), hn::Load(d, &reels_[n].value[lane]));
-        const auto score = hn::Add(hn::Add(cost, change), Outputs(reels_[n], next_[n], lane));
+            hn::Sub(hn::Load(d, &after_[n][lane]), hn::Load(d, &reels_[n].value[lane]));
+        const auto score = hn::Add(cost, change);
         action = hn::IfThenElse(hn::Lt(score, least), hn::Set(d, n), action);
         least = hn::Min(score, least);
       }
-      hn::Store(least, d, &least_[lane]);
+      hn::Store(hn::Add(least, hn::Load(d, &job_.value[lane])), d, &least_[lane]);
       hn::Store(action, d, &action_[lane]);
     }
   }
 
-  // Adds `sign` times the least score's expectation over the jobs.
-  HWY_INLINE void AddLeastScores(std::span<const WeightedJob> jobs, double sign,
-                                 PerChain<double>& total) {
-    for (const WeightedJob& job : jobs) {
-      Lanes<int32_t> row;
-      row.fill(job.job.estimate);
-      Choose(row);
+  // Adds `sign` times the least score's expectation over the next job: one of `jobs`, or a repeat.
+  HWY_INLINE void AddExpectedLeast(std::span<const WeightedJob> jobs, double sign,
+                                   PerChain<double>& total) {
+    Lanes<int32_t> estimates;
+    Lanes<int32_t> needs;
+    PerChain<double> fresh;
+    fresh.fill(sign);
+    if (problem_.repeat() > 0) {
+      for (int lane = 0; lane < kLanes; ++lane) {
+        estimates[lane] = std::max(1, last_job_[lane]);
+        needs[lane] = problem_.JobOf(estimates[lane]).need;
+      }
+      Choose(estimates, needs);
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const double repeat = last_job_[lane] == 0 ? 0 : sign * problem_.repeat();
+        total[lane] += repeat * least_[lane];
+        fresh[lane] -= repeat;
+      }
+    }
+    for (const auto& [job, probability] : jobs) {
+      estimates.fill(job.estimate);
+      needs.fill(job.need);
+      Choose(estimates, needs);
       for (int lane = 0; lane < kLanes; ++lane)
-        total[lane] += sign * job.probability * least_[lane];
+        total[lane] += fresh[lane] * probability * least_[lane];
     }
   }
 
@@ -187,17 +287,23 @@ class Accumulators {
     return scores;
   }
 
-  HWY_INLINE void Commit() {
+  // Moves each chain's chosen reel to `next_`, and books what that discards.
+  HWY_INLINE void Commit(const Lanes<int32_t>& needs, Block& block) {
     const D32 d;
+    Lanes<int32_t> discarded;
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
       const auto action = hn::Load(d, &action_[lane]);
-      for (int n = 0; n < net_.reels; ++n) {
+      auto chosen = hn::Zero(d);
+      for (int n = 0; n < count_; ++n) {
         const auto taken = hn::Eq(action, hn::Set(d, n));
+        chosen = hn::IfThenElse(taken, hn::Load(d, &reels_[n].grams[lane]), chosen);
         Take(taken, &next_[n].grams[lane], &reels_[n].grams[lane]);
         Take(taken, &next_[n].row[lane], &reels_[n].row[lane]);
         Take(taken, &next_[n].value[lane], &reels_[n].value[lane]);
       }
+      hn::Store(DiscardedLanes(chosen, hn::Load(d, &needs[lane])), d, &discarded[lane]);
     }
+    for (int lane = 0; lane < kLanes; ++lane) block.waste[lane] += discarded[lane];
   }
 
   static HWY_INLINE void Take(hn::Mask<D32> taken, const int32_t* from, int32_t* to) {
@@ -205,11 +311,18 @@ class Accumulators {
     hn::Store(hn::IfThenElse(taken, hn::Load(d, from), hn::Load(d, to)), d, to);
   }
 
+  const Problem& problem_;
   const QuantizedNetwork& net_;
-  const int16_t* const embedding_ = Units(net_.embedding, 0);
-  const int16_t* const output_ = Units(net_.output, 0);
-  std::array<Reel, kMaxReels> reels_;
-  std::array<Reel, kMaxReels> next_;
+  const int count_;
+  const int16_t* const embedding_ = Units(net_.embedding);
+  const int16_t* const output_ = Units(net_.output);
+  std::array<Input, kMaxReels> reels_;
+  std::array<Input, kMaxReels> next_;
+  // For each reel that might take the job: its own value plus the output layer, afterwards.
+  std::array<Lanes<int32_t>, kMaxReels> after_;
+  // The job whose row is in the sums, and the last one that was really taken.
+  Input job_;
+  Lanes<int32_t> last_job_;
   Lanes<int32_t> least_;
   Lanes<int32_t> action_;
   alignas(64) int16_t sums_[kLanes * (kWidth != 0 ? kWidth : kMaxWidth)];
@@ -217,24 +330,25 @@ class Accumulators {
 
 // Calls `work` with the accumulators that suit the network's width.
 template <typename Work>
-HWY_INLINE PerChain<double> WithAccumulators(const QuantizedNetwork& network, const Block& block,
+HWY_INLINE PerChain<double> WithAccumulators(const Problem& problem,
+                                             const QuantizedNetwork& network, const Block& block,
                                              const Work& work) {
-  if (network.tiles == 1) return work(Accumulators<32>(network, block));
-  if (network.tiles == 2) return work(Accumulators<64>(network, block));
-  if (network.tiles == 4) return work(Accumulators<128>(network, block));
-  return work(Accumulators<0>(network, block));
+  if (network.tiles == 1) return work(Accumulators<32>(problem, network, block));
+  if (network.tiles == 2) return work(Accumulators<64>(problem, network, block));
+  if (network.tiles == 4) return work(Accumulators<128>(problem, network, block));
+  return work(Accumulators<0>(problem, network, block));
 }
 
-PerChain<double> RollNetwork(const QuantizedNetwork& network, Block& block,
-                             std::span<const Lanes<int32_t>> jobs,
-                             std::span<const WeightedJob> distribution) {
-  return WithAccumulators(
-      network, block, [&](auto&& sums) HWY_ATTR { return sums.Roll(block, jobs, distribution); });
+PerChain<double> RollNetwork(const Problem& problem, const QuantizedNetwork& network, Block& block,
+                             const JobRows& jobs, std::span<const WeightedJob> distribution) {
+  return WithAccumulators(problem, network, block, [&](auto&& sums) HWY_ATTR {
+    return sums.Roll(block, jobs, distribution);
+  });
 }
 
-PerChain<double> LookAheadNetwork(const QuantizedNetwork& network, const Block& block,
-                                  std::span<const WeightedJob> jobs) {
-  return WithAccumulators(network, block,
+PerChain<double> LookAheadNetwork(const Problem& problem, const QuantizedNetwork& network,
+                                  const Block& block, std::span<const WeightedJob> jobs) {
+  return WithAccumulators(problem, network, block,
                           [&](auto&& sums) HWY_ATTR { return sums.LookAhead(jobs); });
 }
 
@@ -247,15 +361,15 @@ namespace reelgym {
 HWY_EXPORT(RollNetwork);
 HWY_EXPORT(LookAheadNetwork);
 
-PerChain<double> RollAfterstate(const QuantizedNetwork& network, Block& block,
-                                std::span<const Lanes<int32_t>> jobs,
+PerChain<double> RollAfterstate(const Problem& problem, const QuantizedNetwork& network,
+                                Block& block, const JobRows& jobs,
                                 std::span<const WeightedJob> distribution) {
-  return HWY_DYNAMIC_DISPATCH(RollNetwork)(network, block, jobs, distribution);
+  return HWY_DYNAMIC_DISPATCH(RollNetwork)(problem, network, block, jobs, distribution);
 }
 
-PerChain<double> LookAhead(const QuantizedNetwork& network, const Block& block,
-                           std::span<const WeightedJob> jobs) {
-  return HWY_DYNAMIC_DISPATCH(LookAheadNetwork)(network, block, jobs);
+PerChain<double> LookAhead(const Problem& problem, const QuantizedNetwork& network,
+                           const Block& block, std::span<const WeightedJob> jobs) {
+  return HWY_DYNAMIC_DISPATCH(LookAheadNetwork)(problem, network, block, jobs);
 }
 
 }  // namespace reelgym

@@ -4,7 +4,7 @@
 
 #include <span>
 
-#include "server/model/block.h"
+#include "server/model/job_rows.h"
 #include "server/policy/quantized_network.h"
 
 namespace reelgym {
@@ -14,15 +14,15 @@ struct WeightedJob {
   double probability;
 };
 
-// `Policy::RollWithLuck` given the job distribution, and `Policy::Roll` given none.
-PerChain<double> RollAfterstate(const QuantizedNetwork& network, Block& block,
-                                std::span<const Lanes<int32_t>> jobs,
+// `Policy::RollWithSurprise` given the job distribution, and `Policy::Roll` given none.
+PerChain<double> RollAfterstate(const Problem& problem, const QuantizedNetwork& network,
+                                Block& block, const JobRows& jobs,
                                 std::span<const WeightedJob> distribution);
 
-// For each chain, in grams: with no jobs, the value of its reels; otherwise the sum over the jobs
-// of probability * min_a [discarded + value of the reels after it].
-PerChain<double> LookAhead(const QuantizedNetwork& network, const Block& block,
-                           std::span<const WeightedJob> jobs);
+// For each chain, in grams: with no jobs, the value of its reels; otherwise the mean of
+// min_a [discarded + value afterwards] over the next job, which is a repeat or one of `jobs`.
+PerChain<double> LookAhead(const Problem& problem, const QuantizedNetwork& network,
+                           const Block& block, std::span<const WeightedJob> jobs);
 
 }  // namespace reelgym
 

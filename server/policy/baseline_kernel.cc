@@ -22,10 +22,14 @@ template <Scoring kScoring, int kReels = 0>
 class RuleRollout {
  public:
   RuleRollout(const Problem& problem, const IndexTable* table, Block& block)
-      : reels_(problem.reels()), capacity_(problem.capacity()), table_(table), block_(block) {}
+      : problem_(problem),
+        reels_(problem.reels()),
+        capacity_(problem.capacity()),
+        table_(table),
+        block_(block) {}
 
   // Returns how many rows it took: at least one, unless the first has a job without ranks.
-  size_t Run(std::span<const Lanes<int32_t>> jobs) {
+  size_t Run(const JobRows jobs) {
     for (int n = 0; n < reels(); ++n) {
       for (int lane = 0; lane < kLanes; ++lane) {
         grams_[n][lane] = block_.reels[n][lane];
@@ -37,12 +41,13 @@ class RuleRollout {
     for (; rows < most; ++rows) {
       if constexpr (kScoring == Scoring::kBias) LookUpBias(jobs[rows]);
       if constexpr (kScoring == Scoring::kRanks) {
-        if (!LookUpRanks(jobs[rows])) break;
+        if (!LookUpRanks(jobs.estimates[rows])) break;
       }
       for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D())) Step(jobs[rows], lane);
     }
     if (rows == 0) return 0;
     Narrow(actions_, block_.actions);
+    block_.last_job = jobs.estimates[rows - 1];
     for (int n = 0; n < reels(); ++n) Narrow(grams_[n], block_.reels[n]);
     for (int lane = 0; lane < kLanes; ++lane) block_.waste[lane] += waste_[lane];
     return rows;
@@ -82,57 +87,69 @@ class RuleRollout {
     return true;
   }
 
-  // The bias that each reel would have after the job.
-  HWY_INLINE void LookUpBias(const Lanes<int32_t>& jobs) {
+  // The bias that each reel would have after the job, on average.
+  HWY_INLINE void LookUpBias(const JobRow& jobs) {
     const D d;
     const int count = reels();
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
-      const auto job = LoadJobs(jobs, lane);
+      const auto need = LoadJobs(jobs.needs, lane);
+      const auto estimate = LoadJobs(jobs.estimates, lane);
       for (int n = 0; n < count; ++n) {
-        const auto grams = hn::Load(d, &grams_[n][lane]);
-        hn::Store(hn::Sub(LoadedLanes(grams, job, hn::Set(d, capacity_)), job), d,
-                  &found_[n][lane]);
+        const auto loaded = LoadedLanes(hn::Load(d, &grams_[n][lane]), need, hn::Set(d, capacity_));
+        hn::Store(hn::Sub(loaded, estimate), d, &found_[n][lane]);
       }
     }
     const int64_t* bias = table_->bias.data();
-    for (int n = 0; n < count; ++n) {
-      for (T& value : found_[n]) value = bias[value];
+    if (!problem_.has_job_error()) {
+      for (int n = 0; n < count; ++n) {
+        for (T& value : found_[n]) value = bias[value];
+      }
+      return;
+    }
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const int spread = problem_.JobOf(jobs.estimates[lane], jobs.needs[lane]).spread;
+      for (int n = 0; n < count; ++n) {
+        found_[n][lane] = table_->MeanBias(found_[n][lane], spread);
+        // What `Step` carried along was a mean, and the reel has its true weight now.
+        held_[n][lane] = bias[grams_[n][lane]];
+      }
     }
   }
 
-  HWY_INLINE hn::Vec<D> Score(int n, size_t lane, hn::Vec<D> grams, hn::Vec<D> job) const {
+  HWY_INLINE hn::Vec<D> Score(int n, size_t lane, hn::Vec<D> grams, hn::Vec<D> need) const {
     const D d;
     if constexpr (kScoring == Scoring::kRanks) {
       return hn::Load(d, &found_[n][lane]);
     } else if constexpr (kScoring == Scoring::kBias) {
-      return hn::Add(hn::ShiftLeft<IndexTable::kBits>(DiscardedLanes(grams, job)),
+      return hn::Add(hn::ShiftLeft<IndexTable::kBits>(DiscardedLanes(grams, need)),
                      hn::Sub(hn::Load(d, &found_[n][lane]), hn::Load(d, &held_[n][lane])));
     } else {
-      return hn::IfThenElse(TooLight(grams, job), hn::Add(hn::Set(d, capacity_), grams),
-                            kScoring == Scoring::kBestFit ? hn::Sub(grams, job) : hn::Zero(d));
+      return hn::IfThenElse(TooLight(grams, need), hn::Add(hn::Set(d, capacity_), grams),
+                            kScoring == Scoring::kBestFit ? hn::Sub(grams, need) : hn::Zero(d));
     }
   }
 
-  HWY_INLINE void Step(const Lanes<int32_t>& jobs, size_t lane) {
+  HWY_INLINE void Step(const JobRow& jobs, size_t lane) {
     constexpr T kMargin = kScoring == Scoring::kBias ? IndexTable::kMargin : 0;
     const D d;
     const int count = reels();
-    const auto job = LoadJobs(jobs, lane);
+    const auto need = LoadJobs(jobs.needs, lane);
 
     auto chosen = hn::Load(d, &grams_[0][lane]);
-    auto best = Score(0, lane, chosen, job);
+    auto best = Score(0, lane, chosen, need);
     auto action = hn::Zero(d);
     for (int n = 1; n < count; ++n) {
       const auto grams = hn::Load(d, &grams_[n][lane]);
-      const auto score = Score(n, lane, grams, job);
+      const auto score = Score(n, lane, grams, need);
       const auto better = hn::Lt(score, hn::Sub(best, hn::Set(d, kMargin)));
       best = hn::IfThenElse(better, score, best);
       action = hn::IfThenElse(better, hn::Set(d, n), action);
       chosen = hn::IfThenElse(better, grams, chosen);
     }
 
-    const auto left = hn::Sub(LoadedLanes(chosen, job, hn::Set(d, capacity_)), job);
-    hn::Store(hn::Add(hn::Load(d, &waste_[lane]), DiscardedLanes(chosen, job)), d, &waste_[lane]);
+    const auto left =
+        hn::Sub(LoadedLanes(chosen, need, hn::Set(d, capacity_)), LoadJobs(jobs.uses, lane));
+    hn::Store(hn::Add(hn::Load(d, &waste_[lane]), DiscardedLanes(chosen, need)), d, &waste_[lane]);
     hn::Store(action, d, &actions_[lane]);
     for (int n = 0; n < count; ++n) {
       const auto taken = hn::Eq(action, hn::Set(d, n));
@@ -144,6 +161,7 @@ class RuleRollout {
     }
   }
 
+  const Problem& problem_;
   const int reels_;
   const int capacity_;
   const IndexTable* const table_;
@@ -159,7 +177,7 @@ class RuleRollout {
 // With few reels the loops' own overhead is a large share.
 template <Scoring kScoring>
 size_t RollUnrolled(const Problem& problem, const IndexTable* table, Block& block,
-                    std::span<const Lanes<int32_t>> jobs) {
+                    const JobRows& jobs) {
   if (problem.reels() == 2) return RuleRollout<kScoring, 2>(problem, table, block).Run(jobs);
   if (problem.reels() == 3) return RuleRollout<kScoring, 3>(problem, table, block).Run(jobs);
   if (problem.reels() == 4) return RuleRollout<kScoring, 4>(problem, table, block).Run(jobs);
@@ -167,7 +185,7 @@ size_t RollUnrolled(const Problem& problem, const IndexTable* table, Block& bloc
 }
 
 size_t RollSome(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
-                std::span<const Lanes<int32_t>> jobs) {
+                const JobRows& jobs) {
   if (rule == Rule::kFirstFit)
     return RuleRollout<Scoring::kFirstFit>(problem, table, block).Run(jobs);
   if (rule == Rule::kBestFit)
@@ -185,9 +203,9 @@ namespace reelgym {
 HWY_EXPORT(RollSome);
 
 void RollByRule(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
-                std::span<const Lanes<int32_t>> jobs) {
-  while (!jobs.empty())
-    jobs = jobs.subspan(HWY_DYNAMIC_DISPATCH(RollSome)(rule, problem, table, block, jobs));
+                const JobRows& jobs) {
+  for (size_t done = 0; done < jobs.size();)
+    done += HWY_DYNAMIC_DISPATCH(RollSome)(rule, problem, table, block, jobs.Slice(done));
 }
 
 }  // namespace reelgym

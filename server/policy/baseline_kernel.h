@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <span>
 
-#include "server/model/block.h"
+#include "server/model/job_rows.h"
 #include "server/policy/index_table.h"
 
 namespace reelgym {
@@ -14,7 +14,7 @@ enum class Rule { kFirstFit, kBestFit, kIndex };
 
 // `Policy::Roll` for a rule. Only the index needs the table.
 void RollByRule(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
-                std::span<const Lanes<int32_t>> jobs);
+                const JobRows& jobs);
 
 }  // namespace reelgym
 

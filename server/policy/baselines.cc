@@ -1,10 +1,10 @@
-#include "server/policy/baselines.h"
-
+// The policies that need neither training nor solving.
 #include <algorithm>
 #include <cmath>
 #include <vector>
 
 #include "server/policy/baseline_kernel.h"
+#include "server/policy/registry.h"
 
 namespace reelgym {
 namespace {
@@ -26,7 +26,8 @@ class RandomPolicy final : public Policy {
 
 class RulePolicy final : public Policy {
  public:
-  RulePolicy(InstancePtr shared, Rule rule) : Policy(std::move(shared)), rule_(rule) {
+  RulePolicy(const PolicyContext& context, Rule rule)
+      : Policy(context.instance, context.name), rule_(rule) {
     if (rule == Rule::kIndex) table_ = std::make_unique<IndexTable>(instance());
   }
 
@@ -34,17 +35,17 @@ class RulePolicy final : public Policy {
     const Job job = problem().JobOf(seen.job);
     std::ranges::transform(seen.reels, scores.begin(), [&](int grams) -> double {
       if (rule_ == Rule::kIndex)
-        return std::ldexp(static_cast<double>(table_->Score(problem(), grams, job)),
-                          -IndexTable::kBits);
+        return std::ldexp(static_cast<double>(table_->Score(grams, job)), -IndexTable::kBits);
       if (!Fits(grams, job)) return problem().capacity() + grams;
       return rule_ == Rule::kBestFit ? problem().Remaining(grams, job) : 0;
     });
   }
 
-  void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const override {
+  void Roll(Block& block, const JobRows& jobs) const override {
     RollByRule(rule_, problem(), table_.get(), block, jobs);
   }
 
+  bool scores_by_value() const override { return rule_ == Rule::kIndex; }
   size_t bytes() const override { return table_ ? table_->bytes() : 0; }
 
  private:
@@ -54,17 +55,21 @@ class RulePolicy final : public Policy {
 
 }  // namespace
 
-PolicyPtr MakeRandom(InstancePtr instance) {
-  return std::make_shared<RandomPolicy>(std::move(instance));
+// Each reel with equal chance.
+absl::StatusOr<PolicyPtr> MakeRandom(const PolicyContext& context) {
+  return std::make_shared<const RandomPolicy>(context.instance, context.name);
 }
-PolicyPtr MakeFirstFit(InstancePtr instance) {
-  return std::make_shared<RulePolicy>(std::move(instance), Rule::kFirstFit);
+// The first reel that fits; if none does, the lightest.
+absl::StatusOr<PolicyPtr> MakeFirstFit(const PolicyContext& context) {
+  return std::make_shared<const RulePolicy>(context, Rule::kFirstFit);
 }
-PolicyPtr MakeBestFit(InstancePtr instance) {
-  return std::make_shared<RulePolicy>(std::move(instance), Rule::kBestFit);
+// The lightest reel that fits; if none does, the lightest.
+absl::StatusOr<PolicyPtr> MakeBestFit(const PolicyContext& context) {
+  return std::make_shared<const RulePolicy>(context, Rule::kBestFit);
 }
-PolicyPtr MakeIndex(InstancePtr instance) {
-  return std::make_shared<RulePolicy>(std::move(instance), Rule::kIndex);
+// The reel with the least c(w, x) + h(e(w, x)) - h(w), where h is the one-reel bias.
+absl::StatusOr<PolicyPtr> MakeIndex(const PolicyContext& context) {
+  return std::make_shared<const RulePolicy>(context, Rule::kIndex);
 }
 
 }  // namespace reelgym

@@ -10,7 +10,7 @@ DecisionCache::DecisionCache(const Problem& problem, size_t max_bytes)
   int32_t jobs = 0;
   for (int job : problem.weights()) job_number_[job] = jobs++;
 
-  std::vector<uint8_t> reached(problem.capacity() + 1);
+  std::vector<uint8_t> reached(problem.capacity() + 1, problem.has_job_error() ? 1 : 0);
   reached.front() = reached.back() = 1;
   for (int grams = problem.capacity(); grams >= 0; --grams) {
     if (reached[grams] == 0) continue;

@@ -14,6 +14,12 @@ namespace reelgym {
 // A direct-mapped table, lock-free and of fixed size. A slot holds a state's whole code beside its
 // action, so a hit is never wrong. States that empty reels cannot reach are not cached, and nor is
 // anything when the states are too many to code, since they are then seldom revisited.
+//
+// A state's code has a digit for the job and one for each reel, in the base of the number of
+// weights that a reel can have. A slot is the one word (code + 1) * kMaxReels + action, so 0 is an
+// empty slot. Subtracting the first term leaves the action if the slot holds this state, and
+// otherwise a number of kMaxReels or more. Since a slot is read and written whole, threads need no
+// lock: at worst two decide the same state, and both store the same word.
 class DecisionCache {
  public:
   DecisionCache(const Problem& problem, size_t max_bytes);

@@ -16,7 +16,7 @@ static_assert(kMaxCapacity <= std::numeric_limits<uint16_t>::max());
 std::vector<uint16_t> RanksFor(const IndexTable& table, const Problem& problem, const Job& job) {
   std::vector<std::pair<int64_t, int>> scores;
   for (int grams = 0; grams <= problem.capacity(); ++grams)
-    scores.emplace_back(table.Score(problem, grams, job), grams);
+    scores.emplace_back(table.Score(grams, job), grams);
   std::ranges::sort(scores);
   std::vector<uint16_t> ranks(scores.size());
   for (size_t i = 0, first = 0; i < scores.size(); ++i) {
@@ -29,7 +29,8 @@ std::vector<uint16_t> RanksFor(const IndexTable& table, const Problem& problem, 
 
 }  // namespace
 
-IndexTable::IndexTable(const Instance& instance) : first_rank(instance.problem.capacity() + 1, -1) {
+IndexTable::IndexTable(const Instance& given)
+    : instance(given), first_rank(given.problem.capacity() + 1, -1) {
   const Problem& problem = instance.problem;
   for (double h : instance.bias.of_grams) bias.push_back(std::llround(std::ldexp(h, kBits)));
   if (problem.weights().size() * bias.size() > kMostRanks) return;

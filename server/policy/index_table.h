@@ -14,14 +14,21 @@ struct IndexTable {
   static constexpr int kBits = 32;
   static constexpr auto kMargin = static_cast<int64_t>(kTie * (int64_t{1} << kBits));
 
-  explicit IndexTable(const Instance& instance);
+  // The instance must outlive it.
+  explicit IndexTable(const Instance& given);
 
-  int64_t Score(const Problem& problem, int grams, const Job& job) const {
-    return (int64_t{Discarded(grams, job)} << kBits) + bias[problem.Remaining(grams, job)] -
-           bias[grams];
+  int64_t Score(int grams, const Job& job) const {
+    return (int64_t{Discarded(grams, job)} << kBits) +
+           MeanBias(instance.problem.Remaining(grams, job), job.spread) - bias[grams];
+  }
+  int64_t MeanBias(int64_t grams, int spread) const {
+    if (spread == 0) return bias[grams];
+    return static_cast<int64_t>(instance.bias.Mean(static_cast<int>(grams), spread) *
+                                (int64_t{1} << kBits));
   }
   size_t bytes() const;
 
+  const Instance& instance;
   // The one-reel bias, by grams.
   std::vector<int64_t> bias;
   // For one job, only the order of the scores matters, and that fits a narrow lane. So

@@ -17,21 +17,24 @@ int Policy::Choose(const Observation& seen, Stream& /*noise*/) const {
   return FirstLeast(scores);
 }
 
-void Policy::Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const {
+void Policy::Roll(Block& block, const JobRows& jobs) const {
   std::array<std::array<int32_t, kMaxReels>, kLanes> chains;
   const size_t count = problem().reels();
   for (int lane = 0; lane < kLanes; ++lane) block.Chain(lane, problem().reels(), chains[lane]);
-  for (const Lanes<int32_t>& row : jobs) {
+  for (size_t i = 0; i < jobs.size(); ++i) {
+    const JobRow row = jobs[i];
     // Choosing for all chains first lets their table look-ups overlap.
     for (int lane = 0; lane < kLanes; ++lane) {
-      block.actions[lane] = Choose({{chains[lane].data(), count}, row[lane]}, block.noise[lane]);
+      block.actions[lane] =
+          Choose({{chains[lane].data(), count}, row.estimates[lane]}, block.noise[lane]);
     }
     for (int lane = 0; lane < kLanes; ++lane) {
       int32_t& grams = chains[lane][block.actions[lane]];
-      const Job job = problem().JobOf(row[lane]);
+      const Job job = problem().JobOf(row.estimates[lane], row.needs[lane]);
       block.waste[lane] += Discarded(grams, job);
-      grams = problem().Remaining(grams, job);
+      grams = problem().Remaining(grams, job, row.uses[lane]);
     }
+    block.last_job = row.estimates;
   }
   for (int lane = 0; lane < kLanes; ++lane) block.SetChain(lane, {chains[lane].data(), count});
 }

@@ -5,9 +5,11 @@
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <string_view>
 #include <utility>
 
 #include "server/model/block.h"
+#include "server/model/job_rows.h"
 #include "server/solve/instance.h"
 
 namespace reelgym {
@@ -19,29 +21,33 @@ inline constexpr double kTie = 1e-7;
 int FirstLeast(std::span<const double> scores);
 
 // All methods are thread-safe and allocate nothing. They take any reels from 0 to the capacity and
-// any job from 1 to the capacity, whether or not the problem can produce them; callers check those
+// any job that fits a new reel, whether or not the problem can produce them; callers check those
 // ranges. Results are the same on every SIMD target.
 class Policy {
  public:
-  explicit Policy(InstancePtr instance) : instance_(std::move(instance)) {}
+  explicit Policy(InstancePtr instance, std::string_view name = {})
+      : instance_(std::move(instance)), name_(name) {}
   Policy(const Policy&) = delete;
   Policy& operator=(const Policy&) = delete;
   virtual ~Policy() = default;
 
   const Instance& instance() const { return *instance_; }
   const Problem& problem() const { return instance_->problem; }
+  // As in the registry. Empty for a network.
+  std::string_view name() const { return name_; }
 
   // Writes a score for each reel. Unless `is_random()`, the policy takes the first least.
   virtual void Score(const Observation& seen, std::span<double> scores) const = 0;
 
-  // Gives every chain of the block its jobs, row after row, and updates the block's reels, waste
-  // and actions. The default follows `Choose`; overrides are faster ways to the same result.
-  virtual void Roll(Block& block, std::span<const Lanes<int32_t>> jobs) const;
+  // Gives every chain of the block its jobs, row after row, and updates the block's reels, waste,
+  // actions and last job. The default follows `Choose`; overrides are faster ways to the same
+  // result.
+  virtual void Roll(Block& block, const JobRows& jobs) const;
 
   // `Roll`, and for each chain the sum over its jobs of how much worse the job was than the average
   // job would have been, by this policy's estimate. That has mean 0 whatever the estimate's worth,
   // so it serves as a control variate. The default estimates nothing, and returns zeros.
-  virtual PerChain<double> RollWithLuck(Block& block, std::span<const Lanes<int32_t>> jobs) const {
+  virtual PerChain<double> RollWithSurprise(Block& block, const JobRows& jobs) const {
     Roll(block, jobs);
     return {};
   }
@@ -52,8 +58,11 @@ class Policy {
 
   // Whether it draws from `Block::noise`.
   virtual bool is_random() const { return false; }
-  // Whether it knows only the levels that empty reels reach, and estimates other weights.
-  virtual bool works_on_levels() const { return false; }
+  // Whether a score is the job's waste plus the change in one value of the reels, so that scores
+  // can be added up along a queue.
+  virtual bool scores_by_value() const { return false; }
+  // Whether it has an entry for a reel of these grams. Otherwise it estimates one.
+  virtual bool Knows(int /*grams*/) const { return true; }
   // Memory held, apart from the instance.
   virtual size_t bytes() const { return 0; }
 
@@ -62,6 +71,7 @@ class Policy {
 
  private:
   InstancePtr instance_;
+  std::string_view name_;
 };
 
 using PolicyPtr = std::shared_ptr<const Policy>;

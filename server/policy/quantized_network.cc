@@ -1,3 +1,16 @@
+// How floats become integers.
+//
+// A score is a sum of terms v_k relu(u_k), where u_k is the bias plus a table entry for each reel.
+// The kernel wants each u_k in an int16, each v_k in an int16, and the score in an int32.
+//
+// 1. The largest |u_k| that any reels can give is R_k = |bias_k| + reels * max |table entry|.
+// 2. That bounds every score by S = capacity + 2 max |reel value| + sum_k |v_k| R_k. Scores are
+//    kept in units of 2^-shift grams, with the largest shift for which S fits.
+// 3. relu(s u) = s relu(u) for s > 0, so v_k relu(u_k) = (v_k / s) relu(s u_k). Each unit is thus
+//    free to choose its scale s. It takes the s that makes v_k 2^shift / s the least whole number
+//    for which s R_k still fits an int16.
+//
+// So the output weights are exact, and only the table entries are rounded, each by half a step.
 #include "server/policy/quantized_network.h"
 
 #include <algorithm>
@@ -12,13 +25,13 @@ constexpr int kUnits = QuantizedNetwork::Tile::kUnits;
 // An int16, less room for the rounding of each term in a sum.
 constexpr double kUnitRange = 32767 - kMaxReels - 1;
 constexpr int kMaxShift = 16;
-// Scores get 2^29 of an int32, which leaves room for the rounding of the output weights.
+// Scores get 2^29 of an int32, which leaves room for rounding and for a sum of three.
 constexpr double kScoreRange = 0x1p29;
 
-absl::Status CheckShapes(const AfterstateWeights& weights, size_t levels) {
+absl::Status CheckShapes(const AfterstateWeights& weights, size_t levels, size_t rows) {
   const size_t width = weights.bias.size();
   RETURN_IF_ERROR(CheckRange("the network's width", std::ssize(weights.bias), 1, kMaxWidth));
-  if (weights.level_values.size() != levels || weights.embedding.size() != levels * width ||
+  if (weights.level_values.size() != rows || weights.embedding.size() != rows * width ||
       weights.output.size() != width) {
     return BadInput("the network's arrays do not suit ", levels, " levels and a width of ", width);
   }
@@ -62,21 +75,24 @@ void QuantizeRow(const float* row, const std::vector<float>& scales, QuantizedNe
 absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instance,
                                                           const AfterstateWeights& weights) {
   const size_t levels = instance.levels.size();
-  RETURN_IF_ERROR(CheckShapes(weights, levels));
+  const Problem& problem = instance.problem;
+  const int capacity = problem.capacity();
+  const size_t rows = NetworkRows(instance);
+  RETURN_IF_ERROR(CheckShapes(weights, levels, rows));
   const size_t width = weights.bias.size();
   QuantizedNetwork network;
-  network.reels = instance.problem.reels();
-  network.capacity = instance.problem.capacity();
   network.tiles = static_cast<int>((width + kUnits - 1) / kUnits);
 
-  std::vector<double> reel_values(network.capacity + 1);
+  std::vector<double> reel_values(capacity + 1);
   double largest_value = 0;
-  for (int grams = 0; grams <= network.capacity; ++grams) {
+  for (int grams = 0; grams <= capacity; ++grams) {
     reel_values[grams] = weights.level_values[instance.levels.Of(grams)] + instance.Surplus(grams);
     largest_value = std::max(largest_value, std::abs(reel_values[grams]));
   }
-  const std::vector<double> ranges = UnitRanges(weights, network.reels);
-  double largest_score = network.capacity + 2 * largest_value;
+  for (double job_value : weights.level_values.subspan(levels))
+    largest_value = std::max(largest_value, std::abs(job_value));
+  const std::vector<double> ranges = UnitRanges(weights, NetworkInputs(problem));
+  double largest_score = capacity + 2 * largest_value;
   for (size_t k = 0; k < width; ++k) largest_score += std::abs(weights.output[k]) * ranges[k];
   if (largest_score > kScoreRange) {
     return BadInput("the network's weights are too large: scores could reach ", largest_score,
@@ -99,16 +115,23 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
   }
   network.bias.resize(network.tiles);
   QuantizeRow(weights.bias.data(), scales, network.bias.data());
-  network.embedding.resize(levels * network.tiles);
-  for (size_t level = 0; level < levels; ++level) {
+  network.embedding.resize(rows * network.tiles);
+  for (size_t level = 0; level < rows; ++level) {
     QuantizeRow(&weights.embedding[level * width], scales,
                 &network.embedding[level * network.tiles]);
   }
-  network.cells.reserve(reel_values.size());
-  for (int grams = 0; grams <= network.capacity; ++grams) {
-    network.cells.push_back(
-        {instance.levels.Of(grams) * network.tiles,
-         static_cast<int32_t>(std::floor(reel_values[grams] * per_gram + 0.5))});
+  const auto cell = [&](int row, double value) {
+    return Cell{row * network.tiles, static_cast<int32_t>(std::floor(value * per_gram + 0.5))};
+  };
+  network.cells.resize(capacity + 1);
+  network.value_sums.resize(capacity + 2);
+  for (int grams = 0; grams <= capacity; ++grams) {
+    network.cells[grams] = cell(instance.levels.Of(grams), reel_values[grams]);
+    network.value_sums[grams + 1] = network.value_sums[grams] + network.cells[grams].value;
+  }
+  for (int estimate = 0; estimate <= capacity && rows > levels; ++estimate) {
+    const int row = RowOfJob(instance, estimate);
+    network.job_cells.push_back(cell(row, weights.level_values[row]));
   }
   return network;
 }

@@ -15,13 +15,28 @@ namespace reelgym {
 inline constexpr int kMaxWidth = 512;
 
 // value = sum_n level_values[l_n] + output . relu(bias + sum_n embedding[l_n])
+//
+// Under repeats the tables go on with a row for each job weight, and the last job's joins the sums.
 struct AfterstateWeights {
   std::span<const float> level_values;
-  // [levels, width]
+  // [rows, width]
   std::span<const float> embedding;
   std::span<const float> bias;
   std::span<const float> output;
 };
+
+// The rows that make up an afterstate: one for each reel, and under repeats one for the last job.
+inline int NetworkInputs(const Problem& problem) {
+  return problem.reels() + (problem.repeat() > 0 ? 1 : 0);
+}
+inline int NetworkRows(const Instance& instance) {
+  const Problem& problem = instance.problem;
+  return instance.levels.size() +
+         (problem.repeat() > 0 ? static_cast<int>(problem.jobs().size()) : 0);
+}
+inline int RowOfJob(const Instance& instance, int estimate) {
+  return instance.levels.size() + instance.problem.NearestWeight(estimate);
+}
 
 // Hidden units are scaled so that no sum over the reels leaves an int16, and no score an int32.
 struct QuantizedNetwork {
@@ -41,13 +56,33 @@ struct QuantizedNetwork {
   static absl::StatusOr<QuantizedNetwork> Create(const Instance& instance,
                                                  const AfterstateWeights& weights);
 
-  int reels = 0;
-  int capacity = 0;
+  // Under a job error, an action is worth the mean over the job's spread d. The reel's own value
+  // jumps wherever a job starts to fit, so it is averaged over every gram. The output layer costs
+  // far more, and is taken at three points: the middles of the spread's three thirds.
+  static int OuterPoint(int spread) { return (2 * spread + 2) / 3; }
+  static double Share(int spread) { return 1.0 / (2 * spread + 1); }
+  double SumOfValues(int grams, int spread) const {
+    return value_sums[grams + spread + 1] - value_sums[grams - spread];
+  }
+  // The doubles hold whole numbers exactly, so every CPU rounds this alike.
+  static int32_t MeanAfter(double sum_of_values, double share, int32_t three_outputs) {
+    return static_cast<int32_t>(sum_of_values * share + three_outputs * (1.0 / 3));
+  }
+
+  size_t bytes() const {
+    return embedding.size() * sizeof(Tile) + (cells.size() + job_cells.size()) * sizeof(Cell) +
+           value_sums.size() * sizeof(double);
+  }
+
   int tiles = 0;
   // Values and scores are in units of 2^-shift grams.
   int shift = 0;
   // By grams, 0 to the capacity.
   std::vector<Cell> cells;
+  // The sum of the cells' values below each weight.
+  std::vector<double> value_sums;
+  // By the last job's estimate, 0 to the capacity. Empty unless it was trained for repeats.
+  std::vector<Cell> job_cells;
   std::vector<Tile> embedding;
   std::vector<Tile> bias;
   std::vector<Tile> output;

@@ -1,45 +1,53 @@
-#include "server/policy/solved.h"
-
+// The policies that read a table of optimal values.
 #include <algorithm>
+
+#include "server/policy/registry.h"
+#include "server/solve/state_space.h"
+#include "support/status.h"
 
 namespace reelgym {
 namespace {
 
 class TablePolicy : public Policy {
  public:
-  TablePolicy(InstancePtr instance, ValueTablePtr table)
-      : Policy(std::move(instance)), table_(std::move(table)) {}
+  TablePolicy(const PolicyContext& context, ValueTablePtr table)
+      : Policy(context.instance, context.name), space_(instance()), table_(std::move(table)) {}
 
-  bool works_on_levels() const override { return true; }
+  bool scores_by_value() const override { return true; }
+  bool Knows(int grams) const override { return instance().levels.IsReachable(grams); }
 
  protected:
-  const ValueTable& table() const { return *table_; }
-  int LevelOf(int grams) const { return instance().levels.Of(grams); }
   // The part of a score that the table, being on levels, does not see.
   double Cost(int grams, const Job& job, int left) const {
-    return Discarded(grams, job) + instance().Surplus(left) - instance().Surplus(grams);
+    return Discarded(grams, job) + space_.Surplus(left) - space_.Surplus(grams);
   }
 
- private:
-  ValueTablePtr table_;
+  const StateSpace space_;
+  const ValueTablePtr table_;
 };
 
+// An optimal policy, to within the solver's tolerance. The table is for all the reels.
 class ExactPolicy final : public TablePolicy {
  public:
   using TablePolicy::TablePolicy;
 
   void Score(const Observation& seen, std::span<double> scores) const override {
-    const Reels reels = seen.reels;
     const Job job = problem().JobOf(seen.job);
+    const size_t layer = LayerAfter(seen.LastKnownJob());
+    const TupleIndex& index = table_->index;
+    const float* values = &table_->values[layer * index.size()];
     std::array<int, kMaxReels> storage;
-    const std::span<const int> tuple = SortedLevels(reels, storage);
-    const double now = table().values[table().index.Rank(tuple)];
-    for (size_t n = 0; n < reels.size(); ++n) {
-      const int left = problem().Remaining(reels[n], job);
+    const std::span<const int> tuple = SortedLevels(seen.reels, storage);
+    const double now = values[index.Rank(tuple)];
+    for (size_t n = 0; int grams : seen.reels) {
+      const int left = problem().Remaining(grams, job);
       const auto place =
-          static_cast<int>(std::ranges::find(tuple, LevelOf(reels[n])) - tuple.begin());
-      const double then = table().values[table().index.RankAfter(tuple, place, LevelOf(left))];
-      scores[n] = Cost(reels[n], job, left) + then - now;
+          static_cast<int>(std::ranges::find(tuple, space_.LevelOf(grams)) - tuple.begin());
+      const double then = job.spread == 0
+                              ? values[index.RankAfter(tuple, place, space_.LevelOf(left))]
+                              : table_->sums[layer].Mean(table_->sums[layer].Line(tuple, place),
+                                                         left - job.spread, left + job.spread);
+      scores[n++] = Cost(grams, job, left) + then - now;
     }
   }
 
@@ -49,21 +57,28 @@ class ExactPolicy final : public TablePolicy {
     std::array<int, kMaxReels> levels;
     for (int lane = 0; lane < kLanes; ++lane) {
       const Reels reels = block.Chain(lane, problem().reels(), grams);
-      values[lane] = table().values[table().index.Rank(SortedLevels(reels, levels))];
-      for (int reel : reels) values[lane] += instance().Surplus(reel);
+      values[lane] = table_->values[LayerAfter(block.last_job[lane]) * table_->index.size() +
+                                    table_->index.Rank(SortedLevels(reels, levels))];
+      for (int reel : reels) values[lane] += space_.Surplus(reel);
     }
     return values;
   }
 
  private:
+  size_t LayerAfter(int job) const {
+    return space_.layers() > 1 ? problem().NearestWeight(job) : 0;
+  }
+
   std::span<const int> SortedLevels(Reels reels, std::array<int, kMaxReels>& storage) const {
     const std::span levels(storage.data(), reels.size());
-    std::ranges::transform(reels, levels.begin(), [this](int grams) { return LevelOf(grams); });
+    std::ranges::transform(reels, levels.begin(), [this](int w) { return space_.LevelOf(w); });
     std::ranges::sort(levels);
     return levels;
   }
 };
 
+// Scores a reel by its cost plus the mean change in the exact two-reel value, over the pairs that
+// it forms with each other reel. The table is for two reels and independent jobs.
 class PairIndexPolicy final : public TablePolicy {
  public:
   using TablePolicy::TablePolicy;
@@ -72,13 +87,18 @@ class PairIndexPolicy final : public TablePolicy {
     const Reels reels = seen.reels;
     const Job job = problem().JobOf(seen.job);
     std::array<int, kMaxReels> levels;
-    std::ranges::transform(reels, levels.begin(), [this](int grams) { return LevelOf(grams); });
+    std::ranges::transform(reels, levels.begin(), [this](int w) { return space_.LevelOf(w); });
     for (size_t n = 0; n < reels.size(); ++n) {
       const int left = problem().Remaining(reels[n], job);
-      const int next = LevelOf(left);
+      const int next = space_.LevelOf(left);
       double change = 0;
       for (size_t m = 0; m < reels.size(); ++m) {
-        if (m != n) change += Pair(next, levels[m]) - Pair(levels[n], levels[m]);
+        if (m == n) continue;
+        // With two reels, a line has the number of the other reel's level.
+        const double then =
+            job.spread == 0 ? Pair(next, levels[m])
+                            : table_->sums[0].Mean(levels[m], left - job.spread, left + job.spread);
+        change += then - Pair(levels[n], levels[m]);
       }
       scores[n] = Cost(reels[n], job, left) + change / static_cast<double>(reels.size() - 1);
     }
@@ -86,18 +106,31 @@ class PairIndexPolicy final : public TablePolicy {
 
  private:
   double Pair(int a, int b) const {
-    return table().values[table().index.Term(1, std::max(a, b)) + std::min(a, b)];
+    return table_->values[table_->index.Term(1, std::max(a, b)) + std::min(a, b)];
   }
 };
 
 }  // namespace
 
-PolicyPtr MakeExact(InstancePtr instance, ValueTablePtr table) {
-  return std::make_shared<ExactPolicy>(std::move(instance), std::move(table));
+// One reel leaves nothing to choose, so both stand in for `index` there.
+
+absl::StatusOr<PolicyPtr> MakeExact(const PolicyContext& context) {
+  const int reels = context.instance->problem.reels();
+  if (reels == 1) return MakeHosted("index", context);
+  ASSIGN_OR_RETURN(ValueTablePtr table, context.solve(*context.instance, reels, context.wait));
+  return std::make_shared<const ExactPolicy>(context, std::move(table));
 }
 
-PolicyPtr MakePairIndex(InstancePtr instance, ValueTablePtr table) {
-  return std::make_shared<PairIndexPolicy>(std::move(instance), std::move(table));
+absl::StatusOr<PolicyPtr> MakePairIndex(const PolicyContext& context) {
+  const Problem& problem = context.instance->problem;
+  if (problem.reels() == 1) return MakeHosted("index", context);
+  const InstancePtr independent =
+      problem.repeat() == 0
+          ? context.instance
+          : std::make_shared<const Instance>(problem.WithoutRepeats(), context.cancellation);
+  RETURN_IF_ERROR(context.cancellation.status());
+  ASSIGN_OR_RETURN(ValueTablePtr table, context.solve(*independent, 2, context.wait));
+  return std::make_shared<const PairIndexPolicy>(context, std::move(table));
 }
 
 }  // namespace reelgym

@@ -12,17 +12,16 @@
 namespace reelgym {
 
 // InvalidArgument that names the first weight out of range.
-absl::Status CheckReels(const Problem& problem, std::span<const int32_t> grams);
-absl::Status CheckObservations(const Problem& problem, const Observations& observations);
+absl::Status CheckReels(std::span<const int32_t> grams, int heaviest);
+absl::Status CheckObservations(const Problem& problem, const Observations& observations,
+                               int heaviest_reel);
 
 // Writes the policy's action for each row, on the calling thread. `noise` gives a row's random
-// stream, and is asked only for a random policy. Fails only when cancelled.
+// stream, and is asked only for a random policy. A reel above the capacity counts as a new one.
+// Fails only when cancelled.
 absl::Status Act(const Policy& policy, const Observations& observations,
                  const std::function<Stream(size_t row)>& noise, std::span<uint8_t> actions,
                  const Cancellation& cancellation);
-
-// Whether the policy has to estimate the value of some reel, before or after the job.
-bool IsApproximate(const Policy& policy, const Observation& seen);
 
 }  // namespace reelgym
 

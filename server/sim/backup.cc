@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "server/sim/chains.h"
+#include "server/policy/chains.h"
 
 namespace reelgym {
 namespace {
@@ -31,31 +31,46 @@ void ChooseJobs(const Problem& problem, Stream& stream, std::span<WeightedJob> j
 
 // Gives each chain one job, now and then on a random reel.
 void Walk(const Policy& policy, double exploration, BlockStream& jobs, Stream& choices,
-          Block& block) {
+          JobBuffer& buffer, Block& block) {
   const Problem& problem = policy.problem();
   std::array<Lanes<int32_t>, kMaxReels> before;
   std::copy_n(block.reels.begin(), problem.reels(), before.begin());
-  Lanes<int32_t> job;
-  policy.instance().jobs.Draw(jobs, {&job, 1});
-  policy.Roll(block, {&job, 1});
+  const JobRows rows = policy.instance().jobs.Draw(jobs, buffer, 1);
+  policy.Roll(block, rows);
+  const JobRow row = rows[0];
   for (int lane = 0; lane < kLanes; ++lane) {
     if (choices.Uniform() >= exploration) continue;
     const int greedy = block.actions[lane];
     const int other = choices.Below(problem.reels());
     block.reels[greedy][lane] = before[greedy][lane];
-    block.reels[other][lane] = problem.Remaining(before[other][lane], problem.JobOf(job[lane]));
+    block.reels[other][lane] =
+        problem.Remaining(before[other][lane], problem.JobOf(row.estimates[lane]), row.uses[lane]);
   }
 }
 
-// Drops each reel's unusable grams, and writes the levels as [lanes, N].
-void Trim(const Instance& instance, Block& block, std::span<int32_t> levels) {
+// Drops each reel's unusable grams, and writes the network's inputs for each lane.
+void Trim(const Instance& instance, Block& block, std::span<int32_t> rows) {
   const int reels = instance.problem.reels();
-  for (int n = 0; n < reels; ++n) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      const int level = instance.levels.Of(block.reels[n][lane]);
-      levels[lane * reels + n] = level;
-      block.reels[n][lane] = instance.levels.grams()[level];
+  const int inputs = NetworkInputs(instance.problem);
+  for (int lane = 0; lane < kLanes; ++lane) {
+    for (int n = 0; n < reels; ++n) {
+      int32_t& grams = block.reels[n][lane];
+      rows[lane * inputs + n] = instance.levels.Of(grams);
+      grams -= instance.levels.Unusable(grams);
     }
+    if (inputs > reels) rows[lane * inputs + reels] = RowOfJob(instance, block.last_job[lane]);
+  }
+}
+
+// The reverse: each reel is the lightest of its level.
+void StartFrom(const Instance& instance, std::span<const int32_t> rows, Block& block) {
+  const int reels = instance.problem.reels();
+  const int inputs = NetworkInputs(instance.problem);
+  for (int lane = 0; lane < kLanes; ++lane) {
+    for (int n = 0; n < reels; ++n)
+      block.reels[n][lane] = instance.levels.grams()[rows[lane * inputs + n]];
+    const int job = inputs > reels ? rows[lane * inputs + reels] - instance.levels.size() : -1;
+    block.last_job[lane] = job < 0 ? 0 : instance.problem.weights()[job];
   }
 }
 
@@ -64,28 +79,28 @@ void Trim(const Instance& instance, Block& block, std::span<int32_t> levels) {
 absl::Status Backup(const AfterstatePolicy& policy, const BackupOptions& options,
                     const BackupOutput& out, const Cancellation& cancellation) {
   const Instance& instance = policy.instance();
-  const size_t reels = instance.problem.reels();
-  const size_t chains = out.chain_levels.size() / reels;
+  const size_t inputs = NetworkInputs(instance.problem);
+  const size_t chains = out.chain_levels.size() / inputs;
   size_t job_count = instance.problem.weights().size();
   if (options.max_jobs > 0) job_count = std::min<size_t>(job_count, options.max_jobs);
 
   tbb::parallel_for(size_t{0}, chains, size_t{kLanes}, [&](size_t first) {
-    const std::span<int32_t> own_levels = out.chain_levels.subspan(first * reels, kLanes * reels);
+    const std::span<int32_t> own_levels = out.chain_levels.subspan(first * inputs, kLanes * inputs);
     Block block;
-    for (size_t i = 0; i < own_levels.size(); ++i) {
-      block.reels[i % reels][i / reels] = instance.levels.grams()[own_levels[i]];
-    }
+    StartFrom(instance, own_levels, block);
     BlockStream jobs({options.seed, Purpose::kBackupJobs, options.generation, options.chunk},
                      first);
+    jobs.previous = block.last_job;
     Stream choices = Stream::For(
         {options.seed, Purpose::kBackupChoices, options.generation, options.chunk}, first);
     RunChains(policy, block, jobs, options.warmup, cancellation);
 
     std::vector<WeightedJob> next_jobs(job_count);
+    JobBuffer buffer(instance.problem, 1);
     for (size_t sample = first; sample < out.targets.size(); sample += chains) {
       if (cancellation.Requested()) return;
-      Walk(policy, options.exploration, jobs, choices, block);
-      Trim(instance, block, out.levels.subspan(sample * reels));
+      Walk(policy, options.exploration, jobs, choices, buffer, block);
+      Trim(instance, block, out.levels.subspan(sample * inputs));
       ChooseJobs(instance.problem, choices, next_jobs);
       std::ranges::copy(policy.Backup(block, next_jobs), &out.targets[sample]);
     }

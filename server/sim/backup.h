@@ -21,9 +21,10 @@ struct BackupOptions {
 };
 
 struct BackupOutput {
-  // [chains, N], for a whole number of blocks: valid levels to start from, replaced by the last.
+  // [chains, NetworkInputs], for a whole number of blocks: valid levels to start from, replaced by
+  // the last.
   std::span<int32_t> chain_levels;
-  // [steps * chains, N]
+  // [steps * chains, NetworkInputs]
   std::span<int32_t> levels;
   // [steps * chains]
   std::span<float> targets;

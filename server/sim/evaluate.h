@@ -15,6 +15,8 @@ struct EvaluateOptions {
   uint32_t first_chain = 0;
   int64_t warmup = 0;
   int64_t steps = 0;
+  // Jobs that each decision knows ahead.
+  int queue = 0;
 };
 
 // Runs a chain from empty reels for each element of `waste`, and writes the grams that it wasted
@@ -22,8 +24,8 @@ struct EvaluateOptions {
 absl::Status Evaluate(const Policy& policy, const EvaluateOptions& options,
                       std::span<int64_t> waste, const Cancellation& cancellation);
 
-// Gives a block of empty chains the same jobs, and returns the grams that each has discarded.
-// Returns early when cancelled.
+// Gives a block of empty chains the same jobs, each with errors of its own, and returns the grams
+// that each has discarded. Returns early when cancelled.
 PerChain<int64_t> Replay(const Policy& policy, std::span<const int32_t> jobs, uint64_t seed,
                          const Cancellation& cancellation);
 

@@ -8,20 +8,27 @@ namespace reelgym {
 
 SequentialHalving::SequentialHalving(const Policy& policy, const RolloutOptions& options,
                                      const BlockStream& scenarios)
-    : policy_(policy), options_(options), scenarios_(scenarios), jobs_(options.horizon) {}
+    : policy_(policy),
+      options_(options),
+      scenarios_(scenarios),
+      first_job_(policy.problem(), 1),
+      later_jobs_(policy.problem(), options.horizon) {}
 
-double SequentialHalving::RollOut(const Observation& seen, int action) {
-  const Reels reels = seen.reels;
-  const Job job = policy_.problem().JobOf(seen.job);
+double SequentialHalving::RollOut(Reels reels, int action, const JobRow& first,
+                                  const JobRows& later) {
+  const Problem& problem = policy_.problem();
+  const Job job = problem.JobOf(first.estimates[0], first.needs[0]);
   for (size_t n = 0; n < reels.size(); ++n) block_.reels[n].fill(reels[n]);
-  block_.reels[action].fill(policy_.problem().Remaining(reels[action], job));
+  for (int lane = 0; lane < kLanes; ++lane)
+    block_.reels[action][lane] = problem.Remaining(reels[action], job, first.uses[lane]);
+  block_.last_job = first.estimates;
   block_.waste.fill(Discarded(reels[action], job));
   if (policy_.is_random()) block_.noise = noise_;
   double waste = 0;
   if (options_.control_variate) {
-    for (double luck : policy_.RollWithLuck(block_, jobs_)) waste -= luck;
+    for (double surprise : policy_.RollWithSurprise(block_, later)) waste -= surprise;
   } else {
-    policy_.Roll(block_, jobs_);
+    policy_.Roll(block_, later);
   }
   waste += static_cast<double>(std::reduce(block_.waste.begin(), block_.waste.end()));
   if (!options_.close_with_value) return waste;
@@ -29,9 +36,9 @@ double SequentialHalving::RollOut(const Observation& seen, int action) {
   return std::accumulate(values.begin(), values.end(), waste);
 }
 
-int SequentialHalving::Run(const Observation& seen, std::span<int> candidates,
-                           std::span<float> values, std::span<float> rollouts,
-                           const Cancellation& cancellation) {
+int SequentialHalving::Run(const Observation& seen, std::optional<int> use,
+                           std::span<int> candidates, std::span<float> values,
+                           std::span<float> rollouts, const Cancellation& cancellation) {
   constexpr int kMaxRounds = std::bit_width(unsigned{kMaxReels - 1});
   const int rounds = static_cast<int>(std::bit_width(candidates.size() - 1));
   const int budget = options_.rollouts * static_cast<int>(candidates.size());
@@ -51,8 +58,12 @@ int SequentialHalving::Run(const Observation& seen, std::span<int> candidates,
     spent[round] = (round > 0 ? spent[round - 1] : 0) + blocks * kLanes;
     for (int block = 0; block < blocks && !cancellation.Requested(); ++block) {
       if (policy_.is_random()) noise_ = scenarios_.Fork();
-      policy_.instance().jobs.Draw(scenarios_, jobs_);
-      for (int action : alive) cost[action] += RollOut(seen, action);
+      const JobSampler& sampler = policy_.instance().jobs;
+      const JobRow first = sampler.DrawUses(scenarios_, first_job_, {&seen.job, 1})[0];
+      if (use) first_job_.uses()[0].fill(*use);
+      scenarios_.previous = first.estimates;
+      const JobRows later = sampler.Draw(scenarios_, later_jobs_, later_jobs_.size());
+      for (int action : alive) cost[action] += RollOut(seen.reels, action, first, later);
     }
     for (int action : alive) last_round[action] = round;
     std::ranges::sort(alive, {}, [&](int a) { return std::pair(cost[a], seniority[a]); });

@@ -2,8 +2,8 @@
 #ifndef REELGYM_SERVER_SIM_HALVING_H_
 #define REELGYM_SERVER_SIM_HALVING_H_
 
+#include <optional>
 #include <span>
-#include <vector>
 
 #include "server/model/cancellation.h"
 #include "server/policy/policy.h"
@@ -17,7 +17,7 @@ struct RolloutOptions {
   int rollouts = 1;
   // End each rollout with `Policy::Values`.
   bool close_with_value = false;
-  // Subtract `Policy::RollWithLuck`.
+  // Subtract `Policy::RollWithSurprise`.
   bool control_variate = false;
 };
 
@@ -30,18 +30,20 @@ class SequentialHalving {
                     const BlockStream& scenarios);
 
   // Returns the best of `candidates`, the earlier one on a tie, and reorders them. For each it
-  // writes, by reel, the rollouts that it got and its mean cost less the winner's on those.
-  int Run(const Observation& seen, std::span<int> candidates, std::span<float> values,
-          std::span<float> rollouts, const Cancellation& cancellation);
+  // writes, by reel, the rollouts that it got and its mean cost less the winner's on those. The
+  // job uses `use` grams in every rollout, or without that has errors of its own in each.
+  int Run(const Observation& seen, std::optional<int> use, std::span<int> candidates,
+          std::span<float> values, std::span<float> rollouts, const Cancellation& cancellation);
 
  private:
-  // The summed cost of a block of rollouts on `jobs_`, after `action` takes the job.
-  double RollOut(const Observation& seen, int action);
+  // The summed cost of a block of rollouts, once `action` has taken the first job.
+  double RollOut(Reels reels, int action, const JobRow& first, const JobRows& later);
 
   const Policy& policy_;
   RolloutOptions options_;
   BlockStream scenarios_;
-  std::vector<Lanes<int32_t>> jobs_;
+  JobBuffer first_job_;
+  JobBuffer later_jobs_;
   PerChain<Stream> noise_ = {};
   Block block_;
 };

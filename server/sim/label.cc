@@ -5,7 +5,8 @@
 #include <algorithm>
 
 #include "server/model/features.h"
-#include "server/sim/chains.h"
+#include "server/policy/chains.h"
+#include "server/policy/quantized_network.h"
 
 namespace reelgym {
 namespace {
@@ -25,23 +26,31 @@ class ChainLabeller {
         walk_(Stream::For(KeyFor(options, Purpose::kLabelWalk), chain)),
         halving_(policy, options.rollout,
                  BlockStream(KeyFor(options, Purpose::kLabelRollout), chain * kLanes)),
-        reels_(warm.Chain(chain, policy.problem().reels(), grams_)) {}
+        reels_(warm.Chain(chain, policy.problem().reels(), grams_)),
+        last_job_(warm.last_job[chain]) {}
 
   void LabelNext(size_t sample, const Cancellation& cancellation) {
     const size_t count = reels_.size();
-    const Job job = policy_.problem().JobOf(policy_.instance().jobs.Draw(walk_));
-    Describe(sample, job);
+    const JobSampler& sampler = policy_.instance().jobs;
+    last_job_ = sampler.Draw(walk_, last_job_);
+    const Job job = policy_.problem().JobOf(last_job_);
+    // A network on levels learns the value of the very afterstates that its sample names, so their
+    // rollouts share one use. A classifier learns the best action before the use is known.
+    std::optional<int> use;
+    if (out_.features.empty()) use = sampler.DrawUse(walk_, job);
+    Describe(sample, job, use.value_or(job.estimate));
     const std::span<int> candidates = Candidates(job.estimate);
     out_.policy_actions[sample] = candidates[0];
-    const int label = halving_.Run({reels_, job.estimate}, candidates,
+    const int label = halving_.Run({reels_, job.estimate}, use, candidates,
                                    out_.action_values.subspan(sample * count, count),
                                    out_.rollouts.subspan(sample * count, count), cancellation);
     out_.labels[sample] = label;
-    grams_[label] = policy_.problem().Remaining(grams_[label], job);
+    // The walk has a use of its own, since the label has seen the other.
+    grams_[label] = policy_.problem().Remaining(grams_[label], job, sampler.DrawUse(walk_, job));
   }
 
  private:
-  void Describe(size_t sample, const Job& job) const {
+  void Describe(size_t sample, const Job& job, int use) const {
     const Problem& problem = policy_.problem();
     if (!out_.features.empty()) {
       WriteFeatures(problem, {reels_, job.estimate},
@@ -49,13 +58,16 @@ class ChainLabeller {
       return;
     }
     const Levels& levels = policy_.instance().levels;
-    size_t cell = sample * reels_.size();
-    for (int grams : reels_) {
-      const int left = problem.Remaining(grams, job);
-      out_.levels[cell] = levels.Of(grams);
+    const size_t inputs = NetworkInputs(problem);
+    for (size_t n = 0; int grams : reels_) {
+      const int left = problem.Remaining(grams, job, use);
+      const size_t cell = sample * reels_.size() + n;
+      out_.levels[sample * inputs + n++] = levels.Of(grams);
       out_.next_levels[cell] = levels.Of(left);
-      out_.costs[cell++] = static_cast<float>(levels.EarlyWaste(grams, job, left));
+      out_.costs[cell] = static_cast<float>(levels.EarlyWaste(grams, job, left));
     }
+    if (inputs > reels_.size())
+      out_.levels[(sample + 1) * inputs - 1] = RowOfJob(policy_.instance(), job.estimate);
   }
 
   // The actions to roll out: the policy's own, then the others from best scored to worst.
@@ -93,6 +105,7 @@ class ChainLabeller {
   std::array<int32_t, kMaxReels> grams_;
   // A view of `grams_`.
   Reels reels_;
+  int last_job_;
   std::array<int, kMaxReels> candidates_;
 };
 

@@ -10,15 +10,16 @@ namespace reelgym {
 namespace {
 
 // Puts each row's job on the chosen reel, and its next job in waiting. With `early`, waste is
-// booked early.
+// booked early. kIsPlain says that jobs use and need just their estimates.
+template <bool kIsPlain>
 void TakeJobs(const Problem& problem, const Levels* early, std::span<const uint8_t> actions,
-              const int32_t* next_jobs, int32_t* row, float* rewards) {
+              const int32_t* uses, const int32_t* next_jobs, int32_t* row, float* rewards) {
   const size_t reels = problem.reels();
   for (size_t env = 0; env < actions.size(); ++env, row += Observation::Size(reels)) {
     int32_t& reel = row[actions[env]];
     const int grams = reel;
-    const Job job = problem.JobOf(row[reels]);
-    const int left = problem.Remaining(grams, job);
+    const Job job = kIsPlain ? problem.JobOf(row[reels], row[reels]) : problem.JobOf(row[reels]);
+    const int left = problem.Remaining(grams, job, kIsPlain ? job.estimate : uses[env]);
     const int waste =
         early != nullptr ? early->EarlyWaste(grams, job, left) : Discarded(grams, job);
     reel = left;
@@ -34,10 +35,16 @@ VectorEnv::VectorEnv(InstancePtr instance, const EnvOptions& options)
       options_(options),
       step_limit_(options.max_episode_steps > 0 ? options.max_episode_steps
                                                 : std::numeric_limits<int64_t>::max()),
-      next_jobs_(options.num_envs) {}
+      next_jobs_(options.num_envs),
+      waiting_jobs_(problem().is_plain() ? 0 : options.num_envs),
+      uses_(waiting_jobs_.size()) {}
 
-void VectorEnv::Restart(size_t env, std::span<const int32_t> reels) {
+void VectorEnv::Restart(size_t env, std::span<const int32_t> reels, std::optional<Stream> stream) {
   const std::span row = std::span(state_.grams).subspan(env * RowSize(), RowSize());
+  // The waiting job's use is drawn and dropped, as it is in a step that resets. So a stream gives
+  // the same jobs in every autoreset mode.
+  instance_->jobs.DrawUse(state_.streams[env], {});
+  if (stream) state_.streams[env] = *stream;
   std::ranges::fill(row, 0);
   std::ranges::copy(reels, row.begin());
   row.back() = instance_->jobs.Draw(state_.streams[env]);
@@ -46,7 +53,7 @@ void VectorEnv::Restart(size_t env, std::span<const int32_t> reels) {
 
 absl::Status VectorEnv::Reset(const ResetOptions& reset) {
   const size_t count = options_.num_envs;
-  RETURN_IF_ERROR(CheckReels(problem(), reset.reels));
+  RETURN_IF_ERROR(CheckReels(reset.reels, problem().capacity()));
   if (state_.grams.empty()) {
     if (std::ranges::count(reset.mask, 0) > 0) {
       return absl::FailedPreconditionError("the first reset must cover every environment");
@@ -61,14 +68,14 @@ absl::Status VectorEnv::Reset(const ResetOptions& reset) {
   const size_t given = reset.reels.size() / count;
   for (size_t env = 0; env < count; ++env) {
     if (!reset.mask.empty() && reset.mask[env] == 0) continue;
-    if (const std::optional<Stream> stream = reset.stream(env)) state_.streams[env] = *stream;
-    Restart(env, reset.reels.subspan(env * given, given));
+    Restart(env, reset.reels.subspan(env * given, given), reset.stream(env));
   }
   return absl::OkStatus();
 }
 
 absl::Status VectorEnv::Restore(EnvState state) {
-  RETURN_IF_ERROR(CheckObservations(problem(), Observations(state.grams, problem().reels())));
+  RETURN_IF_ERROR(CheckObservations(problem(), Observations(state.grams, problem().reels()),
+                                    problem().capacity()));
   // A same-step reset never leaves an environment at its limit.
   const int64_t most = std::min(step_limit_, int64_t{1} << 62) -
                        (options_.autoreset == Autoreset::kSameStep ? 1 : 0);
@@ -117,9 +124,16 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, std::span<floa
                     " is out of range: the reels are 0 to ", reels - 1);
   }
 
-  instance_->jobs.DrawEach(state_.streams, next_jobs_);
+  for (size_t env = 0; env < waiting_jobs_.size(); ++env) {
+    // A step that resets has no job to use or to repeat.
+    const bool resets = state_.episode_steps[env] == step_limit_;
+    waiting_jobs_[env] = resets ? 0 : state_.grams[(env + 1) * RowSize() - 1];
+  }
+  instance_->jobs.DrawEach(state_.streams, waiting_jobs_, uses_, next_jobs_);
   const Levels* early = options_.early_reward ? &instance_->levels : nullptr;
-  TakeJobs(problem(), early, actions, next_jobs_.data(), state_.grams.data(), rewards.data());
+  const auto take = problem().is_plain() ? TakeJobs<true> : TakeJobs<false>;
+  take(problem(), early, actions, uses_.data(), next_jobs_.data(), state_.grams.data(),
+       rewards.data());
   for (int64_t& steps : state_.episode_steps) ++steps;
   std::ranges::fill(truncated, 0);
   if (++most_steps_ < step_limit_) return absl::OkStatus();

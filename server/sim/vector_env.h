@@ -69,7 +69,9 @@ class VectorEnv {
 
  private:
   size_t RowSize() const { return Observation::Size(problem().reels()); }
-  void Restart(size_t env, std::span<const int32_t> reels = {});
+  // Starts an episode. `stream` replaces the environment's own, if it is given.
+  void Restart(size_t env, std::span<const int32_t> reels = {},
+               std::optional<Stream> stream = std::nullopt);
   void FinishEpisodes(std::span<const uint8_t> truncated);
 
   InstancePtr instance_;
@@ -78,6 +80,9 @@ class VectorEnv {
   // No episode has more steps than this, so that most steps need not look for the limit.
   int64_t most_steps_ = 0;
   std::vector<int32_t> next_jobs_;
+  // Both are empty in the paper's model.
+  std::vector<int32_t> waiting_jobs_;
+  std::vector<int32_t> uses_;
   // Empty until the first reset.
   EnvState state_;
   EnvState finished_;

@@ -19,6 +19,19 @@ struct Instance {
   explicit Instance(Problem given, const Cancellation& cancellation = {})
       : problem(std::move(given)), levels(problem), jobs(problem), bias(problem, cancellation) {}
 
+  Instance(const Instance&) = delete;
+  Instance& operator=(const Instance&) = delete;
+
+  // Grams per job that some policy stays within. With independent jobs that is `random`. With
+  // repeats, all that is known without solving is that no job discards as much as it needs.
+  double WasteCeiling() const {
+    if (problem.repeat() == 0) return bias.gain;
+    double ceiling = 0;
+    for (size_t j = 0; j < problem.jobs().size(); ++j)
+      ceiling += problem.probabilities()[j] * (problem.jobs()[j].need - 1);
+    return ceiling;
+  }
+
   // What a reel is worth over the level that stands for it. For a reachable level this is the
   // reel's unusable grams; for any other weight the one-reel bias is the estimate.
   double Surplus(int grams) const {
@@ -28,7 +41,7 @@ struct Instance {
 
   // An upper estimate of the memory held.
   size_t bytes() const {
-    return sizeof(*this) + size_t{24} * problem.capacity() + 40 * problem.weights().size();
+    return sizeof(*this) + size_t{40} * problem.capacity() + 56 * problem.weights().size();
   }
 
   const Problem problem;

@@ -44,13 +44,48 @@ bool IsClosed(double width, double tolerance, double work) {
   return width <= (work < kNegligibleWork ? tolerance / 100 : tolerance);
 }
 
+// The pattern bound, for any problem. However the errors fall, the least that a reel's jobs can use
+// must fit above its reserve. So the fewest reels per job for those least uses, on reels without
+// the reserve, are a bound here too. The order of the jobs plays no part.
+double LeastWasteOfPatterns(const Problem& problem, double max_work,
+                            const Cancellation& cancellation) {
+  if (!problem.has_job_error() && problem.reserve() == 0)
+    return PatternBound(problem, max_work, cancellation);
+  std::vector<int> least_uses;
+  for (const Job& job : problem.jobs()) least_uses.push_back(job.estimate - job.spread);
+  const int room = problem.capacity() - problem.reserve();
+  const Problem relaxed = Problem::Create(room, least_uses, problem.probabilities(), 1).value();
+  const double bought = PatternBound(relaxed, max_work, cancellation) + relaxed.mean_weight();
+  const double reels_per_job = std::max(bought, problem.mean_weight()) / room;
+  return std::max(0.0, problem.capacity() * reels_per_job - problem.mean_weight() - 1e-9);
+}
+
+// The bias has solved one reel already, unless jobs repeat.
+int FewestReelsToSolve(const Problem& problem) { return problem.repeat() > 0 ? 1 : 2; }
+
+std::vector<LineSums> SumLines(const StateSpace& space, const ValueIteration& solved, int reels) {
+  std::vector<LineSums> layers;
+  std::span<const double> values = solved.values();
+  for (int layer = 0; layer < space.layers(); ++layer) {
+    LineSums& sums = layers.emplace_back(space.levels(), reels);
+    std::vector<int> tuple(reels);
+    do {
+      const size_t length = solved.index().RowLength(tuple);
+      sums.AddRow(tuple, values.first(length));
+      values = values.subspan(length);
+    } while (solved.index().NextRow(tuple));
+  }
+  return layers;
+}
+
 }  // namespace
 
 size_t SolverBytes(const Instance& instance, int reels, const SolveOptions& options) {
-  for (; reels > 1; --reels) {
+  for (; reels >= FewestReelsToSolve(instance.problem); --reels) {
     const SolverCost cost(instance, reels);
     if (Obstacle(cost, reels, options.max_bytes, options.max_work).empty()) {
-      return static_cast<size_t>(cost.bytes + cost.states * sizeof(float));
+      const double sums = instance.problem.has_job_error() ? reels * sizeof(double) : 0;
+      return static_cast<size_t>(cost.bytes + cost.states * (sizeof(float) + sums));
     }
   }
   return 0;
@@ -61,13 +96,13 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
                                        const Cancellation& cancellation) {
   const int all = instance.problem.reels();
   Bracket bracket;
-  bracket.upper = instance.bias.gain;
-  bracket.pattern_bound =
-      std::min(bracket.upper, PatternBound(instance.problem, options.max_work / 20, cancellation));
-  bracket.lower = all == 1 ? bracket.upper : bracket.pattern_bound;
+  bracket.upper = instance.WasteCeiling();
+  bracket.pattern_bound = std::min(
+      bracket.upper, LeastWasteOfPatterns(instance.problem, options.max_work / 20, cancellation));
+  int reels = FewestReelsToSolve(instance.problem);
+  bracket.lower = all < reels ? bracket.upper : bracket.pattern_bound;
   RETURN_IF_ERROR(cancellation.status());
 
-  int reels = 2;
   const double small = std::min(kSmallSweep, options.max_work / kLeastSweeps / 4);
   const auto is_small = [&](const SolverCost& cost) {
     return cost.sweep_work <= small && cost.bytes <= options.max_bytes;
@@ -109,15 +144,21 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
   return bracket;
 }
 
+absl::Status CheckWithinReach(const Instance& instance, int reels, const SolveOptions& options) {
+  const std::string obstacle =
+      Obstacle(SolverCost(instance, reels), reels, options.max_bytes, options.max_work);
+  return obstacle.empty() ? absl::OkStatus() : absl::ResourceExhaustedError(obstacle);
+}
+
 absl::StatusOr<ValueTable> OptimalValues(const Instance& instance, int reels,
                                          const SolveOptions& options,
                                          const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckWithinReach(instance, reels, options));
   const SolverCost cost(instance, reels);
-  const std::string obstacle = Obstacle(cost, reels, options.max_bytes, options.max_work);
-  if (!obstacle.empty()) return absl::ResourceExhaustedError(obstacle);
 
   // The greedy policy wastes at most the upper bound, so either lower bound can certify it.
-  const double bound = PatternBound(instance.problem, options.max_work / 1000, cancellation);
+  const double bound =
+      LeastWasteOfPatterns(instance.problem, options.max_work / 1000, cancellation);
   ValueIteration iteration(instance, reels);
   const auto width = [&] { return iteration.upper() - std::max(iteration.lower(), bound); };
   do {
@@ -128,7 +169,10 @@ absl::StatusOr<ValueTable> OptimalValues(const Instance& instance, int reels,
     return absl::ResourceExhaustedError(absl::StrCat(
         reels, " reels are too large to solve: the work limit came before convergence"));
   }
-  return ValueTable{iteration.index(), {iteration.values().begin(), iteration.values().end()}};
+  ValueTable table = {iteration.index(), {iteration.values().begin(), iteration.values().end()}};
+  if (instance.problem.has_job_error())
+    table.sums = SumLines(StateSpace(instance), iteration, reels);
+  return table;
 }
 
 }  // namespace reelgym

@@ -9,6 +9,7 @@
 #include "absl/status/statusor.h"
 #include "server/model/cancellation.h"
 #include "server/solve/instance.h"
+#include "server/solve/line_sums.h"
 #include "server/solve/tuple_index.h"
 
 namespace reelgym {
@@ -20,6 +21,9 @@ struct SolveOptions {
   // In table look-ups, so that the result does not depend on the machine.
   double max_work = 2e11;
 };
+
+// What someone who is waiting for one decision can spare: some tenths of a second.
+inline constexpr SolveOptions kBriefSolve = {.max_bytes = 32e6, .max_work = 4e8};
 
 // The optimum lies in [lower, upper].
 struct Bracket {
@@ -44,11 +48,21 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
                                        const std::function<void(const Bracket&)>& on_progress,
                                        const Cancellation& cancellation);
 
-// Optimal afterstate values, by the rank of the sorted levels.
+// Optimal afterstate values, over a `StateSpace`.
 struct ValueTable {
+  size_t bytes() const {
+    return values.size() * sizeof(float) + (sums.empty() ? 0 : sums.size() * sums[0].bytes());
+  }
+
   TupleIndex index;
+  // By layer and rank.
   std::vector<float> values;
+  // By layer, under a job error.
+  std::vector<LineSums> sums;
 };
+
+// ResourceExhausted if `OptimalValues` would not even begin.
+absl::Status CheckWithinReach(const Instance& instance, int reels, const SolveOptions& options);
 
 // The values for `reels` reels (2 or more), or ResourceExhausted if they are out of reach.
 absl::StatusOr<ValueTable> OptimalValues(const Instance& instance, int reels,

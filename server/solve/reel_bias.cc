@@ -6,37 +6,66 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace reelgym {
 namespace {
 
+// A quantity for each weight of a reel, with its running sums.
+struct ByGrams {
+  explicit ByGrams(int capacity) : values(capacity), sums(capacity + 1) {}
+
+  // Its mean once a reel of `loaded` grams has printed the job.
+  template <bool kHasSpread = true>
+  double After(int loaded, const Job& job) const {
+    const int left = loaded - job.estimate;
+    if (!kHasSpread || job.spread == 0) return values[left];
+    return (sums[left + job.spread + 1] - sums[left - job.spread]) / (2 * job.spread + 1);
+  }
+
+  std::vector<double> values;
+  std::vector<double> sums;
+};
+
+// Adds p(x) total(e(grams, x)) for the first `fitting` jobs.
+template <bool kHasSpread>
+void AddFittingJobs(const Problem& problem, const ByGrams& total, int grams, size_t fitting,
+                    double& sum) {
+  const auto term = [&](size_t j) {
+    return problem.probabilities()[j] * total.After<kHasSpread>(grams, problem.jobs()[j]);
+  };
+  // With thousands of weights, one running sum would wait on each addition in turn.
+  size_t j = 0;
+  for (; j + 16 <= fitting; j += 16) {
+    double part = 0;
+    for (size_t k = j; k < j + 16; ++k) part += term(k);
+    sum += part;
+  }
+  for (; j < fitting; ++j) sum += term(j);
+}
+
 // For each weight of a reel, the expected total until it has been replaced, given what each job
 // costs, what each discarded gram costs, and what follows when job j opens the next reel.
-std::vector<double> UntilReplaced(const Problem& problem, double per_job, double per_gram,
-                                  const std::vector<double>& then) {
-  const std::vector<int>& weights = problem.weights();
+ByGrams UntilReplaced(const Problem& problem, double per_job, double per_gram,
+                      const std::vector<double>& then) {
+  const std::vector<Job>& jobs = problem.jobs();
   const std::vector<double>& p = problem.probabilities();
-  // Sums over the jobs from j up, which are those that overflow a reel lighter than job j.
-  std::vector<double> overflow_chance(weights.size() + 1);
-  std::vector<double> overflow_value(weights.size() + 1);
-  for (size_t j = weights.size(); j-- > 0;) {
+  // Sums over the jobs from j up, which are those that overflow a reel too light for job j.
+  std::vector<double> overflow_chance(jobs.size() + 1);
+  std::vector<double> overflow_value(jobs.size() + 1);
+  for (size_t j = jobs.size(); j-- > 0;) {
     overflow_chance[j] = overflow_chance[j + 1] + p[j];
     overflow_value[j] = overflow_value[j + 1] + p[j] * then[j];
   }
-  std::vector<double> total(problem.capacity());
+  const auto add = problem.has_job_error() ? AddFittingJobs<true> : AddFittingJobs<false>;
+  ByGrams total(problem.capacity());
   size_t fitting = 0;
   for (int grams = 0; grams < problem.capacity(); ++grams) {
-    while (fitting < weights.size() && Fits(grams, problem.jobs()[fitting])) ++fitting;
+    while (fitting < jobs.size() && Fits(grams, jobs[fitting])) ++fitting;
     double sum = per_job + overflow_chance[fitting] * per_gram * grams + overflow_value[fitting];
-    // With thousands of weights, one running sum would wait on each addition in turn.
-    size_t j = 0;
-    for (; j + 16 <= fitting; j += 16) {
-      double part = 0;
-      for (size_t k = j; k < j + 16; ++k) part += p[k] * total[grams - weights[k]];
-      sum += part;
-    }
-    for (; j < fitting; ++j) sum += p[j] * total[grams - weights[j]];
-    total[grams] = sum;
+    add(problem, total, grams, fitting, sum);
+    total.values[grams] = sum;
+    total.sums[grams + 1] = total.sums[grams] + sum;
   }
   return total;
 }
@@ -44,9 +73,9 @@ std::vector<double> UntilReplaced(const Problem& problem, double per_job, double
 // `UntilReplaced` for the reel that each job opens.
 std::vector<double> OverOneReel(const Problem& problem, double per_job, double per_gram,
                                 const std::vector<double>& then) {
-  const std::vector<double> total = UntilReplaced(problem, per_job, per_gram, then);
+  const ByGrams total = UntilReplaced(problem, per_job, per_gram, then);
   std::vector<double> opened;
-  for (const Job& job : problem.jobs()) opened.push_back(total[problem.Remaining(0, job)]);
+  for (const Job& job : problem.jobs()) opened.push_back(total.After(problem.capacity(), job));
   return opened;
 }
 
@@ -88,10 +117,12 @@ ReelBias::ReelBias(const Problem& problem, const Cancellation& cancellation) {
 
   std::vector<double> opened(problem.weights().size());
   for (size_t j = 0; j < opened.size(); ++j) opened[j] = waste.bias[j] - gain * jobs.bias[j];
-  of_grams = UntilReplaced(problem, -gain, 1, opened);
+  of_grams = UntilReplaced(problem, -gain, 1, opened).values;
   const double empty = of_grams[0];
   for (double& value : of_grams) value -= empty;
   of_grams.push_back(0);  // A full reel behaves as an empty one.
+  sums.resize(of_grams.size() + 1);
+  std::partial_sum(of_grams.begin(), of_grams.end(), sums.begin() + 1);
 }
 
 }  // namespace reelgym

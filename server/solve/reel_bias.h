@@ -9,15 +9,24 @@
 
 namespace reelgym {
 
-// Solves h(w) + g = sum_x p(x) [c(w, x) + h(e(w, x))] with h(0) = 0.
+// Solves h(w) + g = sum_x p(x) [c(w, x) + h(e(w, x))] with h(0) = 0, where e is averaged over
+// the job's spread. It takes jobs to be independent, whether or not the problem has repeats.
 struct ReelBias {
   // Stops short when cancelled.
   ReelBias(const Problem& problem, const Cancellation& cancellation);
+
+  // The mean of h over the weights within `spread` of `grams`, which all lie below the capacity.
+  double Mean(int grams, int spread) const {
+    if (spread == 0) return of_grams[grams];
+    return (sums[grams + spread + 1] - sums[grams - spread]) / (2 * spread + 1);
+  }
 
   // g: the waste per job of one reel, and of `random` on any number.
   double gain = 0;
   // h, for every weight from 0 to the capacity.
   std::vector<double> of_grams;
+  // The sum of h below each weight.
+  std::vector<double> sums;
 };
 
 }  // namespace reelgym

@@ -30,13 +30,14 @@ class Sweeper::Worker {
   }
 
   void Run(const Cancellation& cancellation) {
+    const int top = tuple_.back();
     int64_t rows = 0;
     do {
       if (rows++ % 256 == 0 && cancellation.Requested()) return;
       for (size_t job = 0; job < s_.moves_.size(); ++job) TryUpperReels(job);
       FinishRow();
       row_first_ += tuple_[1] + 1;
-    } while (NextRow());
+    } while (s_.index_.NextRow(tuple_) && tuple_.back() == top);
   }
 
  private:
@@ -85,17 +86,6 @@ class Sweeper::Worker {
     }
   }
 
-  bool NextRow() {
-    for (int place = 1; place + 1 < s_.reels_; ++place) {
-      if (tuple_[place] < tuple_[place + 1]) {
-        ++tuple_[place];
-        return true;
-      }
-      tuple_[place] = 0;
-    }
-    return false;
-  }
-
   const Sweeper& s_;
   const bool gauss_seidel_;
   const double gain_;
@@ -132,6 +122,7 @@ void Sweeper::Sweep(Order order, double gain, std::span<const double> before,
   const int slab = order == Order::kJacobi ? levels_ : std::max(4, levels_ / 32);
   for (int first = 0; first < levels_; first += slab) {
     tbb::parallel_for(first, std::min(first + slab, levels_), [&](int top) {
+      if (cancellation.Requested()) return;
       Worker(*this, order, gain, before.data(), after.data(), index_.FirstWithTop(first), top)
           .Run(cancellation);
     });

@@ -24,10 +24,8 @@ class Sweeper {
     kGaussSeidel,
   };
 
-  // `reels` is 2 or more.
+  // For 2 reels or more, and a problem with no job error and no repeats.
   Sweeper(const Instance& instance, int reels);
-
-  const TupleIndex& index() const { return index_; }
 
   void Sweep(Order order, double gain, std::span<const double> before, std::span<double> after,
              const Cancellation& cancellation) const;

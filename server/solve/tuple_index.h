@@ -53,6 +53,20 @@ class TupleIndex {
   }
   int64_t Rank(std::span<const int> tuple) const { return RankAfter(tuple, 0, tuple[0]); }
 
+  // A row is the tuples that differ only in their lowest level. Its first one has that at 0.
+  int RowLength(std::span<const int> first) const { return reels_ > 1 ? first[1] + 1 : levels_; }
+  // Moves on to the next row's first tuple. False if there is none.
+  bool NextRow(std::span<int> first) const {
+    for (int place = 1; place < reels_; ++place) {
+      if (first[place] < (place + 1 < reels_ ? first[place + 1] : levels_ - 1)) {
+        ++first[place];
+        return true;
+      }
+      first[place] = 0;
+    }
+    return false;
+  }
+
  private:
   size_t Slot(int place, int level) const {
     return static_cast<size_t>(place) * (levels_ + 1) + level;

@@ -18,29 +18,46 @@ constexpr double kJacobiStep = 0.7;
 // Gauss-Seidel sweeps have no proof of convergence. Damped Jacobi sweeps do, and take over after
 // this many rounds that leave the bracket as it was.
 constexpr int kPatience = 12;
-// Covers the rounding in a sweep, so that the bounds hold in exact arithmetic.
-constexpr double kRoundingMargin = 1e-8;
+
+bool NeedsLines(const Problem& problem) { return problem.has_job_error() || problem.repeat() > 0; }
+
+std::variant<Sweeper, LineSweeper> SweeperFor(const Instance& instance, int reels) {
+  if (NeedsLines(instance.problem)) return LineSweeper(instance, reels);
+  return Sweeper(instance, reels);
+}
 
 }  // namespace
 
-SolverCost::SolverCost(const Instance& instance, int reels)
-    : states(TupleIndex::Count(instance.levels.size(), reels)), bytes(2 * sizeof(double) * states) {
-  const double rows = TupleIndex::Count(instance.levels.size(), reels - 1);
+SolverCost::SolverCost(const Instance& instance, int reels) {
+  const StateSpace space(instance);
+  const double tuples = TupleIndex::Count(space.levels(), reels);
+  const double rows = TupleIndex::Count(space.levels(), reels - 1);
   const auto jobs = static_cast<double>(instance.problem.weights().size());
-  sweep_work = jobs * reels * (states + rows * 2 * reels);
+  states = tuples * space.layers();
+  bytes = 2 * sizeof(double) * states;
+  sweep_work = jobs * reels * (tuples + rows * 2 * reels);
+  if (!NeedsLines(instance.problem)) return;
+  bytes += sizeof(double) * rows * ((space.levels() + 1.0) * space.layers() + jobs) +
+           jobs * space.levels() * (sizeof(StateSpace::Move) + sizeof(double));
+  sweep_work += reels * states;
+  for (const Job& job : instance.problem.jobs()) sweep_work += rows * reels * (2 * job.spread + 1);
 }
 
 ValueIteration::ValueIteration(const Instance& instance, int reels)
-    : sweeper_(instance, reels),
+    : index_(StateSpace(instance).levels(), reels),
+      sweeper_(SweeperFor(instance, reels)),
+      // A difference of running sums has the rounding of the whole sum.
+      rounding_margin_(NeedsLines(instance.problem) ? 1e-6 : 1e-8),
       jobs_per_reel_(instance.problem.jobs_per_reel()),
-      values_(index().size()),
+      values_(index_.size() * StateSpace(instance).layers()),
       swept_(values_.size()),
       gain_(instance.bias.gain / reels),
-      upper_(instance.bias.gain + kRoundingMargin) {}
+      upper_(instance.WasteCeiling() + rounding_margin_) {}
 
 ValueIteration::Change ValueIteration::Relax(Sweeper::Order order, double step,
                                              const Cancellation& cancellation) {
-  sweeper_.Sweep(order, gain_, values_, swept_, cancellation);
+  std::visit([&](auto& sweeper) { sweeper.Sweep(order, gain_, values_, swept_, cancellation); },
+             sweeper_);
   ++sweeps_;
   constexpr double kInfinity = std::numeric_limits<double>::infinity();
   const double drift = swept_[0] - values_[0];
@@ -78,8 +95,8 @@ absl::Status ValueIteration::Advance(const Cancellation& cancellation) {
   if (absl::Status status = cancellation.status(); !status.ok()) return status;
 
   const double width = upper_ - lower_;
-  lower_ = std::max(lower_, gain_ + change.least - kRoundingMargin);
-  upper_ = std::min(upper_, gain_ + change.greatest + kRoundingMargin);
+  lower_ = std::max(lower_, gain_ + change.least - rounding_margin_);
+  upper_ = std::min(upper_, gain_ + change.greatest + rounding_margin_);
   rounds_without_gain_ = upper_ - lower_ < 0.999 * width ? 0 : rounds_without_gain_ + 1;
   if (rounds_without_gain_ >= kPatience) gauss_seidel_ = false;
   return absl::OkStatus();

@@ -2,10 +2,12 @@
 #ifndef REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
 #define REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
 
+#include <variant>
 #include <vector>
 
 #include "server/model/cancellation.h"
 #include "server/solve/instance.h"
+#include "server/solve/line_sweep.h"
 #include "server/solve/sweep.h"
 
 namespace reelgym {
@@ -20,7 +22,8 @@ struct SolverCost {
   double sweep_work;
 };
 
-// The optimum of `reels` reels (2 or more) lies in [lower(), upper()] at all times.
+// The optimum of `reels` reels lies in [lower(), upper()] at all times. One reel is allowed only
+// with repeats; otherwise `ReelBias` has solved it.
 class ValueIteration {
  public:
   ValueIteration(const Instance& instance, int reels);
@@ -31,8 +34,8 @@ class ValueIteration {
   double lower() const { return lower_; }
   double upper() const { return upper_; }
   int sweeps() const { return sweeps_; }
-  const TupleIndex& index() const { return sweeper_.index(); }
-  // Afterstate values by rank, with the empty reels at 0.
+  const TupleIndex& index() const { return index_; }
+  // Afterstate values by layer and rank, with the empty reels at 0.
   const std::vector<double>& values() const { return values_; }
 
  private:
@@ -44,7 +47,10 @@ class ValueIteration {
   // Sweeps once, moves the values by `step` of the way to the result, and reports the full change.
   Change Relax(Sweeper::Order order, double step, const Cancellation& cancellation);
 
-  Sweeper sweeper_;
+  TupleIndex index_;
+  std::variant<Sweeper, LineSweeper> sweeper_;
+  // Covers the rounding in a sweep, so that the bounds hold in exact arithmetic.
+  double rounding_margin_;
   double jobs_per_reel_;
   std::vector<double> values_;
   std::vector<double> swept_;

@@ -2,8 +2,7 @@
 #include <benchmark/benchmark.h>
 
 #include "server/model/features.h"
-#include "server/policy/baselines.h"
-#include "server/sim/chains.h"
+#include "server/policy/chains.h"
 #include "tests/support/problems.h"
 #include "training/nets/perceptron_net.h"
 
@@ -20,7 +19,11 @@ void Rollouts(benchmark::State& state, const Policy& policy) {
   state.SetItemsProcessed(state.iterations() * kJobs * kLanes);
 }
 
-void Index(benchmark::State& state) { Rollouts(state, *MakeIndex(PaperInstance(1, kReels))); }
+void Index(benchmark::State& state) { Rollouts(state, *Hosted("index", PaperInstance(1, kReels))); }
+
+void IndexWithError(benchmark::State& state) {
+  Rollouts(state, *Hosted("index", PaperInstance(1, kReels, {2})));
+}
 
 void Afterstate(benchmark::State& state) {
   std::mt19937 random(1);
@@ -38,7 +41,7 @@ void ScalarIndex(benchmark::State& state) {
     for (int step = 0; step < kJobs; ++step) {
       const int job = instance->jobs.Draw(stream);
       int& grams = reels[kModel.Index(reels, job)];
-      waste += ScalarModel::C(grams, job);
+      waste += kModel.C(grams, job);
       grams = kModel.E(grams, job);
     }
     benchmark::DoNotOptimize(waste);
@@ -73,6 +76,7 @@ void LibTorchMlp(benchmark::State& state) {
 
 BENCHMARK(ScalarIndex);
 BENCHMARK(Index);
+BENCHMARK(IndexWithError);
 BENCHMARK(LibTorchMlp)->Arg(256)->Arg(1024);
 BENCHMARK(Afterstate)->Arg(32)->Arg(64)->Arg(128);
 

@@ -9,6 +9,7 @@ def run():
     rows = [
         ("index, plain scalar model", scalar, scalar),
         ("index", speed["Index"], scalar),
+        ("index with a 2% job error", speed["IndexWithError"], scalar),
         ("the paper's MLP, batched LibTorch", mlp, mlp),
         *(
             (f"afterstate, {width} wide", speed[f"Afterstate/{width}"], mlp)

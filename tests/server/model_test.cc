@@ -71,7 +71,7 @@ TEST(Levels, PaperCasesReachTheKnownCounts) {
 TEST(Levels, AReelFitsTheSameJobsAsItsLevelAndWastesTheSame) {
   std::mt19937 random(2);
   for (int trial = 0; trial < 50; ++trial) {
-    const InstancePtr instance = RandomInstance(random, 300, 4, 1);
+    const InstancePtr instance = RandomInstance(random, 300, 4, 1, {.reserve = trial % 3 * 4});
     const Levels& levels = instance->levels;
     const std::vector<int>& weights = instance->problem.weights();
     int grams = 0;
@@ -136,17 +136,18 @@ void ExpectSameJobs(int count, int64_t target) {
     weights.push_back(3 * i);
     probabilities.push_back(2.0 * i / count / (count + 1));
   }
-  const JobSampler sampler(Make(200, weights, probabilities).value());
+  const Problem problem = Make(200, weights, probabilities).value();
+  const JobSampler sampler(problem);
   BlockStream block({5}, 0);
-  std::vector<Lanes<int32_t>> rows(60);
-  sampler.Draw(block, std::span(rows).first(7));
-  sampler.Draw(block, std::span(rows).subspan(7));
+  JobBuffer buffer(problem, 53);
+  std::vector<Lanes<int32_t>> rows = ToVector(sampler.Draw(block, buffer, 7).estimates);
+  std::ranges::copy(sampler.Draw(block, buffer, 53).estimates, std::back_inserter(rows));
   std::vector<Stream> plain(37);
   for (size_t i = 0; i < plain.size(); ++i) plain[i] = Stream::For({5}, i);
   std::vector<Stream> each = plain;
   std::vector<int32_t> jobs(each.size());
   for (const Lanes<int32_t>& row : rows) {
-    sampler.DrawEach(each, jobs);
+    sampler.DrawEach(each, {}, {}, jobs);
     for (size_t i = 0; i < plain.size(); ++i)
       ASSERT_EQ(jobs[i], sampler.Draw(plain[i])) << hwy::TargetName(target);
     ASSERT_TRUE(std::equal(row.begin(), row.end(), jobs.begin())) << hwy::TargetName(target);
@@ -166,6 +167,9 @@ TEST(Features, AreThoseOfTable1) {
   std::vector<float> features(FeatureCount(2));
   WriteFeatures(Problem::PaperCase(2, 2).value(), {std::vector{2500, 500}, 1000}, features);
   EXPECT_THAT(features, ElementsAre(0.2F, 0.5F, 0.1F, 0.3F, 0.8F, 0, 1));
+  // With an error, a job does not fit a reel that holds just its estimate.
+  WriteFeatures(Problem::PaperCase(2, 2, {2}).value(), {std::vector{1020, 1000}, 1000}, features);
+  EXPECT_THAT(features, ElementsAre(0.2F, 0.204F, 0.2F, 0.004F, 0.8F, 0, 1));
 }
 
 }  // namespace

@@ -1,9 +1,7 @@
 #include <hwy/targets.h>
 
-#include "server/policy/baselines.h"
 #include "server/policy/decision_cache.h"
 #include "server/policy/paper_networks.h"
-#include "server/policy/solved.h"
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
 
@@ -16,25 +14,28 @@ using Chooser = std::function<int(const std::vector<int>& reels, int job)>;
 // Each chain must end as it does under the plain equations with `choose`.
 void ExpectRollFollows(const Policy& policy, const Chooser& choose, std::mt19937& random) {
   const Problem& problem = policy.problem();
-  const ScalarModel model = {problem.capacity()};
+  const ScalarModel model = RulesOf(problem);
   Block start;
-  std::vector<Lanes<int32_t>> jobs(80);
+  JobBuffer jobs(problem, 80);
   Block expected;
   for (int lane = 0; lane < kLanes; ++lane) {
     std::vector<int> reels(problem.reels());
     for (int& grams : reels)
       grams = lane < 4 ? (lane % 2) * problem.capacity() : Between(random, 0, problem.capacity());
     start.SetChain(lane, reels);
-    for (size_t step = 0; Lanes<int32_t> & row : jobs) {
+    for (size_t step = 0; step < jobs.size(); ++step) {
       // Late, so that paths for the problem's own jobs run first and then have to hand over.
-      const int job = lane >= 12 && ++step > 50
-                          ? Between(random, 1, problem.capacity())
+      const int job = lane >= 12 && step >= 50
+                          ? Between(random, 1, problem.HeaviestJob())
                           : problem.weights()[random() % problem.weights().size()];
       const int action = choose(reels, job);
-      row[lane] = job;
+      const int use = job + Between(random, -model.D(job), model.D(job));
+      jobs.Set(step, lane, problem.JobOf(job), use);
+      expected.last_job[lane] = job;
       expected.actions[lane] = action;
-      expected.waste[lane] += ScalarModel::C(reels[action], job);
-      reels[action] = model.E(reels[action], job);
+      expected.waste[lane] += model.C(reels[action], job);
+      reels[action] = model.E(reels[action], job, use);
+      ASSERT_GE(reels[action], model.reserve);
     }
     expected.SetChain(lane, reels);
   }
@@ -43,9 +44,9 @@ void ExpectRollFollows(const Policy& policy, const Chooser& choose, std::mt19937
     SCOPED_TRACE(hwy::TargetName(target));
     hwy::SetSupportedTargetsForTest(target);
     Block block = start;
-    policy.Roll(block, std::span(jobs).first(33));
+    policy.Roll(block, jobs.Rows(33));
     policy.Roll(block, {});
-    policy.RollWithLuck(block, std::span(jobs).subspan(33));
+    policy.RollWithSurprise(block, jobs.Rows(80).Slice(33));
     EXPECT_EQ(ToVector(block.waste), ToVector(expected.waste));
     EXPECT_EQ(ToVector(block.actions), ToVector(expected.actions));
     EXPECT_TRUE(block.reels == expected.reels);
@@ -65,44 +66,56 @@ TEST(Baselines, CountWasteBeyondThirtyTwoBits) {
       Problem::Create(50'000, std::vector{25'001}, std::vector{1.0}, 1).value(), Cancellation());
   Lanes<int32_t> row;
   row.fill(25'001);
-  for (const PolicyPtr& policy : {MakeBestFit(instance), MakeIndex(instance)}) {
+  for (const PolicyPtr& policy : {Hosted("best-fit", instance), Hosted("index", instance)}) {
     Block block;
-    policy->Roll(block, std::vector(200'001, row));
+    const std::vector rows(200'001, row);
+    policy->Roll(block, {rows, rows, rows});
     EXPECT_EQ(block.waste[0], int64_t{200'000} * 24'999);
   }
 }
 
 TEST(Baselines, FollowThePlainModelOnEverySimdTarget) {
   std::mt19937 random(1);
-  for (int trial = 0; trial < 24; ++trial) {
+  for (int trial = 0; trial < 48; ++trial) {
     const int reels = std::array{1, 2, 3, 5, 8, kMaxReels}[trial % 6];
-    const InstancePtr instance =
-        trial < 4 ? PaperInstance(trial + 1, reels + 1) : RandomInstance(random, 200, 5, reels);
+    const InstancePtr instance = trial < 4
+                                     ? PaperInstance(trial + 1, reels + 1)
+                                     : RandomInstance(random, 200, 5, reels, ShopOf(trial / 6));
     const ScalarModel model = ModelOf(*instance);
     SCOPED_TRACE(trial);
-    ExpectRollFollows(*MakeFirstFit(instance), ScalarModel::FirstFit, random);
-    ExpectRollFollows(*MakeBestFit(instance), ScalarModel::BestFit, random);
+    ExpectRollFollows(*Hosted("first-fit", instance),
+                      std::bind_front(&ScalarModel::FirstFit, model), random);
+    ExpectRollFollows(*Hosted("best-fit", instance), std::bind_front(&ScalarModel::BestFit, model),
+                      random);
     ExpectRollFollows(
-        *MakeIndex(instance), [&](const auto& w, int x) { return model.Index(w, x); }, random);
+        *Hosted("index", instance), [&](const auto& w, int x) { return model.Index(w, x); },
+        random);
   }
 }
 
 // What every deterministic policy must do.
 TEST(Conformance, EveryPolicyTakesItsFirstLeastScore) {
   std::mt19937 random(2);
-  for (int reels : {1, 2, 3, 4}) {
-    const InstancePtr instance = RandomInstance(random, 60, 3, reels);
+  for (int trial = 0; trial < 12; ++trial) {
+    const int reels = 1 + (trial + trial / 4) % 4;
+    const InstancePtr instance =
+        RandomInstance(random, trial < 4 ? 60 : 30, 3, reels, ShopOf(trial < 4 ? 0 : trial));
     const std::vector mlp = {3 * reels + 1, 21, 8, reels};
     const std::vector amlp = {reels + 4, 19, 1};
     std::vector<PolicyPtr> policies = {
-        MakeFirstFit(instance), MakeBestFit(instance), MakeIndex(instance),
-
         MakeMlp(instance, {mlp, RandomPerceptrons(random, mlp, 1)}, 1 << 10).value(),
         MakeAmlp(instance, {amlp, RandomPerceptrons(random, amlp, reels)}, 1 << 24).value()};
-    if (reels > 1) {
-      policies.push_back(MakeExact(instance, TableOf(*instance, reels)));
-      policies.push_back(MakePairIndex(instance, TableOf(*instance, 2)));
+    for (const HostedPolicy& hosted : HostedPolicies()) {
+      const PolicyPtr policy = Hosted(hosted.name, instance);
+      if (!policy->is_random()) policies.push_back(policy);
     }
+    // A network that was trained for the same jobs under other rules.
+    const RandomNetwork other(
+        random,
+        MakeInstance(instance->problem.capacity(), instance->problem.weights(),
+                     instance->problem.probabilities(), reels, {.repeat = trial % 2 * 0.5}),
+        32);
+    policies.push_back(AfterstatePolicy::Create(instance, other.Weights(), other.instance).value());
     for (int width : {7, 32, 64, 80, 128, kMaxWidth})
       policies.push_back(RandomNetwork(random, instance, width).Policy());
     for (const PolicyPtr& policy : policies) {
@@ -115,14 +128,14 @@ TEST(Conformance, EveryPolicyTakesItsFirstLeastScore) {
 }
 
 TEST(RandomPolicy, TakesEachReelEqually) {
-  const PolicyPtr policy = MakeRandom(PaperInstance(1, 3));
+  const PolicyPtr policy = Hosted("random", PaperInstance(1, 3));
   Block block;
   block.noise = BlockStream({1}, 0).Fork();
-  Lanes<int32_t> jobs;
-  jobs.fill(651);
+  JobBuffer jobs(policy->problem(), 1);
+  jobs.estimates()[0].fill(651);
   std::vector<double> counts(3);
   for (int step = 0; step < 1875; ++step) {
-    policy->Roll(block, {&jobs, 1});
+    policy->Roll(block, jobs.Rows(1));
     for (int action : block.actions) ++counts[action];
   }
   EXPECT_THAT(counts, ::testing::Each(::testing::DoubleNear(10'000, 350)));
@@ -172,7 +185,7 @@ TEST(Afterstate, WithoutHiddenUnitsItIsTheIndexOnAnyWeights) {
   std::ranges::transform(instance.levels.grams(), network.level_values.begin(),
                          [&](int w) { return instance.bias.of_grams[w]; });
   const PolicyPtr policy = network.Policy();
-  const PolicyPtr index = MakeIndex(network.instance);
+  const PolicyPtr index = Hosted("index", network.instance);
   for (int trial = 0; trial < 500; ++trial) {
     const std::vector reels = {Between(random, 0, 5000), Between(random, 0, 5000), 5000};
     const int job = Between(random, 1, 5000);

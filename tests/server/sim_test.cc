@@ -3,8 +3,6 @@
 #include <numeric>
 #include <set>
 
-#include "server/policy/baselines.h"
-#include "server/policy/solved.h"
 #include "server/sim/backup.h"
 #include "server/sim/evaluate.h"
 #include "server/sim/label.h"
@@ -30,14 +28,14 @@ struct Mean {
 TEST(Evaluate, IsThePlainModelOnTheChainsOwnJobs) {
   const InstancePtr instance = PaperInstance(4, 3);
   std::vector<int64_t> waste(21);
-  ASSERT_TRUE(IsOk(Evaluate(*MakeBestFit(instance), {{9}, 100, 150, 300}, waste, {})));
+  ASSERT_TRUE(IsOk(Evaluate(*Hosted("best-fit", instance), {{9}, 100, 150, 300}, waste, {})));
   for (int chain = 0; chain < 21; ++chain) {
     Stream stream = Stream::For({9}, 100 + chain);
     std::vector<int> reels(3);
     int64_t expected = 0;
     for (int step = -150; step < 300; ++step) {
       const int job = instance->jobs.Draw(stream);
-      int& grams = reels[ScalarModel::BestFit(reels, job)];
+      int& grams = reels[ScalarModel{5000}.BestFit(reels, job)];
       const int left = ScalarModel{5000}.E(grams, job);
       if (step >= 0)
         expected += instance->levels.EarlyWaste(grams, instance->problem.JobOf(job), left);
@@ -53,8 +51,7 @@ TEST(Evaluate, TheExactPolicyLandsOnTheSolversValue) {
     const InstancePtr instance = RandomInstance(random, 60, 3, 2 + trial % 3);
     constexpr int kSteps = 4000;
     std::vector<int64_t> totals(32);
-    ASSERT_TRUE(IsOk(Evaluate(*MakeExact(instance, TableOf(*instance, instance->problem.reels())),
-                              {{1}, 0, 1000, kSteps}, totals, {})));
+    ASSERT_TRUE(IsOk(Evaluate(*Hosted("exact", instance), {{1}, 0, 1000, kSteps}, totals, {})));
     const Mean total({totals.begin(), totals.end()});
     const Bracket bracket = BracketOptimum(*instance, {}, [](const Bracket&) {}, {}).value();
     // A periodic chain has no noise, but ends partway through a reel.
@@ -87,7 +84,7 @@ struct Labelled {
 };
 
 TEST(Label, DependsOnTheSeedAndChunkButNotOnTheThreads) {
-  const PolicyPtr policy = MakeRandom(PaperInstance(3, 4));
+  const PolicyPtr policy = Hosted("random", PaperInstance(3, 4));
   LabelOptions options = {.seed = 1, .warmup = 50, .rollout = {10, 16}};
   const Labelled first(*policy, options, 101, 1);
   EXPECT_TRUE(first == Labelled(*policy, options, 101, 4));
@@ -98,7 +95,7 @@ TEST(Label, DependsOnTheSeedAndChunkButNotOnTheThreads) {
 // Theorem 4.3 gives the true action values of `random`: the index scores.
 TEST(Label, EstimatesTheKnownActionValuesOfRandom) {
   const InstancePtr instance = PaperInstance(1, 2);
-  const Labelled got(*MakeRandom(instance), {.warmup = 50, .rollout = {5, 8000, true}}, 64);
+  const Labelled got(*Hosted("random", instance), {.warmup = 50, .rollout = {5, 8000, true}}, 64);
   const auto score = [&](size_t cell) {
     const auto bias = [&](int level) {
       return instance->bias.of_grams[instance->levels.grams()[level]];
@@ -113,7 +110,7 @@ TEST(Label, EstimatesTheKnownActionValuesOfRandom) {
 }
 
 TEST(Label, ReelsAtOneLevelAreOneActionAndCandidatesAreCapped) {
-  const Labelled got(*MakeIndex(PaperInstance(2, 8)),
+  const Labelled got(*Hosted("index", PaperInstance(2, 8)),
                      {.warmup = 50, .rollout = {5, 16}, .candidates = 3}, 200);
   for (size_t sample = 0; sample < 200; ++sample) {
     std::vector<int> tried;
@@ -127,19 +124,19 @@ TEST(Label, ReelsAtOneLevelAreOneActionAndCandidatesAreCapped) {
 }
 
 TEST(SequentialHalving, SpendsEqualRoundsAndSharesScenarios) {
-  const PolicyPtr policy = MakeBestFit(PaperInstance(4, 8));
+  const PolicyPtr policy = Hosted("best-fit", PaperInstance(4, 8));
   SequentialHalving halving(*policy, {20, 96}, BlockStream({1}, 0));
   std::vector candidates = {0, 1, 2, 3, 4, 5, 6, 7};
   std::vector<float> values(8);
   std::vector<float> rollouts(8);
-  halving.Run({std::vector{100, 900, 1500, 2100, 2700, 3300, 3900, 4500}, 503}, candidates, values,
-              rollouts, {});
+  halving.Run({std::vector{100, 900, 1500, 2100, 2700, 3300, 3900, 4500}, 503}, {}, candidates,
+              values, rollouts, {});
   // 768 rollouts in three rounds of 256: 32 each for eight actions, 64 for four, 128 for two.
   EXPECT_THAT(rollouts, ::testing::UnorderedElementsAre(32, 32, 32, 32, 96, 96, 224, 224));
 
   // Equal reels on common random numbers tie exactly, and the earlier candidate wins.
   candidates = {1, 0};
-  EXPECT_EQ(halving.Run({std::vector{1006, 1006, 0, 0, 0, 0, 0, 0}, 503}, candidates, values,
+  EXPECT_EQ(halving.Run({std::vector{1006, 1006, 0, 0, 0, 0, 0, 0}, 503}, {}, candidates, values,
                         rollouts, {}),
             1);
   EXPECT_EQ(values[0], 0);
@@ -147,14 +144,15 @@ TEST(SequentialHalving, SpendsEqualRoundsAndSharesScenarios) {
 
 TEST(ControlVariate, HasMeanZeroEvenForAWorthlessNetwork) {
   std::mt19937 random(2);
-  const auto policy = RandomNetwork(random, PaperInstance(3, 3), 32).Policy();
+  const auto policy = RandomNetwork(random, PaperInstance(3, 3, {1, 0, 0.5}), 32).Policy();
   BlockStream streams({1}, 0);
-  std::vector<Lanes<int32_t>> jobs(10);
+  JobBuffer buffer(policy->problem(), 10);
   std::vector<double> lucks;
   for (int trial = 0; trial < 2000; ++trial) {
     Block block;
-    policy->instance().jobs.Draw(streams, jobs);
-    for (double luck : policy->RollWithLuck(block, jobs)) lucks.push_back(luck);
+    block.last_job = streams.previous;
+    const JobRows jobs = policy->instance().jobs.Draw(streams, buffer, 10);
+    for (double luck : policy->RollWithSurprise(block, jobs)) lucks.push_back(luck);
   }
   const Mean luck(lucks);
   EXPECT_GT(luck.error, 0);
@@ -181,7 +179,7 @@ std::vector<double> BackupErrors(int max_jobs) {
       for (size_t a = 0; a < 3; ++a) {
         std::vector<int> reels(3);
         for (size_t n = 0; n < 3; ++n) reels[n] = instance.levels.grams()[levels[3 * s + n]];
-        const int cost = ScalarModel::C(reels[a], job);
+        const int cost = ScalarModel{5000}.C(reels[a], job);
         reels[a] = ScalarModel{5000}.E(reels[a], job);
         least = std::min(least, cost + network.Value(reels));
       }

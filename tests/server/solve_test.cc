@@ -16,7 +16,7 @@ Bracket Solved(const Instance& instance, const SolveOptions& options = {}) {
 TEST(ReelBias, AgreesWithPlainValueIteration) {
   std::mt19937 random(1);
   for (int trial = 0; trial < 60; ++trial) {
-    const InstancePtr instance = RandomInstance(random, 120, 4, 1);
+    const InstancePtr instance = RandomInstance(random, 120, 4, 1, ShopOf(trial));
     const ScalarModel model = ModelOf(*instance);
     EXPECT_NEAR(instance->bias.gain, model.g, 1e-9);
     EXPECT_THAT(instance->bias.of_grams,

@@ -1,5 +1,4 @@
 // The paper's Section 4, checked by brute force on small random problems.
-#include "server/policy/baselines.h"
 #include "tests/support/brute_force.h"
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
@@ -17,7 +16,7 @@ class Theory : public ::testing::TestWithParam<int> {
     const BruteForce::State& state = brute_.states()[s];
     double sum = 0;
     for (int n = 0; n < reels_; ++n) {
-      sum += ScalarModel::C(state[n], model_.weights[j]);
+      sum += model_.C(state[n], model_.weights[j]);
       const std::vector<double>& next = bias[brute_.NumberAfter(state, n, model_.weights[j])];
       for (size_t k = 0; k < next.size(); ++k) sum += model_.p[k] * next[k];
     }
@@ -83,20 +82,20 @@ TEST_P(Theory, Theorem43TheBiasIsASumOverReels) {
 
 TEST_P(Theory, Theorem44TheAugmentedBiasFollowsFromTheNaiveOne) {
   const auto term = [&](const BruteForce::State& w, int n, int x) {
-    return ScalarModel::C(w[n], x) + naive_.bias[brute_.NumberAfter(w, n, x)];
+    return model_.C(w[n], x) + naive_.bias[brute_.NumberAfter(w, n, x)];
   };
   EXPECT_LT(Equation3Error(term), 1e-7);
 }
 
 TEST_P(Theory, Corollary441AndFromTheOneReelBias) {
   const auto term = [&](const BruteForce::State& w, int n, int x) {
-    return ScalarModel::C(w[n], x) + h1_[model_.E(w[n], x)] + (reels_ - 1) * h1_[w[n]];
+    return model_.C(w[n], x) + h1_[model_.E(w[n], x)] + (reels_ - 1) * h1_[w[n]];
   };
   EXPECT_LT(Equation3Error(term), 1e-7);
 }
 
 TEST_P(Theory, Theorem46TheIndexIsOneStepOfPolicyIterationAndNoWorseThanRandom) {
-  const PolicyPtr index = MakeIndex(instance_);
+  const PolicyPtr index = Hosted("index", instance_);
   const auto choose = [&](const BruteForce::State& w, int x) {
     std::vector<double> scores(w.size());
     index->Score({w, x}, scores);
@@ -105,7 +104,7 @@ TEST_P(Theory, Theorem46TheIndexIsOneStepOfPolicyIterationAndNoWorseThanRandom) 
   for (const BruteForce::State& w : brute_.states()) {
     for (int x : model_.weights) {
       const auto value = [&](int n) {
-        return ScalarModel::C(w[n], x) + naive_.bias[brute_.NumberAfter(w, n, x)];
+        return model_.C(w[n], x) + naive_.bias[brute_.NumberAfter(w, n, x)];
       };
       for (int n = 0; n < reels_; ++n) ASSERT_LE(value(choose(w, x)), value(n) + 1e-6);
     }

@@ -16,7 +16,7 @@ class BruteForce {
   using Rule = std::function<double(const State&, int job, const std::vector<double>& actions)>;
   struct Solution {
     double gain;
-    // By `Number`, with the empty reels at 0.
+    // By the state's number, with the empty reels at 0. With repeats, that again for each last job.
     std::vector<double> bias;
   };
 
@@ -39,34 +39,47 @@ class BruteForce {
 
   const std::vector<State>& states() const { return states_; }
 
-  // The number of `state` once reel `n` has taken `job`.
-  size_t NumberAfter(const State& state, int n, int job) const {
+  // The number of `state` once reel `n` holds `grams`, and once it has taken `job`.
+  size_t NumberWith(const State& state, int n, int grams) const {
     size_t number = 0;
     for (int m = static_cast<int>(state.size()); m-- > 0;)
-      number = number * model_.capacity + (m == n ? model_.E(state[m], job) : state[m]);
+      number = number * model_.capacity + (m == n ? grams : state[m]);
     return number;
+  }
+  size_t NumberAfter(const State& state, int n, int job) const {
+    return NumberWith(state, n, model_.E(state[n], job));
   }
 
   // The gain is that of empty reels, since a fixed policy may have several recurrent classes.
   Solution Solve(const Rule& rule) const {
-    Solution solution = {0, std::vector<double>(states_.size())};
-    std::vector<double> change(states_.size());
+    const size_t count = states_.size();
+    const size_t jobs = model_.weights.size();
+    Solution solution = {0, std::vector<double>(count * (model_.repeat > 0 ? jobs : 1))};
+    std::vector<double> change(solution.bias.size());
     std::vector<double> actions(states_[0].size());
+    std::vector<double> given_job(jobs);
     for (double moved = 1; moved > 1e-11;) {
       moved = 0;
-      for (size_t s = 0; s < states_.size(); ++s) {
-        double value = -solution.bias[s];
-        for (size_t j = 0; j < model_.weights.size(); ++j) {
+      for (size_t s = 0; s < count; ++s) {
+        const State& state = states_[s];
+        double fresh = 0;
+        for (size_t j = 0; j < jobs; ++j) {
           const int x = model_.weights[j];
-          for (int n = 0; n < std::ssize(actions); ++n)
-            actions[n] =
-                ScalarModel::C(states_[s][n], x) + solution.bias[NumberAfter(states_[s], n, x)];
-          value += model_.p[j] * rule(states_[s], x, actions);
+          const double* bias = &solution.bias[model_.repeat > 0 ? j * count : 0];
+          for (int n = 0; n < std::ssize(actions); ++n) {
+            const auto value = [&](int left) { return bias[NumberWith(state, n, left)]; };
+            actions[n] = model_.C(state[n], x) + model_.MeanAfter(state[n], x, value);
+          }
+          fresh += model_.p[j] * (given_job[j] = rule(state, x, actions));
         }
-        moved = std::max(moved, std::abs(value - change[s]));
-        change[s] = value;
+        for (size_t i = s; i < change.size(); i += count) {
+          const double value =
+              fresh + model_.repeat * (given_job[i / count] - fresh) - solution.bias[i];
+          moved = std::max(moved, std::abs(value - change[i]));
+          change[i] = value;
+        }
       }
-      for (size_t s = 0; s < states_.size(); ++s) solution.bias[s] += 0.5 * (change[s] - change[0]);
+      for (size_t i = 0; i < change.size(); ++i) solution.bias[i] += 0.5 * (change[i] - change[0]);
     }
     solution.gain = change[0];
     return solution;

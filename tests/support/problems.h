@@ -7,7 +7,8 @@
 #include <vector>
 
 #include "server/policy/afterstate.h"
-#include "server/policy/solved.h"
+#include "server/policy/registry.h"
+#include "support/status.h"
 #include "tests/support/scalar_model.h"
 
 namespace reelgym::testing {
@@ -23,18 +24,25 @@ inline std::vector<float> RandomFloats(std::mt19937& random, size_t count, float
 }
 
 inline InstancePtr MakeInstance(int capacity, const std::vector<int>& weights,
-                                const std::vector<double>& probabilities, int reels) {
+                                const std::vector<double>& probabilities, int reels,
+                                const ShopModel& shop = {}) {
   return std::make_shared<Instance>(
-      Problem::Create(capacity, weights, probabilities, reels).value());
+      Problem::Create(capacity, weights, probabilities, reels, shop).value());
 }
 
-inline InstancePtr PaperInstance(int number, int reels) {
-  return std::make_shared<Instance>(Problem::PaperCase(number, reels).value());
+inline InstancePtr PaperInstance(int number, int reels, const ShopModel& shop = {}) {
+  return std::make_shared<Instance>(Problem::PaperCase(number, reels, shop).value());
+}
+
+// Runs through all eight ways to have or lack the three, starting with none.
+inline ShopModel ShopOf(int trial) {
+  return {(trial & 1) != 0 ? 2.5 + trial % 5 * 3 : 0, (trial & 2) != 0 ? 1 + trial % 2 : 0,
+          (trial & 4) != 0 ? 0.3 + trial % 3 * 0.2 : 0};
 }
 
 // One in `max_weights` has a single weight, and so is periodic.
 inline InstancePtr RandomInstance(std::mt19937& random, int max_capacity, int max_weights,
-                                  int reels) {
+                                  int reels, const ShopModel& shop = {}) {
   const int capacity = Between(random, max_capacity / 2, max_capacity);
   std::vector<int> weights(Between(random, 1, max_weights));
   std::vector<double> probabilities;
@@ -45,24 +53,40 @@ inline InstancePtr RandomInstance(std::mt19937& random, int max_capacity, int ma
     total += probabilities.emplace_back(Between(random, 1, 5));
   }
   for (double& probability : probabilities) probability /= total;
-  return MakeInstance(capacity, weights, probabilities, reels);
+  const ScalarModel model = {capacity, {}, {}, shop.job_error_percent, shop.reserve};
+  for (int& weight : weights) {
+    while (!model.Fits(capacity, weight)) --weight;
+  }
+  return MakeInstance(capacity, weights, probabilities, reels, shop);
+}
+
+inline ScalarModel RulesOf(const Problem& problem) {
+  return {problem.capacity(),      problem.weights(),
+          problem.probabilities(), problem.shop().job_error_percent,
+          problem.reserve(),       problem.repeat()};
 }
 
 inline ScalarModel ModelOf(const Instance& instance) {
-  ScalarModel model = {instance.problem.capacity(), instance.problem.weights(),
-                       instance.problem.probabilities()};
+  ScalarModel model = RulesOf(instance.problem);
   model.SolveOneReel();
   return model;
 }
 
-inline ValueTablePtr TableOf(const Instance& instance, int reels) {
-  return std::make_shared<ValueTable>(OptimalValues(instance, reels, {}, {}).value());
+inline PolicyPtr Hosted(std::string_view name, InstancePtr instance) {
+  const auto solve = [](const Instance& solved, int reels,
+                        PolicyContext::Wait wait) -> absl::StatusOr<ValueTablePtr> {
+    const SolveOptions options =
+        wait == PolicyContext::Wait::kBriefly ? kBriefSolve : SolveOptions{};
+    ASSIGN_OR_RETURN(ValueTable table, OptimalValues(solved, reels, options, {}));
+    return std::make_shared<const ValueTable>(std::move(table));
+  };
+  return MakeHosted(name, {std::move(instance), {}, solve}).value();
 }
 
 struct RandomNetwork {
   RandomNetwork(std::mt19937& random, InstancePtr given, size_t width)
       : instance(std::move(given)),
-        level_values(RandomFloats(random, instance->levels.size(), 30)),
+        level_values(RandomFloats(random, NetworkRows(*instance), 30)),
         embedding(RandomFloats(random, level_values.size() * width, 1)),
         bias(RandomFloats(random, width, 1)),
         output(RandomFloats(random, width, 3)) {}
@@ -72,15 +96,20 @@ struct RandomNetwork {
     return AfterstatePolicy::Create(instance, Weights()).value();
   }
 
-  // The defining formula, in doubles, for reels at reachable levels.
-  double Value(const std::vector<int>& reels) const {
+  // The defining formula, in doubles, for reels at reachable levels. Under repeats `job` is the
+  // number of the last job's weight.
+  double Value(const std::vector<int>& reels, int job = -1) const {
     std::vector<double> hidden(bias.begin(), bias.end());
     double value = 0;
+    const auto add = [&](size_t row) {
+      value += level_values[row];
+      for (size_t k = 0; k < hidden.size(); ++k) hidden[k] += embedding[row * hidden.size() + k];
+    };
     for (int grams : reels) {
-      const size_t level = instance->levels.Of(grams);
-      value += level_values[level] + static_cast<double>(instance->levels.Unusable(grams));
-      for (size_t k = 0; k < hidden.size(); ++k) hidden[k] += embedding[level * hidden.size() + k];
+      add(instance->levels.Of(grams));
+      value += instance->levels.Unusable(grams);
     }
+    if (job >= 0) add(instance->levels.size() + job);
     for (size_t k = 0; k < hidden.size(); ++k) value += output[k] * std::max(hidden[k], 0.0);
     return value;
   }

@@ -1,5 +1,5 @@
-// The paper's model, written as plainly as possible on raw grams. It shares no code with the
-// server, so that the tests and benchmarks have something independent to hold the server against.
+// The model, written as plainly as possible on raw grams. It shares no code with the server, so
+// that the tests and benchmarks have something independent to hold the server against.
 #ifndef REELGYM_TESTS_SUPPORT_SCALAR_MODEL_H_
 #define REELGYM_TESTS_SUPPORT_SCALAR_MODEL_H_
 
@@ -11,11 +11,28 @@
 namespace reelgym::testing {
 
 struct ScalarModel {
-  // Equations 1 and 2.
-  int E(int w, int x) const { return w >= x ? w - x : capacity - x; }
-  static int C(int w, int x) { return w >= x ? 0 : w; }
+  int D(int x) const {
+    return error == 0 ? 0 : std::min(x - 1, static_cast<int>(std::ceil(error * x / 100 - 1e-9)));
+  }
+  bool Fits(int w, int x) const { return w >= x + D(x) + reserve; }
+  // The paper's equations 1 and 2, for a job of estimate x that uses u.
+  int E(int w, int x, int u) const { return Fits(w, x) ? w - u : capacity - u; }
+  int E(int w, int x) const { return E(w, x, x); }
+  int C(int w, int x) const { return Fits(w, x) ? 0 : w; }
 
-  // Damped relative value iteration on one reel. Fills `h` and `g`.
+  // The mean of `value(grams left)` over what the job can use.
+  template <typename Value>
+  double MeanAfter(int w, int x, const Value& value) const {
+    if (error == 0) return value(E(w, x));
+    double sum = 0;
+    for (int u = x - D(x); u <= x + D(x); ++u) sum += value(E(w, x, u));
+    return sum / (2 * D(x) + 1);
+  }
+  double MeanH(int w, int x) const {
+    return MeanAfter(w, x, [this](int left) { return h[left]; });
+  }
+
+  // Damped relative value iteration on one reel, with independent jobs. Fills `h` and `g`.
   void SolveOneReel() {
     h.assign(capacity + 1, 0);
     for (double spread = 1; spread > 1e-11;) {
@@ -23,7 +40,7 @@ struct ScalarModel {
       for (int w = 0; w <= capacity; ++w) {
         change[w] = -h[w];
         for (size_t j = 0; j < weights.size(); ++j)
-          change[w] += p[j] * (C(w, weights[j]) + h[E(w, weights[j])]);
+          change[w] += p[j] * (C(w, weights[j]) + MeanH(w, weights[j]));
       }
       for (int w = 0; w <= capacity; ++w) h[w] += 0.5 * (change[w] - change[0]);
       spread = std::ranges::max(change) - std::ranges::min(change);
@@ -35,17 +52,17 @@ struct ScalarModel {
     return static_cast<int>(std::ranges::min_element(w) - w.begin());
   }
 
-  static int FirstFit(const std::vector<int>& w, int x) {
+  int FirstFit(const std::vector<int>& w, int x) const {
     for (int n = 0; n < std::ssize(w); ++n) {
-      if (w[n] >= x) return n;
+      if (Fits(w[n], x)) return n;
     }
     return Lightest(w);
   }
 
-  static int BestFit(const std::vector<int>& w, int x) {
+  int BestFit(const std::vector<int>& w, int x) const {
     int best = -1;
     for (int n = 0; n < std::ssize(w); ++n) {
-      if (w[n] >= x && (best < 0 || w[n] < w[best])) best = n;
+      if (Fits(w[n], x) && (best < 0 || w[n] < w[best])) best = n;
     }
     return best < 0 ? Lightest(w) : best;
   }
@@ -55,7 +72,7 @@ struct ScalarModel {
     int best = 0;
     double least = HUGE_VAL;
     for (int n = 0; n < std::ssize(w); ++n) {
-      const double score = C(w[n], x) + h[E(w[n], x)] - h[w[n]];
+      const double score = C(w[n], x) + MeanH(w[n], x) - h[w[n]];
       if (score < least - 1e-7) {
         least = score;
         best = n;
@@ -67,6 +84,10 @@ struct ScalarModel {
   int capacity;
   std::vector<int> weights;
   std::vector<double> p;
+  // In percent.
+  double error = 0;
+  int reserve = 0;
+  double repeat = 0;
   std::vector<double> h;
   double g = 0;
 };

@@ -108,7 +108,7 @@ TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {
     states[i] = {Between(random, 0, 5000), Between(random, 0, 5000), Between(random, 0, 1000)};
     WriteFeatures(instance->problem, {states[i], 898},
                   std::span(features).subspan(i * FeatureCount(3)));
-    labels.push_back(ScalarModel::BestFit(states[i], 898));
+    labels.push_back(ScalarModel{5000}.BestFit(states[i], 898));
   }
   for (bool per_reel : {false, true}) {
     training::PerceptronNet net(3, {512, 256, 128}, per_reel, 1, {});

@@ -1,0 +1,153 @@
+// The call `Act`: decisions on given observations, and what a person needs to know of them.
+#include <algorithm>
+
+#include "server/calls/rollout_calls.h"
+#include "server/sim/act.h"
+#include "server/sim/queue.h"
+#include "support/packed.h"
+#include "support/status.h"
+
+namespace reelgym {
+namespace {
+
+// No reel of filament weighs a tonne.
+constexpr int kHeaviestReel = 1'000'000;
+
+// An observation whose reels hold at most the capacity, which is all that a policy can value.
+class Capped {
+ public:
+  Capped(const Problem& problem, const Observation& given) : seen_(given) {
+    std::ranges::transform(given.reels, reels_.begin(),
+                           [&](int grams) { return std::min(grams, problem.capacity()); });
+    seen_.reels = Reels(reels_).first(given.reels.size());
+  }
+  Capped(const Capped&) = delete;
+  Capped& operator=(const Capped&) = delete;
+
+  const Observation& seen() const { return seen_; }
+
+ private:
+  std::array<int32_t, kMaxReels> reels_;
+  Observation seen_;
+};
+
+// Writes the fields of a response that follow its actions.
+class Explainer {
+ public:
+  Explainer(const Policy& policy, size_t rows, size_t queue, v1::ActResponse& response)
+      : policy_(policy),
+        reels_(policy.problem().reels()),
+        jobs_(1 + queue),
+        scores_(Allocate<double>(response.mutable_scores(), rows * reels_)),
+        fits_(Allocate<uint8_t>(response.mutable_fits(), rows * reels_)),
+        discarded_(Allocate<int32_t>(response.mutable_discarded(), rows)),
+        spare_(Allocate<int32_t>(response.mutable_spare(), rows)),
+        spreads_(Allocate<int32_t>(response.mutable_spreads(), rows)),
+        approximate_(Allocate<uint8_t>(response.mutable_approximate(), rows)),
+        plan_(Allocate<uint8_t>(response.mutable_plan(), rows * jobs_)),
+        plan_replaces_(Allocate<uint8_t>(response.mutable_plan_replaces(), rows * jobs_)),
+        plan_discarded_(Allocate<int32_t>(response.mutable_plan_discarded(), rows * jobs_)) {
+    response.set_policy_name(std::string(policy.name()));
+  }
+
+  static double BytesPerRow(int reels, int queue) { return 13 + 9 * reels + 6 * (1 + queue); }
+
+  void Write(size_t row, const Observation& given, const Plan& plan) const {
+    const Problem& problem = policy_.problem();
+    const Job job = problem.JobOf(given.job);
+    std::copy_n(plan.scores.begin(), reels_, &scores_[row * reels_]);
+    for (size_t n = 0; int grams : given.reels) {
+      fits_[row * reels_ + n++] = Fits(grams, job) ? 1 : 0;
+      if (grams > problem.capacity() || !policy_.Knows(grams) ||
+          !policy_.Knows(problem.Remaining(grams, job)))
+        approximate_[row] = 1;
+    }
+    discarded_[row] = Discarded(given.reels[plan.reels[0]], job);
+    spare_[row] = problem.Remaining(given.reels[plan.reels[0]], job);
+    spreads_[row] = job.spread;
+
+    std::array<int32_t, kMaxReels> reels;
+    std::ranges::copy(given.reels, reels.begin());
+    for (size_t i = 0; i < jobs_; ++i) {
+      const Job next = i == 0 ? job : problem.JobOf(given.queue[i - 1]);
+      int32_t& grams = reels[plan_[row * jobs_ + i] = plan.reels[i]];
+      plan_replaces_[row * jobs_ + i] = Fits(grams, next) ? 0 : 1;
+      plan_discarded_[row * jobs_ + i] = Discarded(grams, next);
+      grams = problem.Remaining(grams, next);
+    }
+  }
+
+ private:
+  const Policy& policy_;
+  size_t reels_;
+  size_t jobs_;
+  std::span<double> scores_;
+  std::span<uint8_t> fits_;
+  std::span<int32_t> discarded_;
+  std::span<int32_t> spare_;
+  std::span<int32_t> spreads_;
+  std::span<uint8_t> approximate_;
+  std::span<uint8_t> plan_;
+  std::span<uint8_t> plan_replaces_;
+  std::span<int32_t> plan_discarded_;
+};
+
+absl::Status Decide(const Policy& policy, const Observations& observations,
+                    const v1::ActRequest& request, v1::ActResponse& response,
+                    const Cancellation& cancellation) {
+  const auto actions = Allocate<uint8_t>(response.mutable_actions(), observations.size());
+  if (request.queue() == 0) {
+    const auto noise = [&](size_t row) {
+      return Stream::For({request.seed(), Purpose::kAct}, row);
+    };
+    RETURN_IF_ERROR(Act(policy, observations, noise, actions, cancellation));
+    if (!request.explain()) return absl::OkStatus();
+  }
+  std::optional<Explainer> explainer;
+  if (request.explain()) explainer.emplace(policy, actions.size(), request.queue(), response);
+  for (size_t row = 0; row < actions.size() && !cancellation.Requested(); ++row) {
+    const Capped capped(policy.problem(), observations[row]);
+    Plan plan = {.reels = {actions[row]}};
+    if (request.queue() == 0) {
+      policy.Score(capped.seen(), std::span(plan.scores).first(policy.problem().reels()));
+    } else {
+      plan = PlanQueue(policy, capped.seen(), cancellation);
+      actions[row] = plan.reels[0];
+    }
+    if (explainer) explainer->Write(row, observations[row], plan);
+  }
+  return cancellation.status();
+}
+
+}  // namespace
+
+Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
+                const Cancellation& cancellation) {
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  const int reels = instance->problem.reels();
+  const int queue = request.queue();
+  RETURN_IF_ERROR(CheckQueue(reels, queue));
+  if (request.observations().size() % (sizeof(int32_t) * Observation::Size(reels, queue)) != 0) {
+    return BadInput("observations must be rows of ", Observation::Size(reels, queue),
+                    " int32 values, not ", request.observations().size(), " bytes");
+  }
+  const Observations observations(Unpack<int32_t>(request.observations()), reels, queue);
+  RETURN_IF_ERROR(CheckObservations(instance->problem, observations, kHeaviestReel));
+  const auto rows = static_cast<double>(observations.size());
+  if (queue > 0) RETURN_IF_ERROR(host.limits().CheckWork(rows * SearchSize(reels, queue)));
+  ASSIGN_OR_RETURN(
+      Budget::Lease lease,
+      host.ReserveResponse(rows *
+                           (1 + (request.explain() ? Explainer::BytesPerRow(reels, queue) : 0))));
+  ASSIGN_OR_RETURN(const PolicyPtr policy,
+                   host.GetPolicy(instance, request.policy(), cancellation));
+
+  const auto decide = [&] {
+    return Decide(*policy, observations, request, response, cancellation);
+  };
+  // Plain decisions are too quick to be worth a wait behind other clients' rollouts.
+  RETURN_IF_ERROR(queue == 0 ? decide() : host.compute().Run(cancellation, decide));
+  return lease;
+}
+
+}  // namespace reelgym

@@ -1,0 +1,40 @@
+// Decisions that look at a queue of known jobs.
+#ifndef REELGYM_SERVER_SIM_QUEUE_H_
+#define REELGYM_SERVER_SIM_QUEUE_H_
+
+#include <array>
+#include <cstdint>
+
+#include "absl/status/status.h"
+#include "server/model/cancellation.h"
+#include "server/policy/policy.h"
+
+namespace reelgym {
+
+inline constexpr int kMaxQueue = 8;
+
+// How many placements a search over a queue of this length tries at most.
+double SearchSize(int reels, int queue);
+// InvalidArgument if the queue is too long to search with this many reels.
+absl::Status CheckQueue(int reels, int queue);
+
+struct Plan {
+  // For the job, then for each queued one.
+  std::array<uint8_t, 1 + kMaxQueue> reels = {};
+  // For each reel that might take the job: the least waste plus change in value over the queue.
+  std::array<double, kMaxReels> scores = {};
+};
+
+// Tries every way to place the job and its queue, in their order, and ends each with the policy's
+// value of the reels. A policy that has no value of its own ends with the one-reel bias. Each job
+// is taken to use its estimate. The result is meaningless after a cancellation.
+Plan PlanQueue(const Policy& policy, const Observation& seen, const Cancellation& cancellation);
+
+// `MeasureChains` for one chain, when each decision knows the next `queue` jobs. The chain sees the
+// same jobs as it does without them.
+int64_t MeasureWithQueue(const Policy& policy, Stream stream, int queue, int64_t warmup,
+                         int64_t steps, const Cancellation& cancellation);
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_SIM_QUEUE_H_
