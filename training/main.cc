@@ -1,21 +1,31 @@
 // reelgym-train: the commands that need LibTorch, and their flags.
 #include "client/cli/command_line.h"
-#include "training/sweep.h"
-#include "training/train.h"
+#include "training/commands/sweep.h"
+#include "training/commands/train.h"
 
 namespace reelgym::training {
 namespace {
 
 using cli::WholeNumber;
 
+// A flag that takes one of an enum's names.
+template <typename Choice, typename Target>
+void AddChoice(CLI::App& command, const char* flag, Target& target, const char* help) {
+  std::vector<std::string> names;
+  for (const auto& [name, choice] : Names<Choice>()) names.push_back(name);
+  const auto set = [&target](const std::string& name) { target = Names<Choice>().at(name); };
+  command.add_option_function<std::string>(flag, set, help)->check(CLI::IsMember(names));
+}
+
 void AddTrainingFlags(CLI::App& command, TrainFlags& flags) {
   Choices& choices = flags.choices;
   command.add_option("--out", flags.out,
                      "The folder to work in, or to resume (default: under runs/)");
-  command.add_option("--net", choices.net, "Default: afterstate")
-      ->check(CLI::IsMember({"afterstate", "mlp", "amlp"}));
-  command.add_option("--recipe", choices.recipe, "paper: the settings of the paper's Table 3")
-      ->check(CLI::IsMember({"default", "paper"}));
+  command.add_option("--effort", choices.effort, "About this many times the work (default: 1)")
+      ->check(cli::RealNumber(0.05, 1000));
+  AddChoice<Net>(command, "--net", choices.net, "Default: afterstate");
+  AddChoice<Recipe>(command, "--recipe", choices.recipe,
+                    "paper: the settings of the paper's Table 3");
   command.add_option("--generations", choices.generations, "Run exactly this many")
       ->transform(WholeNumber(1, 9999));
   command.add_option("--samples", choices.samples, "Samples in every generation")
@@ -38,8 +48,7 @@ int Main(int argc, char** argv) {
   CLI::App* command = &program.Add("train", "Train a policy", [&](const cli::CommonFlags& common) {
     return RunTrain(common, train);
   });
-  command->add_option("--method", train.choices.method, "Default: dcl")
-      ->check(CLI::IsMember({"dcl", "value"}));
+  AddChoice<Method>(*command, "--method", train.choices.method, "Default: dcl");
   command->add_option("--start", train.start,
                       "The policy to improve on: a name or a policy file (default: index)");
   command

@@ -10,6 +10,17 @@
 #include "support/secrets.h"
 
 namespace reelgym::cli {
+namespace {
+
+// Flags override what a file says.
+void ApplyFlags(const CommonFlags& flags, v1::Problem& problem) {
+  problem.set_reels(flags.reels.value_or(problem.reels()));
+  problem.set_job_error_percent(flags.job_error_percent.value_or(problem.job_error_percent()));
+  problem.set_reserve(flags.reserve.value_or(problem.reserve()));
+  problem.set_repeat(flags.repeat.value_or(problem.repeat()));
+}
+
+}  // namespace
 
 absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<int32_t>* history) {
   v1::Problem problem;
@@ -26,7 +37,7 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
   } else {
     return BadInput("name a problem with --case, --problem or --orders");
   }
-  problem.set_reels(flags.reels.value_or(problem.reels()));
+  ApplyFlags(flags, problem);
   return problem;
 }
 
@@ -45,15 +56,16 @@ absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::
   }
   RETURN_IF_ERROR(loaded.status());
   problem = loaded->problem();
-  problem.set_reels(flags.reels.value_or(problem.reels()));
+  ApplyFlags(flags, problem);
   return problem;
 }
 
 absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& flags) {
-  client::ConnectionOptions options = {.addresses = flags.servers,
-                                       .tls = flags.tls,
-                                       .server_name = flags.tls_name,
-                                       .patience = absl::Seconds(flags.patience_seconds.value_or(60))};
+  client::ConnectionOptions options = {
+      .addresses = flags.servers,
+      .tls = flags.tls,
+      .server_name = flags.tls_name,
+      .patience = absl::Seconds(flags.patience_seconds.value_or(60))};
   if (flags.threads) options.server_flags = {"--threads", absl::StrCat(*flags.threads)};
   if (!flags.servers.empty()) {
     ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca, kPemCertificate));
@@ -104,11 +116,34 @@ absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name, Jobs j
       own.capacity() == problem().capacity() && own.reels() == problem().reels();
   *trial.mutable_problem() = jobs == Jobs::kAny && has_same_reels ? own : problem();
   RETURN_IF_ERROR(WithContext(name, client->Act(trial).status()));
+  if (trial.policy().has_problem() && ShopModelText(own) != ShopModelText(problem())) {
+    Note(absl::StrCat(name, " was made for ", ShopModelText(own), ". Here it runs with ",
+                      ShopModelText(problem()),
+                      trial.policy().has_name()
+                          ? ", for which the hosted policy that it names is prepared anew."
+                          : ", and values the reels as it learned to."));
+  }
   return std::move(*trial.mutable_policy());
 }
 
+absl::StatusOr<v1::Policy> Workbench::BestQuickPolicy() const {
+  if (std::ranges::count(description.policy_names(), "auto") == 0)
+    return client::NamedPolicy("index");
+  v1::ActRequest request;
+  *request.mutable_problem() = problem();
+  *request.mutable_policy() = client::NamedPolicy("auto");
+  request.set_explain(true);
+  ASSIGN_OR_RETURN(const v1::ActResponse response, client->Act(request));
+  return client::NamedPolicy(response.policy_name());
+}
+
+std::string ShopModelText(const v1::Problem& problem) {
+  return absl::StrCat("a job error of ", problem.job_error_percent(), "%, a reserve of ",
+                      problem.reserve(), " g and a repeat of ", problem.repeat());
+}
+
 Json ProblemJson(const v1::Problem& problem) {
-  Json json = Json::parse(client::FormatProblem(problem));
+  Json json = Json::parse(client::FormatProblemKeys(problem));
   json["reels"] = problem.reels();
   return json;
 }

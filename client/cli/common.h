@@ -65,8 +65,12 @@ struct Workbench {
 
   // The jobs that a stored policy must have been trained on. Its reels must be the problem's.
   enum class Jobs { kThese, kAny };
-  // A hosted policy's name, a policy file or a run folder. The server has checked a file.
+  // A hosted policy's name, a policy file or a run folder. The server has checked a file. A note
+  // says so if it was made for another job error, reserve or repeat.
   absl::StatusOr<v1::Policy> FindPolicy(const std::string& name, Jobs jobs = Jobs::kThese) const;
+
+  // The hosted policy that `auto` picks, by its own name. `index` on a server without `auto`.
+  absl::StatusOr<v1::Policy> BestQuickPolicy() const;
 
   const v1::Problem& problem() const { return description.problem(); }
 
@@ -75,8 +79,10 @@ struct Workbench {
   v1::DescribeResponse description;
 };
 
-// The problem file's form, with the reels.
+// The keys of a problem file, with the reels, for use within other JSON.
 Json ProblemJson(const v1::Problem& problem);
+// As in "a job error of 2%, a reserve of 0 g and a repeat of 0.3".
+std::string ShopModelText(const v1::Problem& problem);
 // Writes a result to standard output, on one line.
 void PrintJson(const Json& json);
 

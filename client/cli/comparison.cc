@@ -16,12 +16,6 @@ bool IsTight(const v1::SolveResponse& bracket) {
   return bracket.upper() - bracket.lower() <= 0.002;
 }
 
-// As a share of the bound, unless the bound is next to nothing beside it.
-std::string GapText(double gap, double bound) {
-  return bound >= 0.1 && gap < 9 * bound ? absl::StrFormat(" %+12.2f%%", 100 * gap / bound)
-                                         : absl::StrFormat(" %+11.3f g", gap);
-}
-
 }  // namespace
 
 std::vector<Contender> Baselines() {
@@ -68,11 +62,20 @@ absl::StatusOr<Comparison> Comparison::Run(const Workbench& bench,
 absl::StatusOr<Comparison> Comparison::Simulate(const Workbench& bench,
                                                 const client::EvaluationPlan& plan,
                                                 const std::vector<Contender>& contenders,
-                                                const v1::SolveResponse& bracket) {
+                                                v1::SolveResponse bracket) {
   const auto measure = [&](const v1::Policy& policy) {
-    return client::Evaluate(*bench.client, plan, policy);
+    // Savings are against best-fit as a shop knows it, without a search.
+    client::EvaluationPlan own = plan;
+    if (policy.name() == "best-fit") own.request.clear_queue();
+    return client::Evaluate(*bench.client, own, policy);
   };
   ASSIGN_OR_RETURN(Comparison comparison, Run(bench, contenders, measure));
+  // A policy that knows a queue can beat the optimum of those that do not.
+  if (plan.request.queue() > 0) {
+    bracket.set_lower(bracket.pattern_bound());
+    bracket.set_exact(false);
+    comparison.setting_["queue"] = plan.request.queue();
+  }
   comparison.bracket_ = bracket;
   comparison.setting_.update(Json{{"optimum", BracketJson(bracket)},
                                   {"seed", plan.request.seed()},
@@ -90,7 +93,11 @@ absl::StatusOr<Comparison> Comparison::Replay(const Workbench& bench,
   request.set_seed(seed);
   const auto measure = [&](const v1::Policy& policy) -> absl::StatusOr<client::Evaluation> {
     *request.mutable_policy() = policy;
-    *request.mutable_problem() = policy.has_problem() ? policy.problem() : bench.problem();
+    v1::Problem& problem = *request.mutable_problem() = bench.problem();
+    if (policy.has_problem()) {
+      *problem.mutable_weights() = policy.problem().weights();
+      *problem.mutable_probabilities() = policy.problem().probabilities();
+    }
     ASSIGN_OR_RETURN(const v1::ReplayResponse response, bench.client->Replay(request));
     client::Evaluation evaluation;
     for (int64_t grams : response.discarded())
@@ -139,12 +146,15 @@ std::string Comparison::ToText() const {
                           row["name"].get<std::string>(), number("waste"), number("stderr"),
                           number("behind_best"), number("behind_best_stderr"),
                           100 * number("waste_share"), number("kg_saved_per_1000_jobs"));
-    if (bracket_) text += GapText(number("gap"), bracket_->lower());
+    if (bracket_) absl::StrAppendFormat(&text, " %+11.3f g", number("gap"));
   }
   absl::StrAppendFormat(&text,
                         "\nAll saw the same %d jobs%s; ± is one standard error.\nKilograms saved "
                         "are per 1,000 jobs, against best-fit.\n",
                         setting_["jobs"].get<int64_t>(), bracket_ ? "" : ", in their real order");
+  if (setting_.contains("queue"))
+    absl::StrAppend(&text, "Each but best-fit searched a queue of ", setting_["queue"].get<int>(),
+                    " known jobs.\n");
   if (!bracket_) return text;
   return text + (IsTight(*bracket_)
                      ? absl::StrFormat("The optimum is %.3f g per job.\n", bracket_->upper())

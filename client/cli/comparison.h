@@ -29,9 +29,9 @@ class Comparison {
   static absl::StatusOr<Comparison> Simulate(const Workbench& bench,
                                              const client::EvaluationPlan& plan,
                                              const std::vector<Contender>& contenders,
-                                             const v1::SolveResponse& bracket);
+                                             v1::SolveResponse bracket);
   // Runs every contender over one history, from empty reels. Waste is then what was thrown away.
-  // A stored policy runs under the problem that it was trained for.
+  // A stored policy runs with the job distribution that it was trained for.
   // The optimum is left out, since it holds for independent jobs in the long run.
   static absl::StatusOr<Comparison> Replay(const Workbench& bench,
                                            const std::vector<int32_t>& history, uint64_t seed,

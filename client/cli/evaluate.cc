@@ -2,16 +2,23 @@
 
 #include "client/cli/commands.h"
 #include "client/cli/comparison.h"
+#include "reelgym/policy_file.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
 namespace {
 
-absl::StatusOr<Comparison> Simulate(const Workbench& bench, uint64_t seed, int64_t jobs,
+absl::StatusOr<Comparison> Simulate(const Workbench& bench, uint64_t seed,
+                                    const EvaluateFlags& flags,
                                     const std::vector<Contender>& contenders) {
   ASSIGN_OR_RETURN(const v1::SolveResponse bracket, CheapBracket(*bench.client, bench.problem()));
-  return Comparison::Simulate(bench, client::EvaluationPlan(bench.description, seed, jobs),
-                              contenders, bracket);
+  // A search takes as long as hundreds of plain decisions.
+  constexpr int64_t kJobsWithQueue = 500'000;
+  client::EvaluationPlan plan(
+      bench.description, seed,
+      flags.jobs.value_or(flags.queue > 0 ? kJobsWithQueue : client::EvaluationPlan::kDefaultJobs));
+  plan.request.set_queue(flags.queue);
+  return Comparison::Simulate(bench, plan, contenders, bracket);
 }
 
 }  // namespace
@@ -35,12 +42,12 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
     ASSIGN_OR_RETURN(v1::Policy policy, bench.FindPolicy(name, trained_on));
     contenders.push_back({name, std::move(policy)});
   }
+  if (contenders.empty() && flags.queue > 0) contenders = {{"auto", client::NamedPolicy("auto")}};
   if (contenders.empty()) contenders = Baselines();
 
-  const int64_t jobs = flags.jobs.value_or(client::EvaluationPlan::kDefaultJobs);
   ASSIGN_OR_RETURN(const Comparison comparison,
                    flags.replay ? Comparison::Replay(bench, history, common.seed, contenders)
-                                : Simulate(bench, common.seed, jobs, contenders));
+                                : Simulate(bench, common.seed, flags, contenders));
   if (common.json) {
     PrintJson(comparison.ToJson());
   } else {

@@ -1,12 +1,13 @@
-#include "training/trainer.h"
+#include "training/runs/trainer.h"
 
 #include "tests/support/matchers.h"
-#include "training/elbow.h"
+#include "training/commands/elbow.h"
 
 namespace reelgym::testing {
 namespace {
 
 using training::Metrics;
+using training::Stop;
 
 std::vector<Metrics> History(const std::vector<double>& wastes) {
   std::vector<Metrics> history(wastes.size());
@@ -20,20 +21,20 @@ TEST(Trainer, KeepsTheBestGenerationAndTheStartOnANearTie) {
 }
 
 TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
-  training::Settings settings = {.method = "dcl", .generations = 6, .patience = 2};
+  training::Settings settings = {.generations = 6, .idle_generations = 2};
   const auto reason = [&](const std::vector<double>& wastes) {
     return training::ReasonToStop(settings, History(wastes), 10);
   };
-  EXPECT_EQ(reason({30, 20, 15, 17}), "");
-  EXPECT_EQ(reason({30, 20, 15, 15.05, 14.99}), "no-gain");
-  EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), "");
-  settings.method = "value";
-  EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), "no-gain");
-  EXPECT_EQ(reason({30, 50, 45, 40}), "");
-  EXPECT_EQ(reason({30, 10.005}), "near-bound");
-  EXPECT_EQ(reason({30, 20, 19, 18, 17, 16, 15}), "generations");
-  settings.patience = 0;
-  EXPECT_EQ(reason({30, 10.005, 11, 11, 11}), "");
+  EXPECT_EQ(reason({30, 20, 15, 17}), std::nullopt);
+  EXPECT_EQ(reason({30, 20, 15, 15.05, 14.99}), Stop::kNoGain);
+  EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), std::nullopt);
+  settings.method = training::Method::kValue;
+  EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), Stop::kNoGain);
+  EXPECT_EQ(reason({30, 50, 45, 40}), std::nullopt);
+  EXPECT_EQ(reason({30, 10.005}), Stop::kNearBound);
+  EXPECT_EQ(reason({30, 20, 19, 18, 17, 16, 15}), Stop::kGenerations);
+  settings.idle_generations = 0;
+  EXPECT_EQ(reason({30, 10.005, 11, 11, 11}), std::nullopt);
 }
 
 TEST(Settings, ThePapersRecipeIsItsTable3) {
@@ -42,16 +43,18 @@ TEST(Settings, ThePapersRecipeIsItsTable3) {
   description.mutable_problem()->set_reels(3);
   description.set_mean_weight(855.43);
   const training::Settings s =
-      training::Settings::Resolve({.recipe = "paper"}, description, {}).value();
-  EXPECT_EQ(s.net, "mlp");
+      training::Settings::Resolve({.recipe = training::Recipe::kPaper}, description, {}).value();
+  EXPECT_EQ(s.net, training::Net::kMlp);
   EXPECT_EQ(s.hidden, (std::vector{512, 256, 128}));
   EXPECT_EQ((std::vector<int64_t>{s.generations, s.SamplesOf(2), s.rollouts, s.horizon, s.warmup,
                                   s.batch}),
             (std::vector<int64_t>{2, 500'000, 100, 53, 300, 64}));
   EXPECT_FALSE(s.close_with_value);
   EXPECT_EQ(training::Settings::FromJson(s.ToJson()).value().ToJson(), s.ToJson());
-  EXPECT_TRUE(Fails(training::Settings::Resolve({.method = "value", .net = "mlp"}, description, {}),
-                    "needs --net afterstate"));
+  EXPECT_TRUE(
+      Fails(training::Settings::Resolve(
+                {.method = training::Method::kValue, .net = training::Net::kMlp}, description, {}),
+            "needs --net afterstate"));
 }
 
 TEST(Elbow, UnevenStepsGiveAParabolasSecondDifference) {

@@ -7,9 +7,10 @@
 namespace reelgym::training {
 
 struct AfterstateNet::State {
+  // As a row for each of the samples in `levels`.
   template <typename T>
-  at::Tensor Rows(std::span<const T> values) const {
-    return AsTensor(values, {-1, reels}, device);
+  at::Tensor Rows(std::span<const T> values, std::span<const int32_t> levels) const {
+    return AsTensor(values, {std::ssize(levels) / inputs, -1}, device);
   }
 
   double Descend(const at::Tensor& loss, double rate) {
@@ -18,14 +19,14 @@ struct AfterstateNet::State {
     return loss.item<double>();
   }
 
-  int64_t reels;
+  int64_t inputs;
   at::Device device;
   bool fused;
   Adam optimiser;
   AfterstateParameters parameters;
 };
 
-AfterstateNet::AfterstateNet(const AfterstateTables& tables, int reels,
+AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
                              const AfterstateRates& rates, const Backend& backend) {
   const at::Device device(backend.device);
   const bool fused = backend.fused && device.is_cpu();
@@ -43,17 +44,18 @@ AfterstateNet::AfterstateNet(const AfterstateTables& tables, int reels,
     optimiser.AddGroups(parameters.level_values, rates.level_values, groups);
     optimiser.AddGroups(parameters.embedding, 1, groups);
   }
-  state_ = std::make_unique<State>(State{reels, device, fused, std::move(optimiser), parameters});
+  state_ = std::make_unique<State>(State{inputs, device, fused, std::move(optimiser), parameters});
 }
 
 AfterstateNet::~AfterstateNet() = default;
 
 double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
   State& s = *state_;
-  const at::Tensor weights = s.Rows(samples.weights);
+  const auto rows = [&](auto values) { return s.Rows(values, samples.levels); };
+  const at::Tensor weights = rows(samples.weights);
   const at::Tensor errors =
-      AfterstateValues(s.parameters, s.Rows(samples.levels), s.Rows(samples.next_levels), s.fused) -
-      s.Rows(samples.targets);
+      AfterstateValues(s.parameters, rows(samples.levels), rows(samples.next_levels), s.fused) -
+      rows(samples.targets);
   // The gradient through a least-squares centre is zero, so autograd is spared it.
   const at::Tensor centres =
       (errors.detach() * weights).sum(1, /*keepdim=*/true) / weights.sum(1, /*keepdim=*/true);
@@ -63,7 +65,7 @@ double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
 double AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const float> targets,
                                 double rate) {
   State& s = *state_;
-  const at::Tensor reels = s.Rows(levels);
+  const at::Tensor reels = s.Rows(levels, levels);
   // Moving the first reel to where it is gives the value of the reels as they are.
   const at::Tensor values =
       AfterstateValues(s.parameters, reels, reels.narrow(1, 0, 1).contiguous(), s.fused);
@@ -75,7 +77,9 @@ std::vector<float> AfterstateNet::Values(std::span<const int32_t> levels,
                                          std::span<const int32_t> next_levels) const {
   const State& s = *state_;
   std::vector<float> values;
-  Append(AfterstateValues(s.parameters, s.Rows(levels), s.Rows(next_levels), s.fused), values);
+  Append(
+      AfterstateValues(s.parameters, s.Rows(levels, levels), s.Rows(next_levels, levels), s.fused),
+      values);
   return values;
 }
 

@@ -27,7 +27,8 @@ struct AfterstateRates {
   std::vector<int64_t> groups;
 };
 
-// Sample s has `reels` entries in each array. Levels lie within the tables.
+// A sample has a row of the tables in `levels` for each of the network's inputs. In the other
+// arrays it has an entry for each action: action a replaces input a.
 struct ActionSamples {
   std::span<const int32_t> levels;
   // Negative where the action has no estimate.
@@ -42,16 +43,16 @@ struct ActionSamples {
 // returns the mean squared error before it, in square grams.
 class AfterstateNet {
  public:
-  AfterstateNet(const AfterstateTables& tables, int reels, const AfterstateRates& rates,
+  AfterstateNet(const AfterstateTables& tables, int inputs, const AfterstateRates& rates,
                 const Backend& backend);
   ~AfterstateNet();
 
   // Regresses on the differences between each sample's actions.
   double FitActions(const ActionSamples& samples, double rate);
-  // Regresses on targets that are known up to one constant. `levels` is [targets, reels].
+  // Regresses on targets that are known up to one constant. `levels` is [targets, inputs].
   double FitValues(std::span<const int32_t> levels, std::span<const float> targets, double rate);
 
-  // [samples, reels]: the value of each afterstate.
+  // [samples, actions]: the value of each afterstate.
   std::vector<float> Values(std::span<const int32_t> levels,
                             std::span<const int32_t> next_levels) const;
   AfterstateTables Tables() const;

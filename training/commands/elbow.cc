@@ -1,4 +1,4 @@
-#include "training/elbow.h"
+#include "training/commands/elbow.h"
 
 #include <cmath>
 

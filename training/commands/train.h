@@ -1,13 +1,13 @@
-// The train command.
-#ifndef REELGYM_TRAINING_TRAIN_H_
-#define REELGYM_TRAINING_TRAIN_H_
+// The train command, and the training run that other commands share with it.
+#ifndef REELGYM_TRAINING_COMMANDS_TRAIN_H_
+#define REELGYM_TRAINING_COMMANDS_TRAIN_H_
 
 #include <functional>
 #include <string>
 
 #include "client/cli/common.h"
 #include "training/nets/backend.h"
-#include "training/run_folder.h"
+#include "training/runs/trainer.h"
 
 namespace reelgym::training {
 
@@ -23,22 +23,23 @@ struct TrainFlags {
 
 struct TrainedPolicy {
   RunFolder run;
+  // The best generation's.
   v1::Policy policy;
   int generation = 0;
-  // A `ReasonToStop`, or "interrupted".
-  std::string stopped;
+  Stop stopped = Stop::kInterrupted;
   v1::Policy start;
   v1::SolveResponse bracket;
 };
 
 // Trains, or resumes, until the run is over or `interrupted` says to stop. Either way the run's
-// policy file holds the result.
+// policy file holds the result. Without an `observer` it prints each generation.
 absl::StatusOr<TrainedPolicy> Train(const cli::Workbench& bench, const TrainFlags& flags,
-                                    const std::function<bool()>& interrupted);
+                                    const std::function<bool()>& interrupted,
+                                    const RunObserver* observer = nullptr);
 
 // Trains, scores the result beside the baselines on fresh job sequences, and prints that.
 absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags);
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_TRAIN_H_
+#endif  // REELGYM_TRAINING_COMMANDS_TRAIN_H_

@@ -1,4 +1,4 @@
-#include "training/locked_folder.h"
+#include "training/runs/locked_folder.h"
 
 #include <fcntl.h>
 #include <sys/file.h>
@@ -18,9 +18,7 @@ namespace reelgym::training {
 namespace {
 
 namespace fs = std::filesystem;
-using cli::Json;
 
-constexpr int kFolderVersion = 1;
 constexpr const char* kSettingsName = "settings.json";
 constexpr const char* kIndexName = "index.json";
 
@@ -38,6 +36,15 @@ std::string FileOtherThan(const fs::path& folder, const std::set<std::string>& e
     if (!is_litter && !expendable.contains(name)) return name;
   }
   return "";
+}
+
+// The oldest version that can hold these settings: release 0.1 would pass over the keys of 2.
+int FolderVersion(const Json& settings) {
+  for (const char* key : {"/command/problem/job_error_percent", "/command/problem/reserve",
+                          "/command/problem/repeat", "/settings/lead_in"}) {
+    if (settings.contains(Json::json_pointer(key))) return 2;
+  }
+  return 1;
 }
 
 // The first thing that differs, in words; empty if nothing does. An absent key counts as null, so
@@ -86,8 +93,9 @@ absl::StatusOr<std::unique_ptr<LockedFolder>> LockedFolder::Open(const fs::path&
 LockedFolder::~LockedFolder() { close(lock_); }
 
 absl::Status LockedFolder::Begin(const std::string& format, const Json& settings) {
-  settings_ = {
-      {"format", format}, {"format_version", kFolderVersion}, {"release", REELGYM_VERSION}};
+  settings_ = {{"format", format},
+               {"format_version", FolderVersion(settings)},
+               {"release", REELGYM_VERSION}};
   settings_.update(settings);
   return Save(kSettingsName, settings_);
 }
@@ -107,7 +115,7 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
     return BadInput(file.string(), " is damaged, or is not that of a ", format, " folder");
   }
   RETURN_IF_ERROR(
-      WithContext(file, CheckFormatVersion("folder", settings_["format_version"], kFolderVersion)));
+      WithContext(file, CheckFormatVersion("folder", settings_["format_version"], kFormatVersion)));
   const std::string difference = FirstDifference("", settings_["command"], settings["command"]);
   if (difference.empty()) return absl::OkStatus();
   // A job that failed before its first result has nothing to lose, so a corrected one may follow.

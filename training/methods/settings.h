@@ -1,26 +1,54 @@
 // What a training run does: the user's choices, and the defaults that follow from the problem.
-#ifndef REELGYM_TRAINING_SETTINGS_H_
-#define REELGYM_TRAINING_SETTINGS_H_
+#ifndef REELGYM_TRAINING_METHODS_SETTINGS_H_
+#define REELGYM_TRAINING_METHODS_SETTINGS_H_
 
 #include <cstdint>
+#include <map>
+#include <memory>
+#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "client/cli/common.h"
+#include "absl/status/statusor.h"
+#include "reelgym/v1/rollout.pb.h"
 
 namespace reelgym::training {
 
-using cli::Json;
+using Json = nlohmann::ordered_json;
+
+enum class Method { kDcl, kValue };
+enum class Net { kAfterstate, kMlp, kAmlp };
+enum class Recipe { kDefault, kPaper };
+
+// The choices of each kind, by the names that flags and stored settings use.
+template <typename Choice>
+const std::map<std::string, Choice>& Names();
+template <>
+const std::map<std::string, Method>& Names();
+template <>
+const std::map<std::string, Net>& Names();
+template <>
+const std::map<std::string, Recipe>& Names();
+
+template <typename Choice>
+std::string NameOf(Choice choice) {
+  for (const auto& [name, named] : Names<Choice>()) {
+    if (named == choice) return name;
+  }
+  return "";
+}
 
 struct Choices {
   Json ToJson() const;
 
-  std::string method = "dcl";
-  // Empty means afterstate, or mlp under the paper's recipe.
-  std::string net;
-  std::string recipe = "default";
+  Method method = Method::kDcl;
+  // None means afterstate, or mlp under the paper's recipe.
+  std::optional<Net> net;
+  Recipe recipe = Recipe::kDefault;
   uint64_t seed = 1;
+  // About this many times the work of the defaults.
+  double effort = 1;
   std::optional<int> generations;
   std::optional<int64_t> samples;
   std::optional<int> width;
@@ -38,15 +66,27 @@ struct Settings {
   static absl::StatusOr<Settings> FromJson(const Json& json);
   Json ToJson() const;
 
-  // Generations count from 1.
+  // Generations count from 1, through those of the lead-in and on.
+  int LeadInGenerations() const { return lead_in ? lead_in->generations : 0; }
+  int AllGenerations() const { return LeadInGenerations() + generations; }
+  // The lead-in's settings, or these.
+  const Settings& Of(int generation) const {
+    return generation <= LeadInGenerations() ? *lead_in : *this;
+  }
   int64_t SamplesOf(int generation) const;
+  // The peak of the learning rate.
+  double RateOf(int generation) const;
 
-  std::string method;
-  std::string net;
+  // Generations of another method that come first, if any.
+  std::shared_ptr<const Settings> lead_in;
+
+  Method method = Method::kDcl;
+  Net net = Net::kAfterstate;
   uint64_t seed = 0;
   int generations = 0;
   // Stop once near the bound, or after this many generations without real gain. 0 means never.
-  int patience = 0;
+  // Stored as "patience".
+  int idle_generations = 0;
   // Jobs on which each generation is scored.
   int64_t selection_jobs = 0;
 
@@ -65,7 +105,6 @@ struct Settings {
   bool control_variate = false;
 
   // Value iteration: see `BackupRequest`.
-
   double exploration = 0;
   int max_jobs = 0;
 
@@ -81,4 +120,4 @@ struct Settings {
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_SETTINGS_H_
+#endif  // REELGYM_TRAINING_METHODS_SETTINGS_H_

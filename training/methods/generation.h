@@ -1,13 +1,13 @@
 // One step of training: from a policy to the next.
-#ifndef REELGYM_TRAINING_GENERATION_H_
-#define REELGYM_TRAINING_GENERATION_H_
+#ifndef REELGYM_TRAINING_METHODS_GENERATION_H_
+#define REELGYM_TRAINING_METHODS_GENERATION_H_
 
 #include <functional>
 #include <random>
 
 #include "reelgym/rollout_client.h"
+#include "training/methods/settings.h"
 #include "training/nets/backend.h"
-#include "training/settings.h"
 
 namespace reelgym::training {
 
@@ -27,6 +27,9 @@ struct GenerationInput {
   const Backend& backend;
   const v1::Policy& previous;
   int number;
+  // This generation's, from the settings.
+  int64_t samples;
+  double rate;
   // Hears what is being done, and what share of the generation is over. Thread-safe.
   std::function<void(const char* activity, double share)> report;
 };
@@ -47,4 +50,4 @@ absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input)
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_GENERATION_H_
+#endif  // REELGYM_TRAINING_METHODS_GENERATION_H_

@@ -1,9 +1,9 @@
-#include "training/labels.h"
+#include "training/methods/labels.h"
 
 #include <atomic>
 
 #include "support/packed.h"
-#include "training/afterstate_learner.h"
+#include "training/methods/afterstate_learner.h"
 
 namespace reelgym::training {
 namespace {
@@ -20,9 +20,8 @@ v1::LabelRequest RequestFor(const GenerationInput& input) {
   request.set_rollouts(settings.rollouts);
   request.set_close_with_value(settings.close_with_value);
   request.set_control_variate(settings.control_variate);
-
   request.set_candidates(settings.candidates);
-  request.set_features(settings.net != "afterstate");
+  request.set_features(settings.net != Net::kAfterstate);
   return request;
 }
 
@@ -81,13 +80,13 @@ double Labels::Overruled() const {
 
 absl::StatusOr<Labels> CollectLabels(const GenerationInput& input) {
   const v1::LabelRequest common = RequestFor(input);
-  const size_t samples = input.settings.SamplesOf(input.number);
+  const size_t samples = input.samples;
   const size_t reels = common.problem().reels();
   const size_t cells = common.features() ? 0 : samples * reels;
   Labels all = {.labels = std::vector<uint8_t>(samples),
                 .policy_actions = std::vector<uint8_t>(samples),
                 .features = std::vector<float>(common.features() ? samples * (3 * reels + 1) : 0),
-                .levels = std::vector<int32_t>(cells),
+                .levels = std::vector<int32_t>(cells / reels * NetworkInputs(input.description)),
                 .next_levels = std::vector<int32_t>(cells),
                 .targets = std::vector<float>(cells),
                 .weights = std::vector<float>(cells)};

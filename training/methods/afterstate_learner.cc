@@ -1,4 +1,4 @@
-#include "training/afterstate_learner.h"
+#include "training/methods/afterstate_learner.h"
 
 #include <algorithm>
 #include <cmath>
@@ -14,10 +14,17 @@ std::vector<float> Floats(const Field& field) {
   return {field.begin(), field.end()};
 }
 
+// Under repeats a row for each job weight follows those of the levels.
+int TableRows(const v1::DescribeResponse& description) {
+  const v1::Problem& problem = description.problem();
+  return description.levels_size() + (problem.repeat() > 0 ? problem.weights_size() : 0);
+}
+
 AfterstateTables StartingTables(const GenerationInput& input) {
   const int width = input.settings.hidden[0];
   if (const v1::AfterstateNetwork& network = input.previous.afterstate();
-      network.bias_size() == width) {
+      network.bias_size() == width && network.level_values_size() == TableRows(input.description) &&
+      std::ranges::equal(network.levels(), input.description.levels())) {
     return {Floats(network.level_values()), Floats(network.embedding()), Floats(network.bias()),
             Floats(network.output())};
   }
@@ -41,6 +48,9 @@ AfterstateTables StartingTables(const GenerationInput& input) {
     }
     tables.output[k] = static_cast<float>((k % 2 == 0 ? -0.01 : 0.01) * scale);
   }
+  // The last job starts out making no difference.
+  tables.level_values.resize(TableRows(description));
+  tables.embedding.resize(tables.level_values.size() * width);
   return tables;
 }
 
@@ -52,11 +62,19 @@ AfterstateRates RatesFor(const v1::DescribeResponse& description) {
   if (description.levels_size() >= 2 * kGroups) {
     for (int grams : description.levels())
       rates.groups.push_back(grams * kGroups / description.problem().capacity());
+    const int jobs = TableRows(description) - description.levels_size();
+    for (int job = 0; job < jobs; ++job)
+      rates.groups.push_back(kGroups + description.problem().weights(job) * kGroups /
+                                           description.problem().capacity());
   }
   return rates;
 }
 
 }  // namespace
+
+size_t NetworkInputs(const v1::DescribeResponse& description) {
+  return description.problem().reels() + (description.problem().repeat() > 0 ? 1 : 0);
+}
 
 double ValueScale(const v1::DescribeResponse& description) {
   double sum = 0;
@@ -72,14 +90,14 @@ double ValueScale(const v1::DescribeResponse& description) {
 
 AfterstateLearner::AfterstateLearner(const GenerationInput& input, int64_t steps)
     : input_(input),
-      net_(StartingTables(input), input.description.problem().reels(), RatesFor(input.description),
-           input.backend),
+      net_(StartingTables(input), static_cast<int>(NetworkInputs(input.description)),
+           RatesFor(input.description), input.backend),
       steps_(std::max<int64_t>(steps, 1)) {}
 
 absl::Status AfterstateLearner::CheckLevels(std::span<const int32_t> levels) const {
   uint32_t highest = 0;
   for (int32_t level : levels) highest = std::max(highest, static_cast<uint32_t>(level));
-  if (highest < static_cast<uint32_t>(input_.description.levels_size())) return absl::OkStatus();
+  if (highest < static_cast<uint32_t>(TableRows(input_.description))) return absl::OkStatus();
   return absl::InternalError("the server sent a level that the problem does not have");
 }
 
@@ -87,10 +105,7 @@ double AfterstateLearner::Rate() const {
   // A fresh Adam's first steps are all of full size, so the rate rises briefly before it falls.
   const double rising =
       (static_cast<double>(taken_) + 1) / std::min(100.0, 0.05 * static_cast<double>(steps_));
-  const Settings& settings = input_.settings;
-  const double peak =
-      settings.rate * std::max(0.05, std::pow(settings.rate_decay, input_.number - 1));
-  return peak * std::min(rising, 1 - share_done());
+  return input_.rate * std::min(rising, 1 - share_done());
 }
 
 void AfterstateLearner::Record(double loss) {

@@ -1,13 +1,13 @@
 // A DCL generation's samples.
-#ifndef REELGYM_TRAINING_LABELS_H_
-#define REELGYM_TRAINING_LABELS_H_
+#ifndef REELGYM_TRAINING_METHODS_LABELS_H_
+#define REELGYM_TRAINING_METHODS_LABELS_H_
 
 #include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
 
-#include "training/generation.h"
+#include "training/methods/generation.h"
 
 namespace reelgym::training {
 
@@ -49,4 +49,4 @@ inline std::span<const uint32_t> BatchAt(std::span<const uint32_t> rows, size_t 
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_LABELS_H_
+#endif  // REELGYM_TRAINING_METHODS_LABELS_H_

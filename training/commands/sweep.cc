@@ -1,4 +1,4 @@
-#include "training/sweep.h"
+#include "training/commands/sweep.h"
 
 #include <algorithm>
 #include <iostream>
@@ -9,12 +9,12 @@
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
 #include "support/status.h"
-#include "training/elbow.h"
+#include "training/commands/elbow.h"
 
 namespace reelgym::training {
 namespace {
 
-bool IsLearned(const std::string& policy) { return policy == "dcl" || policy == "value"; }
+bool IsLearned(const std::string& policy) { return Names<Method>().contains(policy); }
 
 class Sweep {
  public:
@@ -90,7 +90,7 @@ class Sweep {
     v1::Policy policy = client::NamedPolicy(name);
     if (IsLearned(name)) {
       TrainFlags training = flags_.training;
-      training.choices.method = name;
+      training.choices.method = Names<Method>().at(name);
       training.out = folder_.path() / absl::StrCat(name, "-", reels, "-reels");
       ASSIGN_OR_RETURN(TrainedPolicy trained, Train(bench, training, [] { return false; }));
       policy = std::move(trained.policy);
@@ -147,7 +147,7 @@ absl::Status CheckPolicies(const SweepFlags& flags, const v1::DescribeResponse& 
   for (const std::string& policy : flags.policies) {
     if (IsLearned(policy)) {
       Choices choices = flags.training.choices;
-      choices.method = policy;
+      choices.method = Names<Method>().at(policy);
       RETURN_IF_ERROR(Settings::Resolve(choices, description, {}).status());
     } else if (std::find(hosted.begin(), hosted.end(), policy) == hosted.end()) {
       return BadInput(

@@ -1,14 +1,14 @@
 // A training run on disk.
-#ifndef REELGYM_TRAINING_RUN_FOLDER_H_
-#define REELGYM_TRAINING_RUN_FOLDER_H_
+#ifndef REELGYM_TRAINING_RUNS_RUN_FOLDER_H_
+#define REELGYM_TRAINING_RUNS_RUN_FOLDER_H_
 
 #include <filesystem>
 #include <memory>
 #include <vector>
 
 #include "reelgym/evaluation.h"
-#include "training/locked_folder.h"
-#include "training/settings.h"
+#include "training/methods/settings.h"
+#include "training/runs/locked_folder.h"
 
 namespace reelgym::training {
 
@@ -38,10 +38,10 @@ class RunFolder {
 
   absl::Status AddGeneration(const v1::Policy& policy, const Metrics& metrics);
   absl::StatusOr<v1::Policy> Checkpoint(int generation) const;
+  std::filesystem::path CheckpointPath(int generation) const;
 
  private:
   RunFolder() = default;
-  std::filesystem::path CheckpointPath(int generation) const;
 
   std::unique_ptr<LockedFolder> folder_;
   Settings settings_;
@@ -50,4 +50,4 @@ class RunFolder {
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_RUN_FOLDER_H_
+#endif  // REELGYM_TRAINING_RUNS_RUN_FOLDER_H_

@@ -4,9 +4,9 @@
 
 #include "reelgym/policy_file.h"
 #include "support/status.h"
-#include "training/afterstate_learner.h"
-#include "training/generation.h"
-#include "training/labels.h"
+#include "training/methods/afterstate_learner.h"
+#include "training/methods/generation.h"
+#include "training/methods/labels.h"
 #include "training/nets/perceptron_net.h"
 
 namespace reelgym::training {
@@ -39,10 +39,11 @@ absl::StatusOr<GenerationOutput> FitAfterstate(const GenerationInput& input, con
     std::ranges::shuffle(rows, random);
     for (size_t i = 0; i < batches; ++i) {
       const std::span<const uint32_t> chosen = BatchAt(rows, i, input.settings.batch);
-      learner.FitActions({GatherRows(all.levels, reels, chosen, batch.levels),
-                          GatherRows(all.next_levels, reels, chosen, batch.next_levels),
-                          GatherRows(all.targets, reels, chosen, batch.targets),
-                          GatherRows(all.weights, reels, chosen, batch.weights)});
+      learner.FitActions(
+          {GatherRows(all.levels, NetworkInputs(input.description), chosen, batch.levels),
+           GatherRows(all.next_levels, reels, chosen, batch.next_levels),
+           GatherRows(all.targets, reels, chosen, batch.targets),
+           GatherRows(all.weights, reels, chosen, batch.weights)});
       RETURN_IF_ERROR(ReportFitting(input, learner.share_done()));
     }
   }
@@ -60,7 +61,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input, con
   const int reels = input.description.problem().reels();
   const size_t width = 3 * reels + 1;
   std::mt19937_64 random = input.Random();
-  PerceptronNet net(reels, settings.hidden, settings.net == "amlp", random(), input.backend);
+  PerceptronNet net(reels, settings.hidden, settings.net == Net::kAmlp, random(), input.backend);
 
   std::vector<uint32_t> rows(all.labels.size());
   std::iota(rows.begin(), rows.end(), 0);
@@ -72,7 +73,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input, con
                            .overruled = all.Overruled()};
   client::StampPolicy(input.description.problem(), best.policy);
   v1::Perceptrons& saved =
-      settings.net == "amlp" ? *best.policy.mutable_amlp() : *best.policy.mutable_mlp();
+      settings.net == Net::kAmlp ? *best.policy.mutable_amlp() : *best.policy.mutable_mlp();
   saved.mutable_units()->Assign(net.units().begin(), net.units().end());
   Labels batch;
   for (int epoch = 0, best_epoch = 0;
@@ -105,8 +106,8 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input, con
 
 absl::StatusOr<GenerationOutput> RunDcl(const GenerationInput& input) {
   ASSIGN_OR_RETURN(const Labels labels, CollectLabels(input));
-  return input.settings.net == "afterstate" ? FitAfterstate(input, labels)
-                                            : FitPerceptron(input, labels);
+  return input.settings.net == Net::kAfterstate ? FitAfterstate(input, labels)
+                                                : FitPerceptron(input, labels);
 }
 
 }  // namespace reelgym::training

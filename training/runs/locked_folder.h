@@ -1,13 +1,15 @@
 // A folder that belongs to one job with one set of settings.
-#ifndef REELGYM_TRAINING_LOCKED_FOLDER_H_
-#define REELGYM_TRAINING_LOCKED_FOLDER_H_
+#ifndef REELGYM_TRAINING_RUNS_LOCKED_FOLDER_H_
+#define REELGYM_TRAINING_RUNS_LOCKED_FOLDER_H_
 
 #include <filesystem>
 #include <memory>
 #include <string>
 #include <vector>
 
-#include "client/cli/common.h"
+#include "absl/status/statusor.h"
+#include "reelgym/v1/rollout.pb.h"
+#include "training/methods/settings.h"
 
 namespace reelgym::training {
 
@@ -20,7 +22,7 @@ class LockedFolder {
   // refused, and left as it is.
   static absl::StatusOr<std::unique_ptr<LockedFolder>> Open(const std::filesystem::path& path,
                                                             const std::string& format,
-                                                            const cli::Json& settings,
+                                                            const Json& settings,
                                                             const std::string& log_name);
   LockedFolder(const LockedFolder&) = delete;
   LockedFolder& operator=(const LockedFolder&) = delete;
@@ -28,38 +30,38 @@ class LockedFolder {
 
   const std::filesystem::path& path() const { return path_; }
   // As they were first stored.
-  const cli::Json& settings() const { return settings_; }
+  const Json& settings() const { return settings_; }
 
   // Stores a JSON file in the folder, atomically.
-  absl::Status Save(const std::string& name, const cli::Json& json) const;
+  absl::Status Save(const std::string& name, const Json& json) const;
   // Stores index.json, the one-reel bias at each level, for reports.
   absl::Status SaveIndex(const v1::DescribeResponse& description) const;
 
-  const std::vector<cli::Json>& log() const { return log_; }
+  const std::vector<Json>& log() const { return log_; }
   // The line is on disk when this returns OK, and otherwise not at all.
-  absl::Status Append(cli::Json line);
+  absl::Status Append(Json line);
 
  private:
   LockedFolder(std::filesystem::path path, const std::string& log_name, int lock)
       : path_(std::move(path)), log_path_(path_ / log_name), lock_(lock) {}
-  absl::Status Begin(const std::string& format, const cli::Json& settings);
-  absl::Status Adopt(const std::string& format, const cli::Json& settings);
+  absl::Status Begin(const std::string& format, const Json& settings);
+  absl::Status Adopt(const std::string& format, const Json& settings);
   absl::Status ReadLog();
 
   std::filesystem::path path_;
   std::filesystem::path log_path_;
   int lock_;
-  cli::Json settings_;
-  std::vector<cli::Json> log_;
+  Json settings_;
+  std::vector<Json> log_;
 };
 
 // runs/NAME-HASH, where the hash is of all that the user chose: the same command finds its folder
 // again, and another command gets another.
-std::filesystem::path DefaultFolder(const std::string& name, const cli::Json& command);
+std::filesystem::path DefaultFolder(const std::string& name, const Json& command);
 
 // A short name for a policy that changes whenever the policy does.
 std::string Fingerprint(const v1::Policy& policy);
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_LOCKED_FOLDER_H_
+#endif  // REELGYM_TRAINING_RUNS_LOCKED_FOLDER_H_

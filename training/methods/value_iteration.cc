@@ -3,8 +3,8 @@
 #include <future>
 
 #include "support/packed.h"
-#include "training/afterstate_learner.h"
-#include "training/generation.h"
+#include "training/methods/afterstate_learner.h"
+#include "training/methods/generation.h"
 
 namespace reelgym::training {
 namespace {
@@ -18,9 +18,13 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   std::discrete_distribution<int> job(problem.probabilities().begin(),
                                       problem.probabilities().end());
   std::vector<int32_t> observations;
-  for (size_t i = 0; i < levels.size(); ++i) {
-    observations.push_back(input.description.levels(levels[i]));
-    if ((i + 1) % reels == 0) observations.push_back(problem.weights(job(random)));
+  const size_t inputs = NetworkInputs(input.description);
+  const size_t rows = levels.size() / inputs;
+  for (size_t row = 0; row < rows; ++row) {
+    for (int level : levels.subspan(row * inputs, reels))
+      observations.push_back(
+          input.description.levels(std::min(level, input.description.levels_size() - 1)));
+    observations.push_back(problem.weights(job(random)));
   }
   v1::ActRequest request;
   *request.mutable_problem() = problem;
@@ -30,15 +34,14 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   *request.mutable_policy() = policy;
   ASSIGN_OR_RETURN(const v1::ActResponse after, input.client.Act(request));
 
-  const size_t rows = levels.size() / reels;
   ASSIGN_OR_RETURN(const auto old_actions,
                    UnpackExactly<uint8_t>("actions", before.actions(), rows));
   ASSIGN_OR_RETURN(const auto new_actions,
                    UnpackExactly<uint8_t>("actions", after.actions(), rows));
   double differing = 0;
   for (size_t row = 0; row < rows; ++row) {
-    if (levels[row * reels + old_actions[row] % reels] !=
-        levels[row * reels + new_actions[row] % reels])
+    if (levels[row * inputs + old_actions[row] % reels] !=
+        levels[row * inputs + new_actions[row] % reels])
       ++differing;
   }
   return differing / static_cast<double>(rows);
@@ -48,12 +51,11 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
 
 absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input) {
   const Settings& settings = input.settings;
-  const size_t reels = input.description.problem().reels();
+  const size_t inputs = NetworkInputs(input.description);
   // A batch is one step of every chain, so its samples are independent.
   const size_t batch = settings.batch;
   const int steps = std::max(1, settings.chunk / settings.batch);
-  const int64_t rounds =
-      (settings.SamplesOf(input.number) - 1) / static_cast<int64_t>(steps * batch) + 1;
+  const int64_t rounds = (input.samples - 1) / static_cast<int64_t>(steps * batch) + 1;
   AfterstateLearner learner(input, rounds * steps);
 
   const auto ask = [&](int64_t round, const std::string& start_levels) {
@@ -82,12 +84,12 @@ absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input)
     // round behind, and always exactly one, so timing does not enter the result.
     if (round + 1 < rounds) pending = ask(round + 1, response.end_levels());
     ASSIGN_OR_RETURN(const auto levels,
-                     UnpackExactly<int32_t>("levels", response.levels(), steps * batch * reels));
+                     UnpackExactly<int32_t>("levels", response.levels(), steps * batch * inputs));
     ASSIGN_OR_RETURN(const auto targets,
                      UnpackExactly<float>("targets", response.targets(), steps * batch));
     RETURN_IF_ERROR(learner.CheckLevels(levels));
     for (size_t first = 0; first < targets.size(); first += batch) {
-      learner.FitValues(levels.subspan(first * reels, batch * reels),
+      learner.FitValues(levels.subspan(first * inputs, batch * inputs),
                         targets.subspan(first, batch));
     }
     input.report("iterating", learner.share_done());

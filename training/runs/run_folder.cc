@@ -1,4 +1,4 @@
-#include "training/run_folder.h"
+#include "training/runs/run_folder.h"
 
 #include "absl/strings/str_format.h"
 #include "reelgym/policy_file.h"

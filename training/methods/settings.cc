@@ -1,23 +1,21 @@
-#include "training/settings.h"
+#include "training/methods/settings.h"
 
 #include <algorithm>
 #include <cmath>
 
 #include "support/status.h"
-#include "training/defaults.h"
+#include "training/methods/defaults.h"
 #include "training/nets/kernels.h"
 
 namespace reelgym::training {
 namespace {
 
-// Calls `visit(name, field)` for every setting.
+// Calls `visit(name, field)` for every setting that is a number or a list.
 template <typename Self, typename Visit>
 void ForEachField(Self& s, const Visit& visit) {
-  visit("method", s.method);
-  visit("net", s.net);
   visit("seed", s.seed);
   visit("generations", s.generations);
-  visit("patience", s.patience);
+  visit("patience", s.idle_generations);
   visit("selection_jobs", s.selection_jobs);
   visit("samples", s.samples);
   visit("growth", s.growth);
@@ -42,13 +40,16 @@ Json OrNull(const std::optional<T>& value) {
   return value ? Json(*value) : Json();
 }
 
+template <typename Choice>
+absl::StatusOr<Choice> Named(const char* what, const std::string& name) {
+  const auto found = Names<Choice>().find(name);
+  if (found == Names<Choice>().end()) return BadInput("there is no ", what, " '", name, "'");
+  return found->second;
+}
+
 // What the trainer relies on. Servers check the rest.
 absl::Status Check(const Settings& s) {
-  if (s.method != "dcl" && s.method != "value")
-    return BadInput("there is no method '", s.method, "'");
-  if (s.net != "afterstate" && s.net != "mlp" && s.net != "amlp")
-    return BadInput("there is no network '", s.net, "'");
-  if (s.method == "value" && s.net != "afterstate")
+  if (s.method == Method::kValue && s.net != Net::kAfterstate)
     return BadInput("--method value needs --net afterstate");
   RETURN_IF_ERROR(CheckRange("generations", s.generations, 1, 9999));
   RETURN_IF_ERROR(CheckRange("selection_jobs", s.selection_jobs, 1, int64_t{1} << 40));
@@ -56,7 +57,7 @@ absl::Status Check(const Settings& s) {
   RETURN_IF_ERROR(CheckRange("chunk", s.chunk, 1, 1 << 24));
   RETURN_IF_ERROR(CheckRange("the number of hidden layers", std::ssize(s.hidden), 1, 7));
   for (int units : s.hidden) RETURN_IF_ERROR(CheckRange("the width", units, 1, 512));
-  if (s.net == "afterstate" && s.hidden[0] % kWidthStep != 0)
+  if (s.net == Net::kAfterstate && s.hidden[0] % kWidthStep != 0)
     return BadInput("the width must be a multiple of ", kWidthStep);
   RETURN_IF_ERROR(CheckRange("samples", s.samples, 1, int64_t{1} << 40));
   if (!(s.growth >= 1 && s.growth <= 4)) return BadInput("growth must be from 1 to 4");
@@ -65,11 +66,33 @@ absl::Status Check(const Settings& s) {
 
 }  // namespace
 
+template <>
+const std::map<std::string, Method>& Names() {
+  static const std::map<std::string, Method> kNames = {{"dcl", Method::kDcl},
+                                                       {"value", Method::kValue}};
+  return kNames;
+}
+
+template <>
+const std::map<std::string, Net>& Names() {
+  static const std::map<std::string, Net> kNames = {
+      {"afterstate", Net::kAfterstate}, {"mlp", Net::kMlp}, {"amlp", Net::kAmlp}};
+  return kNames;
+}
+
+template <>
+const std::map<std::string, Recipe>& Names() {
+  static const std::map<std::string, Recipe> kNames = {{"default", Recipe::kDefault},
+                                                       {"paper", Recipe::kPaper}};
+  return kNames;
+}
+
 Json Choices::ToJson() const {
-  return {{"method", method},
-          {"net", net},
-          {"recipe", recipe},
+  return {{"method", NameOf(method)},
+          {"net", net ? NameOf(*net) : ""},
+          {"recipe", NameOf(recipe)},
           {"seed", seed},
+          {"effort", effort == 1 ? Json() : Json(effort)},
           {"generations", OrNull(generations)},
           {"samples", OrNull(samples)},
           {"width", OrNull(width)},
@@ -80,26 +103,32 @@ Json Choices::ToJson() const {
 absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
                                            const v1::DescribeResponse& description,
                                            const v1::Policy& start) {
-  const bool is_paper = choices.recipe == "paper";
-  std::string net = choices.net;
-  if (net.empty()) net = is_paper ? "mlp" : "afterstate";
-  if (is_paper && (choices.method != "dcl" || net == "afterstate")) {
+  const bool is_paper = choices.recipe == Recipe::kPaper;
+  const Net net = choices.net.value_or(is_paper ? Net::kMlp : Net::kAfterstate);
+  if (is_paper && (choices.method != Method::kDcl || net == Net::kAfterstate)) {
     return BadInput("--recipe paper is DCL with --net mlp or --net amlp");
   }
-  if (choices.method == "value" && (choices.horizon || choices.rollouts)) {
+  if (choices.method == Method::kValue && (choices.horizon || choices.rollouts)) {
     return BadInput("--horizon and --rollouts are for the method dcl, not for value");
   }
-  if (choices.width && net != "afterstate") return BadInput("--width is for --net afterstate");
+  if (choices.width && net != Net::kAfterstate) return BadInput("--width is for --net afterstate");
+
+  if (choices.effort != 1 && choices.samples)
+    return BadInput("give --effort or --samples, not both");
 
   Settings s;
-  if (net != "afterstate") {
+  if (net != Net::kAfterstate) {
     s = is_paper ? PaperRecipe(description) : PerceptronDefaults(description);
+    s.samples = std::llround(static_cast<double>(s.samples) * choices.effort);
   } else {
-    s = choices.method == "value" ? ValueDefaults(description) : DclDefaults(description);
     // Training goes on from a start that is such a network itself.
     const int start_width = start.afterstate().bias_size();
-    if (start_width > 0 && start_width % kWidthStep == 0) s.hidden = {start_width};
-    s.hidden = {choices.width.value_or(s.hidden[0])};
+    const bool goes_on = start_width > 0 && start_width % kWidthStep == 0;
+    // A lead-in would override the start, or the generations or samples, that the user chose.
+    const bool may_lead_in = start.name() == "index" && !choices.generations && !choices.samples;
+    s = choices.method == Method::kValue ? ValueDefaults(description, choices.effort)
+                                         : DclDefaults(description, choices.effort, may_lead_in);
+    s.hidden = {choices.width.value_or(goes_on ? start_width : s.hidden[0])};
   }
   s.method = choices.method;
   s.net = net;
@@ -108,19 +137,25 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
   s.rollouts = choices.rollouts.value_or(s.rollouts);
   if (choices.generations) {
     s.generations = *choices.generations;
-    s.patience = 0;
+    s.idle_generations = 0;
   }
   if (choices.samples) {
     s.samples = *choices.samples;
     s.growth = 1;
   }
+  if (s.lead_in) {
+    Settings lead_in = *s.lead_in;
+    lead_in.seed = s.seed;
+    lead_in.hidden = s.hidden;
+    s.lead_in = std::make_shared<const Settings>(lead_in);
+  }
   RETURN_IF_ERROR(Check(s));
-  if (s.method == "dcl") {
+  if (s.method == Method::kDcl) {
     // It holds a generation's samples in memory, at 16 bytes a reel.
     RETURN_IF_ERROR(
         CheckRange("samples", s.samples, 1, 100'000'000 / description.problem().reels()));
   }
-  if (s.net == "afterstate" && start.has_afterstate() && choices.width &&
+  if (s.net == Net::kAfterstate && start.has_afterstate() && choices.width &&
       *choices.width != start.afterstate().bias_size()) {
     return BadInput("--width must be that of the start, ", start.afterstate().bias_size());
   }
@@ -131,6 +166,13 @@ absl::StatusOr<Settings> Settings::FromJson(const Json& json) {
   Settings settings;
   try {
     ForEachField(settings, [&json](const char* name, auto& field) { json.at(name).get_to(field); });
+    ASSIGN_OR_RETURN(settings.method, Named<Method>("method", json.at("method")));
+    ASSIGN_OR_RETURN(settings.net, Named<Net>("network", json.at("net")));
+    if (json.contains("lead_in")) {
+      if (json["lead_in"].contains("lead_in")) return BadInput("a lead-in cannot have its own");
+      ASSIGN_OR_RETURN(const Settings lead_in, FromJson(json["lead_in"]));
+      settings.lead_in = std::make_shared<const Settings>(lead_in);
+    }
   } catch (const Json::exception& error) {
     return BadInput(error.what());
   }
@@ -139,16 +181,24 @@ absl::StatusOr<Settings> Settings::FromJson(const Json& json) {
 }
 
 Json Settings::ToJson() const {
-  Json json;
+  Json json = {{"method", NameOf(method)}, {"net", NameOf(net)}};
   ForEachField(*this, [&json](const char* name, const auto& field) { json[name] = field; });
+  if (lead_in) json["lead_in"] = lead_in->ToJson();
   return json;
 }
 
 int64_t Settings::SamplesOf(int generation) const {
+  if (generation <= LeadInGenerations() && lead_in) return lead_in->SamplesOf(generation);
   // Growth levels off, so that a long run's generations stay short enough to resume from.
   constexpr double kMostGrowth = 32;
-  return std::llround(static_cast<double>(samples) *
-                      std::min(std::pow(growth, generation - 1), kMostGrowth));
+  return std::llround(
+      static_cast<double>(samples) *
+      std::min(std::pow(growth, generation - LeadInGenerations() - 1), kMostGrowth));
+}
+
+double Settings::RateOf(int generation) const {
+  if (generation <= LeadInGenerations() && lead_in) return lead_in->RateOf(generation);
+  return rate * std::max(0.05, std::pow(rate_decay, generation - LeadInGenerations() - 1));
 }
 
 }  // namespace reelgym::training

@@ -1,10 +1,10 @@
 // The afterstate network in a generation: where it starts, how fast it learns, what it becomes.
-#ifndef REELGYM_TRAINING_AFTERSTATE_LEARNER_H_
-#define REELGYM_TRAINING_AFTERSTATE_LEARNER_H_
+#ifndef REELGYM_TRAINING_METHODS_AFTERSTATE_LEARNER_H_
+#define REELGYM_TRAINING_METHODS_AFTERSTATE_LEARNER_H_
 
 #include <span>
 
-#include "training/generation.h"
+#include "training/methods/generation.h"
 #include "training/nets/afterstate_net.h"
 
 namespace reelgym::training {
@@ -12,9 +12,13 @@ namespace reelgym::training {
 // The size in grams of the values to be learned: how far the one-reel bias varies between levels.
 double ValueScale(const v1::DescribeResponse& description);
 
+// The rows of the network's tables that make up an afterstate: one for each reel, and under repeats
+// one for the last job.
+size_t NetworkInputs(const v1::DescribeResponse& description);
+
 class AfterstateLearner {
  public:
-  // Starts from the previous policy's weights if it is such a network of the right width, and
+  // Starts from the previous policy's weights if it is such a network of the right shape, and
   // otherwise from weights close to the index policy. `steps` is how many will be taken.
   AfterstateLearner(const GenerationInput& input, int64_t steps);
 
@@ -47,4 +51,4 @@ class AfterstateLearner {
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_AFTERSTATE_LEARNER_H_
+#endif  // REELGYM_TRAINING_METHODS_AFTERSTATE_LEARNER_H_

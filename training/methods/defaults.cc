@@ -1,4 +1,4 @@
-#include "training/defaults.h"
+#include "training/methods/defaults.h"
 
 #include <algorithm>
 #include <cmath>
@@ -38,13 +38,13 @@ Settings AfterstateDefaults(const v1::DescribeResponse& description, int width) 
 
 }  // namespace
 
-Settings DclDefaults(const v1::DescribeResponse& description) {
+Settings DclDefaults(const v1::DescribeResponse& description, double effort, bool may_lead_in) {
   const int reels = description.problem().reels();
   const int weights = description.problem().weights_size();
   const double richness = Richness(description);
   Settings s = AfterstateDefaults(description, 64);
   s.generations = 16;
-  s.patience = 5;
+  s.idle_generations = 5;
 
   // The network's own value stands for what lies beyond the horizon.
   s.close_with_value = true;
@@ -65,17 +65,21 @@ Settings DclDefaults(const v1::DescribeResponse& description) {
   s.epochs = Rounded(Blend(80'000, 120'000, richness) / static_cast<double>(s.samples), 2, 16);
   s.rate = 0.03;
   s.rate_decay = Blend(0.85, 0.92, richness);
+  s.samples = std::llround(effort * s.samples);
+  if (may_lead_in && description.problem().job_error_percent() > 0)
+    s.lead_in = std::make_shared<Settings>(ValueDefaults(description, effort));
   return s;
 }
 
-Settings ValueDefaults(const v1::DescribeResponse& description) {
+Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const int reels = description.problem().reels();
   Settings s = AfterstateDefaults(description, 128);
   // Each generation is twice the last, so one without gain is proof enough.
+  s.method = Method::kValue;
   s.generations = 4;
-  s.patience = 1;
+  s.idle_generations = 1;
   s.growth = 2;
-  s.samples = Rounded(Blend(1e6, 2e6, Richness(description)), 1, 1e9);
+  s.samples = Rounded(effort * Blend(1e6, 2e6, Richness(description)), 1, 1e9);
   s.exploration = 0.04;
   s.max_jobs = std::clamp(200 / reels, 12, 50);
   s.batch = 1024;

@@ -1,11 +1,11 @@
 // The sweep command: waste against the number of reels.
-#ifndef REELGYM_TRAINING_SWEEP_H_
-#define REELGYM_TRAINING_SWEEP_H_
+#ifndef REELGYM_TRAINING_COMMANDS_SWEEP_H_
+#define REELGYM_TRAINING_COMMANDS_SWEEP_H_
 
 #include <string>
 #include <vector>
 
-#include "training/train.h"
+#include "training/commands/train.h"
 
 namespace reelgym::training {
 
@@ -23,4 +23,4 @@ absl::Status RunSweep(const cli::CommonFlags& common, SweepFlags flags);
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_SWEEP_H_
+#endif  // REELGYM_TRAINING_COMMANDS_SWEEP_H_

@@ -1,0 +1,57 @@
+#include "training/commands/run_progress.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_format.h"
+#include "client/cli/progress.h"
+
+namespace reelgym::training {
+namespace {
+
+// How long the generations still to come take, at the pace of the latest samples. A sample of the
+// lead-in says nothing of a later one, so there each later generation counts as its last.
+std::string TimeLeft(const RunFolder& run, absl::Duration spent, double share) {
+  const Settings& settings = run.settings();
+  const auto number = static_cast<int>(run.history().size());
+  const int lead_in = settings.LeadInGenerations();
+  const int latest = share > 0 ? number : number - 1;
+  const auto samples = [&](int generation) {
+    return static_cast<double>(
+        settings.SamplesOf(latest <= lead_in ? std::min(generation, lead_in) : generation));
+  };
+  double left = (1 - share) * samples(number);
+  for (int later = number + 1; later <= settings.AllGenerations(); ++later) left += samples(later);
+  double done = share * samples(number);
+  if (number > 1 && &settings.Of(number - 1) == &settings.Of(latest)) {
+    spent += absl::Seconds(run.history().back().seconds);
+    done += samples(number - 1);
+  }
+  return "at most " + cli::FormatTime(spent * (left / done)) + " left";
+}
+
+void ShowStep(const RunFolder& run, const char* activity, double share, absl::Duration spent) {
+  cli::ShowProgress(absl::StrFormat("generation %d of at most %d: %s, %.0f%%, %s",
+                                    run.history().size(), run.settings().AllGenerations(), activity,
+                                    100 * share, TimeLeft(run, spent, std::max(share, 1e-3))));
+}
+
+void ShowGeneration(const RunFolder& run) {
+  const int number = static_cast<int>(run.history().size()) - 1;
+  const Metrics& m = run.history().back();
+  std::string line = absl::StrFormat("generation %2d: waste %8.4f ± %.4f g", number, m.waste.mean,
+                                     m.waste.standard_error);
+  if (number == 0) return cli::Note(line + " (the start)");
+  if (number <= run.settings().LeadInGenerations()) line += " (lead-in)";
+  absl::StrAppendFormat(&line, ", loss %.4g, overruled %.1f%%, %.1f s", m.loss, 100 * m.overruled,
+                        m.seconds);
+  if (BestGeneration(run.history()) == number) line += " *";
+  if (number < run.settings().AllGenerations())
+    line += ", " + TimeLeft(run, absl::ZeroDuration(), 0);
+  cli::Note(line);
+}
+
+}  // namespace
+
+RunObserver PrintingObserver() { return {ShowStep, ShowGeneration}; }
+
+}  // namespace reelgym::training

@@ -1,0 +1,188 @@
+#include "training/commands/train.h"
+
+#include <atomic>
+#include <csignal>
+#include <iostream>
+
+#include "absl/strings/str_format.h"
+#include "absl/time/clock.h"
+#include "client/cli/comparison.h"
+#include "client/cli/progress.h"
+#include "reelgym/policy_file.h"
+#include "support/status.h"
+#include "training/commands/run_progress.h"
+
+namespace reelgym::training {
+namespace {
+
+constexpr const char* kFittedToTheseJobs =
+    "\nThese figures are for the very jobs that it was trained on, and later jobs will gain less.\n"
+    "`reelgym advise` measures on jobs that a policy has not seen.";
+
+std::atomic<bool> ctrl_c = false;
+
+// The first Ctrl-C sets the flag, and a second ends the program.
+void CatchCtrlC() {
+  struct sigaction action = {};
+  action.sa_handler = [](int) { ctrl_c = true; };
+  action.sa_flags = SA_RESETHAND | SA_RESTART;
+  sigaction(SIGINT, &action, nullptr);
+}
+
+struct StopText {
+  const char* key;
+  const char* words;
+};
+
+StopText TextOf(Stop stop) {
+  if (stop == Stop::kNearBound)
+    return {"near-bound", "Stopped, being within 0.5% of what is provably possible."};
+  if (stop == Stop::kNoGain)
+    return {"no-gain", "Stopped, since the last generations gained next to nothing."};
+  if (stop == Stop::kGenerations) return {"generations", "Ran all its generations."};
+  return {ctrl_c ? "interrupted" : "time-limit", "Stopped early; the same command resumes."};
+}
+
+// Whether the rival wastes clearly less than the trained policy, on the jobs that chose that.
+absl::StatusOr<bool> IsBeaten(const cli::Workbench& bench, const TrainedPolicy& trained,
+                              const v1::Policy& rival) {
+  const client::EvaluationPlan plan = SelectionPlan(bench.description, trained.run.settings());
+  ASSIGN_OR_RETURN(const client::Evaluation own,
+                   client::Evaluate(*bench.client, plan, trained.policy));
+  ASSIGN_OR_RETURN(const client::Evaluation other, client::Evaluate(*bench.client, plan, rival));
+  const client::Estimate behind = own.Minus(other);
+  return behind.mean > behind.standard_error;
+}
+
+// Checks the flags before it touches the disk.
+absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFlags& flags) {
+  ASSIGN_OR_RETURN(v1::Policy start, bench.FindPolicy(flags.start));
+  ASSIGN_OR_RETURN(const Settings settings,
+                   Settings::Resolve(flags.choices, bench.description, start));
+  if (const std::string obstacle = StartBackend(flags.backend); !obstacle.empty()) {
+    return BadInput("cannot use --device ", flags.backend.device, ": ", obstacle);
+  }
+  Json command = flags.choices.ToJson();
+  command["net"] = NameOf(settings.net);
+  command["start"] = Fingerprint(start);
+  command["problem"] = cli::ProblemJson(bench.problem());
+  // A network stays one of the problem that it was trained for.
+  if (start.has_name()) client::StampPolicy(bench.problem(), start);
+  std::filesystem::path path = flags.out;
+  if (path.empty())
+    path = DefaultFolder(
+        absl::StrCat(NameOf(settings.method), "-", bench.problem().reels(), "-reels"), command);
+  ASSIGN_OR_RETURN(RunFolder run, RunFolder::Open(path, command, settings));
+  RETURN_IF_ERROR(run.folder().SaveIndex(bench.description));
+  return TrainedPolicy{.run = std::move(run), .policy = start, .start = start};
+}
+
+}  // namespace
+
+absl::StatusOr<TrainedPolicy> Train(const cli::Workbench& bench, const TrainFlags& flags,
+                                    const std::function<bool()>& interrupted,
+                                    const RunObserver* observer) {
+  ASSIGN_OR_RETURN(TrainedPolicy trained, OpenRun(bench, flags));
+  RunFolder& run = trained.run;
+  const Settings& settings = run.settings();
+  if (observer == nullptr)
+    cli::Note(absl::StrFormat("%s %s: method %s, network %s, %d reels, %d levels",
+                              run.history().empty() ? "training in" : "resuming",
+                              run.path().string(), NameOf(settings.method), NameOf(settings.net),
+                              bench.problem().reels(), bench.description.levels_size()));
+  ASSIGN_OR_RETURN(trained.bracket, cli::CheapBracket(*bench.client, bench.problem()));
+
+  client::RolloutClient client = bench.client->InterruptedBy(interrupted);
+  const absl::StatusOr<Stop> stopped =
+      RunGenerations(client, bench.description, trained.start, trained.bracket.lower(),
+                     flags.backend, observer != nullptr ? *observer : PrintingObserver(), run);
+  if (!stopped.ok() && !absl::IsCancelled(stopped.status())) {
+    if (!run.history().empty())
+      cli::Note("Finished generations are safe in " + run.path().string() +
+                "; the same command resumes.");
+    return stopped.status();
+  }
+  trained.stopped = stopped.value_or(Stop::kInterrupted);
+  if (!run.history().empty()) {
+    trained.generation = BestGeneration(run.history());
+    ASSIGN_OR_RETURN(trained.policy, run.Checkpoint(trained.generation));
+  }
+  RETURN_IF_ERROR(client::SavePolicy(run.policy_path(), trained.policy));
+  return trained;
+}
+
+absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
+  const absl::Time began = absl::Now();
+  const absl::Time deadline =
+      flags.time_limit ? began + absl::Seconds(*flags.time_limit) : absl::InfiniteFuture();
+  flags.choices.seed = common.seed;
+  ASSIGN_OR_RETURN(const cli::Workbench bench, cli::Workbench::Open(common));
+  CatchCtrlC();
+  ASSIGN_OR_RETURN(TrainedPolicy trained,
+                   Train(bench, flags, [deadline] { return ctrl_c || absl::Now() >= deadline; }));
+
+  std::vector<cli::Contender> contenders = cli::Baselines();
+  const auto enter = [&contenders](const std::string& name, const v1::Policy& policy) -> size_t {
+    const size_t place =
+        std::ranges::find(contenders, name, &cli::Contender::name) - contenders.begin();
+    if (place == contenders.size()) contenders.push_back({name, policy});
+    return place;
+  };
+  enter(flags.start, trained.start);
+  ASSIGN_OR_RETURN(v1::Policy rival, bench.BestQuickPolicy());
+  const size_t rival_row = enter(rival.name(), rival);
+  contenders.push_back({"trained", trained.policy});
+  ASSIGN_OR_RETURN(const bool is_beaten, IsBeaten(bench, trained, rival));
+  if (is_beaten) {
+    client::StampPolicy(bench.problem(), rival);
+    RETURN_IF_ERROR(client::SavePolicy(trained.run.policy_path(), rival));
+  }
+
+  // Someone who has cut the run short is waiting.
+  const bool is_cut_short = trained.stopped == Stop::kInterrupted;
+  const int64_t jobs = (is_cut_short ? 1 : 4) * trained.run.settings().selection_jobs;
+  const client::EvaluationPlan plan(bench.description, common.seed, jobs);
+  ASSIGN_OR_RETURN(const auto comparison,
+                   cli::Comparison::Simulate(bench, plan, contenders, trained.bracket));
+
+  const client::Estimate waste = comparison.Waste(is_beaten ? rival_row : contenders.size() - 1);
+  const std::string checkpoint = trained.run.CheckpointPath(trained.generation);
+  Json result = {{"policy", trained.run.policy_path().string()},
+                 {"waste", waste.mean},
+                 {"stderr", waste.standard_error},
+                 {"gap", waste.mean - trained.bracket.lower()},
+                 {"rival", rival.name()},
+                 {"kept_rival", is_beaten},
+                 {"checkpoint", trained.run.history().empty() ? Json() : Json(checkpoint)},
+                 {"beat_start", trained.generation > 0},
+                 {"best_generation", trained.generation},
+                 {"generations", std::max<int64_t>(0, std::ssize(trained.run.history()) - 1)},
+                 {"stopped", TextOf(trained.stopped).key},
+                 {"seconds", absl::ToDoubleSeconds(absl::Now() - began)}};
+  result.update(comparison.ToJson());
+  RETURN_IF_ERROR(trained.run.folder().Save("result.json", result));
+
+  std::string verdict = TextOf(trained.stopped).words;
+  if (trained.generation > 0) {
+    absl::StrAppend(&verdict, " The best was generation ", trained.generation, ".");
+  } else {
+    absl::StrAppend(&verdict, " Training did not beat its start",
+                    is_beaten ? "." : ", so the policy file holds " + flags.start + " itself.");
+  }
+  if (is_beaten) {
+    absl::StrAppend(&verdict, "\nThe hosted policy ", rival.name(),
+                    " wastes less here, so the policy file names that.");
+    if (trained.generation > 0) absl::StrAppend(&verdict, "\nNetwork: ", checkpoint);
+  }
+  if (!common.orders_file.empty()) verdict += kFittedToTheseJobs;
+  if (common.json) {
+    cli::Note(verdict);
+    cli::PrintJson(result);
+  } else {
+    std::cout << comparison.ToText() << verdict
+              << "\nPolicy: " << trained.run.policy_path().string() << "\n";
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace reelgym::training

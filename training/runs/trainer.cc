@@ -1,0 +1,110 @@
+#include "training/runs/trainer.h"
+
+#include <algorithm>
+
+#include "absl/time/clock.h"
+#include "reelgym/policy_file.h"
+#include "support/status.h"
+#include "training/methods/generation.h"
+
+namespace reelgym::training {
+namespace {
+
+// Shares of the waste: a gap to the bound that is not worth closing, a gain that is none, and a
+// distance from the best at which generations have settled. Each is widened by a few grams in ten
+// thousand, for problems whose optimum is next to nothing.
+constexpr double kSmallGap = 0.005;
+constexpr double kSmallGain = 0.002;
+constexpr double kSmallSwing = 0.005;
+constexpr double kSmallGrams = 0.0005;
+
+double LeastWaste(std::span<const Metrics> history) {
+  return std::ranges::min(history, {}, [](const Metrics& metrics) { return metrics.waste.mean; })
+      .waste.mean;
+}
+
+}  // namespace
+
+int BestGeneration(const std::vector<Metrics>& history) {
+  int best = 0;
+  double to_beat = history[0].waste.mean - history[0].waste.standard_error;
+  for (int number = 1; number < std::ssize(history); ++number) {
+    if (history[number].waste.mean >= to_beat) continue;
+    to_beat = history[number].waste.mean;
+    best = number;
+  }
+  return best;
+}
+
+std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Metrics>& history,
+                                 double lower_bound) {
+  const int done = static_cast<int>(history.size()) - 1 - settings.LeadInGenerations();
+  if (done >= settings.generations) return Stop::kGenerations;
+  if (settings.idle_generations <= 0) return std::nullopt;
+  const client::Estimate best = history[BestGeneration(history)].waste;
+  if (best.mean + best.standard_error - lower_bound <= kSmallGap * best.mean + kSmallGrams)
+    return Stop::kNearBound;
+  // The start is left out, since a new network may take some generations to catch up with it.
+  const auto trained = std::span(history).subspan(1);
+  if (done < settings.idle_generations || std::ssize(trained) <= settings.idle_generations)
+    return std::nullopt;
+  const double gain =
+      LeastWaste(trained.first(trained.size() - settings.idle_generations)) - LeastWaste(trained);
+  if (gain > kSmallGain * best.mean + kSmallGrams) return std::nullopt;
+  // DCL swings before it settles, and a lucky early generation is then no plateau.
+  double latest = 0;
+  for (const Metrics& metrics : trained.last(settings.idle_generations))
+    latest += metrics.waste.mean / settings.idle_generations;
+  const bool swings = latest - LeastWaste(trained) > kSmallSwing * best.mean + kSmallGrams;
+  if (settings.method == Method::kDcl && swings) return std::nullopt;
+  return Stop::kNoGain;
+}
+
+client::EvaluationPlan SelectionPlan(const v1::DescribeResponse& description,
+                                     const Settings& settings) {
+  return {description, settings.seed, settings.selection_jobs, v1::PURPOSE_SELECT};
+}
+
+absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
+                                    const v1::DescribeResponse& description,
+                                    const v1::Policy& start, double lower_bound,
+                                    const Backend& backend, const RunObserver& observer,
+                                    RunFolder& run) {
+  const Settings& settings = run.settings();
+  const client::EvaluationPlan plan = SelectionPlan(description, settings);
+  GenerationOutput latest = {start};
+  if (!run.history().empty()) {
+    ASSIGN_OR_RETURN(latest.policy, run.Checkpoint(static_cast<int>(run.history().size()) - 1));
+  }
+  while (true) {
+    const auto number = static_cast<int>(run.history().size());
+    const absl::Time began = absl::Now();
+    if (number > 0) {
+      if (const auto reason = ReasonToStop(settings, run.history(), lower_bound)) return *reason;
+      const GenerationInput input = {.client = client,
+                                     .description = description,
+                                     .settings = settings.Of(number),
+                                     .backend = backend,
+                                     .previous = latest.policy,
+                                     .number = number,
+                                     .samples = settings.SamplesOf(number),
+                                     .rate = settings.RateOf(number),
+                                     .report = [&](const char* activity, double share) {
+                                       observer.on_step(run, activity, share, absl::Now() - began);
+                                     }};
+      const bool is_dcl = input.settings.method == Method::kDcl;
+      ASSIGN_OR_RETURN(latest, is_dcl ? RunDcl(input) : RunValueIteration(input));
+    }
+    ASSIGN_OR_RETURN(const client::Evaluation evaluation,
+                     client::Evaluate(client, plan, latest.policy));
+    RETURN_IF_ERROR(
+        run.AddGeneration(latest.policy, {evaluation.Waste(), latest.loss, latest.overruled,
+                                          number == 0 ? 0 : settings.SamplesOf(number),
+                                          absl::ToDoubleSeconds(absl::Now() - began)}));
+    if (BestGeneration(run.history()) == number)
+      RETURN_IF_ERROR(client::SavePolicy(run.policy_path(), latest.policy));
+    observer.on_generation(run);
+  }
+}
+
+}  // namespace reelgym::training
