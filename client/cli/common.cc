@@ -65,7 +65,9 @@ absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& f
       .addresses = flags.servers,
       .tls = flags.tls,
       .server_name = flags.tls_name,
-      .patience = absl::Seconds(flags.patience_seconds.value_or(60))};
+      .patience = absl::Seconds(flags.patience_seconds.value_or(60)),
+      .wait_at_start = flags.patience_seconds.has_value(),
+      .on_wait = Note};
   if (flags.threads) options.server_flags = {"--threads", absl::StrCat(*flags.threads)};
   if (!flags.servers.empty()) {
     ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca, kPemCertificate));
