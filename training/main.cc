@@ -1,5 +1,6 @@
 // reelgym-train: the commands that need LibTorch, and their flags.
 #include "client/cli/command_line.h"
+#include "training/commands/advise.h"
 #include "training/commands/sweep.h"
 #include "training/commands/train.h"
 
@@ -17,12 +18,15 @@ void AddChoice(CLI::App& command, const char* flag, Target& target, const char* 
   command.add_option_function<std::string>(flag, set, help)->check(CLI::IsMember(names));
 }
 
+void AddRunFlags(CLI::App& command, std::string& out, double& effort) {
+  command.add_option("--out", out, "The folder to work in, or to resume (default: under runs/)");
+  command.add_option("--effort", effort, "About this many times the work (default: 1)")
+      ->check(cli::RealNumber(0.05, 1000));
+}
+
 void AddTrainingFlags(CLI::App& command, TrainFlags& flags) {
   Choices& choices = flags.choices;
-  command.add_option("--out", flags.out,
-                     "The folder to work in, or to resume (default: under runs/)");
-  command.add_option("--effort", choices.effort, "About this many times the work (default: 1)")
-      ->check(cli::RealNumber(0.05, 1000));
+  AddRunFlags(command, flags.out, choices.effort);
   AddChoice<Net>(command, "--net", choices.net, "Default: afterstate");
   AddChoice<Recipe>(command, "--recipe", choices.recipe,
                     "paper: the settings of the paper's Table 3");
@@ -73,6 +77,21 @@ int Main(int argc, char** argv) {
   command->add_option("--steps", sweep.jobs, "Jobs to count for each result (default: 32e6)")
       ->transform(WholeNumber(1, 10'000'000'000));
   AddTrainingFlags(*command, sweep.training);
+
+  AdviseFlags advise;
+  command = &program.Add("advise", "Say what a trained policy would save on a shop's future jobs",
+                         [&](const cli::CommonFlags& common) { return RunAdvise(common, advise); });
+  command->add_option("--each", advise.each,
+                      "The column of colours or materials, each of which has its own reels");
+  AddRunFlags(*command, advise.out, advise.effort);
+  command->get_option("--job-error")
+      ->description(
+          "Percent by which a job's real use may differ from its estimate (default: what the "
+          "history shows, or 2)");
+  command->get_option("--repeat")
+      ->description(
+          "The chance that a job is the same as the one before it (default: what the history "
+          "shows)");
 
   return program.Run(argc, argv);
 }

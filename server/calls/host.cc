@@ -33,7 +33,7 @@ absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
   RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kFormatVersion));
   const absl::StatusOr<Problem> own = FromProto(policy.problem());
   if (!own.ok()) return WithContext("the policy's own problem is invalid", own.status());
-  const std::string difference = own->DifferenceFrom(problem);
+  const std::string difference = own->DifferenceFrom(problem, /*compare_jobs=*/!policy.any_jobs());
   if (difference.empty()) return absl::OkStatus();
   return BadInput("the policy was trained for another problem, with ", difference);
 }

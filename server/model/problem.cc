@@ -128,12 +128,12 @@ absl::StatusOr<Problem> Problem::PaperCase(int number, int reels, const ShopMode
   return Create(5000, chosen.weights, chosen.probabilities, reels, shop);
 }
 
-std::string Problem::DifferenceFrom(const Problem& other) const {
+std::string Problem::DifferenceFrom(const Problem& other, bool compare_jobs) const {
   if (capacity_ != other.capacity_) {
     return absl::StrCat("a capacity of ", capacity_, " g, not ", other.capacity_);
   }
-  if (weights_ != other.weights_) return "other job weights";
-  for (size_t i = 0; i < weights_.size(); ++i) {
+  if (compare_jobs && weights_ != other.weights_) return "other job weights";
+  for (size_t i = 0; compare_jobs && i < weights_.size(); ++i) {
     if (std::abs(probabilities_[i] - other.probabilities_[i]) > 1e-9) {
       return absl::StrCat("probability ", probabilities_[i], " for weight ", weights_[i], ", not ",
                           other.probabilities_[i]);

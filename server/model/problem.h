@@ -85,7 +85,7 @@ class Problem {
 
   // How `other` differs from this problem, in words; empty if by no more than rounding and the
   // shop model.
-  std::string DifferenceFrom(const Problem& other) const;
+  std::string DifferenceFrom(const Problem& other, bool compare_jobs) const;
 
  private:
   static constexpr int64_t kBillion = 1'000'000'000;

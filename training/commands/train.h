@@ -19,6 +19,8 @@ struct TrainFlags {
   // In seconds.
   std::optional<double> time_limit;
   Backend backend;
+  // Whether to spend a second or two on a bound, near which the run may stop.
+  bool finds_bound = true;
 };
 
 struct TrainedPolicy {

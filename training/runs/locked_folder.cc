@@ -22,11 +22,6 @@ namespace fs = std::filesystem;
 constexpr const char* kSettingsName = "settings.json";
 constexpr const char* kIndexName = "index.json";
 
-std::string Hash(const std::string& bytes) {
-  return absl::StrFormat("%08x",
-                         crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
-}
-
 // The name of something in the folder that would be a loss; empty if there is none.
 std::string FileOtherThan(const fs::path& folder, const std::set<std::string>& expendable) {
   for (const fs::directory_entry& entry : fs::directory_iterator(folder)) {
@@ -164,11 +159,16 @@ fs::path DefaultFolder(const std::string& name, const Json& command) {
     if (!item.value().is_null())
       chosen += item.key() + item.value().dump(-1, ' ', false, Json::error_handler_t::replace);
   }
-  return fs::path("runs") / (name + "-" + Hash(chosen));
+  return fs::path("runs") / (name + "-" + Checksum(chosen));
+}
+
+std::string Checksum(const std::string& bytes) {
+  return absl::StrFormat("%08x",
+                         crc32_z(0, reinterpret_cast<const Bytef*>(bytes.data()), bytes.size()));
 }
 
 std::string Fingerprint(const v1::Policy& policy) {
-  return policy.has_name() ? policy.name() : "network " + Hash(policy.SerializeAsString());
+  return policy.has_name() ? policy.name() : "network " + Checksum(policy.SerializeAsString());
 }
 
 }  // namespace reelgym::training

@@ -59,6 +59,8 @@ class LockedFolder {
 // again, and another command gets another.
 std::filesystem::path DefaultFolder(const std::string& name, const Json& command);
 
+// Eight hexadecimal digits.
+std::string Checksum(const std::string& bytes);
 // A short name for a policy that changes whenever the policy does.
 std::string Fingerprint(const v1::Policy& policy);
 

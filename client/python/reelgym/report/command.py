@@ -34,8 +34,8 @@ def write_report(folder: Path, out: Path | None = None, title: str | None = None
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description="Draws a run or a sweep as one HTML page.")
-    parser.add_argument("folder", type=Path, help="as made by reelgym train or reelgym sweep")
+    parser = argparse.ArgumentParser(description="Draws a run, a sweep or advice as one HTML page.")
+    parser.add_argument("folder", type=Path, help="as made by reelgym train, sweep or advise")
     parser.add_argument("--out", type=Path, help="a file or a folder (default: the same folder)")
     parser.add_argument("--title")
     parser.add_argument("--version", action="version", version=f"%(prog)s {reelgym.__version__}")

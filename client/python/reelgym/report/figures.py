@@ -45,6 +45,22 @@ def _bound_label(optimum: Row) -> str:
     return f"{name}, {optimum['lower']:.3f} g"
 
 
+def savings(groups: Sequence[Row]) -> Figure:
+    figure, axes = _axes("g per job", "")
+    figure.set_figheight(max(2.2, 1.2 + 0.4 * len(groups)))
+    places = range(len(groups))
+    wastes = [group["best_fit_waste"] for group in groups]
+    axes.barh(places, wastes, 0.6, color="#d0d0d0", label="best-fit's waste")
+    saved = [group["saving"] for group in groups]
+    axes.barh(places, saved, 0.6, color=_COLOURS[5], label="saved by a trained policy")
+    lows, highs = zip(*(group["saving_range"] for group in groups), strict=True)
+    axes.hlines(places, lows, highs, color="black")
+    axes.set_yticks(places, [_plain(group["name"]) for group in groups])
+    axes.invert_yaxis()
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
 def learning_curve(metrics: Sequence[Row], optimum: Row | None) -> Figure:
     figure, axes = _axes("generation", _WASTE)
     waste = [row["waste"] for row in metrics]

@@ -1,4 +1,4 @@
-"""Reads what `reelgym train` and `reelgym sweep` store."""
+"""Reads what `reelgym train`, `sweep` and `advise` store."""
 
 import json
 from dataclasses import dataclass
@@ -9,8 +9,12 @@ from reelgym.errors import RequestError
 
 Row = dict[str, Any]
 
-_LOGS = {"reelgym-run": "metrics.jsonl", "reelgym-sweep": "rows.jsonl"}
-_NEWEST_VERSION = 1
+_LOGS = {
+    "reelgym-run": "metrics.jsonl",
+    "reelgym-sweep": "rows.jsonl",
+    "reelgym-advice": "groups.jsonl",
+}
+_NEWEST_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -23,8 +27,9 @@ class Folder:
     index: Row
 
     @property
-    def is_sweep(self) -> bool:
-        return bool(self.settings["format"] == "reelgym-sweep")
+    def kind(self) -> str:
+        """run, sweep or advice."""
+        return str(self.settings["format"]).removeprefix("reelgym-")
 
 
 def _objects(path: Path, one_to_a_line: bool = False) -> list[Row]:
@@ -49,7 +54,7 @@ def _object(path: Path) -> Row:
 def read_folder(path: Path) -> Folder:
     settings = _object(path / "settings.json")
     if settings.get("format") not in _LOGS:
-        raise RequestError(f"{path} is not the folder of a run or a sweep")
+        raise RequestError(f"{path} is not the folder of a run, a sweep or advice")
     if settings.get("format_version") not in range(1, _NEWEST_VERSION + 1):
         raise RequestError(f"{path} is from a newer release of reelgym")
     log = _objects(path / _LOGS[settings["format"]], one_to_a_line=True)

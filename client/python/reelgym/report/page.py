@@ -48,12 +48,22 @@ def _table(columns: dict[str, str], rows: Iterable[Row]) -> str:
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
 
+def _shop_model(problem: Row) -> str:
+    sentences = {
+        "job_error_percent": " Jobs use up to {:g}% more or less than their estimates.",
+        "reserve": " {} g must stay on each reel.",
+        "repeat": " {:.0%} of jobs repeat the one before.",
+    }
+    return "".join(text.format(problem[key]) for key, text in sentences.items() if problem.get(key))
+
+
 def _problem(problem: Row) -> str:
     weights: Sequence[int] = problem["weights"]
     mean = sum(w * p for w, p in zip(weights, problem["probabilities"], strict=True))
     return (
         f"{problem.get('reels', 'Open')} reels of {problem['capacity']} g. Jobs have "
         f"{len(weights)} weights from {min(weights)} to {max(weights)} g (mean {mean:.1f})."
+        + _shop_model(problem)
     )
 
 
@@ -63,7 +73,9 @@ def _run(folder: Folder) -> Iterator[str]:
         yield _tag(
             "p", f"The result wastes {result['waste']:.3f} ± {result['stderr']:.3f} g per job."
         )
-        if not result["beat_start"]:
+        if result.get("kept_rival"):
+            yield _tag("p", f"That is the hosted policy {result['rival']}, which beat training.")
+        elif not result["beat_start"]:
             yield _tag("p", "Training did not beat its start, so the result is the start itself.")
         yield _section(
             "Policies against the optimum",
@@ -104,15 +116,44 @@ def _sweep(folder: Folder) -> Iterator[str]:
     yield _table({key: key.replace("_", " ") for key in keys}, rows)
 
 
-def build_page(folder: Folder, title: str | None = None) -> str:
-    title = (
-        title or f"reelgym {'sweep' if folder.is_sweep else 'run'}: {folder.path.resolve().name}"
+def _advice(folder: Folder) -> Iterator[str]:
+    if not folder.log:
+        return
+    yield _section(
+        "What a trained policy would save",
+        "Measured on jobs that it was not trained on. The lines are 90% ranges for future jobs.",
+        figures.savings(folder.log),
     )
+    rows = []
+    for group in folder.log:
+        saved, rate = group["best_fit_waste"] - group["waste"], group["jobs_per_year"]
+        rows.append(group | {"kg": None if rate is None else f"{saved * rate / 1000:.1f}"})
+    columns = {
+        "name": "group",
+        "jobs": "jobs",
+        "recommend": "advice",
+        "best_fit_waste": "best-fit, g",
+        "waste": "advised, g",
+        "kg": "kg saved a year",
+        "extra_reel_saving": "one reel more saves, g",
+    }
+    yield _table(columns, rows)
+
+
+def _setting(folder: Folder) -> str:
+    command = folder.settings["command"]
+    if folder.kind != "advice":
+        return _problem(command["problem"])
+    return f"{command['reels']} reels of {command['capacity']} g." + _shop_model(command)
+
+
+def build_page(folder: Folder, title: str | None = None) -> str:
+    title = title or f"reelgym {folder.kind}: {folder.path.resolve().name}"
     parts = [_HEAD, _tag("title", title), _tag("h1", title)]
-    parts.append(_tag("p", _problem(folder.settings["command"]["problem"])))
+    parts.append(_tag("p", _setting(folder)))
     if not folder.result:
         parts.append(_tag("p", "It has not finished. This is what it has so far."))
-    parts += _sweep(folder) if folder.is_sweep else _run(folder)
+    parts += {"run": _run, "sweep": _sweep, "advice": _advice}[folder.kind](folder)
     if folder.index:
         caption = (
             "The waste that a lone reel has ahead of it, against an empty one. The index policy "
