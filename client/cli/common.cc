@@ -84,8 +84,9 @@ absl::StatusOr<Workbench> Workbench::Open(const CommonFlags& flags, const v1::Pr
   ASSIGN_OR_RETURN(bench.connection, Connect(flags));
   bench.client = std::make_shared<client::RolloutClient>(bench.connection);
   absl::StatusOr<v1::DescribeResponse> description = bench.client->Describe(problem);
-  if (!flags.orders_file.empty() &&
-      absl::StrContains(description.status().message(), "distinct weights")) {
+  constexpr int kManyWeights = 4096;
+  if (!flags.orders_file.empty() && problem.weights_size() > kManyWeights &&
+      absl::IsInvalidArgument(description.status())) {
     return BadInput(description.status().message(), ": merge close weights with --grid");
   }
   ASSIGN_OR_RETURN(bench.description, std::move(description));

@@ -17,9 +17,8 @@ absl::Status RunSolve(const CommonFlags& common, double tolerance) {
   bool is_first = true;
   const auto show = [&](const v1::SolveResponse& now) {
     if (std::exchange(is_first, false)) {
-      Note(absl::StrFormat("%d levels and %d reels make %.6g states, which need %.4g MB",
-                           bench.description.levels_size(), bench.problem().reels(), now.states(),
-                           now.bytes_needed() / 1e6));
+      Note(absl::StrFormat("%d reels have %.6g states, which need %.4g MB", bench.problem().reels(),
+                           now.states(), now.bytes_needed() / 1e6));
     }
     ShowProgress(absl::StrFormat("%d reels, sweep %d: from %.5f to %.5f g", now.solved_reels(),
                                  now.sweeps(), now.lower(), now.upper()));

@@ -7,6 +7,8 @@ namespace reelgym {
 
 DecisionCache::DecisionCache(const Problem& problem, size_t max_bytes)
     : reel_number_(problem.capacity() + 1, -1), job_number_(problem.capacity() + 1, -1) {
+  size_t slots = std::bit_floor(max_bytes / sizeof(uint64_t));
+  if (slots < 2) return;
   int32_t jobs = 0;
   for (int job : problem.weights()) job_number_[job] = jobs++;
 
@@ -19,8 +21,7 @@ DecisionCache::DecisionCache(const Problem& problem, size_t max_bytes)
   }
 
   const double states = jobs * std::pow(static_cast<double>(reel_weights_), problem.reels());
-  size_t slots = std::bit_floor(max_bytes / sizeof(uint64_t));
-  if (states * kMaxReels > 0x1p63 || slots < 2) return;
+  if (states * kMaxReels > 0x1p63) return;
   if (states <= static_cast<double>(slots)) {
     slots = std::llround(states);
   } else {

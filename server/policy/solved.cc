@@ -1,6 +1,7 @@
 // The policies that read a table of optimal values.
 #include <algorithm>
 
+#include "server/policy/decision_cache.h"
 #include "server/policy/registry.h"
 #include "server/solve/state_space.h"
 #include "support/status.h"
@@ -11,12 +12,24 @@ namespace {
 class TablePolicy : public Policy {
  public:
   TablePolicy(const PolicyContext& context, ValueTablePtr table)
-      : Policy(context.instance, context.name), space_(instance()), table_(std::move(table)) {}
+      : Policy(context.instance, context.name),
+        space_(instance()),
+        table_(std::move(table)),
+        cache_(problem(), problem().has_job_error() ? 0 : kCacheBytes) {}
 
   bool scores_by_value() const override { return true; }
   bool Knows(int grams) const override { return instance().levels.IsReachable(grams); }
+  size_t bytes() const override { return cache_.bytes(); }
 
  protected:
+  // Enough for the states that a few reels of a few dozen levels visit. Under a job error hardly
+  // any state comes twice.
+  static constexpr size_t kCacheBytes = 8 << 20;
+
+  int Choose(const Observation& seen, Stream& noise) const override {
+    return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
+  }
+
   // The part of a score that the table, being on levels, does not see.
   double Cost(int grams, const Job& job, int left) const {
     return Discarded(grams, job) + space_.Surplus(left) - space_.Surplus(grams);
@@ -24,6 +37,7 @@ class TablePolicy : public Policy {
 
   const StateSpace space_;
   const ValueTablePtr table_;
+  const DecisionCache cache_;
 };
 
 // An optimal policy, to within the solver's tolerance. The table is for all the reels.

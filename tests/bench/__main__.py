@@ -16,6 +16,8 @@ SUITES = (
     "optima",
     "quality",
     "hard",
+    "errors",
+    "advice",
     "paper",
 )
 

@@ -74,6 +74,11 @@ def measure(*parts):
     return json.loads(done.stdout) | {"wall": wall, "cpu": user + system, "mib": kib / 1024}
 
 
+def network_row(result):
+    """What training itself reached, though `train` may have handed back a hosted policy."""
+    return result["policies"][-1]
+
+
 def record_path(command):
     return RESULTS / f"{hashlib.sha256(command.encode()).hexdigest()[:16]}.json"
 

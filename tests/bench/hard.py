@@ -6,7 +6,7 @@ import statistics
 
 import numpy as np
 
-from bench.common import recorded, table
+from bench.common import network_row, recorded, table
 from bench.quality import METHODS, gap
 from reelgym import inputs
 from reelgym.v1 import rollout_pb2
@@ -56,6 +56,7 @@ def random_table():
         results = [
             recorded(f"train --reels {reels} --method {method}", problem) for method in METHODS
         ]
+        results = [result | network_row(result) for result in results]
         start = results[0]["policies"][3]["waste"]
         row = [
             len(problem["weights"]),
@@ -98,7 +99,7 @@ def large_table():
     problem = draw(np.random.default_rng(2026), 500, 5000)
     result = recorded("train --reels 16", problem)
     rows = [(row["name"], f"{row['waste']:.2f}", "") for row in result["policies"][:4]]
-    rows.append(("DCL", f"{result['waste']:.2f}", f"{result['cpu']:.0f}"))
+    rows.append(("DCL", f"{network_row(result)['waste']:.2f}", f"{result['cpu']:.0f}"))
     return table(["16 reels, 500 weights", "waste", "CPU s"], rows)
 
 

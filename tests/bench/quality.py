@@ -1,6 +1,6 @@
 """Every policy on the paper's 20 instances, beside its Table 6."""
 
-from bench.common import recorded, table
+from bench.common import network_row, recorded, table
 from bench.optima import PAPER, REFERENCE, solved
 from reelgym.report import figures
 from support.harness import ROOT
@@ -11,7 +11,8 @@ HEADLINES = (("dcl", 1, 3, 5), ("value", 1, 3, 3), ("dcl", 4, 5, 3))
 
 
 def trained(method, case, reels, seed=1):
-    return recorded(f"train --case {case} --reels {reels} --method {method} --seed {seed}")
+    result = recorded(f"train --case {case} --reels {reels} --method {method} --seed {seed}")
+    return result | network_row(result)
 
 
 def baseline_wastes(case):

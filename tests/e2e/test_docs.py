@@ -43,7 +43,7 @@ def test_links_lead_somewhere(page):
 def test_every_flag_is_documented():
     helps = [
         cli(command, "--help").stdout
-        for command in ("train", "sweep", "evaluate", "solve", "assign", "problem")
+        for command in ("train", "sweep", "evaluate", "solve", "assign", "problem", "advise")
     ]
     helps.append(
         subprocess.run([BIN / "reelgym-server", "--help"], capture_output=True, text=True).stdout

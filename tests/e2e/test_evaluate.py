@@ -155,9 +155,9 @@ def test_a_policy_file_gives_the_number_of_reels():
 
 def test_assign_explains_its_choice():
     command = "assign --case 1 --policy best-fit --remaining"
-    assert cli_json(command, "3412,880,0 --job 651") == {
+    assert cli_json(command, "3412,880,0 --job 651").items() >= {
         "reel": 1, "discarded": 0, "replace": False, "scores": [2761, 229, 5000], "fallback": False,
-    }  # fmt: skip
+    }.items()  # fmt: skip
     # The job rounds up and the reels down, so that a job said to fit does.
     short = cli_json(command, "650.9,400 --job 650.1")
     assert (short["reel"], short["discarded"], short["replace"]) == (1, 400, True)

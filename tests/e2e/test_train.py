@@ -24,7 +24,12 @@ SMALL = {
 
 
 def policy_bytes(folder):
-    return (folder / "policy.pb").read_bytes()
+    """The policy file may name a hosted policy, so the networks count too."""
+    return [path.read_bytes() for path in sorted(folder.rglob("*.pb"))]
+
+
+def network_waste(result):
+    return result["policies"][-1]["waste"]
 
 
 def wait_for_generation(folder, generation):
@@ -39,25 +44,50 @@ def unbroken(request, tmp_path_factory):
 
 
 def test_the_main_job_beats_the_paper(main_job):
-    assert 13.022 - 4 * main_job["stderr"] < main_job["waste"] <= 13.4
+    assert 13.022 - 4 * main_job["stderr"] < main_job["waste"] <= network_waste(main_job) <= 13.4
     folder = Path(main_job["policy"]).parent
     metrics = read_lines(folder / "metrics.jsonl")
     assert len(list((folder / "checkpoints").iterdir())) == len(metrics)
     assert min(metrics, key=lambda row: row["waste"])["generation"] == main_job["best_generation"]
     assert all(row["loss"] > 0 and 0 < row["overruled"] < 1 for row in metrics[1:])
     # The reported figure comes from other jobs than the one that won the selection.
-    assert main_job["waste"] != metrics[main_job["best_generation"]]["waste"]
-    again = cli_json(f"evaluate --steps {main_job['jobs']} --policy", folder)
-    assert again["policies"][0]["waste"] == main_job["waste"]
+    assert network_waste(main_job) != metrics[main_job["best_generation"]]["waste"]
+    again = cli_json(
+        f"evaluate --steps {main_job['jobs']} --policy", folder, Path(main_job["checkpoint"])
+    )
+    assert [row["waste"] for row in again["policies"]] == [
+        main_job["waste"],
+        network_waste(main_job),
+    ]
+
+
+def test_a_hosted_policy_that_wastes_less_is_shown_and_handed_back(tmp_path):
+    result = cli_json("train --case 3 --reels 8 --effort 0.1 --generations 1 --out", tmp_path)
+    rival, network = result["policies"][-2:]
+    assert (result["rival"], result["kept_rival"], rival["name"]) == (
+        "pair-index",
+        True,
+        "pair-index",
+    )
+    assert result["waste"] == rival["waste"] < network["waste"]
+    again = cli_json(f"evaluate --steps {result['jobs']} --policy", tmp_path)
+    assert again["policies"][0]["waste"] == result["waste"]
+
+
+def test_a_network_that_wastes_less_is_kept(tmp_path):
+    result = cli_json(
+        "train --case 4 --reels 3 --method value --effort 0.1 --generations 1 --out", tmp_path
+    )
+    assert (result["rival"], result["kept_rival"]) == ("index", False)
+    assert (tmp_path / "policy.pb").read_bytes() == Path(result["checkpoint"]).read_bytes()
 
 
 def test_value_iteration_is_within_one_percent_and_dcl_can_go_on_from_it(tmp_path):
     value = cli_json("train --case 3 --reels 2 --method value --out", tmp_path / "value")
-    assert value["waste"] <= 1.01 * 10.684
+    assert network_waste(value) <= 1.01 * 10.684
     command = "train --case 3 --reels 2 --generations 1 --samples 2000 --start"
-    assert (
-        cli_json(command, tmp_path / "value", "--out", tmp_path / "dcl")["waste"] <= 1.01 * 10.684
-    )
+    dcl = cli_json(command, Path(value["checkpoint"]), "--out", tmp_path / "dcl")
+    assert network_waste(dcl) <= 1.01 * 10.684
 
 
 @pytest.mark.parametrize("net", ["mlp", "amlp"])
@@ -65,7 +95,7 @@ def test_the_papers_networks_learn(tmp_path, net):
     command = (
         f"train --case 2 --reels 2 --net {net} --start first-fit --generations 1 --samples 3000"
     )
-    assert cli_json(command, "--out", tmp_path)["waste"] < 35  # First-fit wastes 45.8 g.
+    assert network_waste(cli_json(command, "--out", tmp_path)) < 35  # First-fit wastes 45.8 g.
 
 
 def test_a_killed_run_resumes_to_the_same_policy_and_leaves_no_server(tmp_path, unbroken):
@@ -111,7 +141,7 @@ def test_other_settings_and_other_folders_are_refused(tmp_path):
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
     (tmp_path / "metrics.jsonl").unlink()
     assert "seed 1, not 2" in cli(command, tmp_path, "--seed 2", status=2).stderr
-    assert policy_bytes(tmp_path) == before[tmp_path / "policy.pb"]
+    assert (tmp_path / "policy.pb").read_bytes() == before[tmp_path / "policy.pb"]
 
 
 def test_a_run_that_could_not_begin_leaves_its_folder_usable(tmp_path):
@@ -151,7 +181,7 @@ def test_degenerate_problems_train(tmp_path, weights, reels, method):
     )
     command = f"train --reels {reels} --method {method} --generations 1 --samples 7 --problem"
     result = cli_json(command, path, cwd=tmp_path)
-    assert result["waste"] <= result["policies"][3]["waste"] + 3 * result["stderr"]
+    assert network_waste(result) <= result["policies"][3]["waste"] + 3 * result["stderr"]
 
 
 def test_a_write_that_fails_leaves_the_last_checkpoint(tmp_path):

@@ -43,15 +43,21 @@ StopText TextOf(Stop stop) {
   return {ctrl_c ? "interrupted" : "time-limit", "Stopped early; the same command resumes."};
 }
 
-// Whether the rival wastes clearly less than the trained policy, on the jobs that chose that.
+// Whether the rival wastes less than the trained policy, on the jobs that chose that.
 absl::StatusOr<bool> IsBeaten(const cli::Workbench& bench, const TrainedPolicy& trained,
                               const v1::Policy& rival) {
   const client::EvaluationPlan plan = SelectionPlan(bench.description, trained.run.settings());
-  ASSIGN_OR_RETURN(const client::Evaluation own,
-                   client::Evaluate(*bench.client, plan, trained.policy));
-  ASSIGN_OR_RETURN(const client::Evaluation other, client::Evaluate(*bench.client, plan, rival));
-  const client::Estimate behind = own.Minus(other);
-  return behind.mean > behind.standard_error;
+  if (trained.policy.name() == rival.name()) return false;
+  const auto waste_of = [&](const v1::Policy& policy) -> absl::StatusOr<client::Estimate> {
+    ASSIGN_OR_RETURN(const client::Evaluation evaluation,
+                     client::Evaluate(*bench.client, plan, policy));
+    return evaluation.Waste();
+  };
+  const std::vector<Metrics>& history = trained.run.history();
+  ASSIGN_OR_RETURN(const client::Estimate own,
+                   history.empty() ? waste_of(trained.policy) : history[trained.generation].waste);
+  ASSIGN_OR_RETURN(const client::Estimate other, waste_of(rival));
+  return other.mean < own.mean;
 }
 
 // Checks the flags before it touches the disk.
@@ -90,7 +96,9 @@ absl::StatusOr<TrainedPolicy> Train(const cli::Workbench& bench, const TrainFlag
                               run.history().empty() ? "training in" : "resuming",
                               run.path().string(), NameOf(settings.method), NameOf(settings.net),
                               bench.problem().reels(), bench.description.levels_size()));
-  ASSIGN_OR_RETURN(trained.bracket, cli::CheapBracket(*bench.client, bench.problem()));
+  if (flags.finds_bound) {
+    ASSIGN_OR_RETURN(trained.bracket, cli::CheapBracket(*bench.client, bench.problem()));
+  }
 
   client::RolloutClient client = bench.client->InterruptedBy(interrupted);
   const absl::StatusOr<Stop> stopped =

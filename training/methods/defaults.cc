@@ -1,3 +1,7 @@
+// How these were chosen. The forms (what grows with what) follow from the costs named below. The
+// constants come from trial runs on the paper's cases, with and without a job error, and on one
+// shop with 1 kg reels. The random problems of `scripts/bench hard errors` played no part, and are
+// the check.
 #include "training/methods/defaults.h"
 
 #include <algorithm>
@@ -5,6 +9,10 @@
 
 namespace reelgym::training {
 namespace {
+
+bool HasJobError(const v1::DescribeResponse& description) {
+  return description.problem().job_error_percent() > 0;
+}
 
 // N B / E[X]: the jobs in which each reel is replaced about once.
 double Turnover(const v1::DescribeResponse& description) {
@@ -16,22 +24,35 @@ int Rounded(double value, double low, double high) {
   return static_cast<int>(std::ceil(std::clamp(value, low, high)));
 }
 
-// From 0 for a few dozen levels, where a little data covers them all, to 1 for thousands.
-double Richness(const v1::DescribeResponse& description) {
-  return std::clamp(std::log(description.levels_size() / 100.0) / std::log(40.0), 0.0, 1.0);
+// Where `value` lies from `low` to `high` on a logarithmic scale, from 0 to 1.
+double ShareOfRange(double value, double low, double high) {
+  return std::clamp(std::log(value / low) / std::log(high / low), 0.0, 1.0);
 }
 
-// From `low` to `high` by equal factors, as `share` goes from 0 to 1.
+// The reverse: from `low` to `high` by equal factors, as `share` goes from 0 to 1.
 double Blend(double low, double high, double share) { return low * std::pow(high / low, share); }
 
+// How much there is to learn, from 0 where a little data covers it all, to 1. With exact jobs each
+// level has a value of its own. Under a job error there are always hundreds of levels, but their
+// values are smooth, and have the more bends the more job weights there are.
+double DetailToLearn(const v1::DescribeResponse& description) {
+  if (!HasJobError(description)) return ShareOfRange(description.levels_size(), 100, 4000);
+  const int weights = std::min(description.problem().weights_size(), 16);
+  return ShareOfRange(description.levels_size() * std::sqrt(weights), 1400, 10'000);
+}
+
 // What both methods share. Each step of the fit touches the whole table, and each call carries it,
-// so the width is halved for as long as the table is too large.
-Settings AfterstateDefaults(const v1::DescribeResponse& description, int width) {
+// so the width is halved for as long as the table is too large. Smooth values need fewer units.
+Settings AfterstateDefaults(const v1::DescribeResponse& description, int width, double effort) {
   constexpr int kLargestTable = 800'000;
+  if (HasJobError(description)) width = effort * DetailToLearn(description) > 0.5 ? 64 : 32;
   while (width > 32 && width * description.levels_size() > kLargestTable) width /= 2;
   Settings s;
   s.hidden = {width};
-  s.selection_jobs = 40'000'000 / std::max(5, description.problem().reels());
+  // A decision under a job error costs three times as much.
+  const double reels_scored = (HasJobError(description) ? 15e6 : 40e6) * std::min(effort, 1.0);
+  s.selection_jobs =
+      static_cast<int64_t>(reels_scored / std::max(5, description.problem().reels()));
   s.warmup = Rounded(8 * Turnover(description), 300, 1e5);
   return s;
 }
@@ -41,45 +62,58 @@ Settings AfterstateDefaults(const v1::DescribeResponse& description, int width) 
 Settings DclDefaults(const v1::DescribeResponse& description, double effort, bool may_lead_in) {
   const int reels = description.problem().reels();
   const int weights = description.problem().weights_size();
-  const double richness = Richness(description);
-  Settings s = AfterstateDefaults(description, 64);
+  const double detail = DetailToLearn(description);
+  Settings s = AfterstateDefaults(description, 64, effort);
   s.generations = 16;
   s.idle_generations = 5;
 
   // The network's own value stands for what lies beyond the horizon.
   s.close_with_value = true;
-  s.horizon = Rounded(Blend(0.5, 0.25, richness) * Turnover(description), 2, 200);
+  s.horizon = Rounded(Blend(0.5, 0.25, detail) * Turnover(description), 2, 200);
   s.rollouts = 16;
   s.candidates = 3;
-  // It multiplies the cost by the number of weights, and only pays where noise is what limits.
-  s.control_variate = weights <= 6 && richness < 0.5;
+  // It multiplies the cost by the number of weights, and only pays where noise is what limits. It
+  // cannot take out the noise of a job error.
+  s.control_variate = weights <= 6 && detail < 0.5 && !HasJobError(description);
 
   // Reels scored for one sample: about 80 rollouts, over all rounds.
   const double work = 80.0 * s.horizon * reels * (s.control_variate ? weights + 1 : 1);
-  s.samples =
-      Rounded(std::min(Blend(s.control_variate ? 5'000 : 12'000, 30'000, richness), 1e9 / work),
-              2'000, 1e6);
+  const int samples = Rounded(
+      std::min(Blend(s.control_variate ? 5'000 : 12'000, 30'000, detail), 1e9 / work), 2'000, 1e6);
+  s.samples = std::llround(effort * samples);
   s.growth = 1.05;
   s.chunk = 16 * Rounded(3e7 / work / 16, 4, 64);
   s.batch = 256;
-  s.epochs = Rounded(Blend(80'000, 120'000, richness) / static_cast<double>(s.samples), 2, 16);
+  s.epochs = Rounded(Blend(80'000, 120'000, detail) / samples, 2, 16);
   s.rate = 0.03;
-  s.rate_decay = Blend(0.85, 0.92, richness);
-  s.samples = std::llround(effort * s.samples);
-  if (may_lead_in && description.problem().job_error_percent() > 0)
-    s.lead_in = std::make_shared<Settings>(ValueDefaults(description, effort));
+  s.rate_decay = Blend(0.85, 0.92, detail);
+
+  // That noise is worst with few reels, where rollouts alone stall some percent above the optimum.
+  // Value iteration has none of it, and a short run comes within half a percent there. With more
+  // reels it is the rollouts that gain the last few percent.
+  if (HasJobError(description) && may_lead_in) {
+    Settings lead_in = ValueDefaults(description, effort);
+    lead_in.generations = 2;
+    lead_in.samples = std::llround(effort * Blend(5e5, 8e5, detail));
+    s.lead_in = std::make_shared<const Settings>(lead_in);
+    s.generations = 8;
+    s.rate_decay = 0.78;
+  }
   return s;
 }
 
 Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const int reels = description.problem().reels();
-  Settings s = AfterstateDefaults(description, 128);
-  // Each generation is twice the last, so one without gain is proof enough.
+  const double detail = DetailToLearn(description);
+  Settings s = AfterstateDefaults(description, 128, effort);
   s.method = Method::kValue;
+  // Each generation is twice the last, so one without gain is proof enough.
   s.generations = 4;
   s.idle_generations = 1;
   s.growth = 2;
-  s.samples = Rounded(effort * Blend(1e6, 2e6, Richness(description)), 1, 1e9);
+  const double samples =
+      HasJobError(description) ? Blend(3e5, 1e6, detail) : Blend(1e6, 2e6, detail);
+  s.samples = Rounded(effort * samples, 1, 2e9);
   s.exploration = 0.04;
   s.max_jobs = std::clamp(200 / reels, 12, 50);
   s.batch = 1024;
