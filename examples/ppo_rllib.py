@@ -1,7 +1,9 @@
-"""PPO from RLlib, with its environment runners as Ray workers that all use one server.
+"""PPO from RLlib, with its environment runners as Ray workers.
 
 pip install '.[rllib]'
 python examples/ppo_rllib.py [HOST:PORT]
+
+Each runner has its environments in its own process, or with an address, on that server.
 """
 
 import os
@@ -15,7 +17,7 @@ import reelgym
 EPISODE = 100
 
 
-def train(address: str) -> None:
+def train(address: str | None) -> None:
     config = (
         PPOConfig()
         # The "reelgym:" has Gymnasium import the package in each worker.
@@ -29,7 +31,7 @@ def train(address: str) -> None:
                 "max_episode_steps": EPISODE,
             },
         )
-        # Each runner's 16 environments are one stream, stepped by one message.
+        # Each runner's 16 environments are stepped by one call.
         .env_runners(
             num_env_runners=2,
             num_envs_per_env_runner=16,
@@ -61,11 +63,7 @@ def main() -> None:
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
     ray.init(address="local", num_cpus=3, include_dashboard=False, _node_ip_address="127.0.0.1")
     try:
-        if len(sys.argv) > 1:
-            train(sys.argv[1])
-        else:
-            with reelgym.LocalServer() as server:
-                train(server.address)
+        train(sys.argv[1] if len(sys.argv) > 1 else None)
     finally:
         ray.shutdown()
 

@@ -9,10 +9,12 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import reelgym
-from support.harness import ROOT, words
+from support import models
+from support.harness import ROOT, python, words
 
 pytestmark = [pytest.mark.agents, pytest.mark.timeout(1200)]
 
+BRIEF = {"n_steps": 32, "batch_size": 32, "n_epochs": 1, "device": "cpu"}
 
 # Ray looks for its cloud's metadata service, so examples get a network with nothing but loopback.
 ISOLATED = [
@@ -43,6 +45,7 @@ def test_stable_baselines_check_env_passes_without_warnings():
 
 
 def test_the_vec_env_equals_a_dummy_vec_env():
+    from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     from reelgym.sb3 import ReelVecEnv
@@ -50,19 +53,182 @@ def test_the_vec_env_equals_a_dummy_vec_env():
     options = {"case": 4, "reels": 3, "max_episode_steps": 5, "fit_mask": True}
     pair = [
         ReelVecEnv(3, **options),
-        DummyVecEnv([lambda: gymnasium.make(reelgym.ENV_ID, **options)] * 3),
+        DummyVecEnv(
+            [lambda: Monitor(gymnasium.make(reelgym.ENV_ID, dtype="float32", **options))] * 3
+        ),
     ]
+
+    def step(envs, actions):
+        *arrays, infos = envs.step(actions)
+        for info in infos:
+            info.get("episode", {}).pop("t", None)
+        return *arrays, infos, envs.reset_infos, envs.env_method("action_masks", indices=[2, 0])
+
     for envs in pair:
         envs.seed(4)
         envs.set_options({"reels": [1, 2, 3000]})
     assert np.array_equal(*(envs.reset() for envs in pair))
     for actions in np.random.default_rng(1).integers(3, size=(20, 3)):
-        assert data_equivalence(
-            *((*envs.step(actions), envs.reset_infos) for envs in pair), exact=True
-        )
-    assert not pair[0].has_attr("action_masks")
+        assert data_equivalence(*(step(envs, actions) for envs in pair), exact=True)
     for envs in pair:
+        assert envs.has_attr("action_masks")
+        assert not envs.has_attr("gravity")
+        assert envs.env_is_wrapped(Monitor) == [True] * 3
         envs.close()
+
+
+def test_ppo_logs_every_episode():
+    from stable_baselines3 import PPO
+
+    from reelgym.sb3 import ReelVecEnv
+
+    model = PPO("MlpPolicy", ReelVecEnv(4, 10, case=1, reels=3), **BRIEF).learn(128)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [10] * 12
+
+
+def test_ppo_takes_an_id_alone():
+    from stable_baselines3 import PPO
+
+    assert PPO("MlpPolicy", "reelgym/Case4-v0", **BRIEF).learn(32).num_timesteps == 32
+
+
+def test_ppo_learns_from_normalised_grams_and_not_from_their_whole_parts():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from reelgym.sb3 import ReelVecEnv
+
+    def stored_values(**options):
+        envs = VecNormalize(ReelVecEnv(4, case=1, reels=3, **options))
+        model = PPO("MlpPolicy", envs, seed=1, **BRIEF).learn(128)
+        return np.unique(model.rollout_buffer.observations)
+
+    assert len(stored_values()) > 300
+    # The fault that the default avoids.
+    assert len(stored_values(dtype="int32")) < 10
+
+
+def test_a_model_that_was_saved_with_int32_grams_still_loads(tmp_path):
+    from stable_baselines3 import PPO
+
+    from reelgym.sb3 import ReelVecEnv
+
+    path = tmp_path / "model"
+    PPO("MlpPolicy", ReelVecEnv(2, case=1, reels=3, dtype="int32"), **BRIEF).save(path)
+    PPO.load(path, ReelVecEnv(2, case=1, reels=3), device="cpu").learn(64)
+    with pytest.raises(ValueError, match="spaces do not match"):
+        PPO.load(path, ReelVecEnv(2, case=1, reels=4))
+
+
+@pytest.mark.parametrize("kind", ["vector", "single"])
+def test_maskable_ppo_takes_a_reel_that_fits_whenever_there_is_one(kind):
+    from sb3_contrib import MaskablePPO
+
+    from reelgym.sb3 import ReelVecEnv
+
+    options = {"case": 1, "reels": 3, "fit_mask": True}
+    env = (
+        ReelVecEnv(4, **options) if kind == "vector" else gymnasium.make(reelgym.ENV_ID, **options)
+    )
+    buffer = MaskablePPO("MlpPolicy", env, seed=1, **BRIEF).learn(64).rollout_buffer
+    seen, actions = buffer.observations.reshape(-1, 4), buffer.actions.astype(int).ravel()
+    fits = seen[:, :3] >= seen[:, 3:]
+    assert fits.any()
+    assert np.array_equal(fits[np.arange(len(fits)), actions], fits.any(1))
+
+
+def check_transitions(observations, actions, rewards, after):
+    """What a library collected on Case 1 follows the paper's equations."""
+    observations, actions, after = map(np.asarray, (observations, actions, after))
+    reels, waste = models.transition(observations[..., :-1], observations[..., -1], actions)
+    assert np.array_equal(np.asarray(rewards).reshape(waste.shape), -waste)
+    assert np.array_equal(after[..., :-1], reels)
+    assert waste.any()
+
+
+@pytest.mark.parametrize("kind", ["vector", "single"])
+def test_torchrl_collects(kind):
+    from torchrl.envs import GymEnv, GymWrapper
+
+    options = {"case": 1, "reels": 3, "max_episode_steps": 40}
+    if kind == "single":
+        env, shape = GymEnv(reelgym.ENV_ID, **options), (100,)
+    else:
+        envs = gymnasium.make_vec(reelgym.ENV_ID, 4, autoreset_mode="SameStep", **options)
+        env, shape = GymWrapper(envs), (4, 100)
+    env.set_seed(1)
+    data = env.rollout(100, break_when_any_done=False)
+    assert data.shape == shape
+    assert (data["next", "truncated"].sum(-2) == 2).all()
+    check_transitions(
+        data["observation"],
+        data["action"].argmax(-1),
+        data["next", "reward"],
+        data["next", "observation"],
+    )
+
+
+@pytest.mark.parametrize("workers", ["DummyVectorEnv", "SubprocVectorEnv"])
+def test_tianshou_collects(workers):
+    import tianshou.env
+    from tianshou.algorithm.algorithm_base import RandomActionPolicy
+    from tianshou.data import Collector, VectorReplayBuffer
+
+    def make():
+        return gymnasium.make(reelgym.ENV_ID, case=1, reels=3, max_episode_steps=40)
+
+    with make() as open_meanwhile:
+        envs = getattr(tianshou.env, workers)([make] * 2)
+        envs.seed(1)
+        buffer = VectorReplayBuffer(200, 2)
+        collector = Collector(RandomActionPolicy(open_meanwhile.action_space), envs, buffer)
+        stats = collector.collect(n_step=200, random=True, reset_before_collect=True)
+        envs.close()
+    assert stats.lens.tolist() == [40] * 4
+    check_transitions(buffer.obs, buffer.act, buffer.rew, buffer.obs_next)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:minari")
+def test_minari_stores_a_data_set_and_recovers_its_environment(tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env = gymnasium.make(reelgym.ENV_ID, case=1, reels=3, max_episode_steps=40, advisor="index")
+    collector = minari.DataCollector(env, record_infos=True)
+    for _ in range(2):
+        # Minari makes up a seed of 64 bits.
+        _, info = collector.reset()
+        for _ in range(40):
+            *_, info = collector.step(info["advice"])
+    collector.create_dataset("reelgym/index-v0")
+    stored = minari.load_dataset("reelgym/index-v0")
+    assert stored.total_steps == 80
+    for episode in stored:
+        seen = episode.observations
+        check_transitions(seen[:-1], episode.actions, episode.rewards, seen[1:])
+    (metadata,) = stored.storage.get_episode_metadata([1])
+    assert np.array_equal(stored.recover_environment().reset(seed=metadata["seed"])[0], seen[0])
+
+
+def test_skrl_steps_and_renders():
+    import torch
+    from skrl.envs.wrappers.torch import wrap_env
+
+    envs = gymnasium.make_vec("reelgym/Case1-v0", 4, render_mode="rgb_array")
+    wrapped = wrap_env(envs, verbose=False)
+    wrapped.reset()
+    assert wrapped.step(torch.ones((4, 1), dtype=torch.int64))[0].shape == (4, 10)
+    assert [frame.ndim for frame in wrapped.render()] == [3] * 4
+
+
+@pytest.mark.parametrize("order", ["torch, grpc, reelgym", "reelgym, grpc, torch"])
+def test_the_native_module_loads_beside_torch_and_grpcio(order):
+    python(f"import {order}; reelgym._native; reelgym.score('exact', case=1, reels=2)")
+
+
+def test_a_cleanrl_style_loop_learns():
+    wastes = {line.split(":")[0]: float(line.split()[1]) for line in example("ppo_cleanrl.py")}
+    assert wastes["ppo"] < wastes["random"] / 2
 
 
 def test_ppo_beats_best_fit():
@@ -70,7 +236,7 @@ def test_ppo_beats_best_fit():
     assert wastes["ppo"] < wastes["best-fit"] - 1
 
 
-def test_rllib_learns_with_its_runners_on_one_server():
+def test_rllib_learns_with_its_runners_in_other_processes():
     wastes = [
         float(line.split()[-4]) for line in example("ppo_rllib.py") if line.endswith("g per job")
     ]

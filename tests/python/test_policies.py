@@ -1,13 +1,14 @@
 import contextlib
 import dataclasses
 import pickle
+import shutil
 
 import numpy as np
 import pytest
 
 import reelgym
 from support import models
-from support.harness import DATA, cli_json
+from support.harness import DATA, cli_json, read_table
 
 pytestmark = pytest.mark.usefixtures("transport")
 
@@ -111,3 +112,24 @@ def test_score_takes_the_problem_from_a_policy_that_has_one():
     with reelgym.Policy("index", case=2, reels=2) as index:
         named = reelgym.score("index", case=2, reels=2, steps=10_000)
         assert reelgym.score(index, steps=10_000).waste == named.waste
+
+
+def test_a_score_has_its_gap_to_the_optimum_or_to_a_bound():
+    reference = read_table("reference.csv")[1, 2]
+    best_fit = reelgym.score("best-fit", case=1, reels=2, steps=10_000)
+    assert best_fit.bound_is_optimum
+    assert best_fit.bound == pytest.approx(reference["optimum_low"], abs=0.002)
+    assert best_fit.gap == best_fit.waste - best_fit.bound
+    assert (best_fit - best_fit).gap is None
+    too_large = reelgym.score("index", case=4, reels=5, steps=10_000)
+    assert not too_large.bound_is_optimum
+    assert 0 < too_large.bound < too_large.waste
+
+
+def test_the_server_knows_the_names_and_they_win_over_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("auto", "mine"):
+        shutil.copy(DATA / "formats/v1/afterstate.pb", name)
+    for source, name in [("auto", "auto"), ("./auto", ""), ("mine", "")]:
+        with reelgym.Policy(source, case=2, reels=2) as policy:
+            assert policy.message.name == name

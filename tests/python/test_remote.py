@@ -2,12 +2,15 @@
 
 import contextlib
 import multiprocessing
+import shutil
 
+import gymnasium
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 import reelgym
 from reelgym import in_process, local_server
-from support.harness import Server, is_running, python, wait_until
+from support.harness import ROOT, Server, is_running, python, run, wait_until
 
 
 def make(address):
@@ -101,3 +104,23 @@ def test_without_the_native_module_it_starts_a_server_or_says_what_is_missing(mo
         make(None)
     with pytest.raises(reelgym.ServerError, match="REELGYM_SERVER_BIN"):
         reelgym.LocalServer()
+
+
+@pytest.mark.parametrize("variable", ["SSL_CERT_FILE", "SSL_CERT_DIR"])
+def test_it_trusts_the_systems_certificate_authorities(tmp_path, monkeypatch, variable):
+    run(ROOT / "docker/make-secrets", tmp_path)
+    (tmp_path / "system").mkdir()
+    shutil.copy(tmp_path / "ca.pem", tmp_path / "system")
+    run("openssl rehash", tmp_path / "system")
+    monkeypatch.delenv("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH", raising=False)
+    with Server("--tls-cert", tmp_path / "server.pem", "--tls-key", tmp_path / "server.key") as tls:
+        where = {"case": 1, "reels": 2, "address": tls.address}
+        with pytest.raises(reelgym.ServerError, match=tls.address):
+            reelgym.Policy("index", **where, credentials=reelgym.Credentials())
+        # These move the places where OpenSSL looks.
+        place = "ca.pem" if variable == "SSL_CERT_FILE" else "system"
+        monkeypatch.setenv(variable, str(tmp_path / place))
+        reelgym.Policy("index", **where, credentials=reelgym.Credentials()).close()
+        # Credentials are a mapping in a spec, so that it can be JSON.
+        with gymnasium.make(reelgym.ENV_ID, **where, credentials=reelgym.Credentials()) as env:
+            gymnasium.make(EnvSpec.from_json(env.spec.to_json())).close()

@@ -1,8 +1,5 @@
 """The paper's equations 1 and 2 in Python. They share nothing with the server."""
 
-import random
-
-import gymnasium
 import numpy as np
 
 CAPACITY = 5000
@@ -53,24 +50,3 @@ class NumpyEnvs:
         self.state[self.rows, actions] = np.where(fits, chosen, CAPACITY) - jobs
         self.state[:, -1] = self.weights[np.searchsorted(self.edges, self.random.random(len(jobs)))]
         return self.state.copy(), np.where(fits, 0.0, -chosen)
-
-
-class PurePythonEnv(gymnasium.Env):
-    """Case 1 on three reels, one environment at a time."""
-
-    observation_space = gymnasium.spaces.Box(0, CAPACITY, (4,), np.int32)
-    action_space = gymnasium.spaces.Discrete(3)
-
-    def _observe(self):
-        self.job = random.choices(CASE_1[0], cum_weights=(0.33, 0.67, 1))[0]
-        return np.array([*self.reels, self.job], np.int32)
-
-    def reset(self, *, seed=None, options=None):
-        self.reels = [0, 0, 0]
-        return self._observe(), {}
-
-    def step(self, action):
-        grams = self.reels[action]
-        waste = 0 if grams >= self.job else grams
-        self.reels[action] = (grams if grams >= self.job else CAPACITY) - self.job
-        return self._observe(), -float(waste), False, False, {}

@@ -1,0 +1,219 @@
+"""Job errors, reserves, repeats and queues, and servers that know none of them."""
+
+import contextlib
+import itertools
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import numpy as np
+import pytest
+
+import reelgym
+from reelgym import _native
+from reelgym.v1 import environment_pb2, rollout_pb2
+from support import models
+from support.harness import DATA, cli, cli_json
+
+# A job of 100 g is off by up to 5 g and needs 115; one of 301 g is off by 16 g and needs 327.
+SHOP = {"capacity": 1000, "weights": [100, 301], "probabilities": [0.5, 0.5]}
+EXTRAS = {"job_error_percent": 5, "reserve": 10, "repeat": 0.6}
+
+
+def make(num_envs=1, **options):
+    return contextlib.closing(reelgym.ReelVectorEnv(num_envs, **{"reels": 2} | options))
+
+
+def test_every_transition_keeps_to_the_error_the_reserve_and_the_repeats(transport):
+    with make(512, problem=SHOP, fit_mask=True, **EXTRAS) as envs:
+        seen, info = envs.reset(seed=1)
+        errors, repeats, rows = set(), [], np.arange(512)
+        for actions in np.random.default_rng(1).integers(2, size=(60, 512)):
+            reels, jobs = seen[:, :2], seen[:, 2]
+            fits = reels >= np.where(jobs == 100, 115, 327)[:, None]
+            assert np.array_equal(info["fits"], fits)
+            assert np.array_equal(envs.action_masks(), info["action_mask"])
+            seen, rewards, _, _, info = envs.step(actions)
+            chosen, kept = reels[rows, actions], fits[rows, actions]
+            assert np.array_equal(rewards, np.where(kept, 0, -chosen))
+            used = np.where(kept, chosen, 1000) - seen[rows, actions]
+            errors |= set(zip(jobs.tolist(), (used - jobs).tolist(), strict=True))
+            repeats.append(seen[:, 2] == jobs)
+    assert errors == {(100, e) for e in range(-5, 6)} | {(301, e) for e in range(-16, 17)}
+    assert np.mean(repeats) == pytest.approx(0.6 + 0.4 / 2, abs=0.01)
+
+
+def test_keywords_mappings_and_files_say_the_same(tmp_path):
+    def snapshot(**options):
+        with make(**options) as envs:
+            envs.reset(seed=1)
+            return envs.snapshot()
+
+    path = tmp_path / "problem.json"
+    guard = {"format_version": 2, "needs reelgym 0.2": True, "NEEDS REELGYM 0.2": True}
+    path.write_text(json.dumps(guard | SHOP | EXTRAS))
+    by_keywords = snapshot(problem=SHOP, **EXTRAS)
+    assert by_keywords == snapshot(problem=SHOP | EXTRAS) == snapshot(problem=path)
+    assert snapshot(problem=path, **dict.fromkeys(EXTRAS, 0)) == snapshot(problem=SHOP)
+    assert by_keywords != snapshot(problem=SHOP)
+
+    (tmp_path / "jobs.csv").write_text("grams\n100\n301\n")
+    flags = "--capacity 1000 --job-error 5 --reserve 10 --repeat 0.6"
+    cli("problem", flags, "--orders", tmp_path / "jobs.csv", "--out", path)
+    assert snapshot(problem=path) == by_keywords
+
+    for text, cause in [
+        (json.dumps(SHOP | {"format_version": 3}), "version 3.*newer reelgym"),
+        (json.dumps(SHOP | {"reserve": 1, "RESERVE": 2}), "'RESERVE' is given twice"),
+        ("[]", "a mapping"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(reelgym.RequestError, match=cause):
+            make(problem=path)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"job_error_percent": -1}, "job error"),
+        ({"job_error_percent": float("nan")}, "job error"),
+        ({"job_error_percent": 500}, "job error"),
+        ({"job_error_percent": "2%"}, "job_error_percent must be a plain number"),
+        ({"reserve": 0.5}, "reserve must be a whole number"),
+        ({"reserve": 700}, "new reel"),
+        ({"repeat": 1}, "repeat"),
+    ],
+)
+def test_bad_values_are_named(transport, options, cause):
+    for entry in (make, lambda **where: reelgym.Policy("index", **where)):
+        with pytest.raises(reelgym.RequestError, match=cause):
+            entry(problem=SHOP, reels=2, **options)
+
+
+def test_rendering_goes_by_what_the_job_needs(transport):
+    problem = SHOP | {"weights": [100], "probabilities": [1]}
+    with make(problem=problem, render_mode="ansi", **EXTRAS) as envs:
+        envs.reset(options={"reels": [114, 115]})
+        short, enough, job = envs.render()[0].splitlines()
+    assert short.endswith("114 g  too light")
+    assert enough.endswith("115 g")
+    assert job.endswith("100 g  needs 115 g")
+
+
+def test_assign_says_what_fits_and_what_is_left(transport):
+    with reelgym.Policy("best-fit", problem=SHOP, reels=2, **EXTRAS) as policy:
+        for remaining, expected in [
+            ([114, 115], (1, False, 0, 15)),
+            ([114, 113], (1, True, 113, 900)),
+            ([0, 1046], (1, False, 0, 946)),
+        ]:
+            got = policy.assign(remaining, 100)
+            assert (got.reel, got.replace, got.discarded, got.spare) == expected
+        with pytest.raises(reelgym.RequestError, match="3 weights for 2 reels"):
+            policy.assign([1, 2, 3], 100)
+
+
+def test_a_queue_gets_the_best_plan(transport):
+    bias = models.one_reel_bias(*models.CASE_1)
+    reels, jobs = [1700, 1016, 0], [651, 1016, 898]
+
+    def follow(actions):
+        grams, waste = np.array(reels), []
+        for job, action in zip(jobs, actions, strict=True):
+            grams, discarded = models.transition(grams, np.array(job), np.array(action))
+            waste.append(int(discarded))
+        return waste, sum(waste) + bias[grams].sum()
+
+    with reelgym.Policy("index", case=1, reels=3) as policy:
+        decision = policy.assign(reels, jobs[0], queue=jobs[1:])
+        assert policy.assign(reels, jobs[0]).plan == ()
+        with pytest.raises(reelgym.RequestError, match="queue"):
+            policy.assign(reels, 651, queue=[651] * 9)
+    waste, cost = follow([step.reel for step in decision.plan])
+    assert [(step.job, step.discarded) for step in decision.plan] == [
+        *zip(jobs, waste, strict=True)
+    ]
+    assert decision.reel == decision.plan[0].reel
+    least = min(follow(actions)[1] for actions in itertools.product(range(3), repeat=3))
+    assert cost == pytest.approx(least, abs=0.1)
+
+
+def test_a_policy_file_runs_under_another_error_as_in_the_command(transport):
+    stored = DATA / "formats/v1/afterstate.pb"
+    command = cli_json("evaluate --case 2 --job-error 2 --steps 20000 --policy", stored)
+    (row,) = command["policies"]
+    score = reelgym.score(stored, job_error_percent=2, steps=20_000)
+    assert (score.waste, score.gap) == pytest.approx((row["waste"], row["gap"]), rel=1e-9)
+    assert score.waste > reelgym.score(stored, steps=20_000).waste
+
+
+def forget_new_fields(problem):
+    for name in EXTRAS:
+        problem.ClearField(name)
+
+
+@pytest.fixture(scope="module")
+def old_server():
+    """A stand-in for release 0.1: it drops the fields that came later, and states no revision."""
+
+    def session(requests, context):
+        native = _native.Session()
+        for request in map(environment_pb2.SessionRequest.FromString, requests):
+            if request.HasField("create"):
+                forget_new_fields(request.create.problem)
+            response = environment_pb2.SessionResponse.FromString(
+                native.answer(request.SerializeToString())
+            )
+            if response.HasField("spec"):
+                response.spec.ClearField("needs")
+            yield response.SerializeToString()
+
+    def act(data, context):
+        request = rollout_pb2.ActRequest.FromString(data)
+        forget_new_fields(request.problem)
+        request.ClearField("queue")
+        code, answer = _native.call("Act", request.SerializeToString())
+        if code != 0:
+            context.abort(grpc.StatusCode.INVALID_ARGUMENT, answer.decode())
+        response = rollout_pb2.ActResponse.FromString(answer)
+        known = ("actions", "scores", "discarded", "approximate")
+        old = rollout_pb2.ActResponse(**{name: getattr(response, name) for name in known})
+        return old.SerializeToString()
+
+    services = {
+        "reelgym.v1.EnvironmentService": {
+            "Session": grpc.stream_stream_rpc_method_handler(session)
+        },
+        "reelgym.v1.RolloutService": {"Act": grpc.unary_unary_rpc_method_handler(act)},
+    }
+    handlers = itertools.starmap(grpc.method_handlers_generic_handler, services.items())
+    server = grpc.server(ThreadPoolExecutor(4), list(handlers))
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    yield f"127.0.0.1:{port}"
+    server.stop(0).wait(10)
+
+
+@pytest.mark.parametrize("name", EXTRAS)
+def test_an_old_server_that_would_ignore_a_field_is_named(old_server, name):
+    where = {"case": 1, "reels": 2, "address": old_server, name: EXTRAS[name]}
+    for entry in (make, lambda **where: reelgym.Policy("index", **where)):
+        with pytest.raises(reelgym.ServerError, match=f"{old_server} is too old.*{name}"):
+            entry(**where)
+
+
+def test_an_old_server_still_serves_the_papers_model_but_no_queue(old_server):
+    with make(case=1, address=old_server) as envs:
+        envs.reset(options={"reels": [650, 1016]})
+        assert envs.action_masks().tolist() == [[False, True]]
+    with reelgym.Policy("best-fit", case=1, reels=2, address=old_server) as policy:
+        decisions = [policy.assign(reels, 651) for reels in ([0, 651], [0, 650], [9, 650])]
+        assert [(one.replace, one.spare) for one in decisions] == [
+            (False, None),
+            (True, None),
+            (True, None),
+        ]
+        # It would refuse the first, and take the second for two decisions.
+        for queue in ([651], [651] * 3):
+            with pytest.raises(reelgym.ServerError, match=r"too old.*queue"):
+                policy.assign([0, 0], 651, queue)
