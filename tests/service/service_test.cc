@@ -184,8 +184,8 @@ TEST(Environments, ErrorsLeaveTheStreamUsable) {
   v1::Snapshot damaged = snapshot;
   damaged.mutable_grams()->assign(damaged.grams().size(), '\x7f');
   EXPECT_TRUE(Fails(env->Restore(damaged), "a reel's grams"));
-  damaged.set_format_version(2);
-  EXPECT_TRUE(Fails(env->Restore(damaged), "format version 2"));
+  damaged.set_format_version(99);
+  EXPECT_TRUE(Fails(env->Restore(damaged), "format version 99"));
   EXPECT_EQ(env->TakeSnapshot().value().SerializeAsString(), snapshot.SerializeAsString());
   EXPECT_TRUE(IsOk(env->Step(actions)));
 }
