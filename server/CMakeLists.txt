@@ -1,7 +1,5 @@
 # The server, in layers: service -> calls -> sim -> policy -> solve -> model.
 
-find_package(OpenSSL REQUIRED)
-find_package(prometheus-cpp CONFIG REQUIRED)
 find_package(TBB REQUIRED)
 
 reelgym_library(reelgym_model HOT
@@ -24,6 +22,12 @@ reelgym_library(reelgym_sim HOT
 set_source_files_properties(
   model/job_sampler.cc policy/afterstate_kernel.cc policy/baseline_kernel.cc policy/perceptron.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+
+if(REELGYM_CORE_ONLY)
+  return()
+endif()
+find_package(OpenSSL REQUIRED)
+find_package(prometheus-cpp CONFIG REQUIRED)
 
 # Messages in, messages out: all that a request can reach, without a network.
 reelgym_library(reelgym_calls HOT

@@ -11,6 +11,9 @@ endfunction()
 reelgym_test(core-tests
   SOURCES server/*.cc
   PRIVATE reelgym_sim)
+if(REELGYM_CORE_ONLY)
+  return()
+endif()
 
 reelgym_test(service-tests
   SOURCES client/*.cc service/*.cc
@@ -20,7 +23,7 @@ target_compile_definitions(service-tests PRIVATE REELGYM_TEST_DATA="${CMAKE_CURR
 if(REELGYM_TRAINER)
   reelgym_test(training-tests
     SOURCES training/*.cc
-    PRIVATE reelgym_training reelgym_policy)
+    PRIVATE reelgym_training reelgym_nets reelgym_policy)
 endif()
 
 if(REELGYM_TRAINER)

@@ -7,6 +7,7 @@
 #include "server/calls/parse_cost.h"
 #include "server/calls/rollout_calls.h"
 #include "server/calls/session.h"
+#include "support/wire.h"
 
 namespace reelgym {
 namespace {
@@ -62,7 +63,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   static reelgym::Host host(
       {.envs = 256, .memory_bytes = 32 << 20, .response_bytes = 1 << 20, .work = 3e6}, 1);
   if (size == 0) return 0;
-  const google::protobuf::LogSilencer quiet;
+  reelgym::RouteLibraryLogs(nullptr);
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds(100);
   const reelgym::Cancellation late(
       [deadline] { return std::chrono::steady_clock::now() > deadline; });
