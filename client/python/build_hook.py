@@ -1,22 +1,105 @@
-"""Generates reelgym.v1 from the .proto files whenever the package is built or installed."""
+"""Adds to the package what is not Python source: reelgym.v1, the native module and the programs.
 
+$REELGYM_BINARIES names a folder of binaries that are built already, or is `none` for the pure
+client. Without it they are compiled here, where the tools for that are installed.
+"""
+
+import os
 import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
 from pathlib import Path
 from typing import Any
 
 from grpc_tools import protoc
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
+_MODULE = "_native.abi3.so"
+_COMMANDS = ("reelgym", "reelgym-server")
 
-class ProtocHook(BuildHookInterface):
+
+class _CannotBuildError(Exception):
+    """Its message is for whoever first misses the native module."""
+
+
+def _generate_protocol(root: Path) -> str:
+    """Returns the oldest protobuf that will load the result."""
+    protos, out = root / "proto", root / "client/python"
+    files = sorted(str(path) for path in protos.glob("reelgym/v1/*.proto"))
+    if protoc.main(["protoc", f"-I{protos}", f"--python_out={out}", f"--pyi_out={out}", *files]):
+        raise RuntimeError(f"protoc failed on {protos}")
+    generated = (out / "reelgym/v1/problem_pb2.py").read_text()
+    return str(re.findall(r"Protobuf Python Version: ([0-9.]+)", generated)[0])
+
+
+def _run(*command: str | Path) -> None:
+    done = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    )
+    print(done.stdout, file=sys.stderr)
+    if done.returncode != 0:
+        error = re.search(r"CMake Error.*(\n.+)*|.*error: .*", done.stdout)
+        cause = " ".join((error[0] if error else done.stdout[-300:]).split())
+        raise _CannotBuildError(f"{command[0]} said: {cause[:400]}")
+
+
+def _jobs() -> int:
+    """A compiler takes up to 2 GB on LibTorch's and gRPC's headers."""
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return max(1, min(len(os.sched_getaffinity(0)), memory // 2**31))
+
+
+def _compile(root: Path, build: Path, binaries: Path) -> None:
+    if sys.platform != "linux" or sysconfig.get_config_var("Py_GIL_DISABLED"):
+        raise _CannotBuildError("it needs Linux, and a Python with the GIL")
+    needed = {tool: shutil.which(tool) for tool in ("cmake", "ninja")}
+    needed["Python.h"] = next(map(str, Path(sysconfig.get_path("include")).glob("Python.h")), None)
+    if missing := [name for name, path in needed.items() if path is None]:
+        raise _CannotBuildError(f"the build did not find {', '.join(missing)}")
+
+    configure = ["cmake", "-G", "Ninja", f"-S{root}", f"-B{build}", "-DREELGYM_PYTHON=ON"]
+    configure.append(f"-DPython_EXECUTABLE={sys.executable}")
+    configure.append(f"-DREELGYM_TORCH_ROOT={os.environ.get('REELGYM_TORCH_ROOT', '')}")
+    try:
+        _run(*configure)
+    except _CannotBuildError:
+        _run(*configure, "-DREELGYM_TRAINER=OFF")
+    _run("ninja", "-C", build, f"-j{_jobs()}", "all", "reelgym_native")
+    shutil.copytree(build / "bin", binaries / "bin")
+    shutil.copy(build / "python" / _MODULE, binaries)
+
+
+class BuildHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        protos = Path(self.root, "proto")
-        out = Path(self.root, "client", "python")
-        files = sorted(str(path) for path in protos.glob("reelgym/v1/*.proto"))
-        arguments = ["protoc", f"-I{protos}", f"--python_out={out}", f"--pyi_out={out}", *files]
-        if protoc.main(arguments) != 0:
-            raise RuntimeError(f"protoc failed on {protos}")
-        # Protobuf refuses to load code from a generator that is newer than itself.
-        generated = (out / "reelgym/v1/problem_pb2.py").read_text()
-        generator = re.findall(r"Protobuf Python Version: ([0-9.]+)", generated)[0]
-        build_data["dependencies"].append(f"protobuf>={generator}")
+        root = Path(self.root)
+        build_data["dependencies"].append(f"protobuf>={_generate_protocol(root)}")
+        self._scratch = tempfile.TemporaryDirectory(prefix="reelgym-")
+        if version == "editable":
+            return  # It runs on what the scripts build in the checkout.
+
+        scratch = Path(self._scratch.name)
+        named = os.environ.get("REELGYM_BINARIES")
+        binaries = Path(named) if named else scratch / "binaries"
+        try:
+            if named == "none":
+                raise _CannotBuildError("REELGYM_BINARIES was `none` when it was installed")
+            if not named:
+                _compile(root, scratch / "build", binaries)
+        except _CannotBuildError as error:
+            stand_in = scratch / "_native.py"
+            stand_in.write_text(f"raise ImportError({str(error)!r})\n")
+            build_data["force_include"][str(stand_in)] = "reelgym/_native.py"
+            return
+
+        build_data["force_include"][str(binaries)] = "reelgym"
+        for name in _COMMANDS:
+            shutil.copy(root / "client/python/launcher.py", scratch / name)
+            build_data["shared_scripts"][str(scratch / name)] = name
+        build_data["pure_python"] = False
+        build_data["tag"] = "cp311-abi3-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
+
+    def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
+        self._scratch.cleanup()

@@ -1,47 +1,170 @@
 """Each way of installing reelgym, outside the checkout. Those by git see what is committed."""
 
+import json
 import os
+import re
 import shutil
+import ssl
+import subprocess
 import sys
+import uuid
+import zipfile
+from pathlib import Path
 
 import pytest
 
 from support import tutorial
 from support.harness import BIN, ROOT, run
 
-pytestmark = [pytest.mark.install, pytest.mark.timeout(1800)]
+HOUR = 3600
+pytestmark = [pytest.mark.install, pytest.mark.timeout(2 * HOUR)]
+
+README_EXAMPLE = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+STEP_IN_PROCESS = """
+import gymnasium, reelgym, reelgym._native
+env = gymnasium.make(reelgym.ENV_ID, case=2, reels=2)
+env.reset()
+assert env.step(0)[1] == 0
+"""
+MAIN_JOB = "train --case 1 --reels 3 --json"
+
+
+class Debian:
+    """A clean container. It has the host's network and authorities, to reach the same mirrors."""
+
+    def __init__(self, version):
+        run(ROOT / "scripts/base-image", str(version))
+        self.name = f"reelgym-test-{uuid.uuid4().hex[:8]}"
+        # What was downloaded or compiled is kept for the next run.
+        cache = Path(os.environ.get("REELGYM_TEST_CACHE", ROOT / "build/install-cache"))
+        cache.mkdir(exist_ok=True)
+        authorities = ssl.get_default_verify_paths().cafile or "/etc/ssl/certs/ca-certificates.crt"
+        run(
+            f"docker run --detach --init --network host --workdir /work --name {self.name}",
+            "--volume /work --volume /tmp",  # Gigabytes go there, and an overlay is slow.
+            *("--volume", Path(f"{cache}:/root/.cache")),
+            *("--volume", Path(f"{authorities}:/authorities.pem:ro")),
+            "--env PIP_CERT=/authorities.pem --env PIP_COMPILE=0 --env CCACHE_BASEDIR=/work",
+            f"reelgym-debian:{version} sleep {2 * HOUR}",
+        )
+
+    def __call__(self, script, status=0):
+        """Runs a script at this process's priority, with /work/venv first on the PATH."""
+        script = f"PATH=/work/venv/bin:$PATH\n{script}"
+        shell = ["nice", "-n", str(os.nice(0)), "bash", "-ec", script]
+        done = subprocess.run(
+            ["docker", "exec", self.name, *shell], capture_output=True, text=True, timeout=HOUR
+        )
+        assert done.returncode == status, done.stdout[-4000:] + done.stderr[-4000:]
+        return done
+
+    def install(self, packages):
+        self(f"apt-get update -qq; apt-get install -y -qq --no-install-recommends {packages}")
+
+    def copy(self, path):
+        run("docker cp", path, f"{self.name}:/work")
+
+    def clone(self, folder):
+        run("git clone --quiet --no-local", ROOT, folder / "reelgym")
+        self.copy(folder / "reelgym")
+
+    def python(self, code, status=0):
+        return self(f"python - << 'CODE'\n{code}\nCODE", status)
+
+
+@pytest.fixture
+def debian():
+    started = []
+
+    def start(version):
+        started.append(Debian(version))
+        return started[-1]
+
+    yield start
+    for container in started:
+        run("docker rm --force --volumes", container.name)
 
 
 @pytest.fixture(scope="module")
 def dist():
-    run(ROOT / "scripts/package")
+    subprocess.run([ROOT / "scripts/package"], check=True, timeout=HOUR)
     return ROOT / "dist"
 
 
-def test_the_tutorial_works_in_a_clean_container_from_the_packages(dist):
-    install = (
-        "apt-get update -qq\n"
-        "apt-get install -y -qq --no-install-recommends /dist/reelgym*.deb </dev/null >&2\n"
-        "mkdir /shop && cd /shop && cp /usr/share/reelgym/history.csv .\n"
-    )
-    command = f"docker run --rm -i --network host --volume {dist}:/dist:ro reelgym-base bash -e"
-    tutorial.check(run(command, input=install + tutorial.script()))
+@pytest.fixture(scope="module")
+def wheel(dist):
+    (path,) = dist.glob("*.whl")
+    return path
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_python_package_installs_and_steps(tmp_path, dist, source):
+def check_main_job(done):
+    # The optimum is 13.022 g, and the paper's best 15.57 g.
+    assert 12.9 < json.loads(done.stdout)["waste"] < 13.4
+
+
+def test_the_wheel_is_manylinux_and_has_a_notice_for_each_library(wheel):
+    glibc = re.search(r"manylinux_2_(\d+)", run(sys.executable, "-m auditwheel show", wheel))
+    assert int(glibc[1]) <= 35
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+        table = archive.read("reelgym/notices/README.md").decode()
+    libraries = [name for name in names if re.match(r"reelgym\.libs/.", name)]
+    assert libraries
+    for library in libraries:
+        original = re.sub(r"-[0-9a-f]{8}(?=\.)", "", Path(library).name)
+        (source,) = re.findall(rf"^\| (\S+) .* {re.escape(original)}[, ]", table, re.MULTILINE)
+        assert f"reelgym/notices/{source}.txt" in names
+
+
+@pytest.mark.parametrize("version", [12, 13])
+def test_the_wheel_needs_only_python(debian, wheel, version):
+    system = debian(version)
+    system.install("python3-venv")
+    system.copy(wheel)
+    # The oldest Protobuf that it allows, in one of the two.
+    oldest = "protobuf==5.29.0" if version == 12 else ""
+    system(f"python3 -m venv venv; pip install {wheel.name} {oldest}")
+    system.python(README_EXAMPLE + STEP_IN_PROCESS)
+    through_server = """
+import gymnasium, os, reelgym
+os.environ["REELGYM_SERVER_BIN"] = "/work/venv/bin/reelgym-server"
+gymnasium.make(reelgym.ENV_ID).reset()
+"""
+    system.python(through_server)
+    assert "13.02" in system("reelgym solve --case 1 --reels 3").stdout
+    assert "pip install 'torch==" in system(f"reelgym {MAIN_JOB}", status=1).stderr
+
+    system(f"pip install '{wheel.name}[train]'")
+    check_main_job(system(f"reelgym {MAIN_JOB}"))
+    others = "import grpc, torch\nassert (torch.ones(9, 9) @ torch.ones(9)).sum() == 81\n"
+    system.python(others + STEP_IN_PROCESS + through_server)
+    system.python("import reelgym._native\n" + others + STEP_IN_PROCESS + through_server)
+
+
+def test_pip_without_the_build_tools_gives_the_pure_client_which_says_so(debian, tmp_path):
+    system = debian(12)
+    system.install("python3-venv")
+    system.clone(tmp_path)
+    system("python3 -m venv venv; pip install ./reelgym; test ! -e venv/bin/reelgym-server")
+    error = system.python(README_EXAMPLE, status=1).stderr
+    assert "did not find cmake, ninja, Python.h" in error
+
+
+def test_pip_with_the_build_tools_gives_the_module_and_the_programs(tmp_path):
     run(sys.executable, "-m venv", tmp_path)
-    run(
-        tmp_path / "bin/pip",
-        "install --quiet",
-        next(dist.glob("*.whl")) if source == "wheel" else f"git+file://{ROOT}",
-    )
-    code = (
-        "import gymnasium, reelgym\n"
-        "env = gymnasium.make(reelgym.ENV_ID, case=2, reels=2)\n"
-        "env.reset(); print(env.step(0)[1])"
-    )
-    assert float(run(tmp_path / "bin/python", input=code, cwd=tmp_path)) == 0
+    install = [tmp_path / "bin/pip", "install", "--quiet", f"git+file://{ROOT}"]
+    subprocess.run(install, check=True, timeout=HOUR)
+    bare = {"cwd": tmp_path, "env": {"PATH": str(tmp_path / "bin")}}
+    run("python", input=STEP_IN_PROCESS, **bare)
+    assert "13.02" in run("reelgym solve --case 1 --reels 3", **bare)
+    assert json.loads(run("reelgym", MAIN_JOB, **bare))["waste"] < 13.4
+
+
+def test_the_tutorial_works_in_a_clean_container_from_the_packages(debian, dist):
+    system = debian(12)
+    system.copy(dist)
+    system.install("./dist/reelgym*.deb")
+    tutorial.check(system("cp /usr/share/reelgym/history.csv .\n" + tutorial.script()).stdout)
 
 
 def test_a_separate_cmake_project_links_the_client(tmp_path, dist):
@@ -54,10 +177,28 @@ def test_a_separate_cmake_project_links_the_client(tmp_path, dist):
     assert "g per job" in run(project / "build/example-agent", env=os.environ | {"PATH": str(BIN)})
 
 
-def test_the_tutorial_works_from_a_clone(tmp_path):
-    run("git clone --quiet", f"file://{ROOT}", tmp_path / "clone")
-    shop = tmp_path / "the shop"
-    shop.mkdir()
-    shutil.copy(tmp_path / "clone/examples/history.csv", shop)
-    script = 'reelgym() { ../clone/scripts/run "$@" < /dev/null; }\n' + tutorial.script()
-    tutorial.check(run("bash", input=script, cwd=shop))
+def test_the_readmes_two_commands_pass_on_debian_13(debian, tmp_path):
+    system = debian(13)
+    system.install("ccache")
+    system.clone(tmp_path)
+    scripts = "cd reelgym; CMAKE_CXX_COMPILER_LAUNCHER=ccache scripts"
+    check_main_job(system(f"{scripts}/run {MAIN_JOB}"))
+    assert " passed" in system(f"{scripts}/test").stdout
+
+
+def test_a_clone_works_where_libtorch_is_held_back(debian, tmp_path):
+    system = debian(12)
+    system.install("ccache")
+    system("apt-mark hold libtorch-dev; mkdir 'the shop'")
+    system.clone(tmp_path)
+    in_shop = (
+        "cd 'the shop'; export CMAKE_CXX_COMPILER_LAUNCHER=ccache\n"
+        'reelgym() { ../reelgym/scripts/run "$@"; }\n'
+    )
+    first = system(in_shop + "reelgym --version")
+    assert len(first.stderr.splitlines()) < 10
+    system("test ! -e reelgym/build/torch")
+
+    check_main_job(system(in_shop + f"reelgym {MAIN_JOB}"))
+    system("ldd reelgym/build/bin/reelgym-train | grep -q build/torch")
+    tutorial.check(system(in_shop + "cp ../reelgym/examples/*.csv .\n" + tutorial.script()).stdout)
