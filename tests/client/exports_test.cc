@@ -80,7 +80,7 @@ TEST(Exports, EachSampleGivesItsJobsOldestFirst) {
   for (const auto& [file, jobs, note] : std::vector<Expected>{
            {"history.csv", {143, 310, 88, 143, 5, 143, 310}, "2 rows without a usable weight"},
            {"mainsail_mm.csv", {20, 4, 100}, "1.75 mm and a density of 1.24"},
-           {"mainsail_maintenance.csv", {20, 100}, "other than jobs: line 3"},
+           {"mainsail_maintenance.csv", {20, 100}, "of maintenance: line 3"},
            {"pjh_density_and_weight.csv", {20, 100, 40}, "column \"Used Weight [g]\""},
            {"pjh_density_no_weight.csv", {20, 99, 39}, "column \"Used Length [mm]\""},
            {"moonraker_history.json", {20, 99}, "did not finish"},
@@ -119,6 +119,7 @@ TEST(Exports, OrdinaryVariantsGiveTheSameJobs) {
            "a,2025-03-01 10:00:00,1,000:30:00,-,2508,16,u\n",
            "fileName,timestamp,success,filamentLength,filamentVolume,fileName\n"
            "a,1740090000,True,6600,16,a\nb,1740190000,True,33400,80,b\n",
+           "ｊｏｂ,Ｗｅｉｇｈｔ （ｋｇ）\na,０．０２\nb,0.1\n",
            "job,Filament used (m)\na,6.6\nb,33.4\n",
            "job,Filament used\na,6.6 m\nb,33400mm\n",
            "job,Material (cm^3)\na,16\nb,80\n",
@@ -250,8 +251,10 @@ TEST(Exports, WorkbooksAreReadAsExcelSavesThem) {
       "r='AA3'><f>1+1</f><v>1.125</v></c></row>"
       "<row><c r='B4' t='str'><v>b</v></c><c r='AA4' t='inlineStr'><is><t>87,5 g</t></is></c></row>"
       "<row><c r='B5' t='str'><v>c</v></c><c r='AA5' t='e'><v>#N/A</v></c></row>";
-  const std::string one =
-      Workbook({{"name='Empty'", ""}, {"name='Lists' state='hidden'", rows}, {"name='Log'", rows}});
+  const std::string one = Workbook({{"name='Empty'", ""},
+                                    {"name='Read me'", "<row><c t='s'><v>0</v></c></row>"},
+                                    {"name='Lists' state='hidden'", rows},
+                                    {"name='Log'", rows}});
   EXPECT_EQ(Parsed(one).jobs, (std::vector{2, 88}));
   EXPECT_THAT(NotesOn(one), HasSubstr("line 5 \"#N/A\""));
   const std::string two =
@@ -259,7 +262,8 @@ TEST(Exports, WorkbooksAreReadAsExcelSavesThem) {
   EXPECT_TRUE(Fails(Parse(two), "several sheets: pass --sheet with one of \"2024\", \"New\""));
   EXPECT_EQ(Parsed(two, {.sheet = "new"}).jobs, std::vector{70});
   EXPECT_TRUE(Fails(Parse(two, {.sheet = "Old"}), "no sheet \"Old\""));
-  EXPECT_TRUE(Fails(Parse(Workbook({{"", "<row><c t='s'><v>2</v></c></row>"}})), "damaged"));
+  EXPECT_TRUE(
+      Fails(Parse(Workbook({{"", "<row><c><v>9</v></c><c t='s'><v>2</v></c></row>"}})), "damaged"));
   EXPECT_TRUE(Fails(Parse(Workbook({{"", "<row><c r='XFD1'><v>2</v></c></row>"}})), "columns"));
   EXPECT_TRUE(Fails(Parse(Workbook({{"", "<row>"}})), "cannot read"));
   EXPECT_TRUE(Fails(Parse(one.substr(0, one.size() / 2)), "cut off"));

@@ -29,7 +29,7 @@ struct Columns {
   std::optional<size_t> status;
   std::optional<size_t> time;
   std::optional<size_t> name;
-  // Says "job" in the rows that are jobs.
+  // Says "maintenance" in the rows that log a service, and no job.
   std::optional<size_t> entry_type;
   // Such as "mm/dd", for dates that could be read both ways.
   std::string date_pattern;

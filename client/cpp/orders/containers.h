@@ -13,7 +13,7 @@ namespace reelgym::client {
 // Tells the kind from the contents. InvalidArgument names a kind that is not read.
 absl::StatusOr<Table> ReadTable(const std::string& bytes, const OrdersOptions& options);
 
-// An .xlsx file's sheet of that name or, if `sheet` is empty, its only visible sheet with cells.
+// An .xlsx file's sheet of that name or, if `sheet` is empty, its only visible sheet with numbers.
 absl::StatusOr<Table> ReadWorkbook(const std::string& bytes, const std::string& sheet);
 
 // A JSON list of objects, bare or where Moonraker puts it, with a column for each key.

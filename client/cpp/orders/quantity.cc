@@ -75,16 +75,11 @@ std::optional<Quantity> ParseQuantity(absl::string_view cell) {
 
 std::optional<Quantity> ParseAmount(absl::string_view cell) {
   if (cell.size() > 64) return std::nullopt;
-  std::string lower = absl::AsciiStrToLower(cell);
+  std::string lower = absl::AsciiStrToLower(Narrowed(cell));
   if (!std::ranges::all_of(lower, absl::ascii_isascii)) {
     absl::StrReplaceAll(
         {{"\u00a0", " "}, {"\u202f", " "}, {"\u2009", " "}, {"\u2019", "'"}, {"\u2212", "-"}},
         &lower);
-    // Full-width digits and marks, which lie in order from U+FF01 as ASCII's do from '!'.
-    for (size_t at = 0;
-         (at = lower.find("\xef\xbc", at)) != std::string::npos && at + 2 < lower.size();) {
-      lower.replace(at, 3, 1, static_cast<char>((lower[at + 2] & 0x3f) + ' '));
-    }
   }
   // The two ways in which a spreadsheet marks a number as text.
   absl::string_view text = absl::StripPrefix(lower, "'");

@@ -92,8 +92,8 @@ class RecordReader {
     const bool is_unfinished = outcome == Outcome::kUnfinished;
     if (verdict.is_total) {
       totals_.Add(line, cell);
-    } else if (!type.empty() && Folded(type) != "job") {
-      other_entries_.Add(line, type);
+    } else if (Folded(type) == "maintenance") {
+      maintenance_.Add(line, type);
     } else if (!filter_.Keeps(sheet_.table(), row)) {
       ++filtered_;
     } else if (!(weight.grams > 0)) {
@@ -138,7 +138,7 @@ class RecordReader {
       notes.push_back(absl::StrCat("Left out ", RowCount(filtered_), " by --where."));
     unusable_.Report("Left out", "without a usable weight", notes);
     totals_.Report("Left out", "of totals", notes);
-    other_entries_.Report("Left out", "of entries other than jobs", notes);
+    maintenance_.Report("Left out", "of maintenance", notes);
     unfinished_.Report("Left out", "of jobs that did not finish (--status all keeps them)", notes);
     partial_.Report("Counted", "of jobs that did not finish by what they used", notes);
     unknown_.Report("Check", "read as finished jobs, but with a status that is not understood",
@@ -181,7 +181,7 @@ class RecordReader {
   int64_t filtered_ = 0;
   size_t line_with_break_ = 0;
   NotedRows totals_;
-  NotedRows other_entries_;
+  NotedRows maintenance_;
   NotedRows unusable_;
   NotedRows unfinished_;
   NotedRows partial_;

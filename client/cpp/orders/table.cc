@@ -163,8 +163,22 @@ absl::string_view Trimmed(absl::string_view text) {
   return text;
 }
 
+std::string Narrowed(absl::string_view text) {
+  std::string narrow;
+  for (size_t at = 0; at < text.size(); ++at) {
+    // They lie in order from U+FF01, as ASCII's do from '!'.
+    const bool is_wide =
+        at + 2 < text.size() && text[at] == '\xef' && (text[at + 1] & 0xfe) == 0xbc;
+    const int code = is_wide ? (text[at + 1] & 1) * 64 + (text[at + 2] & 0x3f) + ' ' : 0;
+    const bool is_ascii = code >= '!' && code <= '~';
+    narrow += is_ascii ? static_cast<char>(code) : text[at];
+    if (is_ascii) at += 2;
+  }
+  return narrow;
+}
+
 std::string Folded(absl::string_view text) {
-  std::string folded = absl::AsciiStrToLower(Trimmed(text));
+  std::string folded = absl::AsciiStrToLower(Narrowed(Trimmed(text)));
   // The Latin, Greek and Cyrillic letters beyond ASCII all take two bytes.
   static const locale_t kUnicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
   for (size_t i = 1; i < folded.size() && kUnicode != nullptr; ++i) {

@@ -59,7 +59,9 @@ class Table {
 
 // Without spaces of any kind at its ends.
 absl::string_view Trimmed(absl::string_view text);
-// For comparing names: trimmed, with single spaces, and in lower case.
+// With the full-width letters, digits and marks of East Asian keyboards as ASCII.
+std::string Narrowed(absl::string_view text);
+// For comparing names: trimmed, narrowed, with single spaces, and in lower case.
 std::string Folded(absl::string_view text);
 // For messages: in quotes, shortened, and without control characters.
 std::string Quoted(absl::string_view text);

@@ -20,7 +20,8 @@ using Vocabulary = std::set<std::string>;
 Vocabulary Listed(absl::string_view words) { return absl::StrSplit(words, ' '); }
 
 // "usedWeight [g]" is used, weight, g.
-std::vector<std::string> WordsOf(absl::string_view name) {
+std::vector<std::string> WordsOf(absl::string_view text) {
+  const std::string name = Narrowed(text);
   std::string spaced;
   for (size_t i = 0; i < name.size(); ++i) {
     if (name[i] == '^') continue;

@@ -10,6 +10,7 @@
 #include "orders/archive.h"
 #include "orders/containers.h"
 #include "orders/layout.h"
+#include "orders/quantity.h"
 #include "support/status.h"
 
 namespace reelgym::client {
@@ -42,6 +43,15 @@ size_t ColumnNumber(absl::string_view reference) {
     if (absl::ascii_isupper(letter)) number = 26 * number + (letter - 'A' + 1);
   }
   return number;
+}
+
+// A sheet without such a cell, such as one of instructions, cannot be the history.
+bool HoldsNumber(pugi::xml_node text, const std::vector<std::string>& strings) {
+  if (text.type() != pugi::node_pcdata) return false;
+  const bool is_shared = absl::string_view(text.parent().parent().attribute("t").value()) == "s";
+  if (!is_shared) return ParseAmount(text.value()).has_value();
+  const size_t index = text.parent().text().as_uint();
+  return index < strings.size() && ParseAmount(strings[index]);
 }
 
 absl::StatusOr<Table> ReadCells(pugi::xml_node rows, const std::vector<std::string>& strings) {
@@ -104,8 +114,7 @@ absl::StatusOr<Table> ReadWorkbook(const std::string& bytes, const std::string& 
         [](pugi::xml_attribute attribute) { return absl::EndsWith(attribute.name(), ":id"); });
     ASSIGN_OR_RETURN(const pugi::xml_document cells, archive.ReadXml(paths[link.value()]));
     const pugi::xml_node rows = cells.document_element().child("sheetData");
-    if (!rows.find_node([](pugi::xml_node node) { return node.type() == pugi::node_pcdata; }))
-      continue;
+    if (!rows.find_node([&](pugi::xml_node node) { return HoldsNumber(node, strings); })) continue;
     filled.push_back(names.back());
     if (filled.size() > 1) continue;
     ASSIGN_OR_RETURN(table, ReadCells(rows, strings));
@@ -115,9 +124,10 @@ absl::StatusOr<Table> ReadWorkbook(const std::string& bytes, const std::string& 
                     absl::StrJoin(filled, ", "));
   }
   if (filled.empty() && !sheet.empty()) {
-    return BadInput("--sheet: there is no sheet ", Quoted(sheet), " with cells. The sheets are ",
+    return BadInput("--sheet: there is no sheet ", Quoted(sheet), " with numbers. The sheets are ",
                     absl::StrJoin(names, ", "));
   }
+  if (filled.empty()) return BadInput("no visible sheet of the workbook holds numbers");
   return table;
 }
 
