@@ -1,5 +1,6 @@
 # The C++ client library, and the reelgym program on top of it.
 
+find_package(CURL REQUIRED)
 find_library(CSV_LIBRARY csv REQUIRED)
 find_library(PUGIXML_LIBRARY pugixml REQUIRED)
 find_library(ZIP_LIBRARY zip REQUIRED)
@@ -19,5 +20,5 @@ reelgym_library(reelgym_cli
   PUBLIC reelgym_client CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 reelgym_program(reelgym
-  SOURCES cli/assign.cc cli/evaluate.cc cli/main.cc cli/problem.cc cli/solve.cc
-  PRIVATE reelgym_cli)
+  SOURCES cli/assign/*.cc cli/evaluate.cc cli/main.cc cli/problem.cc cli/solve.cc
+  PRIVATE ${PUGIXML_LIBRARY} CURL::libcurl reelgym_cli)

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cerrno>
+#include <fstream>
 #include <system_error>
 
 #include "absl/cleanup/cleanup.h"
@@ -40,6 +41,22 @@ absl::StatusOr<std::string> ReadFile(const std::filesystem::path& path, size_t m
       return BadInput("cannot read ", path.string(), ": ", LastError());
   }
   return BadInput(path.string(), " is larger than the limit of ", max_bytes >> 20, " MiB");
+}
+
+absl::StatusOr<std::string> ReadLinesAtEnds(const std::filesystem::path& path, size_t bytes) {
+  std::error_code error;
+  const uintmax_t size = std::filesystem::file_size(path, error);
+  if (error) return BadInput("cannot read ", path.string(), ": it is not a regular file");
+  if (size <= 2 * bytes) return ReadFile(path, 2 * bytes);
+  std::ifstream file(path, std::ios::binary);
+  std::string head(bytes, '\0');
+  std::string tail(bytes, '\0');
+  file.read(head.data(), std::ssize(head));
+  file.seekg(-std::ssize(tail), std::ios::end);
+  if (!file.read(tail.data(), std::ssize(tail)))
+    return BadInput("cannot read ", path.string(), ": ", LastError());
+  // Without a line break in it, all of the head is kept: it still shows what kind of file this is.
+  return head.substr(0, head.find_last_of("\r\n")) + tail.erase(0, tail.find_first_of("\r\n"));
 }
 
 absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents) {

@@ -1,4 +1,4 @@
-// Whole-file reads and atomic writes.
+// Bounded reads and atomic writes.
 #ifndef REELGYM_SUPPORT_FILES_H_
 #define REELGYM_SUPPORT_FILES_H_
 
@@ -13,6 +13,10 @@ namespace reelgym {
 // InvalidArgument, with the path and the cause, if it cannot be read or has over `max_bytes`.
 absl::StatusOr<std::string> ReadFile(const std::filesystem::path& path,
                                      size_t max_bytes = 256 << 20);
+
+// The lines that lie wholly within the first and the last `bytes` of a regular file, which for a
+// small one is all of it. Errors are as for `ReadFile`.
+absl::StatusOr<std::string> ReadLinesAtEnds(const std::filesystem::path& path, size_t bytes);
 
 // After a crash or a full disk, the file holds either all of `contents` or what it held before.
 absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents);

@@ -1,7 +1,5 @@
 #include "client/cli/command_line.h"
 
-#include <grpc/support/log.h>
-
 #include <cmath>
 #include <iostream>
 
@@ -10,6 +8,7 @@
 #include "client/cli/progress.h"
 #include "orders/filament.h"
 #include "support/status.h"
+#include "support/wire.h"
 
 namespace reelgym::cli {
 namespace {
@@ -163,7 +162,7 @@ int CommandLine::Run(int argc, char** argv) {
     return 2;
   }
   // What gRPC would log also reaches us as a status.
-  if (std::getenv("GRPC_VERBOSITY") == nullptr) gpr_set_log_function([](gpr_log_func_args*) {});
+  if (std::getenv("GRPC_VERBOSITY") == nullptr) RouteLibraryLogs(nullptr);
   absl::Status status;
   try {
     status = commands_.at(app_.get_subcommands().front())(flags_);

@@ -20,10 +20,18 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags);
 absl::Status RunSolve(const CommonFlags& common, double tolerance);
 
 struct AssignFlags {
-  std::string policy = "index";
+  // Empty for the default.
+  std::string policy;
   // One list with commas, or a word for each reel.
   std::vector<std::string> remaining;
+  // In place of `remaining`: Spoolman's address, or a file with its answer.
+  std::string spools;
+  std::optional<int64_t> filament;
+  // Grams, or a sliced file. The queue is a list of such, written as `remaining` is.
   std::string job;
+  std::vector<std::string> queue;
+  std::optional<int> slot;
+  std::optional<int> plate;
 };
 absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags);
 

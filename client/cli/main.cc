@@ -20,6 +20,28 @@ int HandOver(char** argv) {
   return 1;
 }
 
+void AddAssignFlags(CLI::App& command, AssignFlags& flags) {
+  command.add_option(
+      "--policy", flags.policy,
+      "A name, or a policy file, which can stand for the problem too (default: auto)");
+  CLI::Option* remaining =
+      command.add_option("--remaining", flags.remaining, "Grams on each reel, as in 3412,880,0");
+  CLI::Option* spools = command
+                            .add_option("--spools", flags.spools,
+                                        "Spoolman's address, or a file with its list of spools")
+                            ->excludes(remaining);
+  command.add_option("--filament", flags.filament, "Spoolman's id of the filament to print with")
+      ->transform(WholeNumber(0, INT64_MAX))
+      ->needs(spools);
+  command.add_option("--job", flags.job, "Grams that the job needs, or its G-code or .gcode.3mf")
+      ->required();
+  command.add_option("--slot", flags.slot, "Which of a sliced file's filaments, from 0")
+      ->transform(WholeNumber(0, 255));
+  command.add_option("--plate", flags.plate, "Which of a .gcode.3mf's plates, from 1")
+      ->transform(WholeNumber(1, 1000));
+  command.add_option("--queue", flags.queue, "The jobs that follow, in their order, as in 80,300");
+}
+
 int Main(int argc, char** argv) {
   const std::string_view first = argc > 1 ? argv[1] : "";
   if (first == "train" || first == "sweep") return HandOver(argv);
@@ -55,14 +77,9 @@ int Main(int argc, char** argv) {
       ->check(RealNumber(1e-5, 1e3));
 
   AssignFlags assign;
-  command = &program.Add("assign", "Say which reel to use for a job",
-                         [&](const CommonFlags& common) { return RunAssign(common, assign); });
-  command->add_option(
-      "--policy", assign.policy,
-      "A name, or a policy file, which can stand for the problem too (default: index)");
-  command->add_option("--remaining", assign.remaining, "Grams on each reel, as in 3412,880,0")
-      ->required();
-  command->add_option("--job", assign.job, "Grams that the job needs")->required();
+  AddAssignFlags(program.Add("assign", "Say which reel to use for a job",
+                             [&](const CommonFlags& common) { return RunAssign(common, assign); }),
+                 assign);
 
   std::string out;
   command = &program.Add("problem", "Show or save a problem as it was read",

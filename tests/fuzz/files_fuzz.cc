@@ -4,10 +4,11 @@
 #include "reelgym/orders.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/problem_file.h"
+#include "support/wire.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   namespace client = reelgym::client;
-  const google::protobuf::LogSilencer quiet;
+  reelgym::RouteLibraryLogs(nullptr);
   const std::string bytes(data, data + size);
   client::DecodePolicy(bytes).IgnoreError();
   // Mutation alone would hardly ever get past the checksum.

@@ -1,0 +1,98 @@
+#include <algorithm>
+#include <iostream>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "client/cli/assign/decision.h"
+
+namespace reelgym::cli {
+namespace {
+
+bool IsOfSpools(const Decision& decision) {
+  return std::ranges::any_of(decision.reels,
+                             [](const OpenReel& reel) { return reel.spool.has_value(); });
+}
+
+// A reel's number, a spool's id, or "new" for a free place.
+std::string LabelOf(const Decision& decision, int reel) {
+  if (!IsOfSpools(decision)) return absl::StrCat(reel);
+  return decision.reels[reel].spool ? absl::StrCat(*decision.reels[reel].spool) : "new";
+}
+
+Json SpoolJson(const OpenReel& reel) { return reel.spool ? Json(*reel.spool) : Json(); }
+
+void PrintPlan(const Decision& decision, const char* noun) {
+  std::cout << absl::StrFormat("The plan, if each job uses its estimate:\n grams %6s\n", noun);
+  std::vector<bool> is_replaced(decision.reels.size());
+  for (const Decision::Step& step : decision.plan) {
+    std::string remark;
+    if (step.replaces) {
+      remark = absl::StrFormat("  discard %d g and load a new %s", step.discarded, noun);
+    } else if (is_replaced[step.reel]) {
+      remark = "  the new one";
+    }
+    if (step.replaces) is_replaced[step.reel] = true;
+    std::cout << absl::StrFormat("%6d %6s%s\n", step.job, LabelOf(decision, step.reel), remark);
+  }
+}
+
+}  // namespace
+
+Json DecisionJson(const Decision& decision, const std::string& policy) {
+  const Decision::Step& first = decision.plan[0];
+  Json json = {{"reel", first.reel},
+               {"discarded", first.discarded},
+               {"replace", first.replaces},
+               {"scores", decision.scores},
+               {"fallback", decision.is_approximate},
+               {"job", first.job},
+               {"spare", decision.spare},
+               {"policy", decision.policy_name.empty() ? policy : decision.policy_name}};
+  if (IsOfSpools(decision)) {
+    json["spool"] = SpoolJson(decision.reels[first.reel]);
+    for (const OpenReel& reel : decision.reels) json["spools"].push_back(SpoolJson(reel));
+  }
+  if (decision.plan.size() == 1) return json;
+  for (const Decision::Step& step : decision.plan) {
+    json["plan"].push_back({{"job", step.job},
+                            {"reel", step.reel},
+                            {"replace", step.replaces},
+                            {"discarded", step.discarded}});
+    if (IsOfSpools(decision)) json["plan"].back()["spool"] = SpoolJson(decision.reels[step.reel]);
+  }
+  return json;
+}
+
+void PrintDecision(const Decision& decision, const std::string& policy) {
+  const char* noun = IsOfSpools(decision) ? "spool" : "reel";
+  const Decision::Step& first = decision.plan[0];
+  const OpenReel& chosen = decision.reels[first.reel];
+  if (IsOfSpools(decision) && !chosen.spool) {
+    std::cout << "Open a new spool, and keep the others.\n";
+  } else {
+    std::cout << absl::StrFormat(
+        "Use %s %s%s, which holds %d g: %s.\n", noun, LabelOf(decision, first.reel),
+        chosen.spool ? "" : " (counting from 0)", chosen.grams,
+        first.replaces ? absl::StrCat("discard ", first.discarded, " g and load a new ", noun)
+                       : "the job fits");
+  }
+  std::cout << absl::StrFormat(
+      "After this job of %d g, %d g will be left%s.\n", first.job, decision.spare,
+      decision.spread > 0 ? absl::StrCat(", give or take ", decision.spread, " g") : "");
+  std::cout << absl::StrFormat("%-5s  grams  score (least is best)\n", noun);
+  for (int reel = 0; reel < std::ssize(decision.reels); ++reel) {
+    std::cout << absl::StrFormat("%4s %7d %10.2f%s\n", LabelOf(decision, reel),
+                                 decision.reels[reel].grams, decision.scores[reel],
+                                 decision.fits[reel] ? "" : absl::StrCat("  needs a new ", noun));
+  }
+  if (decision.plan.size() > 1) PrintPlan(decision, noun);
+  if (!decision.policy_name.empty() && policy == "auto")
+    std::cout << "The policy auto picked " << decision.policy_name << " for this problem.\n";
+  if (decision.is_approximate) {
+    std::cout
+        << "The policy never saw some of these weights. It fell back on the next lower weight "
+           "that it knows, and on the index rule for the difference.\n";
+  }
+}
+
+}  // namespace reelgym::cli

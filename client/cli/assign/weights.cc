@@ -1,0 +1,101 @@
+#include "client/cli/assign/weights.h"
+
+#include <cmath>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_split.h"
+#include "client/cli/progress.h"
+#include "orders/quantity.h"
+#include "orders/table.h"
+#include "support/status.h"
+
+namespace reelgym::cli {
+namespace {
+
+// A tonne. The server has its own limits, which depend on the problem.
+constexpr double kMostGrams = 1e6;
+
+// Takes the forms that a print history does, such as "171,2" and "0.4kg".
+absl::StatusOr<double> ParseGrams(const std::string& what, absl::string_view text) {
+  const std::optional<client::Quantity> q = client::ParseQuantity(client::Trimmed(text));
+  if (!q || q->is_percentage) return BadInput(what, " needs a number of grams, not '", text, "'");
+  // A point is a decimal point, as in every other flag.
+  if (q->IsAmbiguous() && absl::StrContains(text, ','))
+    return BadInput(what, ": is '", text, "' ", *q->with_point, " or ", *q->with_comma,
+                    "? Write it that way");
+  const double grams =
+      (q->with_point ? *q->with_point : *q->with_comma) * q->unit.value_or(client::kGram).value;
+  // 0.143 kg is 143.00000000000003 g, which must not round to 144.
+  return std::round(grams * 1e6) / 1e6;
+}
+
+absl::StatusOr<std::vector<std::string>> SplitList(const char* flag, const char* item,
+                                                   std::vector<std::string> words) {
+  // A blank must not be passed over, since that would renumber the items after it.
+  if (words.size() == 1) words = absl::StrSplit(std::string(words[0]), ',');
+  for (std::string& word : words) {
+    if (word.ends_with(',')) word.pop_back();
+    if (absl::StrContains(word, ',')) {
+      return BadInput(flag, ": '", word, "' could be one ", item,
+                      " or two: use decimal points, and either commas or spaces between the ", item,
+                      "s");
+    }
+  }
+  return words;
+}
+
+absl::StatusOr<int32_t> ReadJob(const char* flag, const std::string& word,
+                                const SlicedJobOptions& options) {
+  double grams = 0;
+  if (client::ParseQuantity(client::Trimmed(word))) {
+    ASSIGN_OR_RETURN(grams, ParseGrams(flag, word));
+    NoteIfKilograms(flag, grams, 1);
+  } else if (std::error_code ignored; std::filesystem::exists(word, ignored)) {
+    ASSIGN_OR_RETURN(grams, ReadSlicedGrams(word, options));
+    Note(absl::StrFormat("%s needs %.2f g.", word, grams));
+  } else {
+    return BadInput(flag, " needs a number of grams or a sliced file, and there is no file '", word,
+                    "'");
+  }
+  if (grams > 0 && grams <= kMostGrams) return static_cast<int32_t>(std::ceil(grams));
+  return BadInput(flag, " must be more than 0 g and fit a new reel, not ", grams, " g");
+}
+
+}  // namespace
+
+absl::StatusOr<int32_t> WholeGramsOfReel(const std::string& what, double grams) {
+  // Spoolman's subtractions give such weights as 211.99999999999997 g.
+  if (grams >= 0 && grams <= kMostGrams) return static_cast<int32_t>(grams + 1e-7);
+  return BadInput(what, " cannot hold ", grams, " g");
+}
+
+absl::StatusOr<std::vector<double>> ParseRemaining(const std::vector<std::string>& words) {
+  ASSIGN_OR_RETURN(const std::vector<std::string> items, SplitList("--remaining", "reel", words));
+  std::vector<double> reels;
+  for (const std::string& item : items) {
+    const std::string what = absl::StrCat("--remaining: reel ", reels.size());
+    ASSIGN_OR_RETURN(reels.emplace_back(), ParseGrams(what, item));
+  }
+  return reels;
+}
+
+absl::StatusOr<std::vector<int32_t>> ReadJobs(const std::string& job,
+                                              const std::vector<std::string>& queue,
+                                              const SlicedJobOptions& options) {
+  std::vector<int32_t> jobs;
+  ASSIGN_OR_RETURN(jobs.emplace_back(), ReadJob("--job", job, options));
+  ASSIGN_OR_RETURN(const std::vector<std::string> items, SplitList("--queue", "job", queue));
+  for (const std::string& item : items) {
+    ASSIGN_OR_RETURN(jobs.emplace_back(), ReadJob("--queue", item, options));
+  }
+  return jobs;
+}
+
+void NoteIfKilograms(const char* flag, double heaviest, double suspect_up_to) {
+  if (heaviest > 0 && heaviest <= suspect_up_to)
+    Note(absl::StrCat(flag, " is read as grams. For kilograms, write weights like ", heaviest,
+                      "kg."));
+}
+
+}  // namespace reelgym::cli

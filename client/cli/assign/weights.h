@@ -1,0 +1,28 @@
+// The weights of reels and jobs as they are given on the command line.
+#ifndef REELGYM_CLIENT_CLI_ASSIGN_WEIGHTS_H_
+#define REELGYM_CLIENT_CLI_ASSIGN_WEIGHTS_H_
+
+#include <string>
+#include <vector>
+
+#include "client/cli/assign/sliced_job.h"
+
+namespace reelgym::cli {
+
+// Reels round down and jobs round up, so that a job that is said to fit does.
+absl::StatusOr<int32_t> WholeGramsOfReel(const std::string& what, double grams);
+
+// `words` is one list with commas, or a word for each reel.
+absl::StatusOr<std::vector<double>> ParseRemaining(const std::vector<std::string>& words);
+
+// The job and then the queued ones, in whole grams. Each is a weight or a sliced file.
+absl::StatusOr<std::vector<int32_t>> ReadJobs(const std::string& job,
+                                              const std::vector<std::string>& queue,
+                                              const SlicedJobOptions& options);
+
+// Tells the user if the heaviest weight after `flag` is so light that it may be in kilograms.
+void NoteIfKilograms(const char* flag, double heaviest, double suspect_up_to);
+
+}  // namespace reelgym::cli
+
+#endif  // REELGYM_CLIENT_CLI_ASSIGN_WEIGHTS_H_
