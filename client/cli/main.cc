@@ -44,10 +44,11 @@ void AddAssignFlags(CLI::App& command, AssignFlags& flags) {
 
 int Main(int argc, char** argv) {
   const std::string_view first = argc > 1 ? argv[1] : "";
-  if (first == "train" || first == "sweep") return HandOver(argv);
+  if (first == "advise" || first == "train" || first == "sweep") return HandOver(argv);
 
   CommandLine program("Finds the way of putting print jobs on reels that wastes least filament.");
   // Here for the help text alone.
+  program.Add("advise", "Say what a trained policy would save on a shop's future jobs", nullptr);
   program.Add("train", "Train a policy", nullptr);
   program.Add("sweep", "Show waste against the number of reels", nullptr);
 

@@ -5,6 +5,7 @@
 #include "client/cli/progress.h"
 #include "reelgym/problem_file.h"
 #include "support/files.h"
+#include "support/formats.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
@@ -19,8 +20,7 @@ absl::Status RunProblem(const CommonFlags& common, const std::string& out) {
   if (!has_reels) problem.set_reels(1);
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   problem = bench.problem();
-  const std::string file =
-      (has_reels ? ProblemJson(problem).dump() : client::FormatProblem(problem)) + "\n";
+  const std::string file = client::FormatProblem(problem, has_reels) + "\n";
   if (!out.empty()) {
     RETURN_IF_ERROR(WriteFileAtomically(out, file));
     Note("saved " + out);
@@ -30,11 +30,11 @@ absl::Status RunProblem(const CommonFlags& common, const std::string& out) {
     return absl::OkStatus();
   }
   const double mean = bench.description.mean_weight();
-  std::cout
-      << absl::StrFormat(
-             "Reels hold %d g. Jobs have %d weights, with a mean of %.1f g: %.2f jobs to a reel.\n",
-             problem.capacity(), problem.weights_size(), mean, problem.capacity() / mean)
-      << "  grams  probability\n";
+  std::cout << absl::StrFormat(
+      "Reels hold %d g. Jobs have %d weights, with a mean of %.1f g: %.2f jobs to a reel.\n",
+      problem.capacity(), problem.weights_size(), mean, problem.capacity() / mean);
+  if (HasShopFields(problem)) std::cout << "The problem has " << ShopModelText(problem) << ".\n";
+  std::cout << "  grams  probability\n";
   for (int i = 0; i < problem.weights_size(); ++i) {
     std::cout << absl::StrFormat("%7d  %.6f\n", problem.weights(i), problem.probabilities(i));
   }

@@ -173,6 +173,7 @@ TEST(Exports, DatesDecideTheOrder) {
   for (const char* form : {
            "päivä,g\n2025-03-02,70\n2025-03-01,20\n2025-03-01,10\n",
            "Date,g\n2025-03-02,20\n,70\n2025-03-01,10\n2025-03-03,-\n",
+           "Printed length,g\n50000,10\n40000,70\n45000,20\n",
            "Date,g\n02/01/2025,70\n01/13/2025,20\n01/02/2025,10\n",
            "Date (dd/mm/yyyy),g\n01/02/2025,20\n02/01/2025,10\n01/03/2025,70\n",
            "Due "

@@ -98,6 +98,7 @@ def test_a_queue_changes_the_choice_and_shows_the_plan(kilo):
     # Only the 400 g reel can take both 200 g jobs, and then 250 g must come from the other.
     flags = "--policy index --remaining 400,250 --job 200"
     problem = ("assign --problem", kilo[1])
+    assert cli_json(*problem, flags)["reel"] == 1
     answer = cli_json(*problem, flags, "--queue 200,250")
     assert [(step["job"], step["reel"], step["replace"]) for step in answer["plan"]] == [
         (200, 0, False), (200, 0, False), (250, 1, False),

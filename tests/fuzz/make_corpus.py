@@ -71,7 +71,7 @@ def main(folder):
         (folder / f"requests/seed-{number}").write_bytes(
             bytes([call]) + request.SerializeToString()
         )
-    for path in (V1 / "afterstate.pb", V1 / "problem.json"):
+    for path in (V1 / "afterstate.pb", V1 / "problem.json", *(ROOT / "tests/data/shop").iterdir()):
         shutil.copy(path, folder / "files")
     (folder / "files/history").write_bytes((ROOT / "examples/history.csv").read_bytes()[:400])
     (folder / "files/counts").write_text("sep=;\nkg;count;m\n0,14;1.250;PLA\nTotal;3\n", "utf-16")

@@ -97,9 +97,6 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
     ASSIGN_OR_RETURN(shelf, ReadShelf(flags.spools, flags.filament));
   }
   ASSIGN_OR_RETURN(std::vector<OpenReel> reels, ReelsOf(remaining, shelf));
-  SlicedJobOptions slicing = {.slot = flags.slot, .plate = flags.plate, .fallback = shelf.filament};
-  slicing.given.Learn(common.orders.density, common.orders.diameter);
-  ASSIGN_OR_RETURN(const std::vector<int32_t> jobs, ReadJobs(flags.job, flags.queue, slicing));
 
   ASSIGN_OR_RETURN(v1::Problem problem, ReadProblemFor(common, flags.policy));
   const int count = static_cast<int>(reels.size());
@@ -107,11 +104,12 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   if (problem.reels() == 0) problem.set_reels(std::min(count, kMostSpoolsSeen));
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   const int capacity = bench.problem().capacity();
-  if (has_spools) {
-    RETURN_IF_ERROR(FitSpoolsToPlaces(bench, jobs[0], reels));
-  } else {
-    NoteIfKilograms("--remaining", std::ranges::max(remaining), capacity / 1000.0);
-  }
+  if (!has_spools) NoteIfKilograms("--remaining", std::ranges::max(remaining), capacity / 1000.0);
+
+  SlicedJobOptions slicing = {.slot = flags.slot, .plate = flags.plate, .fallback = shelf.filament};
+  slicing.given.Learn(common.orders.density, common.orders.diameter);
+  ASSIGN_OR_RETURN(const std::vector<int32_t> jobs, ReadJobs(flags.job, flags.queue, slicing));
+  if (has_spools) RETURN_IF_ERROR(FitSpoolsToPlaces(bench, jobs[0], reels));
   NoteOtherSizes(reels, shelf, capacity);
 
   const std::string name = flags.policy.empty() ? DefaultPolicy(bench) : flags.policy;

@@ -7,9 +7,8 @@
 namespace reelgym::cli {
 namespace {
 
-// An older server explains less. It knows exact jobs only, so the rest follows.
-absl::Status CompleteOldAnswer(const v1::ActRequest& request, v1::ActResponse& response) {
-  if (request.queue() > 0) return BadInput("--queue needs a newer server than this one");
+// An older server explains less. It is sent only exact jobs and no queue, so the rest follows.
+void CompleteOldAnswer(const v1::ActRequest& request, v1::ActResponse& response) {
   const std::span<const int32_t> seen = Unpack<int32_t>(request.observations());
   const size_t width = request.problem().reels() + 1;
   std::vector<uint8_t> fits;
@@ -28,7 +27,6 @@ absl::Status CompleteOldAnswer(const v1::ActRequest& request, v1::ActResponse& r
   Pack(replaces, response.mutable_plan_replaces());
   response.set_plan(response.actions());
   response.set_plan_discarded(response.discarded());
-  return absl::OkStatus();
 }
 
 absl::StatusOr<v1::ActResponse> Explain(const Workbench& bench, v1::ActRequest request,
@@ -37,7 +35,7 @@ absl::StatusOr<v1::ActResponse> Explain(const Workbench& bench, v1::ActRequest r
   Pack(observations, request.mutable_observations());
   request.set_explain(true);
   ASSIGN_OR_RETURN(v1::ActResponse response, bench.client->Act(request));
-  if (response.fits().empty()) RETURN_IF_ERROR(CompleteOldAnswer(request, response));
+  if (response.fits().empty()) CompleteOldAnswer(request, response);
   return response;
 }
 

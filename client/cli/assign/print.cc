@@ -89,9 +89,8 @@ void PrintDecision(const Decision& decision, const std::string& policy) {
   if (!decision.policy_name.empty() && policy == "auto")
     std::cout << "The policy auto picked " << decision.policy_name << " for this problem.\n";
   if (decision.is_approximate) {
-    std::cout
-        << "The policy never saw some of these weights. It fell back on the next lower weight "
-           "that it knows, and on the index rule for the difference.\n";
+    std::cout << "The problem cannot produce some of these weights, so the policy may have "
+                 "estimated their values.\n";
   }
 }
 

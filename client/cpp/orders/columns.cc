@@ -4,7 +4,6 @@
 #include <cmath>
 #include <set>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/strip.h"
 #include "orders/dates.h"
@@ -61,15 +60,20 @@ bool HasRepeats(const Sheet& sheet, size_t column) {
   return false;
 }
 
-// A title that says "date" vouches for its column. Without one, the first cell must spell a date.
+// A bare number is a date only under a title that says nothing else, since "Printed length" may
+// hold the same numbers. Without any such title, the column's first cell must spell a date.
 std::optional<size_t> GuessTime(const Sheet& sheet) {
+  const std::vector<size_t> spelt =
+      sheet.ColumnsWith([](auto cell) { return !IsNumber(cell) && ParseDate(cell).IsValid(); });
   for (size_t column : sheet.ColumnsWith([](auto cell) { return ParseDate(cell).IsValid(); })) {
-    if (NamesPrintDate(sheet.Title(column))) return column;
+    const bool is_spelt = std::ranges::count(spelt, column) > 0;
+    if (NamesPrintDate(sheet.Title(column)) >= (is_spelt ? WordMatch::kPart : WordMatch::kWhole))
+      return column;
   }
-  for (size_t column = 0; column < sheet.width(); ++column) {
+  for (size_t column : spelt) {
     const absl::string_view cell = sheet.table().Cell(sheet.first_row(), column);
-    if (cell.size() >= 8 && absl::ascii_isalnum(cell[0]) && !IsNumber(cell) && !IsFileName(cell) &&
-        ParseDate(cell).IsValid() && !NamesOtherDate(sheet.Title(column))) {
+    if (cell.size() >= 8 && !IsFileName(cell) && ParseDate(cell).IsValid() &&
+        !NamesOtherDate(sheet.Title(column))) {
       return column;
     }
   }

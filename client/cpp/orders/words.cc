@@ -211,11 +211,12 @@ bool NamesStatus(absl::string_view name) {
   return Match(name, kWords, kFillers) == WordMatch::kWhole;
 }
 
-bool NamesPrintDate(absl::string_view name) {
+WordMatch NamesPrintDate(absl::string_view name) {
   static const Vocabulary kWords = Listed(
       "date datetime timestamp start started printed finished completed end created when day datum "
       "druckdatum zeitpunkt beginn fecha data");
-  return Mentions(name, kWords) && !NamesOtherDate(name);
+  static const Vocabulary kFillers = Listed("print job time at on of utc unix");
+  return NamesOtherDate(name) ? WordMatch::kNone : Match(name, kWords, kFillers);
 }
 
 bool NamesOtherDate(absl::string_view name) {

@@ -46,7 +46,7 @@ bool NamesRun(absl::string_view name);
 bool NamesPart(absl::string_view name);
 bool NamesStatus(absl::string_view name);
 // When a job was printed; another date, such as when it is due; and "Date" with nothing beside it.
-bool NamesPrintDate(absl::string_view name);
+WordMatch NamesPrintDate(absl::string_view name);
 bool NamesOtherDate(absl::string_view name);
 bool NamesOnlyDate(absl::string_view name);
 // A number that is plainly no count of jobs, such as a time or a temperature.
