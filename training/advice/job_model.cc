@@ -46,7 +46,11 @@ Smoothing BestSmoothing(const Counts& counts, int heaviest) {
       for (double kept_share : {1.0, 0.9, 0.7, 0.4, 0.0})
         candidates.push_back({discount, kept_share, width});
     }
-    std::vector<double> likelihoods(candidates.size());
+    // Different parts weigh the same now and then, so keeping anything must be clearly likelier.
+    constexpr double kClearly = 2;
+    std::vector<double> likelihoods;
+    for (const Smoothing& candidate : candidates)
+      likelihoods.push_back(candidate.kept_share == 0 ? kClearly : 0);
     for (size_t i = 0; i < seen.size(); ++i) {
       // One stray job, far from all others, must not decide the width.
       std::vector<double> chances(candidates.size(), 0.1 / heaviest);
