@@ -11,16 +11,26 @@ from support.harness import DATA, cli_json, read_lines
 
 V1 = DATA / "formats/v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
+V2 = DATA / "formats/v2"
+EXPECTED_2 = json.loads((V2 / "expected.json").read_text())
 
 
-@pytest.mark.parametrize("name", EXPECTED["waste"])
-def test_policy_files_give_the_same_waste(name):
+@pytest.mark.parametrize(
+    ("policy", "waste"),
+    [
+        pytest.param(folder / name, waste, id=f"{folder.name}-{name}")
+        for folder, expected in ((V1, EXPECTED), (V2, EXPECTED_2))
+        for name, waste in expected["waste"].items()
+    ],
+)
+def test_policy_files_give_the_same_waste(policy, waste):
+    problem = policy.parent / "problem.json"
     command = "evaluate --reels 2 --steps 1e5 --problem"
-    (row,) = cli_json(command, V1 / "problem.json", "--policy", V1 / name)["policies"]
-    assert row["waste"] == pytest.approx(EXPECTED["waste"][name], rel=1e-12)
-    assert reelgym.score(
-        V1 / name, problem=V1 / "problem.json", reels=2, steps=10**5
-    ).waste == pytest.approx(row["waste"])
+    (row,) = cli_json(command, problem, "--policy", policy)["policies"]
+    assert row["waste"] == pytest.approx(waste, rel=1e-12)
+    assert reelgym.score(policy, problem=problem, reels=2, steps=10**5).waste == pytest.approx(
+        row["waste"]
+    )
 
 
 def test_a_snapshot_goes_on_with_the_same_jobs():
@@ -41,3 +51,26 @@ def test_a_sweep_folder_resumes(tmp_path):
     sweep = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
     rows = cli_json(EXPECTED["sweep"], "--out", sweep)["rows"]
     assert rows == json.loads((V1 / "sweep/result.json").read_text())["rows"]
+
+
+def test_a_snapshot_of_version_2_goes_on_with_the_same_jobs_and_errors():
+    with contextlib.closing(
+        reelgym.ReelVectorEnv(2, 10, problem=V2 / "problem.json", reels=2)
+    ) as envs:
+        envs.restore((V2 / "snapshot.pb").read_bytes())
+        assert envs.play("random", 12).last_observations.tolist() == EXPECTED_2["after_snapshot"]
+
+
+def test_a_run_folder_of_version_2_resumes(tmp_path):
+    run = shutil.copytree(V2 / "run", tmp_path / "run")
+    result = cli_json(EXPECTED_2["run"], "--problem", V2 / "problem.json", "--out", run)
+    assert result["generations"] > 3
+    assert read_lines(run / "metrics.jsonl")[:4] == read_lines(V2 / "run/metrics.jsonl")
+
+
+def test_an_advice_folder_resumes(tmp_path):
+    advice = shutil.copytree(V2 / "advice", tmp_path / "advice")
+    command = "advise --capacity 1000 --reels 2 --orders"
+    (group,) = cli_json(command, V2 / "history.csv", "--out", advice)["groups"]
+    (stored,) = read_lines(V2 / "advice/groups.jsonl")
+    assert group == stored | {"policy": str(advice / stored["policy"])}
