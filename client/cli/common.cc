@@ -136,8 +136,13 @@ absl::StatusOr<v1::Policy> Workbench::BestQuickPolicy() const {
   *request.mutable_problem() = problem();
   *request.mutable_policy() = client::NamedPolicy("auto");
   request.set_explain(true);
-  ASSIGN_OR_RETURN(const v1::ActResponse response, client->Act(request));
-  return client::NamedPolicy(response.policy_name());
+  const absl::StatusOr<v1::ActResponse> response = client->Act(request);
+  if (response.ok()) return client::NamedPolicy(response->policy_name());
+  if (!absl::IsResourceExhausted(response.status()) &&
+      !absl::IsFailedPrecondition(response.status()))
+    return response.status();
+  Note(absl::StrCat("index stands in for auto: ", response.status().message()));
+  return client::NamedPolicy("index");
 }
 
 std::string ShopModelText(const v1::Problem& problem) {

@@ -69,7 +69,8 @@ struct Workbench {
   // says so if it was made for another job error, reserve or repeat.
   absl::StatusOr<v1::Policy> FindPolicy(const std::string& name, Jobs jobs = Jobs::kThese) const;
 
-  // The hosted policy that `auto` picks, by its own name. `index` on a server without `auto`.
+  // The hosted policy that `auto` picks, by its own name. `index` if the server is too old
+  // or too small for `auto`.
   absl::StatusOr<v1::Policy> BestQuickPolicy() const;
 
   const v1::Problem& problem() const { return description.problem(); }

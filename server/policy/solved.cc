@@ -136,14 +136,9 @@ absl::StatusOr<PolicyPtr> MakeExact(const PolicyContext& context) {
 }
 
 absl::StatusOr<PolicyPtr> MakePairIndex(const PolicyContext& context) {
-  const Problem& problem = context.instance->problem;
-  if (problem.reels() == 1) return MakeHosted("index", context);
-  const InstancePtr independent =
-      problem.repeat() == 0
-          ? context.instance
-          : std::make_shared<const Instance>(problem.WithoutRepeats(), context.cancellation);
-  RETURN_IF_ERROR(context.cancellation.status());
-  ASSIGN_OR_RETURN(ValueTablePtr table, context.solve(*independent, 2, context.wait));
+  if (context.instance->problem.reels() == 1) return MakeHosted("index", context);
+  ASSIGN_OR_RETURN(ValueTablePtr table,
+                   context.solve(context.instance->WithoutRepeats(), 2, context.wait));
   return std::make_shared<const PairIndexPolicy>(context, std::move(table));
 }
 

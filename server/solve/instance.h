@@ -19,8 +19,12 @@ struct Instance {
   explicit Instance(Problem given, const Cancellation& cancellation = {})
       : problem(std::move(given)), levels(problem), jobs(problem), bias(problem, cancellation) {}
 
+  // The sampler refers to the problem.
   Instance(const Instance&) = delete;
   Instance& operator=(const Instance&) = delete;
+
+  // Repeats change neither the levels nor the bias, so this is quick.
+  Instance WithoutRepeats() const { return {problem.WithoutRepeats(), *this}; }
 
   // Grams per job that some policy stays within. With independent jobs that is `random`. With
   // repeats, all that is known without solving is that no job discards as much as it needs.
@@ -48,6 +52,10 @@ struct Instance {
   const Levels levels;
   const JobSampler jobs;
   const ReelBias bias;
+
+ private:
+  Instance(Problem given, const Instance& tables)
+      : problem(std::move(given)), levels(tables.levels), jobs(problem), bias(tables.bias) {}
 };
 
 using InstancePtr = std::shared_ptr<const Instance>;

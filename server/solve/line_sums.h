@@ -3,6 +3,7 @@
 #define REELGYM_SERVER_SOLVE_LINE_SUMS_H_
 
 #include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -20,7 +21,7 @@ class LineSums {
  public:
   LineSums(int levels, int reels)
       : index_(levels, reels),
-        lines_(static_cast<int64_t>(TupleIndex::Count(levels, reels - 1) + 0.5)),
+        lines_(std::llround(TupleIndex::Count(levels, reels - 1))),
         sums_((levels + 1) * lines_) {}
 
   int64_t lines() const { return lines_; }
