@@ -115,7 +115,7 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
       HasJobError(description) ? Blend(3e5, 1e6, detail) : Blend(1e6, 2e6, detail);
   s.samples = Rounded(effort * samples, 1, 2e9);
   s.exploration = 0.04;
-  s.max_jobs = std::clamp(200 / reels, 12, 50);
+  s.max_jobs = HasJobError(description) ? 16 : std::clamp(200 / reels, 12, 50);
   s.batch = 1024;
   s.chunk = 4 * s.batch;
   s.rate = 0.01;
