@@ -11,6 +11,6 @@ def script():
 
 
 def check(output):
-    assert "Policy: amber/policy.pb" in output
-    assert "in their real order" in output
+    assert "Advice: use the trained policy.\n  Policy: advice/policies/amber.pb" in output
+    assert "The plan, if each job uses its estimate" in output
     assert re.search(r"Use reel [012] ", output)
