@@ -128,7 +128,7 @@ def test_the_wheel_needs_only_python(debian, wheel, version):
     through_server = """
 import gymnasium, os, reelgym
 os.environ["REELGYM_SERVER_BIN"] = "/work/venv/bin/reelgym-server"
-gymnasium.make(reelgym.ENV_ID).reset()
+gymnasium.make(reelgym.ENV_ID, case=1, reels=2).reset()
 """
     system.python(through_server)
     assert "13.02" in system("reelgym solve --case 1 --reels 3").stdout
