@@ -19,8 +19,11 @@ absl::StatusOr<std::shared_ptr<const void>> Cache::Get(
         entries_.splice(entries_.begin(), entries_, entry);
         return entry->item.object;
       }
-      if (cancellation.Requested()) return cancellation.status();
       settled_.wait_for(lock, std::chrono::milliseconds(100));
+      // Without the lock, since in Python a poll runs signal handlers, which may make calls.
+      lock.unlock();
+      if (cancellation.Requested()) return cancellation.status();
+      lock.lock();
     }
     entry = entries_.insert(entries_.begin(), {std::move(key), {}});
   }

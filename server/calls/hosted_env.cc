@@ -100,8 +100,9 @@ absl::Status HostedEnv::ReserveMemory() {
   // A response exists twice while it is sent.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
   const size_t next_jobs = size() * sizeof(int32_t) * (env_.problem().is_plain() ? 1 : 3);
-  ASSIGN_OR_RETURN(lease_,
-                   host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
+  const size_t drawn_ahead = size() * (sizeof(int64_t) + sizeof(Stream));
+  ASSIGN_OR_RETURN(lease_, host_.Reserve("the environments",
+                                         copies * snapshot + next_jobs + drawn_ahead + messages));
   return absl::OkStatus();
 }
 
@@ -114,7 +115,7 @@ void HostedEnv::Describe(v1::Spec& spec) const {
 
 void HostedEnv::Encode(const EnvState& state, char* out) const {
   if (!features()) {
-    std::ranges::copy(state.grams, reinterpret_cast<int32_t*>(out));
+    std::memcpy(out, state.grams.data(), state.grams.size() * sizeof(int32_t));
     return;
   }
   const Observations rows(state.grams, reels());

@@ -96,7 +96,8 @@ nb::object Filled(nb::handle make, const std::string& packed) {
   const Buffer buffer(array, PyBUF_WRITABLE);
   const std::span<const From> values = Unpack<From>(packed);
   if (buffer.As<To>().size() != values.size()) throw nb::value_error("an array has another size");
-  std::ranges::copy(values, buffer.As<To>().begin());
+  // Unlike `std::ranges::copy`, this one is a `memmove` where the types are the same.
+  std::copy_n(values.data(), values.size(), buffer.As<To>().data());
   return array;
 }
 

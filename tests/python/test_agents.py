@@ -29,7 +29,11 @@ ISOLATED = [
 
 
 def example(name):
-    command = [*ISOLATED, sys.executable, ROOT / "examples" / name]
+    return isolated(ROOT / "examples" / name)
+
+
+def isolated(*arguments):
+    command = [*ISOLATED, sys.executable, *arguments]
     done = subprocess.run(command, capture_output=True, text=True, timeout=1100)
     assert done.returncode == 0, done.stderr[-3000:]
     print(done.stdout)
@@ -234,6 +238,28 @@ def test_a_cleanrl_style_loop_learns():
 def test_ppo_beats_best_fit():
     wastes = {line.split(":")[0]: float(line.split()[1]) for line in example("ppo_sb3.py")[-3:]}
     assert wastes["ppo"] < wastes["best-fit"] - 1
+
+
+RLLIB_RUNNER = """
+import sys, numpy as np, reelgym
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
+options = {"case": 1, "reels": 3, "max_episode_steps": 40, "dtype": "float32"}
+config = PPOConfig().environment(reelgym.ENV_ID, env_config=options)
+episodes = []
+for mode in ("sync", "vector_entry_point"):
+    config.env_runners(num_envs_per_env_runner=2, gym_env_vectorize_mode=mode)
+    episodes += SingleAgentEnvRunner(config=config).sample(num_episodes=2)
+parts = ("get_observations", "get_actions", "get_rewards")
+np.savez(sys.argv[1], *([getattr(one, part)() for one in episodes] for part in parts))
+"""
+
+
+def test_rllibs_runner_collects(tmp_path):
+    isolated("-c", RLLIB_RUNNER, tmp_path / "episodes.npz")
+    seen, actions, rewards = np.load(tmp_path / "episodes.npz").values()
+    assert actions.shape == (4, 40)
+    check_transitions(seen[:, :-1], actions, rewards, seen[:, 1:])
 
 
 def test_rllib_learns_with_its_runners_in_other_processes():

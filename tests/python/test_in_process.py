@@ -35,15 +35,25 @@ def work():
 """
 
 
-def test_it_gives_the_servers_answers_and_snapshots(server):
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("extras", [{}, {"job_error_percent": 2, "reserve": 3, "repeat": 0.5}])
+def test_it_gives_the_servers_answers_and_snapshots(server, mode, extras):
+    """A server draws jobs ahead between requests, and the module does not."""
     options = {"case": 4, "reels": 3, "fit_mask": True, "advisor": "random", "reward": "early"}
-    options |= {"max_episode_steps": 5, "autoreset_mode": "SameStep"}
+    options |= {"max_episode_steps": 5, "autoreset_mode": mode, **extras}
 
     def run(**where):
-        with contextlib.closing(reelgym.ReelVectorEnv(100, **options, **where)) as envs:
-            results = [envs.reset(seed=1)]
-            results += map(envs.step, np.random.default_rng(1).integers(3, size=(12, 100)))
-            return (*results, envs.snapshot())
+        random = np.random.default_rng(1)
+        with contextlib.closing(reelgym.ReelVectorEnv(40, **options, **where)) as envs:
+            results, start = [envs.reset(seed=1)], envs.snapshot()
+            calls = [lambda: envs.step(random.integers(3, size=40))] * 8 + [
+                lambda: envs.reset(options={"reset_mask": random.random(40) < 0.3}),
+                lambda: vars(envs.play("random", 3)),
+                lambda: envs.restore(start),
+                envs.snapshot,
+            ]
+            results += (calls[number]() for number in random.integers(len(calls), size=150))
+            return tuple(results)
 
     assert data_equivalence(run(), run(address=server.address), exact=True)
 

@@ -135,10 +135,11 @@ class Session:
     def _connect(self) -> tuple[Stream | InProcessStream, wire.Spec]:
         stream = inputs.connect(self._where).open_stream()
         try:
-            if self._saved is None:
-                spec = self._ask(stream, wire.SessionRequest(create=self._config)).spec
-            else:
-                spec = self._ask(stream, wire.SessionRequest(restore=self._saved)).restored.spec
+            if self._saved is not None:
+                # An old server refuses a snapshot with fields that it does not know.
+                restore = wire.SessionRequest(restore=self._saved)
+                return stream, self._ask(stream, restore).restored.spec
+            spec = self._ask(stream, wire.SessionRequest(create=self._config)).spec
             if ignored := problems.extras(self._config.problem) - problems.extras(spec.problem):
                 raise errors.too_old(stream.address, ignored)
         except BaseException:

@@ -47,8 +47,13 @@ def check_whole(what: str, array: NDArray[Any], low: int, high: int) -> None:
     kind = array.dtype.kind
     if kind not in "iu" and not (kind == "f" and np.array_equal(array, np.floor(array))):
         raise RequestError(f"{what} must be whole numbers, not {array.dtype} {array.ravel()[:4]}")
-    # These start much faster than `min` and `max`, and this runs on every step.
-    if array.size and (array.item(array.argmin()) < low or array.item(array.argmax()) > high):
+    # This runs on every step. `argmax` starts much faster than `max`. And read without their sign,
+    # negative numbers are large ones, which spares the search for the least.
+    if array.dtype == np.int64 and low == 0:
+        is_outside = array.size and (bits := array.view(np.uint64)).item(bits.argmax()) > high
+    else:
+        is_outside = array.size and not low <= array.min() <= array.max() <= high
+    if is_outside:
         place = int(np.flatnonzero((array < low) | (array > high))[0])
         raise RequestError(
             f"{what} must be from {low} to {high}: {array.flat[place]} at index {place} is out "
