@@ -1,6 +1,6 @@
 # Helpers that know nothing of reels, for the server and its clients alike.
 
-reelgym_library(reelgym_support
+reelgym_library(reelgym_support HOT
   SOURCES *.cc
   PUBLIC absl::status absl::statusor absl::strings absl::str_format absl::synchronization absl::time)
 target_include_directories(reelgym_support PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)

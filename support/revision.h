@@ -26,6 +26,9 @@ RevisionNeed RevisionNeededBy(const Request& request) {
   if constexpr (requires { request.queue(); }) {
     if (request.queue() != 0) return {2, "a queue of jobs"};
   }
+  if constexpr (requires { request.further_jobs(); }) {
+    if (request.further_jobs() != 0) return {2, "backups over several jobs"};
+  }
   if (HasShopFields(request.problem())) return {2, "a job error, a reserve or repeats"};
   if constexpr (requires { request.policy(); }) return RevisionNeededBy(request.policy());
   if constexpr (requires { request.advisor(); }) return RevisionNeededBy(request.advisor());

@@ -10,7 +10,6 @@ namespace reelgym {
 absl::StatusOr<std::shared_ptr<const void>> Cache::Get(
     std::string key, const std::function<absl::StatusOr<Item>()>& make,
     const Cancellation& cancellation) {
-  constexpr size_t kMaxEntries = 64;
   std::list<Entry>::iterator entry;
   {
     std::unique_lock lock(mutex_);
@@ -38,7 +37,7 @@ absl::StatusOr<std::shared_ptr<const void>> Cache::Get(
       entry->item = item;
       bytes_ += item.bytes;
       // The newest stays even if it is too large alone: its caller will ask again.
-      while (bytes_ > std::max(max_bytes_, item.bytes) || entries_.size() > kMaxEntries) {
+      while (bytes_ > std::max(max_bytes_, item.bytes) || entries_.size() > max_entries_) {
         if (!ShrinkLocked()) break;
       }
     }

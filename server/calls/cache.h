@@ -24,7 +24,7 @@ class Cache {
     size_t bytes = 0;
   };
 
-  explicit Cache(size_t max_bytes) : max_bytes_(max_bytes) {}
+  Cache(size_t max_bytes, size_t max_entries) : max_bytes_(max_bytes), max_entries_(max_entries) {}
 
   // The object for `key`. Of concurrent callers one runs `make`, and the others wait for it or for
   // their own cancellation. Failures are not kept.
@@ -45,6 +45,7 @@ class Cache {
   bool ShrinkLocked() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t max_bytes_;
+  const size_t max_entries_;
   std::mutex mutex_;
   std::condition_variable settled_;
   // Most recently used first. It is short, so it is searched.

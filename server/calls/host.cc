@@ -3,7 +3,9 @@
 #include <algorithm>
 
 #include "server/policy/paper_networks.h"
+#include "support/compact_table.h"
 #include "support/formats.h"
+#include "support/packed.h"
 #include "support/status.h"
 
 namespace reelgym {
@@ -29,6 +31,7 @@ absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
 // Whether the policy may run on this problem. A bare name runs on any.
 absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
   if (policy.kind_case() == v1::Policy::KIND_NOT_SET) return BadInput("no policy was given");
+  if (policy.has_digest()) return BadInput("a digest cannot be stored: give the policy itself");
   if (policy.has_name() && !policy.has_problem()) return absl::OkStatus();
   RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kFormatVersion));
   const absl::StatusOr<Problem> own = FromProto(policy.problem());
@@ -36,6 +39,11 @@ absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
   const std::string difference = own->DifferenceFrom(problem, /*compare_jobs=*/!policy.any_jobs());
   if (difference.empty()) return absl::OkStatus();
   return BadInput("the policy was trained for another problem, with ", difference);
+}
+
+std::string PolicyKey(const Instance& instance) {
+  const std::string problem = ToProto(instance.problem).SerializeAsString();
+  return absl::StrCat("policy", problem.size(), ":", problem);
 }
 
 }  // namespace
@@ -56,7 +64,7 @@ v1::Problem ToProto(const Problem& problem) {
 absl::StatusOr<Budget::Lease> Host::Reserve(const char* what, size_t bytes) {
   do {
     if (std::optional<Budget::Lease> lease = memory_.TryTake(bytes)) return *std::move(lease);
-  } while (bytes <= memory_.total() && cache_.Shrink());
+  } while (bytes <= memory_.total() && (stored_.Shrink() || cache_.Shrink()));
   const auto code = bytes > memory_.total() ? absl::StatusCode::kResourceExhausted
                                             : absl::StatusCode::kUnavailable;
   return absl::Status(
@@ -96,9 +104,15 @@ absl::StatusOr<InstancePtr> Host::GetInstance(const v1::Problem& problem,
 
 absl::StatusOr<PolicyPtr> Host::GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
                                           const Cancellation& cancellation) {
+  std::string key = PolicyKey(*instance);
+  if (policy.has_digest()) {
+    const auto lack = [] {
+      return absl::NotFoundError("the server has no policy of that digest for this problem");
+    };
+    ASSIGN_OR_RETURN(const auto object, stored_.Get(key + policy.digest(), lack, cancellation));
+    return std::static_pointer_cast<const Policy>(object);
+  }
   RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
-  const std::string problem = ToProto(instance->problem).SerializeAsString();
-  std::string key = absl::StrCat("policy", problem.size(), ":", problem);
   policy.AppendToString(&key);
   const size_t key_bytes = key.size();
   const auto make = [&]() -> absl::StatusOr<Cache::Item> {
@@ -109,8 +123,22 @@ absl::StatusOr<PolicyPtr> Host::GetPolicy(const InstancePtr& instance, const v1:
   return std::static_pointer_cast<const Policy>(object);
 }
 
-absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::MakeAfterstate(
+absl::Status Host::StorePolicy(const InstancePtr& instance, const v1::Policy& policy,
+                               const std::string& digest, const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
+  const auto make = [&]() -> absl::StatusOr<Cache::Item> {
+    ASSIGN_OR_RETURN(const PolicyPtr made, MakePolicy(instance, policy, cancellation));
+    return Charge("the policy", made, made->bytes());
+  };
+  return stored_.Get(PolicyKey(*instance) + digest, make, cancellation).status();
+}
+
+absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::GetAfterstate(
     const InstancePtr& instance, const v1::Policy& policy, const Cancellation& cancellation) {
+  if (policy.has_digest()) {
+    ASSIGN_OR_RETURN(const PolicyPtr stored, GetPolicy(instance, policy, cancellation));
+    if (auto network = std::dynamic_pointer_cast<const AfterstatePolicy>(stored)) return network;
+  }
   if (!policy.has_afterstate()) return BadInput("the policy must be an afterstate network");
   RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
   const v1::AfterstateNetwork& network = policy.afterstate();
@@ -118,10 +146,18 @@ absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::MakeAfterstate(
   if (!std::ranges::equal(network.levels(), trained_for->levels.grams())) {
     return BadInput("the network's levels are not those of the problem");
   }
-  return AfterstatePolicy::Create(instance,
-                                  {View(network.level_values()), View(network.embedding()),
-                                   View(network.bias()), View(network.output())},
-                                  std::move(trained_for));
+  AfterstateWeights weights = {View(network.level_values()), View(network.embedding()),
+                               View(network.bias()), View(network.output())};
+  if (network.compact_embedding().empty())
+    return AfterstatePolicy::Create(instance, weights, std::move(trained_for));
+  if (!weights.embedding.empty()) return BadInput("give embedding or compact_embedding, not both");
+  ASSIGN_OR_RETURN(const auto multiples,
+                   UnpackExactly<int16_t>("compact_embedding", network.compact_embedding(),
+                                          weights.level_values.size() * weights.bias.size()));
+  ASSIGN_OR_RETURN(const auto lease, Reserve("the network", multiples.size() * sizeof(float)));
+  const std::vector<float> embedding = ExpandTable(multiples, network.embedding_step());
+  weights.embedding = embedding;
+  return AfterstatePolicy::Create(instance, weights, std::move(trained_for));
 }
 
 absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
@@ -132,7 +168,7 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
     };
     return MakeHosted(policy.name(), {instance, cancellation, solve});
   }
-  if (policy.has_afterstate()) return MakeAfterstate(instance, policy, cancellation);
+  if (policy.has_afterstate()) return GetAfterstate(instance, policy, cancellation);
   const v1::Perceptrons& networks = policy.has_mlp() ? policy.mlp() : policy.amlp();
   return (policy.has_mlp() ? MakeMlp : MakeAmlp)(
       instance, {View(networks.units()), View(networks.weights())}, limits_.memory_bytes / 16);

@@ -28,7 +28,8 @@ class Host {
       : limits_(limits),
         memory_(limits.memory_bytes),
         compute_(threads),
-        cache_(limits.memory_bytes / 8) {}
+        cache_(limits.memory_bytes / 8, 64),
+        stored_(limits.memory_bytes / 8, 32) {}
 
   const Limits& limits() const { return limits_; }
   const Budget& memory() const { return memory_; }
@@ -44,9 +45,12 @@ class Host {
   // These three may use `compute()`, so they must not be called from within it.
   absl::StatusOr<PolicyPtr> GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
                                       const Cancellation& cancellation);
-  // For a network that is used once, and so bypasses the cache. It is smaller than its request,
-  // and is not charged to the budget.
-  absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> MakeAfterstate(
+  // Keeps the policy for a while, for requests that name it by `digest`.
+  absl::Status StorePolicy(const InstancePtr& instance, const v1::Policy& policy,
+                           const std::string& digest, const Cancellation& cancellation);
+  // A network that comes whole is taken to be used once, and so bypasses the cache. It is smaller
+  // than its request, and is not charged to the budget.
+  absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> GetAfterstate(
       const InstancePtr& instance, const v1::Policy& policy, const Cancellation& cancellation);
 
   SolveOptions solve_options() const {
@@ -68,6 +72,8 @@ class Host {
   Budget memory_;
   Compute compute_;
   Cache cache_;
+  // Apart from the rest, since a trainer stores a new network many times a second.
+  Cache stored_;
 };
 
 }  // namespace reelgym

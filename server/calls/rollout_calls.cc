@@ -80,6 +80,13 @@ Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResp
   return Budget::Lease();
 }
 
+Answered Answer(Host& host, const v1::StoreRequest& request, const v1::StoreResponse& response,
+                const Cancellation& cancellation) {
+  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
+  RETURN_IF_ERROR(host.StorePolicy(instance, request.policy(), response.digest(), cancellation));
+  return Budget::Lease();
+}
+
 Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,
                 const Cancellation& cancellation) {
   RETURN_IF_ERROR(CheckRange("chains", request.chains(), 1, kMaxChains));
@@ -170,6 +177,7 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
   RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSamples));
   RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
   RETURN_IF_ERROR(CheckRange("max_jobs", request.max_jobs(), 0, kMaxWeights));
+  RETURN_IF_ERROR(CheckRange("further_jobs", request.further_jobs(), 0, kMaxHorizon));
   if (!(request.exploration() >= 0 && request.exploration() <= 1)) {
     return BadInput("exploration must be from 0 to 1, not ", request.exploration());
   }
@@ -186,8 +194,9 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
   }
   double jobs = static_cast<double>(instance->problem.weights().size());
   if (request.max_jobs() > 0) jobs = std::min<double>(jobs, request.max_jobs());
+  const double backups = (1.0 + request.further_jobs()) * request.steps();
   RETURN_IF_ERROR(host.limits().CheckWork(static_cast<double>(cells) *
-                                          (request.warmup() + (jobs + 1) * request.steps())));
+                                          (request.warmup() + (jobs + 1) * backups)));
   ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(4.0 * request.chains() *
                                                              (request.steps() + 1) * (inputs + 1)));
 
@@ -196,14 +205,14 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
                                  .chunk = request.chunk(),
                                  .warmup = request.warmup(),
                                  .exploration = request.exploration(),
-                                 .max_jobs = request.max_jobs()};
+                                 .max_jobs = request.max_jobs(),
+                                 .further_jobs = request.further_jobs()};
   const size_t samples = static_cast<size_t>(request.chains()) * request.steps();
   const BackupOutput out = {Allocate<int32_t>(response.mutable_end_levels(), cells),
                             Allocate<int32_t>(response.mutable_levels(), samples * inputs),
                             Allocate<float>(response.mutable_targets(), samples)};
   std::ranges::copy(start, out.chain_levels.begin());
-  ASSIGN_OR_RETURN(const auto policy,
-                   host.MakeAfterstate(instance, request.policy(), cancellation));
+  ASSIGN_OR_RETURN(const auto policy, host.GetAfterstate(instance, request.policy(), cancellation));
   RETURN_IF_ERROR(host.compute().Run(cancellation,
                                      [&] { return Backup(*policy, options, out, cancellation); }));
   return lease;

@@ -16,6 +16,9 @@ using Answered = absl::StatusOr<Budget::Lease>;
 
 Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResponse& response,
                 const Cancellation& cancellation);
+// The transport has the request's bytes, so it fills in the response's digest first.
+Answered Answer(Host& host, const v1::StoreRequest& request, const v1::StoreResponse& response,
+                const Cancellation& cancellation);
 Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& response,
                 const Cancellation& cancellation);
 Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResponse& response,

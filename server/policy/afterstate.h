@@ -31,6 +31,9 @@ class AfterstatePolicy final : public Policy {
   PerChain<double> Values(const Block& block) const override {
     return LookAhead(problem(), network_, block, {});
   }
+  PerChain<double> RollToValues(Block& block, const JobRows& jobs) const override {
+    return RollAfterstateToValues(problem(), network_, block, jobs);
+  }
   bool scores_by_value() const override { return true; }
   bool Knows(int grams) const override { return trained_for_->levels.IsReachable(grams); }
   size_t bytes() const override { return network_.bytes(); }

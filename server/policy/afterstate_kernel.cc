@@ -340,9 +340,11 @@ HWY_INLINE PerChain<double> WithAccumulators(const Problem& problem,
 }
 
 PerChain<double> RollNetwork(const Problem& problem, const QuantizedNetwork& network, Block& block,
-                             const JobRows& jobs, std::span<const WeightedJob> distribution) {
+                             const JobRows& jobs, std::span<const WeightedJob> distribution,
+                             bool to_values) {
   return WithAccumulators(problem, network, block, [&](auto&& sums) HWY_ATTR {
-    return sums.Roll(block, jobs, distribution);
+    const PerChain<double> surprise = sums.Roll(block, jobs, distribution);
+    return to_values ? sums.LookAhead({}) : surprise;
   });
 }
 
@@ -364,7 +366,12 @@ HWY_EXPORT(LookAheadNetwork);
 PerChain<double> RollAfterstate(const Problem& problem, const QuantizedNetwork& network,
                                 Block& block, const JobRows& jobs,
                                 std::span<const WeightedJob> distribution) {
-  return HWY_DYNAMIC_DISPATCH(RollNetwork)(problem, network, block, jobs, distribution);
+  return HWY_DYNAMIC_DISPATCH(RollNetwork)(problem, network, block, jobs, distribution, false);
+}
+
+PerChain<double> RollAfterstateToValues(const Problem& problem, const QuantizedNetwork& network,
+                                        Block& block, const JobRows& jobs) {
+  return HWY_DYNAMIC_DISPATCH(RollNetwork)(problem, network, block, jobs, {}, true);
 }
 
 PerChain<double> LookAhead(const Problem& problem, const QuantizedNetwork& network,

@@ -19,6 +19,10 @@ PerChain<double> RollAfterstate(const Problem& problem, const QuantizedNetwork& 
                                 Block& block, const JobRows& jobs,
                                 std::span<const WeightedJob> distribution);
 
+// `Policy::RollToValues`.
+PerChain<double> RollAfterstateToValues(const Problem& problem, const QuantizedNetwork& network,
+                                        Block& block, const JobRows& jobs);
+
 // For each chain, in grams: with no jobs, the value of its reels; otherwise the mean of
 // min_a [discarded + value afterwards] over the next job, which is a repeat or one of `jobs`.
 PerChain<double> LookAhead(const Problem& problem, const QuantizedNetwork& network,

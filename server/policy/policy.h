@@ -56,6 +56,12 @@ class Policy {
   // estimate. The default is the one-reel bias summed over the reels.
   virtual PerChain<double> Values(const Block& block) const;
 
+  // `Roll`, then `Values`. Overrides are faster ways to the same result.
+  virtual PerChain<double> RollToValues(Block& block, const JobRows& jobs) const {
+    Roll(block, jobs);
+    return Values(block);
+  }
+
   // Whether it draws from `Block::noise`.
   virtual bool is_random() const { return false; }
   // Whether a score is the job's waste plus the change in one value of the reels, so that scores

@@ -1,6 +1,7 @@
 #include "server/service/handlers.h"
 
 #include <grpcpp/support/proto_buffer_reader.h>
+#include <openssl/evp.h>
 #include <spdlog/spdlog.h>
 
 #include <new>
@@ -14,6 +15,19 @@
 
 namespace reelgym {
 namespace {
+
+absl::StatusOr<std::string> Sha256(const grpc::ByteBuffer& bytes) {
+  const std::unique_ptr<EVP_MD_CTX, void (*)(EVP_MD_CTX*)> hash(EVP_MD_CTX_new(), EVP_MD_CTX_free);
+  std::vector<grpc::Slice> slices;
+  bool ok =
+      hash != nullptr && bytes.Dump(&slices).ok() && EVP_DigestInit(hash.get(), EVP_sha256()) == 1;
+  for (const grpc::Slice& slice : slices)
+    ok = ok && EVP_DigestUpdate(hash.get(), slice.begin(), slice.size()) == 1;
+  std::string digest(32, 0);
+  if (ok && EVP_DigestFinal(hash.get(), reinterpret_cast<uint8_t*>(digest.data()), nullptr) == 1)
+    return digest;
+  return absl::InternalError("the server could not compute a digest");
+}
 
 // A service that lets a bounded number of calls in, and accounts for each.
 class GatedService : public RawService {
@@ -102,6 +116,7 @@ class RolloutService final : public GatedService {
                      {"calls", host.limits().calls, absl::StatusCode::kUnavailable}, host, intake,
                      metrics) {
     AddUnary<v1::DescribeRequest, v1::DescribeResponse>("Describe");
+    AddUnary<v1::StoreRequest, v1::StoreResponse>("Store");
     AddUnary<v1::ActRequest, v1::ActResponse>("Act");
     AddUnary<v1::EvaluateRequest, v1::EvaluateResponse>("Evaluate");
     AddUnary<v1::ReplayRequest, v1::ReplayResponse>("Replay");
@@ -109,16 +124,17 @@ class RolloutService final : public GatedService {
     AddUnary<v1::BackupRequest, v1::BackupResponse>("Backup");
     AddGated("Solve", [this](Call& call, const Cancellation& cancellation) -> absl::Status {
       v1::SolveRequest request;
-      ASSIGN_OR_RETURN(const Budget::Lease parsed, Receive(call, request));
+      ASSIGN_OR_RETURN(grpc::ByteBuffer bytes, Receive(call));
+      ASSIGN_OR_RETURN(const Budget::Lease parsed, Admit(bytes, request));
       const auto send = [&call](const v1::SolveResponse& response) { call.Write(response); };
       return Answer(host_, request, send, cancellation);
     });
   }
 
  private:
-  Answered Receive(Call& call, google::protobuf::Message& request) {
+  static absl::StatusOr<grpc::ByteBuffer> Receive(Call& call) {
     grpc::ByteBuffer bytes;
-    if (call.Read(bytes)) return Admit(bytes, request);
+    if (call.Read(bytes)) return bytes;
     return call.IsCancelled() ? absl::CancelledError("the client is gone")
                               : BadInput("the request is missing");
   }
@@ -128,8 +144,12 @@ class RolloutService final : public GatedService {
   void AddUnary(const char* method) {
     AddGated(method, [this](Call& call, const Cancellation& cancellation) -> absl::Status {
       Request request;
-      ASSIGN_OR_RETURN(const Budget::Lease parsed, Receive(call, request));
       Response response;
+      ASSIGN_OR_RETURN(grpc::ByteBuffer bytes, Receive(call));
+      if constexpr (std::is_same_v<Response, v1::StoreResponse>) {
+        ASSIGN_OR_RETURN(*response.mutable_digest(), Sha256(bytes));
+      }
+      ASSIGN_OR_RETURN(const Budget::Lease parsed, Admit(bytes, request));
       ASSIGN_OR_RETURN(const Budget::Lease lease, Answer(host_, request, response, cancellation));
       return call.Write(response) ? absl::OkStatus() : absl::CancelledError("the client is gone");
     });

@@ -102,7 +102,17 @@ absl::Status Backup(const AfterstatePolicy& policy, const BackupOptions& options
       Walk(policy, options.exploration, jobs, choices, buffer, block);
       Trim(instance, block, out.levels.subspan(sample * inputs));
       ChooseJobs(instance.problem, choices, next_jobs);
-      std::ranges::copy(policy.Backup(block, next_jobs), &out.targets[sample]);
+      PerChain<double> targets = policy.Backup(block, next_jobs);
+      for (int ahead = 1; ahead <= options.further_jobs && !cancellation.Requested(); ++ahead) {
+        const PerChain<double> values =
+            policy.RollToValues(block, instance.jobs.Draw(jobs, buffer, 1));
+        ChooseJobs(instance.problem, choices, next_jobs);
+        const PerChain<double> backups = policy.Backup(block, next_jobs);
+        const double share = 1 - ahead / (options.further_jobs + 1.0);
+        for (int lane = 0; lane < kLanes; ++lane)
+          targets[lane] += share * (backups[lane] - values[lane]);
+      }
+      std::ranges::copy(targets, &out.targets[sample]);
     }
     Trim(instance, block, own_levels);
   });

@@ -18,6 +18,7 @@ struct BackupOptions {
   int warmup = 0;
   double exploration = 0;
   int max_jobs = 0;
+  int further_jobs = 0;
 };
 
 struct BackupOutput {

@@ -25,14 +25,16 @@ double SequentialHalving::RollOut(Reels reels, int action, const JobRow& first,
   block_.waste.fill(Discarded(reels[action], job));
   if (policy_.is_random()) block_.noise = noise_;
   double waste = 0;
+  PerChain<double> values = {};
   if (options_.control_variate) {
     for (double surprise : policy_.RollWithSurprise(block_, later)) waste -= surprise;
+    if (options_.close_with_value) values = policy_.Values(block_);
+  } else if (options_.close_with_value) {
+    values = policy_.RollToValues(block_, later);
   } else {
     policy_.Roll(block_, later);
   }
   waste += static_cast<double>(std::reduce(block_.waste.begin(), block_.waste.end()));
-  if (!options_.close_with_value) return waste;
-  const PerChain<double> values = policy_.Values(block_);
   return std::accumulate(values.begin(), values.end(), waste);
 }
 

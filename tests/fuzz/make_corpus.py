@@ -42,6 +42,8 @@ def requests():
             ),
         )
         yield 5, rollout.BackupRequest(**both, chains=16, steps=2, exploration=0.5, max_jobs=2)
+        yield 5, rollout.BackupRequest(**both, chains=16, steps=1, further_jobs=2)
+        yield 8, rollout.StoreRequest(**both)
         yield 6, rollout.SolveRequest(problem=problem, tolerance=0.1)
         options = {"max_episode_steps": 2, "autoreset": 2, "observation": 2, "fit_mask": True}
         yield (

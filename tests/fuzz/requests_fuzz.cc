@@ -67,7 +67,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::milliseconds(100);
   const reelgym::Cancellation late(
       [deadline] { return std::chrono::steady_clock::now() > deadline; });
-  const int call = *data++ % 8;
+  const int call = *data++ % 9;
   const int rest = static_cast<int>(size - 1);
   if (call == 0) Call<v1::DescribeRequest>(host, data, rest, v1::DescribeResponse(), late);
   if (call == 1) Call<v1::ActRequest>(host, data, rest, v1::ActResponse(), late);
@@ -79,5 +79,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     Call<v1::SolveRequest>(
         host, data, rest, [](const v1::SolveResponse&) {}, late);
   if (call == 7) reelgym::RunSession(host, data, rest, late);
+  if (call == 8) Call<v1::StoreRequest>(host, data, rest, v1::StoreResponse(), late);
   return 0;
 }

@@ -199,6 +199,33 @@ TEST(Backup, IsUnbiasedOnASampleOfJobs) {
   EXPECT_NEAR(error.value, 0, 3 * 4 * error.error);
 }
 
+TEST(Backup, AddsTheErrorsOfFurtherJobs) {
+  std::mt19937 random(3);
+  const RandomNetwork network(random, PaperInstance(1, 3), 32);
+  // Without exploration, a chain takes the same jobs and actions however many it reports.
+  const auto run = [&](int further_jobs) {
+    std::vector<int32_t> chains(size_t{16} * 3);
+    std::vector<float> targets(size_t{16} * 60 / (further_jobs + 1));
+    std::vector<int32_t> levels(targets.size() * 3);
+    EXPECT_TRUE(IsOk(Backup(*network.Policy(), {.warmup = 20, .further_jobs = further_jobs},
+                            {chains, levels, targets}, {})));
+    return std::pair(targets, levels);
+  };
+  std::vector<float> single;
+  std::vector<int32_t> levels;
+  std::tie(single, levels) = run(0);
+  const auto error = [&](size_t s) {
+    std::vector<int> reels(3);
+    for (size_t n = 0; n < 3; ++n) reels[n] = network.instance->levels.grams()[levels[3 * s + n]];
+    return single[s] - network.Value(reels);
+  };
+  const std::vector<float> deep = run(2).first;
+  for (size_t i = 0; i < deep.size(); ++i) {
+    const size_t s = i / 16 * 48 + i % 16;
+    ASSERT_NEAR(deep[i], single[s] + error(s + 16) * 2 / 3 + error(s + 32) / 3, 0.05);
+  }
+}
+
 TEST(VectorEnv, ARefusedCallChangesNothing) {
   VectorEnv env(PaperInstance(1, 2),
                 {.num_envs = 2, .max_episode_steps = 1, .autoreset = Autoreset::kDisabled});

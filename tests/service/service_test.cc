@@ -321,7 +321,7 @@ TEST(Server, ReadsEachFormOfPeerName) {
 }
 
 TEST(Cache, MakesAnObjectOnceAndEvictsTheOldest) {
-  Cache cache(25);
+  Cache cache(25, 64);
   std::atomic<int> made = 0;
   const auto get = [&](const char* key) {
     const auto make = [&]() -> absl::StatusOr<Cache::Item> {

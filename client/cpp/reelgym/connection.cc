@@ -179,6 +179,12 @@ absl::Status Connection::Refresh() {
   if (endpoints != endpoints_) {
     // Calls under way keep the old channel, and the two share their connections.
     channel_ = MakeChannel(TargetOf(endpoints), options_);
+    std::erase_if(servers_, [&](const auto& server) { return !endpoints.contains(server.first); });
+    for (const auto& endpoint : endpoints) {
+      std::shared_ptr<grpc::Channel>& own = servers_[endpoint.first];
+      if (own == nullptr)
+        own = endpoints.size() == 1 ? channel_ : MakeChannel(TargetOf({endpoint}), options_);
+    }
     endpoints_ = std::move(endpoints);
   }
   return absl::OkStatus();
@@ -193,6 +199,16 @@ std::shared_ptr<grpc::Channel> Connection::Channel() {
   Refresh().IgnoreError();
   const std::lock_guard lock(mutex_);
   return channel_;
+}
+
+Connection::Channels Connection::ConnectedServers() const {
+  std::unique_lock lock(mutex_);
+  Channels servers = servers_;
+  lock.unlock();
+  std::erase_if(servers, [](const auto& server) {
+    return server.second->GetState(/*try_to_connect=*/true) != GRPC_CHANNEL_READY;
+  });
+  return servers;
 }
 
 int Connection::ServerCount() const {

@@ -61,6 +61,10 @@ class Connection {
   // Looks the names up again every few seconds, so that servers may come and go. gRPC alone would
   // do that only when a connection drops.
   std::shared_ptr<grpc::Channel> Channel();
+  // A channel to each single server that is connected, by its numeric address. It has the others
+  // try to connect.
+  using Channels = std::map<std::string, std::shared_ptr<grpc::Channel>>;
+  Channels ConnectedServers() const;
   // How many addresses there were at the last look.
   int ServerCount() const;
 
@@ -78,6 +82,7 @@ class Connection {
   absl::Status TooOldError(const std::string& feature, const grpc::ClientContext& call) const;
 
   const ConnectionOptions& options() const { return options_; }
+  bool started_its_server() const { return local_server_ != nullptr; }
 
  private:
   explicit Connection(ConnectionOptions options);
@@ -96,6 +101,7 @@ class Connection {
   // Each server's numeric address, and the one of `options_.addresses` that led to it.
   std::map<std::string, std::string> endpoints_ ABSL_GUARDED_BY(mutex_);
   std::shared_ptr<grpc::Channel> channel_ ABSL_GUARDED_BY(mutex_);
+  Channels servers_ ABSL_GUARDED_BY(mutex_);
   absl::Time next_refresh_ ABSL_GUARDED_BY(mutex_);
 };
 

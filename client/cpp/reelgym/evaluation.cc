@@ -50,14 +50,15 @@ absl::StatusOr<Evaluation> Evaluate(RolloutClient& client, const EvaluationPlan&
   const int per_chunk = kBlock * std::clamp(chains / kBlock / client.server_count(), 1,
                                             std::min(client.server_threads(), 8));
   Evaluation evaluation = {std::vector<double>(chains)};
+  const SharedPolicy shared(plan.request.problem(), policy);
+  RolloutClient fleet = client.ForLikeCalls();
   RETURN_IF_ERROR(
-      client.ForEachChunk((chains + per_chunk - 1) / per_chunk, [&](int chunk) -> absl::Status {
+      fleet.ForEachChunk((chains + per_chunk - 1) / per_chunk, [&](int chunk) -> absl::Status {
         v1::EvaluateRequest request = plan.request;
-        *request.mutable_policy() = policy;
         const int first = chunk * per_chunk;
         request.set_first_chain(first);
         request.set_chains(std::min(per_chunk, chains - first));
-        ASSIGN_OR_RETURN(const v1::EvaluateResponse response, client.Evaluate(request));
+        ASSIGN_OR_RETURN(const v1::EvaluateResponse response, fleet.Evaluate(request, shared));
         if (response.waste_size() != request.chains())
           return absl::InternalError("the server's answer has the wrong size");
         for (int i = 0; i < request.chains(); ++i) {

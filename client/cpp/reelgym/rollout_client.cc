@@ -1,6 +1,7 @@
 #include "reelgym/rollout_client.h"
 
 #include <algorithm>
+#include <cmath>
 #include <condition_variable>
 #include <thread>
 #include <vector>
@@ -23,37 +24,71 @@ constexpr absl::Duration kPoll = absl::Milliseconds(100);
 
 }  // namespace
 
-// One attempt. It is asynchronous only so that it can be interrupted.
+// One attempt, on one server. It is asynchronous only so that it can be given up.
 class RolloutClient::Call {
  public:
-  explicit Call(const RolloutClient& client)
-      : client_(client), channel_(client.connection_->Channel()), stub_(channel_) {
-    client.connection_->Authorize(context_);
-    context_.set_deadline(absl::ToChronoTime(absl::Now() + kCallTimeout));
+  // It is overdue after `allowance` times the usual duration.
+  Call(const RolloutClient& client, double allowance)
+      : client_(client), allowance_(allowance), turn_(*client.fleet_), stub_(turn_.channel()) {
+    Renew();
   }
 
-  bool IsConnected() { return channel_->GetState(false) == GRPC_CHANNEL_READY; }
+  bool IsConnected() { return turn_.channel()->GetState(false) == GRPC_CHANNEL_READY; }
+  bool was_overdue() const { return was_overdue_; }
+  absl::Duration Age() const { return absl::Now() - began_; }
+  Fleet::Turn& turn() { return turn_; }
   Stub& stub() { return stub_; }
-  grpc::ClientContext* context() { return &context_; }
+  // Of the latest exchange.
+  grpc::ClientContext* context() { return context_.get(); }
   grpc::CompletionQueue* queue() { return &queue_; }
 
   // Waits for the one operation under way, and says whether it went through.
   bool Await() {
+    const absl::Duration poll = client_.usual_seconds_ ? kPoll / 10 : kPoll;
     void* tag = nullptr;
     bool ok = false;
     do {
-      if (client_.interrupted_()) context_.TryCancel();
-    } while (queue_.AsyncNext(&tag, &ok, absl::ToChronoTime(absl::Now() + kPoll)) ==
+      was_overdue_ = was_overdue_ || IsOverdue();
+      if (was_overdue_ || client_.interrupted_()) context_->TryCancel();
+    } while (queue_.AsyncNext(&tag, &ok, absl::ToChronoTime(absl::Now() + poll)) ==
              grpc::CompletionQueue::TIMEOUT);
     return ok;
   }
 
+  template <typename Start, typename Request, typename Response>
+  absl::Status Exchange(Start start, const Request& request, Response& response) {
+    if (std::exchange(has_exchanged_, true)) Renew();
+    grpc::Status status;
+    const auto reader = (stub_.*start)(context(), request, queue());
+    reader->Finish(&response, &status, this);
+    Await();
+    return FromGrpc(status);
+  }
+
  private:
+  void Renew() {
+    context_ = std::make_unique<grpc::ClientContext>();
+    client_.connection_->Authorize(*context_);
+    context_->set_deadline(absl::ToChronoTime(began_ + kCallTimeout));
+  }
+
+  bool IsOverdue() const {
+    // The scheduler alone can delay a call by this much.
+    constexpr absl::Duration kJitter = absl::Milliseconds(50);
+    const double usual = client_.usual_seconds_ ? client_.usual_seconds_->load() : 0;
+    return usual > 0 && Age() > absl::Seconds(allowance_ * usual) + kJitter &&
+           turn_.IsAnotherServerIdle();
+  }
+
   const RolloutClient& client_;
-  std::shared_ptr<grpc::Channel> channel_;
+  const double allowance_;
+  const absl::Time began_ = absl::Now();
+  Fleet::Turn turn_;
   Stub stub_;
   grpc::CompletionQueue queue_;
-  grpc::ClientContext context_;
+  std::unique_ptr<grpc::ClientContext> context_;
+  bool has_exchanged_ = false;
+  bool was_overdue_ = false;
 };
 
 absl::Status RolloutClient::CheckInterrupted() const {
@@ -65,18 +100,29 @@ absl::Status RolloutClient::Retry(const RevisionNeed& need,
   const absl::Duration patience = connection_->options().patience;
   absl::Time give_up = absl::InfiniteFuture();
   int outages = 0;
+  double allowance = 3;
   for (absl::Duration pause = absl::Milliseconds(10);; pause = std::min(2 * pause, 4 * kPoll)) {
     RETURN_IF_ERROR(CheckInterrupted());
-    const absl::Time began = absl::Now();
-    Call call(*this);
+    Call call(*this, allowance);
     absl::Status status = attempt(call);
     if (connection_->WasTooOld(need.revision, *call.context(), status))
       return connection_->TooOldError(need.feature, *call.context());
     if (status.ok()) {
       learned_->answered = true;
+      call.turn().Succeeded();
+      if (usual_seconds_) {
+        const double usual = *usual_seconds_;
+        *usual_seconds_ = std::lerp(usual, absl::ToDoubleSeconds(call.Age()), usual > 0 ? 0.2 : 1);
+      }
       return status;
     }
     RETURN_IF_ERROR(CheckInterrupted());
+    if (absl::IsCancelled(status) || absl::IsUnavailable(status)) call.turn().Failed(call.Age());
+    if (call.was_overdue()) {
+      // The call itself may be the slow one, and must still end.
+      allowance *= 2;
+      continue;
+    }
     // A server that is stopping cancels what is still open.
     if (absl::IsCancelled(status)) status = absl::UnavailableError("the server stopped");
     // A server that is connected and unavailable is only busy.
@@ -85,7 +131,7 @@ absl::Status RolloutClient::Retry(const RevisionNeed& need,
       return connection_->Explain(status, *call.context());
     // An attempt that outlasted the pings had a live server, so this is a new outage. A call that
     // brings down every server that it reaches must still end.
-    const bool was_served = absl::Now() - began > 3 * connection_->options().keepalive;
+    const bool was_served = call.Age() > 3 * connection_->options().keepalive;
     if (was_served && ++outages < kMaxOutages) give_up = absl::InfiniteFuture();
     give_up = std::min(give_up, absl::Now() + patience);
     if (absl::Now() >= give_up) {
@@ -99,12 +145,37 @@ absl::Status RolloutClient::Retry(const RevisionNeed& need,
 template <typename Response, typename Request, typename Start>
 absl::StatusOr<Response> RolloutClient::Unary(Start start, const Request& request) {
   Response response;
-  RETURN_IF_ERROR(Retry(RevisionNeededBy(request), [&](Call& call) {
-    grpc::Status status;
-    const auto reader = (call.stub().*start)(call.context(), request, call.queue());
-    reader->Finish(&response, &status, &call);
-    call.Await();
-    return FromGrpc(status);
+  RETURN_IF_ERROR(Retry(RevisionNeededBy(request),
+                        [&](Call& call) { return call.Exchange(start, request, response); }));
+  return response;
+}
+
+template <typename Response, typename Request, typename Start>
+absl::StatusOr<Response> RolloutClient::Unary(Start start, Request& request,
+                                              const SharedPolicy& policy) {
+  *request.mutable_policy()->mutable_problem() = policy.whole().problem();
+  Response response;
+  RETURN_IF_ERROR(Retry(RevisionNeededBy(request), [&](Call& call) -> absl::Status {
+    const auto store = [&call](const v1::StoreRequest& stored) -> absl::StatusOr<std::string> {
+      v1::StoreResponse answer;
+      // A server of release 0.1 has no such call.
+      const absl::Status status = call.Exchange(&Stub::AsyncStore, stored, answer);
+      if (!status.ok() && !absl::IsUnimplemented(status)) return status;
+      return answer.digest();
+    };
+    const std::string& server = call.turn().server();
+    ASSIGN_OR_RETURN(const std::string digest,
+                     server.empty() ? std::string() : policy.DigestAt(server, store));
+    if (!digest.empty()) {
+      request.clear_policy();
+      request.mutable_policy()->set_digest(digest);
+      absl::Status status = call.Exchange(start, request, response);
+      // Behind a proxy the call may reach another server, or one that knows no digests.
+      if (!absl::IsNotFound(status) && !absl::IsInvalidArgument(status)) return status;
+      policy.ForgetAt(server);
+    }
+    *request.mutable_policy() = policy.whole();
+    return call.Exchange(start, request, response);
   }));
   return response;
 }
@@ -136,6 +207,21 @@ absl::StatusOr<v1::LabelResponse> RolloutClient::Label(const v1::LabelRequest& r
 
 absl::StatusOr<v1::BackupResponse> RolloutClient::Backup(const v1::BackupRequest& request) {
   return Unary<v1::BackupResponse>(&Stub::AsyncBackup, request);
+}
+
+absl::StatusOr<v1::EvaluateResponse> RolloutClient::Evaluate(v1::EvaluateRequest request,
+                                                             const SharedPolicy& policy) {
+  return Unary<v1::EvaluateResponse>(&Stub::AsyncEvaluate, request, policy);
+}
+
+absl::StatusOr<v1::LabelResponse> RolloutClient::Label(v1::LabelRequest request,
+                                                       const SharedPolicy& policy) {
+  return Unary<v1::LabelResponse>(&Stub::AsyncLabel, request, policy);
+}
+
+absl::StatusOr<v1::BackupResponse> RolloutClient::Backup(v1::BackupRequest request,
+                                                         const SharedPolicy& policy) {
+  return Unary<v1::BackupResponse>(&Stub::AsyncBackup, request, policy);
 }
 
 absl::StatusOr<v1::SolveResponse> RolloutClient::Solve(
@@ -185,8 +271,7 @@ absl::Status RolloutClient::ForEachChunk(int count,
     std::vector<std::jthread> threads;
     std::unique_lock lock(mutex);
     do {
-      // A chunk occupies up to 16 threads. The spare ones hide the round trip, and the unevenness
-      // of dealing chunks out in turn.
+      // A chunk occupies up to 16 threads. The spare ones hide the round trip.
       const int wanted = connection_->ServerCount() * (3 + server_threads() / 16);
       while (std::ssize(threads) < std::min(wanted, count)) threads.emplace_back(take_chunks);
     } while (!ran_out.wait_for(lock, std::chrono::seconds(1), none_left));

@@ -8,6 +8,8 @@
 
 #include "absl/status/statusor.h"
 #include "reelgym/connection.h"
+#include "reelgym/fleet.h"
+#include "reelgym/shared_policy.h"
 #include "reelgym/v1/rollout.pb.h"
 
 namespace reelgym {
@@ -32,12 +34,25 @@ class RolloutClient {
     return copy;
   }
 
+  // A copy for calls that are all about equally long. One of them that takes three times as long as
+  // usual moves to another server, if one is idle, so a slow server does not hold the rest up.
+  RolloutClient ForLikeCalls() const {
+    RolloutClient copy = *this;
+    copy.usual_seconds_ = std::make_shared<std::atomic<double>>(0);
+    return copy;
+  }
+
   absl::StatusOr<v1::DescribeResponse> Describe(const v1::Problem& problem);
   absl::StatusOr<v1::ActResponse> Act(const v1::ActRequest& request);
   absl::StatusOr<v1::EvaluateResponse> Evaluate(const v1::EvaluateRequest& request);
   absl::StatusOr<v1::ReplayResponse> Replay(const v1::ReplayRequest& request);
   absl::StatusOr<v1::LabelResponse> Label(const v1::LabelRequest& request);
   absl::StatusOr<v1::BackupResponse> Backup(const v1::BackupRequest& request);
+  // These three take the request's policy from `policy`.
+  absl::StatusOr<v1::EvaluateResponse> Evaluate(v1::EvaluateRequest request,
+                                                const SharedPolicy& policy);
+  absl::StatusOr<v1::LabelResponse> Label(v1::LabelRequest request, const SharedPolicy& policy);
+  absl::StatusOr<v1::BackupResponse> Backup(v1::BackupRequest request, const SharedPolicy& policy);
   absl::StatusOr<v1::SolveResponse> Solve(
       const v1::SolveRequest& request,
       const std::function<void(const v1::SolveResponse&)>& on_progress = [](const auto&) {});
@@ -63,8 +78,13 @@ class RolloutClient {
   absl::Status Retry(const RevisionNeed& need, const std::function<absl::Status(Call&)>& attempt);
   template <typename Response, typename Request, typename Start>
   absl::StatusOr<Response> Unary(Start start, const Request& request);
+  template <typename Response, typename Request, typename Start>
+  absl::StatusOr<Response> Unary(Start start, Request& request, const SharedPolicy& policy);
 
   std::shared_ptr<Connection> connection_;
+  std::shared_ptr<Fleet> fleet_ = std::make_shared<Fleet>(connection_);
+  // Null unless the calls are alike, and 0 until the first has ended.
+  std::shared_ptr<std::atomic<double>> usual_seconds_;
   std::function<bool()> interrupted_ = [] { return false; };
   std::shared_ptr<Learned> learned_ = std::make_shared<Learned>();
 };
