@@ -24,11 +24,15 @@ if(REELGYM_TRAINER)
   reelgym_test(training-tests
     SOURCES training/*.cc
     PRIVATE reelgym_training reelgym_nets reelgym_policy)
-endif()
+  reelgym_test(torch-tests SOURCES torch/*.cc PRIVATE reelgym_nets)
+  target_include_directories(torch-tests SYSTEM PRIVATE
+    $<TARGET_PROPERTY:reelgym_nets,INCLUDE_DIRECTORIES>
+    $<$<BOOL:${REELGYM_TORCH_ROOT}>:${REELGYM_TORCH_ROOT}/include/torch/csrc/api/include>)
 
-if(REELGYM_TRAINER)
   find_package(benchmark REQUIRED)
   reelgym_program(echo-server SOURCES bench/echo_server.cc PRIVATE reelgym_proto reelgym_support)
+  reelgym_program(stand-in-server SOURCES bench/stand_in_server.cc
+    PRIVATE reelgym_proto reelgym_support)
   reelgym_program(stream-bench SOURCES bench/stream_bench.cc
     PRIVATE reelgym_client benchmark::benchmark_main)
   reelgym_program(rollout-bench HOT SOURCES bench/rollout_bench.cc

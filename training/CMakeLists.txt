@@ -4,7 +4,8 @@ set(REELGYM_TORCH_ROOT "" CACHE PATH
     "A folder with LibTorch's include/ and lib/, such as the torch wheel's. Empty means the system's.")
 set(REELGYM_WHEEL_TORCH_ROOT "" CACHE PATH "The same for wheel-train, the trainer that goes in our wheel.")
 
-reelgym_library(reelgym_kernels HOT SOURCES nets/kernels.cc PRIVATE hwy::hwy)
+find_package(TBB REQUIRED)
+reelgym_library(reelgym_kernels HOT SOURCES nets/kernels.cc PRIVATE hwy::hwy TBB::tbb)
 set_source_files_properties(nets/kernels.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(reelgym_kernels PUBLIC ${PROJECT_SOURCE_DIR})
 

@@ -5,6 +5,7 @@
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
 #include "training/nets/afterstate_net.h"
+#include "training/nets/kernels.h"
 #include "training/nets/perceptron_net.h"
 
 namespace reelgym::testing {
@@ -88,6 +89,30 @@ TEST(AfterstateNet, FusedLoopsTrainAsLibTorchsStockOperatorsDo) {
     EXPECT_THAT(TrainBriefly(true), Pointwise(FloatNear(2e-4), stock)) << hwy::TargetName(target);
   }
   hwy::SetSupportedTargetsForTest(0);
+}
+
+TEST(AfterstateNet, TrainsToTheSameBitsOnAnyNumberOfThreads) {
+  const auto train = [](int threads) {
+    training::SetKernelThreads(threads);
+    std::mt19937 random(5);
+    // Large enough for every loop to be divided.
+    const RandomNetwork network(random, PaperInstance(4, 5), 176);
+    std::vector<int64_t> groups(network.level_values.size());
+    for (size_t level = 0; level < groups.size(); ++level)
+      groups[level] = std::ssize(groups) - 1 - level / 30 * 30;
+    AfterstateNet net(TablesOf(network), 5, {.groups = groups}, {});
+    std::vector<int32_t> levels(size_t{5} * 1001);
+    for (int step = 0; step < 2; ++step) {
+      for (int32_t& level : levels) level = Between(random, 0, 4333);
+      const std::vector<int32_t> next_levels(levels.rbegin(), levels.rend());
+      const std::vector<float> targets = RandomFloats(random, levels.size(), 20);
+      net.FitActions({levels, next_levels, targets, std::vector(levels.size(), 1.0F)}, 0.01);
+      net.FitValues(levels, std::span(targets).first(1001), 0.01);
+    }
+    const AfterstateTables tables = net.Tables();
+    return std::vector{tables.level_values, tables.embedding, tables.bias, tables.output};
+  };
+  EXPECT_TRUE(train(3) == train(1));
 }
 
 TEST(AfterstateNet, AdamsFirstStepIsTheRateAgainstTheGradient) {

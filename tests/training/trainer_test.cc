@@ -33,6 +33,10 @@ TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
   EXPECT_EQ(reason({30, 50, 45, 40}), std::nullopt);
   EXPECT_EQ(reason({30, 10.005}), Stop::kNearBound);
   EXPECT_EQ(reason({30, 20, 19, 18, 17, 16, 15}), Stop::kGenerations);
+  settings.lead_in = std::make_shared<training::Settings>(training::Settings{.generations = 1});
+  EXPECT_EQ(reason({30, 10.005}), std::nullopt);
+  EXPECT_EQ(reason({30, 10.005, 11}), Stop::kNearBound);
+  settings.lead_in = nullptr;
   settings.idle_generations = 0;
   EXPECT_EQ(reason({30, 10.005, 11, 11, 11}), std::nullopt);
 }
@@ -55,6 +59,29 @@ TEST(Settings, ThePapersRecipeIsItsTable3) {
       Fails(training::Settings::Resolve(
                 {.method = training::Method::kValue, .net = training::Net::kMlp}, description, {}),
             "needs --net afterstate"));
+}
+
+TEST(Settings, EffortAddsWorkInProportionAndKeepsChunksWhole) {
+  for (const int levels : {5, 300, 40'000}) {
+    for (const int reels : {1, 5, 32}) {
+      v1::DescribeResponse description;
+      description.mutable_problem()->set_capacity(50'000);
+      description.mutable_problem()->set_reels(reels);
+      description.mutable_problem()->mutable_weights()->Resize(12, 1);
+      description.mutable_levels()->Resize(levels, 0);
+      description.set_mean_weight(5000);
+      const auto work = [&](double effort) {
+        const training::Choices choices = {.method = training::Method::kValue, .effort = effort};
+        const auto s = training::Settings::Resolve(choices, description, {}).value();
+        EXPECT_EQ(s.batch % (16 * s.round_chunks), 0);
+        EXPECT_EQ(s.chunk * s.round_chunks % s.batch, 0);
+        return static_cast<double>(s.samples) * (s.further_jobs + 1) * s.hidden[0];
+      };
+      EXPECT_LT(work(0.05), work(0.5) / 9);
+      for (const double effort : {0.5, 2.0, 3.0, 8.0, 100.0})
+        EXPECT_NEAR(work(effort) / work(1) / effort, 1.5, 0.51);
+    }
+  }
 }
 
 TEST(Elbow, UnevenStepsGiveAParabolasSecondDifference) {

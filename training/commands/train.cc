@@ -65,7 +65,9 @@ absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFl
   ASSIGN_OR_RETURN(v1::Policy start, bench.FindPolicy(flags.start));
   ASSIGN_OR_RETURN(const Settings settings,
                    Settings::Resolve(flags.choices, bench.description, start));
-  if (const std::string obstacle = StartBackend(flags.backend); !obstacle.empty()) {
+  Backend backend = flags.backend;
+  backend.shares_cores = bench.connection->started_its_server();
+  if (const std::string obstacle = StartBackend(backend); !obstacle.empty()) {
     return BadInput("cannot use --device ", flags.backend.device, ": ", obstacle);
   }
   Json command = flags.choices.ToJson();

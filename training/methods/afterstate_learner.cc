@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "reelgym/policy_file.h"
+#include "support/compact_table.h"
 
 namespace reelgym::training {
 namespace {
@@ -115,18 +116,18 @@ void AfterstateLearner::Record(double loss) {
   ++late_steps_;
 }
 
-v1::Policy AfterstateLearner::Policy() const {
-  const AfterstateTables tables = net_.Tables();
+v1::Policy PolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables) {
   const auto copy = [](const std::vector<float>& from, google::protobuf::RepeatedField<float>* to) {
     to->Reserve(static_cast<int>(from.size()));
     std::copy(from.begin(), from.end(), to->AddNAlreadyReserved(static_cast<int>(from.size())));
   };
   v1::Policy policy;
-  client::StampPolicy(input_.description.problem(), policy);
+  client::StampPolicy(description.problem(), policy);
   v1::AfterstateNetwork& network = *policy.mutable_afterstate();
-  *network.mutable_levels() = input_.description.levels();
+  *network.mutable_levels() = description.levels();
   copy(tables.level_values, network.mutable_level_values());
   copy(tables.embedding, network.mutable_embedding());
+  RoundTable({network.mutable_embedding()->mutable_data(), tables.embedding.size()});
   copy(tables.bias, network.mutable_bias());
   copy(tables.output, network.mutable_output());
   return policy;

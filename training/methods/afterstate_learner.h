@@ -16,6 +16,9 @@ double ValueScale(const v1::DescribeResponse& description);
 // one for the last job.
 size_t NetworkInputs(const v1::DescribeResponse& description);
 
+// Stamped with the problem, and rounded so that it can travel in its compact form.
+v1::Policy PolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables);
+
 class AfterstateLearner {
  public:
   // Starts from the previous policy's weights if it is such a network of the right shape, and
@@ -35,7 +38,8 @@ class AfterstateLearner {
   double loss() const {
     return late_steps_ == 0 ? 0 : late_loss_ / static_cast<double>(late_steps_);
   }
-  v1::Policy Policy() const;
+  AfterstateTables Tables() const { return net_.Tables(); }
+  v1::Policy Policy() const { return PolicyOf(input_.description, Tables()); }
 
  private:
   double Rate() const;

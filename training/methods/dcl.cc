@@ -1,4 +1,5 @@
 // Deep Controlled Learning: label states by rollouts of the previous policy, then fit a network.
+#include <atomic>
 #include <limits>
 #include <numeric>
 
@@ -7,6 +8,7 @@
 #include "training/methods/afterstate_learner.h"
 #include "training/methods/generation.h"
 #include "training/methods/labels.h"
+#include "training/methods/rounds.h"
 #include "training/nets/perceptron_net.h"
 
 namespace reelgym::training {
@@ -14,52 +16,103 @@ namespace {
 
 size_t BatchCount(size_t rows, size_t batch) { return (rows + batch - 1) / batch; }
 
-absl::Status ReportFitting(const GenerationInput& input, double share) {
-  input.report("fitting", kLabellingShare + (1 - kLabellingShare) * share);
-  return input.client.CheckInterrupted();
-}
+// Labels a generation's samples, and says how far labelling and fitting together have come.
+class Labeller {
+ public:
+  explicit Labeller(const GenerationInput& input) : input_(input) {}
+
+  absl::StatusOr<Labels> Collect(const client::SharedPolicy& policy, int64_t first,
+                                 int64_t samples) {
+    ASSIGN_OR_RETURN(
+        Labels labels, CollectLabels(input_, policy, first, samples, [this](size_t count) {
+          labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
+          Report("labelling");
+        }));
+    overruled_ += labels.Overruled();
+    return labels;
+  }
+
+  absl::Status ReportFitting(double share) {
+    fitted_ = share;
+    Report("fitting");
+    return input_.client.CheckInterrupted();
+  }
+
+  double overruled() const {
+    return static_cast<double>(overruled_) / static_cast<double>(input_.samples);
+  }
+
+ private:
+  void Report(const char* activity) const {
+    input_.report(activity, 0.6 * labelled_ + 0.4 * fitted_);
+  }
+
+  const GenerationInput& input_;
+  std::atomic<double> labelled_ = 0;
+  std::atomic<double> fitted_ = 0;
+  int64_t overruled_ = 0;
+};
 
 // Regresses the afterstate network on the rollouts' action values, starting from the last weights.
-absl::StatusOr<GenerationOutput> FitAfterstate(const GenerationInput& input, const Labels& all) {
+absl::StatusOr<GenerationOutput> FitAfterstate(const GenerationInput& input) {
+  const Settings& settings = input.settings;
   const size_t reels = input.description.problem().reels();
-  // A state with a single action has nothing to teach.
-  std::vector<uint32_t> rows;
-  for (uint32_t row = 0; row < all.labels.size(); ++row) {
-    if (std::reduce(&all.weights[row * reels], &all.weights[row * reels] + reels) > 0)
-      rows.push_back(row);
-  }
-  const size_t batches = BatchCount(rows.size(), input.settings.batch);
-  AfterstateLearner learner(input, static_cast<int64_t>(batches) * input.settings.epochs);
-  RETURN_IF_ERROR(learner.CheckLevels(all.levels));
-  RETURN_IF_ERROR(learner.CheckLevels({{std::max(0, std::ranges::max(all.next_levels))}}));
+  const int64_t size =
+      settings.round_chunks > 0 ? int64_t{settings.round_chunks} * settings.chunk : input.samples;
+  const size_t batches = input.samples / size * BatchCount(size, settings.batch) +
+                         BatchCount(input.samples % size, settings.batch);
+  AfterstateLearner learner(input, static_cast<int64_t>(batches) * settings.epochs);
+  Labeller labeller(input);
+  const auto collect = [&](int64_t round, const client::SharedPolicy& policy, const Labels&) {
+    return labeller.Collect(policy, round * size, std::min(size, input.samples - round * size));
+  };
 
   std::mt19937_64 random = input.Random();
-  Labels batch;
-  for (int epoch = 0; epoch < input.settings.epochs; ++epoch) {
-    std::ranges::shuffle(rows, random);
-    for (size_t i = 0; i < batches; ++i) {
-      const std::span<const uint32_t> chosen = BatchAt(rows, i, input.settings.batch);
-      learner.FitActions(
-          {GatherRows(all.levels, NetworkInputs(input.description), chosen, batch.levels),
-           GatherRows(all.next_levels, reels, chosen, batch.next_levels),
-           GatherRows(all.targets, reels, chosen, batch.targets),
-           GatherRows(all.weights, reels, chosen, batch.weights)});
-      RETURN_IF_ERROR(ReportFitting(input, learner.share_done()));
+  const auto fit = [&](const Labels& all) -> absl::Status {
+    RETURN_IF_ERROR(learner.CheckLevels(all.levels));
+    RETURN_IF_ERROR(learner.CheckLevels({{std::max(0, std::ranges::max(all.next_levels))}}));
+    // A state with a single action has nothing to teach.
+    std::vector<uint32_t> rows;
+    for (uint32_t row = 0; row < all.labels.size(); ++row) {
+      if (std::reduce(&all.weights[row * reels], &all.weights[row * reels] + reels) > 0)
+        rows.push_back(row);
     }
-  }
-  return GenerationOutput{learner.Policy(), learner.loss(), all.Overruled()};
+    const size_t steps = std::min(BatchCount(all.labels.size(), settings.batch), rows.size());
+    Labels batch;
+    for (int epoch = 0; epoch < settings.epochs; ++epoch) {
+      std::ranges::shuffle(rows, random);
+      for (size_t step = 0; step < steps; ++step) {
+        const size_t first = rows.size() * step / steps;
+        const auto chosen =
+            std::span(rows).subspan(first, rows.size() * (step + 1) / steps - first);
+        learner.FitActions(
+            {GatherRows(all.levels, NetworkInputs(input.description), chosen, batch.levels),
+             GatherRows(all.next_levels, reels, chosen, batch.next_levels),
+             GatherRows(all.targets, reels, chosen, batch.targets),
+             GatherRows(all.weights, reels, chosen, batch.weights)});
+        RETURN_IF_ERROR(labeller.ReportFitting(learner.share_done()));
+      }
+    }
+    return absl::OkStatus();
+  };
+  const int64_t rounds = (input.samples - 1) / size + 1;
+  RETURN_IF_ERROR(RunRounds<Labels>(input, learner, input.previous, rounds, collect, fit).status());
+  return GenerationOutput{learner.Policy(), learner.loss(), labeller.overruled()};
 }
 
 // Fits a fresh network to the labels, and keeps the epoch that does best on held-out samples. The
 // paper does not say when to stop; these two figures are those of DynaPlex, the DCL authors'
 // library.
-absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input, const Labels& all) {
+absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input) {
   constexpr size_t kHeldOutOneIn = 20;
   constexpr int kEpochsWithoutGain = 10;
   constexpr size_t kScoringBatch = 1024;
   const Settings& settings = input.settings;
   const int reels = input.description.problem().reels();
   const size_t width = 3 * reels + 1;
+  Labeller labeller(input);
+  ASSIGN_OR_RETURN(const Labels all, labeller.Collect({input.description.problem(), input.previous},
+                                                      0, input.samples));
   std::mt19937_64 random = input.Random();
   PerceptronNet net(reels, settings.hidden, settings.net == Net::kAmlp, random(), input.backend);
 
@@ -70,7 +123,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input, con
   const auto training = std::span(rows).subspan(held_out.size());
 
   GenerationOutput best = {.loss = std::numeric_limits<double>::infinity(),
-                           .overruled = all.Overruled()};
+                           .overruled = labeller.overruled()};
   client::StampPolicy(input.description.problem(), best.policy);
   v1::Perceptrons& saved =
       settings.net == Net::kAmlp ? *best.policy.mutable_amlp() : *best.policy.mutable_mlp();
@@ -83,7 +136,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input, con
       const auto chosen = BatchAt(training, i, settings.batch);
       net.Fit(GatherRows(all.features, width, chosen, batch.features),
               GatherRows(all.labels, 1, chosen, batch.labels), settings.rate);
-      RETURN_IF_ERROR(ReportFitting(input, static_cast<double>(epoch) / settings.epochs));
+      RETURN_IF_ERROR(labeller.ReportFitting(static_cast<double>(epoch) / settings.epochs));
     }
     double loss = 0;
     for (size_t i = 0; i < BatchCount(held_out.size(), kScoringBatch); ++i) {
@@ -105,9 +158,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input, con
 }  // namespace
 
 absl::StatusOr<GenerationOutput> RunDcl(const GenerationInput& input) {
-  ASSIGN_OR_RETURN(const Labels labels, CollectLabels(input));
-  return input.settings.net == Net::kAfterstate ? FitAfterstate(input, labels)
-                                                : FitPerceptron(input, labels);
+  return input.settings.net == Net::kAfterstate ? FitAfterstate(input) : FitPerceptron(input);
 }
 
 }  // namespace reelgym::training

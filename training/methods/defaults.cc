@@ -5,6 +5,7 @@
 #include "training/methods/defaults.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 namespace reelgym::training {
@@ -41,14 +42,17 @@ double DetailToLearn(const v1::DescribeResponse& description) {
   return ShareOfRange(description.levels_size() * std::sqrt(weights), 1400, 10'000);
 }
 
-// What both methods share. Each step of the fit touches the whole table, and each call carries it,
+// With four times the work, a wider network gains more than further samples would.
+int Widening(double effort) { return effort >= 4 ? 2 : 1; }
+
+// What both methods share. Each step of the fit touches the whole table, and each round carries it,
 // so the width is halved for as long as the table is too large. Smooth values need fewer units.
 Settings AfterstateDefaults(const v1::DescribeResponse& description, int width, double effort) {
   constexpr int kLargestTable = 800'000;
   if (HasJobError(description)) width = effort * DetailToLearn(description) > 0.5 ? 64 : 32;
   while (width > 32 && width * description.levels_size() > kLargestTable) width /= 2;
   Settings s;
-  s.hidden = {width};
+  s.hidden = {width * Widening(effort)};
   // A decision under a job error costs three times as much.
   const double reels_scored = (HasJobError(description) ? 15e6 : 40e6) * std::min(effort, 1.0);
   s.selection_jobs =
@@ -57,9 +61,8 @@ Settings AfterstateDefaults(const v1::DescribeResponse& description, int width, 
   return s;
 }
 
-}  // namespace
-
-Settings DclDefaults(const v1::DescribeResponse& description, double effort, bool may_lead_in) {
+// DCL from any start. Rollouts must find out what the start's reels are worth, so they are long.
+Settings DclFromAnyStart(const v1::DescribeResponse& description, double effort) {
   const int reels = description.problem().reels();
   const int weights = description.problem().weights_size();
   const double detail = DetailToLearn(description);
@@ -80,28 +83,72 @@ Settings DclDefaults(const v1::DescribeResponse& description, double effort, boo
   const double work = 80.0 * s.horizon * reels * (s.control_variate ? weights + 1 : 1);
   const int samples = Rounded(
       std::min(Blend(s.control_variate ? 5'000 : 12'000, 30'000, detail), 1e9 / work), 2'000, 1e6);
-  s.samples = std::llround(effort * samples);
+  s.samples = std::llround(effort / Widening(effort) * samples);
   s.growth = 1.05;
   s.chunk = 16 * Rounded(3e7 / work / 16, 4, 64);
   s.batch = 256;
   s.epochs = Rounded(Blend(80'000, 120'000, detail) / samples, 2, 16);
   s.rate = 0.03;
   s.rate_decay = Blend(0.85, 0.92, detail);
-
-  // That noise is worst with few reels, where rollouts alone stall some percent above the optimum.
-  // Value iteration has none of it, and a short run comes within half a percent there. With more
-  // reels it is the rollouts that gain the last few percent.
-  if (HasJobError(description) && may_lead_in) {
-    Settings lead_in = ValueDefaults(description, effort);
-    lead_in.generations = 2;
-    lead_in.samples = std::llround(effort * Blend(5e5, 8e5, detail));
-    s.lead_in = std::make_shared<const Settings>(lead_in);
-    s.generations = 8;
-    s.rate_decay = 0.78;
-  }
   return s;
 }
 
+// DCL that only corrects a network from value iteration. Its values are good enough to close short
+// rollouts, which have far less noise than long ones.
+void ShortenRollouts(const v1::DescribeResponse& description, double effort, Settings& s) {
+  const double detail = DetailToLearn(description);
+  s.generations = 3;
+  s.idle_generations = 2;
+  s.horizon = 3;
+  s.rollouts = effort >= 2 ? 64 : 32;
+  // Reels scored for one sample, and in one generation.
+  const double work = 3.5 * s.rollouts * s.horizon * description.problem().reels();
+  const double budget = effort / Widening(effort) * Blend(5e7, 3e8, detail);
+  s.samples = Rounded(budget / work, 1, 2e9);
+  s.growth = 1;
+  s.chunk = 16 * Rounded(2e6 / work / 16, 8, 64);
+  s.round_chunks = 64;
+  s.batch = 1024;
+  s.epochs = 2;
+  s.rate = 0.001;
+  s.rate_decay = 0.7;
+}
+
+}  // namespace
+
+// From the index policy, rollouts alone stall up to 15% above value iteration, whose samples have
+// no noise and cost a hundredth as much. So that leads in, and the longer the more there is to
+// learn.
+Settings DclDefaults(const v1::DescribeResponse& description, double effort, bool may_lead_in) {
+  Settings s = DclFromAnyStart(description, effort);
+  if (!may_lead_in) return s;
+
+  const double detail = DetailToLearn(description);
+  Settings lead_in = ValueDefaults(description, effort);
+  double share = Blend(0.5, 0.85, detail);
+  lead_in.generations = Rounded(1.5 + 2.5 * detail, 2, 4);
+  if (HasJobError(description)) {
+    // Values are smooth and soon learned, and it is long rollouts that gain the last few percent.
+    share = Blend(1.67, 0.8, detail);
+    lead_in.generations = 2;
+    s.generations = 8;
+    s.rate_decay = 0.78;
+  } else if (s.control_variate) {
+    // These rollouts have so little noise that they can do nearly all of the learning.
+    share = 0.7;
+    lead_in.generations = 1;
+    s.rate = 0.015;
+  } else {
+    ShortenRollouts(description, effort, s);
+    s.hidden = lead_in.hidden;
+  }
+  lead_in.samples = std::llround(share * static_cast<double>(lead_in.samples));
+  s.lead_in = std::make_shared<const Settings>(lead_in);
+  return s;
+}
+
+// Effort goes first into what servers can share out, deeper backups, and less into samples, each of
+// which the trainer must fit.
 Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const int reels = description.problem().reels();
   const double detail = DetailToLearn(description);
@@ -111,15 +158,32 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   s.generations = 4;
   s.idle_generations = 1;
   s.growth = 2;
+  s.max_jobs = HasJobError(description) ? 16 : std::clamp(200 / reels, 12, 50);
+
+  // Reels scored for one backup. Where that costs less than the fit of a large table does, backups
+  // start out twice as deep, and rounds can then be twice as long.
+  const int work = std::min(s.max_jobs, description.problem().weights_size()) * reels *
+                   (HasJobError(description) ? 3 : 1);
+  const int base_depth =
+      work <= 100 && detail > 0.5 && effort >= 0.5 && !HasJobError(description) ? 2 : 1;
+  const double more = std::max(effort, 1.0);
+  const auto depth =
+      static_cast<int>(std::lround(std::min(base_depth * std::pow(more, 0.53), 12.0)));
+  s.further_jobs = depth - 1;
+  s.exploration = 0.04 * std::min(depth, 6);
   const double samples =
       HasJobError(description) ? Blend(3e5, 1e6, detail) : Blend(1e6, 2e6, detail);
-  s.samples = Rounded(effort * samples, 1, 2e9);
-  s.exploration = 0.04;
-  s.max_jobs = HasJobError(description) ? 16 : std::clamp(200 / reels, 12, 50);
-  s.batch = 1024;
-  s.chunk = 4 * s.batch;
-  s.rate = 0.01;
-  s.rate_decay = 0.8;
+  s.samples = Rounded(
+      samples * effort * std::pow(more, 0.15) * base_depth / depth / Widening(effort), 1, 2e9);
+
+  // More than four steps on one round's targets leave too few rounds for values to spread.
+  s.batch = 1024 * base_depth *
+            static_cast<int>(std::bit_floor<unsigned>(Rounded(std::floor(effort / 2), 1, 8)));
+  const double round_work = 4.0 * s.batch * depth * work * s.hidden[0] / 128;
+  s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(Rounded(round_work / 5e5, 1, 64)));
+  s.chunk = 4 * s.batch / s.round_chunks;
+  s.rate = s.batch > 1024 ? 0.016 : 0.01;
+  s.rate_decay = s.batch > 1024 ? 0.7 : 0.8;
   return s;
 }
 

@@ -1,7 +1,5 @@
 #include "training/methods/labels.h"
 
-#include <atomic>
-
 #include "support/packed.h"
 #include "training/methods/afterstate_learner.h"
 
@@ -12,7 +10,6 @@ v1::LabelRequest RequestFor(const GenerationInput& input) {
   const Settings& settings = input.settings;
   v1::LabelRequest request;
   *request.mutable_problem() = input.description.problem();
-  *request.mutable_policy() = input.previous;
   request.set_seed(settings.seed);
   request.set_generation(input.number);
   request.set_warmup(settings.warmup);
@@ -72,15 +69,16 @@ class ChunkWriter {
 
 }  // namespace
 
-double Labels::Overruled() const {
-  size_t count = 0;
+int64_t Labels::Overruled() const {
+  int64_t count = 0;
   for (size_t i = 0; i < labels.size(); ++i) count += labels[i] != policy_actions[i] ? 1 : 0;
-  return static_cast<double>(count) / static_cast<double>(labels.size());
+  return count;
 }
 
-absl::StatusOr<Labels> CollectLabels(const GenerationInput& input) {
+absl::StatusOr<Labels> CollectLabels(const GenerationInput& input,
+                                     const client::SharedPolicy& policy, int64_t first,
+                                     size_t samples, const std::function<void(size_t)>& on_chunk) {
   const v1::LabelRequest common = RequestFor(input);
-  const size_t samples = input.samples;
   const size_t reels = common.problem().reels();
   const size_t cells = common.features() ? 0 : samples * reels;
   Labels all = {.labels = std::vector<uint8_t>(samples),
@@ -94,16 +92,15 @@ absl::StatusOr<Labels> CollectLabels(const GenerationInput& input) {
   const size_t chunk_size = input.settings.chunk;
   const auto chunks = static_cast<int>((samples + chunk_size - 1) / chunk_size);
   const auto close = static_cast<float>(0.1 * ValueScale(input.description));
-  std::atomic<int> done = 0;
   RETURN_IF_ERROR(input.client.ForEachChunk(chunks, [&](int chunk) -> absl::Status {
-    const size_t first = chunk * chunk_size;
-    const size_t count = std::min(chunk_size, samples - first);
+    const size_t place = chunk * chunk_size;
+    const size_t count = std::min(chunk_size, samples - place);
     v1::LabelRequest request = common;
-    request.set_chunk(chunk);
+    request.set_chunk(first / chunk_size + chunk);
     request.set_samples(static_cast<int32_t>(count));
-    ASSIGN_OR_RETURN(const v1::LabelResponse response, input.client.Label(request));
-    input.report("labelling", kLabellingShare * ++done / chunks);
-    return ChunkWriter(all, first, count, close).Write(response);
+    ASSIGN_OR_RETURN(const auto response, input.client.Label(std::move(request), policy));
+    on_chunk(count);
+    return ChunkWriter(all, place, count, close).Write(response);
   }));
   return all;
 }

@@ -1,4 +1,4 @@
-// A DCL generation's samples.
+// DCL's samples.
 #ifndef REELGYM_TRAINING_METHODS_LABELS_H_
 #define REELGYM_TRAINING_METHODS_LABELS_H_
 
@@ -11,14 +11,11 @@
 
 namespace reelgym::training {
 
-// The share of a generation's time that labelling is taken to need, for the progress display.
-inline constexpr double kLabellingShare = 0.6;
-
 // The arrays of `LabelResponse`, for all chunks in order. The paper's networks get `features`, and
 // the afterstate network gets the four arrays of `ActionSamples`.
 struct Labels {
-  // The share of labels that are not what the previous policy would have done.
-  double Overruled() const;
+  // The number of labels that are not what the policy would have done.
+  int64_t Overruled() const;
 
   std::vector<uint8_t> labels;
   std::vector<uint8_t> policy_actions;
@@ -29,7 +26,11 @@ struct Labels {
   std::vector<float> weights;
 };
 
-absl::StatusOr<Labels> CollectLabels(const GenerationInput& input);
+// The generation's samples from `first`, which begins a chunk. `on_chunk` hears the size of each
+// chunk that arrives, on any thread.
+absl::StatusOr<Labels> CollectLabels(const GenerationInput& input,
+                                     const client::SharedPolicy& policy, int64_t first,
+                                     size_t samples, const std::function<void(size_t)>& on_chunk);
 
 // Copies the chosen rows of `table` to `batch`, and returns it.
 template <typename T>

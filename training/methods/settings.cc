@@ -35,6 +35,13 @@ void ForEachField(Self& s, const Visit& visit) {
   visit("rate_decay", s.rate_decay);
 }
 
+// The same for those that a run folder of release 0.1 lacks. Their first values are what it did.
+template <typename Self, typename Visit>
+void ForEachLaterField(Self& s, const Visit& visit) {
+  visit("round_chunks", s.round_chunks);
+  visit("further_jobs", s.further_jobs);
+}
+
 template <typename T>
 Json OrNull(const std::optional<T>& value) {
   return value ? Json(*value) : Json();
@@ -55,6 +62,7 @@ absl::Status Check(const Settings& s) {
   RETURN_IF_ERROR(CheckRange("selection_jobs", s.selection_jobs, 1, int64_t{1} << 40));
   RETURN_IF_ERROR(CheckRange("batch", s.batch, 1, 1 << 20));
   RETURN_IF_ERROR(CheckRange("chunk", s.chunk, 1, 1 << 24));
+  RETURN_IF_ERROR(CheckRange("round_chunks", s.round_chunks, 0, 1 << 16));
   RETURN_IF_ERROR(CheckRange("the number of hidden layers", std::ssize(s.hidden), 1, 7));
   for (int units : s.hidden) RETURN_IF_ERROR(CheckRange("the width", units, 1, 512));
   if (s.net == Net::kAfterstate && s.hidden[0] % kWidthStep != 0)
@@ -150,7 +158,7 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
     s.lead_in = std::make_shared<const Settings>(lead_in);
   }
   RETURN_IF_ERROR(Check(s));
-  if (s.method == Method::kDcl) {
+  if (s.method == Method::kDcl && s.round_chunks == 0) {
     // It holds a generation's samples in memory, at 16 bytes a reel.
     RETURN_IF_ERROR(
         CheckRange("samples", s.samples, 1, 100'000'000 / description.problem().reels()));
@@ -166,6 +174,8 @@ absl::StatusOr<Settings> Settings::FromJson(const Json& json) {
   Settings settings;
   try {
     ForEachField(settings, [&json](const char* name, auto& field) { json.at(name).get_to(field); });
+    ForEachLaterField(settings,
+                      [&json](const char* name, auto& field) { field = json.value(name, field); });
     ASSIGN_OR_RETURN(settings.method, Named<Method>("method", json.at("method")));
     ASSIGN_OR_RETURN(settings.net, Named<Net>("network", json.at("net")));
     if (json.contains("lead_in")) {
@@ -182,7 +192,9 @@ absl::StatusOr<Settings> Settings::FromJson(const Json& json) {
 
 Json Settings::ToJson() const {
   Json json = {{"method", NameOf(method)}, {"net", NameOf(net)}};
-  ForEachField(*this, [&json](const char* name, const auto& field) { json[name] = field; });
+  const auto put = [&json](const char* name, const auto& field) { json[name] = field; };
+  ForEachField(*this, put);
+  ForEachLaterField(*this, put);
   if (lead_in) json["lead_in"] = lead_in->ToJson();
   return json;
 }

@@ -95,6 +95,8 @@ struct Settings {
   double growth = 1;
   // Samples in one call to a server.
   int chunk = 0;
+  // Chunks in one round: see rounds.h. 0 means one for value iteration, and all for DCL.
+  int round_chunks = 0;
   int warmup = 0;
 
   // DCL: see `LabelRequest`.
@@ -107,6 +109,7 @@ struct Settings {
   // Value iteration: see `BackupRequest`.
   double exploration = 0;
   int max_jobs = 0;
+  int further_jobs = 0;
 
   // The units of each hidden layer. The afterstate network has one.
   std::vector<int> hidden;

@@ -1,10 +1,9 @@
-// Fitted value iteration. A generation is many rounds; in each, the server backs up a chunk of
-// afterstates under the network, and the network takes a few steps towards those targets.
-#include <future>
-
+// Fitted value iteration. A generation is many rounds; in each, the servers back up afterstates
+// under the network, and the network takes a few steps towards those targets.
 #include "support/packed.h"
 #include "training/methods/afterstate_learner.h"
 #include "training/methods/generation.h"
+#include "training/methods/rounds.h"
 
 namespace reelgym::training {
 namespace {
@@ -19,7 +18,7 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
                                       problem.probabilities().end());
   std::vector<int32_t> observations;
   const size_t inputs = NetworkInputs(input.description);
-  const size_t rows = levels.size() / inputs;
+  const size_t rows = std::min<size_t>(levels.size() / inputs, 4096);
   for (size_t row = 0; row < rows; ++row) {
     for (int level : levels.subspan(row * inputs, reels))
       observations.push_back(
@@ -47,56 +46,91 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   return differing / static_cast<double>(rows);
 }
 
-}  // namespace
+// One round's samples. A batch is one step of every chain, so its samples are independent.
+struct Backups {
+  // [steps, chains, inputs]
+  std::vector<int32_t> levels;
+  // [steps, chains]
+  std::vector<float> targets;
+  // For each chunk, where its chains stopped.
+  std::vector<std::string> end_levels;
+};
 
-absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input) {
+// Each chunk of a round has its own share of the chains.
+struct RoundShape {
+  explicit RoundShape(const Settings& settings)
+      : chunks(std::max(1, settings.round_chunks)),
+        chunk_chains(std::max(1, settings.batch / chunks)),
+        chains(chunks * chunk_chains),
+        steps(std::max(1, settings.chunk / chunk_chains)) {}
+
+  int chunks;
+  int chunk_chains;
+  int chains;
+  int steps;
+};
+
+// Puts a chunk's [steps, width] array in its place in the round's [steps, chunks, width].
+template <typename T>
+absl::Status Interleave(const char* what, const std::string& bytes, const RoundShape& shape,
+                        size_t chunk, std::vector<T>& all) {
+  ASSIGN_OR_RETURN(const auto values, UnpackExactly<T>(what, bytes, all.size() / shape.chunks));
+  const size_t width = values.size() / shape.steps;
+  for (size_t step = 0; step * width < values.size(); ++step)
+    std::copy_n(&values[step * width], width, &all[(step * shape.chunks + chunk) * width]);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Backups> CollectBackups(const GenerationInput& input, int64_t round,
+                                       const client::SharedPolicy& policy, const Backups& before) {
   const Settings& settings = input.settings;
-  const size_t inputs = NetworkInputs(input.description);
-  // A batch is one step of every chain, so its samples are independent.
-  const size_t batch = settings.batch;
-  const int steps = std::max(1, settings.chunk / settings.batch);
-  const int64_t rounds = (input.samples - 1) / static_cast<int64_t>(steps * batch) + 1;
-  AfterstateLearner learner(input, rounds * steps);
-
-  const auto ask = [&](int64_t round, const std::string& start_levels) {
+  const RoundShape shape(settings);
+  const size_t samples = static_cast<size_t>(shape.chains) * shape.steps;
+  Backups all = {std::vector<int32_t>(samples * NetworkInputs(input.description)),
+                 std::vector<float>(samples), std::vector<std::string>(shape.chunks)};
+  RETURN_IF_ERROR(input.client.ForEachChunk(shape.chunks, [&](int chunk) -> absl::Status {
     v1::BackupRequest request;
     *request.mutable_problem() = input.description.problem();
-    *request.mutable_policy() = learner.Policy();
     request.set_seed(settings.seed);
     request.set_generation(input.number);
-    request.set_chunk(round);
-    request.set_chains(settings.batch);
-    request.set_steps(steps);
-    request.set_start_levels(start_levels);
+    request.set_chunk(round * shape.chunks + chunk);
+    request.set_chains(shape.chunk_chains);
+    request.set_steps(shape.steps);
+    if (round > 0) request.set_start_levels(before.end_levels[chunk]);
     request.set_warmup(round == 0 ? settings.warmup : 0);
     request.set_exploration(settings.exploration);
     request.set_max_jobs(settings.max_jobs);
-    return std::async(std::launch::async, [&client = input.client, request = std::move(request)] {
-      return client.Backup(request);
-    });
-  };
+    request.set_further_jobs(settings.further_jobs);
+    ASSIGN_OR_RETURN(const auto response, input.client.Backup(std::move(request), policy));
+    all.end_levels[chunk] = response.end_levels();
+    RETURN_IF_ERROR(Interleave("levels", response.levels(), shape, chunk, all.levels));
+    return Interleave("targets", response.targets(), shape, chunk, all.targets);
+  }));
+  return all;
+}
 
-  std::future<absl::StatusOr<v1::BackupResponse>> pending = ask(0, "");
-  v1::BackupResponse response;
-  for (int64_t round = 0; round < rounds; ++round) {
-    ASSIGN_OR_RETURN(response, pending.get());
-    // The server works on the next round while this one is fitted. Its targets are therefore one
-    // round behind, and always exactly one, so timing does not enter the result.
-    if (round + 1 < rounds) pending = ask(round + 1, response.end_levels());
-    ASSIGN_OR_RETURN(const auto levels,
-                     UnpackExactly<int32_t>("levels", response.levels(), steps * batch * inputs));
-    ASSIGN_OR_RETURN(const auto targets,
-                     UnpackExactly<float>("targets", response.targets(), steps * batch));
-    RETURN_IF_ERROR(learner.CheckLevels(levels));
-    for (size_t first = 0; first < targets.size(); first += batch) {
-      learner.FitValues(levels.subspan(first * inputs, batch * inputs),
-                        targets.subspan(first, batch));
+}  // namespace
+
+absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input) {
+  const RoundShape shape(input.settings);
+  const size_t batch = shape.chains;
+  const size_t inputs = NetworkInputs(input.description);
+  const int64_t rounds = (input.samples - 1) / static_cast<int64_t>(shape.steps * batch) + 1;
+  AfterstateLearner learner(input, rounds * shape.steps);
+  const auto fit = [&](const Backups& round) -> absl::Status {
+    RETURN_IF_ERROR(learner.CheckLevels(round.levels));
+    for (size_t first = 0; first < round.targets.size(); first += batch) {
+      learner.FitValues(std::span(round.levels).subspan(first * inputs, batch * inputs),
+                        std::span(round.targets).subspan(first, batch));
     }
     input.report("iterating", learner.share_done());
-  }
+    return absl::OkStatus();
+  };
+  ASSIGN_OR_RETURN(const Backups last,
+                   RunRounds<Backups>(input, learner, learner.Policy(), rounds,
+                                      std::bind_front(CollectBackups, std::cref(input)), fit));
   GenerationOutput output = {learner.Policy(), learner.loss()};
-  ASSIGN_OR_RETURN(output.overruled,
-                   Disagreement(input, output.policy, Unpack<int32_t>(response.levels())));
+  ASSIGN_OR_RETURN(output.overruled, Disagreement(input, output.policy, last.levels));
   return output;
 }
 

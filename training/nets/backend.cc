@@ -5,10 +5,13 @@
 #include <dlfcn.h>
 #include <malloc.h>
 
+#include "training/nets/kernels.h"
+
 namespace reelgym::training {
 
 std::string StartBackend(const Backend& backend) {
   at::set_num_threads(1);
+  SetKernelThreads(backend.shares_cores ? CoreCount() / 4 : CoreCount());
   // A LibTorch that is built on OpenBLAS does not pass that on.
   if (void* set_threads = dlsym(RTLD_DEFAULT, "openblas_set_num_threads")) {
     reinterpret_cast<void (*)(int)>(set_threads)(1);

@@ -12,11 +12,13 @@ struct Backend {
   std::string device = "cpu";
   // On the CPU, use the loops of kernels.h in place of LibTorch's stock operators.
   bool fused = true;
+  // Whether the servers are on this machine, and so need most of its cores.
+  bool shares_cores = true;
 };
 
 // Readies the calling thread for training, and returns why the device cannot be used, if it cannot.
-// LibTorch gets one thread: the other cores serve rollouts, and results do not depend on how many
-// there are.
+// LibTorch gets one thread, since its sums would depend on how many it has. The loops of kernels.h
+// get more.
 std::string StartBackend(const Backend& backend);
 
 }  // namespace reelgym::training

@@ -1,6 +1,10 @@
 #include "training/nets/kernels.h"
 
+#include <tbb/info.h>
+#include <tbb/parallel_for.h>
+
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <vector>
 
@@ -30,11 +34,11 @@ HWY_INLINE hn::Vec<D> Moved(const float* sum, const float* from, const float* to
 }
 
 void Forward(const AfterstateArrays& weights, const AfterstateBatch& batch, float* sums,
-             float* values) {
+             float* values, size_t first_sample, size_t end_sample) {
   const D d;
   const size_t width = batch.width;
   const float* embedding = weights.embedding;
-  for (size_t s = 0; s < batch.samples; ++s) {
+  for (size_t s = first_sample; s < end_sample; ++s) {
     const int32_t* levels = batch.levels + s * batch.reels;
     float* sum = sums + s * width;
     for (size_t k = 0; k < width; k += hn::Lanes(d)) {
@@ -62,11 +66,13 @@ void Forward(const AfterstateArrays& weights, const AfterstateBatch& batch, floa
   }
 }
 
+// For the hidden units from `first` to `end`. The level values go with unit 0.
 void Backward(const AfterstateArrays& weights, const AfterstateBatch& batch, const float* sums,
-              const float* value_gradients, const AfterstateArrays& gradients) {
+              const float* value_gradients, const AfterstateArrays& gradients, size_t first,
+              size_t end) {
   const D d;
   const size_t width = batch.width;
-  std::vector<float> sum_gradient(width);
+  std::vector<float> sum_gradient(end - first);
   for (size_t s = 0; s < batch.samples; ++s) {
     const int32_t* levels = batch.levels + s * batch.reels;
     std::ranges::fill(sum_gradient, 0.0F);
@@ -77,26 +83,26 @@ void Backward(const AfterstateArrays& weights, const AfterstateBatch& batch, con
       const float gradient = value_gradients[s * batch.actions + a];
       const size_t from = levels[a] * width;
       const size_t to = next * width;
-      for (size_t k = 0; k < width; k += hn::Lanes(d)) {
+      for (size_t k = first; k < end; k += hn::Lanes(d)) {
         const auto input =
             Moved(sums + s * width, weights.embedding + from, weights.embedding + to, k);
         const auto passed = hn::IfThenElseZero(hn::Gt(input, hn::Zero(d)), hn::Set(d, gradient));
         const auto unit = hn::Mul(passed, hn::LoadU(d, weights.output + k));
         AddTo(gradients.output + k, hn::Mul(passed, input));
-        AddTo(&sum_gradient[k], unit);
+        AddTo(&sum_gradient[k - first], unit);
         if (from == to) continue;
         AddTo(gradients.embedding + to + k, unit);
         AddTo(gradients.embedding + from + k, hn::Neg(unit));
       }
       linear_gradient += gradient;
-      if (from == to) continue;
+      if (from == to || first > 0) continue;
       gradients.level_values[next] += gradient;
       gradients.level_values[levels[a]] -= gradient;
     }
-    AddRow(sum_gradient.data(), gradients.bias, width);
+    AddRow(sum_gradient.data(), gradients.bias + first, end - first);
     for (size_t n = 0; n < batch.reels; ++n) {
-      AddRow(sum_gradient.data(), gradients.embedding + levels[n] * width, width);
-      gradients.level_values[levels[n]] += linear_gradient;
+      AddRow(sum_gradient.data(), gradients.embedding + levels[n] * width + first, end - first);
+      if (first == 0) gradients.level_values[levels[n]] += linear_gradient;
     }
   }
 }
@@ -124,14 +130,16 @@ void Adam(const AdamStep& given, const float* gradient, float* mean, float* squa
     AdamLanes(hn::CappedTag<float, 1>(), step, gradient + i, mean + i, square + i, values + i);
 }
 
-void Sum(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped) {
+void Sum(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped,
+         size_t first, size_t end) {
   for (size_t r = 0; r < count; ++r) {
-    for (size_t k = 0; k < width; ++k) grouped[groups[r] * width + k] += rows[r * width + k];
+    for (size_t k = first; k < end; ++k) grouped[groups[r] * width + k] += rows[r * width + k];
   }
 }
 
-void Spread(const float* grouped, const int64_t* groups, size_t count, size_t width, float* rows) {
-  for (size_t r = 0; r < count; ++r) {
+void Spread(const float* grouped, const int64_t* groups, size_t width, float* rows, size_t first,
+            size_t end) {
+  for (size_t r = first; r < end; ++r) {
     for (size_t k = 0; k < width; ++k) rows[r * width + k] += grouped[groups[r] * width + k];
   }
 }
@@ -148,29 +156,79 @@ HWY_EXPORT(Adam);
 HWY_EXPORT(Sum);
 HWY_EXPORT(Spread);
 
+namespace {
+
+std::atomic<size_t> kernel_threads = 1;
+
+// Calls `work(first, end)` for parts of 0 to `count`, which begin at multiples of `kWidthStep`.
+// Each item touches `floats_each` floats.
+template <typename Work>
+void InParts(size_t count, size_t floats_each, const Work& work) {
+  // With fewer, waking a thread takes longer than its work.
+  constexpr size_t kFloatsForAThread = 200'000;
+  const size_t steps = (count + kWidthStep - 1) / kWidthStep;
+  const size_t parts =
+      std::min({kernel_threads.load(), steps, count * floats_each / kFloatsForAThread});
+  if (parts <= 1) return work(0, count);
+  // The other threads must flush denormals as this one does.
+  tbb::task_group_context context(tbb::task_group_context::bound,
+                                  tbb::task_group_context::fp_settings);
+  const auto start = [&](size_t part) {
+    return std::min(count, steps * part / parts * kWidthStep);
+  };
+  tbb::parallel_for(
+      size_t{0}, parts, [&](size_t part) { work(start(part), start(part + 1)); },
+      tbb::static_partitioner(), context);
+}
+
+}  // namespace
+
+int CoreCount() { return tbb::info::default_concurrency(); }
+
+void SetKernelThreads(int threads) { kernel_threads = std::max(threads, 1); }
+
 void AfterstateForward(const AfterstateArrays& weights, const AfterstateBatch& batch, float* sums,
                        float* values) {
-  HWY_DYNAMIC_DISPATCH(Forward)(weights, batch, sums, values);
+  InParts(batch.samples, batch.reels * batch.width, [&](size_t first, size_t end) {
+    HWY_DYNAMIC_DISPATCH(Forward)(weights, batch, sums, values, first, end);
+  });
 }
 
 void AfterstateBackward(const AfterstateArrays& weights, const AfterstateBatch& batch,
                         const float* sums, const float* value_gradients,
                         const AfterstateArrays& gradients) {
-  HWY_DYNAMIC_DISPATCH(Backward)(weights, batch, sums, value_gradients, gradients);
+  InParts(batch.width, batch.samples * batch.reels, [&](size_t first, size_t end) {
+    // Every sample adds to these two, and threads that write side by side slow each other down.
+    std::vector<float> bias(batch.width);
+    std::vector<float> output(batch.width);
+    const AfterstateArrays own = {gradients.level_values, gradients.embedding, bias.data(),
+                                  output.data()};
+    HWY_DYNAMIC_DISPATCH(Backward)(weights, batch, sums, value_gradients, own, first, end);
+    for (size_t k = first; k < end; ++k) {
+      gradients.bias[k] += bias[k];
+      gradients.output[k] += output[k];
+    }
+  });
 }
 
 void AdamUpdate(const AdamStep& step, const float* gradient, float* mean, float* square,
                 float* values, size_t count) {
-  HWY_DYNAMIC_DISPATCH(Adam)(step, gradient, mean, square, values, count);
+  InParts(count, 4, [&](size_t i, size_t end) {
+    HWY_DYNAMIC_DISPATCH(Adam)(step, gradient + i, mean + i, square + i, values + i, end - i);
+  });
 }
 
 void SumRows(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped) {
-  HWY_DYNAMIC_DISPATCH(Sum)(rows, groups, count, width, grouped);
+  InParts(width, count, [&](size_t first, size_t end) {
+    HWY_DYNAMIC_DISPATCH(Sum)(rows, groups, count, width, grouped, first, end);
+  });
 }
 
 void SpreadRows(const float* grouped, const int64_t* groups, size_t count, size_t width,
                 float* rows) {
-  HWY_DYNAMIC_DISPATCH(Spread)(grouped, groups, count, width, rows);
+  InParts(count, width, [&](size_t first, size_t end) {
+    HWY_DYNAMIC_DISPATCH(Spread)(grouped, groups, width, rows, first, end);
+  });
 }
 
 }  // namespace reelgym::training

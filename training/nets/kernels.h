@@ -3,6 +3,9 @@
 // Composed from LibTorch's stock operators, a step of the afterstate network spends its time on
 // temporaries and on sorting for the embedding's gradient. These loops make one pass each. Tests
 // hold them against the stock operators, which also serve every other device.
+//
+// Threads divide each loop so that no sum is shared: the forward pass by samples, and whatever adds
+// to a table by its columns. So every thread count gives the same bits.
 #ifndef REELGYM_TRAINING_NETS_KERNELS_H_
 #define REELGYM_TRAINING_NETS_KERNELS_H_
 
@@ -13,6 +16,11 @@ namespace reelgym::training {
 
 // Widths are multiples of this.
 inline constexpr int kWidthStep = 16;
+
+// The cores that this process may run on.
+int CoreCount();
+// The most threads that a loop runs on, at first 1.
+void SetKernelThreads(int threads);
 
 // The network's four arrays, or their gradients.
 struct AfterstateArrays {

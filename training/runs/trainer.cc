@@ -1,6 +1,8 @@
 #include "training/runs/trainer.h"
 
 #include <algorithm>
+#include <atomic>
+#include <future>
 
 #include "absl/time/clock.h"
 #include "reelgym/policy_file.h"
@@ -40,7 +42,7 @@ std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Met
                                  double lower_bound) {
   const int done = static_cast<int>(history.size()) - 1 - settings.LeadInGenerations();
   if (done >= settings.generations) return Stop::kGenerations;
-  if (settings.idle_generations <= 0) return std::nullopt;
+  if (settings.idle_generations <= 0 || (settings.lead_in && done <= 0)) return std::nullopt;
   const client::Estimate best = history[BestGeneration(history)].waste;
   if (best.mean + best.standard_error - lower_bound <= kSmallGap * best.mean + kSmallGrams)
     return Stop::kNearBound;
@@ -74,36 +76,62 @@ absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
   const client::EvaluationPlan plan = SelectionPlan(description, settings);
   GenerationOutput latest = {start};
   if (!run.history().empty()) {
+    if (const auto reason = ReasonToStop(settings, run.history(), lower_bound)) return *reason;
     ASSIGN_OR_RETURN(latest.policy, run.Checkpoint(static_cast<int>(run.history().size()) - 1));
   }
-  while (true) {
-    const auto number = static_cast<int>(run.history().size());
-    const absl::Time began = absl::Now();
-    if (number > 0) {
-      if (const auto reason = ReasonToStop(settings, run.history(), lower_bound)) return *reason;
-      const GenerationInput input = {.client = client,
-                                     .description = description,
-                                     .settings = settings.Of(number),
-                                     .backend = backend,
-                                     .previous = latest.policy,
-                                     .number = number,
-                                     .samples = settings.SamplesOf(number),
-                                     .rate = settings.RateOf(number),
-                                     .report = [&](const char* activity, double share) {
-                                       observer.on_step(run, activity, share, absl::Now() - began);
-                                     }};
-      const bool is_dcl = input.settings.method == Method::kDcl;
-      ASSIGN_OR_RETURN(latest, is_dcl ? RunDcl(input) : RunValueIteration(input));
-    }
+
+  // A generation is scored and stored while the next one runs, which is dropped if the score says
+  // to stop. Meanwhile `run` belongs to the thread that scores.
+  std::atomic<bool> is_scoring = false;
+  std::atomic<bool> is_over = false;
+  absl::Time last_stored = absl::Now();
+  const auto score = [&](int number) -> absl::Status {
     ASSIGN_OR_RETURN(const client::Evaluation evaluation,
                      client::Evaluate(client, plan, latest.policy));
+    const absl::Time began = std::exchange(last_stored, absl::Now());
     RETURN_IF_ERROR(
         run.AddGeneration(latest.policy, {evaluation.Waste(), latest.loss, latest.overruled,
                                           number == 0 ? 0 : settings.SamplesOf(number),
-                                          absl::ToDoubleSeconds(absl::Now() - began)}));
+                                          absl::ToDoubleSeconds(last_stored - began)}));
     if (BestGeneration(run.history()) == number)
       RETURN_IF_ERROR(client::SavePolicy(run.policy_path(), latest.policy));
     observer.on_generation(run);
+    return absl::OkStatus();
+  };
+  const auto generate = [&](int number) -> absl::StatusOr<GenerationOutput> {
+    if (number == 0) return latest;
+    if (number > settings.AllGenerations()) return absl::CancelledError("the run is over");
+    client::RolloutClient own = client.ForLikeCalls().InterruptedBy(
+        [&] { return is_over || !client.CheckInterrupted().ok(); });
+    const absl::Time began = absl::Now();
+    const auto report = [&](const char* activity, double share) {
+      if (!is_scoring) observer.on_step(run, activity, share, absl::Now() - began);
+    };
+    const GenerationInput input = {.client = own,
+                                   .description = description,
+                                   .settings = settings.Of(number),
+                                   .backend = backend,
+                                   .previous = latest.policy,
+                                   .number = number,
+                                   .samples = settings.SamplesOf(number),
+                                   .rate = settings.RateOf(number),
+                                   .report = report};
+    return input.settings.method == Method::kDcl ? RunDcl(input) : RunValueIteration(input);
+  };
+
+  std::future<absl::Status> scoring;
+  for (auto number = static_cast<int>(run.history().size());; ++number) {
+    absl::StatusOr<GenerationOutput> next = generate(number);
+    if (scoring.valid()) RETURN_IF_ERROR(scoring.get());
+    if (is_over) return *ReasonToStop(settings, run.history(), lower_bound);
+    ASSIGN_OR_RETURN(latest, std::move(next));
+    is_scoring = true;
+    scoring = std::async(std::launch::async, [&, number] {
+      absl::Status status = score(number);
+      is_over = !status.ok() || ReasonToStop(settings, run.history(), lower_bound).has_value();
+      is_scoring = false;
+      return status;
+    });
   }
 }
 

@@ -19,7 +19,7 @@ struct RunObserver {
   // Called from any thread.
   std::function<void(const RunFolder&, const char* activity, double share, absl::Duration spent)>
       on_step;
-  // After each generation has been stored.
+  // After each generation has been stored. Called from any thread, but never beside `on_step`.
   std::function<void(const RunFolder&)> on_generation;
 };
 
