@@ -24,7 +24,7 @@ if(REELGYM_TRAINER)
   reelgym_test(training-tests
     SOURCES training/*.cc
     PRIVATE reelgym_training reelgym_nets reelgym_policy)
-  reelgym_test(torch-tests SOURCES torch/*.cc PRIVATE reelgym_nets)
+  reelgym_test(torch-tests SOURCES libtorch/*.cc PRIVATE reelgym_nets)
   target_include_directories(torch-tests SYSTEM PRIVATE
     $<TARGET_PROPERTY:reelgym_nets,INCLUDE_DIRECTORIES>
     $<$<BOOL:${REELGYM_TORCH_ROOT}>:${REELGYM_TORCH_ROOT}/include/torch/csrc/api/include>)

@@ -31,7 +31,12 @@ def run():
     for method in METHODS:
         for count in FLEETS:
             wall, computed, sent = simulated(method, count)
-            cells = (f"{computed:.0f}", f"{wall:.0f}", f"{computed / wall:.1f}x", f"{sent / 1e9:.1f}")
+            cells = (
+                f"{computed:.0f}",
+                f"{wall:.0f}",
+                f"{computed / wall:.1f}x",
+                f"{sent / 1e9:.1f}",
+            )
             rows.append((method, count, *cells))
     return table(
         ["method", "servers", "their computing, s", "the run, s", "against one", "GB sent"], rows

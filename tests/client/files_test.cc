@@ -14,6 +14,8 @@ TEST(PolicyFile, EveryCutAndEveryFlippedBitIsCaught) {
       ParseProblem(R"({"capacity": 9, "weights": [2], "probabilities": [1]})").value(), policy);
   const std::string bytes = client::EncodePolicy(policy);
   EXPECT_EQ(client::DecodePolicy(bytes).value().SerializeAsString(), policy.SerializeAsString());
+  policy.mutable_afterstate()->set_compact_embedding("ab");
+  EXPECT_TRUE(Fails(client::DecodePolicy(client::EncodePolicy(policy)), "only for requests"));
   for (size_t i = 0; i < bytes.size(); ++i) {
     const char* cause = i < 16 ? "not a reelgym policy file" : "cut off or damaged";
     EXPECT_TRUE(Fails(client::DecodePolicy(bytes.substr(0, i)), cause));

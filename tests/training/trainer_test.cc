@@ -35,6 +35,7 @@ TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
   EXPECT_EQ(reason({30, 20, 19, 18, 17, 16, 15}), Stop::kGenerations);
   settings.lead_in = std::make_shared<training::Settings>(training::Settings{.generations = 1});
   EXPECT_EQ(reason({30, 10.005}), std::nullopt);
+  EXPECT_EQ(reason({10.005}), Stop::kNearBound);
   EXPECT_EQ(reason({30, 10.005, 11}), Stop::kNearBound);
   settings.lead_in = nullptr;
   settings.idle_generations = 0;

@@ -106,7 +106,9 @@ void ShortenRollouts(const v1::DescribeResponse& description, double effort, Set
   const double budget = effort / Widening(effort) * Blend(5e7, 3e8, detail);
   s.samples = Rounded(budget / work, 1, 2e9);
   s.growth = 1;
-  s.chunk = 16 * Rounded(2e6 / work / 16, 8, 64);
+  // Each chunk first warms its 16 chains up, which must not be most of its work.
+  const double for_warmup = s.warmup * description.problem().reels() / work;
+  s.chunk = 16 * Rounded(std::max(std::min(2e6 / work / 16, 64.0), for_warmup), 8, 512);
   s.round_chunks = 64;
   s.batch = 1024;
   s.epochs = 2;
@@ -130,8 +132,8 @@ Settings DclDefaults(const v1::DescribeResponse& description, double effort, boo
   if (HasJobError(description)) {
     // Values are smooth and soon learned, and it is long rollouts that gain the last few percent.
     share = Blend(1.67, 0.8, detail);
-    lead_in.generations = 2;
-    s.generations = 8;
+    lead_in.generations = detail > 0.5 ? 3 : 2;
+    s.generations = detail > 0.5 ? 6 : 8;
     s.rate_decay = 0.78;
   } else if (s.control_variate) {
     // These rollouts have so little noise that they can do nearly all of the learning.

@@ -132,8 +132,9 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
     // Training goes on from a start that is such a network itself.
     const int start_width = start.afterstate().bias_size();
     const bool goes_on = start_width > 0 && start_width % kWidthStep == 0;
-    // A lead-in would override the start, or the generations or samples, that the user chose.
-    const bool may_lead_in = start.name() == "index" && !choices.generations && !choices.samples;
+    // A lead-in would override the start, or the size of DCL, that the user chose.
+    const bool may_lead_in = start.name() == "index" && !choices.generations && !choices.samples &&
+                             !choices.horizon && !choices.rollouts;
     s = choices.method == Method::kValue ? ValueDefaults(description, choices.effort)
                                          : DclDefaults(description, choices.effort, may_lead_in);
     s.hidden = {choices.width.value_or(goes_on ? start_width : s.hidden[0])};

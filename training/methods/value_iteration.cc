@@ -28,10 +28,9 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   v1::ActRequest request;
   *request.mutable_problem() = problem;
   Pack(observations, request.mutable_observations());
-  *request.mutable_policy() = input.previous;
-  ASSIGN_OR_RETURN(const v1::ActResponse before, input.client.Act(request));
-  *request.mutable_policy() = policy;
-  ASSIGN_OR_RETURN(const v1::ActResponse after, input.client.Act(request));
+  ASSIGN_OR_RETURN(const v1::ActResponse before,
+                   input.client.Act(request, {problem, input.previous}));
+  ASSIGN_OR_RETURN(const v1::ActResponse after, input.client.Act(request, {problem, policy}));
 
   ASSIGN_OR_RETURN(const auto old_actions,
                    UnpackExactly<uint8_t>("actions", before.actions(), rows));

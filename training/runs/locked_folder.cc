@@ -39,7 +39,8 @@ int FolderVersion(const Json& settings) {
                           "/command/problem/repeat", "/settings/lead_in"}) {
     if (settings.contains(Json::json_pointer(key))) return 2;
   }
-  return 1;
+  const Json run = settings.value("settings", Json::object());
+  return run.value("further_jobs", 0) > 0 || run.value("round_chunks", 0) > 1 ? 2 : 1;
 }
 
 // The first thing that differs, in words; empty if nothing does. An absent key counts as null, so

@@ -42,7 +42,9 @@ std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Met
                                  double lower_bound) {
   const int done = static_cast<int>(history.size()) - 1 - settings.LeadInGenerations();
   if (done >= settings.generations) return Stop::kGenerations;
-  if (settings.idle_generations <= 0 || (settings.lead_in && done <= 0)) return std::nullopt;
+  // A start that needs no training stops the run. A lead-in does not.
+  const bool is_leading_in = history.size() > 1 && done <= 0;
+  if (settings.idle_generations <= 0 || is_leading_in) return std::nullopt;
   const client::Estimate best = history[BestGeneration(history)].waste;
   if (best.mean + best.standard_error - lower_bound <= kSmallGap * best.mean + kSmallGrams)
     return Stop::kNearBound;

@@ -209,6 +209,11 @@ absl::StatusOr<v1::BackupResponse> RolloutClient::Backup(const v1::BackupRequest
   return Unary<v1::BackupResponse>(&Stub::AsyncBackup, request);
 }
 
+absl::StatusOr<v1::ActResponse> RolloutClient::Act(v1::ActRequest request,
+                                                   const SharedPolicy& policy) {
+  return Unary<v1::ActResponse>(&Stub::AsyncAct, request, policy);
+}
+
 absl::StatusOr<v1::EvaluateResponse> RolloutClient::Evaluate(v1::EvaluateRequest request,
                                                              const SharedPolicy& policy) {
   return Unary<v1::EvaluateResponse>(&Stub::AsyncEvaluate, request, policy);

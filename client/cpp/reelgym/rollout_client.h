@@ -48,7 +48,8 @@ class RolloutClient {
   absl::StatusOr<v1::ReplayResponse> Replay(const v1::ReplayRequest& request);
   absl::StatusOr<v1::LabelResponse> Label(const v1::LabelRequest& request);
   absl::StatusOr<v1::BackupResponse> Backup(const v1::BackupRequest& request);
-  // These three take the request's policy from `policy`.
+  // These four take the request's policy from `policy`.
+  absl::StatusOr<v1::ActResponse> Act(v1::ActRequest request, const SharedPolicy& policy);
   absl::StatusOr<v1::EvaluateResponse> Evaluate(v1::EvaluateRequest request,
                                                 const SharedPolicy& policy);
   absl::StatusOr<v1::LabelResponse> Label(v1::LabelRequest request, const SharedPolicy& policy);
