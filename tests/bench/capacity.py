@@ -3,10 +3,11 @@
 import json
 
 from bench.common import measure, record_path, table
-from bench.quality import METHODS
 from support.harness import Server
 
 COMMAND = "train --case 4 --reels 5 --effort 8"
+# Value iteration's generations differ only in length, so three stand for all four.
+FLAGS = {"dcl": "", "value": "--method value --generations 3"}
 FLEETS = (4, 16, 64)
 
 
@@ -18,7 +19,7 @@ def simulated(method, count):
             Server("--threads 1") as real,
             Server(real.address, count, program="stand-in-server") as fleet,
         ):
-            wall = measure(COMMAND, "--method", method, "--server", fleet.address)["wall"]
+            wall = measure(COMMAND, FLAGS[method], "--server", fleet.address)["wall"]
             print(file=fleet.process.stdin, flush=True)
             computed, sent = map(float, fleet.process.stdout.readline().split())
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -28,7 +29,7 @@ def simulated(method, count):
 
 def run():
     rows = []
-    for method in METHODS:
+    for method in FLAGS:
         for count in FLEETS:
             wall, computed, sent = simulated(method, count)
             cells = (

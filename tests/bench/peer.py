@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-from pathlib import Path
 
 import dynaplex
 
@@ -11,10 +10,10 @@ from bench import peer_model
 from bench.common import table
 from bench.scaling import label_rate
 from support import models
-from support.harness import Server, cli, read_lines
+from support.harness import Server
 
-# The paper's rollouts, with fewer samples and DynaPlex's default network, to end in minutes.
-SAMPLES, ROLLOUTS, HORIZON, GENERATIONS = 5000, 100, 53, 2
+# The paper's.
+ROLLOUTS, HORIZON = 100, 53
 
 
 def timed(work):
@@ -43,28 +42,18 @@ def run_peer(folder):
     # Each collection compiles first, so the rate is that of the samples that one has more.
     dcl("warm", 100).collect()
     few, many = (timed(dcl(f"rate-{n}", n).collect)[0] for n in (1000, 11_000))
-    training, agents = timed(lambda: dcl("train", SAMPLES).run(GENERATIONS))
-    scorer = dynaplex.PolicyComparer(
-        mdp, number_of_trajectories=256, warmup_time=300, horizon=2000, workers=1
-    )
-    waste = min(scorer.assess(agent).mean for agent in agents)
-    return 256 * 100_000 / seconds, 10_000 / (many - few), training, waste
+    return 256 * 100_000 / seconds, 10_000 / (many - few)
 
 
 def run():
     with tempfile.TemporaryDirectory() as folder, Server("--threads 1") as server:
-        jobs, labels, seconds, waste = run_peer(folder)
+        jobs, labels = run_peer(folder)
         where = {"case": 1, "reels": 3, "address": server.address}
+        reelgym.score("index", steps=1000, **where)  # This finds the bound, once.
         our_jobs = 10**8 / timed(lambda: reelgym.score("index", steps=10**8, **where))[0]
         our_labels = label_rate(
             [server], chunks=6, rollouts=ROLLOUTS, horizon=HORIZON, features=True
         )
-        run_folder = Path(folder, "ours")
-        total, _ = timed(lambda: cli("train --case 1 --reels 3 --threads 1 --out", run_folder))
-        metrics = read_lines(run_folder / "metrics.jsonl")
-    # All of the run but the generations after the one that got there, so start-up counts too.
-    reached = next(row["generation"] for row in metrics if row["waste"] <= waste)
-    our_seconds = total - sum(row["seconds"] for row in metrics[reached + 1 :])
     return table(
         ["", f"DynaPlex {dynaplex.__version__}", "reelgym", "ratio"],
         [
@@ -79,12 +68,6 @@ def run():
                 f"{labels:,.0f}",
                 f"{our_labels:,.0f}",
                 f"{our_labels / labels:.1f}",
-            ),
-            (
-                f"seconds to {waste:.1f} g, the peer's result",
-                f"{seconds:.0f}",
-                f"{our_seconds:.1f}",
-                f"{seconds / our_seconds:.0f}",
             ),
         ],
     )

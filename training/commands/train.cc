@@ -139,7 +139,11 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
     return place;
   };
   enter(flags.start, trained.start);
-  ASSIGN_OR_RETURN(v1::Policy rival, bench.BestQuickPolicy());
+  // A problem that was just solved in a second or two can be solved again.
+  v1::Policy rival = client::NamedPolicy("exact");
+  if (!trained.bracket.exact()) {
+    ASSIGN_OR_RETURN(rival, bench.BestQuickPolicy());
+  }
   const size_t rival_row = enter(rival.name(), rival);
   contenders.push_back({"trained", trained.policy});
   ASSIGN_OR_RETURN(const bool is_beaten, IsBeaten(bench, trained, rival));
