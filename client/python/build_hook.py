@@ -97,6 +97,7 @@ class BuildHook(BuildHookInterface):
         build_data["force_include"][str(binaries)] = "reelgym"
         for name in _COMMANDS:
             shutil.copy(root / "client/python/launcher.py", scratch / name)
+            (scratch / name).chmod(0o755)
             build_data["shared_scripts"][str(scratch / name)] = name
         build_data["pure_python"] = False
         build_data["tag"] = "cp311-abi3-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
