@@ -174,7 +174,7 @@ def test_a_server_says_what_is_wrong_with_its_certificate_or_key(tmp_path, ours)
     pem, key = ours / "server.pem", ours / "server.key"
     expired, locked = tmp_path / "expired.pem", tmp_path / "locked.key"
     for arguments in (
-        ["x509", "-in", pem, "-key", key, "-days", "-1", "-out", expired],
+        ["x509", "-in", pem, "-key", key, "-days", "0", "-out", expired],
         ["pkey", "-in", key, "-aes128", "-passout", "pass:word", "-out", locked],
     ):
         subprocess.run(["openssl", *arguments], check=True, capture_output=True)
