@@ -100,9 +100,8 @@ absl::Status HostedEnv::ReserveMemory() {
   // A response exists twice while it is sent.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
   const size_t next_jobs = size() * sizeof(int32_t) * (env_.problem().is_plain() ? 1 : 3);
-  const size_t drawn_ahead = size() * (sizeof(int64_t) + sizeof(Stream));
-  ASSIGN_OR_RETURN(lease_, host_.Reserve("the environments",
-                                         copies * snapshot + next_jobs + drawn_ahead + messages));
+  ASSIGN_OR_RETURN(lease_,
+                   host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
   return absl::OkStatus();
 }
 

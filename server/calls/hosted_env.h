@@ -27,7 +27,6 @@ class HostedEnv {
   void Describe(v1::Spec& spec) const;
   absl::Status Reset(const v1::Reset& reset, v1::Batch& batch);
   absl::Status Step(const v1::Step& step, v1::Batch& batch);
-  void DrawAhead() { env_.DrawAhead(); }
   // The transitions are beyond what was reserved at creation, and `lease` gets their share.
   absl::Status Play(const v1::Play& play, v1::Transitions& transitions, Budget::Lease& lease);
   absl::Status Save(v1::Snapshot& snapshot) const;

@@ -19,11 +19,6 @@ class Session {
   // The result is the response's share of the memory budget, to be held until it has been sent.
   Budget::Lease Answer(const v1::SessionRequest& request, v1::SessionResponse& response);
 
-  // Uses the time until the next request to shorten the next step. It changes no answer.
-  void WorkAhead() {
-    if (env_ != nullptr) env_->DrawAhead();
-  }
-
   // Puts the refusal of a request in its response.
   static void Refuse(const absl::Status& status, v1::SessionResponse& response);
 

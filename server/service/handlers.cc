@@ -176,7 +176,6 @@ class EnvironmentService final : public GatedService {
       if (!call.Write(response)) break;
       // Only a batch is worth keeping for reuse, and only a batch is in the memory budget.
       if (!response.has_batch()) response.Clear();
-      session.WorkAhead();
     }
     return cancellation.status();
   }

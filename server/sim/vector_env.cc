@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <limits>
 #include <random>
-#include <utility>
 
 #include "support/status.h"
 
@@ -41,7 +40,6 @@ VectorEnv::VectorEnv(InstancePtr instance, const EnvOptions& options)
       uses_(waiting_jobs_.size()) {}
 
 void VectorEnv::Restart(size_t env, std::span<const int32_t> reels, std::optional<Stream> stream) {
-  has_drawn_ahead_ = false;
   const std::span row = std::span(state_.grams).subspan(env * RowSize(), RowSize());
   // The waiting job's use is drawn and dropped, as it is in a step that resets. So a stream gives
   // the same jobs in every autoreset mode.
@@ -87,7 +85,6 @@ absl::Status VectorEnv::Restore(EnvState state) {
     if (stream.state == Stream{}.state) return BadInput("a random state is all zero");
   }
   state_ = std::move(state);
-  has_drawn_ahead_ = false;
   most_steps_ = std::ranges::max(state_.episode_steps);
   return absl::OkStatus();
 }
@@ -106,24 +103,6 @@ absl::Status VectorEnv::CheckCanStep(int64_t steps) const {
   return absl::FailedPreconditionError(
       absl::StrCat("environment ", oldest - state_.episode_steps.begin(), " has taken ", *oldest,
                    " of its ", step_limit_, " steps and autoreset is disabled: reset it first"));
-}
-
-void VectorEnv::Draw(EnvState& to) {
-  for (size_t env = 0; env < waiting_jobs_.size(); ++env) {
-    // A step that resets has no job to use or to repeat.
-    const bool resets = state_.episode_steps[env] == step_limit_;
-    waiting_jobs_[env] = resets ? 0 : state_.grams[(env + 1) * RowSize() - 1];
-  }
-  instance_->jobs.DrawEach(to.streams, waiting_jobs_, uses_, next_jobs_);
-  for (int64_t& steps : to.episode_steps) ++steps;
-}
-
-void VectorEnv::DrawAhead() {
-  if (state_.grams.empty() || has_drawn_ahead_) return;
-  ahead_.streams = state_.streams;
-  ahead_.episode_steps = state_.episode_steps;
-  Draw(ahead_);
-  has_drawn_ahead_ = true;
 }
 
 absl::Status VectorEnv::Step(std::span<const uint8_t> actions, std::span<float> rewards,
@@ -145,16 +124,17 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, std::span<floa
                     " is out of range: the reels are 0 to ", reels - 1);
   }
 
-  if (std::exchange(has_drawn_ahead_, false)) {
-    state_.streams.swap(ahead_.streams);
-    state_.episode_steps.swap(ahead_.episode_steps);
-  } else {
-    Draw(state_);
+  for (size_t env = 0; env < waiting_jobs_.size(); ++env) {
+    // A step that resets has no job to use or to repeat.
+    const bool resets = state_.episode_steps[env] == step_limit_;
+    waiting_jobs_[env] = resets ? 0 : state_.grams[(env + 1) * RowSize() - 1];
   }
+  instance_->jobs.DrawEach(state_.streams, waiting_jobs_, uses_, next_jobs_);
   const Levels* early = options_.early_reward ? &instance_->levels : nullptr;
   const auto take = problem().is_plain() ? TakeJobs<true> : TakeJobs<false>;
   take(problem(), early, actions, uses_.data(), next_jobs_.data(), state_.grams.data(),
        rewards.data());
+  for (int64_t& steps : state_.episode_steps) ++steps;
   std::ranges::fill(truncated, 0);
   if (++most_steps_ < step_limit_) return absl::OkStatus();
 

@@ -66,17 +66,12 @@ class VectorEnv {
                        std::span<uint8_t> truncated);
   // Resets the environments at their step limit, so that the next step is a real job everywhere.
   void ResetTruncated();
-  // Does the part of the next step that needs no actions, for a caller with time to spare. It
-  // changes no result, and takes a second copy of the streams and the step counts.
-  void DrawAhead();
 
  private:
   size_t RowSize() const { return Observation::Size(problem().reels()); }
   // Starts an episode. `stream` replaces the environment's own, if it is given.
   void Restart(size_t env, std::span<const int32_t> reels = {},
                std::optional<Stream> stream = std::nullopt);
-  // Draws the next step's jobs. `to` has the state's streams and step counts, which this advances.
-  void Draw(EnvState& to);
   void FinishEpisodes(std::span<const uint8_t> truncated);
 
   InstancePtr instance_;
@@ -91,9 +86,6 @@ class VectorEnv {
   // Empty until the first reset.
   EnvState state_;
   EnvState finished_;
-  // If `has_drawn_ahead_`: the streams and step counts after the next step, whose jobs are drawn.
-  EnvState ahead_;
-  bool has_drawn_ahead_ = false;
 };
 
 }  // namespace reelgym

@@ -38,7 +38,6 @@ def work():
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize("extras", [{}, {"job_error_percent": 2, "reserve": 3, "repeat": 0.5}])
 def test_it_gives_the_servers_answers_and_snapshots(server, mode, extras):
-    """A server draws jobs ahead between requests, and the module does not."""
     options = {"case": 4, "reels": 3, "fit_mask": True, "advisor": "random", "reward": "early"}
     options |= {"max_episode_steps": 5, "autoreset_mode": mode, **extras}
 
