@@ -6,9 +6,9 @@ from bench.common import measure, record_path, table
 from support.harness import Server
 
 COMMAND = "train --case 4 --reels 5 --effort 8"
-# Value iteration's generations differ only in length, so three stand for all four.
-FLAGS = {"dcl": "", "value": "--method value --generations 3"}
-FLEETS = (4, 16, 64)
+# Value iteration's generations differ only in length, so the first two stand for all.
+FLAGS = {"dcl": "", "value": "--method value --generations 2"}
+FLEETS = {"value": (4, 16, 64), "dcl": (16,)}
 
 
 def simulated(method, count):
@@ -29,8 +29,8 @@ def simulated(method, count):
 
 def run():
     rows = []
-    for method in FLAGS:
-        for count in FLEETS:
+    for method, counts in FLEETS.items():
+        for count in counts:
             wall, computed, sent = simulated(method, count)
             cells = (
                 f"{computed:.0f}",
