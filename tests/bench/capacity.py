@@ -5,21 +5,22 @@ import json
 from bench.common import measure, record_path, table
 from support.harness import Server
 
+# Generations differ only in length, so the first two stand for all. DCL's lead-in, which is most of
+# its time here, is the same work.
 COMMAND = "train --case 4 --reels 5 --effort 8"
-# Value iteration's generations differ only in length, so the first two stand for all.
-FLAGS = {"dcl": "", "value": "--method value --generations 2"}
-FLEETS = {"value": (4, 16, 64), "dcl": (16,)}
+METHOD = "--method value --generations 2"
+FLEETS = (4, 16, 64)
 
 
-def simulated(method, count):
+def simulated(count):
     """Remembered in build/results, so that the suite resumes."""
-    path = record_path(f"{COMMAND} {method} on {count} stand-ins")
+    path = record_path(f"{COMMAND} value on {count} stand-ins")
     if not path.exists():
         with (
             Server("--threads 1") as real,
             Server(real.address, count, program="stand-in-server") as fleet,
         ):
-            wall = measure(COMMAND, FLAGS[method], "--server", fleet.address)["wall"]
+            wall = measure(COMMAND, METHOD, "--server", fleet.address)["wall"]
             print(file=fleet.process.stdin, flush=True)
             computed, sent = map(float, fleet.process.stdout.readline().split())
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -28,17 +29,12 @@ def simulated(method, count):
 
 
 def run():
-    rows = []
-    for method, counts in FLEETS.items():
-        for count in counts:
-            wall, computed, sent = simulated(method, count)
-            cells = (
-                f"{computed:.0f}",
-                f"{wall:.0f}",
-                f"{computed / wall:.1f}x",
-                f"{sent / 1e9:.1f}",
-            )
-            rows.append((method, count, *cells))
-    return table(
-        ["method", "servers", "their computing, s", "the run, s", "against one", "GB sent"], rows
-    )
+    runs = {count: simulated(count) for count in FLEETS}
+    # The work is the same in each. A busy trainer can only slow the real server that is timed.
+    alone = min(computed for _, computed, _ in runs.values())
+    rows = [
+        (count, f"{wall:.0f}", f"{alone / wall:.1f}x", f"{sent / 1e9:.1f}")
+        for count, (wall, _, sent) in runs.items()
+    ]
+    header = ["servers", "the run, s", "against one", "GB sent"]
+    return table(header, [(1, f"at least {alone:.0f}", "", ""), *rows])

@@ -26,14 +26,17 @@ namespace {
 using Stub = RolloutService::Stub;
 
 struct Recording {
-  struct Answer {
-    std::string bytes;
-    absl::Duration took;
+  // Of calls of one kind and size.
+  struct Answers {
+    std::vector<std::string> bytes;
+    size_t served = 0;
+    // The least, since the real server shares its cores with the trainer.
+    absl::Duration took = absl::InfiniteDuration();
   };
 
   std::unique_ptr<Stub> real;
   std::mutex mutex;
-  std::map<std::string, Answer> answers;
+  std::map<std::string, Answers> answers;
   std::atomic<double> seconds = 0;
   std::atomic<size_t> bytes_in = 0;
 };
@@ -45,7 +48,7 @@ class StandIn final : public RolloutService::Service {
  private:
   using Context = grpc::ServerContext;
   // A batch has this many different chunks in it, so that the fit meets a real spread of levels.
-  static constexpr int kVariety = 16;
+  static constexpr size_t kVariety = 16;
 
   // `size` tells calls apart whose answers or times differ.
   template <typename Method, typename Request, typename Response, typename... Parts>
@@ -57,17 +60,21 @@ class StandIn final : public RolloutService::Service {
     const std::string key = absl::StrJoin(std::tuple(request.GetTypeName(), size...), " ");
     std::unique_lock lock(recording_.mutex);
     const absl::Time began = absl::Now();
-    const auto [place, is_new] = recording_.answers.try_emplace(key);
-    if (is_new) {
+    Recording::Answers& answers = recording_.answers[key];
+    if (answers.bytes.size() < kVariety) {
       grpc::ClientContext call;
       grpc::Status status = (*recording_.real.*method)(&call, request, response);
       if (!status.ok()) return status;
-      place->second = {response->SerializeAsString(), absl::Now() - began};
+      answers.took = std::min(answers.took, absl::Now() - began);
+      answers.bytes.push_back(response->SerializeAsString());
     }
+    response->ParseFromString(answers.bytes[answers.served++ % kVariety]);
+    const absl::Duration took = answers.took;
     lock.unlock();
-    response->ParseFromString(place->second.bytes);
-    recording_.seconds += absl::ToDoubleSeconds(place->second.took);
-    absl::SleepFor(began + place->second.took - absl::Now());
+    // One server would take in each policy only once, so that time is left out of the sum.
+    if constexpr (!std::is_same_v<Request, StoreRequest>)
+      recording_.seconds += absl::ToDoubleSeconds(took);
+    absl::SleepFor(began + took - absl::Now());
     return {};
   }
 
@@ -84,13 +91,12 @@ class StandIn final : public RolloutService::Service {
   }
   grpc::Status Label(Context* context, const LabelRequest* request,
                      LabelResponse* response) override {
-    return Replay(context, &Stub::Label, *request, response, request->samples(),
-                  request->chunk() % kVariety);
+    return Replay(context, &Stub::Label, *request, response, request->samples());
   }
   grpc::Status Backup(Context* context, const BackupRequest* request,
                       BackupResponse* response) override {
     return Replay(context, &Stub::Backup, *request, response, request->chains(), request->steps(),
-                  request->warmup(), request->chunk() % kVariety);
+                  request->warmup());
   }
   grpc::Status Evaluate(Context* context, const EvaluateRequest* request,
                         EvaluateResponse* response) override {
