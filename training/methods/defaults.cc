@@ -42,7 +42,8 @@ double DetailToLearn(const v1::DescribeResponse& description) {
   return ShareOfRange(description.levels_size() * std::sqrt(weights), 1400, 10'000);
 }
 
-// With four times the work, a wider network gains more than further samples would.
+// That a wider network pays from four times the work on is extrapolated from runs at widths 64 and
+// 128.
 int Widening(double effort) { return effort >= 4 ? 2 : 1; }
 
 // What both methods share. Each step of the fit touches the whole table, and each round carries it,
