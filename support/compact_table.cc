@@ -7,12 +7,14 @@
 namespace reelgym {
 namespace {
 
+// Magnitudes are in the order of their bits, and a loop over integers becomes vectors.
+int32_t MagnitudeBits(float entry) { return std::bit_cast<int32_t>(entry) & 0x7fffffff; }
+
 // The power of two of which the largest entry is 16,384 to 32,767 times. Scaling by it is exact.
 // There is none for a table that is next to zero, or not finite.
 std::optional<float> StepOf(std::span<const float> table) {
-  // Magnitudes are in the order of their bits, and a loop over integers becomes vectors.
   int32_t bits = 0;
-  for (float entry : table) bits = std::max(bits, std::bit_cast<int32_t>(entry) & 0x7fffffff);
+  for (float entry : table) bits = std::max(bits, MagnitudeBits(entry));
   const auto largest = std::bit_cast<float>(bits);
   if (!(largest > 1e-20F && largest < 1e20F)) return std::nullopt;
   return std::ldexp(1.0F, std::ilogb(largest) - 14);
@@ -45,10 +47,29 @@ std::optional<float> CompactTable(std::span<const float> table, std::span<int16_
   return differs == 0 ? step : std::nullopt;
 }
 
-std::vector<float> ExpandTable(std::span<const int16_t> multiples, float step) {
-  std::vector<float> table(multiples.begin(), multiples.end());
-  for (float& entry : table) entry *= step;
-  return table;
+std::vector<float> CoarsenTable(std::span<const float> table, size_t width,
+                                std::span<int8_t> multiples) {
+  std::vector<int32_t> bits(width);
+  for (size_t row = 0; row < table.size(); row += width) {
+    for (size_t k = 0; k < width; ++k) bits[k] = std::max(bits[k], MagnitudeBits(table[row + k]));
+  }
+  std::vector<float> steps(width);
+  std::vector<float> per_step(width);
+  for (size_t k = 0; k < width; ++k) {
+    steps[k] = std::max(std::bit_cast<float>(bits[k]), 1e-10F) / 127;
+    // The step is then no number either, and says so to whoever uses the table.
+    if (!std::isfinite(steps[k])) return steps;
+    per_step[k] = 1 / steps[k];
+  }
+  for (size_t row = 0; row < table.size(); row += width) {
+    // Bytes may alias anything, which would keep this loop from becoming vectors.
+    int8_t* __restrict out = &multiples[row];
+    const float* in = &table[row];
+    const float* scale = per_step.data();
+    for (size_t k = 0; k < width; ++k)
+      out[k] = static_cast<int8_t>(NearestMultiple(in[k], scale[k]));
+  }
+  return steps;
 }
 
 }  // namespace reelgym

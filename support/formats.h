@@ -11,6 +11,8 @@ namespace reelgym {
 inline constexpr const char* kPolicyFormat = "reelgym-policy";
 // The newest version of policy files, snapshots and problem files.
 inline constexpr uint32_t kFormatVersion = 2;
+// That of run folders.
+inline constexpr uint32_t kFolderVersion = 3;
 
 // Whether a `v1::Problem` has more than the paper's model does.
 template <typename Problem>

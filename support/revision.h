@@ -10,7 +10,7 @@ namespace reelgym {
 
 // The key in every call's trailing metadata, and in the initial metadata before a response.
 inline constexpr const char* kRevisionKey = "reelgym-revision";
-inline constexpr int kRevision = 2;
+inline constexpr int kRevision = 3;
 // That of a server that states none.
 inline constexpr int kFirstRevision = 1;
 

@@ -148,14 +148,19 @@ absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::GetAfterstate(
   }
   AfterstateWeights weights = {View(network.level_values()), View(network.embedding()),
                                View(network.bias()), View(network.output())};
-  if (network.compact_embedding().empty())
+  const std::string& compact = network.compact_embedding();
+  const std::string& coarse = network.coarse_embedding();
+  if (compact.empty() && coarse.empty())
     return AfterstatePolicy::Create(instance, weights, std::move(trained_for));
-  if (!weights.embedding.empty()) return BadInput("give embedding or compact_embedding, not both");
-  ASSIGN_OR_RETURN(const auto multiples,
-                   UnpackExactly<int16_t>("compact_embedding", network.compact_embedding(),
-                                          weights.level_values.size() * weights.bias.size()));
-  ASSIGN_OR_RETURN(const auto lease, Reserve("the network", multiples.size() * sizeof(float)));
-  const std::vector<float> embedding = ExpandTable(multiples, network.embedding_step());
+  if (!weights.embedding.empty() || !(compact.empty() || coarse.empty()))
+    return BadInput("give only one of embedding, compact_embedding and coarse_embedding");
+  const size_t entries = weights.level_values.size() * weights.bias.size();
+  RETURN_IF_ERROR(UnpackOptional<int16_t>("compact_embedding", compact, entries).status());
+  RETURN_IF_ERROR(UnpackOptional<int8_t>("coarse_embedding", coarse, entries).status());
+  ASSIGN_OR_RETURN(const auto lease, Reserve("the network", entries * sizeof(float)));
+  const std::vector<float> embedding =
+      coarse.empty() ? ExpandTable(Unpack<int16_t>(compact), network.embedding_step())
+                     : ExpandTable(Unpack<int8_t>(coarse), network.embedding_step());
   weights.embedding = embedding;
   return AfterstatePolicy::Create(instance, weights, std::move(trained_for));
 }

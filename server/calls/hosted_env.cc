@@ -99,7 +99,8 @@ absl::Status HostedEnv::ReserveMemory() {
                                        std::min(limits.request_bytes, limits.response_bytes)));
   // A response exists twice while it is sent.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
-  const size_t next_jobs = size() * sizeof(int32_t) * (env_.problem().is_plain() ? 1 : 3);
+  const size_t next_jobs =
+      size() * (sizeof(Stream) + sizeof(int32_t) * (env_.problem().is_plain() ? 1 : 3));
   ASSIGN_OR_RETURN(lease_,
                    host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
   return absl::OkStatus();
@@ -134,6 +135,11 @@ absl::Status HostedEnv::Decide(const Policy& policy, const EnvState& state,
 absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) const {
   const Observations rows(state.grams, reels());
   Encode(state, Allocate<char>(out.mutable_values(), 4 * rows.size() * ObservationSize()).data());
+  return Annotate(state, out);
+}
+
+absl::Status HostedEnv::Annotate(const EnvState& state, v1::Observations& out) const {
+  const Observations rows(state.grams, reels());
   uint8_t* fits =
       Allocate<uint8_t>(out.mutable_fits(), config_.fit_mask() ? rows.size() * reels() : 0).data();
   for (size_t row = 0; config_.fit_mask() && row < rows.size(); ++row) {
@@ -162,15 +168,19 @@ absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch) {
     return BadInput("a step needs one action for each of the ", size(), " environments, not ",
                     step.actions().size());
   }
+  v1::Observations& out = *batch.mutable_observations();
+  const auto grams = features()
+                         ? std::span<int32_t>()
+                         : Allocate<int32_t>(out.mutable_values(), size() * ObservationSize());
   RETURN_IF_ERROR(env_.Step(Unpack<uint8_t>(step.actions()),
                             Allocate<float>(batch.mutable_rewards(), size()),
-                            Allocate<uint8_t>(batch.mutable_truncated(), size())));
+                            Allocate<uint8_t>(batch.mutable_truncated(), size()), grams));
   if (env_.finished().grams.empty()) {
     batch.clear_final();
   } else {
     RETURN_IF_ERROR(Observe(env_.finished(), *batch.mutable_final()));
   }
-  return Observe(env_.state(), *batch.mutable_observations());
+  return features() ? Observe(env_.state(), out) : Annotate(env_.state(), out);
 }
 
 absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
@@ -206,7 +216,8 @@ absl::Status HostedEnv::Save(v1::Snapshot& snapshot) const {
   snapshot.set_format_version(FormatVersionFor(config_.problem()));
   *snapshot.mutable_config() = config_;
   Pack(env_.state().grams, snapshot.mutable_grams());
-  Pack(env_.state().episode_steps, snapshot.mutable_episode_steps());
+  const auto steps = Allocate<int64_t>(snapshot.mutable_episode_steps(), size());
+  for (size_t env = 0; env < steps.size(); ++env) steps[env] = env_.state().EpisodeSteps(env);
   Pack(env_.state().streams, snapshot.mutable_random_state());
   return absl::OkStatus();
 }
@@ -220,9 +231,7 @@ absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) 
                                                             snapshot.episode_steps(), size()));
   ASSIGN_OR_RETURN(const auto streams, UnpackExactly<Stream>("the snapshot's random_state",
                                                              snapshot.random_state(), size()));
-  RETURN_IF_ERROR(env_.Restore({{grams.begin(), grams.end()},
-                                {steps.begin(), steps.end()},
-                                {streams.begin(), streams.end()}}));
+  RETURN_IF_ERROR(env_.Restore(grams, steps, streams));
   return ObserveOnly(batch);
 }
 

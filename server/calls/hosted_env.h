@@ -29,6 +29,7 @@ class HostedEnv {
   absl::Status Step(const v1::Step& step, v1::Batch& batch);
   // The transitions are beyond what was reserved at creation, and `lease` gets their share.
   absl::Status Play(const v1::Play& play, v1::Transitions& transitions, Budget::Lease& lease);
+  void DrawAhead() { env_.DrawAhead(); }
   absl::Status Save(v1::Snapshot& snapshot) const;
   // The snapshot's config must be the one that this was created with.
   absl::Status Restore(const v1::Snapshot& snapshot, v1::Batch& batch);
@@ -48,6 +49,8 @@ class HostedEnv {
   absl::Status Decide(const Policy& policy, const EnvState& state,
                       std::span<uint8_t> actions) const;
   absl::Status Observe(const EnvState& state, v1::Observations& out) const;
+  // All of that but the values.
+  absl::Status Annotate(const EnvState& state, v1::Observations& out) const;
   // A batch that answers no step.
   absl::Status ObserveOnly(v1::Batch& batch) const;
 

@@ -24,6 +24,10 @@ class Session {
 
   // The memory that a request may take without being charged, so that a full server still steps.
   size_t prepaid_bytes() const { return env_ == nullptr ? 0 : env_->StepRequestBytes(); }
+  // For the time between requests: makes the next step quicker.
+  void Anticipate() {
+    if (env_ != nullptr) env_->DrawAhead();
+  }
 
  private:
   absl::Status Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response,

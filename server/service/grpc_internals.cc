@@ -42,8 +42,8 @@ void ByteStreamService::AddByteStream(
                                                     grpc::ServerContext* context, Stream* stream) {
     return ToGrpc(handler(*context, *stream));
   };
-  using Handler = grpc::internal::BidiStreamingHandler<ByteStreamService, grpc::ByteBuffer,
-                                                       google::protobuf::Message>;
+  using Handler =
+      grpc::internal::BidiStreamingHandler<ByteStreamService, grpc::ByteBuffer, grpc::ByteBuffer>;
   AddMethod(new grpc::internal::RpcServiceMethod(paths_.emplace_back(std::move(path)).c_str(),
                                                  grpc::internal::RpcMethod::BIDI_STREAMING,
                                                  new Handler(serve, this)));

@@ -4,7 +4,6 @@
 #ifndef REELGYM_SERVER_SERVICE_GRPC_INTERNALS_H_
 #define REELGYM_SERVER_SERVICE_GRPC_INTERNALS_H_
 
-#include <google/protobuf/message.h>
 #include <grpcpp/impl/codegen/proto_utils.h>
 #include <grpcpp/impl/service_type.h>
 #include <grpcpp/server_context.h>
@@ -26,7 +25,7 @@ namespace reelgym {
 // callback APIs. This registers synchronous methods in the way that generated code does.
 class ByteStreamService : public grpc::Service {
  public:
-  using Stream = grpc::ServerReaderWriter<google::protobuf::Message, grpc::ByteBuffer>;
+  using Stream = grpc::ServerReaderWriter<grpc::ByteBuffer, grpc::ByteBuffer>;
 
  protected:
   // `path` is /SERVICE/METHOD. Clients may call it as any kind of method.

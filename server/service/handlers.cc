@@ -12,6 +12,7 @@
 #include "server/calls/parse_cost.h"
 #include "server/calls/rollout_calls.h"
 #include "server/calls/session.h"
+#include "server/service/shared_bytes.h"
 
 namespace reelgym {
 namespace {
@@ -151,7 +152,8 @@ class RolloutService final : public GatedService {
       }
       ASSIGN_OR_RETURN(const Budget::Lease parsed, Admit(bytes, request));
       ASSIGN_OR_RETURN(const Budget::Lease lease, Answer(host_, request, response, cancellation));
-      return call.Write(response) ? absl::OkStatus() : absl::CancelledError("the client is gone");
+      return call.Write(std::move(response)) ? absl::OkStatus()
+                                             : absl::CancelledError("the client is gone");
     });
   }
 };
@@ -168,14 +170,16 @@ class EnvironmentService final : public GatedService {
  private:
   absl::Status RunSession(Call& call, const Cancellation& cancellation) {
     Session session(host_, cancellation);
-    v1::SessionResponse response;
+    auto response = std::make_shared<v1::SessionResponse>();
     for (grpc::ByteBuffer bytes; call.Read(bytes);) {
-      const Budget::Lease lease = Respond(session, bytes, response);
-      metrics_.CountEnvironmentSteps(response.batch().truncated().size() +
-                                     response.transitions().truncated().size());
+      if (!IsSoleOwner(response)) response = std::make_shared<v1::SessionResponse>();
+      const Budget::Lease lease = Respond(session, bytes, *response);
+      metrics_.CountEnvironmentSteps(response->batch().truncated().size() +
+                                     response->transitions().truncated().size());
       if (!call.Write(response)) break;
       // Only a batch is worth keeping for reuse, and only a batch is in the memory budget.
-      if (!response.has_batch()) response.Clear();
+      if (!response->has_batch()) response = std::make_shared<v1::SessionResponse>();
+      session.Anticipate();
     }
     return cancellation.status();
   }

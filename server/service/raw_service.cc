@@ -1,5 +1,6 @@
 #include "server/service/raw_service.h"
 
+#include "server/service/shared_bytes.h"
 #include "support/revision.h"
 
 namespace reelgym {
@@ -35,8 +36,8 @@ bool Call::Read(grpc::ByteBuffer& bytes) {
   return false;
 }
 
-bool Call::Write(const google::protobuf::Message& message) {
-  if (message.ByteSizeLong() > limits_.response_bytes) {
+bool Call::Write(const std::shared_ptr<const google::protobuf::Message>& message) {
+  if (message->ByteSizeLong() > limits_.response_bytes) {
     Refuse(TooLarge("response", limits_.response_bytes));
     return false;
   }
@@ -44,7 +45,7 @@ bool Call::Write(const google::protobuf::Message& message) {
   // refusal that has initial metadata is one that gRPC's retry policies no longer retry.
   if (!std::exchange(has_written_, true))
     context_.AddInitialMetadata(kRevisionKey, absl::StrCat(kRevision));
-  return stream_.Write(message);
+  return stream_.Write(SharedBytes(message));
 }
 
 void Call::Refuse(const absl::Status& status) {

@@ -2,7 +2,11 @@
 #ifndef REELGYM_SERVER_SERVICE_RAW_SERVICE_H_
 #define REELGYM_SERVER_SERVICE_RAW_SERVICE_H_
 
+#include <google/protobuf/message.h>
+
+#include <concepts>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -29,7 +33,12 @@ class Call {
 
   // Both are false once the client has finished or gone, and for a message that is too large.
   bool Read(grpc::ByteBuffer& bytes);
-  bool Write(const google::protobuf::Message& message);
+  // The message may be in use for longer than this takes: see `SharedBytes`.
+  bool Write(const std::shared_ptr<const google::protobuf::Message>& message);
+  template <std::derived_from<google::protobuf::Message> Message>
+  bool Write(Message message) {
+    return Write(std::make_shared<const Message>(std::move(message)));
+  }
   // Says that `Read` will not be called again, so that the intake need not watch a long call.
   void StopReading() { reader_.reset(); }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 #include <random>
+#include <utility>
 
 #include "support/status.h"
 
@@ -48,7 +49,8 @@ void VectorEnv::Restart(size_t env, std::span<const int32_t> reels, std::optiona
   std::ranges::fill(row, 0);
   std::ranges::copy(reels, row.begin());
   row.back() = instance_->jobs.Draw(state_.streams[env]);
-  state_.episode_steps[env] = 0;
+  state_.episode_starts[env] = state_.clock;
+  has_drawn_ahead_ = false;
 }
 
 absl::Status VectorEnv::Reset(const ResetOptions& reset) {
@@ -61,7 +63,7 @@ absl::Status VectorEnv::Reset(const ResetOptions& reset) {
     std::random_device entropy;
     const StreamKey unseeded = {uint64_t{entropy()} << 32 | entropy(), Purpose::kEnvironment};
     state_.grams.resize(count * RowSize());
-    state_.episode_steps.resize(count);
+    state_.episode_starts.resize(count);
     state_.streams.resize(count);
     for (size_t env = 0; env < count; ++env) state_.streams[env] = Stream::For(unseeded, env);
   }
@@ -73,19 +75,22 @@ absl::Status VectorEnv::Reset(const ResetOptions& reset) {
   return absl::OkStatus();
 }
 
-absl::Status VectorEnv::Restore(EnvState state) {
-  RETURN_IF_ERROR(CheckObservations(problem(), Observations(state.grams, problem().reels()),
-                                    problem().capacity()));
+absl::Status VectorEnv::Restore(std::span<const int32_t> grams,
+                                std::span<const int64_t> episode_steps,
+                                std::span<const Stream> streams) {
+  RETURN_IF_ERROR(
+      CheckObservations(problem(), Observations(grams, problem().reels()), problem().capacity()));
   // A same-step reset never leaves an environment at its limit.
   const int64_t most = std::min(step_limit_, int64_t{1} << 62) -
                        (options_.autoreset == Autoreset::kSameStep ? 1 : 0);
-  for (int64_t steps : state.episode_steps)
-    RETURN_IF_ERROR(CheckRange("episode_steps", steps, 0, most));
-  for (const Stream& stream : state.streams) {
+  for (int64_t steps : episode_steps) RETURN_IF_ERROR(CheckRange("episode_steps", steps, 0, most));
+  for (const Stream& stream : streams) {
     if (stream.state == Stream{}.state) return BadInput("a random state is all zero");
   }
-  state_ = std::move(state);
-  most_steps_ = std::ranges::max(state_.episode_steps);
+  state_ = {.grams = {grams.begin(), grams.end()}, .streams = {streams.begin(), streams.end()}};
+  for (int64_t steps : episode_steps) state_.episode_starts.push_back(-steps);
+  most_steps_ = std::ranges::max(episode_steps);
+  has_drawn_ahead_ = false;
   return absl::OkStatus();
 }
 
@@ -98,22 +103,39 @@ absl::Status VectorEnv::CheckCanStep(int64_t steps) const {
   if (steps > step_limit_)
     return BadInput(steps, " steps are more than an episode's ", step_limit_,
                     ", and autoreset is disabled");
-  const auto oldest = std::ranges::max_element(state_.episode_steps);
-  if (steps <= step_limit_ - *oldest) return absl::OkStatus();
+  const auto& starts = state_.episode_starts;
+  const size_t oldest = std::ranges::min_element(starts) - starts.begin();
+  if (steps <= step_limit_ - state_.EpisodeSteps(oldest)) return absl::OkStatus();
   return absl::FailedPreconditionError(
-      absl::StrCat("environment ", oldest - state_.episode_steps.begin(), " has taken ", *oldest,
-                   " of its ", step_limit_, " steps and autoreset is disabled: reset it first"));
+      absl::StrCat("environment ", oldest, " has taken ", state_.EpisodeSteps(oldest), " of its ",
+                   step_limit_, " steps and autoreset is disabled: reset it first"));
+}
+
+void VectorEnv::Draw(std::span<Stream> streams) {
+  for (size_t env = 0; env < waiting_jobs_.size(); ++env) {
+    // A step that resets has no job to use or to repeat.
+    const bool resets = state_.EpisodeSteps(env) == step_limit_;
+    waiting_jobs_[env] = resets ? 0 : state_.grams[(env + 1) * RowSize() - 1];
+  }
+  instance_->jobs.DrawEach(streams, waiting_jobs_, uses_, next_jobs_);
+}
+
+void VectorEnv::DrawAhead() {
+  if (state_.grams.empty() || std::exchange(has_drawn_ahead_, true)) return;
+  streams_ahead_ = state_.streams;
+  Draw(streams_ahead_);
 }
 
 absl::Status VectorEnv::Step(std::span<const uint8_t> actions, std::span<float> rewards,
-                             std::span<uint8_t> truncated) {
-  RETURN_IF_ERROR(Advance(actions, rewards, truncated));
+                             std::span<uint8_t> truncated, std::span<int32_t> grams) {
+  RETURN_IF_ERROR(Advance(actions, rewards, truncated, grams));
   if (options_.autoreset == Autoreset::kSameStep) FinishEpisodes(truncated);
+  if (!finished_.grams.empty()) std::copy_n(state_.grams.begin(), grams.size(), grams.begin());
   return absl::OkStatus();
 }
 
 absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, std::span<float> rewards,
-                                std::span<uint8_t> truncated) {
+                                std::span<uint8_t> truncated, std::span<int32_t> grams) {
   RETURN_IF_ERROR(CheckCanStep(1));
   const int reels = problem().reels();
   uint8_t highest = 0;
@@ -124,32 +146,39 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, std::span<floa
                     " is out of range: the reels are 0 to ", reels - 1);
   }
 
-  for (size_t env = 0; env < waiting_jobs_.size(); ++env) {
-    // A step that resets has no job to use or to repeat.
-    const bool resets = state_.episode_steps[env] == step_limit_;
-    waiting_jobs_[env] = resets ? 0 : state_.grams[(env + 1) * RowSize() - 1];
+  if (std::exchange(has_drawn_ahead_, false)) {
+    state_.streams.swap(streams_ahead_);
+  } else {
+    Draw(state_.streams);
   }
-  instance_->jobs.DrawEach(state_.streams, waiting_jobs_, uses_, next_jobs_);
   const Levels* early = options_.early_reward ? &instance_->levels : nullptr;
   const auto take = problem().is_plain() ? TakeJobs<true> : TakeJobs<false>;
-  take(problem(), early, actions, uses_.data(), next_jobs_.data(), state_.grams.data(),
-       rewards.data());
-  for (int64_t& steps : state_.episode_steps) ++steps;
+  // A piece is copied while it is still in the cache, and the next is computed meanwhile.
+  constexpr size_t kPiece = 64;
+  for (size_t first = 0; first < actions.size(); first += kPiece) {
+    const size_t count = std::min(kPiece, actions.size() - first);
+    int32_t* rows = &state_.grams[first * RowSize()];
+    take(problem(), early, actions.subspan(first, count), uses_.empty() ? nullptr : &uses_[first],
+         &next_jobs_[first], rows, &rewards[first]);
+    if (!grams.empty()) std::copy_n(rows, count * RowSize(), &grams[first * RowSize()]);
+  }
+  ++state_.clock;
   std::ranges::fill(truncated, 0);
   if (++most_steps_ < step_limit_) return absl::OkStatus();
 
   most_steps_ = 0;
   for (size_t env = 0; env < actions.size(); ++env) {
-    int64_t& steps = state_.episode_steps[env];
-    if (steps > step_limit_) {
+    if (state_.EpisodeSteps(env) > step_limit_) {
       // This step was its next-step reset: the job is undone, and the new one stands.
       std::fill_n(&state_.grams[env * RowSize()], reels, 0);
       rewards[env] = 0;
-      steps = 0;
+      state_.episode_starts[env] = state_.clock;
     }
+    const int64_t steps = state_.EpisodeSteps(env);
     truncated[env] = steps == step_limit_ ? 1 : 0;
     most_steps_ = std::max(most_steps_, steps);
   }
+  std::copy_n(state_.grams.begin(), grams.size(), grams.begin());
   return absl::OkStatus();
 }
 
@@ -166,8 +195,8 @@ void VectorEnv::FinishEpisodes(std::span<const uint8_t> truncated) {
 }
 
 void VectorEnv::ResetTruncated() {
-  for (size_t env = 0; env < state_.episode_steps.size(); ++env) {
-    if (state_.episode_steps[env] == step_limit_) Restart(env);
+  for (size_t env = 0; env < state_.episode_starts.size(); ++env) {
+    if (state_.EpisodeSteps(env) == step_limit_) Restart(env);
   }
 }
 

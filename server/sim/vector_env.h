@@ -26,10 +26,16 @@ struct EnvOptions {
 
 // All that changes, with a row for each environment.
 struct EnvState {
+  // The jobs so far in an environment's episode.
+  int64_t EpisodeSteps(size_t env) const { return clock - episode_starts[env]; }
+
   // [rows, N + 1]: the reels, then the waiting job.
   std::vector<int32_t> grams;
-  std::vector<int64_t> episode_steps;
+  // By `clock`, so that a step need not touch them.
+  std::vector<int64_t> episode_starts;
   std::vector<Stream> streams;
+  // Counts the steps of the whole vector.
+  int64_t clock = 0;
 };
 
 struct ResetOptions {
@@ -54,24 +60,30 @@ class VectorEnv {
   const EnvState& finished() const { return finished_; }
 
   absl::Status Reset(const ResetOptions& reset);
-  absl::Status Restore(EnvState state);
+  // The spans are [E, N + 1], [E] and [E].
+  absl::Status Restore(std::span<const int32_t> grams, std::span<const int64_t> episode_steps,
+                       std::span<const Stream> streams);
 
   // FailedPrecondition unless every environment can take this many more steps.
   absl::Status CheckCanStep(int64_t steps) const;
-  // Each span is [E].
+  // The first three are [E]. `grams` is empty, or gets a copy of the state's grams afterwards.
   absl::Status Step(std::span<const uint8_t> actions, std::span<float> rewards,
-                    std::span<uint8_t> truncated);
+                    std::span<uint8_t> truncated, std::span<int32_t> grams = {});
   // `Step` without its same-step resets.
   absl::Status Advance(std::span<const uint8_t> actions, std::span<float> rewards,
-                       std::span<uint8_t> truncated);
+                       std::span<uint8_t> truncated, std::span<int32_t> grams = {});
   // Resets the environments at their step limit, so that the next step is a real job everywhere.
   void ResetTruncated();
+  // Does the part of the next step that needs no actions. It changes no result.
+  void DrawAhead();
 
  private:
   size_t RowSize() const { return Observation::Size(problem().reels()); }
   // Starts an episode. `stream` replaces the environment's own, if it is given.
   void Restart(size_t env, std::span<const int32_t> reels = {},
                std::optional<Stream> stream = std::nullopt);
+  // Fills `uses_` and `next_jobs_`.
+  void Draw(std::span<Stream> streams);
   void FinishEpisodes(std::span<const uint8_t> truncated);
 
   InstancePtr instance_;
@@ -83,6 +95,9 @@ class VectorEnv {
   // Both are empty in the paper's model.
   std::vector<int32_t> waiting_jobs_;
   std::vector<int32_t> uses_;
+  // If so, the next step's jobs are drawn, and these are the streams after that.
+  bool has_drawn_ahead_ = false;
+  std::vector<Stream> streams_ahead_;
   // Empty until the first reset.
   EnvState state_;
   EnvState finished_;

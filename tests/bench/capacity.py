@@ -1,40 +1,29 @@
 """How much faster a run gets with more servers, which are simulated: see stand_in_server.cc."""
 
-import json
-
-from bench.common import measure, record_path, table
+from bench.common import measure, remembered, table
 from support.harness import Server
 
-# Generations differ only in length, so the first two stand for all. DCL's lead-in, which is most of
-# its time here, is the same work.
 COMMAND = "train --case 4 --reels 5 --effort 8"
-METHOD = "--method value --generations 2"
-FLEETS = (4, 16, 64)
+RUNS = (("dcl", 4), ("dcl", 16), ("dcl", 64), ("value", 16))
 
 
-def simulated(count):
-    """Remembered in build/results, so that the suite resumes."""
-    path = record_path(f"{COMMAND} value on {count} stand-ins")
-    if not path.exists():
-        with (
-            Server("--threads 1") as real,
-            Server(real.address, count, program="stand-in-server") as fleet,
-        ):
-            wall = measure(COMMAND, METHOD, "--server", fleet.address)["wall"]
-            print(file=fleet.process.stdin, flush=True)
-            computed, sent = map(float, fleet.process.stdout.readline().split())
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps([wall, computed, sent]))
-    return json.loads(path.read_text())
+def simulated(method, count):
+    with (
+        Server("--threads 1") as real,
+        Server(real.address, count, program="stand-in-server") as fleet,
+    ):
+        wall = measure(COMMAND, "--method", method, "--server", fleet.address)["wall"]
+        print(file=fleet.process.stdin, flush=True)
+        return wall, *map(float, fleet.process.stdout.readline().split())
+
+
+def row(method, count):
+    key = f"{COMMAND} {method} on {count} stand-ins"
+    wall, alone, sent, whole = remembered(key, lambda: simulated(method, count))
+    times = f"{wall:,.0f}", f"{alone:,.0f}", f"{alone / wall:.1f}x"
+    return method, count, *times, f"{sent / 1e9:.1f}", f"{sent / whole:.1%}"
 
 
 def run():
-    runs = {count: simulated(count) for count in FLEETS}
-    # The work is the same in each. A busy trainer can only slow the real server that is timed.
-    alone = min(computed for _, computed, _ in runs.values())
-    rows = [
-        (count, f"{wall:.0f}", f"{alone / wall:.1f}x", f"{sent / 1e9:.1f}")
-        for count, (wall, _, sent) in runs.items()
-    ]
-    header = ["servers", "the run, s", "against one", "GB sent"]
-    return table(header, [(1, f"at least {alone:.0f}", "", ""), *rows])
+    header = ["method", "servers", "the run, s", "on one, s", "ratio", "GB sent", "share of whole"]
+    return table(header, [row(*one) for one in RUNS])

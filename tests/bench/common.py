@@ -79,20 +79,26 @@ def network_row(result):
     return result["policies"][-1]
 
 
-def record_path(command):
-    return RESULTS / f"{hashlib.sha256(command.encode()).hexdigest()[:16]}.json"
+def remembered(key, compute):
+    """`compute()`, kept as JSON in build/results so that a long suite resumes."""
+    path = RESULTS / f"{hashlib.sha256(key.encode()).hexdigest()[:16]}.json"
+    if not path.exists():
+        result = json.dumps(compute())
+        RESULTS.mkdir(parents=True, exist_ok=True)
+        path.with_suffix(".partial").write_text(result)
+        path.with_suffix(".partial").replace(path)
+    return json.loads(path.read_text())
 
 
 def recorded(command, problem=None):
-    """`measure`, remembered in build/results so that a long suite resumes."""
-    path = record_path(command + json.dumps(problem) if problem else command)
-    if not path.exists():
-        RESULTS.mkdir(parents=True, exist_ok=True)
+    """`measure`, remembered."""
+
+    def compute():
         with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
             json.dump(problem, file)
             file.flush()
             result = measure(command, *(["--problem", file.name] if problem else []))
         print(f"{command}: {result.get('waste', '')} in {result['cpu']:.0f} CPU s", file=sys.stderr)
-        path.with_suffix(".partial").write_text(json.dumps(result | {"command": command}))
-        path.with_suffix(".partial").replace(path)
-    return json.loads(path.read_text())
+        return result | {"command": command}
+
+    return remembered(command + json.dumps(problem) if problem else command, compute)

@@ -1,73 +1,71 @@
-"""Against DynaPlex, the DCL authors' library, on Case 1 with three reels and one thread each."""
+"""Against DynaPlex, the DCL authors' library, on Case 1 with three reels."""
 
+import math
+import os
 import tempfile
-import time
 
 import dynaplex
 
-import reelgym
 from bench import peer_model
-from bench.common import table
-from bench.scaling import label_rate
+from bench.common import network_row, recorded, remembered, table
 from support import models
-from support.harness import Server
 
 # The paper's.
-ROLLOUTS, HORIZON = 100, 53
+ROLLOUTS, HORIZON, WARMUP = 100, 53, 300
+# Samples in a generation, and generations. Only the first rolls out a compiled policy, and later
+# ones cost many times as much. So the long runs have one.
+PEER_RUNS = ((10_000, 2), (100_000, 1), (1_000_000, 1))
+# DynaPlex's own are 1e-4, 64 and 1,000, which would take hours on the largest run.
+FIT = {"lr": 1e-3, "batch_size": 256, "epochs": 250}
+OUR_RUNS = ("--effort 0.1", "--effort 1", "--recipe paper --net mlp")
 
 
-def timed(work):
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
+def cpu_seconds():
+    """Of this process and its children."""
+    return sum(os.times()[:4])
 
 
-def run_peer(folder):
+def train_peer(samples, generations):
+    """After each generation: the CPU seconds so far, without scoring, and the waste."""
     mdp = peer_model.ReelMDP(models.CAPACITY, *models.CASE_1, 3)
     index = peer_model.IndexPolicy(mdp, models.one_reel_bias(*models.CASE_1).tolist())
-    comparer = dynaplex.PolicyComparer(
-        mdp, number_of_trajectories=256, warmup_time=0, horizon=100_000, workers=1, checks=False
+    scorer = dynaplex.PolicyComparer(
+        mdp, number_of_trajectories=256, warmup_time=WARMUP, horizon=10_000, workers=1
     )
-    comparer.assess(index)  # This compiles the model.
-    seconds, assessed = timed(lambda: comparer.assess(index))
-    assert abs(assessed.mean - 35.226) < 0.1, "the peer's model is not ours"
-
-    def dcl(name, samples):
-        return dynaplex.DCL(
+    assert abs(scorer.assess(index).mean - 35.226) < 0.15, "the peer's model is not ours"
+    seconds, results = 0, []
+    with tempfile.TemporaryDirectory() as folder:
+        dcl = dynaplex.DCL(
             mdp, index, features=peer_model.Table1, n=samples, m=ROLLOUTS, h=HORIZON,
-            warmup_time=300, machine=None,
-            workdir=f"{folder}/{name}", torch_threads=1, checks=False, verbose=False,
+            warmup_time=WARMUP, machine=None, workdir=folder, torch_threads=1, checks=False,
+            train=FIT, verbose=False,
+            # One process can label at most 131,072 samples.
+            gen0=dynaplex.Shape(processes=math.ceil(samples / 125_000)),
         )  # fmt: skip
+        for generation in range(1, generations + 1):
+            start = cpu_seconds()
+            agent = dcl.run(generation)[-1]
+            seconds += cpu_seconds() - start
+            results.append((seconds, scorer.assess(agent).mean))
+    return results
 
-    # Each collection compiles first, so the rate is that of the samples that one has more.
-    dcl("warm", 100).collect()
-    few, many = (timed(dcl(f"rate-{n}", n).collect)[0] for n in (1000, 11_000))
-    return 256 * 100_000 / seconds, 10_000 / (many - few)
+
+def peer_rows(samples, generations):
+    name = f"DynaPlex {dynaplex.__version__}"
+    results = remembered(
+        f"{name} {samples} {generations}", lambda: train_peer(samples, generations)
+    )
+    return [
+        (f"{name}, {number} of {samples:,} samples", f"{seconds:,.0f}", f"{waste:.1f}")
+        for number, (seconds, waste) in enumerate(results, 1)
+    ]
+
+
+def our_row(flags):
+    result = recorded(f"train --case 1 --reels 3 {flags}")
+    return f"reelgym, `{flags}`", f"{result['cpu']:,.0f}", f"{network_row(result)['waste']:.1f}"
 
 
 def run():
-    with tempfile.TemporaryDirectory() as folder, Server("--threads 1") as server:
-        jobs, labels = run_peer(folder)
-        where = {"case": 1, "reels": 3, "address": server.address}
-        reelgym.score("index", steps=1000, **where)  # This finds the bound, once.
-        our_jobs = 10**8 / timed(lambda: reelgym.score("index", steps=10**8, **where))[0]
-        our_labels = label_rate(
-            [server], chunks=6, rollouts=ROLLOUTS, horizon=HORIZON, features=True
-        )
-    return table(
-        ["", f"DynaPlex {dynaplex.__version__}", "reelgym", "ratio"],
-        [
-            (
-                "index policy, million jobs/s",
-                f"{jobs / 1e6:.1f}",
-                f"{our_jobs / 1e6:.1f}",
-                f"{our_jobs / jobs:.1f}",
-            ),
-            (
-                "labels/s under the index policy",
-                f"{labels:,.0f}",
-                f"{our_labels:,.0f}",
-                f"{our_labels / labels:.1f}",
-            ),
-        ],
-    )
+    rows = [row for size in PEER_RUNS for row in peer_rows(*size)]
+    return table(["run", "CPU s", "waste"], rows + [our_row(flags) for flags in OUR_RUNS])

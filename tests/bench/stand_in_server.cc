@@ -5,7 +5,8 @@
 // The first few calls of each kind and size go to the real server, and are timed. Later ones get
 // those answers again after that time, one call after another on each stand-in. So a trainer does
 // all of its own work, but learns nothing. Each line on standard input gets one back: the seconds
-// of computing that were stood in for, and the bytes that came in.
+// of computing that were stood in for, the bytes that came in, and the bytes that would have, had
+// each call carried its network's table as floats.
 #include <grpcpp/create_channel.h>
 #include <grpcpp/server_builder.h>
 #include <malloc.h>
@@ -18,6 +19,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "reelgym/v1/rollout.grpc.pb.h"
+#include "support/revision.h"
 #include "support/wire.h"
 
 namespace reelgym::v1 {
@@ -39,6 +41,8 @@ struct Recording {
   std::map<std::string, Answers> answers;
   std::atomic<double> seconds = 0;
   std::atomic<size_t> bytes_in = 0;
+  std::atomic<size_t> table_bytes = 0;
+  std::atomic<size_t> bytes_without_store = 0;
 };
 
 class StandIn final : public RolloutService::Service {
@@ -54,8 +58,16 @@ class StandIn final : public RolloutService::Service {
   template <typename Method, typename Request, typename Response, typename... Parts>
   grpc::Status Replay(Context* context, Method method, const Request& request, Response* response,
                       const Parts&... size) {
-    context->AddTrailingMetadata("reelgym-revision", "2");
+    context->AddTrailingMetadata(kRevisionKey, absl::StrCat(kRevision));
     recording_.bytes_in += request.ByteSizeLong();
+    if constexpr (std::is_same_v<Request, StoreRequest>) {
+      const AfterstateNetwork& network = request.policy().afterstate();
+      recording_.table_bytes = sizeof(float) * network.level_values_size() * network.bias_size();
+    } else if constexpr (requires { request.policy(); }) {
+      recording_.bytes_without_store +=
+          request.ByteSizeLong() +
+          (request.policy().has_digest() ? recording_.table_bytes.load() : 0);
+    }
     const std::lock_guard one_thread(thread_);
     const std::string key = absl::StrJoin(std::tuple(request.GetTypeName(), size...), " ");
     std::unique_lock lock(recording_.mutex);
@@ -149,6 +161,7 @@ int main(int argc, char** argv) {
   }
   std::cout << "listening on " << absl::StrJoin(addresses, ",") << std::endl;
   for (std::string line; std::getline(std::cin, line);)
-    std::cout << recording.seconds << " " << recording.bytes_in << std::endl;
+    std::cout << recording.seconds << " " << recording.bytes_in << " "
+              << recording.bytes_without_store << std::endl;
   for (const auto& server : servers) server->Shutdown(std::chrono::system_clock::now());
 }

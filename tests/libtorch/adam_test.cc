@@ -20,12 +20,13 @@ TEST(Adam, TakesTheStepsOfLibTorchsAdamOnAFineAndACoarseTable) {
   const at::Tensor groups = at::tensor(std::vector<int64_t>{0, 0, 0, 1, 1, 2, 2});
   for (const bool fused : {true, false}) {
     const at::Tensor ours = start.clone().set_requires_grad(true);
-    training::Adam adam(fused);
+    training::Adam adam(fused, 0.8F, 0.95F);
     adam.Add(ours, 2);
     adam.AddGroups(ours, 2, groups);
     const at::Tensor fine = start.clone().set_requires_grad(true);
     const at::Tensor coarse = at::zeros({3, 5}).set_requires_grad(true);
-    torch::optim::Adam stock({fine, coarse}, torch::optim::AdamOptions(2 * kRate));
+    torch::optim::Adam stock({fine, coarse},
+                             torch::optim::AdamOptions(2 * kRate).betas({0.8, 0.95}));
     const auto theirs = [&] { return fine + coarse.index_select(0, groups); };
     for (int step = 0; step < 50; ++step) {
       Loss(ours, step).backward();

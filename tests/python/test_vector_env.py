@@ -105,6 +105,19 @@ def test_returned_arrays_are_the_callers_own():
         assert all(array.flags.writeable for array in first[0][:4])
 
 
+def test_large_observations_are_the_callers_own_too():
+    with make(20_000) as envs, make(2) as few:
+        envs.reset(seed=1)
+        few.reset(seed=1)
+        earlier = []
+        for step in range(6):
+            earlier.append(envs.step(np.full(20_000, step % 2))[0])
+            earlier[-1][2:] = -step
+        for step, (ours, expected) in enumerate(zip(earlier, trajectory(few, 6), strict=True)):
+            assert np.array_equal(ours[:2], expected[0])
+            assert (ours[2:] == -step).all()
+
+
 def test_seeds_are_per_environment_and_unseeded_ones_differ():
     def jobs(seed, num_envs=3):
         with make(num_envs, case=4) as envs:

@@ -247,5 +247,44 @@ TEST(VectorEnv, ARefusedCallChangesNothing) {
   EXPECT_TRUE(Fails(step(0), "autoreset is disabled", kOutOfOrder));
 }
 
+TEST(VectorEnv, DrawingAheadChangesNothingWhateverComesBetween) {
+  constexpr int kEnvs = 19;
+  std::mt19937 random(5);
+  for (int trial = 0; trial < 16; ++trial) {
+    const InstancePtr instance = RandomInstance(random, 300, 5, 2, ShopOf(trial));
+    const EnvOptions options = {
+        .num_envs = kEnvs,
+        .max_episode_steps = 4,
+        .autoreset = trial < 8 ? Autoreset::kNextStep : Autoreset::kSameStep};
+    VectorEnv plain(instance, options);
+    VectorEnv ahead(instance, options);
+    // Returns the rewards, if it is a step.
+    const auto act = [](VectorEnv& env, int what, const std::vector<uint8_t>& bits) {
+      std::vector<float> rewards(kEnvs);
+      std::vector<uint8_t> truncated(kEnvs);
+      const EnvState state = env.state();
+      absl::Status status;
+      if (what == 0) status = env.Reset({.mask = bits});
+      if (what == 1)
+        status = env.Restore(state.grams, std::vector<int64_t>(kEnvs, 3),
+                             std::vector(state.streams.rbegin(), state.streams.rend()));
+      if (what == 2) env.ResetTruncated();
+      if (what > 2) status = env.Step(bits, rewards, truncated);
+      EXPECT_TRUE(IsOk(status));
+      return rewards;
+    };
+    const auto seeded = [](size_t env) { return Stream::For({7}, env); };
+    for (VectorEnv* env : {&plain, &ahead}) ASSERT_TRUE(IsOk(env->Reset({.stream = seeded})));
+    for (int turn = 0; turn < 100; ++turn) {
+      std::vector<uint8_t> bits(kEnvs);
+      for (uint8_t& bit : bits) bit = Between(random, 0, 1);
+      const int what = Between(random, 0, 12);
+      for (int draws = Between(random, 0, 2); draws > 0; --draws) ahead.DrawAhead();
+      ASSERT_EQ(act(ahead, what, bits), act(plain, what, bits));
+      ASSERT_EQ(ahead.state().grams, plain.state().grams);
+    }
+  }
+}
+
 }  // namespace
 }  // namespace reelgym::testing

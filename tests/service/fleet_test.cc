@@ -20,7 +20,7 @@ namespace {
 // Passes calls on to a real server, and counts them.
 class Relay final : v1::RolloutService::Service {
  public:
-  enum class Kind { kPlain, kWithoutStore, kStuck };
+  enum class Kind { kPlain, kWithoutStore, kWithoutCoarseTables, kStuck };
 
   explicit Relay(Kind kind = Kind::kPlain) : kind_(kind) {
     int port = 0;
@@ -44,8 +44,11 @@ class Relay final : v1::RolloutService::Service {
     ++stores;
     if (kind_ == Kind::kWithoutStore) return {grpc::StatusCode::UNIMPLEMENTED, ""};
     bytes += request->ByteSizeLong();
+    v1::StoreRequest known = *request;
+    if (kind_ == Kind::kWithoutCoarseTables)
+      known.mutable_policy()->mutable_afterstate()->clear_coarse_embedding();
     grpc::ClientContext call;
-    return stub_.Store(&call, *request, response);
+    return stub_.Store(&call, known, response);
   }
   grpc::Status Evaluate(grpc::ServerContext* context, const v1::EvaluateRequest* request,
                         v1::EvaluateResponse* response) override {
@@ -155,6 +158,41 @@ TEST_F(Fleets, APolicyTravelsToEachServerOnceAndInHalfItsBytesIfItIsRounded) {
   }
 }
 
+TEST(CompactTables, InEightBitsAreWithinHalfAStepOfEachColumn) {
+  constexpr size_t kWidth = 5;
+  std::mt19937 random(3);
+  std::vector<float> table(200 * kWidth);
+  for (size_t i = 0; i < table.size(); ++i)
+    table[i] = std::uniform_real_distribution(-1.0F, 1.0F)(random) * std::pow(i % kWidth, 4.0F);
+  std::vector<int8_t> multiples(table.size());
+  const std::vector<float> steps = CoarsenTable(table, kWidth, multiples);
+  for (size_t i = 0; i < table.size(); ++i)
+    ASSERT_NEAR(multiples[i] * steps[i % kWidth], table[i], std::pow(i % kWidth, 4.0) / 253);
+  table[7] = NAN;
+  EXPECT_TRUE(std::isnan(CoarsenTable(table, kWidth, multiples)[7 % kWidth]));
+}
+
+TEST_F(Fleets, ACoarseTableTravelsAsItIsOrWholeToAServerThatRefusesIt) {
+  const size_t whole_bytes = policy_.ByteSizeLong();
+  v1::Policy coarse = policy_;
+  coarse.mutable_afterstate()->clear_embedding();
+  coarse.mutable_afterstate()->set_embedding_step(0.25);
+  for (float& entry : *policy_.mutable_afterstate()->mutable_embedding()) {
+    coarse.mutable_afterstate()->mutable_coarse_embedding()->push_back(
+        static_cast<char>(std::lround(4 * entry)));
+    entry = static_cast<float>(std::lround(4 * entry)) / 4;
+  }
+  const client::SharedPolicy shared(request_.problem(), coarse);
+  const Relay current;
+  const Relay old(Relay::Kind::kWithoutCoarseTables);
+  Call(ClientOf({current.address, old.address}), shared, 30);
+  EXPECT_THAT(shared.whole().afterstate().embedding(),
+              ::testing::ElementsAreArray(policy_.afterstate().embedding()));
+  EXPECT_NEAR(static_cast<double>(current.bytes) / whole_bytes, 0.25, 0.05);
+  EXPECT_EQ(old.stores, 1);
+  EXPECT_GT(old.evaluations, 0);
+}
+
 TEST_F(Fleets, AServerThatHasDroppedThePolicyGetsItAgain) {
   Relay relay;
   const client::RolloutClient fleet = ClientOf({relay.address});
@@ -215,13 +253,17 @@ TEST_F(Fleets, ADigestIsOfTheRequestsBytesAndHoldsForItsProblemAlone) {
   *request.mutable_policy() = policy_;
   v1::AfterstateNetwork& network = *request.mutable_policy()->mutable_afterstate();
   network.set_compact_embedding("abc");
-  EXPECT_TRUE(Fails(store(request), "not both"));
+  EXPECT_TRUE(Fails(store(request), "only one of"));
   network.clear_embedding();
   EXPECT_TRUE(Fails(store(request), "compact_embedding must hold"));
   network.mutable_compact_embedding()->resize(sizeof(int16_t) *
                                               policy_.afterstate().embedding_size());
   network.set_embedding_step(NAN);
   EXPECT_TRUE(Fails(store(request), "NaN"));
+  network.set_coarse_embedding("abc");
+  EXPECT_TRUE(Fails(store(request), "only one of"));
+  network.clear_compact_embedding();
+  EXPECT_TRUE(Fails(store(request), "coarse_embedding must hold"));
 }
 
 }  // namespace

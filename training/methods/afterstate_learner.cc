@@ -6,6 +6,7 @@
 
 #include "reelgym/policy_file.h"
 #include "support/compact_table.h"
+#include "support/packed.h"
 
 namespace reelgym::training {
 namespace {
@@ -55,9 +56,12 @@ AfterstateTables StartingTables(const GenerationInput& input) {
   return tables;
 }
 
-AfterstateRates RatesFor(const v1::DescribeResponse& description) {
-  const double scale = ValueScale(description);
-  AfterstateRates rates = {.level_values = scale, .output = 0.1 * scale};
+AfterstateRates RatesFor(const v1::DescribeResponse& description, const Settings& settings) {
+  const double scale = settings.gram_rate * ValueScale(description);
+  AfterstateRates rates = {.level_values = scale,
+                           .output = 0.1 * scale,
+                           .beta1 = static_cast<float>(settings.beta1),
+                           .beta2 = static_cast<float>(settings.beta2)};
   // Among many levels each is seen seldom, so neighbours also learn together.
   constexpr int64_t kGroups = 160;
   if (description.levels_size() >= 2 * kGroups) {
@@ -69,6 +73,23 @@ AfterstateRates RatesFor(const v1::DescribeResponse& description) {
                                            description.problem().capacity());
   }
   return rates;
+}
+
+void CopyFloats(const std::vector<float>& from, google::protobuf::RepeatedField<float>* to) {
+  to->Reserve(static_cast<int>(from.size()));
+  std::ranges::copy(from, to->AddNAlreadyReserved(static_cast<int>(from.size())));
+}
+
+v1::Policy WithoutEmbedding(const v1::DescribeResponse& description,
+                            const AfterstateTables& tables) {
+  v1::Policy policy;
+  client::StampPolicy(description.problem(), policy);
+  v1::AfterstateNetwork& network = *policy.mutable_afterstate();
+  *network.mutable_levels() = description.levels();
+  CopyFloats(tables.level_values, network.mutable_level_values());
+  CopyFloats(tables.bias, network.mutable_bias());
+  CopyFloats(tables.output, network.mutable_output());
+  return policy;
 }
 
 }  // namespace
@@ -92,7 +113,7 @@ double ValueScale(const v1::DescribeResponse& description) {
 AfterstateLearner::AfterstateLearner(const GenerationInput& input, int64_t steps)
     : input_(input),
       net_(StartingTables(input), static_cast<int>(NetworkInputs(input.description)),
-           RatesFor(input.description), input.backend),
+           RatesFor(input.description, input.settings), input.backend),
       steps_(std::max<int64_t>(steps, 1)) {}
 
 absl::Status AfterstateLearner::CheckLevels(std::span<const int32_t> levels) const {
@@ -117,19 +138,25 @@ void AfterstateLearner::Record(double loss) {
 }
 
 v1::Policy PolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables) {
-  const auto copy = [](const std::vector<float>& from, google::protobuf::RepeatedField<float>* to) {
-    to->Reserve(static_cast<int>(from.size()));
-    std::copy(from.begin(), from.end(), to->AddNAlreadyReserved(static_cast<int>(from.size())));
-  };
-  v1::Policy policy;
-  client::StampPolicy(description.problem(), policy);
+  v1::Policy policy = WithoutEmbedding(description, tables);
+  auto& embedding = *policy.mutable_afterstate()->mutable_embedding();
+  CopyFloats(tables.embedding, &embedding);
+  RoundTable({embedding.mutable_data(), tables.embedding.size()});
+  return policy;
+}
+
+v1::Policy CoarsePolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables) {
+  v1::Policy policy = WithoutEmbedding(description, tables);
   v1::AfterstateNetwork& network = *policy.mutable_afterstate();
-  *network.mutable_levels() = description.levels();
-  copy(tables.level_values, network.mutable_level_values());
-  copy(tables.embedding, network.mutable_embedding());
-  RoundTable({network.mutable_embedding()->mutable_data(), tables.embedding.size()});
-  copy(tables.bias, network.mutable_bias());
-  copy(tables.output, network.mutable_output());
+  const std::vector<float> steps =
+      CoarsenTable(tables.embedding, tables.bias.size(),
+                   Allocate<int8_t>(network.mutable_coarse_embedding(), tables.embedding.size()));
+  // A ReLU commutes with a positive scale, so each unit's step can move to its output weight.
+  network.set_embedding_step(1);
+  for (int k = 0; k < network.bias_size(); ++k) {
+    network.set_bias(k, network.bias(k) / steps[k]);
+    network.set_output(k, network.output(k) * steps[k]);
+  }
   return policy;
 }
 

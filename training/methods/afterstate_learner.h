@@ -18,6 +18,8 @@ size_t NetworkInputs(const v1::DescribeResponse& description);
 
 // Stamped with the problem, and rounded so that it can travel in its compact form.
 v1::Policy PolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables);
+// The same with a table of 8 bits an entry, for requests only.
+v1::Policy CoarsePolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables);
 
 class AfterstateLearner {
  public:

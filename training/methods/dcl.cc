@@ -21,25 +21,20 @@ class Labeller {
  public:
   explicit Labeller(const GenerationInput& input) : input_(input) {}
 
-  absl::StatusOr<Labels> Collect(const client::SharedPolicy& policy, int64_t first,
-                                 int64_t samples) {
-    ASSIGN_OR_RETURN(
-        Labels labels, CollectLabels(input_, policy, first, samples, [this](size_t count) {
-          labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
-          Report("labelling");
-        }));
-    overruled_ += labels.Overruled();
-    return labels;
+  // `all` is for the samples of a round of `round_chunks`.
+  absl::Status Collect(const client::SharedPolicy& policy, int chunk, int round_chunks,
+                       Labels& all) {
+    const size_t place = static_cast<size_t>(chunk % round_chunks) * input_.settings.chunk;
+    ASSIGN_OR_RETURN(const size_t count, LabelChunk(input_, policy, chunk, place, all));
+    labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
+    Report("labelling");
+    return absl::OkStatus();
   }
 
   absl::Status ReportFitting(double share) {
     fitted_ = share;
     Report("fitting");
     return input_.client.CheckInterrupted();
-  }
-
-  double overruled() const {
-    return static_cast<double>(overruled_) / static_cast<double>(input_.samples);
   }
 
  private:
@@ -50,25 +45,35 @@ class Labeller {
   const GenerationInput& input_;
   std::atomic<double> labelled_ = 0;
   std::atomic<double> fitted_ = 0;
-  int64_t overruled_ = 0;
 };
 
 // Regresses the afterstate network on the rollouts' action values, starting from the last weights.
 absl::StatusOr<GenerationOutput> FitAfterstate(const GenerationInput& input) {
   const Settings& settings = input.settings;
   const size_t reels = input.description.problem().reels();
-  const int64_t size =
-      settings.round_chunks > 0 ? int64_t{settings.round_chunks} * settings.chunk : input.samples;
+  const auto chunks = static_cast<int64_t>(BatchCount(input.samples, settings.chunk));
+  const int round_chunks =
+      settings.round_chunks > 0 ? settings.round_chunks : static_cast<int>(chunks);
+  const int64_t size = int64_t{round_chunks} * settings.chunk;
   const size_t batches = input.samples / size * BatchCount(size, settings.batch) +
                          BatchCount(input.samples % size, settings.batch);
   AfterstateLearner learner(input, static_cast<int64_t>(batches) * settings.epochs);
   Labeller labeller(input);
-  const auto collect = [&](int64_t round, const client::SharedPolicy& policy, const Labels&) {
-    return labeller.Collect(policy, round * size, std::min(size, input.samples - round * size));
+  std::array<Labels, kOpenRounds> open;
+  const auto make_room = [&](int round) {
+    open[round % kOpenRounds] = {
+        input, static_cast<size_t>(std::clamp<int64_t>(input.samples - round * size, 0, size))};
+  };
+  for (int round = 0; round < kOpenRounds; ++round) make_room(round);
+  const auto collect = [&](int chunk, const client::SharedPolicy& policy) {
+    return labeller.Collect(policy, chunk, round_chunks, open[chunk / round_chunks % kOpenRounds]);
   };
 
   std::mt19937_64 random = input.Random();
-  const auto fit = [&](const Labels& all) -> absl::Status {
+  double overruled = 0;
+  const auto fit = [&](int round) -> absl::Status {
+    const Labels& all = open[round % kOpenRounds];
+    overruled += all.Overruled();
     RETURN_IF_ERROR(learner.CheckLevels(all.levels));
     RETURN_IF_ERROR(learner.CheckLevels({{std::max(0, std::ranges::max(all.next_levels))}}));
     // A state with a single action has nothing to teach.
@@ -93,11 +98,12 @@ absl::StatusOr<GenerationOutput> FitAfterstate(const GenerationInput& input) {
         RETURN_IF_ERROR(labeller.ReportFitting(learner.share_done()));
       }
     }
+    make_room(round + kOpenRounds);
     return absl::OkStatus();
   };
-  const int64_t rounds = (input.samples - 1) / size + 1;
-  RETURN_IF_ERROR(RunRounds<Labels>(input, learner, input.previous, rounds, collect, fit).status());
-  return GenerationOutput{learner.Policy(), learner.loss(), labeller.overruled()};
+  RETURN_IF_ERROR(RunRounds(input, learner, input.previous, {chunks, round_chunks, collect, fit}));
+  return GenerationOutput{learner.Policy(), learner.loss(),
+                          overruled / static_cast<double>(input.samples)};
 }
 
 // Fits a fresh network to the labels, and keeps the epoch that does best on held-out samples. The
@@ -111,8 +117,11 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input) {
   const int reels = input.description.problem().reels();
   const size_t width = 3 * reels + 1;
   Labeller labeller(input);
-  ASSIGN_OR_RETURN(const Labels all, labeller.Collect({input.description.problem(), input.previous},
-                                                      0, input.samples));
+  Labels all(input, input.samples);
+  const client::SharedPolicy previous(input.description.problem(), input.previous);
+  const auto chunks = static_cast<int>(BatchCount(input.samples, settings.chunk));
+  RETURN_IF_ERROR(input.client.ForEachChunk(
+      chunks, [&](int chunk) { return labeller.Collect(previous, chunk, chunks, all); }));
   std::mt19937_64 random = input.Random();
   PerceptronNet net(reels, settings.hidden, settings.net == Net::kAmlp, random(), input.backend);
 
@@ -123,7 +132,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input) {
   const auto training = std::span(rows).subspan(held_out.size());
 
   GenerationOutput best = {.loss = std::numeric_limits<double>::infinity(),
-                           .overruled = labeller.overruled()};
+                           .overruled = all.Overruled() / static_cast<double>(input.samples)};
   client::StampPolicy(input.description.problem(), best.policy);
   v1::Perceptrons& saved =
       settings.net == Net::kAmlp ? *best.policy.mutable_amlp() : *best.policy.mutable_mlp();

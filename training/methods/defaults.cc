@@ -8,6 +8,8 @@
 #include <bit>
 #include <cmath>
 
+#include "training/nets/kernels.h"
+
 namespace reelgym::training {
 namespace {
 
@@ -42,9 +44,10 @@ double DetailToLearn(const v1::DescribeResponse& description) {
   return ShareOfRange(description.levels_size() * std::sqrt(weights), 1400, 10'000);
 }
 
-// That a wider network pays from four times the work on is extrapolated from runs at widths 64 and
-// 128.
-int Widening(double effort) { return effort >= 4 ? 2 : 1; }
+// The factor on the network's width: from 1 at effort 1 to 2 at effort 8, in quarters.
+double Widening(double effort) {
+  return std::round(4 * std::cbrt(std::clamp(effort, 1.0, 8.0))) / 4;
+}
 
 // What both methods share. Each step of the fit touches the whole table, and each round carries it,
 // so the width is halved for as long as the table is too large. Smooth values need fewer units.
@@ -53,7 +56,7 @@ Settings AfterstateDefaults(const v1::DescribeResponse& description, int width, 
   if (HasJobError(description)) width = effort * DetailToLearn(description) > 0.5 ? 64 : 32;
   while (width > 32 && width * description.levels_size() > kLargestTable) width /= 2;
   Settings s;
-  s.hidden = {width * Widening(effort)};
+  s.hidden = {kWidthStep * static_cast<int>(std::lround(width * Widening(effort) / kWidthStep))};
   // A decision under a job error costs three times as much.
   const double reels_scored = (HasJobError(description) ? 15e6 : 40e6) * std::min(effort, 1.0);
   s.selection_jobs =
@@ -150,8 +153,9 @@ Settings DclDefaults(const v1::DescribeResponse& description, double effort, boo
   return s;
 }
 
-// Effort goes first into what servers can share out, deeper backups, and less into samples, each of
-// which the trainer must fit.
+// Up to 8, effort goes into what servers can share out: deeper backups of a wider network. Those
+// gain less for their work than samples would, so the work grows by up to 1.9 times more than the
+// effort. Beyond 8 it goes into samples, each of which the trainer must fit.
 Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const int reels = description.problem().reels();
   const double detail = DetailToLearn(description);
@@ -169,15 +173,14 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
                    (HasJobError(description) ? 3 : 1);
   const int base_depth =
       work <= 100 && detail > 0.5 && effort >= 0.5 && !HasJobError(description) ? 2 : 1;
-  const double more = std::max(effort, 1.0);
-  const auto depth =
-      static_cast<int>(std::lround(std::min(base_depth * std::pow(more, 0.53), 12.0)));
+  const double deepening = std::clamp(effort, 1.0, 8.0);
+  const auto depth = static_cast<int>(std::lround(base_depth * std::pow(deepening, 0.86)));
   s.further_jobs = depth - 1;
-  s.exploration = 0.04 * std::min(depth, 6);
+  s.exploration = 0.04 * std::min(depth, 4);
   const double samples =
       HasJobError(description) ? Blend(3e5, 1e6, detail) : Blend(1e6, 2e6, detail);
   s.samples = Rounded(
-      samples * effort * std::pow(more, 0.15) * base_depth / depth / Widening(effort), 1, 2e9);
+      samples * effort * std::pow(deepening, 0.3) * base_depth / depth / Widening(effort), 1, 2e9);
 
   // More than four steps on one round's targets leave too few rounds for values to spread.
   s.batch = 1024 * base_depth *
@@ -185,8 +188,14 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const double round_work = 4.0 * s.batch * depth * work * s.hidden[0] / 128;
   s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(Rounded(round_work / 5e5, 1, 64)));
   s.chunk = 4 * s.batch / s.round_chunks;
-  s.rate = s.batch > 1024 ? 0.016 : 0.01;
+  s.coarse_rounds = s.round_chunks > 1;
+  s.rate = std::min(0.01 + 0.006 * std::log2(s.batch / 1024), 0.028);
   s.rate_decay = s.batch > 1024 ? 0.7 : 0.8;
+  s.averaging = 0.6;
+  // Most rows are in few batches. With Adam's usual betas, such a row takes many long steps each
+  // time.
+  s.beta1 = s.beta2 = 0.95;
+  s.gram_rate = 0.3;
   return s;
 }
 

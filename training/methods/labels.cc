@@ -69,40 +69,35 @@ class ChunkWriter {
 
 }  // namespace
 
-int64_t Labels::Overruled() const {
-  int64_t count = 0;
+double Labels::Overruled() const {
+  double count = 0;
   for (size_t i = 0; i < labels.size(); ++i) count += labels[i] != policy_actions[i] ? 1 : 0;
   return count;
 }
 
-absl::StatusOr<Labels> CollectLabels(const GenerationInput& input,
-                                     const client::SharedPolicy& policy, int64_t first,
-                                     size_t samples, const std::function<void(size_t)>& on_chunk) {
-  const v1::LabelRequest common = RequestFor(input);
-  const size_t reels = common.problem().reels();
-  const size_t cells = common.features() ? 0 : samples * reels;
-  Labels all = {.labels = std::vector<uint8_t>(samples),
-                .policy_actions = std::vector<uint8_t>(samples),
-                .features = std::vector<float>(common.features() ? samples * (3 * reels + 1) : 0),
-                .levels = std::vector<int32_t>(cells / reels * NetworkInputs(input.description)),
-                .next_levels = std::vector<int32_t>(cells),
-                .targets = std::vector<float>(cells),
-                .weights = std::vector<float>(cells)};
+Labels::Labels(const GenerationInput& input, size_t samples)
+    : labels(samples), policy_actions(samples) {
+  const size_t reels = input.description.problem().reels();
+  if (input.settings.net != Net::kAfterstate) {
+    features.resize(samples * (3 * reels + 1));
+    return;
+  }
+  levels.resize(samples * NetworkInputs(input.description));
+  next_levels.resize(samples * reels);
+  targets.resize(samples * reels);
+  weights.resize(samples * reels);
+}
 
-  const size_t chunk_size = input.settings.chunk;
-  const auto chunks = static_cast<int>((samples + chunk_size - 1) / chunk_size);
+absl::StatusOr<size_t> LabelChunk(const GenerationInput& input, const client::SharedPolicy& policy,
+                                  int chunk, size_t place, Labels& all) {
+  const size_t count = std::min<size_t>(input.settings.chunk, all.labels.size() - place);
+  v1::LabelRequest request = RequestFor(input);
+  request.set_chunk(chunk);
+  request.set_samples(static_cast<int32_t>(count));
+  ASSIGN_OR_RETURN(const auto response, input.client.Label(std::move(request), policy));
   const auto close = static_cast<float>(0.1 * ValueScale(input.description));
-  RETURN_IF_ERROR(input.client.ForEachChunk(chunks, [&](int chunk) -> absl::Status {
-    const size_t place = chunk * chunk_size;
-    const size_t count = std::min(chunk_size, samples - place);
-    v1::LabelRequest request = common;
-    request.set_chunk(first / chunk_size + chunk);
-    request.set_samples(static_cast<int32_t>(count));
-    ASSIGN_OR_RETURN(const auto response, input.client.Label(std::move(request), policy));
-    on_chunk(count);
-    return ChunkWriter(all, place, count, close).Write(response);
-  }));
-  return all;
+  RETURN_IF_ERROR(ChunkWriter(all, place, count, close).Write(response));
+  return count;
 }
 
 }  // namespace reelgym::training

@@ -14,8 +14,12 @@ namespace reelgym::training {
 // The arrays of `LabelResponse`, for all chunks in order. The paper's networks get `features`, and
 // the afterstate network gets the four arrays of `ActionSamples`.
 struct Labels {
+  Labels() = default;
+  // With room for this many.
+  Labels(const GenerationInput& input, size_t samples);
+
   // The number of labels that are not what the policy would have done.
-  int64_t Overruled() const;
+  double Overruled() const;
 
   std::vector<uint8_t> labels;
   std::vector<uint8_t> policy_actions;
@@ -26,11 +30,10 @@ struct Labels {
   std::vector<float> weights;
 };
 
-// The generation's samples from `first`, which begins a chunk. `on_chunk` hears the size of each
-// chunk that arrives, on any thread.
-absl::StatusOr<Labels> CollectLabels(const GenerationInput& input,
-                                     const client::SharedPolicy& policy, int64_t first,
-                                     size_t samples, const std::function<void(size_t)>& on_chunk);
+// Labels a chunk of the generation, and stores it in `all` from sample `place` on. Returns its
+// number of samples. Different chunks may be labelled at once.
+absl::StatusOr<size_t> LabelChunk(const GenerationInput& input, const client::SharedPolicy& policy,
+                                  int chunk, size_t place, Labels& all);
 
 // Copies the chosen rows of `table` to `batch`, and returns it.
 template <typename T>

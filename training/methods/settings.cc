@@ -35,11 +35,16 @@ void ForEachField(Self& s, const Visit& visit) {
   visit("rate_decay", s.rate_decay);
 }
 
-// The same for those that a run folder of release 0.1 lacks. Their first values are what it did.
+// The same for those that an older run folder may lack. Their first values are what it did.
 template <typename Self, typename Visit>
 void ForEachLaterField(Self& s, const Visit& visit) {
   visit("round_chunks", s.round_chunks);
   visit("further_jobs", s.further_jobs);
+  visit("coarse_rounds", s.coarse_rounds);
+  visit("averaging", s.averaging);
+  visit("beta1", s.beta1);
+  visit("beta2", s.beta2);
+  visit("gram_rate", s.gram_rate);
 }
 
 template <typename T>
@@ -69,6 +74,10 @@ absl::Status Check(const Settings& s) {
     return BadInput("the width must be a multiple of ", kWidthStep);
   RETURN_IF_ERROR(CheckRange("samples", s.samples, 1, int64_t{1} << 40));
   if (!(s.growth >= 1 && s.growth <= 4)) return BadInput("growth must be from 1 to 4");
+  for (double share : {s.averaging, s.beta1, s.beta2}) {
+    if (!(share >= 0 && share < 1))
+      return BadInput("averaging, beta1 and beta2 must be at least 0 and less than 1");
+  }
   return absl::OkStatus();
 }
 

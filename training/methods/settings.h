@@ -97,6 +97,11 @@ struct Settings {
   int chunk = 0;
   // Chunks in one round: see rounds.h. 0 means one for value iteration, and all for DCL.
   int round_chunks = 0;
+  // Whether servers get the network's table in 8 bits an entry, within a generation.
+  bool coarse_rounds = false;
+  // Servers get a running average of the network, in which the rounds before have this share. The
+  // optimiser's noise would otherwise be in the targets, where taking a minimum makes it a bias.
+  double averaging = 0;
   int warmup = 0;
 
   // DCL: see `LabelRequest`.
@@ -119,6 +124,10 @@ struct Settings {
   // The first generation's learning rate, and the factor from one generation to the next.
   double rate = 0;
   double rate_decay = 1;
+  // The afterstate network's Adam, and a factor on the rate of its weights that are in grams.
+  double beta1 = 0.9;
+  double beta2 = 0.999;
+  double gram_rate = 1;
 };
 
 }  // namespace reelgym::training

@@ -51,8 +51,6 @@ struct Backups {
   std::vector<int32_t> levels;
   // [steps, chains]
   std::vector<float> targets;
-  // For each chunk, where its chains stopped.
-  std::vector<std::string> end_levels;
 };
 
 // Each chunk of a round has its own share of the chains.
@@ -80,32 +78,27 @@ absl::Status Interleave(const char* what, const std::string& bytes, const RoundS
   return absl::OkStatus();
 }
 
-absl::StatusOr<Backups> CollectBackups(const GenerationInput& input, int64_t round,
-                                       const client::SharedPolicy& policy, const Backups& before) {
+// `chains` is where this chunk's chains stopped in the round before, and then in this one.
+absl::Status CollectBackups(const GenerationInput& input, int chunk,
+                            const client::SharedPolicy& policy, std::string& chains, Backups& all) {
   const Settings& settings = input.settings;
   const RoundShape shape(settings);
-  const size_t samples = static_cast<size_t>(shape.chains) * shape.steps;
-  Backups all = {std::vector<int32_t>(samples * NetworkInputs(input.description)),
-                 std::vector<float>(samples), std::vector<std::string>(shape.chunks)};
-  RETURN_IF_ERROR(input.client.ForEachChunk(shape.chunks, [&](int chunk) -> absl::Status {
-    v1::BackupRequest request;
-    *request.mutable_problem() = input.description.problem();
-    request.set_seed(settings.seed);
-    request.set_generation(input.number);
-    request.set_chunk(round * shape.chunks + chunk);
-    request.set_chains(shape.chunk_chains);
-    request.set_steps(shape.steps);
-    if (round > 0) request.set_start_levels(before.end_levels[chunk]);
-    request.set_warmup(round == 0 ? settings.warmup : 0);
-    request.set_exploration(settings.exploration);
-    request.set_max_jobs(settings.max_jobs);
-    request.set_further_jobs(settings.further_jobs);
-    ASSIGN_OR_RETURN(const auto response, input.client.Backup(std::move(request), policy));
-    all.end_levels[chunk] = response.end_levels();
-    RETURN_IF_ERROR(Interleave("levels", response.levels(), shape, chunk, all.levels));
-    return Interleave("targets", response.targets(), shape, chunk, all.targets);
-  }));
-  return all;
+  v1::BackupRequest request;
+  *request.mutable_problem() = input.description.problem();
+  request.set_seed(settings.seed);
+  request.set_generation(input.number);
+  request.set_chunk(chunk);
+  request.set_chains(shape.chunk_chains);
+  request.set_steps(shape.steps);
+  request.set_start_levels(chains);
+  request.set_warmup(chunk < shape.chunks ? settings.warmup : 0);
+  request.set_exploration(settings.exploration);
+  request.set_max_jobs(settings.max_jobs);
+  request.set_further_jobs(settings.further_jobs);
+  ASSIGN_OR_RETURN(const auto response, input.client.Backup(std::move(request), policy));
+  chains = response.end_levels();
+  RETURN_IF_ERROR(Interleave("levels", response.levels(), shape, chunk % shape.chunks, all.levels));
+  return Interleave("targets", response.targets(), shape, chunk % shape.chunks, all.targets);
 }
 
 }  // namespace
@@ -113,23 +106,32 @@ absl::StatusOr<Backups> CollectBackups(const GenerationInput& input, int64_t rou
 absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input) {
   const RoundShape shape(input.settings);
   const size_t batch = shape.chains;
+  const size_t samples = shape.steps * batch;
   const size_t inputs = NetworkInputs(input.description);
-  const int64_t rounds = (input.samples - 1) / static_cast<int64_t>(shape.steps * batch) + 1;
+  const int64_t rounds = (input.samples - 1) / static_cast<int64_t>(samples) + 1;
   AfterstateLearner learner(input, rounds * shape.steps);
-  const auto fit = [&](const Backups& round) -> absl::Status {
-    RETURN_IF_ERROR(learner.CheckLevels(round.levels));
-    for (size_t first = 0; first < round.targets.size(); first += batch) {
-      learner.FitValues(std::span(round.levels).subspan(first * inputs, batch * inputs),
-                        std::span(round.targets).subspan(first, batch));
+  std::vector<std::string> chains(shape.chunks);
+  std::vector<Backups> open(kOpenRounds,
+                            {std::vector<int32_t>(samples * inputs), std::vector<float>(samples)});
+  const auto collect = [&](int chunk, const client::SharedPolicy& policy) {
+    return CollectBackups(input, chunk, policy, chains[chunk % shape.chunks],
+                          open[chunk / shape.chunks % kOpenRounds]);
+  };
+  const auto fit = [&](int round) -> absl::Status {
+    const Backups& all = open[round % kOpenRounds];
+    RETURN_IF_ERROR(learner.CheckLevels(all.levels));
+    for (size_t first = 0; first < samples; first += batch) {
+      learner.FitValues(std::span(all.levels).subspan(first * inputs, batch * inputs),
+                        std::span(all.targets).subspan(first, batch));
     }
     input.report("iterating", learner.share_done());
     return absl::OkStatus();
   };
-  ASSIGN_OR_RETURN(const Backups last,
-                   RunRounds<Backups>(input, learner, learner.Policy(), rounds,
-                                      std::bind_front(CollectBackups, std::cref(input)), fit));
+  RETURN_IF_ERROR(RunRounds(input, learner, learner.Policy(),
+                            {rounds * shape.chunks, shape.chunks, collect, fit}));
   GenerationOutput output = {learner.Policy(), learner.loss()};
-  ASSIGN_OR_RETURN(output.overruled, Disagreement(input, output.policy, last.levels));
+  ASSIGN_OR_RETURN(output.overruled,
+                   Disagreement(input, output.policy, open[(rounds - 1) % kOpenRounds].levels));
   return output;
 }
 

@@ -48,15 +48,13 @@ void Adam::UpdateGroups(const AdamStep& step, Slot& slot) const {
 }
 
 void Adam::Step(double rate) {
-  constexpr float kBeta1 = 0.9F;
-  constexpr float kBeta2 = 0.999F;
   constexpr double kEpsilon = 1e-8;
   const c10::NoGradGuard no_grad;
   ++steps_;
-  const double spread = std::sqrt(1 - std::pow(kBeta2, steps_));
-  const double corrected = rate * spread / (1 - std::pow(kBeta1, steps_));
+  const double spread = std::sqrt(1 - std::pow(beta2_, steps_));
+  const double corrected = rate * spread / (1 - std::pow(beta1_, steps_));
   for (Slot& slot : slots_) {
-    const AdamStep step = {kBeta1, kBeta2, static_cast<float>(corrected * slot.scale),
+    const AdamStep step = {beta1_, beta2_, static_cast<float>(corrected * slot.scale),
                            static_cast<float>(kEpsilon * spread)};
     if (slot.groups.defined()) {
       UpdateGroups(step, slot);

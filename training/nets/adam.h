@@ -13,7 +13,8 @@ namespace reelgym::training {
 // Adam, with a learning rate for each parameter and with groups of rows that also move together.
 class Adam {
  public:
-  explicit Adam(bool fused) : fused_(fused) {}
+  explicit Adam(bool fused, float beta1 = 0.9F, float beta2 = 0.999F)
+      : fused_(fused), beta1_(beta1), beta2_(beta2) {}
 
   // The parameter's learning rate is `scale` times that of a step.
   void Add(const at::Tensor& parameter, double scale);
@@ -41,6 +42,8 @@ class Adam {
   void UpdateGroups(const AdamStep& step, Slot& slot) const;
 
   bool fused_;
+  float beta1_;
+  float beta2_;
   int steps_ = 0;
   std::vector<Slot> slots_;
 };

@@ -34,7 +34,7 @@ AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
       AsParameter(tables.level_values, {-1}, device),
       AsParameter(tables.embedding, {-1, std::ssize(tables.bias)}, device),
       AsParameter(tables.bias, {-1}, device), AsParameter(tables.output, {-1}, device)};
-  Adam optimiser(fused);
+  Adam optimiser(fused, rates.beta1, rates.beta2);
   optimiser.Add(parameters.level_values, rates.level_values);
   optimiser.Add(parameters.embedding, 1);
   optimiser.Add(parameters.bias, 1);

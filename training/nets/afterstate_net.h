@@ -25,6 +25,9 @@ struct AfterstateRates {
   double output = 1;
   // Empty, or a group for each level. The levels of a group also move together.
   std::vector<int64_t> groups;
+  // Adam's.
+  float beta1 = 0.9F;
+  float beta2 = 0.999F;
 };
 
 // A sample has a row of the tables in `levels` for each of the network's inputs. In the other

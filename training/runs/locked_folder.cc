@@ -33,8 +33,12 @@ std::string FileOtherThan(const fs::path& folder, const std::set<std::string>& e
   return "";
 }
 
-// The oldest version that can hold these settings: release 0.1 would pass over the keys of 2.
+// The oldest version that can hold these settings: a release passes over keys that it does not
+// know.
 int FolderVersion(const Json& settings) {
+  for (const char* key : {"/settings/averaging", "/settings/lead_in/averaging"}) {
+    if (settings.value(Json::json_pointer(key), 0.0) > 0) return 3;
+  }
   for (const char* key : {"/command/problem/job_error_percent", "/command/problem/reserve",
                           "/command/problem/repeat", "/settings/lead_in"}) {
     if (settings.contains(Json::json_pointer(key))) return 2;
@@ -111,7 +115,7 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
     return BadInput(file.string(), " is damaged, or is not that of a ", format, " folder");
   }
   RETURN_IF_ERROR(
-      WithContext(file, CheckFormatVersion("folder", settings_["format_version"], kFormatVersion)));
+      WithContext(file, CheckFormatVersion("folder", settings_["format_version"], kFolderVersion)));
   const std::string difference = FirstDifference("", settings_["command"], settings["command"]);
   if (difference.empty()) return absl::OkStatus();
   // A job that failed before its first result has nothing to lose, so a corrected one may follow.

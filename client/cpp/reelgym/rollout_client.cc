@@ -153,14 +153,15 @@ absl::StatusOr<Response> RolloutClient::Unary(Start start, const Request& reques
 template <typename Response, typename Request, typename Start>
 absl::StatusOr<Response> RolloutClient::Unary(Start start, Request& request,
                                               const SharedPolicy& policy) {
-  *request.mutable_policy()->mutable_problem() = policy.whole().problem();
+  *request.mutable_policy()->mutable_problem() = policy.problem();
   Response response;
   RETURN_IF_ERROR(Retry(RevisionNeededBy(request), [&](Call& call) -> absl::Status {
     const auto store = [&call](const v1::StoreRequest& stored) -> absl::StatusOr<std::string> {
       v1::StoreResponse answer;
-      // A server of release 0.1 has no such call.
+      // A server of release 0.1 has no such call, and one of 0.2 knows no coarse tables.
       const absl::Status status = call.Exchange(&Stub::AsyncStore, stored, answer);
-      if (!status.ok() && !absl::IsUnimplemented(status)) return status;
+      if (!status.ok() && !absl::IsUnimplemented(status) && !absl::IsInvalidArgument(status))
+        return status;
       return answer.digest();
     };
     const std::string& server = call.turn().server();

@@ -8,7 +8,8 @@ namespace reelgym::client {
 SharedPolicy::SharedPolicy(const v1::Problem& problem, v1::Policy policy)
     : whole_(std::move(policy)) {
   constexpr size_t kSmallBytes = 16 << 10;
-  if (whole_.ByteSizeLong() <= kSmallBytes) return;
+  const size_t growth = (sizeof(float) - 1) * whole_.afterstate().coarse_embedding().size();
+  if (whole_.ByteSizeLong() + growth <= kSmallBytes) return;
   *request_.mutable_problem() = problem;
   std::string multiples;
   const auto& table = whole_.afterstate().embedding();
@@ -26,6 +27,18 @@ SharedPolicy::SharedPolicy(const v1::Problem& problem, v1::Policy policy)
   v1::AfterstateNetwork& network = *request_.mutable_policy()->mutable_afterstate();
   network.set_compact_embedding(std::move(multiples));
   network.set_embedding_step(*step);
+}
+
+const v1::Policy& SharedPolicy::whole() const {
+  std::call_once(expanded_, [this] {
+    if (whole_.afterstate().coarse_embedding().empty()) return;
+    v1::AfterstateNetwork& network = *whole_.mutable_afterstate();
+    const std::vector<float> table =
+        ExpandTable(Unpack<int8_t>(network.coarse_embedding()), network.embedding_step());
+    network.mutable_embedding()->Assign(table.begin(), table.end());
+    network.clear_coarse_embedding();
+  });
+  return whole_;
 }
 
 SharedPolicy::Delivery& SharedPolicy::DeliveryTo(const std::string& server) const {

@@ -12,6 +12,7 @@ from reelgym.framing import StepFraming
 from reelgym.v1 import environment_pb2 as wire
 
 _Array = NDArray[Any]
+_LARGE_BYTES = 64 << 10
 
 
 class Observed(NamedTuple):
@@ -31,6 +32,26 @@ class Stepped(NamedTuple):
 def unpack(data: bytes | memoryview, stored: DTypeLike, wanted: DTypeLike) -> _Array:
     """A copy: callers own what they get, and wrappers write into it."""
     return np.frombuffer(data, stored).astype(wanted)
+
+
+class _Writable:
+    """Shows NumPy an array's memory as writable, and keeps that memory alive."""
+
+    def __init__(self, array: _Array) -> None:
+        self._array = array
+        interface = array.__array_interface__
+        self.__array_interface__ = interface | {"data": (interface["data"][0], False)}
+
+
+def _take_over(part: memoryview, dtype: DTypeLike) -> _Array:
+    """A writable array of part of a response, which nothing else may read afterwards.
+
+    A large one is not copied: that would take a tenth of the step.
+    """
+    if len(part) >= _LARGE_BYTES and (array := np.frombuffer(part, dtype)).flags.aligned:
+        return np.asarray(_Writable(array))
+    # Python copies this and not NumPy, which would hand gRPC's threads the interpreter.
+    return np.frombuffer(bytearray(part), dtype)
 
 
 def action_mask(fits: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -117,9 +138,8 @@ class Layout:
     def read_step(self, response: bytes, address: str) -> Stepped:
         if arrays := self._framing.split(response):
             values, rewards, truncated = arrays
-            # Python copies these and not NumPy, which would hand gRPC's threads the interpreter.
             return self.assemble(
-                np.ndarray((self.num_envs, self.size), self.stored, bytearray(values)),
+                _take_over(values, self.stored).reshape(self.num_envs, self.size),
                 b"",
                 b"",
                 unpack(rewards, "<f4", np.float64),

@@ -1,0 +1,141 @@
+#include "training/methods/rounds.h"
+
+#include <condition_variable>
+#include <future>
+#include <limits>
+#include <mutex>
+
+#include "absl/cleanup/cleanup.h"
+#include "support/status.h"
+
+namespace reelgym::training {
+namespace {
+
+// Made by the first thread that needs it, so that the fit need not wait for that.
+using LazyPolicy = std::shared_future<std::unique_ptr<const client::SharedPolicy>>;
+
+template <typename Make>
+LazyPolicy Lazily(const v1::Problem& problem, Make make) {
+  return std::async(std::launch::deferred, [&problem, make = std::move(make)] {
+    return std::make_unique<const client::SharedPolicy>(problem, make());
+  });
+}
+
+// `latest`, moved towards `earlier` by `share` of the way, if there is an earlier.
+std::shared_ptr<const AfterstateTables> Averaged(AfterstateTables latest,
+                                                 const AfterstateTables* earlier, double share) {
+  using Tables = AfterstateTables;
+  for (auto array : {&Tables::level_values, &Tables::embedding, &Tables::bias, &Tables::output}) {
+    if (earlier == nullptr || share == 0) break;
+    std::ranges::transform(latest.*array, earlier->*array, (latest.*array).begin(),
+                           [part = static_cast<float>(share)](float now, float before) {
+                             return now + part * (before - now);
+                           });
+  }
+  return std::make_shared<const Tables>(std::move(latest));
+}
+
+// Says when a chunk may begin, and when a round is whole. All of a generation's chunks stand in one
+// queue, so a server that has finished its part of a round goes on with the next.
+class Schedule {
+ public:
+  explicit Schedule(const RoundWork& work) : work_(work), places_(work.round_chunks) {}
+
+  // Lets the next round begin.
+  void Open(LazyPolicy policy) {
+    const std::lock_guard lock(mutex_);
+    const int64_t left = work_.chunks - int64_t{opened_} * work_.round_chunks;
+    rounds_[opened_++ % kOpenRounds] = {std::move(policy),
+                                        std::min<int64_t>(left, work_.round_chunks)};
+    for (Place& place : places_) place.changed.notify_all();
+  }
+
+  absl::Status Collect(int chunk) {
+    const int round = chunk / work_.round_chunks;
+    Place& place = places_[chunk % work_.round_chunks];
+    std::unique_lock lock(mutex_);
+    place.changed.wait(lock,
+                       [&] { return !end_.ok() || (round < opened_ && round == place.done); });
+    RETURN_IF_ERROR(end_);
+    Round& own = rounds_[round % kOpenRounds];
+    const LazyPolicy policy = own.policy;
+    lock.unlock();
+    const absl::Status status = work_.collect(chunk, *policy.get());
+    if (!status.ok()) return End(status);
+    lock.lock();
+    ++place.done;
+    place.changed.notify_all();
+    if (--own.missing_chunks == 0) completed_.notify_one();
+    return absl::OkStatus();
+  }
+
+  absl::Status AwaitRound(int round) {
+    std::unique_lock lock(mutex_);
+    completed_.wait(lock,
+                    [&] { return !end_.ok() || rounds_[round % kOpenRounds].missing_chunks == 0; });
+    return end_;
+  }
+
+  // Ends every wait. Returns the first reason that was given.
+  absl::Status End(const absl::Status& reason) {
+    const std::lock_guard lock(mutex_);
+    end_.Update(reason);
+    for (Place& place : places_) place.changed.notify_all();
+    completed_.notify_one();
+    return end_;
+  }
+
+ private:
+  struct Round {
+    LazyPolicy policy;
+    int64_t missing_chunks = 0;
+  };
+  // A chunk's place in its round. Each has its own signal, or every chunk would wake every thread.
+  struct Place {
+    std::condition_variable changed;
+    // The rounds whose chunk at this place has ended.
+    int done = 0;
+  };
+
+  const RoundWork& work_;
+  std::mutex mutex_;
+  std::condition_variable completed_;
+  std::vector<Place> places_;
+  std::array<Round, kOpenRounds> rounds_;
+  int opened_ = 0;
+  absl::Status end_;
+};
+
+}  // namespace
+
+absl::Status RunRounds(const GenerationInput& input, const AfterstateLearner& learner,
+                       const v1::Policy& first, const RoundWork& work) {
+  RETURN_IF_ERROR(CheckRange("a generation's chunks", work.chunks, 1,
+                             std::numeric_limits<int32_t>::max() - kOpenRounds));
+  const v1::Problem& problem = input.description.problem();
+  Schedule schedule(work);
+  const LazyPolicy shared_first = Lazily(problem, [&first] { return first; });
+  for (int round = 0; round < kOpenRounds; ++round) schedule.Open(shared_first);
+  const auto collecting = std::async(std::launch::async, [&] {
+    return input.client.ForEachChunk(static_cast<int>(work.chunks),
+                                     [&](int chunk) { return schedule.Collect(chunk); });
+  });
+  const absl::Cleanup end = [&] { schedule.End(absl::CancelledError("it is over")).IgnoreError(); };
+
+  std::shared_ptr<const AfterstateTables> average;
+  const int64_t rounds = (work.chunks - 1) / work.round_chunks + 1;
+  for (int round = 0; round < rounds; ++round) {
+    RETURN_IF_ERROR(schedule.AwaitRound(round));
+    RETURN_IF_ERROR(work.fit(round));
+    if (round + kOpenRounds >= rounds) continue;
+    // Rounding to 8 bits is lost in the optimiser's own noise, until its rate has fallen.
+    const bool is_coarse = input.settings.coarse_rounds && learner.share_done() < 0.75;
+    const auto pack = is_coarse ? CoarsePolicyOf : PolicyOf;
+    average = Averaged(learner.Tables(), average.get(), input.settings.averaging);
+    schedule.Open(
+        Lazily(problem, [&input, pack, average] { return pack(input.description, *average); }));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace reelgym::training
