@@ -21,6 +21,7 @@ reelgym_library(reelgym_sim HOT
 # Highway compiles each of these once per SIMD target, by including it again.
 set_source_files_properties(
   model/job_sampler.cc policy/afterstate_kernel.cc policy/baseline_kernel.cc policy/perceptron.cc
+  sim/step_kernel.cc
   PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 if(REELGYM_CORE_ONLY)

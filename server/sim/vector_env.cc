@@ -5,31 +5,10 @@
 #include <random>
 #include <utility>
 
+#include "server/sim/step_kernel.h"
 #include "support/status.h"
 
 namespace reelgym {
-namespace {
-
-// Puts each row's job on the chosen reel, and its next job in waiting. With `early`, waste is
-// booked early. kIsPlain says that jobs use and need just their estimates.
-template <bool kIsPlain>
-void TakeJobs(const Problem& problem, const Levels* early, std::span<const uint8_t> actions,
-              const int32_t* uses, const int32_t* next_jobs, int32_t* row, float* rewards) {
-  const size_t reels = problem.reels();
-  for (size_t env = 0; env < actions.size(); ++env, row += Observation::Size(reels)) {
-    int32_t& reel = row[actions[env]];
-    const int grams = reel;
-    const Job job = kIsPlain ? problem.JobOf(row[reels], row[reels]) : problem.JobOf(row[reels]);
-    const int left = problem.Remaining(grams, job, kIsPlain ? job.estimate : uses[env]);
-    const int waste =
-        early != nullptr ? early->EarlyWaste(grams, job, left) : Discarded(grams, job);
-    reel = left;
-    row[reels] = next_jobs[env];
-    rewards[env] = static_cast<float>(-waste);
-  }
-}
-
-}  // namespace
 
 VectorEnv::VectorEnv(InstancePtr instance, const EnvOptions& options)
     : instance_(std::move(instance)),
@@ -151,17 +130,10 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, std::span<floa
   } else {
     Draw(state_.streams);
   }
-  const Levels* early = options_.early_reward ? &instance_->levels : nullptr;
-  const auto take = problem().is_plain() ? TakeJobs<true> : TakeJobs<false>;
-  // A piece is copied while it is still in the cache, and the next is computed meanwhile.
-  constexpr size_t kPiece = 64;
-  for (size_t first = 0; first < actions.size(); first += kPiece) {
-    const size_t count = std::min(kPiece, actions.size() - first);
-    int32_t* rows = &state_.grams[first * RowSize()];
-    take(problem(), early, actions.subspan(first, count), uses_.empty() ? nullptr : &uses_[first],
-         &next_jobs_[first], rows, &rewards[first]);
-    if (!grams.empty()) std::copy_n(rows, count * RowSize(), &grams[first * RowSize()]);
-  }
+  int32_t* rows = state_.grams.data();
+  TakeJobs(problem(), options_.early_reward ? &instance_->levels : nullptr,
+           {actions, uses_.data(), next_jobs_.data(), rows, grams.empty() ? rows : grams.data(),
+            rewards.data()});
   ++state_.clock;
   std::ranges::fill(truncated, 0);
   if (++most_steps_ < step_limit_) return absl::OkStatus();

@@ -118,9 +118,9 @@ def remote_table():
     def python_rates(size):
         with contextlib.ExitStack() as stack:
             envs = reelgym.ReelVectorEnv(size, 1000, **PROBLEM, address=server.address)
-            return rates(
-                {"echo": echo_step(stack, echo.address, size), "step": stepper(stack, envs)}
-            )
+            steps = {"echo": echo_step(stack, echo.address, size), "step": stepper(stack, envs)}
+            # Four threads or more hand each step on, so single rounds scatter widely.
+            return rates(steps, rounds=25)
 
     with Server() as server, Server(program="echo-server") as echo:
         measured = google_benchmark(

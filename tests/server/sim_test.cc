@@ -1,3 +1,4 @@
+#include <hwy/targets.h>
 #include <tbb/task_arena.h>
 
 #include <numeric>
@@ -6,6 +7,7 @@
 #include "server/sim/backup.h"
 #include "server/sim/evaluate.h"
 #include "server/sim/label.h"
+#include "server/sim/step_kernel.h"
 #include "server/sim/vector_env.h"
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
@@ -224,6 +226,47 @@ TEST(Backup, AddsTheErrorsOfFurtherJobs) {
     const size_t s = i / 16 * 48 + i % 16;
     ASSERT_NEAR(deep[i], single[s] + error(s + 16) * 2 / 3 + error(s + 32) / 3, 0.05);
   }
+}
+
+void ExpectThePlainModelsStep(std::mt19937& random, int reels, bool in_place) {
+  const InstancePtr instance = PaperInstance(1, reels);
+  const ScalarModel model = {5000};
+  std::vector<uint8_t> actions(Between(random, 120, 200));
+  std::vector<int32_t> next_jobs;
+  std::vector<int32_t> rows;
+  std::vector<int32_t> expected;
+  std::vector<float> expected_rewards;
+  for (uint8_t& action : actions) {
+    action = Between(random, 0, reels - 1);
+    // In steps of 100 g, so that many jobs fit exactly.
+    const int job = 100 * Between(random, 1, 10);
+    for (int n = 0; n < reels; ++n) {
+      const int grams = rows.emplace_back(100 * Between(random, 0, 15));
+      expected.push_back(n == action ? model.E(grams, job) : grams);
+      if (n == action) expected_rewards.push_back(static_cast<float>(-model.C(grams, job)));
+    }
+    rows.push_back(job);
+    expected.push_back(next_jobs.emplace_back(Between(random, 1, 5000)));
+  }
+  std::vector<int32_t> apart(rows.size());
+  std::vector<int32_t>& copy = in_place ? rows : apart;
+  std::vector<float> rewards(actions.size());
+  TakeJobs(instance->problem, nullptr,
+           {actions, nullptr, next_jobs.data(), rows.data(), copy.data(), rewards.data()});
+  EXPECT_EQ(rows, expected);
+  EXPECT_EQ(copy, expected);
+  EXPECT_EQ(rewards, expected_rewards);
+}
+
+TEST(TakeJobs, IsThePlainModelOnEverySimdTarget) {
+  std::mt19937 random(6);
+  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    SCOPED_TRACE(hwy::TargetName(target));
+    hwy::SetSupportedTargetsForTest(target);
+    for (int trial = 0; trial < 36; ++trial)
+      ExpectThePlainModelsStep(random, 1 + trial % 9, trial % 2 == 0);
+  }
+  hwy::SetSupportedTargetsForTest(0);
 }
 
 TEST(VectorEnv, ARefusedCallChangesNothing) {

@@ -57,7 +57,7 @@ std::vector<float> TrainBriefly(bool fused) {
   for (size_t i = 0; i < network.embedding.size(); ++i) {
     network.embedding[i] = std::copysign(network.embedding[i], i / 32 % 2 == 0 ? 1.0F : -1.0F);
   }
-  AfterstateNet net(TablesOf(network), 3, {2, 0.5, {0, 0, 0, 1, 1, 1, 2, 2, 2, 2}},
+  AfterstateNet net(TablesOf(network), 3, {2, 0.5, 2, {0, 0, 0, 1, 1, 1, 2, 2, 2, 2}},
                     {.fused = fused});
   std::vector<float> results;
   for (int step = 0; step < 6; ++step) {

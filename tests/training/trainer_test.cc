@@ -80,7 +80,7 @@ TEST(Settings, EffortAddsWorkInProportionAndKeepsChunksWhole) {
       };
       EXPECT_LT(work(0.05), work(0.5) / 9);
       for (const double effort : {0.5, 2.0, 3.0, 8.0, 100.0})
-        EXPECT_NEAR(work(effort) / work(1) / effort, 1.5, 0.51);
+        EXPECT_NEAR(work(effort) / work(1) / effort, 1.25, 0.3);
     }
   }
 }

@@ -60,6 +60,7 @@ AfterstateRates RatesFor(const v1::DescribeResponse& description, const Settings
   const double scale = settings.gram_rate * ValueScale(description);
   AfterstateRates rates = {.level_values = scale,
                            .output = 0.1 * scale,
+                           .group_values = ValueScale(description),
                            .beta1 = static_cast<float>(settings.beta1),
                            .beta2 = static_cast<float>(settings.beta2)};
   // Among many levels each is seen seldom, so neighbours also learn together.

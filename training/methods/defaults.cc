@@ -153,12 +153,13 @@ Settings DclDefaults(const v1::DescribeResponse& description, double effort, boo
   return s;
 }
 
-// Up to 8, effort goes into what servers can share out: deeper backups of a wider network. Those
-// gain less for their work than samples would, so the work grows by up to 1.9 times more than the
-// effort. Beyond 8 it goes into samples, each of which the trainer must fit.
+// Up to 8, effort goes in about equal parts into width, samples and depth. Depth gains the least of
+// these, but it is the one that costs the trainer nothing. Beyond 8 it goes into samples.
 Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const int reels = description.problem().reels();
   const double detail = DetailToLearn(description);
+  // A batch holds few of the table's rows, and the run is long enough for that to matter.
+  const bool is_sparse = detail > 0.5 && effort >= 0.5 && !HasJobError(description);
   Settings s = AfterstateDefaults(description, 128, effort);
   s.method = Method::kValue;
   // Each generation is twice the last, so one without gain is proof enough.
@@ -171,31 +172,34 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   // start out twice as deep, and rounds can then be twice as long.
   const int work = std::min(s.max_jobs, description.problem().weights_size()) * reels *
                    (HasJobError(description) ? 3 : 1);
-  const int base_depth =
-      work <= 100 && detail > 0.5 && effort >= 0.5 && !HasJobError(description) ? 2 : 1;
+  const int base_depth = is_sparse && work <= 100 ? 2 : 1;
   const double deepening = std::clamp(effort, 1.0, 8.0);
-  const auto depth = static_cast<int>(std::lround(base_depth * std::pow(deepening, 0.86)));
+  const auto depth = static_cast<int>(std::lround(base_depth * std::pow(deepening, 0.44)));
   s.further_jobs = depth - 1;
   s.exploration = 0.04 * std::min(depth, 4);
   const double samples =
       HasJobError(description) ? Blend(3e5, 1e6, detail) : Blend(1e6, 2e6, detail);
   s.samples = Rounded(
-      samples * effort * std::pow(deepening, 0.3) * base_depth / depth / Widening(effort), 1, 2e9);
+      samples * effort * std::pow(deepening, 0.11) * base_depth / depth / Widening(effort), 1, 2e9);
 
-  // More than four steps on one round's targets leave too few rounds for values to spread.
-  s.batch = 1024 * base_depth *
-            static_cast<int>(std::bit_floor<unsigned>(Rounded(std::floor(effort / 2), 1, 8)));
-  const double round_work = 4.0 * s.batch * depth * work * s.hidden[0] / 128;
+  // More steps on one round's targets leave too few rounds for values to spread.
+  const int steps = depth > 4 ? 8 : 4;
+  s.batch =
+      1024 * base_depth *
+      static_cast<int>(std::bit_floor<unsigned>(Rounded(std::floor(std::sqrt(effort)), 1, 8)));
+  const double round_work = 1.0 * steps * s.batch * depth * work * s.hidden[0] / 128;
   s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(Rounded(round_work / 5e5, 1, 64)));
-  s.chunk = 4 * s.batch / s.round_chunks;
-  s.coarse_rounds = s.round_chunks > 1;
+  s.chunk = steps * s.batch / s.round_chunks;
   s.rate = std::min(0.01 + 0.006 * std::log2(s.batch / 1024), 0.028);
   s.rate_decay = s.batch > 1024 ? 0.7 : 0.8;
-  s.averaging = 0.6;
-  // Most rows are in few batches. With Adam's usual betas, such a row takes many long steps each
-  // time.
-  s.beta1 = s.beta2 = 0.95;
-  s.gram_rate = 0.3;
+  if (is_sparse) {
+    // Under Adam's usual betas, a row that is seldom seen takes many long steps each time it is.
+    // Where all rows are seen often, these settings only slow the fit down.
+    s.beta1 = s.beta2 = 0.95;
+    s.gram_rate = 0.3;
+    s.averaging = std::pow(0.6, steps / 4.0);
+    s.coarse_rounds = true;
+  }
   return s;
 }
 

@@ -41,7 +41,7 @@ AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
   optimiser.Add(parameters.output, rates.output);
   if (!rates.groups.empty()) {
     const at::Tensor groups = AsTensor<int64_t>(rates.groups, {-1}, device).clone();
-    optimiser.AddGroups(parameters.level_values, rates.level_values, groups);
+    optimiser.AddGroups(parameters.level_values, rates.group_values, groups);
     optimiser.AddGroups(parameters.embedding, 1, groups);
   }
   state_ = std::make_unique<State>(State{inputs, device, fused, std::move(optimiser), parameters});

@@ -23,6 +23,7 @@ struct AfterstateRates {
   // For the weights that are in grams, as multiples of a step's learning rate.
   double level_values = 1;
   double output = 1;
+  double group_values = 1;
   // Empty, or a group for each level. The levels of a group also move together.
   std::vector<int64_t> groups;
   // Adam's.
