@@ -100,7 +100,7 @@ class BuildHook(BuildHookInterface):
             (scratch / name).chmod(0o755)
             build_data["shared_scripts"][str(scratch / name)] = name
         build_data["pure_python"] = False
-        build_data["tag"] = "cp311-abi3-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
+        build_data["tag"] = "cp310-abi3-" + re.sub(r"[-.]", "_", sysconfig.get_platform())
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._scratch.cleanup()

@@ -1,7 +1,7 @@
 # reelgym._native: the server's calls inside a Python process. nanobind's split mode makes it one
-# module for every CPython from 3.11 on. Python_EXECUTABLE must be able to import nanobind.
+# module for every CPython from 3.10 on. Python_EXECUTABLE must be able to import nanobind.
 
-find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+find_package(Python 3.10 COMPONENTS Interpreter Development.Module)
 if(Python_FOUND)
   execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
                   OUTPUT_VARIABLE nanobind_DIR OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
@@ -14,7 +14,7 @@ if(NOT Python_FOUND OR NOT nanobind_DIR)
 endif()
 find_package(nanobind 3.1 CONFIG REQUIRED)
 
-nanobind_add_module(reelgym_native BACKEND_MODULE nanobind_backend STABLE_ABI_VERSION 3.11
+nanobind_add_module(reelgym_native BACKEND_MODULE nanobind_backend STABLE_ABI_VERSION 3.10
                     NOMINSIZE NB_SUPPRESS_WARNINGS caller.cc module.cc)
 reelgym_configure(reelgym_native TRUE)
 target_link_libraries(reelgym_native PRIVATE reelgym_calls)

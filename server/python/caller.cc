@@ -10,6 +10,7 @@
 #include <thread>
 
 #include "absl/cleanup/cleanup.h"
+#include "support/cgroups.h"
 
 namespace reelgym::python {
 namespace {

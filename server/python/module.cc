@@ -12,6 +12,7 @@
 #include "absl/cleanup/cleanup.h"
 #include "server/calls/rollout_calls.h"
 #include "server/calls/session.h"
+#include "server/python/buffer_protocol.h"
 #include "server/python/caller.h"
 #include "support/packed.h"
 #include "support/status.h"
@@ -40,7 +41,7 @@ absl::Status ParseRequest(std::string_view bytes, google::protobuf::Message& req
 class Buffer {
  public:
   Buffer(nb::handle object, int flags) {
-    if (PyObject_GetBuffer(object.ptr(), &view_, flags | PyBUF_C_CONTIGUOUS) == 0) return;
+    if (PyObject_GetBuffer(object.ptr(), &view_, flags | kContiguous) == 0) return;
     PyErr_Clear();
     view_ = {};
   }
@@ -50,18 +51,18 @@ class Buffer {
   // Whether it has at most one axis, of aligned `T` under one of these codes of `struct`.
   template <typename T>
   bool IsRowOf(std::string_view codes) const {
-    return view_.format != nullptr && view_.ndim <= 1 && view_.itemsize == sizeof(T) &&
-           reinterpret_cast<uintptr_t>(view_.buf) % alignof(T) == 0 &&
+    return view_.format != nullptr && view_.axes <= 1 && view_.item_bytes == sizeof(T) &&
+           reinterpret_cast<uintptr_t>(view_.data) % alignof(T) == 0 &&
            codes.find(view_.format[0]) != std::string_view::npos;
   }
 
   template <typename T>
   std::span<T> As() const {
-    return {static_cast<T*>(view_.buf), view_.len / sizeof(T)};
+    return {static_cast<T*>(view_.data), view_.bytes / sizeof(T)};
   }
 
  private:
-  Py_buffer view_ = {};
+  BufferView view_ = {};
 };
 
 // Copies actions to the protocol's bytes. False if one is negative or does not fit a byte.
@@ -81,7 +82,7 @@ bool ReadActions(nb::handle actions, std::string* out) {
   if (int64_t one = 0; PyLong_CheckExact(actions.ptr())) {
     return nb::try_cast(actions, one) && Narrow<int64_t>({&one, 1}, out);
   }
-  const Buffer buffer(actions, PyBUF_FORMAT);
+  const Buffer buffer(actions, kWithFormat);
   if (buffer.IsRowOf<int64_t>("lq")) return Narrow(buffer.As<const int64_t>(), out);
   if (buffer.IsRowOf<int32_t>("i")) return Narrow(buffer.As<const int32_t>(), out);
   // Bytes are no actions, though they look like an array of them.
@@ -93,7 +94,7 @@ bool ReadActions(nb::handle actions, std::string* out) {
 template <typename From, typename To = From>
 nb::object Filled(nb::handle make, const std::string& packed) {
   nb::object array = make();
-  const Buffer buffer(array, PyBUF_WRITABLE);
+  const Buffer buffer(array, kWritable);
   const std::span<const From> values = Unpack<From>(packed);
   if (buffer.As<To>().size() != values.size()) throw nb::value_error("an array has another size");
   // Unlike `std::ranges::copy`, this one is a `memmove` where the types are the same.

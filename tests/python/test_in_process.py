@@ -94,6 +94,8 @@ def test_other_threads_run_during_a_long_call_and_ctrl_c_ends_it(call):
     python(
         f"""{PRELUDE}
 expected = work()
+# A shell starts its background jobs with this signal ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:
     {call}

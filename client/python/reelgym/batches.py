@@ -46,7 +46,7 @@ class _Writable:
 def _take_over(part: memoryview, dtype: DTypeLike) -> _Array:
     """A writable array of part of a response, which nothing else may read afterwards.
 
-    A large one is not copied: that would take a tenth of the step.
+    A large one is copied only if it is not aligned, since a copy takes a tenth of the step.
     """
     if len(part) >= _LARGE_BYTES and (array := np.frombuffer(part, dtype)).flags.aligned:
         return np.asarray(_Writable(array))

@@ -1,10 +1,11 @@
 """The single environment."""
 
-from typing import Any, Unpack
+from typing import Any
 
 import gymnasium
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import Unpack
 
 from reelgym import inputs, render, shared
 from reelgym.batches import Observed

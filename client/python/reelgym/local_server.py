@@ -9,7 +9,8 @@ import sysconfig
 import threading
 import weakref
 from pathlib import Path
-from typing import Self
+
+from typing_extensions import Self
 
 from reelgym.errors import ServerError
 

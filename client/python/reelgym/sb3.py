@@ -3,7 +3,7 @@
 import functools
 import time
 from collections.abc import Iterable
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
+from typing_extensions import Unpack
 
 from reelgym import inputs, render, shared
 from reelgym.env import row_info

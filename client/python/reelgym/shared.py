@@ -6,11 +6,12 @@ import enum
 import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
+from typing_extensions import Self
 
 from reelgym import batches, inputs, render
 from reelgym.connection import Credentials

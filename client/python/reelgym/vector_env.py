@@ -1,11 +1,12 @@
 """The native vector environment: one call steps every environment."""
 
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
+from typing_extensions import Unpack
 
 from reelgym import inputs, render, shared
 from reelgym.batches import Observed, Stepped
