@@ -14,6 +14,7 @@
 #include "server/service/logging.h"
 #include "server/service/probe.h"
 #include "server/service/server.h"
+#include "support/cgroups.h"
 #include "support/secrets.h"
 
 namespace reelgym {

@@ -20,19 +20,26 @@ struct RevisionNeed {
   const char* feature = "";
 };
 
-// For a request, or any other message with a `problem`. A new revision's checks go first.
+// For a request, or any other message with a `problem`.
 template <typename Request>
 RevisionNeed RevisionNeededBy(const Request& request) {
+  RevisionNeed most;
+  const auto need = [&most](RevisionNeed one) {
+    if (one.revision > most.revision) most = one;
+  };
   if constexpr (requires { request.queue(); }) {
-    if (request.queue() != 0) return {2, "a queue of jobs"};
+    if (request.queue() != 0) need({2, "a queue of jobs"});
   }
   if constexpr (requires { request.further_jobs(); }) {
-    if (request.further_jobs() != 0) return {2, "backups over several jobs"};
+    if (request.further_jobs() != 0) need({2, "backups over several jobs"});
   }
-  if (HasShopFields(request.problem())) return {2, "a job error, a reserve or repeats"};
-  if constexpr (requires { request.policy(); }) return RevisionNeededBy(request.policy());
-  if constexpr (requires { request.advisor(); }) return RevisionNeededBy(request.advisor());
-  return {};
+  if constexpr (requires { request.afterstate(); }) {
+    if (!request.afterstate().coarse_embedding().empty()) need({3, "a coarse table"});
+  }
+  if (HasShopFields(request.problem())) need({2, "a job error, a reserve or repeats"});
+  if constexpr (requires { request.policy(); }) need(RevisionNeededBy(request.policy()));
+  if constexpr (requires { request.advisor(); }) need(RevisionNeededBy(request.advisor()));
+  return most;
 }
 
 }  // namespace reelgym

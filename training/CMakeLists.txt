@@ -20,7 +20,7 @@ function(add_trainer program nets torch_root)
   reelgym_library(${nets}
     SOURCES nets/*.cc EXCEPT nets/kernels.cc
     PUBLIC reelgym_kernels
-    PRIVATE ${CMAKE_DL_LIBS})
+    PRIVATE reelgym_support ${CMAKE_DL_LIBS})
   if(torch_root)
     # Its own CMake package would ask for the CUDA toolkit, which linking does not need.
     target_include_directories(${nets} SYSTEM PRIVATE ${torch_root}/include)

@@ -29,7 +29,7 @@ absl::StatusOr<v1::SolveResponse> CheapBracket(client::RolloutClient& client,
                                                const v1::Problem& problem) {
   v1::SolveRequest request;
   *request.mutable_problem() = problem;
-  request.set_max_work(1.5e9);
+  request.set_max_work(kCheapWork);
   return client.Solve(request);
 }
 

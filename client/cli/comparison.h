@@ -18,7 +18,8 @@ struct Contender {
 // random, first-fit, best-fit and index.
 std::vector<Contender> Baselines();
 
-// The bracket on the optimum that a second or two of solving gives.
+// The look-ups that the solver makes in a second or two, and the bracket on the optimum from those.
+inline constexpr double kCheapWork = 1.5e9;
 absl::StatusOr<v1::SolveResponse> CheapBracket(client::RolloutClient& client,
                                                const v1::Problem& problem);
 Json BracketJson(const v1::SolveResponse& bracket);

@@ -97,7 +97,7 @@ absl::Status HostedEnv::ReserveMemory() {
       Limits::CheckMessage("a batch" + of, static_cast<double>(batch), limits.response_bytes));
   RETURN_IF_ERROR(Limits::CheckMessage("a snapshot" + of, static_cast<double>(snapshot),
                                        std::min(limits.request_bytes, limits.response_bytes)));
-  // A response exists twice while it is sent.
+  // gRPC may still hold one response while the next is made.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
   const size_t next_jobs =
       size() * (sizeof(Stream) + sizeof(int32_t) * (env_.problem().is_plain() ? 1 : 3));

@@ -4,6 +4,7 @@
 #include <google/protobuf/io/zero_copy_stream.h>
 
 #include <array>
+#include <utility>
 #include <vector>
 
 namespace reelgym {

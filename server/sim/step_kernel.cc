@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "server/model/observation.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/sim/step_kernel.cc"
 #include <hwy/foreach_target.h>
@@ -20,7 +22,7 @@ size_t TakeJobsInVectors(const Problem& problem, const StepArrays& given) {
   const D d;
   const StepArrays a = given;
   const int lanes = static_cast<int>(hn::Lanes(d));
-  const int size = problem.reels() + 1;
+  const auto size = static_cast<int>(Observation::Size(problem.reels()));
   const int rows = lanes / size;
   if (rows < 2 || std::ssize(a.actions) < lanes + rows) return 0;
   const auto each_lane = [&](const auto& value) HWY_ATTR {
@@ -71,8 +73,9 @@ namespace {
 template <bool kIsPlain>
 void TakeJobsFrom(size_t first, const Problem& problem, const Levels* early, const StepArrays a) {
   const size_t reels = problem.reels();
-  int32_t* row = a.rows + first * (reels + 1);
-  for (size_t env = first; env < a.actions.size(); ++env, row += reels + 1) {
+  const size_t size = Observation::Size(reels);
+  int32_t* row = a.rows + first * size;
+  for (size_t env = first; env < a.actions.size(); ++env, row += size) {
     int32_t& reel = row[a.actions[env]];
     const int grams = reel;
     const Job job = kIsPlain ? problem.JobOf(row[reels], row[reels]) : problem.JobOf(row[reels]);
@@ -83,7 +86,7 @@ void TakeJobsFrom(size_t first, const Problem& problem, const Levels* early, con
     row[reels] = a.next_jobs[env];
     a.rewards[env] = static_cast<float>(-waste);
   }
-  if (a.copy != a.rows) std::copy(a.rows + first * (reels + 1), row, a.copy + first * (reels + 1));
+  if (a.copy != a.rows) std::copy(a.rows + first * size, row, a.copy + first * size);
 }
 
 }  // namespace

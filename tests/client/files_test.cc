@@ -16,6 +16,9 @@ TEST(PolicyFile, EveryCutAndEveryFlippedBitIsCaught) {
   EXPECT_EQ(client::DecodePolicy(bytes).value().SerializeAsString(), policy.SerializeAsString());
   policy.mutable_afterstate()->set_compact_embedding("ab");
   EXPECT_TRUE(Fails(client::DecodePolicy(client::EncodePolicy(policy)), "only for requests"));
+  policy.mutable_afterstate()->clear_compact_embedding();
+  policy.mutable_afterstate()->set_coarse_embedding("a");
+  EXPECT_TRUE(Fails(client::DecodePolicy(client::EncodePolicy(policy)), "only for requests"));
   for (size_t i = 0; i < bytes.size(); ++i) {
     const char* cause = i < 16 ? "not a reelgym policy file" : "cut off or damaged";
     EXPECT_TRUE(Fails(client::DecodePolicy(bytes.substr(0, i)), cause));

@@ -1,11 +1,11 @@
-// The limits that the server takes from its cgroups, on made-up copies of /proc and /sys.
+// The limits that a process takes from its cgroups, on made-up copies of /proc and /sys.
 #include <gtest/gtest.h>
 #include <unistd.h>
 
 #include <filesystem>
 #include <fstream>
 
-#include "server/calls/limits.h"
+#include "support/cgroups.h"
 
 namespace reelgym::testing {
 namespace {

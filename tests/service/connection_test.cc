@@ -91,6 +91,8 @@ TEST(Revisions, AnOldServerIsNamedWhetherItAnswersOrRefuses) {
   EXPECT_TRUE(Fails(rollouts.Evaluate(evaluate), "split", absl::StatusCode::kResourceExhausted));
   evaluate.set_queue(1);
   EXPECT_TRUE(old.IsNamedIn(rollouts.Evaluate(evaluate).status(), "a queue"));
+  evaluate.mutable_policy()->mutable_afterstate()->set_coarse_embedding("a");
+  EXPECT_TRUE(old.IsNamedIn(rollouts.Evaluate(evaluate).status(), "a coarse table"));
 
   v1::SolveRequest solve;
   int reports = 0;

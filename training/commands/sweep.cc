@@ -166,7 +166,9 @@ absl::Status RunSweep(const cli::CommonFlags& common, SweepFlags flags) {
   std::ranges::sort(flags.reels);
   // Clang 14 cannot compile the subrange that std::ranges::unique returns.
   flags.reels.erase(std::unique(flags.reels.begin(), flags.reels.end()), flags.reels.end());
-  if (flags.policies.empty()) flags.policies = {"random", "first-fit", "best-fit", "index"};
+  if (flags.policies.empty()) {
+    for (const cli::Contender& baseline : cli::Baselines()) flags.policies.push_back(baseline.name);
+  }
   flags.training.choices.seed = common.seed;
   ASSIGN_OR_RETURN(v1::Problem problem, cli::ReadProblem(common));
   problem.set_reels(flags.reels.back());

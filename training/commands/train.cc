@@ -60,6 +60,22 @@ absl::StatusOr<bool> IsBeaten(const cli::Workbench& bench, const TrainedPolicy& 
   return other.mean < own.mean;
 }
 
+// Two reels cost the solver little beside a long run, even where they were too slow for the bound
+// that the run began with. So the solver gets about as much time as the run's samples took.
+absl::Status SolveTwoReels(const cli::Workbench& bench, TrainedPolicy& trained) {
+  constexpr double kLookUpsInASample = 2000;
+  if (bench.problem().reels() != 2 || trained.bracket.exact()) return absl::OkStatus();
+  v1::SolveRequest request;
+  *request.mutable_problem() = bench.problem();
+  for (const Metrics& metrics : trained.run.history())
+    request.set_max_work(request.max_work() +
+                         kLookUpsInASample * static_cast<double>(metrics.samples));
+  if (request.max_work() <= cli::kCheapWork) return absl::OkStatus();
+  cli::ShowProgress("solving");
+  ASSIGN_OR_RETURN(trained.bracket, bench.client->Solve(request));
+  return absl::OkStatus();
+}
+
 // Checks the flags before it touches the disk.
 absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFlags& flags) {
   ASSIGN_OR_RETURN(v1::Policy start, bench.FindPolicy(flags.start));
@@ -139,7 +155,10 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
     return place;
   };
   enter(flags.start, trained.start);
-  // A problem that was just solved in a second or two can be solved again.
+  // Someone who has cut the run short is waiting.
+  const bool is_cut_short = trained.stopped == Stop::kInterrupted;
+  if (!is_cut_short) RETURN_IF_ERROR(SolveTwoReels(bench, trained));
+  // A problem that was just solved can be solved again.
   v1::Policy rival = client::NamedPolicy("exact");
   if (!trained.bracket.exact()) {
     ASSIGN_OR_RETURN(rival, bench.BestQuickPolicy());
@@ -152,8 +171,6 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
     RETURN_IF_ERROR(client::SavePolicy(trained.run.policy_path(), rival));
   }
 
-  // Someone who has cut the run short is waiting.
-  const bool is_cut_short = trained.stopped == Stop::kInterrupted;
   const int64_t jobs = (is_cut_short ? 1 : 4) * trained.run.settings().selection_jobs;
   const client::EvaluationPlan plan(bench.description, common.seed, jobs);
   ASSIGN_OR_RETURN(const auto comparison,

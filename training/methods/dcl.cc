@@ -115,7 +115,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input) {
   constexpr size_t kScoringBatch = 1024;
   const Settings& settings = input.settings;
   const int reels = input.description.problem().reels();
-  const size_t width = 3 * reels + 1;
+  const size_t width = PerceptronFeatures(reels);
   Labeller labeller(input);
   Labels all(input, input.samples);
   const client::SharedPolicy previous(input.description.problem(), input.previous);

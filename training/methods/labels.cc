@@ -2,6 +2,7 @@
 
 #include "support/packed.h"
 #include "training/methods/afterstate_learner.h"
+#include "training/nets/perceptron_net.h"
 
 namespace reelgym::training {
 namespace {
@@ -79,7 +80,7 @@ Labels::Labels(const GenerationInput& input, size_t samples)
     : labels(samples), policy_actions(samples) {
   const size_t reels = input.description.problem().reels();
   if (input.settings.net != Net::kAfterstate) {
-    features.resize(samples * (3 * reels + 1));
+    features.resize(samples * PerceptronFeatures(static_cast<int>(reels)));
     return;
   }
   levels.resize(samples * NetworkInputs(input.description));

@@ -117,8 +117,13 @@ absl::Status RunRounds(const GenerationInput& input, const AfterstateLearner& le
   const LazyPolicy shared_first = Lazily(problem, [&first] { return first; });
   for (int round = 0; round < kOpenRounds; ++round) schedule.Open(shared_first);
   const auto collecting = std::async(std::launch::async, [&] {
-    return input.client.ForEachChunk(static_cast<int>(work.chunks),
-                                     [&](int chunk) { return schedule.Collect(chunk); });
+    try {
+      return input.client.ForEachChunk(static_cast<int>(work.chunks),
+                                       [&](int chunk) { return schedule.Collect(chunk); });
+    } catch (const std::exception& error) {
+      // Such as a thread that cannot be started. The fit would wait for its round for ever.
+      return schedule.End(absl::InternalError(error.what()));
+    }
   });
   const absl::Cleanup end = [&] { schedule.End(absl::CancelledError("it is over")).IgnoreError(); };
 

@@ -144,8 +144,14 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
     // A lead-in would override the start, or the size of DCL, that the user chose.
     const bool may_lead_in = start.name() == "index" && !choices.generations && !choices.samples &&
                              !choices.horizon && !choices.rollouts;
-    s = choices.method == Method::kValue ? ValueDefaults(description, choices.effort)
-                                         : DclDefaults(description, choices.effort, may_lead_in);
+    switch (choices.method) {
+      case Method::kDcl:
+        s = DclDefaults(description, choices.effort, may_lead_in);
+        break;
+      case Method::kValue:
+        s = ValueDefaults(description, choices.effort);
+        break;
+    }
     s.hidden = {choices.width.value_or(goes_on ? start_width : s.hidden[0])};
   }
   s.method = choices.method;

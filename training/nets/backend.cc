@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <malloc.h>
 
+#include "support/cgroups.h"
 #include "training/nets/kernels.h"
 
 namespace reelgym::training {
@@ -13,7 +14,7 @@ std::string StartBackend(const Backend& backend) {
   at::set_num_threads(1);
   // The backward pass of a default network has no more parts than this.
   constexpr int kMostThreads = 8;
-  SetKernelThreads(std::min(CoreCount() / (backend.shares_cores ? 4 : 1), kMostThreads));
+  SetKernelThreads(std::min(AvailableCores() / (backend.shares_cores ? 4 : 1), kMostThreads));
   // A LibTorch that is built on OpenBLAS does not pass that on.
   if (void* set_threads = dlsym(RTLD_DEFAULT, "openblas_set_num_threads")) {
     reinterpret_cast<void (*)(int)>(set_threads)(1);

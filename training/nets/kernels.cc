@@ -1,6 +1,5 @@
 #include "training/nets/kernels.h"
 
-#include <tbb/info.h>
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
@@ -182,8 +181,6 @@ void InParts(size_t count, size_t floats_each, const Work& work) {
 }
 
 }  // namespace
-
-int CoreCount() { return tbb::info::default_concurrency(); }
 
 void SetKernelThreads(int threads) { kernel_threads = std::max(threads, 1); }
 

@@ -17,8 +17,6 @@ namespace reelgym::training {
 // Widths are multiples of this.
 inline constexpr int kWidthStep = 16;
 
-// The cores that this process may run on.
-int CoreCount();
 // The most threads that a loop runs on, at first 1.
 void SetKernelThreads(int threads);
 

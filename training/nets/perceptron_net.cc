@@ -25,7 +25,7 @@ struct PerceptronNet::State {
   }
 
   at::Tensor Logits(std::span<const float> features) const {
-    const at::Tensor all = AsTensor(features, {-1, 3 * reels + 1}, device);
+    const at::Tensor all = AsTensor(features, {-1, PerceptronFeatures(reels)}, device);
     if (!per_reel) return Run(networks[0], all);
     const at::Tensor joint = all.narrow(1, 0, reels + 1);
     std::vector<at::Tensor> logits;
@@ -54,7 +54,7 @@ PerceptronNet::PerceptronNet(int reels, const std::vector<int>& hidden, bool per
   state_ = std::make_unique<State>(
       State{reels, per_reel, device, Adam(backend.fused && device.is_cpu())});
   std::vector<int>& units = state_->units;
-  units.push_back(per_reel ? reels + 4 : 3 * reels + 1);
+  units.push_back(per_reel ? reels + 4 : PerceptronFeatures(reels));
   units.insert(units.end(), hidden.begin(), hidden.end());
   units.push_back(per_reel ? 1 : reels);
 

@@ -11,6 +11,9 @@
 
 namespace reelgym::training {
 
+// The paper's Table 1 has three features for each reel, and the job's weight.
+constexpr int PerceptronFeatures(int reels) { return 3 * reels + 1; }
+
 // A classifier from the paper's Table 1 features to a reel, and its optimiser, for the thread that
 // started the backend. `features` is [samples, 3N + 1] throughout.
 class PerceptronNet {

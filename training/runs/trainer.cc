@@ -118,7 +118,13 @@ absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
                                    .samples = settings.SamplesOf(number),
                                    .rate = settings.RateOf(number),
                                    .report = report};
-    return input.settings.method == Method::kDcl ? RunDcl(input) : RunValueIteration(input);
+    switch (input.settings.method) {
+      case Method::kDcl:
+        return RunDcl(input);
+      case Method::kValue:
+        return RunValueIteration(input);
+    }
+    return absl::InternalError("the settings name no method");
   };
 
   std::future<absl::Status> scoring;

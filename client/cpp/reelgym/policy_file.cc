@@ -44,7 +44,9 @@ absl::StatusOr<v1::Policy> DecodePolicy(const std::string& bytes) {
     return BadInput("the policy file is cut off or damaged: its checksum does not match");
   }
   RETURN_IF_ERROR(CheckFormatVersion("policy file", policy.format_version(), kFormatVersion));
-  if (policy.has_digest() || !policy.afterstate().compact_embedding().empty())
+  const v1::AfterstateNetwork& network = policy.afterstate();
+  if (policy.has_digest() || !network.compact_embedding().empty() ||
+      !network.coarse_embedding().empty())
     return BadInput("the policy file has a digest or a compact table, which are only for requests");
   policy.clear_checksum();
   return policy;

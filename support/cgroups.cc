@@ -1,6 +1,6 @@
-#include "server/calls/limits.h"
+#include "support/cgroups.h"
 
-#include <tbb/info.h>
+#include <sched.h>
 
 #include <algorithm>
 #include <cmath>
@@ -8,6 +8,7 @@
 #include <fstream>
 #include <limits>
 #include <optional>
+#include <thread>
 #include <vector>
 
 #include "absl/strings/escaping.h"
@@ -74,7 +75,11 @@ double LimitIn(const std::filesystem::path& path, int position = 0) {
 }  // namespace
 
 int AvailableCores(const std::string& root) {
-  double cores = tbb::info::default_concurrency();
+  cpu_set_t allowed;
+  // That fails on a machine with more CPUs than the set holds.
+  double cores = sched_getaffinity(0, sizeof(allowed), &allowed) == 0
+                     ? CPU_COUNT(&allowed)
+                     : std::max(1.0, 1.0 * std::thread::hardware_concurrency());
   const auto obey = [&cores](double quota, double period) {
     if (period != kNoLimit) cores = std::min(cores, std::ceil(quota / period));
   };
