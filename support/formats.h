@@ -9,9 +9,10 @@
 namespace reelgym {
 
 inline constexpr const char* kPolicyFormat = "reelgym-policy";
-// The newest version of policy files, snapshots and problem files.
+// The newest version of snapshots and problem files.
 inline constexpr uint32_t kFormatVersion = 2;
-// That of run folders.
+// Those of policy files and of run folders.
+inline constexpr uint32_t kPolicyVersion = 3;
 inline constexpr uint32_t kFolderVersion = 3;
 
 // Whether a `v1::Problem` has more than the paper's model does.

@@ -35,6 +35,7 @@ RevisionNeed RevisionNeededBy(const Request& request) {
   }
   if constexpr (requires { request.afterstate(); }) {
     if (!request.afterstate().coarse_embedding().empty()) need({3, "a coarse table"});
+    if (request.afterstate().look_ahead()) need({3, "a policy that looks ahead"});
   }
   if (HasShopFields(request.problem())) need({2, "a job error, a reserve or repeats"});
   if constexpr (requires { request.policy(); }) need(RevisionNeededBy(request.policy()));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "server/policy/look_ahead.h"
 #include "server/policy/paper_networks.h"
 #include "support/compact_table.h"
 #include "support/formats.h"
@@ -33,7 +34,7 @@ absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
   if (policy.kind_case() == v1::Policy::KIND_NOT_SET) return BadInput("no policy was given");
   if (policy.has_digest()) return BadInput("a digest cannot be stored: give the policy itself");
   if (policy.has_name() && !policy.has_problem()) return absl::OkStatus();
-  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kFormatVersion));
+  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kPolicyVersion));
   const absl::StatusOr<Problem> own = FromProto(policy.problem());
   if (!own.ok()) return WithContext("the policy's own problem is invalid", own.status());
   const std::string difference = own->DifferenceFrom(problem, /*compare_jobs=*/!policy.any_jobs());
@@ -139,8 +140,14 @@ absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::GetAfterstate(
     ASSIGN_OR_RETURN(const PolicyPtr stored, GetPolicy(instance, policy, cancellation));
     if (auto network = std::dynamic_pointer_cast<const AfterstatePolicy>(stored)) return network;
   }
-  if (!policy.has_afterstate()) return BadInput("the policy must be an afterstate network");
+  if (!policy.has_afterstate() || policy.afterstate().look_ahead())
+    return BadInput("the policy must be an afterstate network, without look-ahead");
   RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
+  return MakeAfterstate(instance, policy, cancellation);
+}
+
+absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::MakeAfterstate(
+    const InstancePtr& instance, const v1::Policy& policy, const Cancellation& cancellation) {
   const v1::AfterstateNetwork& network = policy.afterstate();
   ASSIGN_OR_RETURN(InstancePtr trained_for, GetInstance(policy.problem(), cancellation));
   if (!std::ranges::equal(network.levels(), trained_for->levels.grams())) {
@@ -173,7 +180,11 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
     };
     return MakeHosted(policy.name(), {instance, cancellation, solve});
   }
-  if (policy.has_afterstate()) return GetAfterstate(instance, policy, cancellation);
+  if (policy.has_afterstate()) {
+    ASSIGN_OR_RETURN(auto network, MakeAfterstate(instance, policy, cancellation));
+    if (policy.afterstate().look_ahead()) return MakeLookAhead(std::move(network));
+    return network;
+  }
   const v1::Perceptrons& networks = policy.has_mlp() ? policy.mlp() : policy.amlp();
   return (policy.has_mlp() ? MakeMlp : MakeAmlp)(
       instance, {View(networks.units()), View(networks.weights())}, limits_.memory_bytes / 16);

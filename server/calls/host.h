@@ -60,6 +60,8 @@ class Host {
  private:
   absl::StatusOr<PolicyPtr> MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
                                        const Cancellation& cancellation);
+  absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> MakeAfterstate(
+      const InstancePtr& instance, const v1::Policy& policy, const Cancellation& cancellation);
   // The optimal values of the instance's jobs on this many reels.
   absl::StatusOr<ValueTablePtr> GetValues(const Instance& instance, int reels,
                                           PolicyContext::Wait wait,

@@ -34,10 +34,11 @@ class AfterstatePolicy final : public Policy {
   PerChain<double> RollToValues(Block& block, const JobRows& jobs) const override {
     return RollAfterstateToValues(problem(), network_, block, jobs);
   }
-  bool scores_by_value() const override { return true; }
+  const Policy* by_value() const override { return this; }
   bool Knows(int grams) const override { return trained_for_->levels.IsReachable(grams); }
   size_t bytes() const override { return network_.bytes(); }
 
+  std::span<const WeightedJob> distribution() const { return distribution_; }
   // One Bellman backup of each chain's reels, where a fresh job is one of `jobs`.
   PerChain<double> Backup(const Block& block, std::span<const WeightedJob> jobs) const {
     return LookAhead(problem(), network_, block, jobs);

@@ -45,7 +45,7 @@ class RulePolicy final : public Policy {
     RollByRule(rule_, problem(), table_.get(), block, jobs);
   }
 
-  bool scores_by_value() const override { return rule_ == Rule::kIndex; }
+  const Policy* by_value() const override { return rule_ == Rule::kIndex ? this : nullptr; }
   size_t bytes() const override { return table_ ? table_->bytes() : 0; }
 
  private:

@@ -64,9 +64,9 @@ class Policy {
 
   // Whether it draws from `Block::noise`.
   virtual bool is_random() const { return false; }
-  // Whether a score is the job's waste plus the change in one value of the reels, so that scores
-  // can be added up along a queue.
-  virtual bool scores_by_value() const { return false; }
+  // This policy, or the one that it builds on, if its score is the job's waste plus the change in
+  // one value of the reels. Such scores can be added up along a queue.
+  virtual const Policy* by_value() const { return nullptr; }
   // Whether it has an entry for a reel of these grams. Otherwise it estimates one.
   virtual bool Knows(int /*grams*/) const { return true; }
   // Memory held, apart from the instance.

@@ -17,7 +17,7 @@ class TablePolicy : public Policy {
         table_(std::move(table)),
         cache_(problem(), problem().has_job_error() ? 0 : kCacheBytes) {}
 
-  bool scores_by_value() const override { return true; }
+  const Policy* by_value() const override { return this; }
   bool Knows(int grams) const override { return instance().levels.IsReachable(grams); }
   size_t bytes() const override { return cache_.bytes(); }
 

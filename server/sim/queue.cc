@@ -15,7 +15,7 @@ namespace {
 constexpr double kMaxSearchSize = 2e6;
 
 void ScoreByValue(const Policy& policy, const Observation& seen, std::span<double> scores) {
-  if (policy.scores_by_value()) return policy.Score(seen, scores);
+  if (const Policy* valuing = policy.by_value()) return valuing->Score(seen, scores);
   const Job job = policy.problem().JobOf(seen.job);
   const ReelBias& bias = policy.instance().bias;
   std::ranges::transform(seen.reels, scores.begin(), [&](int grams) {

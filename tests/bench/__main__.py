@@ -16,6 +16,7 @@ SUITES = (
     "optima",
     "quality",
     "hard",
+    "effort",
     "errors",
     "advice",
     "paper",

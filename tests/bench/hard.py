@@ -2,12 +2,11 @@
 
 import contextlib
 import math
-import statistics
 
 import numpy as np
 
 from bench.common import network_row, recorded, table
-from bench.quality import METHODS, gap
+from bench.quality import METHOD_COLUMNS, method_cells, trained
 from reelgym import inputs
 from reelgym.v1 import rollout_pb2
 
@@ -49,50 +48,16 @@ def random_problem(number, seed=2026):
 
 
 def random_table():
-    rows, gaps = [], []
+    rows = []
     for number in range(len(WEIGHT_COUNTS)):
         problem, reels = random_problem(number)
         optimum = recorded(f"solve --reels {reels}", problem)["lower"]
-        results = [
-            recorded(f"train --reels {reels} --method {method}", problem) for method in METHODS
-        ]
-        results = [result | network_row(result) for result in results]
-        start = results[0]["policies"][3]["waste"]
-        row = [
-            len(problem["weights"]),
-            problem["capacity"],
-            reels,
-            f"{start:.3f}",
-            f"{optimum:.3f}",
-        ]
-        for result in results:
-            assert result["waste"] <= result["policies"][3]["waste"], "worse than its start"
-            row += [
-                f"{result['waste']:.3f}",
-                gap(result["waste"], optimum),
-                f"{result['cpu']:.0f}",
-            ]
-        rows.append(row)
-        gaps.append((min(result["waste"] for result in results) - optimum, optimum))
-    shares = [excess / optimum if optimum > 1e-3 else 0 for excess, optimum in gaps]
-    worst = max((excess / optimum for excess, optimum in gaps if excess > 0.02), default=0)
-    header = [
-        "weights",
-        "capacity",
-        "N",
-        "index",
-        "optimum",
-        "DCL",
-        "gap",
-        "CPU s",
-        "value",
-        "gap",
-        "CPU s",
-    ]
-    return (
-        f"{table(header, rows)}\n\nThe better method's median gap is "
-        f"{statistics.median(shares):z.2%}. Its worst, of those over 0.02 g, is {worst:.2%}."
-    )
+        start = trained(f"--reels {reels}", "dcl", problem)[0]["policies"][3]["waste"]
+        rows.append((
+            len(problem["weights"]), problem["capacity"], reels, f"{start:.3f}", f"{optimum:.3f}",
+            *method_cells(f"--reels {reels}", optimum, problem),
+        ))  # fmt: skip
+    return table(["weights", "capacity", "N", "index", "optimum", *METHOD_COLUMNS], rows)
 
 
 def large_table():

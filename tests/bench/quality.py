@@ -1,18 +1,39 @@
 """Every policy on the paper's 20 instances, beside its Table 6."""
 
+import statistics
+
 from bench.common import network_row, recorded, table
 from bench.optima import PAPER, REFERENCE, solved
 from reelgym.report import figures
 from support.harness import ROOT
 
-METHODS = ("dcl", "value")
+# The default method gets the most.
+SEEDS = {"dcl": (1, 2, 3), "value": (1,)}
+METHOD_COLUMNS = ["DCL, three seeds", "worst gap", "CPU s", "value", "gap", "CPU s"]
 BASELINES = ("random", "first-fit", "best-fit", "index")
-HEADLINES = (("dcl", 1, 3, 5), ("value", 1, 3, 3), ("dcl", 4, 5, 3))
 
 
-def trained(method, case, reels, seed=1):
-    result = recorded(f"train --case {case} --reels {reels} --method {method} --seed {seed}")
-    return result | network_row(result)
+def trained(command, method, problem=None):
+    """What the network reached, for each of the method's seeds."""
+    results = [
+        recorded(f"train {command} --method {method} --seed {seed}", problem)
+        for seed in SEEDS[method]
+    ]
+    return [result | network_row(result) for result in results]
+
+
+def method_cells(command, optimum, problem=None):
+    """The cells under METHOD_COLUMNS. There is no gap without an optimum."""
+    cells = []
+    for method in SEEDS:
+        results = trained(command, method, problem)
+        wastes = sorted(result["waste"] for result in results)
+        cells += [
+            " to ".join(dict.fromkeys(f"{waste:.3f}" for waste in (wastes[0], wastes[-1]))),
+            "" if optimum is None else gap(wastes[-1], optimum),
+            f"{statistics.mean(result['cpu'] for result in results):.0f}",
+        ]
+    return cells
 
 
 def baseline_wastes(case):
@@ -26,7 +47,7 @@ def baseline_wastes(case):
 
 def gap(waste, optimum):
     """As a share where the optimum is large enough to have one."""
-    return f"{waste / optimum - 1:+z.1%}" if optimum > 1 else f"{waste - optimum:+.3f} g"
+    return f"{waste / optimum - 1:+z.2%}" if optimum > 1 else f"{waste - optimum:+.3f} g"
 
 
 def baselines_table():
@@ -49,33 +70,16 @@ def learned_table():
         is_tight = bracket["upper"] - bracket["lower"] <= 0.001
         row = [f"Case {case}, N = {reels}", f"{'' if is_tight else '≥ '}{bracket['lower']:.3f}"]
         row.append(f"{min(printed['mlp'], printed['amlp']):.3f}" if printed else "")
-        for result in (trained(method, case, reels) for method in METHODS):
-            row += [
-                f"{result['waste']:.3f}",
-                gap(result["waste"], bracket["lower"]) if is_tight else "",
-                f"{result['cpu']:.0f}",
-            ]
-        rows.append(row)
-    return table(
-        ["instance", "optimum", "paper's best", "DCL", "gap", "CPU s", "value", "gap", "CPU s"],
-        rows,
+        optimum = bracket["lower"] if is_tight else None
+        rows.append(row + method_cells(f"--case {case} --reels {reels}", optimum))
+    mib = max(
+        result["mib"]
+        for case, reels in REFERENCE
+        for method in SEEDS
+        for result in trained(f"--case {case} --reels {reels}", method)
     )
-
-
-def seeds_table():
-    rows = []
-    for method, case, reels, seeds in HEADLINES:
-        results = [trained(method, case, reels, seed) for seed in range(1, seeds + 1)]
-        rows.append((
-            f"Case {case}, N = {reels}, {method}",
-            ", ".join(f"{result['waste']:.3f}" for result in results),
-            f"{max(result['stderr'] for result in results):.3f}",
-            f"{max(result['cpu'] for result in results):.0f}",
-            f"{max(result['mib'] for result in results):.0f}",
-        ))  # fmt: skip
-    return table(
-        ["run", "waste for seeds 1, 2, ...", "standard error", "most CPU s", "most MiB"], rows
-    )
+    header = ["instance", "optimum", "paper's best", *METHOD_COLUMNS]
+    return f"{table(header, rows)}\n\nNo run takes more than {mib:.0f} MiB."
 
 
 def draw(case):
@@ -84,8 +88,8 @@ def draw(case):
         key: waste for key, waste in baseline_wastes(case).items() if key[1] not in BASELINES[:2]
     }
     wastes |= {
-        (reels, method): trained(method, case, reels)["waste"]
-        for method in METHODS
+        (reels, method): trained(f"--case {case} --reels {reels}", method)[0]["waste"]
+        for method in SEEDS
         for reels in counts
     }
     wastes |= {
@@ -108,4 +112,4 @@ def draw(case):
 
 
 def run():
-    return "\n\n".join([learned_table(), seeds_table(), draw(1), draw(4), baselines_table()])
+    return "\n\n".join([learned_table(), draw(1), draw(4), baselines_table()])

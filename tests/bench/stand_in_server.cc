@@ -39,6 +39,8 @@ struct Recording {
   std::unique_ptr<Stub> real;
   std::mutex mutex;
   std::map<std::string, Answers> answers;
+  // Of the policy that was stored last. The trainer scores one policy at a time by then.
+  std::atomic<bool> looks_ahead = false;
   std::atomic<double> seconds = 0;
   std::atomic<size_t> bytes_in = 0;
   std::atomic<size_t> table_bytes = 0;
@@ -70,23 +72,25 @@ class StandIn final : public RolloutService::Service {
     }
     const std::lock_guard one_thread(thread_);
     const std::string key = absl::StrJoin(std::tuple(request.GetTypeName(), size...), " ");
+    const absl::Time arrived = absl::Now();
     std::unique_lock lock(recording_.mutex);
     const absl::Time began = absl::Now();
+    const size_t variety = std::is_same_v<Request, EvaluateRequest> ? 1 : kVariety;
     Recording::Answers& answers = recording_.answers[key];
-    if (answers.bytes.size() < kVariety) {
+    if (answers.bytes.size() < variety) {
       grpc::ClientContext call;
       grpc::Status status = (*recording_.real.*method)(&call, request, response);
       if (!status.ok()) return status;
       answers.took = std::min(answers.took, absl::Now() - began);
       answers.bytes.push_back(response->SerializeAsString());
     }
-    response->ParseFromString(answers.bytes[answers.served++ % kVariety]);
+    response->ParseFromString(answers.bytes[answers.served++ % variety]);
     const absl::Duration took = answers.took;
     lock.unlock();
     // One server would take in each policy only once, so that time is left out of the sum.
     if constexpr (!std::is_same_v<Request, StoreRequest>)
       recording_.seconds += absl::ToDoubleSeconds(took);
-    absl::SleepFor(began + took - absl::Now());
+    absl::SleepFor(arrived + took - absl::Now());
     return {};
   }
 
@@ -96,7 +100,9 @@ class StandIn final : public RolloutService::Service {
   }
   grpc::Status Store(Context* context, const StoreRequest* request,
                      StoreResponse* response) override {
-    return Replay(context, &Stub::Store, *request, response);
+    const bool looks_ahead = request->policy().afterstate().look_ahead();
+    recording_.looks_ahead = looks_ahead;
+    return Replay(context, &Stub::Store, *request, response, looks_ahead);
   }
   grpc::Status Act(Context* context, const ActRequest* request, ActResponse* response) override {
     return Replay(context, &Stub::Act, *request, response, request->observations().size());
@@ -112,8 +118,9 @@ class StandIn final : public RolloutService::Service {
   }
   grpc::Status Evaluate(Context* context, const EvaluateRequest* request,
                         EvaluateResponse* response) override {
-    grpc::Status status = Replay(context, &Stub::Evaluate, *request, response, request->chains(),
-                                 request->steps(), request->policy().name());
+    grpc::Status status =
+        Replay(context, &Stub::Evaluate, *request, response, request->chains(), request->steps(),
+               request->policy().name(), recording_.looks_ahead.load());
     // Waste falls as the work goes on, or the trainer would stop for want of gain.
     for (int64_t& waste : *response->mutable_waste())
       waste =

@@ -26,8 +26,8 @@ TEST(PolicyFile, EveryCutAndEveryFlippedBitIsCaught) {
     flipped[i] ^= 4;
     EXPECT_TRUE(Fails(client::DecodePolicy(flipped), cause));
   }
-  policy.set_format_version(3);
-  EXPECT_TRUE(Fails(client::DecodePolicy(client::EncodePolicy(policy)), "format version 3"));
+  policy.set_format_version(4);
+  EXPECT_TRUE(Fails(client::DecodePolicy(client::EncodePolicy(policy)), "format version 4"));
 }
 
 TEST(ProblemFile, ReadsWhatEditorsSave) {

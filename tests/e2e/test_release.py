@@ -1,4 +1,4 @@
-"""What was written against release 0.1 still works. The release comes from git's history."""
+"""What was written against each release still works. The releases come from git's history."""
 
 import os
 import subprocess
@@ -9,16 +9,20 @@ import pytest
 
 from support.harness import BIN, ROOT, run
 
-RELEASE = "fed4e72aad6c368633eb2afbd0580e0628461eed"
+RELEASES = {
+    "0.1": "fed4e72aad6c368633eb2afbd0580e0628461eed",
+    "0.2": "20e77cb97912d341324d4d11d5cfa53cab7b7a03",
+}
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    found = subprocess.run(["git", "-C", ROOT, "cat-file", "-e", RELEASE], capture_output=True)
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    commit = RELEASES[request.param]
+    found = subprocess.run(["git", "-C", ROOT, "cat-file", "-e", commit], capture_output=True)
     if found.returncode != 0:
-        pytest.skip(f"release 0.1 is commit {RELEASE[:7]}, which this copy's history lacks")
+        pytest.skip(f"release {request.param} is {commit[:7]}, which this copy's history lacks")
     folder = tmp_path_factory.mktemp("release")
-    run("git -C", ROOT, "archive --output", folder / "all.tar", RELEASE)
+    run("git -C", ROOT, "archive --output", folder / "all.tar", commit)
     run("tar -xf all.tar", cwd=folder)
     return folder
 
@@ -34,10 +38,12 @@ def test_the_protocol_has_only_grown(release):
 
 def test_the_released_python_client_passes_its_own_tests_on_todays_server(release):
     package = release / "client/python"
-    options = {
-        "cwd": release,
-        "env": os.environ | {"PYTHONPATH": str(package), "REELGYM_BIN": str(BIN)},
+    variables = {
+        "PYTHONPATH": str(package),
+        "REELGYM_BIN": str(BIN),
+        "PYTEST_ADDOPTS": "-k 'not in-process'",
     }
+    options = {"cwd": release, "env": os.environ | variables}
     python = Path(sys.executable)
     protos = (release / "proto").glob("reelgym/v1/*.proto")
     run(python, "-m grpc_tools.protoc -I", release / "proto", "--python_out", package, *protos)

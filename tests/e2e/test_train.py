@@ -82,6 +82,42 @@ def test_a_network_that_wastes_less_is_kept(tmp_path):
     assert (tmp_path / "policy.pb").read_bytes() == Path(result["checkpoint"]).read_bytes()
 
 
+def test_looking_ahead_improves_a_rough_network_and_is_kept(tmp_path):
+    command = "train --case 4 --reels 3 --method value --effort 0.02 --generations 1 --out"
+    plain = cli_json(command, tmp_path)
+    result = cli_json(command, tmp_path, "--look-ahead")
+    ahead, network = result["policies"][-2:]
+    assert (plain["looks_ahead"], result["looks_ahead"]) == (False, True)
+    assert result["waste"] == ahead["waste"] < 0.97 * network["waste"] == 0.97 * plain["waste"]
+    again = cli_json(f"evaluate --steps {result['jobs']} --policy", tmp_path)
+    assert again["policies"][0]["waste"] == result["waste"]
+    # A known queue is searched with the network's own values.
+    queued = cli_json("evaluate --steps 1e4 --queue 1 --policy", tmp_path, Path(plain["checkpoint"]))
+    assert queued["policies"][0]["waste"] == queued["policies"][1]["waste"]
+
+
+def test_looking_ahead_over_too_many_weights_is_refused_and_the_network_kept(tmp_path):
+    problem = tmp_path / "problem.json"
+    weights = list(range(20, 149))
+    problem.write_text(
+        json.dumps({"capacity": 300, "weights": weights, "probabilities": [1 / 129] * 129})
+    )
+    command = "train --reels 3 --method value --effort 0.02 --generations 1 --look-ahead --problem"
+    refused = cli(command, problem, "--out", tmp_path / "run", status=2)
+    assert "at most 128 job weights, not 129" in refused.stderr
+    assert (tmp_path / "run/policy.pb").exists()
+
+
+def test_two_reels_are_solved_for_a_rival_after_a_long_run(tmp_path):
+    problem = tmp_path / "problem.json"
+    jobs = {"weights": [62, 127, 382, 503, 597, 835], "probabilities": [1 / 6] * 6}
+    problem.write_text(json.dumps(jobs | {"capacity": 3500}))
+    assert not cli_json("evaluate --reels 2 --steps 1e3 --problem", problem)["optimum"]["exact"]
+    command = "train --reels 2 --method value --generations 1 --samples 4e6 --width 16 --problem"
+    result = cli_json(command, problem, "--out", tmp_path / "run")
+    assert (result["rival"], result["kept_rival"]) == ("exact", True)
+
+
 def test_value_iteration_is_within_one_percent_and_dcl_can_go_on_from_it(tmp_path):
     value = cli_json("train --case 3 --reels 2 --method value --out", tmp_path / "value")
     assert network_waste(value) <= 1.01 * 10.684

@@ -1,6 +1,7 @@
 #include <hwy/targets.h>
 
 #include "server/policy/decision_cache.h"
+#include "server/policy/look_ahead.h"
 #include "server/policy/paper_networks.h"
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
@@ -116,6 +117,7 @@ TEST(Conformance, EveryPolicyTakesItsFirstLeastScore) {
                      instance->problem.probabilities(), reels, {.repeat = trial % 2 * 0.5}),
         32);
     policies.push_back(AfterstatePolicy::Create(instance, other.Weights(), other.instance).value());
+    policies.push_back(MakeLookAhead(RandomNetwork(random, instance, 32).Policy()).value());
     for (int width : {7, 32, 64, 80, 128, kMaxWidth})
       policies.push_back(RandomNetwork(random, instance, width).Policy());
     for (const PolicyPtr& policy : policies) {
@@ -165,6 +167,52 @@ TEST(Afterstate, ScoresAreTheFormulasWithinRounding) {
       moved = problem.Remaining(moved, job);
     }
   }
+}
+
+TEST(LookingAhead, TakesTheBetterOfTheTwoBestByThePlainFormula) {
+  std::mt19937 random(7);
+  const RandomNetwork network(random, PaperInstance(3, 4), 48);
+  const PolicyPtr policy = MakeLookAhead(network.Policy()).value();
+  const Problem& problem = network.instance->problem;
+  // Each reel's waste plus `value` afterwards.
+  const auto totals = [&](const std::vector<int>& grams, Job job, const auto& value) {
+    std::vector<double> all;
+    for (size_t n = 0; n < grams.size(); ++n) {
+      std::vector<int> after = grams;
+      after[n] = problem.Remaining(grams[n], job);
+      all.push_back(Discarded(grams[n], job) + value(after));
+    }
+    return all;
+  };
+  const auto value = [&](const std::vector<int>& grams) { return network.Value(grams); };
+  const auto backup = [&](const std::vector<int>& grams) {
+    double mean = 0;
+    for (size_t j = 0; j < problem.jobs().size(); ++j)
+      mean +=
+          problem.probabilities()[j] * std::ranges::min(totals(grams, problem.jobs()[j], value));
+    return mean;
+  };
+  std::vector<int> grams(4);
+  int overruled = 0;
+  for (int step = 0; step < 500; ++step) {
+    const Job job = problem.jobs()[random() % 3];
+    const std::vector<double> now = totals(grams, job, value);
+    const std::vector<double> ahead = totals(grams, job, backup);
+    std::vector<int> order = {0, 1, 2, 3};
+    std::ranges::sort(order, {}, [&](int n) { return now[n]; });
+    // Otherwise rounding, or two reels at one level, may change which are the two best.
+    if (now[order[1]] - now[order[0]] > 0.1 && now[order[2]] - now[order[1]] > 0.1) {
+      const int chosen = FirstLeast(ScoresOf(*policy, grams, job.estimate));
+      const auto level = [&](int n) { return network.instance->levels.Of(grams[n]); };
+      if (level(order[0]) != level(order[1])) {
+        ASSERT_NEAR(ahead[chosen], std::min(ahead[order[0]], ahead[order[1]]), 0.05);
+      }
+      overruled += static_cast<int>(chosen != order[0]);
+    }
+    int& moved = grams[random() % 4];
+    moved = problem.Remaining(moved, job);
+  }
+  EXPECT_GT(overruled, 10);
 }
 
 TEST(Afterstate, HiddenSumsDoNotOverflowAtTheirExtremes) {

@@ -123,6 +123,17 @@ TEST(AfterstateNet, AdamsFirstStepIsTheRateAgainstTheGradient) {
   EXPECT_THAT(net.Tables().level_values, Pointwise(FloatNear(1e-4), {-1.5, 1.5}));
 }
 
+TEST(AfterstateNet, ClipsTheErrorOfAnOutlier) {
+  AfterstateNet net(
+      {{0, 0, 0, 0}, std::vector<float>(64), std::vector<float>(16), std::vector<float>(16)}, 1, {},
+      {});
+  // The errors are 4, 4, 4 and -12, and the limit is 6. Their new centre is 1.5, so they count as
+  // 2.5, 2.5, 2.5 and -6, whose mean is 0.375.
+  const double loss =
+      net.FitValues(std::vector{0, 1, 2, 3}, std::vector{0.0F, 0.0F, 0.0F, 16.0F}, 0.1, 1);
+  EXPECT_NEAR(loss, (3 * 2.125 * 2.125 + 6.375 * 6.375) / 4, 1e-4);
+}
+
 TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {
   const InstancePtr instance = PaperInstance(1, 3);
   std::mt19937 random(3);

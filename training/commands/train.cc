@@ -43,21 +43,43 @@ StopText TextOf(Stop stop) {
   return {ctrl_c ? "interrupted" : "time-limit", "Stopped early; the same command resumes."};
 }
 
-// Whether the rival wastes less than the trained policy, on the jobs that chose that.
-absl::StatusOr<bool> IsBeaten(const cli::Workbench& bench, const TrainedPolicy& trained,
-                              const v1::Policy& rival) {
+// The row of the contender that wastes least on the jobs that chose the trained policy. That is
+// the last row, unless one of `finalists` beats it.
+absl::StatusOr<size_t> LeastWasteful(const cli::Workbench& bench, const TrainedPolicy& trained,
+                                     const std::vector<cli::Contender>& contenders,
+                                     const std::vector<size_t>& finalists) {
   const client::EvaluationPlan plan = SelectionPlan(bench.description, trained.run.settings());
-  if (trained.policy.name() == rival.name()) return false;
   const auto waste_of = [&](const v1::Policy& policy) -> absl::StatusOr<client::Estimate> {
     ASSIGN_OR_RETURN(const client::Evaluation evaluation,
                      client::Evaluate(*bench.client, plan, policy));
     return evaluation.Waste();
   };
   const std::vector<Metrics>& history = trained.run.history();
-  ASSIGN_OR_RETURN(const client::Estimate own,
+  ASSIGN_OR_RETURN(client::Estimate least,
                    history.empty() ? waste_of(trained.policy) : history[trained.generation].waste);
-  ASSIGN_OR_RETURN(const client::Estimate other, waste_of(rival));
-  return other.mean < own.mean;
+  size_t best = contenders.size() - 1;
+  for (size_t row : finalists) {
+    const v1::Policy& policy = contenders[row].policy;
+    if (policy.has_name() && policy.name() == trained.policy.name()) continue;
+    cli::ShowProgress("scoring " + contenders[row].name);
+    ASSIGN_OR_RETURN(const client::Estimate waste, waste_of(policy));
+    if (waste.mean >= least.mean) continue;
+    least = waste;
+    best = row;
+  }
+  return best;
+}
+
+// A decision that looks ahead costs two for each job weight. Within these bounds, scoring it takes
+// less time than the training did.
+bool TriesLookAhead(const TrainFlags& flags, const TrainedPolicy& trained) {
+  if (!trained.policy.has_afterstate() || trained.policy.afterstate().look_ahead() ||
+      trained.stopped == Stop::kInterrupted)
+    return false;
+  const double effort = std::min(flags.choices.effort, 32.0);
+  return flags.look_ahead.value_or(trained.stopped != Stop::kNearBound && !flags.time_limit &&
+                                   effort >= 4 &&
+                                   trained.policy.problem().weights_size() <= 4 * effort);
 }
 
 // Two reels cost the solver little beside a long run, even where they were too slow for the bound
@@ -164,19 +186,29 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
     ASSIGN_OR_RETURN(rival, bench.BestQuickPolicy());
   }
   const size_t rival_row = enter(rival.name(), rival);
-  contenders.push_back({"trained", trained.policy});
-  ASSIGN_OR_RETURN(const bool is_beaten, IsBeaten(bench, trained, rival));
-  if (is_beaten) {
-    client::StampPolicy(bench.problem(), rival);
-    RETURN_IF_ERROR(client::SavePolicy(trained.run.policy_path(), rival));
+  std::vector<size_t> finalists = {rival_row};
+  if (TriesLookAhead(flags, trained)) {
+    // This can take minutes, and the run folder is whole.
+    std::signal(SIGINT, SIG_DFL);
+    v1::Policy ahead = trained.policy;
+    ahead.mutable_afterstate()->set_look_ahead(true);
+    client::StampPolicy(trained.policy.problem(), ahead);
+    finalists.push_back(contenders.size());
+    contenders.push_back({"look-ahead", std::move(ahead)});
   }
+  contenders.push_back({"trained", trained.policy});
+  ASSIGN_OR_RETURN(const size_t kept, LeastWasteful(bench, trained, contenders, finalists));
+  const bool is_beaten = kept == rival_row;
+  const bool looks_ahead = contenders[kept].policy.afterstate().look_ahead();
+  if (is_beaten) client::StampPolicy(bench.problem(), contenders[kept].policy);
+  RETURN_IF_ERROR(client::SavePolicy(trained.run.policy_path(), contenders[kept].policy));
 
   const int64_t jobs = (is_cut_short ? 1 : 4) * trained.run.settings().selection_jobs;
   const client::EvaluationPlan plan(bench.description, common.seed, jobs);
   ASSIGN_OR_RETURN(const auto comparison,
                    cli::Comparison::Simulate(bench, plan, contenders, trained.bracket));
 
-  const client::Estimate waste = comparison.Waste(is_beaten ? rival_row : contenders.size() - 1);
+  const client::Estimate waste = comparison.Waste(kept);
   const std::string checkpoint = trained.run.CheckpointPath(trained.generation);
   Json result = {{"policy", trained.run.policy_path().string()},
                  {"waste", waste.mean},
@@ -184,6 +216,7 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
                  {"gap", waste.mean - trained.bracket.lower()},
                  {"rival", rival.name()},
                  {"kept_rival", is_beaten},
+                 {"looks_ahead", looks_ahead},
                  {"checkpoint", trained.run.history().empty() ? Json() : Json(checkpoint)},
                  {"beat_start", trained.generation > 0},
                  {"best_generation", trained.generation},
@@ -203,8 +236,11 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
   if (is_beaten) {
     absl::StrAppend(&verdict, "\nThe hosted policy ", rival.name(),
                     " wastes less here, so the policy file names that.");
-    if (trained.generation > 0) absl::StrAppend(&verdict, "\nNetwork: ", checkpoint);
   }
+  if (looks_ahead)
+    verdict += "\nThe policy file looks one job ahead, which makes it slower to run.";
+  if (trained.generation > 0 && kept + 1 < contenders.size())
+    absl::StrAppend(&verdict, "\nNetwork: ", checkpoint);
   if (!common.orders_file.empty()) verdict += kFittedToTheseJobs;
   if (common.json) {
     cli::Note(verdict);

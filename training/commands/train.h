@@ -18,6 +18,8 @@ struct TrainFlags {
   std::string out;
   // In seconds.
   std::optional<double> time_limit;
+  // Whether to try the best generation with look-ahead. None leaves that to the effort.
+  std::optional<bool> look_ahead;
   Backend backend;
   // Whether to spend a second or two on a bound, near which the run may stop.
   bool finds_bound = true;

@@ -29,7 +29,7 @@ class AfterstateLearner {
 
   void FitActions(const ActionSamples& samples) { Record(net_.FitActions(samples, Rate())); }
   void FitValues(std::span<const int32_t> levels, std::span<const float> targets) {
-    Record(net_.FitValues(levels, targets, Rate()));
+    Record(net_.FitValues(levels, targets, Rate(), input_.settings.error_clip));
   }
 
   // The network's loops do not check their indices, so a server's answer must pass this first.

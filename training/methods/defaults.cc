@@ -176,7 +176,7 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const double deepening = std::clamp(effort, 1.0, 8.0);
   const auto depth = static_cast<int>(std::lround(base_depth * std::pow(deepening, 0.44)));
   s.further_jobs = depth - 1;
-  s.exploration = 0.04 * std::min(depth, 4);
+  s.exploration = 0.04;
   const double samples =
       HasJobError(description) ? Blend(3e5, 1e6, detail) : Blend(1e6, 2e6, detail);
   s.samples = Rounded(
@@ -199,6 +199,8 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
     s.gram_rate = 0.3;
     s.averaging = std::pow(0.6, steps / 4.0);
     s.coarse_rounds = true;
+    // The few rows that are far off would otherwise take most of each step.
+    s.error_clip = 1.5;
   }
   return s;
 }

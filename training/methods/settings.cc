@@ -45,6 +45,7 @@ void ForEachLaterField(Self& s, const Visit& visit) {
   visit("beta1", s.beta1);
   visit("beta2", s.beta2);
   visit("gram_rate", s.gram_rate);
+  visit("error_clip", s.error_clip);
 }
 
 template <typename T>
@@ -74,6 +75,7 @@ absl::Status Check(const Settings& s) {
     return BadInput("the width must be a multiple of ", kWidthStep);
   RETURN_IF_ERROR(CheckRange("samples", s.samples, 1, int64_t{1} << 40));
   if (!(s.growth >= 1 && s.growth <= 4)) return BadInput("growth must be from 1 to 4");
+  if (!(s.error_clip >= 0)) return BadInput("error_clip cannot be negative");
   for (double share : {s.averaging, s.beta1, s.beta2}) {
     if (!(share >= 0 && share < 1))
       return BadInput("averaging, beta1 and beta2 must be at least 0 and less than 1");

@@ -115,6 +115,8 @@ struct Settings {
   double exploration = 0;
   int max_jobs = 0;
   int further_jobs = 0;
+  // See `AfterstateNet::FitValues`.
+  double error_clip = 0;
 
   // The units of each hidden layer. The afterstate network has one.
   std::vector<int> hidden;

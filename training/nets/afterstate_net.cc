@@ -63,14 +63,20 @@ double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
 }
 
 double AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const float> targets,
-                                double rate) {
+                                double rate, double clip) {
   State& s = *state_;
   const at::Tensor reels = s.Rows(levels, levels);
   // Moving the first reel to where it is gives the value of the reels as they are.
   const at::Tensor values =
       AfterstateValues(s.parameters, reels, reels.narrow(1, 0, 1).contiguous(), s.fused);
   const at::Tensor wanted = AsTensor(targets, {-1, 1}, s.device);
-  return s.Descend(at::mse_loss(values, wanted + (values.detach() - wanted).mean()), rate);
+  const at::Tensor errors = values.detach() - wanted;
+  if (clip == 0) return s.Descend(at::mse_loss(values, wanted + errors.mean()), rate);
+  // Large errors pull at the centre too, so that is found again without their excess.
+  at::Tensor centred = errors - errors.mean();
+  const double most = clip * centred.abs().mean().item<double>();
+  centred = (centred - centred.clamp(-most, most).mean()).clamp(-most, most);
+  return s.Descend(at::mse_loss(values, values.detach() - (centred - centred.mean())), rate);
 }
 
 std::vector<float> AfterstateNet::Values(std::span<const int32_t> levels,

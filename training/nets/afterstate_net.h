@@ -53,8 +53,10 @@ class AfterstateNet {
 
   // Regresses on the differences between each sample's actions.
   double FitActions(const ActionSamples& samples, double rate);
-  // Regresses on targets that are known up to one constant. `levels` is [targets, inputs].
-  double FitValues(std::span<const int32_t> levels, std::span<const float> targets, double rate);
+  // Regresses on targets that are known up to one constant. `levels` is [targets, inputs]. Unless
+  // `clip` is 0, an error counts as no more than that many times the batch's mean absolute error.
+  double FitValues(std::span<const int32_t> levels, std::span<const float> targets, double rate,
+                   double clip = 0);
 
   // [samples, actions]: the value of each afterstate.
   std::vector<float> Values(std::span<const int32_t> levels,

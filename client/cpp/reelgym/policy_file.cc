@@ -25,7 +25,7 @@ v1::Policy NamedPolicy(const std::string& name) {
 
 void StampPolicy(const v1::Problem& problem, v1::Policy& policy) {
   policy.set_format(kPolicyFormat);
-  policy.set_format_version(FormatVersionFor(problem));
+  policy.set_format_version(policy.afterstate().look_ahead() ? 3 : FormatVersionFor(problem));
   *policy.mutable_problem() = problem;
 }
 
@@ -43,7 +43,7 @@ absl::StatusOr<v1::Policy> DecodePolicy(const std::string& bytes) {
   if (!bytes.ends_with(Trailer(body)) || !policy.ParseFromString(bytes)) {
     return BadInput("the policy file is cut off or damaged: its checksum does not match");
   }
-  RETURN_IF_ERROR(CheckFormatVersion("policy file", policy.format_version(), kFormatVersion));
+  RETURN_IF_ERROR(CheckFormatVersion("policy file", policy.format_version(), kPolicyVersion));
   const v1::AfterstateNetwork& network = policy.afterstate();
   if (policy.has_digest() || !network.compact_embedding().empty() ||
       !network.coarse_embedding().empty())
