@@ -59,8 +59,9 @@ int Main(int argc, char** argv) {
       ->add_option("--time-limit", train.time_limit,
                    "Seconds, after which the best policy so far is the result")
       ->check(cli::RealNumber(0, 1e9));
-  command->add_flag("--look-ahead,!--no-look-ahead", train.look_ahead,
-                    "Try the result with a look one job ahead (default: at a high --effort)");
+  command->add_flag_function(
+      "--look-ahead,!--no-look-ahead", [&](int64_t count) { train.look_ahead = count > 0; },
+      "Try the result with a look one job ahead (default: at a high --effort)");
   AddTrainingFlags(*command, train);
 
   SweepFlags sweep;

@@ -96,6 +96,16 @@ def test_looking_ahead_improves_a_rough_network_and_is_kept(tmp_path):
     assert queued["policies"][0]["waste"] == queued["policies"][1]["waste"]
 
 
+@pytest.mark.parametrize(
+    ("flags", "is_tried"),
+    [("--effort 4", True), ("--effort 3", False), ("--effort 4 --no-look-ahead", False)],
+)
+def test_a_high_effort_tries_looking_ahead(tmp_path, flags, is_tried):
+    command = "train --case 1 --reels 2 --method value --generations 1 --width 16"
+    result = cli_json(command, flags, "--out", tmp_path)
+    assert ("look-ahead" in [row["name"] for row in result["policies"]]) == is_tried
+
+
 def test_looking_ahead_over_too_many_weights_is_refused_and_the_network_kept(tmp_path):
     problem = tmp_path / "problem.json"
     weights = list(range(20, 149))

@@ -153,8 +153,9 @@ Settings DclDefaults(const v1::DescribeResponse& description, double effort, boo
   return s;
 }
 
-// Up to 8, effort goes in about equal parts into width, samples and depth. Depth gains the least of
-// these, but it is the one that costs the trainer nothing. Beyond 8 it goes into samples.
+// Effort 8 has twice the width, 1.75 times the samples and four times the depth. Depth gains the
+// least of these, but it costs the trainer nothing, so a fleet can share it. Beyond 8, effort goes
+// into samples.
 Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
   const int reels = description.problem().reels();
   const double detail = DetailToLearn(description);
@@ -174,19 +175,18 @@ Settings ValueDefaults(const v1::DescribeResponse& description, double effort) {
                    (HasJobError(description) ? 3 : 1);
   const int base_depth = is_sparse && work <= 100 ? 2 : 1;
   const double deepening = std::clamp(effort, 1.0, 8.0);
-  const auto depth = static_cast<int>(std::lround(base_depth * std::pow(deepening, 0.44)));
+  const auto depth = static_cast<int>(std::lround(base_depth * std::cbrt(deepening * deepening)));
   s.further_jobs = depth - 1;
   s.exploration = 0.04;
   const double samples =
       HasJobError(description) ? Blend(3e5, 1e6, detail) : Blend(1e6, 2e6, detail);
-  s.samples = Rounded(
-      samples * effort * std::pow(deepening, 0.11) * base_depth / depth / Widening(effort), 1, 2e9);
+  s.samples = Rounded(samples * std::pow(deepening, 0.27) * effort / deepening, 1, 2e9);
 
   // More steps on one round's targets leave too few rounds for values to spread.
   const int steps = depth > 4 ? 8 : 4;
-  s.batch =
-      1024 * base_depth *
-      static_cast<int>(std::bit_floor<unsigned>(Rounded(std::floor(std::sqrt(effort)), 1, 8)));
+  s.batch = 1024 * base_depth *
+            static_cast<int>(
+                std::bit_floor<unsigned>(Rounded(std::floor(std::cbrt(effort * effort)), 1, 8)));
   const double round_work = 1.0 * steps * s.batch * depth * work * s.hidden[0] / 128;
   s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(Rounded(round_work / 5e5, 1, 64)));
   s.chunk = steps * s.batch / s.round_chunks;
