@@ -14,10 +14,10 @@ from support import models
 ROLLOUTS, HORIZON, WARMUP = 100, 53, 300
 # Samples in a generation, and generations. Only the first rolls out a compiled policy, and later
 # ones cost many times as much. So the long runs have one.
-PEER_RUNS = ((10_000, 2), (100_000, 1), (1_000_000, 1))
+PEER_RUNS = ((10_000, 2), (100_000, 1), (700_000, 1))
 # DynaPlex's own are 1e-4, 64 and 1,000, which would take hours on the largest run.
 FIT = {"lr": 1e-3, "batch_size": 256, "epochs": 250}
-OUR_RUNS = ("--effort 0.1", "--effort 1", "--recipe paper --net mlp")
+OUR_RUNS = ("--effort 0.1", "--effort 1")
 
 
 def cpu_seconds():

@@ -13,6 +13,8 @@ V1 = DATA / "formats/v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
 V2 = DATA / "formats/v2"
 EXPECTED_2 = json.loads((V2 / "expected.json").read_text())
+V3 = DATA / "formats/v3"
+EXPECTED_3 = json.loads((V3 / "expected.json").read_text())
 
 
 @pytest.mark.parametrize(
@@ -31,6 +33,12 @@ def test_policy_files_give_the_same_waste(policy, waste):
     assert reelgym.score(policy, problem=problem, reels=2, steps=10**5).waste == pytest.approx(
         row["waste"]
     )
+
+
+def test_a_policy_file_of_version_3_gives_the_same_waste():
+    policy, waste = V3 / "look-ahead.pb", pytest.approx(EXPECTED_3["look-ahead.pb"], rel=1e-12)
+    assert cli_json("evaluate --steps 1e5 --policy", policy)["policies"][0]["waste"] == waste
+    assert reelgym.score(policy, steps=10**5).waste == waste
 
 
 def test_a_snapshot_goes_on_with_the_same_jobs():
@@ -61,11 +69,13 @@ def test_a_snapshot_of_version_2_goes_on_with_the_same_jobs_and_errors():
         assert envs.play("random", 12).last_observations.tolist() == EXPECTED_2["after_snapshot"]
 
 
-def test_a_run_folder_of_version_2_resumes(tmp_path):
-    run = shutil.copytree(V2 / "run", tmp_path / "run")
-    result = cli_json(EXPECTED_2["run"], "--problem", V2 / "problem.json", "--out", run)
-    assert result["generations"] > 3
-    assert read_lines(run / "metrics.jsonl")[:4] == read_lines(V2 / "run/metrics.jsonl")
+@pytest.mark.parametrize(("folder", "expected"), [(V2, EXPECTED_2), (V3, EXPECTED_3)], ids="23")
+def test_a_run_folder_of_a_later_version_resumes(tmp_path, folder, expected):
+    run = shutil.copytree(folder / "run", tmp_path / "run")
+    stored = read_lines(run / "metrics.jsonl")
+    result = cli_json(expected["run"], "--problem", folder / "problem.json", "--out", run)
+    assert result["generations"] >= len(stored)
+    assert read_lines(run / "metrics.jsonl")[: len(stored)] == stored
 
 
 def test_an_advice_folder_resumes(tmp_path):

@@ -141,6 +141,15 @@ gymnasium.make(reelgym.ENV_ID, case=1, reels=2).reset()
     system.python("import reelgym._native\n" + others + STEP_IN_PROCESS + through_server)
 
 
+def test_the_wheel_runs_on_the_oldest_python_that_it_allows(wheel, tmp_path):
+    oldest = shutil.which("python3.10")
+    if not oldest or subprocess.run([oldest, "--version"], capture_output=True).returncode:
+        pytest.skip("there is no python3.10 on the PATH")
+    run(Path(oldest), "-m venv", tmp_path)
+    run(tmp_path / "bin/pip", "install", wheel)
+    run(tmp_path / "bin/python", input=README_EXAMPLE + STEP_IN_PROCESS, env={}, cwd=tmp_path)
+
+
 def test_pip_without_the_build_tools_gives_the_pure_client_which_says_so(debian, tmp_path):
     system = debian(12)
     system.install("python3-venv")

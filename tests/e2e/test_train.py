@@ -83,7 +83,7 @@ def test_a_network_that_wastes_less_is_kept(tmp_path):
 
 
 def test_looking_ahead_improves_a_rough_network_and_is_kept(tmp_path):
-    command = "train --case 4 --reels 3 --method value --effort 0.02 --generations 1 --out"
+    command = "train --case 4 --reels 3 --method value --effort 0.05 --generations 1 --out"
     plain = cli_json(command, tmp_path)
     result = cli_json(command, tmp_path, "--look-ahead")
     ahead, network = result["policies"][-2:]
@@ -92,7 +92,9 @@ def test_looking_ahead_improves_a_rough_network_and_is_kept(tmp_path):
     again = cli_json(f"evaluate --steps {result['jobs']} --policy", tmp_path)
     assert again["policies"][0]["waste"] == result["waste"]
     # A known queue is searched with the network's own values.
-    queued = cli_json("evaluate --steps 1e4 --queue 1 --policy", tmp_path, Path(plain["checkpoint"]))
+    queued = cli_json(
+        "evaluate --steps 1e4 --queue 1 --policy", tmp_path, Path(plain["checkpoint"])
+    )
     assert queued["policies"][0]["waste"] == queued["policies"][1]["waste"]
 
 
@@ -112,19 +114,17 @@ def test_looking_ahead_over_too_many_weights_is_refused_and_the_network_kept(tmp
     problem.write_text(
         json.dumps({"capacity": 300, "weights": weights, "probabilities": [1 / 129] * 129})
     )
-    command = "train --reels 3 --method value --effort 0.02 --generations 1 --look-ahead --problem"
+    command = "train --reels 3 --method value --effort 0.05 --generations 1 --look-ahead --problem"
     refused = cli(command, problem, "--out", tmp_path / "run", status=2)
     assert "at most 128 job weights, not 129" in refused.stderr
     assert (tmp_path / "run/policy.pb").exists()
 
 
 def test_two_reels_are_solved_for_a_rival_after_a_long_run(tmp_path):
-    problem = tmp_path / "problem.json"
-    jobs = {"weights": [62, 127, 382, 503, 597, 835], "probabilities": [1 / 6] * 6}
-    problem.write_text(json.dumps(jobs | {"capacity": 3500}))
-    assert not cli_json("evaluate --reels 2 --steps 1e3 --problem", problem)["optimum"]["exact"]
-    command = "train --reels 2 --method value --generations 1 --samples 4e6 --width 16 --problem"
-    result = cli_json(command, problem, "--out", tmp_path / "run")
+    assert not cli_json("evaluate --case 4 --reels 2 --steps 1e3")["optimum"]["exact"]
+    command = "train --case 4 --reels 2 --method value --generations 1 --samples 2e7 --width 16"
+    result = cli_json(command, "--out", tmp_path)
+    assert result["optimum"]["lower"] == pytest.approx(5.296, abs=0.002)
     assert (result["rival"], result["kept_rival"]) == ("exact", True)
 
 

@@ -79,8 +79,11 @@ TEST(Settings, EffortAddsWorkInProportionAndKeepsChunksWhole) {
         return static_cast<double>(s.samples) * (s.further_jobs + 1) * s.hidden[0];
       };
       EXPECT_LT(work(0.05), work(0.5) / 9);
-      for (const double effort : {0.5, 2.0, 3.0, 8.0, 100.0})
-        EXPECT_NEAR(work(effort) / work(1) / effort, 1.25, 0.3);
+      // The product of the three, as documented. CPU time grows less: see `scripts/bench effort`.
+      EXPECT_NEAR(work(8) / work(1), 2 * 1.75 * 4, 0.05);
+      EXPECT_NEAR(work(80) / work(8), 10, 0.01);
+      for (const double effort : {0.5, 1.0, 2.0, 4.0})
+        EXPECT_GT(work(2 * effort), 1.9 * work(effort));
     }
   }
 }
