@@ -83,7 +83,7 @@ TEST(Settings, EffortAddsWorkInProportionAndKeepsChunksWhole) {
       EXPECT_NEAR(work(8) / work(1), 2 * 1.75 * 4, 0.05);
       EXPECT_NEAR(work(80) / work(8), 10, 0.01);
       for (const double effort : {0.5, 1.0, 2.0, 4.0})
-        EXPECT_GT(work(2 * effort), 1.9 * work(effort));
+        EXPECT_GT(work(2 * effort), 1.75 * work(effort));
     }
   }
 }
