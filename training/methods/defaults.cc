@@ -144,6 +144,11 @@ Settings DclDefaults(const v1::DescribeResponse& description, double effort, boo
     share = 0.7;
     lead_in.generations = 1;
     s.rate = 0.015;
+    // The lead-in's values can close them sooner, and it is the number of states that limits.
+    s.horizon = std::max(2, s.horizon / 2);
+    s.samples *= 2;
+    s.epochs = std::max(2, s.epochs / 2);
+    s.growth = 1.1;
   } else {
     ShortenRollouts(description, effort, s);
     s.hidden = lead_in.hidden;
