@@ -23,6 +23,14 @@ double Turnover(const v1::DescribeResponse& description) {
          description.mean_weight();
 }
 
+// The ways to give each reel a level, if the order of the reels does not count.
+double StateCount(const v1::DescribeResponse& description) {
+  double count = 1;
+  for (int reel = 0; reel < description.problem().reels(); ++reel)
+    count *= (description.levels_size() + reel) / (reel + 1.0);
+  return count;
+}
+
 int Rounded(double value, double low, double high) {
   return static_cast<int>(std::ceil(std::clamp(value, low, high)));
 }
@@ -140,9 +148,11 @@ Settings DclDefaults(const v1::DescribeResponse& description, double effort, boo
     s.generations = detail > 0.5 ? 6 : 8;
     s.rate_decay = 0.78;
   } else if (s.control_variate) {
-    // These rollouts have so little noise that they can do nearly all of the learning.
+    // These rollouts have so little noise that they can do most of the learning. But they gain
+    // slowly from a lead-in that has had fewer samples than there are states.
     share = 0.7;
-    lead_in.generations = 1;
+    const double seen = share * static_cast<double>(lead_in.samples);
+    lead_in.generations = StateCount(description) > seen ? 2 : 1;
     s.rate = 0.015;
     // The lead-in's values can close them sooner, and it is the number of states that limits.
     s.horizon = std::max(2, s.horizon / 2);
