@@ -2,6 +2,7 @@
 
 #include "tests/support/matchers.h"
 #include "training/commands/elbow.h"
+#include "training/methods/defaults.h"
 
 namespace reelgym::testing {
 namespace {
@@ -86,6 +87,22 @@ TEST(Settings, EffortAddsWorkInProportionAndKeepsChunksWhole) {
         EXPECT_GT(work(2 * effort), 1.75 * work(effort));
     }
   }
+}
+
+TEST(Settings, TheLeadInIsLongerWhereStatesOutnumberItsSamples) {
+  const auto generations = [](int levels, int reels) {
+    v1::DescribeResponse description;
+    description.mutable_problem()->set_capacity(5000);
+    description.mutable_problem()->set_reels(reels);
+    description.mutable_problem()->mutable_weights()->Resize(3, 1);
+    description.mutable_levels()->Resize(levels, 0);
+    description.set_mean_weight(700);
+    return training::DclDefaults(description, 1, true).LeadInGenerations();
+  };
+  // Against 700,000 samples, these have 24,310 states, 134,044 and 3,183,545.
+  EXPECT_EQ(generations(10, 8), 1);
+  EXPECT_EQ(generations(92, 3), 1);
+  EXPECT_EQ(generations(92, 4), 2);
 }
 
 TEST(Elbow, UnevenStepsGiveAParabolasSecondDifference) {
