@@ -131,15 +131,15 @@ void ShortenRollouts(const v1::DescribeResponse& description, double effort, Set
 }  // namespace
 
 // From the index policy, rollouts alone stall up to 15% above value iteration, whose samples have
-// no noise and cost a hundredth as much. So that leads in, and the longer the more there is to
-// learn.
+// no noise and cost a hundredth as much. So that leads in. At effort 1 it gets half of its own
+// default, which leaves time for the rollouts, and more where there is effort and much to learn.
 Settings DclDefaults(const v1::DescribeResponse& description, double effort, bool may_lead_in) {
   Settings s = DclFromAnyStart(description, effort);
   if (!may_lead_in) return s;
 
   const double detail = DetailToLearn(description);
   Settings lead_in = ValueDefaults(description, effort);
-  double share = Blend(0.5, 0.85, detail);
+  double share = Blend(0.5, 0.85, detail * ShareOfRange(effort, 1, 8));
   lead_in.generations = Rounded(1.5 + 2.5 * detail, 2, 4);
   if (HasJobError(description)) {
     // Values are smooth and soon learned, and it is long rollouts that gain the last few percent.
