@@ -56,7 +56,7 @@ def peer_rows(samples, generations):
         f"{name} {samples} {generations}", lambda: train_peer(samples, generations)
     )
     return [
-        (f"{name}, {number} of {samples:,} samples", f"{seconds:,.0f}", f"{waste:.1f}")
+        (f"{name}, {samples:,} samples, generation {number}", f"{seconds:,.0f}", f"{waste:.1f}")
         for number, (seconds, waste) in enumerate(results, 1)
     ]
 
