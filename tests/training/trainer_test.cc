@@ -33,6 +33,8 @@ TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
   EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), Stop::kNoGain);
   EXPECT_EQ(reason({30, 50, 45, 40}), std::nullopt);
   EXPECT_EQ(reason({30, 10.005}), Stop::kNearBound);
+  // Within 0.5% by one standard error, but not by two.
+  EXPECT_EQ(reason({30, 10.035}), std::nullopt);
   EXPECT_EQ(reason({30, 20, 19, 18, 17, 16, 15}), Stop::kGenerations);
   settings.lead_in = std::make_shared<training::Settings>(training::Settings{.generations = 1});
   EXPECT_EQ(reason({30, 10.005}), std::nullopt);

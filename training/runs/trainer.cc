@@ -46,7 +46,8 @@ std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Met
   const bool is_leading_in = history.size() > 1 && done <= 0;
   if (settings.idle_generations <= 0 || is_leading_in) return std::nullopt;
   const client::Estimate best = history[BestGeneration(history)].waste;
-  if (best.mean + best.standard_error - lower_bound <= kSmallGap * best.mean + kSmallGrams)
+  // The least of several scores flatters its policy, so one standard error is too small a margin.
+  if (best.mean + 2 * best.standard_error - lower_bound <= kSmallGap * best.mean + kSmallGrams)
     return Stop::kNearBound;
   // The start is left out, since a new network may take some generations to catch up with it.
   const auto trained = std::span(history).subspan(1);
