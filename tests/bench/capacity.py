@@ -1,48 +1,56 @@
 """How much faster a run gets with more servers. Beyond two, stand_in_server.cc simulates them."""
 
-from bench.common import measure, remembered, table
+import contextlib
+
+from bench.common import SEEDS, cpu_seconds, measure, remembered, table
 from support.harness import Server
 
 COMMAND = "train --case 4 --reels 5 --effort 8"
-RUNS = (("dcl", 4), ("dcl", 16), ("dcl", 64), ("value", 16))
+RUNS = (("dcl", 4, SEEDS[:1]), ("dcl", 16, SEEDS), ("dcl", 64, SEEDS[:1]), ("value", 16, SEEDS))
 # Long rollouts, which leave the trainer little to do on the cores that it shares with the servers.
-REAL_RUN = "--effort 8 --generations 2"
+REAL_RUN = f"{COMMAND} --generations 2"
 
 
-def simulated(method, count):
+def simulated(command, count):
     with (
         Server("--threads 1") as real,
         Server(real.address, count, program="stand-in-server") as fleet,
     ):
-        wall = measure(COMMAND, "--method", method, "--server", fleet.address)["wall"]
+        wall = measure(command, "--server", fleet.address)["wall"]
         print(file=fleet.process.stdin, flush=True)
         return wall, *map(float, fleet.process.stdout.readline().split())
 
 
-def row(method, count):
-    key = f"{COMMAND} {method} on {count} stand-ins"
-    wall, alone, sent, whole = remembered(key, lambda: simulated(method, count))
+def row(method, count, seed):
+    command = f"{COMMAND} --method {method} --seed {seed}"
+    key = f"{command} on {count} stand-ins"
+    wall, alone, sent, whole = remembered(key, lambda: simulated(command, count))
     times = f"{wall:,.0f}", f"{alone:,.0f}", f"{alone / wall:.1f}x"
-    return method, count, *times, f"{sent / 1e9:.1f}", f"{sent / whole:.1%}"
+    return method, count, seed, *times, f"{sent / 1e9:.1f}", f"{sent / whole:.1%}"
 
 
-def on_real_servers(command):
-    """Wall seconds on one server of one thread, and on two."""
-    with Server("--threads 1") as one, Server("--threads 1") as other:
-        fleets = one.address, f"{one.address},{other.address}"
-        return [measure(command, "--server", fleet)["wall"] for fleet in fleets]
+def on_real_servers(command, count):
+    """The wall seconds, and the CPU seconds of the trainer and the servers together."""
+    before = cpu_seconds()
+    with contextlib.ExitStack() as stack:
+        servers = [stack.enter_context(Server("--threads 1")) for _ in range(count)]
+        wall = measure(command, "--server", ",".join(one.address for one in servers))["wall"]
+    return wall, cpu_seconds() - before
 
 
-def real_row(flags):
-    command = f"train --case 4 --reels 5 {flags}"
-    one, two = remembered(f"{command} on real servers", lambda: on_real_servers(command))
-    return f"`{flags}`", f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}x"
+def real_row(seed):
+    command = f"{REAL_RUN} --seed {seed}"
+    one, two = remembered(
+        f"{command} on 1 and 2 real servers", lambda: [on_real_servers(command, n) for n in (1, 2)]
+    )
+    return seed, *(f"{seconds:.0f}" for seconds in (*one, *two)), f"{one[0] / two[0]:.2f}x"
 
 
 def run():
-    header = ["method", "servers", "the run, s", "on one, s", "ratio", "GB sent", "share of whole"]
-    real_header = ["real servers", "one, s", "two, s", "ratio"]
+    header = ["method", "servers", "seed", "the run, s", "on one, s", "ratio"]
+    real_header = ["seed", "one real server, s", "CPU s", "two, s", "CPU s", "ratio"]
+    rows = [row(method, count, seed) for method, count, seeds in RUNS for seed in seeds]
     return "\n\n".join([
-        table(header, [row(*one) for one in RUNS]),
-        table(real_header, [real_row(REAL_RUN)]),
+        table([*header, "GB sent", "share of whole"], rows),
+        table(real_header, map(real_row, SEEDS)),
     ])  # fmt: skip

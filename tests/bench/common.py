@@ -14,6 +14,7 @@ from pathlib import Path
 from support.harness import BIN, ROOT, words
 
 RESULTS = ROOT / "build/results"
+SEEDS = (1, 2, 3)
 
 
 def table(header, rows):
@@ -59,6 +60,11 @@ def rates(steps, rounds=5, seconds=0.2):
 
     measured = [{name: rate(step) for name, step in steps.items()} for _ in range(rounds)]
     return {name: statistics.median(one[name] for one in measured) for name in steps}
+
+
+def cpu_seconds():
+    """Of this process and of its children that have ended."""
+    return sum(os.times()[:4])
 
 
 def measure(*parts):

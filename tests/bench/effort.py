@@ -2,21 +2,21 @@
 
 import statistics
 
-from bench.common import recorded, table
-from bench.quality import SEEDS
+from bench.common import SEEDS, recorded, table
 
 EFFORTS = (1, 2, 4, 8)
+METHODS = ("dcl", "value")
 
 
 def command(method, effort, seed):
+    """Spelled as in the suite `quality` at effort 1, so that the two share their runs."""
     default = f"train --case 4 --reels 5 --method {method} --seed {seed}"
     return default if effort == 1 else f"{default} --effort {effort}"
 
 
 def cells(method, effort):
     """The waste of the policy that is handed back, which may look ahead."""
-    seeds = SEEDS[method] if effort in (EFFORTS[0], EFFORTS[-1]) else [1]
-    results = [recorded(command(method, effort, seed)) for seed in seeds]
+    results = [recorded(command(method, effort, seed)) for seed in SEEDS]
     return (
         ", ".join(f"{result['waste']:.4f}" for result in results),
         f"{statistics.mean(result['cpu'] for result in results):,.0f}",
@@ -24,5 +24,5 @@ def cells(method, effort):
 
 
 def run():
-    rows = [(effort, *(c for method in SEEDS for c in cells(method, effort))) for effort in EFFORTS]
-    return table(["effort", "DCL, by seed", "CPU s", "value", "CPU s"], rows)
+    rows = [(k, *(cell for method in METHODS for cell in cells(method, k))) for k in EFFORTS]
+    return table(["effort", "DCL, by seed", "CPU s", "value, by seed", "CPU s"], rows)

@@ -1,13 +1,12 @@
 """Against DynaPlex, the DCL authors' library, on Case 1 with three reels."""
 
 import math
-import os
 import tempfile
 
 import dynaplex
 
 from bench import peer_model
-from bench.common import network_row, recorded, remembered, table
+from bench.common import cpu_seconds, network_row, recorded, remembered, table
 from support import models
 
 # The paper's.
@@ -18,11 +17,6 @@ PEER_RUNS = ((10_000, 2), (100_000, 1), (700_000, 1))
 # DynaPlex's own are 1e-4, 64 and 1,000, which would take hours on the largest run.
 FIT = {"lr": 1e-3, "batch_size": 256, "epochs": 250}
 OUR_RUNS = ("--effort 0.1", "--effort 1")
-
-
-def cpu_seconds():
-    """Of this process and its children."""
-    return sum(os.times()[:4])
 
 
 def train_peer(samples, generations):

@@ -2,13 +2,13 @@
 
 import statistics
 
-from bench.common import network_row, recorded, table
+from bench.common import SEEDS, network_row, recorded, table
 from bench.optima import PAPER, REFERENCE, solved
 from reelgym.report import figures
 from support.harness import ROOT
 
 # The default method gets the most.
-SEEDS = {"dcl": (1, 2, 3), "value": (1,)}
+METHOD_SEEDS = {"dcl": SEEDS, "value": SEEDS[:1]}
 METHOD_COLUMNS = ["DCL, three seeds", "worst gap", "CPU s", "value", "gap", "CPU s"]
 BASELINES = ("random", "first-fit", "best-fit", "index")
 
@@ -17,7 +17,7 @@ def trained(command, method, problem=None):
     """What the network reached, for each of the method's seeds."""
     results = [
         recorded(f"train {command} --method {method} --seed {seed}", problem)
-        for seed in SEEDS[method]
+        for seed in METHOD_SEEDS[method]
     ]
     return [result | network_row(result) for result in results]
 
@@ -25,7 +25,7 @@ def trained(command, method, problem=None):
 def method_cells(command, optimum, problem=None):
     """The cells under METHOD_COLUMNS. There is no gap without an optimum."""
     cells = []
-    for method in SEEDS:
+    for method in METHOD_SEEDS:
         results = trained(command, method, problem)
         wastes = sorted(result["waste"] for result in results)
         cells += [
@@ -75,7 +75,7 @@ def learned_table():
     mib = max(
         result["mib"]
         for case, reels in REFERENCE
-        for method in SEEDS
+        for method in METHOD_SEEDS
         for result in trained(f"--case {case} --reels {reels}", method)
     )
     header = ["instance", "optimum", "paper's best", *METHOD_COLUMNS]
@@ -89,7 +89,7 @@ def draw(case):
     }
     wastes |= {
         (reels, method): trained(f"--case {case} --reels {reels}", method)[0]["waste"]
-        for method in SEEDS
+        for method in METHOD_SEEDS
         for reels in counts
     }
     wastes |= {
