@@ -7,7 +7,7 @@ from support.harness import Server
 
 COMMAND = "train --case 4 --reels 5 --effort 8"
 RUNS = (("dcl", 4, SEEDS[:1]), ("dcl", 16, SEEDS), ("dcl", 64, SEEDS[:1]), ("value", 16, SEEDS))
-# Long rollouts, which leave the trainer little to do on the cores that it shares with the servers.
+# Mostly scoring, which leaves the trainer little to do on the cores that it shares with servers.
 REAL_RUN = f"{COMMAND} --generations 2"
 
 

@@ -2,10 +2,9 @@
 
 import statistics
 
-from bench.common import SEEDS, recorded, table
+from bench.common import METHODS, SEEDS, recorded, table
 
 EFFORTS = (1, 2, 4, 8)
-METHODS = ("dcl", "value")
 
 
 def command(method, effort, seed):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bench.common import network_row, recorded, table
+from bench.common import METHODS, network_row, recorded, table
 from bench.hard import draw
-from bench.quality import METHOD_SEEDS, gap
+from bench.quality import gap
 from support import references
 
 HOSTED = "best-fit,index,pair-index"
@@ -18,7 +18,7 @@ MORE = (
 
 def trained_cells(flags, problem, optimum):
     cells = []
-    for method in METHOD_SEEDS:
+    for method in METHODS:
         result = recorded(f"train {flags} --method {method}", problem)
         waste = network_row(result)["waste"]
         optimum = result["optimum"]["lower"] if result["optimum"]["exact"] else optimum
@@ -76,7 +76,7 @@ def random_table():
         problem = draw(random, count, round(10 ** random.uniform(2.3, 3.2)))
         problem["job_error_percent"] = float(np.linspace(0.5, 5, 10)[number * 3 % 10])
         reels = int(random.integers(2, 7))
-        results = [recorded(f"train --reels {reels} --method {m}", problem) for m in METHOD_SEEDS]
+        results = [recorded(f"train --reels {reels} --method {m}", problem) for m in METHODS]
         # The same jobs as in the runs' own tables.
         command = f"evaluate --reels {reels} --steps {results[0]['jobs']} --policy"
         hosted = recorded(f"{command} {HOSTED.replace(',', ' ')} auto", problem)["policies"]

@@ -2,7 +2,7 @@
 
 import statistics
 
-from bench.common import SEEDS, network_row, recorded, table
+from bench.common import METHODS, SEEDS, network_row, recorded, table
 from bench.optima import PAPER, REFERENCE, solved
 from reelgym.report import figures
 from support.harness import ROOT
@@ -25,7 +25,7 @@ def trained(command, method, problem=None):
 def method_cells(command, optimum, problem=None):
     """The cells under METHOD_COLUMNS. There is no gap without an optimum."""
     cells = []
-    for method in METHOD_SEEDS:
+    for method in METHODS:
         results = trained(command, method, problem)
         wastes = sorted(result["waste"] for result in results)
         cells += [
@@ -75,7 +75,7 @@ def learned_table():
     mib = max(
         result["mib"]
         for case, reels in REFERENCE
-        for method in METHOD_SEEDS
+        for method in METHODS
         for result in trained(f"--case {case} --reels {reels}", method)
     )
     header = ["instance", "optimum", "paper's best", *METHOD_COLUMNS]
@@ -89,7 +89,7 @@ def draw(case):
     }
     wastes |= {
         (reels, method): trained(f"--case {case} --reels {reels}", method)[0]["waste"]
-        for method in METHOD_SEEDS
+        for method in METHODS
         for reels in counts
     }
     wastes |= {
