@@ -48,17 +48,22 @@ TEST(AfterstateNet, AgreesWithTheServer) {
 }
 
 // Takes steps of both kinds from the same weights and samples, and returns the losses and weights.
-std::vector<float> TrainBriefly(bool fused) {
+std::vector<float> TrainBriefly(int paper_case, bool fused) {
+  constexpr int kWidth = 48;
   std::mt19937 random(2);
-  RandomNetwork network(random, PaperInstance(2, 3), 32);
+  RandomNetwork network(random, PaperInstance(paper_case, 3), kWidth);
   // A unit that never changes sign has a bias gradient of pure rounding error, which Adam scales
   // up.
   std::ranges::fill(network.bias, 0);
   for (size_t i = 0; i < network.embedding.size(); ++i) {
-    network.embedding[i] = std::copysign(network.embedding[i], i / 32 % 2 == 0 ? 1.0F : -1.0F);
+    network.embedding[i] = std::copysign(network.embedding[i], i / kWidth % 2 == 0 ? 1.0F : -1.0F);
   }
-  AfterstateNet net(TablesOf(network), 3, {2, 0.5, 2, {0, 0, 0, 1, 1, 1, 2, 2, 2, 2}},
-                    {.fused = fused});
+  // Samples take ten of the levels, from the first to the last.
+  const int stride = static_cast<int>(network.level_values.size() - 1) / 9;
+  std::vector<int64_t> groups(network.level_values.size());
+  for (int level = 0; level < std::ssize(groups); ++level)
+    groups[level] = std::min(level / stride / 3, 2);
+  AfterstateNet net(TablesOf(network), 3, {2, 0.5, 2, groups}, {.fused = fused});
   std::vector<float> results;
   for (int step = 0; step < 6; ++step) {
     constexpr size_t kSamples = 200;
@@ -66,8 +71,8 @@ std::vector<float> TrainBriefly(bool fused) {
     std::vector<int32_t> next_levels(levels.size());
     std::vector<float> weights(levels.size());
     for (size_t i = 0; i < levels.size(); ++i) {
-      levels[i] = Between(random, 0, 9);
-      next_levels[i] = Between(random, i % 3 == 0 ? -1 : 0, 9);
+      levels[i] = stride * Between(random, 0, 9);
+      next_levels[i] = std::max(-1, stride * Between(random, i % 3 == 0 ? -1 : 0, 9));
       weights[i] = next_levels[i] < 0 ? 0 : static_cast<float>(Between(random, 1, 4));
     }
     const std::vector<float> targets = RandomFloats(random, levels.size(), 20);
@@ -83,12 +88,16 @@ std::vector<float> TrainBriefly(bool fused) {
 }
 
 TEST(AfterstateNet, FusedLoopsTrainAsLibTorchsStockOperatorsDo) {
-  const std::vector<float> stock = TrainBriefly(false);
-  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    hwy::SetSupportedTargetsForTest(target);
-    EXPECT_THAT(TrainBriefly(true), Pointwise(FloatNear(2e-4), stock)) << hwy::TargetName(target);
+  // Case 4's table is large enough for the backward pass to take it in several strips.
+  for (int paper_case : {2, 4}) {
+    const std::vector<float> stock = TrainBriefly(paper_case, false);
+    for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
+      hwy::SetSupportedTargetsForTest(target);
+      EXPECT_THAT(TrainBriefly(paper_case, true), Pointwise(FloatNear(2e-4), stock))
+          << "Case " << paper_case << " on " << hwy::TargetName(target);
+    }
+    hwy::SetSupportedTargetsForTest(0);
   }
-  hwy::SetSupportedTargetsForTest(0);
 }
 
 TEST(AfterstateNet, TrainsToTheSameBitsOnAnyNumberOfThreads) {

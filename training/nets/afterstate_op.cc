@@ -17,14 +17,15 @@ AfterstateArrays ArraysOf(const variable_list& tensors) {
           tensors[3].data_ptr<float>()};
 }
 
-AfterstateBatch BatchOf(const at::Tensor& levels, const at::Tensor& next_levels,
-                        const at::Tensor& sums) {
+AfterstateBatch BatchOf(const at::Tensor& embedding, const at::Tensor& levels,
+                        const at::Tensor& next_levels) {
   return {.levels = levels.data_ptr<int32_t>(),
           .next_levels = next_levels.data_ptr<int32_t>(),
           .samples = static_cast<size_t>(levels.size(0)),
           .reels = static_cast<size_t>(levels.size(1)),
           .actions = static_cast<size_t>(next_levels.size(1)),
-          .width = static_cast<size_t>(sums.size(1))};
+          .width = static_cast<size_t>(embedding.size(1)),
+          .rows = static_cast<size_t>(embedding.size(0))};
 }
 
 struct FusedAfterstate : torch::autograd::Function<FusedAfterstate> {
@@ -35,8 +36,8 @@ struct FusedAfterstate : torch::autograd::Function<FusedAfterstate> {
     const at::Tensor sums = at::empty({levels.size(0), bias.size(0)});
     at::Tensor values = at::empty(next_levels.sizes());
     const variable_list saved = {level_values, embedding, bias, output, levels, next_levels, sums};
-    AfterstateForward(ArraysOf(saved), BatchOf(levels, next_levels, sums), sums.data_ptr<float>(),
-                      values.data_ptr<float>());
+    AfterstateForward(ArraysOf(saved), BatchOf(embedding, levels, next_levels),
+                      sums.data_ptr<float>(), values.data_ptr<float>());
     context->save_for_backward(saved);
     return values;
   }
@@ -44,8 +45,8 @@ struct FusedAfterstate : torch::autograd::Function<FusedAfterstate> {
   static variable_list backward(AutogradContext* context, const variable_list& incoming) {
     const variable_list saved = context->get_saved_variables();
     variable_list gradients(6);
-    for (int i = 0; i < 4; ++i) gradients[i] = QuickZerosLike(saved[i]);
-    AfterstateBackward(ArraysOf(saved), BatchOf(saved[4], saved[5], saved[6]),
+    for (int i = 0; i < 4; ++i) gradients[i] = at::empty(saved[i].sizes());
+    AfterstateBackward(ArraysOf(saved), BatchOf(saved[1], saved[4], saved[5]),
                        saved[6].data_ptr<float>(), incoming[0].contiguous().data_ptr<float>(),
                        ArraysOf(gradients));
     return gradients;

@@ -1,11 +1,12 @@
 #include "training/nets/kernels.h"
 
+#include <hwy/aligned_allocator.h>
+#include <hwy/cache_control.h>
 #include <tbb/parallel_for.h>
 
 #include <algorithm>
 #include <atomic>
 #include <cmath>
-#include <vector>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "training/nets/kernels.cc"
@@ -20,10 +21,6 @@ using D = hn::CappedTag<float, kWidthStep>;
 
 HWY_INLINE void AddTo(float* HWY_RESTRICT to, hn::Vec<D> value) {
   hn::StoreU(hn::Add(hn::LoadU(D(), to), value), D(), to);
-}
-
-HWY_INLINE void AddRow(const float* HWY_RESTRICT from, float* HWY_RESTRICT to, size_t width) {
-  for (size_t k = 0; k < width; k += hn::Lanes(D())) AddTo(to + k, hn::LoadU(D(), from + k));
 }
 
 // The hidden layer's input, once one reel has moved from row `from` to row `to`.
@@ -65,44 +62,76 @@ void Forward(const AfterstateArrays& weights, const AfterstateBatch& batch, floa
   }
 }
 
-// For the hidden units from `first` to `end`. The level values go with unit 0.
+// A strip has three rows more than the table: for the bias, the output and one sample's sum.
+constexpr size_t kSpareRows = 3;
+
+// For the `count` hidden units from `first`, whose gradients are summed in `strip`.
+void BackwardStrip(const AfterstateArrays& weights, AfterstateBatch batch, const float* sums,
+                   const float* value_gradients, const AfterstateArrays& gradients, size_t first,
+                   size_t count, float* strip) {
+  constexpr size_t kAhead = 8;
+  const D d;
+  const size_t width = batch.width;
+  const float* embedding = weights.embedding + first;
+  const float* output = weights.output + first;
+  std::fill_n(strip, (batch.rows + kSpareRows) * count, 0.0F);
+  float* bias_gradient = strip + batch.rows * count;
+  float* output_gradient = bias_gradient + count;
+  float* sum_gradient = output_gradient + count;
+  for (size_t s = 0; s < batch.samples; ++s) {
+    const int32_t* levels = batch.levels + s * batch.reels;
+    const float* sum = sums + s * width + first;
+    for (size_t k = 0; k < count && s + kAhead < batch.samples; k += kWidthStep)
+      hwy::Prefetch(sum + kAhead * width + k);
+    for (size_t a = 0; a < batch.actions; ++a) {
+      const int32_t from = levels[a];
+      const int32_t to = batch.next_levels[s * batch.actions + a];
+      if (to < 0) continue;
+      const auto gradient = hn::Set(d, value_gradients[s * batch.actions + a]);
+      for (size_t k = 0; k < count; k += hn::Lanes(d)) {
+        const auto input = from == to
+                               ? hn::LoadU(d, sum + k)
+                               : Moved(sum, embedding + from * width, embedding + to * width, k);
+        const auto passed = hn::IfThenElseZero(hn::Gt(input, hn::Zero(d)), gradient);
+        const auto unit = hn::Mul(passed, hn::LoadU(d, output + k));
+        AddTo(output_gradient + k, hn::Mul(passed, input));
+        AddTo(sum_gradient + k, unit);
+        if (from == to) continue;
+        AddTo(strip + to * count + k, unit);
+        AddTo(strip + from * count + k, hn::Neg(unit));
+      }
+    }
+    for (size_t k = 0; k < count; k += hn::Lanes(d)) {
+      const auto total = hn::LoadU(d, sum_gradient + k);
+      hn::StoreU(hn::Zero(d), d, sum_gradient + k);
+      AddTo(bias_gradient + k, total);
+      for (size_t n = 0; n < batch.reels; ++n) AddTo(strip + levels[n] * count + k, total);
+    }
+  }
+  std::copy_n(bias_gradient, count, gradients.bias + first);
+  std::copy_n(output_gradient, count, gradients.output + first);
+  for (size_t row = 0; row < batch.rows; ++row) {
+    float* to = gradients.embedding + row * width + first;
+    for (size_t k = 0; k < count; k += hn::Lanes(d)) {
+      if (row + kAhead < batch.rows) hwy::Prefetch(to + kAhead * width + k);
+      hn::StoreU(hn::LoadU(d, strip + row * count + k), d, to + k);
+    }
+  }
+}
+
+// For the hidden units from `first` to `end`. Samples add to rows all over the table, so it is
+// taken in strips of columns that fit in a core's own cache. Summing them apart from the table also
+// keeps threads from writing side by side, which would cost them all that they gain.
 void Backward(const AfterstateArrays& weights, const AfterstateBatch& batch, const float* sums,
               const float* value_gradients, const AfterstateArrays& gradients, size_t first,
               size_t end) {
-  const D d;
-  const size_t width = batch.width;
-  std::vector<float> sum_gradient(end - first);
-  for (size_t s = 0; s < batch.samples; ++s) {
-    const int32_t* levels = batch.levels + s * batch.reels;
-    std::ranges::fill(sum_gradient, 0.0F);
-    float linear_gradient = 0;
-    for (size_t a = 0; a < batch.actions; ++a) {
-      const int32_t next = batch.next_levels[s * batch.actions + a];
-      if (next < 0) continue;
-      const float gradient = value_gradients[s * batch.actions + a];
-      const size_t from = levels[a] * width;
-      const size_t to = next * width;
-      for (size_t k = first; k < end; k += hn::Lanes(d)) {
-        const auto input =
-            Moved(sums + s * width, weights.embedding + from, weights.embedding + to, k);
-        const auto passed = hn::IfThenElseZero(hn::Gt(input, hn::Zero(d)), hn::Set(d, gradient));
-        const auto unit = hn::Mul(passed, hn::LoadU(d, weights.output + k));
-        AddTo(gradients.output + k, hn::Mul(passed, input));
-        AddTo(&sum_gradient[k - first], unit);
-        if (from == to) continue;
-        AddTo(gradients.embedding + to + k, unit);
-        AddTo(gradients.embedding + from + k, hn::Neg(unit));
-      }
-      linear_gradient += gradient;
-      if (from == to || first > 0) continue;
-      gradients.level_values[next] += gradient;
-      gradients.level_values[levels[a]] -= gradient;
-    }
-    AddRow(sum_gradient.data(), gradients.bias + first, end - first);
-    for (size_t n = 0; n < batch.reels; ++n) {
-      AddRow(sum_gradient.data(), gradients.embedding + levels[n] * width + first, end - first);
-      if (first == 0) gradients.level_values[levels[n]] += linear_gradient;
-    }
+  constexpr size_t kStripFloats = 160'000;
+  const size_t steps = std::max<size_t>(kStripFloats / kWidthStep / batch.rows, 1);
+  const size_t columns = std::min(end - first, steps * kWidthStep);
+  const auto strip = hwy::AllocateAligned<float>((batch.rows + kSpareRows) * columns);
+  for (size_t k = first; k < end; k += columns) {
+    BackwardStrip(weights, batch, sums, value_gradients, gradients, k, std::min(columns, end - k),
+                  strip.get());
   }
 }
 
@@ -180,6 +209,25 @@ void InParts(size_t count, size_t floats_each, const Work& work) {
       tbb::static_partitioner(), context);
 }
 
+void LevelValueGradients(const AfterstateBatch& batch, const float* value_gradients,
+                         float* gradients) {
+  std::fill_n(gradients, batch.rows, 0.0F);
+  for (size_t s = 0; s < batch.samples; ++s) {
+    const int32_t* levels = batch.levels + s * batch.reels;
+    float total = 0;
+    for (size_t a = 0; a < batch.actions; ++a) {
+      const int32_t next = batch.next_levels[s * batch.actions + a];
+      if (next < 0) continue;
+      const float gradient = value_gradients[s * batch.actions + a];
+      total += gradient;
+      if (next == levels[a]) continue;
+      gradients[next] += gradient;
+      gradients[levels[a]] -= gradient;
+    }
+    for (size_t n = 0; n < batch.reels; ++n) gradients[levels[n]] += total;
+  }
+}
+
 }  // namespace
 
 void SetKernelThreads(int threads) { kernel_threads = std::max(threads, 1); }
@@ -195,16 +243,8 @@ void AfterstateBackward(const AfterstateArrays& weights, const AfterstateBatch& 
                         const float* sums, const float* value_gradients,
                         const AfterstateArrays& gradients) {
   InParts(batch.width, batch.samples * batch.reels, [&](size_t first, size_t end) {
-    // Every sample adds to these two, and threads that write side by side slow each other down.
-    std::vector<float> bias(batch.width);
-    std::vector<float> output(batch.width);
-    const AfterstateArrays own = {gradients.level_values, gradients.embedding, bias.data(),
-                                  output.data()};
-    HWY_DYNAMIC_DISPATCH(Backward)(weights, batch, sums, value_gradients, own, first, end);
-    for (size_t k = first; k < end; ++k) {
-      gradients.bias[k] += bias[k];
-      gradients.output[k] += output[k];
-    }
+    if (first == 0) LevelValueGradients(batch, value_gradients, gradients.level_values);
+    HWY_DYNAMIC_DISPATCH(Backward)(weights, batch, sums, value_gradients, gradients, first, end);
   });
 }
 

@@ -39,12 +39,14 @@ struct AfterstateBatch {
   size_t reels;
   size_t actions;
   size_t width;
+  // Of the table.
+  size_t rows;
 };
 
 // Writes `values` [samples, actions], and `sums` [samples, width] for the backward pass.
 void AfterstateForward(const AfterstateArrays& weights, const AfterstateBatch& batch, float* sums,
                        float* values);
-// Adds to `gradients`.
+// Writes all of `gradients`.
 void AfterstateBackward(const AfterstateArrays& weights, const AfterstateBatch& batch,
                         const float* sums, const float* value_gradients,
                         const AfterstateArrays& gradients);

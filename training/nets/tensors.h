@@ -4,7 +4,6 @@
 
 #include <ATen/ATen.h>
 
-#include <cstring>
 #include <span>
 #include <vector>
 
@@ -23,13 +22,6 @@ at::Tensor AsTensor(std::span<const T> values, at::IntArrayRef shape, const at::
 inline at::Tensor AsParameter(std::span<const float> values, at::IntArrayRef shape,
                               const at::Device& device) {
   return AsTensor(values, shape, device).clone().set_requires_grad(true);
-}
-
-// For the CPU. `at::zeros_like` fills one element at a time in builds of LibTorch without AVX.
-inline at::Tensor QuickZerosLike(const at::Tensor& tensor) {
-  at::Tensor zeros = at::empty(tensor.sizes());
-  std::memset(zeros.data_ptr<float>(), 0, zeros.nbytes());
-  return zeros;
 }
 
 inline void Append(const at::Tensor& tensor, std::vector<float>& values) {
