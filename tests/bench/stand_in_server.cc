@@ -4,9 +4,9 @@
 //
 // The first few calls of each kind and size go to the real server, and are timed. Later ones get
 // those answers again after that time, one call after another on each stand-in. So a trainer does
-// all of its own work, but learns nothing. Each line on standard input gets one back: the seconds
-// of computing that were stood in for, the bytes that came in, and the bytes that would have, had
-// each call carried its network's table as floats.
+// all of its own work, but learns nothing. Each line on standard input gets one back, about the
+// calls since the last: the seconds of computing that were stood in for, the bytes that came in,
+// and the bytes that would have, had each call carried its network's table as floats.
 #include <grpcpp/create_channel.h>
 #include <grpcpp/server_builder.h>
 #include <malloc.h>
@@ -168,7 +168,7 @@ int main(int argc, char** argv) {
   }
   std::cout << "listening on " << absl::StrJoin(addresses, ",") << std::endl;
   for (std::string line; std::getline(std::cin, line);)
-    std::cout << recording.seconds << " " << recording.bytes_in << " "
-              << recording.bytes_without_store << std::endl;
+    std::cout << recording.seconds.exchange(0) << " " << recording.bytes_in.exchange(0) << " "
+              << recording.bytes_without_store.exchange(0) << std::endl;
   for (const auto& server : servers) server->Shutdown(std::chrono::system_clock::now());
 }
