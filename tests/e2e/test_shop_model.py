@@ -110,7 +110,7 @@ def test_a_replay_keeps_the_reserve(tmp_path):
 @pytest.mark.parametrize("method", ["dcl", "value"])
 def test_training_reaches_the_optimum_and_does_not_depend_on_the_server(tmp_path, method):
     command = (
-        f"train --reels 2 {SHOP} --method {method} --effort 0.3 --problem",
+        f"train --reels 2 {SHOP} --method {method} --problem",
         write(tmp_path / "small.json", SMALL),
     )
     result = cli_json(*command, "--threads 1 --out", tmp_path / "one")
