@@ -12,6 +12,20 @@ std::string WithDecimals(double value, int decimals) {
   return absl::StrFormat("%.*f", decimals, std::round(value * scale) / scale + 0.0);
 }
 
+const char* Recommendation(Verdict verdict) {
+  switch (verdict) {
+    case Verdict::kTrained:
+      return "use the trained policy";
+    case Verdict::kNoClearGain:
+      return "use best-fit, since this history shows no clear gain";
+    case Verdict::kNothingToGain:
+      return "use best-fit, since there is nothing to gain";
+    case Verdict::kTooFewJobs:
+      break;
+  }
+  return "use best-fit, since there are too few jobs to tell";
+}
+
 }  // namespace
 
 std::string AdviceText(const cli::Json& group) {
@@ -32,8 +46,8 @@ std::string AdviceText(const cli::Json& group) {
   absl::StrAppend(&text, ".\n  Best-fit wastes ", grams(number("best_fit_waste")), " g per job",
                   a_year(number("best_fit_waste")), ".\n");
 
-  const std::string reason = group.at("reason");
-  if (reason == "clear-gain" || reason == "no-clear-gain") {
+  const auto verdict = group.at("reason").get<Verdict>();
+  if (verdict == Verdict::kTrained || verdict == Verdict::kNoClearGain) {
     const double low = group.at("saving_range").at(0);
     const double high = group.at("saving_range").at(1);
     absl::StrAppend(&text, "  On jobs yet to come, a trained policy would save ",
@@ -48,13 +62,8 @@ std::string AdviceText(const cli::Json& group) {
                            : absl::StrCat("  One reel more would save a further ", grams(saving),
                                           " g per job", a_year(saving), ".\n");
   }
-  text += reason == "clear-gain" ? "  Advice: use the trained policy."
-          : reason == "no-clear-gain"
-              ? "  Advice: use best-fit, since this history shows no clear gain."
-          : reason == "nothing-to-gain"
-              ? "  Advice: use best-fit, since there is nothing to gain."
-              : "  Advice: use best-fit, since there are too few jobs to tell.";
-  return absl::StrCat(text, "\n  Policy: ", group.at("policy").get<std::string>(), "\n");
+  return absl::StrCat(text, "  Advice: ", Recommendation(verdict),
+                      ".\n  Policy: ", group.at("policy").get<std::string>(), "\n");
 }
 
 }  // namespace reelgym::training

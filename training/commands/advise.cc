@@ -11,7 +11,6 @@
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
 #include "support/status.h"
-#include "training/advice/forecast.h"
 #include "training/commands/train.h"
 
 namespace reelgym::training {
@@ -74,12 +73,6 @@ absl::StatusOr<std::vector<int>> JobsOf(const client::Orders& orders) {
   return jobs;
 }
 
-const char* ReasonOf(Verdict verdict) {
-  if (verdict == Verdict::kTooFewJobs) return "too-few-jobs";
-  if (verdict == Verdict::kNothingToGain) return "nothing-to-gain";
-  return verdict == Verdict::kTrained ? "clear-gain" : "no-clear-gain";
-}
-
 class Adviser {
  public:
   // The workbench has the reels, the job error and the reserve.
@@ -108,7 +101,7 @@ class Adviser {
     return Json{{"name", group.name},
                 {"jobs", jobs.size()},
                 {"recommend", is_trained ? "trained" : "best-fit"},
-                {"reason", ReasonOf(forecast.verdict)},
+                {"reason", forecast.verdict},
                 {"policy", policy},
                 {"waste", forecast.best_fit_waste - (is_trained ? forecast.saving : 0)},
                 {"best_fit_waste", forecast.best_fit_waste},

@@ -5,8 +5,15 @@
 #include <string>
 
 #include "client/cli/common.h"
+#include "training/advice/forecast.h"
 
 namespace reelgym::training {
+
+// A group's "reason", in results and in stored folders.
+NLOHMANN_JSON_SERIALIZE_ENUM(Verdict, {{Verdict::kTooFewJobs, "too-few-jobs"},
+                                       {Verdict::kNothingToGain, "nothing-to-gain"},
+                                       {Verdict::kNoClearGain, "no-clear-gain"},
+                                       {Verdict::kTrained, "clear-gain"}})
 
 struct AdviseFlags {
   // The column that tells colours or materials apart. Empty means that all jobs share the reels.
