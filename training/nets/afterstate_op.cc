@@ -3,7 +3,6 @@
 #include <torch/csrc/autograd/custom_function.h>
 
 #include "training/nets/kernels.h"
-#include "training/nets/tensors.h"
 
 namespace reelgym::training {
 namespace {
