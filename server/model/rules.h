@@ -1,5 +1,5 @@
 // The rules of the process, for one reel. rules-inl.h has the same for vectors, and nothing else
-// says whether a job fits or what a reel keeps.
+// in the server says whether a job fits or what a reel keeps.
 #ifndef REELGYM_SERVER_MODEL_RULES_H_
 #define REELGYM_SERVER_MODEL_RULES_H_
 

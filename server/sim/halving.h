@@ -23,7 +23,8 @@ struct RolloutOptions {
 
 // Sequential Halving on common random numbers: the budget is spent in ceil(log2 A) equal rounds,
 // every surviving action sees the same job sequences, and the worse half by the mean so far is
-// dropped after each round. A block's lanes hold one action's rollouts. For one thread.
+// dropped after each round. That is how Deep Controlled Learning labels a state (Temizöz et al.,
+// 2025). A block's lanes hold one action's rollouts. For one thread.
 class SequentialHalving {
  public:
   SequentialHalving(const Policy& policy, const RolloutOptions& options,

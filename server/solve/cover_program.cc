@@ -8,7 +8,9 @@
 namespace reelgym {
 namespace {
 
+// A column enters the basis only if it saves more reels than rounding could account for.
 constexpr double kLeastGain = 1e-11;
+// Dividing by a smaller pivot would magnify the rounding errors in the basis.
 constexpr double kLeastPivot = 1e-7;
 
 }  // namespace

@@ -17,7 +17,7 @@ constexpr double kGaussSeidelStep = 0.9;
 constexpr double kJacobiStep = 0.7;
 // Gauss-Seidel sweeps have no proof of convergence. Damped Jacobi sweeps do, and take over after
 // this many rounds that leave the bracket as it was.
-constexpr int kPatience = 12;
+constexpr int kMostStalledRounds = 12;
 
 bool NeedsLines(const Problem& problem) { return problem.has_job_error() || problem.repeat() > 0; }
 
@@ -98,7 +98,7 @@ absl::Status ValueIteration::Advance(const Cancellation& cancellation) {
   lower_ = std::max(lower_, gain_ + change.least - rounding_margin_);
   upper_ = std::min(upper_, gain_ + change.greatest + rounding_margin_);
   rounds_without_gain_ = upper_ - lower_ < 0.999 * width ? 0 : rounds_without_gain_ + 1;
-  if (rounds_without_gain_ >= kPatience) gauss_seidel_ = false;
+  if (rounds_without_gain_ >= kMostStalledRounds) gauss_seidel_ = false;
   return absl::OkStatus();
 }
 

@@ -1,4 +1,7 @@
-// Exact relative value iteration, with certified bounds.
+// Exact relative value iteration (Puterman, "Markov Decision Processes", section 8.5), with
+// certified bounds. A sweep replaces each afterstate's value by the mean, over the next job, of the
+// best action's cost plus the value of where it leads. Whatever the values were, the optimal waste
+// per job lies between the least and the greatest change in such a sweep.
 #ifndef REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
 #define REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
 

@@ -69,15 +69,15 @@ std::vector<float> TrainBriefly(int paper_case, bool fused) {
     constexpr size_t kSamples = 200;
     std::vector<int32_t> levels(3 * kSamples);
     std::vector<int32_t> next_levels(levels.size());
-    std::vector<float> weights(levels.size());
+    std::vector<float> importance(levels.size());
     for (size_t i = 0; i < levels.size(); ++i) {
       levels[i] = stride * Between(random, 0, 9);
       next_levels[i] = std::max(-1, stride * Between(random, i % 3 == 0 ? -1 : 0, 9));
-      weights[i] = next_levels[i] < 0 ? 0 : static_cast<float>(Between(random, 1, 4));
+      importance[i] = next_levels[i] < 0 ? 0 : static_cast<float>(Between(random, 1, 4));
     }
     const std::vector<float> targets = RandomFloats(random, levels.size(), 20);
     const double loss = step % 2 == 0
-                            ? net.FitActions({levels, next_levels, targets, weights}, 0.01)
+                            ? net.FitActions({levels, next_levels, targets, importance}, 0.01)
                             : net.FitValues(levels, std::span(targets).first(kSamples), 0.01);
     results.push_back(static_cast<float>(std::log(loss)));
   }

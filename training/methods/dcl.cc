@@ -79,7 +79,7 @@ absl::StatusOr<GenerationOutput> FitAfterstate(const GenerationInput& input) {
     // A state with a single action has nothing to teach.
     std::vector<uint32_t> rows;
     for (uint32_t row = 0; row < all.labels.size(); ++row) {
-      if (std::reduce(&all.weights[row * reels], &all.weights[row * reels] + reels) > 0)
+      if (std::reduce(&all.importance[row * reels], &all.importance[row * reels] + reels) > 0)
         rows.push_back(row);
     }
     const size_t steps = std::min(BatchCount(all.labels.size(), settings.batch), rows.size());
@@ -94,7 +94,7 @@ absl::StatusOr<GenerationOutput> FitAfterstate(const GenerationInput& input) {
             {GatherRows(all.levels, NetworkInputs(input.description), chosen, batch.levels),
              GatherRows(all.next_levels, reels, chosen, batch.next_levels),
              GatherRows(all.targets, reels, chosen, batch.targets),
-             GatherRows(all.weights, reels, chosen, batch.weights)});
+             GatherRows(all.importance, reels, chosen, batch.importance)});
         RETURN_IF_ERROR(labeller.ReportFitting(learner.share_done()));
       }
     }

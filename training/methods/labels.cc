@@ -38,15 +38,15 @@ class ChunkWriter {
     if (all_.levels.empty()) return absl::OkStatus();
     ASSIGN_OR_RETURN(const auto next_levels, Copy(response.next_levels(), all_.next_levels));
     ASSIGN_OR_RETURN(const auto targets, Copy(response.action_values(), all_.targets));
-    ASSIGN_OR_RETURN(const auto weights, Copy(response.rollouts(), all_.weights));
+    ASSIGN_OR_RETURN(const auto importance, Copy(response.rollouts(), all_.importance));
     ASSIGN_OR_RETURN(const auto costs,
                      UnpackExactly<float>("costs", response.costs(), targets.size()));
     for (size_t i = 0; i < targets.size(); ++i) {
       // An action far behind the winner only has to stay behind, so it counts for less.
-      weights[i] /= 1 + std::max(0.0F, targets[i]) / close_;
+      importance[i] /= 1 + std::max(0.0F, targets[i]) / close_;
       // The network values what follows the action, so the action's own cost comes off.
       targets[i] -= costs[i];
-      if (weights[i] == 0) next_levels[i] = -1;
+      if (importance[i] == 0) next_levels[i] = -1;
     }
     return absl::OkStatus();
   }
@@ -86,7 +86,7 @@ Labels::Labels(const GenerationInput& input, size_t samples)
   levels.resize(samples * NetworkInputs(input.description));
   next_levels.resize(samples * reels);
   targets.resize(samples * reels);
-  weights.resize(samples * reels);
+  importance.resize(samples * reels);
 }
 
 absl::StatusOr<size_t> LabelChunk(const GenerationInput& input, const client::SharedPolicy& policy,

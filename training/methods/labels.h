@@ -27,7 +27,7 @@ struct Labels {
   std::vector<int32_t> levels;
   std::vector<int32_t> next_levels;
   std::vector<float> targets;
-  std::vector<float> weights;
+  std::vector<float> importance;
 };
 
 // Labels a chunk of the generation, and stores it in `all` from sample `place` on. Returns its

@@ -52,14 +52,14 @@ AfterstateNet::~AfterstateNet() = default;
 double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
   State& s = *state_;
   const auto rows = [&](auto values) { return s.Rows(values, samples.levels); };
-  const at::Tensor weights = rows(samples.weights);
+  const at::Tensor importance = rows(samples.importance);
   const at::Tensor errors =
       AfterstateValues(s.parameters, rows(samples.levels), rows(samples.next_levels), s.fused) -
       rows(samples.targets);
   // The gradient through a least-squares centre is zero, so autograd is spared it.
   const at::Tensor centres =
-      (errors.detach() * weights).sum(1, /*keepdim=*/true) / weights.sum(1, /*keepdim=*/true);
-  return s.Descend(((errors - centres).square() * (weights / weights.sum())).sum(), rate);
+      (errors.detach() * importance).sum(1, /*keepdim=*/true) / importance.sum(1, /*keepdim=*/true);
+  return s.Descend(((errors - centres).square() * (importance / importance.sum())).sum(), rate);
 }
 
 double AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const float> targets,

@@ -40,7 +40,7 @@ struct ActionSamples {
   // The value of each action's afterstate, up to a constant for the sample.
   std::span<const float> targets;
   // How much each counts; 0 where there is no estimate.
-  std::span<const float> weights;
+  std::span<const float> importance;
 };
 
 // A network and its optimiser, for the thread that started the backend. Each fit takes one step and
