@@ -4,6 +4,8 @@
 #include <bit>
 #include <numeric>
 
+#include "support/check.h"
+
 namespace reelgym {
 
 SequentialHalving::SequentialHalving(const Policy& policy, const RolloutOptions& options,
@@ -41,6 +43,7 @@ double SequentialHalving::RollOut(Reels reels, int action, const JobRow& first,
 int SequentialHalving::Run(const Observation& seen, std::optional<int> use,
                            std::span<int> candidates, std::span<float> values,
                            std::span<float> rollouts, const Cancellation& cancellation) {
+  REELGYM_CHECK(!candidates.empty() && candidates.size() <= seen.reels.size());
   constexpr int kMaxRounds = std::bit_width(unsigned{kMaxReels - 1});
   const int rounds = static_cast<int>(std::bit_width(candidates.size() - 1));
   const int budget = options_.rollouts * static_cast<int>(candidates.size());

@@ -132,6 +132,13 @@ TEST(AfterstateNet, AdamsFirstStepIsTheRateAgainstTheGradient) {
   EXPECT_THAT(net.Tables().level_values, Pointwise(FloatNear(1e-4), {-1.5, 1.5}));
 }
 
+TEST(AfterstateNetDeathTest, DoesNotBroadcastOneTargetOverABatch) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  AfterstateNet net(
+      {{0, 0}, std::vector<float>(32), std::vector<float>(16), std::vector<float>(16)}, 1, {}, {});
+  EXPECT_DEATH(net.FitValues(std::vector{0, 1}, std::vector{100.0F}, 0.5), "a bug in reelgym");
+}
+
 TEST(AfterstateNet, ClipsTheErrorOfAnOutlier) {
   AfterstateNet net(
       {{0, 0, 0, 0}, std::vector<float>(64), std::vector<float>(16), std::vector<float>(16)}, 1, {},

@@ -1,5 +1,6 @@
 #include "training/methods/labels.h"
 
+#include "support/check.h"
 #include "support/packed.h"
 #include "training/methods/afterstate_learner.h"
 #include "training/nets/perceptron_net.h"
@@ -91,6 +92,7 @@ Labels::Labels(const GenerationInput& input, size_t samples)
 
 absl::StatusOr<size_t> LabelChunk(const GenerationInput& input, const client::SharedPolicy& policy,
                                   int chunk, size_t place, Labels& all) {
+  REELGYM_CHECK(place < all.labels.size());
   const size_t count = std::min<size_t>(input.settings.chunk, all.labels.size() - place);
   v1::LabelRequest request = RequestFor(input);
   request.set_chunk(chunk);

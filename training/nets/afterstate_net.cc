@@ -1,5 +1,6 @@
 #include "training/nets/afterstate_net.h"
 
+#include "support/check.h"
 #include "training/nets/adam.h"
 #include "training/nets/afterstate_op.h"
 #include "training/nets/tensors.h"
@@ -50,6 +51,9 @@ AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
 AfterstateNet::~AfterstateNet() = default;
 
 double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
+  // LibTorch would broadcast a short array, and fit the wrong thing without a word.
+  REELGYM_CHECK(samples.targets.size() == samples.next_levels.size());
+  REELGYM_CHECK(samples.importance.size() == samples.next_levels.size());
   State& s = *state_;
   const auto rows = [&](auto values) { return s.Rows(values, samples.levels); };
   const at::Tensor importance = rows(samples.importance);
@@ -65,6 +69,7 @@ double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
 double AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const float> targets,
                                 double rate, double clip) {
   State& s = *state_;
+  REELGYM_CHECK(levels.size() == targets.size() * s.inputs);
   const at::Tensor reels = s.Rows(levels, levels);
   // Moving the first reel to where it is gives the value of the reels as they are.
   const at::Tensor values =
