@@ -79,6 +79,30 @@ envs.reset(seed=1); print(envs.step([0, 1])[0].shape); envs.close()
     assert output == "(2, 10)\n"
 
 
+def test_a_fork_just_after_the_last_connection_closes_hangs_neither_side(server):
+    # It is a race with gRPC's shutdown, so the fork comes at many moments.
+    output = python(f"""
+import os, signal, time, warnings, reelgym
+warnings.simplefilter("ignore", DeprecationWarning)
+os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # gRPC may remark on the fork.
+def use():
+    signal.alarm(20)
+    with reelgym.ReelEnv(case=1, reels=2, address={server.address!r}) as env:
+        env.reset()
+statuses = set()
+for attempt in range(150):
+    use()
+    time.sleep(attempt % 30 * 5e-5)
+    if (child := os.fork()) == 0:
+        use()
+        os._exit(0)
+    statuses.add(os.waitpid(child, 0)[1])
+    assert statuses == {{0}}
+print(statuses)
+""")
+    assert output == "{0}\n"
+
+
 def test_a_local_server_ends_with_its_owner():
     code = """
 import os, reelgym; server = reelgym.LocalServer()

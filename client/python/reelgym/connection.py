@@ -1,6 +1,7 @@
 """A channel to a server, with its credentials."""
 
 import collections
+import functools
 import json
 import os
 import ssl
@@ -93,6 +94,17 @@ def _token(credentials: Credentials | None) -> str:
     return token
 
 
+@functools.cache
+def _keep_grpc_running() -> grpc.Channel:
+    """A channel that is never used, and so never connects, for the life of the process.
+
+    gRPC shuts itself down in the background once its last channel is gone, and a fork in that
+    moment can deadlock the parent or the child. Gymnasium's AsyncVectorEnv forks just then: it
+    closes a trial environment, and starts its workers.
+    """
+    return grpc.insecure_channel("unix:/dev/null")
+
+
 def _open_channel(address: str, tls: Credentials | None, keepalive: float) -> grpc.Channel:
     milliseconds = round(1000 * keepalive)
     options: list[tuple[str, Any]] = [
@@ -146,6 +158,7 @@ class Connection:
             credentials = credentials or Credentials()
         self.address = address
         self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        _keep_grpc_running()
         self._channel = _open_channel(address, credentials, keepalive)
         _open.add(self)
 
