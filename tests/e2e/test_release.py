@@ -9,9 +9,11 @@ import pytest
 
 from support.harness import BIN, ROOT, run
 
+BUF = Path(sys.executable).with_name("buf")
 RELEASES = {
     "0.1": "fed4e72aad6c368633eb2afbd0580e0628461eed",
     "0.2": "20e77cb97912d341324d4d11d5cfa53cab7b7a03",
+    "0.3": "c2c396e48d2b6dc848f4d3b7240770213a3eb724",
 }
 
 
@@ -28,11 +30,13 @@ def release(request, tmp_path_factory):
 
 
 def test_the_protocol_has_only_grown(release):
-    buf = Path(sys.executable).with_name("buf")
-    run(buf, "breaking", ROOT / "proto", "--against", release / "proto")
-    # The check can fail: the release lacks fields that are there today.
+    run(BUF, "breaking", ROOT / "proto", "--against", release / "proto")
+
+
+@pytest.mark.parametrize("release", ["0.1"], indirect=True)
+def test_a_protocol_that_lacks_fields_would_be_caught(release):
     assert "was deleted" in run(
-        buf, "breaking", release / "proto", "--against", ROOT / "proto", status=100
+        BUF, "breaking", release / "proto", "--against", ROOT / "proto", status=100
     )
 
 
