@@ -13,9 +13,10 @@ REAL_RUN = f"{COMMAND} --generations 2"
 
 def simulated(method):
     """For each of the method's runs: its servers, seed and seconds, and the stand-ins' counts."""
+    most = max(count for count, _ in RUNS[method])
     with (
         Server("--threads 1") as real,
-        Server(real.address, 64, program="stand-in-server") as fleet,
+        Server(real.address, most, program="stand-in-server") as fleet,
     ):
 
         def train(count, seed):
