@@ -18,6 +18,13 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 
+find_program(REELGYM_CCACHE ccache DOC "The compiler cache to use, or OFF")
+if(REELGYM_CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  # Paths count from the checkout, so that other clones share its results.
+  set(CMAKE_CXX_COMPILER_LAUNCHER
+      ${CMAKE_COMMAND} -E env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${REELGYM_CCACHE})
+endif()
+
 include(cmake/Targets.cmake)
 
 find_package(absl REQUIRED)
@@ -34,7 +41,6 @@ if(REELGYM_CORE_ONLY)
   return()
 endif()
 
-find_package(CLI11 REQUIRED)
 # Only its own package knows what a newer Protobuf links to, but Debian does not ship that.
 find_package(Protobuf CONFIG QUIET)
 if(NOT Protobuf_FOUND)

@@ -17,7 +17,7 @@ add_library(reelgym::client ALIAS reelgym_client)
 # What reelgym and reelgym-train share.
 reelgym_library(reelgym_cli
   SOURCES cli/command_line.cc cli/common.cc cli/comparison.cc cli/progress.cc
-  PUBLIC reelgym_client CLI11::CLI11 nlohmann_json::nlohmann_json)
+  PUBLIC reelgym_client reelgym_flags nlohmann_json::nlohmann_json)
 
 reelgym_program(reelgym
   SOURCES cli/assign/*.cc cli/evaluate.cc cli/main.cc cli/problem.cc cli/solve.cc

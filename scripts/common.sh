@@ -106,7 +106,7 @@ configure_trainer() {
   configure_main -DREELGYM_TRAINER=ON -DREELGYM_TORCH_ROOT="$torch" "$@"
 }
 
-# Builds the programs, the tests and the benchmarks in build/.
+# Builds the programs and the tests in build/.
 build_everything() {
   install_packages server tests
   configure_trainer -DREELGYM_TESTS=ON

@@ -4,7 +4,7 @@
 packages_of() {
   case $1 in
     server)
-      echo g++ cmake ninja-build pkg-config libgrpc++-dev libprotobuf-dev protobuf-compiler \
+      echo g++ ccache cmake ninja-build pkg-config libgrpc++-dev libprotobuf-dev protobuf-compiler \
         protobuf-compiler-grpc libabsl-dev libspdlog-dev libhwy-dev librandom123-dev libtbb-dev \
         libcli11-dev nlohmann-json3-dev libcsv-dev libssl-dev zlib1g-dev \
         prometheus-cpp-dev libcivetweb-dev libcurl4-openssl-dev libzip-dev libpugixml-dev
@@ -18,7 +18,7 @@ packages_of() {
     agents) echo iproute2 ;;
     containers) echo debootstrap openssl ;;
     fuzzers) echo clang libclang-rt-dev ;;
-    arm) echo g++-aarch64-linux-gnu qemu-user cmake ninja-build ;;
+    arm) echo g++-aarch64-linux-gnu qemu-user ccache cmake ninja-build ;;
     *) return 1 ;;
   esac
 }

@@ -40,7 +40,7 @@ reelgym_library(reelgym_service
   PUBLIC reelgym_calls reelgym_standard_proto prometheus-cpp::pull spdlog::spdlog
   PRIVATE OpenSSL::Crypto nlohmann_json::nlohmann_json)
 
-reelgym_program(reelgym-server SOURCES main.cc PRIVATE reelgym_service CLI11::CLI11)
+reelgym_program(reelgym-server SOURCES main.cc PRIVATE reelgym_service reelgym_flags)
 
 if(REELGYM_PYTHON)
   add_subdirectory(python)

@@ -5,7 +5,6 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include <CLI/CLI.hpp>
 #include <csignal>
 #include <filesystem>
 #include <iostream>
@@ -15,6 +14,7 @@
 #include "server/service/probe.h"
 #include "server/service/server.h"
 #include "support/cgroups.h"
+#include "support/flags.h"
 #include "support/secrets.h"
 
 namespace reelgym {
@@ -37,68 +37,57 @@ struct Flags {
   std::string probe;
 };
 
-void AddFlags(CLI::App& app, Flags& flags) {
-  app.option_defaults()->always_capture_default();
-  app.set_version_flag("--version", "reelgym-server " REELGYM_VERSION);
+void AddFlags(const Command& app, Flags& flags) {
+  const auto whole = [&app](const char* name, auto& target, int low, int high, const char* help) {
+    app.Whole(name, target, low, high, help).Default(target);
+  };
   ServerOptions& server = flags.server;
   server.threads = AvailableCores();
-  CLI::Option* listen =
-      app.add_option("--listen", server.listen, "HOST:PORT (port 0 picks one) or unix:PATH");
-  app.add_option("--threads", server.threads, "Threads for rollouts and solving")
-      ->check(CLI::Range(1, 1024));
-  app.add_flag(
-         "--private", flags.is_private,
-         "Listen on a socket that only this user can open, and stop when standard input closes")
-      ->excludes(listen);
-  app.add_option("--probe", flags.probe,
-                 "Check the health of the server at this address, and exit");
-  app.add_option("--drain", flags.drain_seconds, "Seconds that open calls get after SIGTERM")
-      ->check(CLI::Range(0, 3600));
-  app.add_option("--keepalive", flags.keepalive_seconds,
-                 "A client that answers no ping is dropped within twice these seconds")
-      ->check(CLI::Range(1, 86400));
+  app.Text("--listen", server.listen, "HOST:PORT (port 0 picks one) or unix:PATH")
+      .Default(server.listen);
+  whole("--threads", server.threads, 1, 1024, "Threads for rollouts and solving");
+  app.Switch("--private", flags.is_private,
+             "Listen on a socket that only this user can open, and stop when standard input closes")
+      .Excludes("--listen");
+  app.Text("--probe", flags.probe, "Check the health of the server at this address, and exit");
+  whole("--drain", flags.drain_seconds, 0, 3600, "Seconds that open calls get after SIGTERM");
+  whole("--keepalive", flags.keepalive_seconds, 1, 86400,
+        "A client that answers no ping is dropped within twice these seconds");
 
-  app.option_defaults()->group("Security");
-  app.add_option("--tls-cert", flags.certificate, "The server's certificate chain (PEM)");
-  app.add_option("--tls-key", flags.key, "Its private key (PEM)");
-  app.add_option("--tls-client-ca", flags.client_ca,
-                 "Require client certificates from this authority");
-  app.add_option("--token-file", flags.token_file,
-                 "Require this bearer token (or set REELGYM_TOKEN)");
+  app.Group("Security");
   // An unset variable in a script must not turn a check off.
-  for (const char* name : {"--tls-cert", "--tls-key", "--tls-client-ca", "--token-file"}) {
-    app.get_option(name)->check(
-        [](const std::string& path) { return path.empty() ? "the path is empty" : ""; });
-  }
-  app.add_flag("--allow-unauthenticated", server.allow_unauthenticated,
-               "Listen beyond loopback without a token or client certificates");
+  const auto path = [&app](const char* name, std::string& target, const char* help) {
+    const auto read = [&target](const std::string& text) {
+      target = text;
+      return text.empty() ? BadInput("the path is empty") : absl::OkStatus();
+    };
+    app.Add(name, "TEXT", read, help);
+  };
+  path("--tls-cert", flags.certificate, "The server's certificate chain (PEM)");
+  path("--tls-key", flags.key, "Its private key (PEM)");
+  path("--tls-client-ca", flags.client_ca, "Require client certificates from this authority");
+  path("--token-file", flags.token_file, "Require this bearer token (or set REELGYM_TOKEN)");
+  app.Switch("--allow-unauthenticated", server.allow_unauthenticated,
+             "Listen beyond loopback without a token or client certificates");
 
-  app.option_defaults()->group("Limits");
-  app.add_option("--max-streams", server.limits.streams, "Open environment streams")
-      ->check(CLI::Range(1, 16384));
-  app.add_option("--max-calls", server.limits.calls, "Open rollout calls")
-      ->check(CLI::Range(1, 16384));
-  app.add_option("--max-watchers", server.limits.watchers, "Clients that watch the server's health")
-      ->check(CLI::Range(1, 16384));
-  app.add_option("--max-envs", server.limits.envs, "Environments on one stream")
-      ->check(CLI::Range(1, 1 << 24));
-  app.add_option("--max-work", server.limits.work, "Reels scored in one call")
-      ->check(CLI::Range(1e3, 1e15));
-  app.add_option("--max-response", flags.response_mib, "MiB in a response")
-      ->check(CLI::Range(1, kMaxMessageBytes >> 20));
-  app.option_defaults()->always_capture_default(false);
-  app.add_option("--max-memory", flags.memory_mib,
-                 "MiB of budget (default: 2048, or half of the cgroup's limit if less)")
-      ->check(CLI::Range(16, 1 << 22));
-  app.add_option("--max-request", flags.request_mib,
-                 "MiB in a request (default: 1/32 of the memory, at most 64)")
-      ->check(CLI::Range(1, kMaxMessageBytes >> 20));
+  app.Group("Limits");
+  Limits& limits = server.limits;
+  whole("--max-streams", limits.streams, 1, 16384, "Open environment streams");
+  whole("--max-calls", limits.calls, 1, 16384, "Open rollout calls");
+  whole("--max-watchers", limits.watchers, 1, 16384, "Clients that watch the server's health");
+  whole("--max-envs", limits.envs, 1, 1 << 24, "Environments on one stream");
+  app.Real("--max-work", limits.work, 1e3, 1e15, "Reels scored in one call").Default(limits.work);
+  whole("--max-response", flags.response_mib, 1, kMaxMessageBytes >> 20, "MiB in a response");
+  app.Whole("--max-memory", flags.memory_mib, 16, 1 << 22,
+            "MiB of budget (default: 2048, or half of the cgroup's limit if less)");
+  app.Whole("--max-request", flags.request_mib, 1, kMaxMessageBytes >> 20,
+            "MiB in a request (default: 1/32 of the memory, at most 64)");
 
-  app.option_defaults()->group("Monitoring");
-  app.add_option("--metrics-listen", server.metrics_listen, "HOST:PORT for Prometheus's /metrics");
-  app.add_option("--log-level", flags.log_level, "Default: info")
-      ->check(CLI::IsMember({"debug", "info", "warn", "error", "off"}));
-  app.add_flag("--log-json", flags.json_logs, "Log a JSON object to a line");
+  app.Group("Monitoring");
+  app.Text("--metrics-listen", server.metrics_listen, "HOST:PORT for Prometheus's /metrics");
+  app.Choice("--log-level", {"debug", "info", "warn", "error", "off"}, flags.log_level,
+             "Default: info");
+  app.Switch("--log-json", flags.json_logs, "Log a JSON object to a line");
 }
 
 absl::StatusOr<ServerOptions> Resolve(const Flags& flags) {
@@ -188,14 +177,10 @@ absl::Status Serve(const Flags& flags) {
 }
 
 int Main(int argc, char** argv) {
-  CLI::App app("Hosts reel-assignment environments and policies over gRPC.", "reelgym-server");
+  const Command app("reelgym-server", "Hosts reel-assignment environments and policies over gRPC.");
   Flags flags;
   AddFlags(app, flags);
-  try {
-    app.parse(argc, argv);
-  } catch (const CLI::ParseError& error) {
-    return app.exit(error) == 0 ? 0 : 2;
-  }
+  if (const std::optional<int> status = app.Parse(argc, argv)) return *status;
   SetUpLogging(flags.probe.empty() ? flags.log_level : "error", flags.json_logs);
   // Message buffers come and go with every step. Left to itself, malloc would hand each back to
   // the kernel and fault it in again.

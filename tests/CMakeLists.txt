@@ -29,6 +29,7 @@ if(REELGYM_TRAINER)
     $<TARGET_PROPERTY:reelgym_nets,INCLUDE_DIRECTORIES>
     $<$<BOOL:${REELGYM_TORCH_ROOT}>:${REELGYM_TORCH_ROOT}/include/torch/csrc/api/include>)
 
+  # Built only as the target `benchmarks`.
   find_package(benchmark REQUIRED)
   reelgym_program(echo-server SOURCES bench/echo_server.cc PRIVATE reelgym_proto reelgym_support)
   reelgym_program(stand-in-server SOURCES bench/stand_in_server.cc
@@ -37,6 +38,9 @@ if(REELGYM_TRAINER)
     PRIVATE reelgym_client benchmark::benchmark_main)
   reelgym_program(rollout-bench HOT SOURCES bench/rollout_bench.cc
     PRIVATE reelgym_sim reelgym_nets benchmark::benchmark_main)
+  set(benchmarks echo-server stand-in-server stream-bench rollout-bench)
+  set_target_properties(${benchmarks} PROPERTIES EXCLUDE_FROM_ALL ON)
+  add_custom_target(benchmarks DEPENDS ${benchmarks})
 endif()
 
 # Linked only by scripts/sanitize, which builds with Clang.

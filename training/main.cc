@@ -7,95 +7,94 @@
 namespace reelgym::training {
 namespace {
 
-using cli::WholeNumber;
-
 // A flag that takes one of an enum's names.
 template <typename Choice, typename Target>
-void AddChoice(CLI::App& command, const char* flag, Target& target, const char* help) {
+void AddChoice(const Command& command, const char* flag, Target& target, const char* help) {
   std::vector<std::string> names;
   for (const auto& [name, choice] : Names<Choice>()) names.push_back(name);
   const auto set = [&target](const std::string& name) { target = Names<Choice>().at(name); };
-  command.add_option_function<std::string>(flag, set, help)->check(CLI::IsMember(names));
+  command.Choice(flag, names, set, help);
 }
 
-void AddRunFlags(CLI::App& command, std::string& out, double& effort) {
-  command.add_option("--out", out, "The folder to work in, or to resume (default: under runs/)");
-  command.add_option("--effort", effort, "About this many times the work (default: 1)")
-      ->check(cli::RealNumber(0.05, 1000));
+void AddRunFlags(const Command& command, std::string& out, double& effort) {
+  command.Text("--out", out, "The folder to work in, or to resume (default: under runs/)");
+  command.Real("--effort", effort, 0.05, 1000, "About this many times the work (default: 1)");
 }
 
-void AddTrainingFlags(CLI::App& command, TrainFlags& flags) {
+void AddTrainingFlags(const Command& command, TrainFlags& flags) {
   Choices& choices = flags.choices;
   AddRunFlags(command, flags.out, choices.effort);
   AddChoice<Net>(command, "--net", choices.net, "Default: afterstate");
   AddChoice<Recipe>(command, "--recipe", choices.recipe,
                     "paper: the settings of the paper's Table 3");
-  command.add_option("--generations", choices.generations, "Run exactly this many")
-      ->transform(WholeNumber(1, 9999));
-  command.add_option("--samples", choices.samples, "Samples in every generation")
-      ->transform(WholeNumber(1, uint64_t{1} << 40));
+  command.Whole("--generations", choices.generations, 1, 9999, "Run exactly this many");
+  command.Whole("--samples", choices.samples, 1, uint64_t{1} << 40, "Samples in every generation");
+  command.Whole("--width", choices.width, 16, 512,
+                "Hidden units of the afterstate network, a multiple of 16");
+  command.Whole("--horizon", choices.horizon, 1, 65'536, "DCL: jobs in a rollout");
+  command.Whole("--rollouts", choices.rollouts, 1, 65'536, "DCL: rollouts for each action");
+  command.Text("--device", flags.backend.device, "Where LibTorch fits (default: cpu)");
+}
+
+void AddTrain(cli::CommandLine& program, TrainFlags& flags) {
+  const Command command =
+      program.Add("train", "Train a policy",
+                  [&flags](const cli::CommonFlags& common) { return RunTrain(common, flags); });
+  AddChoice<Method>(command, "--method", flags.choices.method, "Default: dcl");
+  command.Text("--start", flags.start,
+               "The policy to improve on: a name or a policy file (default: index)");
+  command.Real("--time-limit", flags.time_limit, 0, 1e9,
+               "Seconds, after which the best policy so far is the result");
+  command.Switch(
+      "--look-ahead,!--no-look-ahead", [&flags](bool is_on) { flags.look_ahead = is_on; },
+      "Try the result with a look one job ahead (default: at a high --effort)");
+  AddTrainingFlags(command, flags);
+}
+
+void AddSweep(cli::CommandLine& program, SweepFlags& flags) {
+  const Command command = program.Add(
+      "sweep", "Show waste against the number of reels",
+      [&flags](const cli::CommonFlags& common) { return RunSweep(common, flags); },
+      /*own_reels=*/true);
+  const auto read_reels = [&flags](const std::string& text) {
+    ASSIGN_OR_RETURN(flags.reels.emplace_back(), ParseWhole(text, 1, 1 << 30));
+    return absl::OkStatus();
+  };
+  command.AddList("--reels", "INT", read_reels, "As in 2,3,4,5,8").SplitAtCommas().Required();
   command
-      .add_option("--width", choices.width,
-                  "Hidden units of the afterstate network, a multiple of 16")
-      ->transform(WholeNumber(16, 512));
-  command.add_option("--horizon", choices.horizon, "DCL: jobs in a rollout")
-      ->transform(WholeNumber(1, 65'536));
-  command.add_option("--rollouts", choices.rollouts, "DCL: rollouts for each action")
-      ->transform(WholeNumber(1, 65'536));
-  command.add_option("--device", flags.backend.device, "Where LibTorch fits (default: cpu)");
+      .Words("--policy", flags.policies,
+             "A name, or dcl or value to train one; may be repeated (default: the four baselines)")
+      .SplitAtCommas();
+  command.Whole("--steps", flags.jobs, 1, 10'000'000'000,
+                "Jobs to count for each result (default: 32e6)");
+  AddTrainingFlags(command, flags.training);
+}
+
+void AddAdvise(cli::CommandLine& program, AdviseFlags& flags) {
+  const Command command =
+      program.Add("advise", "Say what a trained policy would save on a shop's future jobs",
+                  [&flags](const cli::CommonFlags& common) { return RunAdvise(common, flags); });
+  command.Text("--each", flags.each,
+               "The column of colours or materials, each of which has its own reels");
+  AddRunFlags(command, flags.out, flags.effort);
+  command.Find("--job-error")
+      .Describe(
+          "Percent by which a job's real use may differ from its estimate (default: what the "
+          "history shows, or 2)");
+  command.Find("--repeat")
+      .Describe(
+          "The chance that a job is the same as the one before it (default: what the history "
+          "shows)");
 }
 
 int Main(int argc, char** argv) {
   cli::CommandLine program("Trains reel-assignment policies against reelgym-server.");
-
   TrainFlags train;
-  CLI::App* command = &program.Add("train", "Train a policy", [&](const cli::CommonFlags& common) {
-    return RunTrain(common, train);
-  });
-  AddChoice<Method>(*command, "--method", train.choices.method, "Default: dcl");
-  command->add_option("--start", train.start,
-                      "The policy to improve on: a name or a policy file (default: index)");
-  command
-      ->add_option("--time-limit", train.time_limit,
-                   "Seconds, after which the best policy so far is the result")
-      ->check(cli::RealNumber(0, 1e9));
-  command->add_flag_function(
-      "--look-ahead,!--no-look-ahead", [&](int64_t count) { train.look_ahead = count > 0; },
-      "Try the result with a look one job ahead (default: at a high --effort)");
-  AddTrainingFlags(*command, train);
-
+  AddTrain(program, train);
   SweepFlags sweep;
-  command = &program.Add(
-      "sweep", "Show waste against the number of reels",
-      [&](const cli::CommonFlags& common) { return RunSweep(common, sweep); }, /*own_reels=*/true);
-  command->add_option("--reels", sweep.reels, "As in 2,3,4,5,8")
-      ->delimiter(',')
-      ->required()
-      ->transform(WholeNumber(1, 1 << 30));
-  command
-      ->add_option(
-          "--policy", sweep.policies,
-          "A name, or dcl or value to train one; may be repeated (default: the four baselines)")
-      ->delimiter(',');
-  command->add_option("--steps", sweep.jobs, "Jobs to count for each result (default: 32e6)")
-      ->transform(WholeNumber(1, 10'000'000'000));
-  AddTrainingFlags(*command, sweep.training);
-
+  AddSweep(program, sweep);
   AdviseFlags advise;
-  command = &program.Add("advise", "Say what a trained policy would save on a shop's future jobs",
-                         [&](const cli::CommonFlags& common) { return RunAdvise(common, advise); });
-  command->add_option("--each", advise.each,
-                      "The column of colours or materials, each of which has its own reels");
-  AddRunFlags(*command, advise.out, advise.effort);
-  command->get_option("--job-error")
-      ->description(
-          "Percent by which a job's real use may differ from its estimate (default: what the "
-          "history shows, or 2)");
-  command->get_option("--repeat")
-      ->description(
-          "The chance that a job is the same as the one before it (default: what the history "
-          "shows)");
-
+  AddAdvise(program, advise);
   return program.Run(argc, argv);
 }
 

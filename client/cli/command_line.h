@@ -2,39 +2,34 @@
 #ifndef REELGYM_CLIENT_CLI_COMMAND_LINE_H_
 #define REELGYM_CLIENT_CLI_COMMAND_LINE_H_
 
-#include <CLI/CLI.hpp>
 #include <functional>
-#include <map>
 #include <string>
+#include <vector>
 
 #include "client/cli/common.h"
+#include "support/flags.h"
 
 namespace reelgym::cli {
 
 // A program of subcommands that all take the common flags.
 class CommandLine {
  public:
-  explicit CommandLine(const std::string& description);
+  using Action = std::function<absl::Status(const CommonFlags&)>;
+
+  explicit CommandLine(const std::string& description) : program_("reelgym", description) {}
 
   // Adds a subcommand, to which the caller may add flags. Unless `own_reels`, it takes --reels N.
-  CLI::App& Add(const std::string& name, const std::string& description,
-                std::function<absl::Status(const CommonFlags&)> run, bool own_reels = false);
+  Command Add(const std::string& name, const std::string& description, Action run,
+              bool own_reels = false);
 
   // Returns the exit status: 2 for bad input, 1 for any other failure.
   int Run(int argc, char** argv);
 
  private:
-  CLI::App app_;
+  Command program_;
   CommonFlags flags_;
-  std::map<const CLI::App*, std::function<absl::Status(const CommonFlags&)>> commands_;
+  std::vector<std::pair<Command, Action>> commands_;
 };
-
-// Accepts a whole number from `low` to `high`, also as 1e6 or 1_000_000. For `Option::transform`:
-// CLI11 alone would read 010 as octal, and wrap a negative number round.
-CLI::Validator WholeNumber(uint64_t low, uint64_t high);
-
-// Accepts a number from `low` to `high`. `CLI::Range` would let NaN through.
-CLI::Validator RealNumber(double low, double high);
 
 }  // namespace reelgym::cli
 

@@ -20,26 +20,34 @@ int HandOver(char** argv) {
   return 1;
 }
 
-void AddAssignFlags(CLI::App& command, AssignFlags& flags) {
-  command.add_option(
-      "--policy", flags.policy,
-      "A name, or a policy file, which can stand for the problem too (default: auto)");
-  CLI::Option* remaining =
-      command.add_option("--remaining", flags.remaining, "Grams on each reel, as in 3412,880,0");
-  CLI::Option* spools = command
-                            .add_option("--spools", flags.spools,
-                                        "Spoolman's address, or a file with its list of spools")
-                            ->excludes(remaining);
-  command.add_option("--filament", flags.filament, "Spoolman's id of the filament to print with")
-      ->transform(WholeNumber(0, INT64_MAX))
-      ->needs(spools);
-  command.add_option("--job", flags.job, "Grams that the job needs, or its G-code or .gcode.3mf")
-      ->required();
-  command.add_option("--slot", flags.slot, "Which of a sliced file's filaments, from 0")
-      ->transform(WholeNumber(0, 255));
-  command.add_option("--plate", flags.plate, "Which of a .gcode.3mf's plates, from 1")
-      ->transform(WholeNumber(1, 1000));
-  command.add_option("--queue", flags.queue, "The jobs that follow, in their order, as in 80,300");
+void AddEvaluateFlags(const Command& command, EvaluateFlags& flags) {
+  command.Words("--policy", flags.policies,
+                "A hosted policy's name or a policy file; may be repeated (default: random, "
+                "first-fit, best-fit and index)");
+  command.Whole("--steps", flags.jobs, 1, 10'000'000'000,
+                "Jobs to count for each policy (default: 32e6)");
+  command.Switch("--replay", flags.replay, "Run over the jobs of --orders, in their real order")
+      .Excludes("--steps")
+      .Needs("--orders");
+  command.Whole("--queue", flags.queue, 0, 8, "Jobs that are known ahead (default: 0)")
+      .Excludes("--replay");
+}
+
+void AddAssignFlags(const Command& command, AssignFlags& flags) {
+  command.Text("--policy", flags.policy,
+               "A name, or a policy file, which can stand for the problem too (default: auto)");
+  command.Words("--remaining", flags.remaining, "Grams on each reel, as in 3412,880,0");
+  command.Text("--spools", flags.spools, "Spoolman's address, or a file with its list of spools")
+      .Excludes("--remaining");
+  command
+      .Whole("--filament", flags.filament, 0, INT64_MAX,
+             "Spoolman's id of the filament to print with")
+      .Needs("--spools");
+  command.Text("--job", flags.job, "Grams that the job needs, or its G-code or .gcode.3mf")
+      .Required();
+  command.Whole("--slot", flags.slot, 0, 255, "Which of a sliced file's filaments, from 0");
+  command.Whole("--plate", flags.plate, 1, 1000, "Which of a .gcode.3mf's plates, from 1");
+  command.Words("--queue", flags.queue, "The jobs that follow, in their order, as in 80,300");
 }
 
 int Main(int argc, char** argv) {
@@ -53,29 +61,17 @@ int Main(int argc, char** argv) {
   program.Add("sweep", "Show waste against the number of reels", nullptr);
 
   EvaluateFlags evaluate;
-  CLI::App* command =
-      &program.Add("evaluate", "Measure policies' long-run waste",
-                   [&](const CommonFlags& common) { return RunEvaluate(common, evaluate); });
-  command->add_option("--policy", evaluate.policies,
-                      "A hosted policy's name or a policy file; may be repeated (default: random, "
-                      "first-fit, best-fit and index)");
-  CLI::Option* steps =
-      command->add_option("--steps", evaluate.jobs, "Jobs to count for each policy (default: 32e6)")
-          ->transform(WholeNumber(1, 10'000'000'000));
-  command
-      ->add_flag("--replay", evaluate.replay, "Run over the jobs of --orders, in their real order")
-      ->excludes(steps)
-      ->needs("--orders");
-  command->add_option("--queue", evaluate.queue, "Jobs that are known ahead (default: 0)")
-      ->transform(WholeNumber(0, 8))
-      ->excludes("--replay");
+  AddEvaluateFlags(
+      program.Add("evaluate", "Measure policies' long-run waste",
+                  [&](const CommonFlags& common) { return RunEvaluate(common, evaluate); }),
+      evaluate);
+
   double tolerance = 0.001;
-  command = &program.Add("solve", "Bracket the least possible waste",
-                         [&](const CommonFlags& common) { return RunSolve(common, tolerance); });
-  command
-      ->add_option("--tolerance", tolerance,
-                   "The width to reach, in grams per job (default: 0.001)")
-      ->check(RealNumber(1e-5, 1e3));
+  program
+      .Add("solve", "Bracket the least possible waste",
+           [&](const CommonFlags& common) { return RunSolve(common, tolerance); })
+      .Real("--tolerance", tolerance, 1e-5, 1e3,
+            "The width to reach, in grams per job (default: 0.001)");
 
   AssignFlags assign;
   AddAssignFlags(program.Add("assign", "Say which reel to use for a job",
@@ -83,9 +79,10 @@ int Main(int argc, char** argv) {
                  assign);
 
   std::string out;
-  command = &program.Add("problem", "Show or save a problem as it was read",
-                         [&](const CommonFlags& common) { return RunProblem(common, out); });
-  command->add_option("--out", out, "Save it as a JSON problem file");
+  program
+      .Add("problem", "Show or save a problem as it was read",
+           [&](const CommonFlags& common) { return RunProblem(common, out); })
+      .Text("--out", out, "Save it as a JSON problem file");
 
   return program.Run(argc, argv);
 }
