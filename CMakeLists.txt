@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(reelgym VERSION 0.3.0 LANGUAGES C CXX)
+project(reelgym VERSION 0.4.0 LANGUAGES C CXX)
 
 option(REELGYM_TRAINER "Build reelgym-train, which needs LibTorch" ON)
 option(REELGYM_PYTHON "Build the Python package's native module" OFF)

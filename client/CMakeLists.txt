@@ -16,7 +16,7 @@ add_library(reelgym::client ALIAS reelgym_client)
 
 # What reelgym and reelgym-train share.
 reelgym_library(reelgym_cli
-  SOURCES cli/command_line.cc cli/common.cc cli/comparison.cc cli/progress.cc
+  SOURCES cli/command_line.cc cli/common.cc cli/comparison.cc cli/progress.cc cli/rules.cc
   PUBLIC reelgym_client reelgym_flags nlohmann_json::nlohmann_json)
 
 reelgym_program(reelgym

@@ -2,6 +2,7 @@
 #ifndef REELGYM_SUPPORT_FORMATS_H_
 #define REELGYM_SUPPORT_FORMATS_H_
 
+#include <array>
 #include <cstdint>
 
 #include "support/status.h"
@@ -9,30 +10,52 @@
 namespace reelgym {
 
 inline constexpr const char* kPolicyFormat = "reelgym-policy";
-// The newest version of snapshots and problem files.
-inline constexpr uint32_t kFormatVersion = 2;
-// Those of policy files and of run folders.
-inline constexpr uint32_t kPolicyVersion = 3;
-inline constexpr uint32_t kFolderVersion = 3;
+// The newest version of everything that is stored.
+inline constexpr uint32_t kFormatVersion = 4;
 
-// Whether a `v1::Problem` has more than the paper's model does.
+// A field of `v1::Problem` that goes beyond the paper's model.
+struct RuleField {
+  // Its key in files too.
+  const char* name;
+  // The version of the formats, and the revision of the protocol, that brought it.
+  int version;
+  // What an older server is too old for.
+  const char* feature;
+};
+
+// Oldest first.
+inline constexpr std::array kRuleFields = {
+    RuleField{"job_error_percent", 2, "a job error, a reserve or repeats"},
+    RuleField{"reserve", 2, "a job error, a reserve or repeats"},
+    RuleField{"repeat", 2, "a job error, a reserve or repeats"},
+    RuleField{"busy", 4, "busy reels"},
+};
+
+// The newest that a `v1::Problem` has, or null if it is the paper's model.
 template <typename Problem>
-bool HasShopFields(const Problem& problem) {
-  return problem.job_error_percent() != 0 || problem.reserve() != 0 || problem.repeat() != 0;
+const RuleField* NewestRuleOf(const Problem& problem) {
+  const RuleField* newest = nullptr;
+  for (const RuleField& rule : kRuleFields) {
+    if (problem.GetReflection()->HasField(problem,
+                                          problem.GetDescriptor()->FindFieldByName(rule.name)))
+      newest = &rule;
+  }
+  return newest;
 }
 
-// What is stored for a problem gets the oldest version that can hold it. So release 0.1 reads what
-// it understands, and refuses the rest.
+// What is stored for a problem gets the oldest version that can hold it. So an older release reads
+// what it understands, and refuses the rest.
 template <typename Problem>
 uint32_t FormatVersionFor(const Problem& problem) {
-  return HasShopFields(problem) ? 2 : 1;
+  const RuleField* rule = NewestRuleOf(problem);
+  return rule != nullptr ? rule->version : 1;
 }
 
-// OK if this release reads `version` of the format called `what`, whose newest is `newest`.
-inline absl::Status CheckFormatVersion(const char* what, int64_t version, int64_t newest) {
-  if (version >= 1 && version <= newest) return absl::OkStatus();
+// OK if this release reads `version` of the format called `what`.
+inline absl::Status CheckFormatVersion(const char* what, int64_t version) {
+  if (version >= 1 && version <= kFormatVersion) return absl::OkStatus();
   return BadInput("the ", what, " has format version ", version, ", and this release reads 1 to ",
-                  newest);
+                  kFormatVersion);
 }
 
 }  // namespace reelgym

@@ -10,7 +10,7 @@ namespace reelgym {
 
 // The key in every call's trailing metadata, and in the initial metadata before a response.
 inline constexpr const char* kRevisionKey = "reelgym-revision";
-inline constexpr int kRevision = 3;
+inline constexpr int kRevision = 4;
 // That of a server that states none.
 inline constexpr int kFirstRevision = 1;
 
@@ -37,7 +37,10 @@ RevisionNeed RevisionNeededBy(const Request& request) {
     if (!request.afterstate().coarse_embedding().empty()) need({3, "a coarse table"});
     if (request.afterstate().look_ahead()) need({3, "a policy that looks ahead"});
   }
-  if (HasShopFields(request.problem())) need({2, "a job error, a reserve or repeats"});
+  if constexpr (requires { request.busy_flags(); }) {
+    if (request.busy_flags()) need({4, "reels that are in use"});
+  }
+  if (const RuleField* rule = NewestRuleOf(request.problem())) need({rule->version, rule->feature});
   if constexpr (requires { request.policy(); }) need(RevisionNeededBy(request.policy()));
   if constexpr (requires { request.advisor(); }) need(RevisionNeededBy(request.advisor()));
   return most;

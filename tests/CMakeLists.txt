@@ -9,7 +9,7 @@ function(reelgym_test target)
 endfunction()
 
 reelgym_test(core-tests
-  SOURCES server/*.cc
+  SOURCES conformance/*.cc server/*.cc
   PRIVATE reelgym_sim)
 if(REELGYM_CORE_ONLY)
   return()
@@ -23,7 +23,7 @@ target_compile_definitions(service-tests PRIVATE REELGYM_TEST_DATA="${CMAKE_CURR
 if(REELGYM_TRAINER)
   reelgym_test(training-tests
     SOURCES training/*.cc
-    PRIVATE reelgym_training reelgym_nets reelgym_policy)
+    PRIVATE reelgym_training reelgym_nets reelgym_sim)
   reelgym_test(torch-tests SOURCES libtorch/*.cc PRIVATE reelgym_nets)
   target_include_directories(torch-tests SYSTEM PRIVATE
     $<TARGET_PROPERTY:reelgym_nets,INCLUDE_DIRECTORIES>

@@ -3,6 +3,7 @@
 #include <iostream>
 
 #include "client/cli/progress.h"
+#include "client/cli/rules.h"
 #include "orders/filament.h"
 #include "support/status.h"
 #include "support/wire.h"
@@ -21,17 +22,7 @@ void AddProblemFlags(const Command& command, CommonFlags& flags, bool own_reels)
       .Excludes("--case")
       .Excludes("--problem");
   if (!own_reels) command.Whole("--reels", flags.reels, 1, 1 << 30, "How many reels are open");
-  const auto read_error = [&flags](std::string text) {
-    ASSIGN_OR_RETURN(flags.job_error_percent,
-                     ParseReal(text.erase(text.find_last_not_of('%') + 1), 0, 50));
-    return absl::OkStatus();
-  };
-  command.Add("--job-error", "FLOAT", read_error,
-              "Percent by which a job's real use may differ from its estimate (default: 0)");
-  command.Whole("--reserve", flags.reserve, 0, 1 << 30,
-                "Grams that must stay on a reel (default: 0)");
-  command.Real("--repeat", flags.repeat, 0, 0.999,
-               "The chance that a job is the same as the one before it (default: 0)");
+  AddRuleFlags(command, flags);
 
   command.Group("With --orders");
   client::OrdersOptions& options = flags.orders;

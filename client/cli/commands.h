@@ -27,6 +27,8 @@ struct AssignFlags {
   // In place of `remaining`: Spoolman's address, or a file with its answer.
   std::string spools;
   std::optional<int64_t> filament;
+  // The reels that are printing, by their numbers or by Spoolman's ids.
+  std::vector<int64_t> in_use;
   // Grams, or a sliced file. The queue is a list of such, written as `remaining` is.
   std::string job;
   std::vector<std::string> queue;

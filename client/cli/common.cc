@@ -5,22 +5,17 @@
 
 #include "absl/strings/str_join.h"
 #include "client/cli/progress.h"
+#include "client/cli/rules.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/problem_file.h"
 #include "support/secrets.h"
 
 namespace reelgym::cli {
-namespace {
 
-// Flags override what a file says.
-void ApplyFlags(const CommonFlags& flags, v1::Problem& problem) {
-  problem.set_reels(flags.reels.value_or(problem.reels()));
-  problem.set_job_error_percent(flags.job_error_percent.value_or(problem.job_error_percent()));
-  problem.set_reserve(flags.reserve.value_or(problem.reserve()));
-  problem.set_repeat(flags.repeat.value_or(problem.repeat()));
+void CommonFlags::Override(v1::Problem& problem) const {
+  problem.set_reels(reels.value_or(problem.reels()));
+  for (const auto& [key, set] : rules) set(problem);
 }
-
-}  // namespace
 
 absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<int32_t>* history) {
   v1::Problem problem;
@@ -37,7 +32,7 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
   } else {
     return BadInput("name a problem with --case, --problem or --orders");
   }
-  ApplyFlags(flags, problem);
+  flags.Override(problem);
   return problem;
 }
 
@@ -56,7 +51,7 @@ absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::
   }
   RETURN_IF_ERROR(loaded.status());
   problem = loaded->problem();
-  ApplyFlags(flags, problem);
+  flags.Override(problem);
   return problem;
 }
 
@@ -119,12 +114,11 @@ absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name, Jobs j
       own.capacity() == problem().capacity() && own.reels() == problem().reels();
   *trial.mutable_problem() = jobs == Jobs::kAny && has_same_reels ? own : problem();
   RETURN_IF_ERROR(WithContext(name, client->Act(trial).status()));
-  if (trial.policy().has_problem() && ShopModelText(own) != ShopModelText(problem())) {
-    Note(absl::StrCat(name, " was made for ", ShopModelText(own), ". Here it runs with ",
-                      ShopModelText(problem()),
-                      trial.policy().has_name()
-                          ? ", for which the hosted policy that it names is prepared anew."
-                          : ", and values the reels as it learned to."));
+  if (trial.policy().has_problem() && RulesText(own) != RulesText(problem())) {
+    Note(absl::StrCat(
+        name, " was made for ", RulesText(own), ". Here it runs with ", RulesText(problem()),
+        trial.policy().has_name() ? ", for which the hosted policy that it names is prepared anew."
+                                  : ", and values the reels as it learned to."));
   }
   return std::move(*trial.mutable_policy());
 }
@@ -143,11 +137,6 @@ absl::StatusOr<v1::Policy> Workbench::BestQuickPolicy() const {
     return response.status();
   Note(absl::StrCat("index stands in for auto: ", response.status().message()));
   return client::NamedPolicy("index");
-}
-
-std::string ShopModelText(const v1::Problem& problem) {
-  return absl::StrCat("a job error of ", problem.job_error_percent(), "%, a reserve of ",
-                      problem.reserve(), " g and a repeat of ", problem.repeat());
 }
 
 Json ProblemJson(const v1::Problem& problem) {

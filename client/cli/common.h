@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <nlohmann/json.hpp>
 #include <optional>
@@ -19,15 +20,16 @@ using Json = nlohmann::ordered_json;
 
 struct CommonFlags {
   bool NamesProblem() const { return paper_case || !problem_file.empty() || !orders_file.empty(); }
+  // Gives the problem the reels and the rules that the flags set.
+  void Override(v1::Problem& problem) const;
 
   std::optional<int> paper_case;
   std::string problem_file;
   std::string orders_file;
   client::OrdersOptions orders;
   std::optional<int> reels;
-  std::optional<double> job_error_percent;
-  std::optional<int> reserve;
-  std::optional<double> repeat;
+  // For each rule that a flag sets, by its key in a problem file.
+  std::map<std::string, std::function<void(v1::Problem&)>> rules;
 
   std::vector<std::string> servers;
   std::optional<int> threads;
@@ -66,7 +68,7 @@ struct Workbench {
   // The jobs that a stored policy must have been trained on. Its reels must be the problem's.
   enum class Jobs { kThese, kAny };
   // A hosted policy's name, a policy file or a run folder. The server has checked a file. A note
-  // says so if it was made for another job error, reserve or repeat.
+  // says so if it was made for other rules.
   absl::StatusOr<v1::Policy> FindPolicy(const std::string& name, Jobs jobs = Jobs::kThese) const;
 
   // The hosted policy that `auto` picks, by its own name. `index` if the server is too old
@@ -82,8 +84,6 @@ struct Workbench {
 
 // The keys of a problem file, with the reels, for use within other JSON.
 Json ProblemJson(const v1::Problem& problem);
-// As in "a job error of 2%, a reserve of 0 g and a repeat of 0.3".
-std::string ShopModelText(const v1::Problem& problem);
 // Writes a result to standard output, on one line.
 void PrintJson(const Json& json);
 

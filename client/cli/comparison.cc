@@ -102,6 +102,9 @@ absl::StatusOr<Comparison> Comparison::Replay(const Workbench& bench,
     client::Evaluation evaluation;
     for (int64_t grams : response.discarded())
       evaluation.chains.push_back(static_cast<double>(grams) / static_cast<double>(history.size()));
+    for (int64_t jobs : response.waited())
+      evaluation.waited += static_cast<double>(jobs) /
+                           static_cast<double>(history.size() * evaluation.chains.size());
     return evaluation;
   };
   ASSIGN_OR_RETURN(Comparison comparison, Run(bench, contenders, measure));
@@ -123,6 +126,7 @@ Json Comparison::ToJson() const {
                 {"stderr", waste.standard_error},
                 {"behind_best", behind.mean},
                 {"behind_best_stderr", behind.standard_error},
+                {"waited", evaluation.waited},
                 {"waste_share", waste.mean / (waste.mean + mean_weight_)},
                 // Grams per job are kilograms per thousand jobs.
                 {"kg_saved_per_1000_jobs", best_fit_waste_ - waste.mean}};
@@ -152,6 +156,10 @@ std::string Comparison::ToText() const {
                         "\nAll saw the same %d jobs%s; ± is one standard error.\nKilograms saved "
                         "are per 1,000 jobs, against best-fit.\n",
                         setting_["jobs"].get<int64_t>(), bracket_ ? "" : ", in their real order");
+  // Waiting depends on how many reels are busy and not on which, so it is the same in every row.
+  if (setting_["problem"].contains("busy"))
+    absl::StrAppendFormat(&text, "%.2f%% of the jobs had to wait for a free reel.\n",
+                          100 * rows_[0].evaluation.waited);
   if (setting_.contains("queue"))
     absl::StrAppend(&text, "Each but best-fit searched a queue of ", setting_["queue"].get<int>(),
                     " known jobs.\n");

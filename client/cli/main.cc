@@ -43,6 +43,16 @@ void AddAssignFlags(const Command& command, AssignFlags& flags) {
       .Whole("--filament", flags.filament, 0, INT64_MAX,
              "Spoolman's id of the filament to print with")
       .Needs("--spools");
+  const auto read_in_use = [&flags](const std::string& text) {
+    // A script that lists the busy reels may have none to list.
+    if (text.empty()) return absl::OkStatus();
+    ASSIGN_OR_RETURN(flags.in_use.emplace_back(), ParseWhole(text, 0, INT64_MAX));
+    return absl::OkStatus();
+  };
+  command
+      .AddList("--in-use", "INT", read_in_use,
+               "The reels that are printing, from 0, as in 0,2. With --spools, their ids")
+      .SplitAtCommas();
   command.Text("--job", flags.job, "Grams that the job needs, or its G-code or .gcode.3mf")
       .Required();
   command.Whole("--slot", flags.slot, 0, 255, "Which of a sliced file's filaments, from 0");

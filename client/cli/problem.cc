@@ -3,6 +3,7 @@
 #include "absl/strings/str_format.h"
 #include "client/cli/commands.h"
 #include "client/cli/progress.h"
+#include "client/cli/rules.h"
 #include "reelgym/problem_file.h"
 #include "support/files.h"
 #include "support/formats.h"
@@ -33,7 +34,8 @@ absl::Status RunProblem(const CommonFlags& common, const std::string& out) {
   std::cout << absl::StrFormat(
       "Reels hold %d g. Jobs have %d weights, with a mean of %.1f g: %.2f jobs to a reel.\n",
       problem.capacity(), problem.weights_size(), mean, problem.capacity() / mean);
-  if (HasShopFields(problem)) std::cout << "The problem has " << ShopModelText(problem) << ".\n";
+  if (NewestRuleOf(problem) != nullptr)
+    std::cout << "The problem has " << RulesText(problem) << ".\n";
   std::cout << "  grams  probability\n";
   for (int i = 0; i < problem.weights_size(); ++i) {
     std::cout << absl::StrFormat("%7d  %.6f\n", problem.weights(i), problem.probabilities(i));

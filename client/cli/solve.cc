@@ -46,6 +46,7 @@ absl::Status RunSolve(const CommonFlags& common, double tolerance) {
     std::cout << "Not solved exactly: " << result.note() << ".\n"
               << "The upper end comes from " << result.solved_reels() << " of the reels.\n";
   }
+  if (result.pattern_bound() == 0) return absl::OkStatus();
   std::cout << absl::StrFormat("No number of reels can get below %.5f g, the pattern bound.\n",
                                std::floor(result.pattern_bound() * 1e5) / 1e5);
   return absl::OkStatus();

@@ -1,5 +1,6 @@
 // The call `Act`: decisions on given observations, and what a person needs to know of them.
 #include <algorithm>
+#include <cmath>
 
 #include "server/calls/rollout_calls.h"
 #include "server/sim/act.h"
@@ -12,24 +13,6 @@ namespace {
 
 // No reel of filament weighs a tonne.
 constexpr int kHeaviestReel = 1'000'000;
-
-// An observation whose reels hold at most the capacity, which is all that a policy can value.
-class Capped {
- public:
-  Capped(const Problem& problem, const Observation& given) : seen_(given) {
-    std::ranges::transform(given.reels, reels_.begin(),
-                           [&](int grams) { return std::min(grams, problem.capacity()); });
-    seen_.reels = Reels(reels_).first(given.reels.size());
-  }
-  Capped(const Capped&) = delete;
-  Capped& operator=(const Capped&) = delete;
-
-  const Observation& seen() const { return seen_; }
-
- private:
-  std::array<int32_t, kMaxReels> reels_;
-  Observation seen_;
-};
 
 // Writes the fields of a response that follow its actions.
 class Explainer {
@@ -55,7 +38,8 @@ class Explainer {
   void Write(size_t row, const Observation& given, const Plan& plan) const {
     const Problem& problem = policy_.problem();
     const Job job = problem.JobOf(given.job);
-    std::copy_n(plan.scores.begin(), reels_, &scores_[row * reels_]);
+    for (size_t n = 0; n < reels_; ++n)
+      scores_[row * reels_ + n] = Has(given.busy, n) ? HUGE_VAL : plan.scores[n];
     for (size_t n = 0; int grams : given.reels) {
       fits_[row * reels_ + n++] = Fits(grams, job) ? 1 : 0;
       if (grams > problem.capacity() || !policy_.Knows(grams) ||
@@ -72,8 +56,8 @@ class Explainer {
       const Job next = i == 0 ? job : problem.JobOf(given.queue[i - 1]);
       int32_t& grams = reels[plan_[row * jobs_ + i] = plan.reels[i]];
       plan_replaces_[row * jobs_ + i] = Fits(grams, next) ? 0 : 1;
-      plan_discarded_[row * jobs_ + i] = Discarded(grams, next);
-      grams = problem.Remaining(grams, next);
+      int32_t hold = 0;
+      plan_discarded_[row * jobs_ + i] = Take(problem.Usual(next), grams, hold);
     }
   }
 
@@ -126,15 +110,19 @@ Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& resp
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const int reels = instance->problem.reels();
   const int queue = request.queue();
-  RETURN_IF_ERROR(CheckQueue(reels, queue));
-  if (request.observations().size() % (sizeof(int32_t) * Observation::Size(reels, queue)) != 0) {
-    return BadInput("observations must be rows of ", Observation::Size(reels, queue),
-                    " int32 values, not ", request.observations().size(), " bytes");
+  RETURN_IF_ERROR(CheckQueue(instance->problem, queue));
+  const RowShape shape = {static_cast<size_t>(reels),
+                          instance->problem.Has(kBusy) || request.busy_flags(),
+                          static_cast<size_t>(queue)};
+  if (request.observations().size() % (sizeof(int32_t) * shape.size()) != 0) {
+    return BadInput("observations must be rows of ", shape.size(), " int32 values, not ",
+                    request.observations().size(), " bytes");
   }
-  const Observations observations(Unpack<int32_t>(request.observations()), reels, queue);
+  const Observations observations(Unpack<int32_t>(request.observations()), shape);
   RETURN_IF_ERROR(CheckObservations(instance->problem, observations, kHeaviestReel));
   const auto rows = static_cast<double>(observations.size());
-  if (queue > 0) RETURN_IF_ERROR(host.limits().CheckWork(rows * SearchSize(reels, queue)));
+  if (queue > 0)
+    RETURN_IF_ERROR(host.limits().CheckWork(rows * SearchSize(instance->problem, queue)));
   ASSIGN_OR_RETURN(
       Budget::Lease lease,
       host.ReserveResponse(rows *

@@ -18,7 +18,8 @@ std::span<const T> View(const google::protobuf::RepeatedField<T>& field) {
 }
 
 absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
-  const ShopModel shop = {problem.job_error_percent(), problem.reserve(), problem.repeat()};
+  const ShopModel shop = {problem.job_error_percent(), problem.reserve(), problem.repeat(),
+                          problem.busy()};
   if (problem.paper_case() == 0) {
     return Problem::Create(problem.capacity(), View(problem.weights()),
                            View(problem.probabilities()), problem.reels(), shop);
@@ -34,7 +35,7 @@ absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
   if (policy.kind_case() == v1::Policy::KIND_NOT_SET) return BadInput("no policy was given");
   if (policy.has_digest()) return BadInput("a digest cannot be stored: give the policy itself");
   if (policy.has_name() && !policy.has_problem()) return absl::OkStatus();
-  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version(), kPolicyVersion));
+  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version()));
   const absl::StatusOr<Problem> own = FromProto(policy.problem());
   if (!own.ok()) return WithContext("the policy's own problem is invalid", own.status());
   const std::string difference = own->DifferenceFrom(problem, /*compare_jobs=*/!policy.any_jobs());
@@ -56,6 +57,7 @@ v1::Problem ToProto(const Problem& problem) {
   proto.set_job_error_percent(problem.shop().job_error_percent);
   proto.set_reserve(problem.reserve());
   proto.set_repeat(problem.repeat());
+  proto.set_busy(problem.busy());
   proto.mutable_weights()->Assign(problem.weights().begin(), problem.weights().end());
   proto.mutable_probabilities()->Assign(problem.probabilities().begin(),
                                         problem.probabilities().end());

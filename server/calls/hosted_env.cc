@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "server/model/features.h"
+#include "server/sim/step_kernel.h"
 #include "support/formats.h"
 #include "support/packed.h"
 
@@ -81,15 +82,17 @@ absl::StatusOr<std::unique_ptr<HostedEnv>> HostedEnv::Create(Host& host,
 }
 
 size_t HostedEnv::ObservationSize() const {
-  return features() ? FeatureCount(reels()) : Observation::Size(reels());
+  return features() ? FeatureCount(env_.problem())
+                    : RowShape{static_cast<size_t>(reels()), has_busy()}.size();
 }
 
 absl::Status HostedEnv::ReserveMemory() {
   const size_t copies = env_.options().autoreset == Autoreset::kSameStep ? 2 : 1;
   const size_t observed = 4 * ObservationSize() + (config_.fit_mask() ? reels() : 0) + 1;
-  const size_t batch = size() * (copies * observed + sizeof(float) + 1);
+  const size_t batch = size() * (copies * observed + sizeof(float) + (has_busy() ? 2 : 1));
+  const size_t holds = has_busy() ? reels() + 1 : 0;
   const size_t state =
-      size() * (sizeof(int32_t) * Observation::Size(reels()) + sizeof(int64_t) + sizeof(Stream));
+      size() * (sizeof(int32_t) * (reels() + 1 + holds) + sizeof(int64_t) + sizeof(Stream));
   const size_t snapshot = state + config_.ByteSizeLong();
   const Limits& limits = host_.limits();
   const std::string of = absl::StrCat(" of ", size(), " environments");
@@ -100,7 +103,7 @@ absl::Status HostedEnv::ReserveMemory() {
   // gRPC may still hold one response while the next is made.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
   const size_t next_jobs =
-      size() * (sizeof(Stream) + sizeof(int32_t) * (env_.problem().is_plain() ? 1 : 3));
+      size() * (sizeof(Stream) + sizeof(int32_t) + EventBuffer::kBytesPerEvent);
   ASSIGN_OR_RETURN(lease_,
                    host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
   return absl::OkStatus();
@@ -114,11 +117,15 @@ void HostedEnv::Describe(v1::Spec& spec) const {
 }
 
 void HostedEnv::Encode(const EnvState& state, char* out) const {
+  const Observations rows = state.Seen(reels());
+  if (!features() && has_busy()) {
+    return WriteRowsWithFlags(state.grams.data(), std::span(state.busy).first(rows.size()), reels(),
+                              reinterpret_cast<int32_t*>(out));
+  }
   if (!features()) {
     std::memcpy(out, state.grams.data(), state.grams.size() * sizeof(int32_t));
     return;
   }
-  const Observations rows(state.grams, reels());
   const size_t width = ObservationSize();
   for (size_t row = 0; row < rows.size(); ++row) {
     WriteFeatures(env_.problem(), rows[row], {reinterpret_cast<float*>(out) + row * width, width});
@@ -129,17 +136,17 @@ absl::Status HostedEnv::Decide(const Policy& policy, const EnvState& state,
                                std::span<uint8_t> actions) const {
   // Forking leaves the job stream as it is, so asking a policy never changes the jobs.
   const auto noise = [&state](size_t row) { return state.streams[row].Fork(); };
-  return Act(policy, Observations(state.grams, reels()), noise, actions, cancellation_);
+  return Act(policy, state.Seen(reels()), noise, actions, cancellation_);
 }
 
 absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) const {
-  const Observations rows(state.grams, reels());
+  const Observations rows = state.Seen(reels());
   Encode(state, Allocate<char>(out.mutable_values(), 4 * rows.size() * ObservationSize()).data());
   return Annotate(state, out);
 }
 
 absl::Status HostedEnv::Annotate(const EnvState& state, v1::Observations& out) const {
-  const Observations rows(state.grams, reels());
+  const Observations rows = state.Seen(reels());
   uint8_t* fits =
       Allocate<uint8_t>(out.mutable_fits(), config_.fit_mask() ? rows.size() * reels() : 0).data();
   for (size_t row = 0; config_.fit_mask() && row < rows.size(); ++row) {
@@ -153,6 +160,7 @@ absl::Status HostedEnv::Annotate(const EnvState& state, v1::Observations& out) c
 absl::Status HostedEnv::ObserveOnly(v1::Batch& batch) const {
   batch.clear_rewards();
   batch.clear_truncated();
+  batch.clear_redirected();
   batch.clear_final();
   return Observe(env_.state(), *batch.mutable_observations());
 }
@@ -169,18 +177,21 @@ absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch) {
                     step.actions().size());
   }
   v1::Observations& out = *batch.mutable_observations();
-  const auto grams = features()
-                         ? std::span<int32_t>()
-                         : Allocate<int32_t>(out.mutable_values(), size() * ObservationSize());
-  RETURN_IF_ERROR(env_.Step(Unpack<uint8_t>(step.actions()),
-                            Allocate<float>(batch.mutable_rewards(), size()),
-                            Allocate<uint8_t>(batch.mutable_truncated(), size()), grams));
+  // Where an observation is the state's own row, the step writes it.
+  const bool is_own_row = !features() && !has_busy();
+  RETURN_IF_ERROR(
+      env_.Step(Unpack<uint8_t>(step.actions()),
+                {Allocate<float>(batch.mutable_rewards(), size()),
+                 Allocate<uint8_t>(batch.mutable_truncated(), size()),
+                 is_own_row ? Allocate<int32_t>(out.mutable_values(), size() * ObservationSize())
+                            : std::span<int32_t>(),
+                 Allocate<uint8_t>(batch.mutable_redirected(), has_busy() ? size() : 0)}));
   if (env_.finished().grams.empty()) {
     batch.clear_final();
   } else {
     RETURN_IF_ERROR(Observe(env_.finished(), *batch.mutable_final()));
   }
-  return features() ? Observe(env_.state(), out) : Annotate(env_.state(), out);
+  return is_own_row ? Annotate(env_.state(), out) : Observe(env_.state(), out);
 }
 
 absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
@@ -203,8 +214,9 @@ absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
     env_.ResetTruncated();
     Encode(env_.state(), &before[first * row_bytes]);
     RETURN_IF_ERROR(Decide(*policy, env_.state(), actions.subspan(first, size())));
-    RETURN_IF_ERROR(env_.Advance(actions.subspan(first, size()), rewards.subspan(first, size()),
-                                 truncated.subspan(first, size())));
+    RETURN_IF_ERROR(
+        env_.Advance(actions.subspan(first, size()),
+                     {rewards.subspan(first, size()), truncated.subspan(first, size())}));
     Encode(env_.state(), &after[first * row_bytes]);
   }
   if (env_.options().autoreset == Autoreset::kSameStep) env_.ResetTruncated();
@@ -219,19 +231,23 @@ absl::Status HostedEnv::Save(v1::Snapshot& snapshot) const {
   const auto steps = Allocate<int64_t>(snapshot.mutable_episode_steps(), size());
   for (size_t env = 0; env < steps.size(); ++env) steps[env] = env_.state().EpisodeSteps(env);
   Pack(env_.state().streams, snapshot.mutable_random_state());
+  Pack(env_.Holds(), snapshot.mutable_holds());
   return absl::OkStatus();
 }
 
 absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) {
-  RETURN_IF_ERROR(CheckFormatVersion("snapshot", snapshot.format_version(), kFormatVersion));
-  ASSIGN_OR_RETURN(const auto grams,
-                   UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(),
-                                          size() * Observation::Size(reels())));
+  RETURN_IF_ERROR(CheckFormatVersion("snapshot", snapshot.format_version()));
+  ASSIGN_OR_RETURN(
+      const auto grams,
+      UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(), size() * (reels() + 1)));
   ASSIGN_OR_RETURN(const auto steps, UnpackExactly<int64_t>("the snapshot's episode_steps",
                                                             snapshot.episode_steps(), size()));
   ASSIGN_OR_RETURN(const auto streams, UnpackExactly<Stream>("the snapshot's random_state",
                                                              snapshot.random_state(), size()));
-  RETURN_IF_ERROR(env_.Restore(grams, steps, streams));
+  ASSIGN_OR_RETURN(const auto holds,
+                   UnpackExactly<int32_t>("the snapshot's holds", snapshot.holds(),
+                                          has_busy() ? size() * reels() : 0));
+  RETURN_IF_ERROR(env_.Restore(grams, steps, streams, holds));
   return ObserveOnly(batch);
 }
 

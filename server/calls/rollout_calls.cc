@@ -36,7 +36,7 @@ LabelOutput AllocateLabels(const v1::LabelRequest& request, const Problem& probl
   out.action_values = Allocate<float>(response.mutable_action_values(), samples * reels);
   out.rollouts = Allocate<float>(response.mutable_rollouts(), samples * reels);
   if (request.features()) {
-    out.features = Allocate<float>(response.mutable_features(), samples * FeatureCount(reels));
+    out.features = Allocate<float>(response.mutable_features(), samples * FeatureCount(problem));
   } else {
     out.levels = Allocate<int32_t>(response.mutable_levels(), samples * NetworkInputs(problem));
     out.next_levels = Allocate<int32_t>(response.mutable_next_levels(), samples * reels);
@@ -94,11 +94,11 @@ Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResp
   RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSteps));
   RETURN_IF_ERROR(CheckRange("purpose", request.purpose(), 0, v1::Purpose_MAX));
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
-  RETURN_IF_ERROR(CheckQueue(instance->problem.reels(), request.queue()));
+  RETURN_IF_ERROR(CheckQueue(instance->problem, request.queue()));
   RETURN_IF_ERROR(host.limits().CheckWork(InWholeBlocks(request.chains()) *
-                                          SearchSize(instance->problem.reels(), request.queue()) *
+                                          SearchSize(instance->problem, request.queue()) *
                                           static_cast<double>(request.warmup() + request.steps())));
-  ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(10.0 * request.chains()));
+  ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(20.0 * request.chains()));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
@@ -109,10 +109,13 @@ Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResp
       .warmup = request.warmup(),
       .steps = request.steps(),
       .queue = request.queue()};
-  response.mutable_waste()->Resize(request.chains(), 0);
-  const std::span<int64_t> waste(response.mutable_waste()->mutable_data(), request.chains());
+  std::vector<ChainTotals> totals(request.chains());
   RETURN_IF_ERROR(host.compute().Run(
-      cancellation, [&] { return Evaluate(*policy, options, waste, cancellation); }));
+      cancellation, [&] { return Evaluate(*policy, options, totals, cancellation); }));
+  for (const ChainTotals& chain : totals) {
+    response.add_waste(chain.waste);
+    if (instance->problem.Has(kBusy)) response.add_waited(chain.waited);
+  }
   return lease;
 }
 
@@ -129,8 +132,10 @@ Answered Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
   const auto replay = [&] {
-    for (int64_t grams : Replay(*policy, jobs, request.seed(), cancellation))
-      response.add_discarded(grams);
+    for (const ChainTotals& pass : Replay(*policy, jobs, request.seed(), cancellation)) {
+      response.add_discarded(pass.waste);
+      if (problem.Has(kBusy)) response.add_waited(pass.waited);
+    }
     return cancellation.status();
   };
   RETURN_IF_ERROR(host.compute().Run(cancellation, replay));
@@ -153,7 +158,8 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
   RETURN_IF_ERROR(host.limits().CheckWork(
       (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * reels));
   ASSIGN_OR_RETURN(Budget::Lease lease,
-                   host.ReserveResponse(request.samples() * (10.0 + 20 * reels)));
+                   host.ReserveResponse(request.samples() *
+                                        (10.0 + (instance->problem.Has(kBusy) ? 24 : 20) * reels)));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
@@ -189,7 +195,7 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
                    UnpackOptional<int32_t>("start_levels", request.start_levels(), cells));
   for (size_t i = 0; i < start.size(); ++i) {
     const bool is_reel = static_cast<int>(i % inputs) < reels;
-    const int rows = is_reel ? instance->levels.size() : NetworkRows(*instance);
+    const int rows = is_reel ? ReelRows(*instance) : NetworkRows(*instance);
     RETURN_IF_ERROR(CheckRange("a level", start[i], 0, rows - 1));
   }
   double jobs = static_cast<double>(instance->problem.weights().size());

@@ -6,8 +6,7 @@
 #include <cstdint>
 #include <span>
 
-#include "server/model/observation.h"
-#include "server/model/problem.h"
+#include "server/model/shop.h"
 #include "server/model/stream.h"
 
 namespace reelgym {
@@ -23,24 +22,51 @@ using PerChain = std::array<T, kLanes>;
 template <typename T>
 struct alignas(64) Lanes : PerChain<T> {};
 
+// A `Shop` in each lane, just after a decision.
 struct Block {
-  void SetChain(int lane, Reels grams) {
-    for (size_t n = 0; n < grams.size(); ++n) reels[n][lane] = grams[n];
+  void SetChain(int lane, Reels grams, ReelSet busy = 0) {
+    for (size_t n = 0; n < grams.size(); ++n) {
+      reels[n][lane] = grams[n];
+      holds[n][lane] = Has(busy, n) ? 1 : 0;
+    }
   }
-  // Copies one chain's first `count` reels to `storage` and returns them.
-  Reels Chain(int lane, int count, std::array<int32_t, kMaxReels>& storage) const {
-    for (int n = 0; n < count; ++n) storage[n] = reels[n][lane];
-    return Reels(storage).first(count);
+  // Both copy a chain, of as many reels as the shop has.
+  void Read(int lane, Shop& shop) const {
+    for (int n = 0; n < shop.count; ++n) {
+      shop.grams[n] = reels[n][lane];
+      shop.holds[n] = holds[n][lane];
+    }
+    shop.last_job = last_job[lane];
+    shop.waste = waste[lane];
+    shop.waited = waited[lane];
+  }
+  void Write(int lane, const Shop& shop) {
+    for (int n = 0; n < shop.count; ++n) {
+      reels[n][lane] = shop.grams[n];
+      holds[n][lane] = shop.holds[n];
+    }
+    last_job[lane] = shop.last_job;
+    waste[lane] = shop.waste;
+    waited[lane] = shop.waited;
   }
 
-  // True grams, 0 to the capacity.
+  ReelSet Busy(int lane, int count) const {
+    ReelSet busy = 0;
+    for (int n = 0; n < count; ++n) busy |= holds[n][lane] > 0 ? Only(n) : 0;
+    return busy;
+  }
+  void Take(int lane, int reel, const Event& event) {
+    waste[lane] += reelgym::Take(event, reels[reel][lane], holds[reel][lane]);
+    last_job[lane] = event.job.estimate;
+  }
+
   std::array<Lanes<int32_t>, kMaxReels> reels = {};
-  // Grams discarded so far.
+  std::array<Lanes<int32_t>, kMaxReels> holds = {};
+  Lanes<int32_t> last_job = {};
   Lanes<int64_t> waste = {};
+  Lanes<int64_t> waited = {};
   // The reel that took the latest job.
   Lanes<int32_t> actions = {};
-  // The estimate of the latest job, or 0 if there was none.
-  Lanes<int32_t> last_job = {};
   // For policies that act at random.
   PerChain<Stream> noise = {};
 };

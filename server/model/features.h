@@ -9,9 +9,15 @@
 
 namespace reelgym {
 
-constexpr int FeatureCount(int reels) { return 3 * reels + 1; }
+constexpr int FeatureCount(int reels, bool with_flags = false) {
+  return (with_flags ? 4 : 3) * reels + 1;
+}
+inline int FeatureCount(const Problem& problem) {
+  return FeatureCount(problem.reels(), problem.Has(kBusy));
+}
 
 // The paper's Table 1: x / B; each w_n / B; each e(w_n, x) / B; each 1 if the job does not fit.
+// Then, if `out` has room, each 1 if the reel is busy.
 inline void WriteFeatures(const Problem& problem, const Observation& seen, std::span<float> out) {
   const Reels reels = seen.reels;
   const Job job = problem.JobOf(seen.job);
@@ -23,6 +29,8 @@ inline void WriteFeatures(const Problem& problem, const Observation& seen, std::
     out[1 + count + n] = static_cast<float>(problem.Remaining(reels[n], job)) / capacity;
     out[1 + 2 * count + n] = Fits(reels[n], job) ? 0 : 1;
   }
+  const std::span<float> flags = out.subspan(FeatureCount(problem.reels()));
+  for (size_t n = 0; n < flags.size(); ++n) flags[n] = Has(seen.busy, n) ? 1 : 0;
 }
 
 }  // namespace reelgym

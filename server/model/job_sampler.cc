@@ -56,21 +56,45 @@ HWY_INLINE void BitsToJobs(const AliasTable& table, int32_t* values, size_t coun
   for (; i < count; ++i) values[i] = table.JobFor(values[i]);
 }
 
+// The arrays that get a stream's numbers, in the order in which it gives them.
+class Targets {
+ public:
+  static constexpr size_t kMost = 4;
+
+  void AddIf(bool is_drawn, Lanes<int32_t>* array) {
+    if (is_drawn) arrays_[count_++] = Flat(array);
+  }
+  // Those of an event that follow its estimate.
+  void AddRest(const Problem& problem, const EventRows& rows) {
+    AddIf(problem.Has(kJobError), rows.uses);
+    AddIf(problem.Has(kBusy), rows.holds);
+  }
+  void Add(int32_t* array) { arrays_[count_++] = array; }
+  std::span<int32_t* const> all() const { return std::span(arrays_).first(count_); }
+
+ private:
+  std::array<int32_t*, kMost> arrays_;
+  size_t count_ = 0;
+};
+
 // Fills each of `count` rows of every array in turn, with the next number of each lane's stream.
-template <size_t kArrays>
-HWY_INLINE void FillWithBits(BlockStream& streams, std::array<Lanes<int32_t>*, kArrays> arrays,
-                             size_t count) {
+// kArrays is at most their number. It is made the same, so that the loop over them unrolls.
+template <size_t kArrays = 1>
+void FillRows(BlockStream& streams, const Targets& targets, size_t count) {
+  if (targets.all().empty()) return;
+  if constexpr (kArrays < Targets::kMost) {
+    if (targets.all().size() > kArrays) return FillRows<kArrays + 1>(streams, targets, count);
+  }
+  std::array<int32_t*, kArrays> arrays;
+  std::copy_n(targets.all().begin(), kArrays, arrays.begin());
   const DU du;
   for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(du)) {
     auto s0 = hn::Load(du, &streams.state[0][lane]);
     auto s1 = hn::Load(du, &streams.state[1][lane]);
     auto s2 = hn::Load(du, &streams.state[2][lane]);
     auto s3 = hn::Load(du, &streams.state[3][lane]);
-    for (size_t row = 0; row < count; ++row) {
-      for (Lanes<int32_t>* array : arrays) {
-        if (kArrays == 1 || array != nullptr)
-          hn::Store(NextBits(s0, s1, s2, s3), DI(), &array[row][lane]);
-      }
+    for (size_t i = lane; i < count * kLanes; i += kLanes) {
+      for (int32_t* array : arrays) hn::Store(NextBits(s0, s1, s2, s3), DI(), array + i);
     }
     hn::Store(s0, du, &streams.state[0][lane]);
     hn::Store(s1, du, &streams.state[1][lane]);
@@ -79,60 +103,86 @@ HWY_INLINE void FillWithBits(BlockStream& streams, std::array<Lanes<int32_t>*, k
   }
 }
 
-void DrawBitRows(BlockStream& streams, Lanes<int32_t>* rows, size_t count) {
-  FillWithBits<1>(streams, {rows}, count);
-}
-
-void DrawPlainRows(const AliasTable& table, BlockStream& streams, Lanes<int32_t>* jobs,
-                   size_t count) {
-  FillWithBits<1>(streams, {jobs}, count);
-  BitsToJobs(table, reinterpret_cast<int32_t*>(jobs), count * kLanes);
-}
-
-// The buffer first holds the random bits. The compiler turns the loops over lanes into vectors.
-void DrawShopRows(const JobSampler& sampler, const Problem& problem, const AliasTable& table,
-                  const int32_t* spreads, BlockStream& streams, JobBuffer& buffer, size_t count) {
-  Lanes<int32_t>* estimates = buffer.estimates().data();
-  Lanes<int32_t>* needs = buffer.needs().data();
-  Lanes<int32_t>* uses = buffer.uses().data();
-  const bool has_repeats = problem.repeat() > 0;
-  FillWithBits<3>(
-      streams, {has_repeats ? needs : nullptr, estimates, problem.has_job_error() ? uses : nullptr},
-      count);
-  BitsToJobs(table, reinterpret_cast<int32_t*>(estimates), count * kLanes);
-  const int reserve = problem.reserve();
-  for (size_t row = 0; row < count; ++row) {
-    Lanes<int32_t> estimate = estimates[row];
-    if (has_repeats) {
-      const Lanes<int32_t> previous = streams.previous;
-      const Lanes<int32_t> bits = needs[row];
-      for (int lane = 0; lane < kLanes; ++lane)
-        estimate[lane] =
-            sampler.Repeats(bits[lane], previous[lane]) ? previous[lane] : estimate[lane];
-      streams.previous = estimates[row] = estimate;
-    }
-    Lanes<int32_t> spread;
-    for (int lane = 0; lane < kLanes; ++lane) spread[lane] = spreads[estimate[lane]];
-    for (int lane = 0; lane < kLanes; ++lane)
-      needs[row][lane] = Need(estimate[lane], spread[lane], reserve);
-    for (int lane = 0; lane < kLanes; ++lane)
-      uses[row][lane] = JobSampler::UseFor(uses[row][lane], estimate[lane], spread[lane]);
-  }
-}
-
-// The next number of each stream: as a job if there is a table, and otherwise as it is.
-void DrawOneEach(const AliasTable* table, std::span<Stream> streams, int32_t* out) {
+// The same with one entry for each of many streams.
+HWY_INLINE void FillEach(std::span<Stream> streams, const Targets& targets) {
   const DU du;
   size_t i = 0;
   for (; i + hn::Lanes(du) <= streams.size(); i += hn::Lanes(du)) {
     auto* words = reinterpret_cast<uint32_t*>(&streams[i]);
     hn::Vec<DU> s0, s1, s2, s3;
     hn::LoadInterleaved4(du, words, s0, s1, s2, s3);
-    hn::StoreU(NextBits(s0, s1, s2, s3), DI(), out + i);
+    for (int32_t* array : targets.all()) hn::StoreU(NextBits(s0, s1, s2, s3), DI(), array + i);
     hn::StoreInterleaved4(s0, s1, s2, s3, du, words);
   }
-  for (; i < streams.size(); ++i) out[i] = static_cast<int32_t>(streams[i].Next());
-  if (table != nullptr) BitsToJobs(*table, out, streams.size());
+  for (; i < streams.size(); ++i) {
+    for (int32_t* array : targets.all()) array[i] = static_cast<int32_t>(streams[i].Next());
+  }
+}
+
+// Completes events that have their estimates, and random bits in place of the rest. The compiler
+// turns the loops over lanes into vectors.
+HWY_INLINE void BitsToEvents(const JobSampler& sampler, const EventRows& rows) {
+  const Problem& problem = sampler.problem();
+  const int reserve = problem.reserve();
+  for (size_t row = 0; row < rows.size() && !problem.has_bare_jobs(); ++row) {
+    const Lanes<int32_t> estimate = rows.estimates[row];
+    Lanes<int32_t> spread;
+    for (int lane = 0; lane < kLanes; ++lane) spread[lane] = sampler.SpreadOf(estimate[lane]);
+    Lanes<int32_t>& needs = rows.needs[row];
+    Lanes<int32_t>& uses = rows.uses[row];
+    for (int lane = 0; lane < kLanes; ++lane)
+      needs[lane] = Need(estimate[lane], spread[lane], reserve);
+    for (int lane = 0; lane < kLanes; ++lane)
+      uses[lane] = JobSampler::UseFor(uses[lane], estimate[lane], spread[lane]);
+  }
+  if (problem.Has(kBusy)) {
+    for (int32_t& hold : std::span(Flat(rows.holds), rows.size() * kLanes))
+      hold = sampler.HoldFor(hold);
+  }
+}
+
+// In these three, `needs` first holds the bits that decide on repeats.
+
+void DrawRows(const JobSampler& sampler, BlockStream& streams, const EventRows& rows) {
+  const bool has_repeats = sampler.problem().Has(kRepeats);
+  Targets targets;
+  targets.AddIf(has_repeats, rows.needs);
+  targets.Add(Flat(rows.estimates));
+  targets.AddRest(sampler.problem(), rows);
+  FillRows(streams, targets, rows.size());
+  BitsToJobs(sampler.table(), Flat(rows.estimates), rows.size() * kLanes);
+  for (size_t row = 0; row < rows.size() && has_repeats; ++row) {
+    const Lanes<int32_t> previous = streams.previous;
+    const Lanes<int32_t> bits = rows.needs[row];
+    Lanes<int32_t> jobs = rows.estimates[row];
+    for (int lane = 0; lane < kLanes; ++lane)
+      jobs[lane] = sampler.Repeats(bits[lane], previous[lane]) ? previous[lane] : jobs[lane];
+    streams.previous = rows.estimates[row] = jobs;
+  }
+  BitsToEvents(sampler, rows);
+}
+
+void DrawRestOfRows(const JobSampler& sampler, BlockStream& streams, const EventRows& rows) {
+  Targets targets;
+  targets.AddRest(sampler.problem(), rows);
+  FillRows(streams, targets, rows.size());
+  BitsToEvents(sampler, rows);
+}
+
+void DrawOneEach(const JobSampler& sampler, std::span<Stream> streams, const EventRows& waiting,
+                 int32_t* next) {
+  const bool has_repeats = sampler.problem().Has(kRepeats);
+  Targets targets;
+  targets.AddRest(sampler.problem(), waiting);
+  targets.AddIf(has_repeats, waiting.needs);
+  targets.Add(next);
+  FillEach(streams, targets);
+  BitsToJobs(sampler.table(), next, streams.size());
+  const int32_t* bits = Flat(waiting.needs);
+  const int32_t* previous = Flat(waiting.estimates);
+  for (size_t i = 0; i < streams.size() && has_repeats; ++i)
+    next[i] = sampler.Repeats(bits[i], previous[i]) ? previous[i] : next[i];
+  BitsToEvents(sampler, waiting);
 }
 
 }  // namespace reelgym::HWY_NAMESPACE
@@ -141,9 +191,8 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace reelgym {
 
-HWY_EXPORT(DrawBitRows);
-HWY_EXPORT(DrawPlainRows);
-HWY_EXPORT(DrawShopRows);
+HWY_EXPORT(DrawRows);
+HWY_EXPORT(DrawRestOfRows);
 HWY_EXPORT(DrawOneEach);
 
 AliasTable::AliasTable(const Problem& problem) {
@@ -184,51 +233,48 @@ AliasTable::AliasTable(const Problem& problem) {
 JobSampler::JobSampler(const Problem& problem)
     : problem_(problem),
       table_(problem),
-      repeat_below_(static_cast<uint32_t>(problem.repeat() * 0x1p32)) {
-  if (problem.is_plain()) return;
-  spreads_.resize(problem.weights().back() + 1);
-  for (const Job& job : problem.jobs()) spreads_[job.estimate] = job.spread;
+      repeat_below_(static_cast<uint32_t>(problem.repeat() * 0x1p32)),
+      per_log_busy_(problem.Has(kBusy) ? static_cast<float>(1 / std::log(problem.busy())) : 0),
+      spreads_(problem.capacity() + 1) {
+  for (int estimate = 1; estimate <= problem.capacity(); ++estimate)
+    spreads_[estimate] = problem.JobOf(estimate).spread;
 }
 
-JobRows JobSampler::Draw(BlockStream& streams, JobBuffer& buffer, size_t count) const {
-  if (problem_.is_plain()) {
-    HWY_DYNAMIC_DISPATCH(DrawPlainRows)(table_, streams, buffer.estimates().data(), count);
-  } else {
-    const auto draw = HWY_DYNAMIC_DISPATCH(DrawShopRows);
-    draw(*this, problem_, table_, spreads_.data(), streams, buffer, count);
-  }
-  return buffer.Rows(count);
+Event JobSampler::DrawEvent(Stream& stream, int estimate) const {
+  Event event = problem_.Usual(problem_.JobOf(estimate));
+  if (problem_.Has(kJobError)) event.use = UseFor(stream.Next(), estimate, event.job.spread);
+  if (problem_.Has(kBusy)) event.hold = HoldFor(stream.Next());
+  return event;
 }
 
-JobRows JobSampler::DrawUses(BlockStream& streams, JobBuffer& buffer,
-                             std::span<const int32_t> estimates) const {
-  if (problem_.has_job_error())
-    HWY_DYNAMIC_DISPATCH(DrawBitRows)(streams, buffer.uses().data(), estimates.size());
-  for (size_t row = 0; row < estimates.size(); ++row) {
-    const Job job = problem_.JobOf(estimates[row]);
-    for (int lane = 0; lane < kLanes; ++lane)
-      buffer.Set(row, lane, job, UseFor(buffer.uses()[row][lane], job.estimate, job.spread));
-  }
-  return buffer.Rows(estimates.size());
+EventRows JobSampler::Draw(BlockStream& streams, EventBuffer& buffer, size_t count) const {
+  const EventRows rows = buffer.Rows(count);
+  HWY_DYNAMIC_DISPATCH(DrawRows)(*this, streams, rows);
+  return rows;
 }
 
-void JobSampler::DrawEach(std::span<Stream> streams, std::span<const int32_t> waiting,
-                          std::span<int32_t> uses, std::span<int32_t> next) const {
-  const auto draw = HWY_DYNAMIC_DISPATCH(DrawOneEach);
-  if (problem_.is_plain()) return draw(&table_, streams, next.data());
-  // In pieces, so that the bits for the repeats fit the stack.
-  std::array<int32_t, 1024> bits;
-  for (size_t first = 0; first < streams.size(); first += bits.size()) {
-    const std::span<Stream> piece =
-        streams.subspan(first, std::min(bits.size(), streams.size() - first));
-    if (problem_.has_job_error()) draw(nullptr, piece, &uses[first]);
-    if (has_repeats()) draw(nullptr, piece, bits.data());
-    draw(&table_, piece, &next[first]);
-    for (size_t i = first; i < first + piece.size(); ++i) {
-      uses[i] = UseFor(uses[i], waiting[i], std::max(0, problem_.JobOf(waiting[i]).spread));
-      if (has_repeats()) next[i] = Repeats(bits[i - first], waiting[i]) ? waiting[i] : next[i];
-    }
-  }
+EventRows JobSampler::DrawEvents(BlockStream& streams, EventBuffer& buffer,
+                                 std::span<const int32_t> estimates) const {
+  const EventRows rows = buffer.Rows(estimates.size());
+  for (size_t row = 0; row < rows.size(); ++row) rows.estimates[row].fill(estimates[row]);
+  HWY_DYNAMIC_DISPATCH(DrawRestOfRows)(*this, streams, rows);
+  return rows;
+}
+
+void JobSampler::DrawEach(std::span<Stream> streams, const EventRows& waiting,
+                          std::span<int32_t> next) const {
+  HWY_DYNAMIC_DISPATCH(DrawOneEach)(*this, streams, waiting, next.data());
+}
+
+ReelSet JobSampler::DrawStillBusy(Stream& stream, ReelSet busy) const {
+  const auto stays_below = static_cast<uint32_t>(problem_.busy() * 0x1p32);
+  ReelSet still = 0;
+  do {
+    still = 0;
+    for (int n = 0; n < problem_.reels(); ++n)
+      still |= static_cast<ReelSet>(stream.Next() < stays_below) << n;
+  } while ((still & busy) == AllOf(problem_.reels()));
+  return still & busy;
 }
 
 }  // namespace reelgym

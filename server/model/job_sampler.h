@@ -1,13 +1,14 @@
-// Draws jobs, and what they really use.
+// Draws events: jobs, and all that follows from them.
 #ifndef REELGYM_SERVER_MODEL_JOB_SAMPLER_H_
 #define REELGYM_SERVER_MODEL_JOB_SAMPLER_H_
 
+#include <bit>
 #include <cstdint>
 #include <span>
 #include <vector>
 
 #include "server/model/block.h"
-#include "server/model/job_rows.h"
+#include "server/model/event_rows.h"
 #include "server/model/problem.h"
 #include "server/model/stream.h"
 
@@ -31,9 +32,9 @@ struct AliasTable {
   std::vector<int32_t> weights;
 };
 
-// Every way of drawing gives a stream the same jobs. Each job takes up to three of its numbers, in
-// this order: whether it repeats the one before, if the problem has repeats; a fresh estimate; and
-// its use, if the problem has a job error. No decision enters, so all policies see the same.
+// Every way of drawing gives a stream the same events. Each takes one of its numbers for each of
+// these that the problem leaves to chance, in this order: whether the job repeats the one before; a
+// fresh estimate; its use; its hold. No decision enters, so all policies see the same.
 class JobSampler {
  public:
   // The problem must outlive it.
@@ -42,42 +43,60 @@ class JobSampler {
 
   // The next job's estimate. `previous` is that of the one before, or 0 if there was none.
   int Draw(Stream& stream, int previous = 0) const {
-    const bool repeats = has_repeats() && Repeats(stream.Next(), previous);
+    const bool repeats = problem_.Has(kRepeats) && Repeats(stream.Next(), previous);
     const int fresh = table_.JobFor(stream.Next());
     return repeats ? previous : fresh;
   }
-  // What the job that was just drawn uses.
-  int DrawUse(Stream& stream, const Job& job) const {
-    return problem_.has_job_error() ? UseFor(stream.Next(), job.estimate, job.spread)
-                                    : job.estimate;
+  // The rest of the event of the job that was just drawn.
+  Event DrawEvent(Stream& stream, int estimate) const;
+
+  // Fills the buffer's first `count` rows with events from each of a block's streams.
+  EventRows Draw(BlockStream& streams, EventBuffer& buffer, size_t count) const;
+  // Fills them with the given estimates, the same in every lane, and draws only the rest.
+  EventRows DrawEvents(BlockStream& streams, EventBuffer& buffer,
+                       std::span<const int32_t> estimates) const;
+  // For each of many streams, the rest of its waiting job's event, and the estimate of its next
+  // job. The waiting estimates are in `waiting`, unless the problem has no rule but busy reels. One
+  // of 0 is no job.
+  void DrawEach(std::span<Stream> streams, const EventRows& waiting, std::span<int32_t> next) const;
+
+  // Which of the reels that are busy just after a decision still are when the next job is placed.
+  ReelSet DrawStillBusy(Stream& stream, ReelSet busy) const;
+
+  // The rest turn a stream's number into a part of an event, for scalar and vector code alike.
+
+  bool Repeats(uint32_t bits, int previous) const {
+    return (static_cast<int>(bits < repeat_below_) & static_cast<int>(previous != 0)) != 0;
   }
-
-  // Fills the buffer's first `count` rows with jobs from each of a block's streams.
-  JobRows Draw(BlockStream& streams, JobBuffer& buffer, size_t count) const;
-  // Fills them with the given estimates, the same in every lane, and draws only their uses.
-  JobRows DrawUses(BlockStream& streams, JobBuffer& buffer,
-                   std::span<const int32_t> estimates) const;
-
-  // For each of many streams, the use of its waiting job and the estimate of its next one. In the
-  // paper's model `waiting` is not read and `uses` is not written.
-  void DrawEach(std::span<Stream> streams, std::span<const int32_t> waiting,
-                std::span<int32_t> uses, std::span<int32_t> next) const;
-
   static int UseFor(uint32_t bits, int estimate, int spread) {
     const uint64_t choices = static_cast<uint32_t>(2 * spread + 1);
     return estimate - spread + static_cast<int>((bits * choices) >> 32);
   }
-  bool Repeats(uint32_t bits, int previous) const {
-    return (static_cast<int>(bits < repeat_below_) & static_cast<int>(previous != 0)) != 0;
+  // A hold is longer than k with chance b^k, so it is 1 + log(u) / log(b) for a uniform u. The
+  // logarithm is a series in plain arithmetic, since libraries round theirs differently. The
+  // chances are right to a few parts in ten million.
+  int HoldFor(uint32_t bits) const {
+    constexpr int32_t kRootOfHalf = std::bit_cast<int32_t>(0.70710678F);
+    const auto u = std::bit_cast<int32_t>(static_cast<float>(static_cast<int32_t>(bits >> 8) + 1));
+    const int32_t exponent = (u - kRootOfHalf) >> 23;
+    const auto rest = std::bit_cast<float>(u - (exponent << 23));
+    const float t = (rest - 1) / (rest + 1);
+    const float t2 = t * t;
+    const float log = static_cast<float>(exponent - 24) * 0.69314718F +
+                      t * (2 + t2 * (2.0F / 3 + t2 * (2.0F / 5 + t2 * (2.0F / 7))));
+    return 1 + static_cast<int>(log * per_log_busy_);
   }
 
- private:
-  bool has_repeats() const { return problem_.repeat() > 0; }
+  const Problem& problem() const { return problem_; }
+  const AliasTable& table() const { return table_; }
+  int SpreadOf(int estimate) const { return spreads_[estimate]; }
 
+ private:
   const Problem& problem_;
   AliasTable table_;
   uint32_t repeat_below_;
-  // By estimate, up to the heaviest weight. Empty in the paper's model.
+  float per_log_busy_;
+  // By estimate, from 0 to the capacity.
   std::vector<int32_t> spreads_;
 };
 

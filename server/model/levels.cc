@@ -8,7 +8,7 @@ namespace reelgym {
 
 Levels::Levels(const Problem& problem)
     : capacity_(problem.capacity()),
-      are_ranges_(problem.has_job_error()),
+      are_ranges_(problem.Has(kJobError)),
       unusable_(capacity_ + 1),
       level_(capacity_ + 1) {
   for (int grams = 0; grams < capacity_ && !Fits(grams, problem.jobs().front()); ++grams)
@@ -30,9 +30,9 @@ std::vector<uint8_t> Levels::FindSums(const Problem& problem) {
 
   // Empty reels reach each fresh reel; from there, weights only fall.
   std::vector<uint8_t> reached(capacity_);
-  const auto reach = [&](int grams) { reached[grams - unusable_[grams]] = 1; };
+  const auto reach = [&](int grams, double = 1) { reached[grams - unusable_[grams]] = 1; };
   reach(0);
-  for (const Job& job : problem.jobs()) reach(problem.Remaining(0, job));
+  for (const Job& job : problem.jobs()) problem.ForEachOutcome(0, job, reach);
   for (int grams = capacity_ - 1; grams > 0; --grams) {
     if (reached[grams] == 0) continue;
     for (const Job& job : problem.jobs()) {

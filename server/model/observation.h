@@ -6,6 +6,8 @@
 #include <cstdint>
 #include <span>
 
+#include "server/model/transition.h"
+
 namespace reelgym {
 
 // One reel's grams after another, for a single chain.
@@ -13,35 +15,55 @@ using Reels = std::span<const int32_t>;
 
 // It owns nothing. Jobs are given by their estimates.
 struct Observation {
-  // The values in its row of an array: the reels, the job, then the queue.
-  static constexpr size_t Size(size_t reels, size_t queue = 0) { return reels + 1 + queue; }
-
   // Under repeats, what follows depends on this job alone.
   int LastKnownJob() const { return queue.empty() ? job : queue.back(); }
+  // The reels that a policy's value takes to be busy once `reel` has the job. None while a queue
+  // follows, since the search then knows better.
+  ReelSet BusyAfter(size_t reel) const { return queue.empty() ? busy | Only(reel) : 0; }
 
   Reels reels;
   // The job to be placed now.
   int job;
   // The jobs that are known to follow it, in order.
   std::span<const int32_t> queue = {};
+  // The reels that cannot take the job. That is never all of them.
+  ReelSet busy = 0;
 };
 
-// A view of an array with an observation in each row.
+// An observation's row in an array: the reels, the job, perhaps a flag for each reel that is 1 if
+// it is busy, and then the queue.
+struct RowShape {
+  constexpr size_t size() const { return reels + 1 + flags() + queue; }
+  constexpr size_t flags() const { return has_flags ? reels : 0; }
+
+  size_t reels;
+  bool has_flags = false;
+  size_t queue = 0;
+};
+
+// A view of an array with an observation in each row. Rows without flags may have their busy reels
+// beside them.
 class Observations {
  public:
-  Observations(std::span<const int32_t> grams, size_t reels, size_t queue = 0)
-      : grams_(grams), reels_(reels), width_(Observation::Size(reels, queue)) {}
+  Observations(std::span<const int32_t> values, RowShape shape, std::span<const ReelSet> busy = {})
+      : values_(values), shape_(shape), width_(shape.size()), busy_(busy) {}
 
-  size_t size() const { return grams_.size() / width_; }
+  size_t size() const { return values_.size() / width_; }
+  bool may_be_busy() const { return shape_.has_flags || !busy_.empty(); }
+  std::span<const int32_t> Flags(size_t row) const {
+    return values_.subspan(row * width_ + shape_.reels + 1, shape_.flags());
+  }
   Observation operator[](size_t row) const {
-    const std::span<const int32_t> values = grams_.subspan(row * width_, width_);
-    return {values.first(reels_), values[reels_], values.subspan(reels_ + 1)};
+    const std::span<const int32_t> values = values_.subspan(row * width_, width_);
+    return {values.first(shape_.reels), values[shape_.reels], values.last(shape_.queue),
+            busy_.empty() ? BusyReels(Flags(row)) : busy_[row]};
   }
 
  private:
-  std::span<const int32_t> grams_;
-  size_t reels_;
+  std::span<const int32_t> values_;
+  RowShape shape_;
   size_t width_;
+  std::span<const ReelSet> busy_;
 };
 
 }  // namespace reelgym

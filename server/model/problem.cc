@@ -31,7 +31,17 @@ absl::Status CheckShop(const ShopModel& shop, int capacity) {
   if (!(shop.repeat >= 0 && shop.repeat <= kMaxRepeat)) {
     return BadInput("the chance of a repeat must be from 0 to ", kMaxRepeat, ", not ", shop.repeat);
   }
+  if (!(shop.busy >= 0 && shop.busy <= kMaxBusy)) {
+    return BadInput("busy, the chance that a reel stays busy, must be from 0 to ", kMaxBusy,
+                    ", not ", shop.busy);
+  }
   return CheckRange("the reserve in grams", shop.reserve, 0, capacity - 1);
+}
+
+Rules RulesIn(const ShopModel& shop) {
+  const auto rule_if = [](bool has, Rule rule) { return has ? rule : Rules{0}; };
+  return rule_if(shop.job_error_percent > 0, kJobError) | rule_if(shop.reserve > 0, kReserve) |
+         rule_if(shop.repeat > 0, kRepeats) | rule_if(shop.busy > 0, kBusy);
 }
 
 }  // namespace
@@ -72,8 +82,9 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
   problem.capacity_ = capacity;
   problem.reels_ = reels;
   // Adding 0 turns -0 into 0.
-  problem.shop_ = {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0};
-  if (problem.has_job_error())
+  problem.shop_ = {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0, shop.busy + 0.0};
+  problem.rules_ = RulesIn(problem.shop_);
+  if (problem.Has(kJobError))
     problem.error_billionths_ = std::max(1LL, std::llround(shop.job_error_percent * 1e7));
   for (const auto& [weight, probability] : merged) {
     problem.weights_.push_back(weight);
@@ -106,10 +117,12 @@ int Problem::NearestWeight(int estimate) const {
   return static_cast<int>(above - weights_.begin());
 }
 
-Problem Problem::WithoutRepeats() const {
-  Problem independent = *this;
-  independent.shop_.repeat = 0;
-  return independent;
+Problem Problem::Without(Rules rules) const {
+  Problem simpler = *this;
+  if ((rules & kRepeats) != 0) simpler.shop_.repeat = 0;
+  if ((rules & kBusy) != 0) simpler.shop_.busy = 0;
+  simpler.rules_ = RulesIn(simpler.shop_);
+  return simpler;
 }
 
 absl::StatusOr<Problem> Problem::PaperCase(int number, int reels, const ShopModel& shop) {

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "server/model/rules.h"
+#include "server/model/transition.h"
 
 namespace reelgym {
 
@@ -21,12 +21,24 @@ inline constexpr int kMaxListedWeights = 1'000'000;
 
 inline constexpr double kMaxJobErrorPercent = 50;
 inline constexpr double kMaxRepeat = 0.999;
+inline constexpr double kMaxBusy = 0.95;
 
-// How a real shop departs from the paper's model: see the `Problem` message.
+// The ways in which a problem can depart from the paper's model. Code that holds only under some of
+// them names those, and asks `Problem::HasOnly`. So a rule that is new takes the general path.
+enum Rule : uint32_t {
+  kJobError = 1 << 0,
+  kReserve = 1 << 1,
+  kRepeats = 1 << 2,
+  kBusy = 1 << 3,
+};
+using Rules = uint32_t;
+
+// Their settings: see the `Problem` message.
 struct ShopModel {
   double job_error_percent = 0;
   int reserve = 0;
   double repeat = 0;
+  double busy = 0;
 };
 
 // A valid problem in canonical form: weights ascending and distinct, probabilities positive and
@@ -51,9 +63,12 @@ class Problem {
   const ShopModel& shop() const { return shop_; }
   int reserve() const { return shop_.reserve; }
   double repeat() const { return shop_.repeat; }
-  bool has_job_error() const { return shop_.job_error_percent > 0; }
-  // Whether it is the paper's model.
-  bool is_plain() const { return !has_job_error() && reserve() == 0 && repeat() == 0; }
+  double busy() const { return shop_.busy; }
+  // Whether it has any of these rules, and whether it has no others.
+  bool Has(Rules rules) const { return (rules_ & rules) != 0; }
+  bool HasOnly(Rules rules) const { return (rules_ & ~rules) == 0; }
+  // Whether a job needs and uses just its estimate, whatever came before it.
+  bool has_bare_jobs() const { return !Has(kJobError | kReserve | kRepeats); }
 
   // A job for each of `weights()`. Their needs ascend too.
   const std::vector<Job>& jobs() const { return jobs_; }
@@ -73,15 +88,28 @@ class Problem {
   // The place in `weights()` of the weight closest to an estimate.
   int NearestWeight(int estimate) const;
 
-  // Grams left on a reel that holds `grams` once it has taken `job`, and the job has used `use`.
-  int Remaining(int grams, const Job& job, int use) const {
-    return Loaded(grams, job, capacity_) - use;
+  // The event in which the job uses its estimate, a new reel is a full one, and no reel is held.
+  Event Usual(const Job& job) const { return {job, job.estimate, capacity_, 0}; }
+  // Grams left after that on a reel that holds `grams`.
+  int Remaining(int grams, const Job& job) const {
+    return Loaded(grams, job, capacity_) - job.estimate;
   }
-  // The same if the job uses its estimate, as it does on average.
-  int Remaining(int grams, const Job& job) const { return Remaining(grams, job, job.estimate); }
+  // Calls `visit(left, chance)` for each weight that the reel can keep if the job uses its
+  // estimate. Under a job error, each is the middle of a spread.
+  template <typename Visit>
+  void ForEachOutcome(int grams, const Job& job, const Visit& visit) const {
+    visit(Remaining(grams, job), 1.0);
+  }
+  // The mean of `value(left)` over those.
+  template <typename Value>
+  double MeanAfter(int grams, const Job& job, const Value& value) const {
+    double mean = -0.0;
+    ForEachOutcome(grams, job, [&](int left, double chance) { mean += chance * value(left); });
+    return mean;
+  }
 
-  // The same problem with independent jobs.
-  Problem WithoutRepeats() const;
+  // The same problem without repeats, without busy reels, or both.
+  Problem Without(Rules rules) const;
 
   // How `other` differs from this problem, in words; empty if by no more than rounding and the
   // shop model.
@@ -99,6 +127,7 @@ class Problem {
   std::vector<Job> jobs_;
   double mean_weight_ = 0;
   ShopModel shop_;
+  Rules rules_ = 0;
   // The job error as a whole number, so that 1.1% of 1,000 g is 11 g and not a hair more.
   int64_t error_billionths_ = 0;
 };

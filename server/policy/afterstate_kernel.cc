@@ -4,7 +4,8 @@
 //
 // A job changes one reel. So each chain keeps its `hidden`, and trying reel n costs one subtraction
 // and one addition of rows, whatever the number of reels. Under repeats the last job has a row too,
-// and is swapped in the same way.
+// and is swapped in the same way. A busy reel has another row than a free one, and since any number
+// of them can come free between two jobs, a network that sees that has its sums made anew.
 //
 // Two layouts meet here. A chain's hidden units lie *along* the vectors, 16 bits each. All else
 // (grams, scores, actions) has a *chain to a lane*. The dot product leads from one to the other: it
@@ -28,7 +29,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "server/model/rules-inl.h"
+#include "server/model/transition-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
@@ -40,56 +41,79 @@ class Accumulators {
  public:
   Accumulators(const Problem& problem, const QuantizedNetwork& network, const Block& block)
       : problem_(problem), net_(network), count_(problem.reels()), last_job_(block.last_job) {
-    const D16 d;
-    for (int n = 0; n < count_; ++n) {
-      reels_[n].grams = block.reels[n];
-      LookUp(net_.cells, reels_[n]);
-    }
     job_.grams = last_job_;
     job_.value.fill(0);
-    if (sees_job()) LookUp(net_.job_cells, job_);
-    for (int lane = 0; lane < kLanes; ++lane) {
-      for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
-        auto sum = hn::Load(d, Units(net_.bias) + k);
-        for (int n = 0; n < count_; ++n) sum = hn::Add(sum, hn::Load(d, Row(reels_[n], lane) + k));
-        if (sees_job()) sum = hn::Add(sum, hn::Load(d, Row(job_, lane) + k));
-        hn::Store(sum, d, Sum(lane) + k);
-      }
+    if (sees_job()) LookUp(net_.job_cells.data(), job_);
+    full_reels_.fill(problem.capacity());
+    for (int n = 0; n < count_; ++n) reels_[n].grams = block.reels[n];
+    busy_.fill(0);
+    for (int n = 0; n < count_ && problem.Has(kBusy); ++n) {
+      for (int lane = 0; lane < kLanes; ++lane) busy_[lane] |= (block.holds[n][lane] > 0) << n;
     }
+    SumRows();
   }
 
-  PerChain<double> Roll(Block& block, const JobRows& jobs,
+  PerChain<double> Roll(Block& block, const EventRows& events,
                         std::span<const WeightedJob> distribution) {
+    const std::span holds = std::span(block.holds).first(count_);
+    const bool has_busy = problem_.Has(kBusy);
+    const bool is_certain = problem_.HasOnly(kReserve | kRepeats | kBusy);
     PerChain<double> surprise = {};
-    for (size_t row = 0; row < jobs.size(); ++row) {
-      const JobRow job = jobs[row];
-      if (!distribution.empty()) AddExpectedLeast(distribution, -1, surprise);
-      Choose(job.estimates, job.needs);
+    for (size_t row = 0; row < events.size(); ++row) {
+      const EventRow event = events[row];
+      if (has_busy) AwaitFreeLanes(holds, busy_, &block.waited);
+      if (has_busy && sees_busy()) SumRows();
+      if (!distribution.empty()) AddMeanOverJobs(distribution, -1, surprise, LeastFree());
+      ScoreReels(event.estimates, event.needs);
+      FindLeast(busy_);
       for (int lane = 0; lane < kLanes && !distribution.empty(); ++lane)
         surprise[lane] += least_[lane];
-      if (problem_.has_job_error()) FindNext(job.needs, job.uses);
+      if (!is_certain) FindNext(event.needs, event.uses, event.new_reels);
       for (int lane = 0; lane < kLanes; ++lane)
         Replace(lane, reels_[action_[lane]], next_[action_[lane]]);
-      Commit(job.needs, block);
-      last_job_ = job.estimates;
+      Commit(event.needs, block);
+      if (has_busy) HoldLanes(holds, action_, event.holds);
+      if (!has_busy && sees_busy()) SumRows();
+      last_job_ = event.estimates;
     }
-    if (jobs.size() > 0) block.actions = action_;
+    if (events.size() > 0) block.actions = action_;
     block.last_job = last_job_;
     for (int n = 0; n < count_; ++n) block.reels[n] = reels_[n].grams;
     return InGrams(surprise);
   }
 
-  PerChain<double> LookAhead(std::span<const WeightedJob> jobs) {
+  PerChain<double> Values() {
+    least_ = job_.value;
+    AddOutputs(reels_[0], reels_[0], least_);
+    PerChain<double> total;
+    std::ranges::copy(least_, total.begin());
+    AddOwnValues(1, total);
+    return InGrams(total);
+  }
+
+  PerChain<double> Backup(std::span<const WeightedJob> jobs, const Releases& releases) {
     PerChain<double> total = {};
-    if (jobs.empty()) {
-      least_ = job_.value;
-      AddOutputs(reels_[0], reels_[0], least_);
-      for (int lane = 0; lane < kLanes; ++lane) total[lane] = least_[lane];
-    } else {
-      AddExpectedLeast(jobs, 1, total);
+    if (!problem_.Has(kBusy)) {
+      AddMeanOverJobs(jobs, 1, total, LeastFree());
+      AddOwnValues(1, total);
+      return InGrams(total);
     }
+    std::array<Lanes<float>, kMaxReels> stays;
     for (int n = 0; n < count_; ++n) {
-      for (int lane = 0; lane < kLanes; ++lane) total[lane] += reels_[n].value[lane];
+      for (int lane = 0; lane < kLanes; ++lane)
+        stays[n][lane] = Has(busy_[lane], n) ? static_cast<float>(problem_.busy()) : 0;
+    }
+    for (int draw = 0; draw < releases.count; ++draw) {
+      Lanes<int32_t> other;
+      std::ranges::copy(releases.still_busy[draw], busy_.begin());
+      std::ranges::copy(releases.still_busy[1 - draw], other.begin());
+      if (sees_busy()) SumRows();
+      Lanes<double> estimate;
+      AddMeanOverJobs(jobs, 1.0 / releases.count, total, [&]() HWY_ATTR -> const Lanes<double>& {
+        EstimateLeast(stays, other, estimate);
+        return estimate;
+      });
+      AddOwnValues(1.0 / releases.count, total);
     }
     return InGrams(total);
   }
@@ -106,6 +130,7 @@ class Accumulators {
   };
 
   bool sees_job() const { return !net_.job_cells.empty(); }
+  bool sees_busy() const { return net_.busy_cells != 0; }
   size_t Width() const { return kWidth != 0 ? kWidth : net_.tiles * Tile::kUnits; }
   static const int16_t* Units(const std::vector<Tile>& tiles) {
     return reinterpret_cast<const int16_t*>(tiles.data());
@@ -130,12 +155,39 @@ class Accumulators {
   }
 
   // Plain loads, since gather instructions are several times slower on many CPUs.
-  static HWY_INLINE void LookUp(const std::vector<QuantizedNetwork::Cell>& table, Input& input) {
-    const QuantizedNetwork::Cell* cells = table.data();
+  static HWY_INLINE void LookUp(const QuantizedNetwork::Cell* cells, Input& input) {
+    LookUp(cells, input.grams, input);
+  }
+  static HWY_INLINE void LookUp(const QuantizedNetwork::Cell* cells, const Lanes<int32_t>& places,
+                                Input& input) {
     for (int lane = 0; lane < kLanes; ++lane) {
-      const QuantizedNetwork::Cell cell = cells[static_cast<uint32_t>(input.grams[lane])];
+      const QuantizedNetwork::Cell cell = cells[static_cast<uint32_t>(places[lane])];
       input.row[lane] = cell.row;
       input.value[lane] = cell.value;
+    }
+  }
+
+  // Finds each reel's row, as busy or free by `busy_`, and makes the hidden sums from those.
+  HWY_NOINLINE void SumRows() {
+    const D32 d32;
+    for (int n = 0; n < count_; ++n) {
+      Lanes<int32_t> cells;
+      for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d32)) {
+        const auto further = hn::IfThenElseZero(HasLanes(d32, hn::Load(d32, &busy_[lane]), n),
+                                                hn::Set(d32, net_.busy_cells));
+        hn::Store(hn::Add(hn::Load(d32, &reels_[n].grams[lane]), further), d32, &cells[lane]);
+      }
+      LookUp(net_.cells.data(), cells, reels_[n]);
+    }
+    const D16 d;
+    const bool has_job = sees_job();
+    for (int lane = 0; lane < kLanes; ++lane) {
+      for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
+        auto sum = hn::Load(d, Units(net_.bias) + k);
+        for (int n = 0; n < count_; ++n) sum = hn::Add(sum, hn::Load(d, Row(reels_[n], lane) + k));
+        if (has_job) sum = hn::Add(sum, hn::Load(d, Row(job_, lane) + k));
+        hn::Store(sum, d, Sum(lane) + k);
+      }
     }
   }
 
@@ -174,19 +226,20 @@ class Accumulators {
       hn::Store(hn::Add(hn::Load(d, &total[lane]), Fold<kCount>(from, to, lane)), d, &total[lane]);
   }
 
-  // Fills `next_` with each reel as it would be after a job of these needs and uses.
-  HWY_INLINE void FindNext(const Lanes<int32_t>& needs, const Lanes<int32_t>& uses) {
+  // Fills `next_` with each reel as it would be after a job of these needs and uses, and so busy.
+  HWY_INLINE void FindNext(const Lanes<int32_t>& needs, const Lanes<int32_t>& uses,
+                           const Lanes<int32_t>& new_reels) {
     const D32 d;
-    const auto capacity = hn::Set(d, problem_.capacity());
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
       const auto need = hn::Load(d, &needs[lane]);
       const auto use = hn::Load(d, &uses[lane]);
+      const auto new_reel = hn::Load(d, &new_reels[lane]);
       for (int n = 0; n < count_; ++n) {
-        const auto loaded = LoadedLanes(hn::Load(d, &reels_[n].grams[lane]), need, capacity);
+        const auto loaded = LoadedLanes(hn::Load(d, &reels_[n].grams[lane]), need, new_reel);
         hn::Store(hn::Sub(loaded, use), d, &next_[n].grams[lane]);
       }
     }
-    for (int n = 0; n < count_; ++n) LookUp(net_.cells, next_[n]);
+    for (int n = 0; n < count_; ++n) LookUp(&net_.cells[net_.busy_cells], next_[n]);
   }
 
   // Fills `after_` with the mean over each job's spread: see `QuantizedNetwork::MeanAfter`.
@@ -201,7 +254,7 @@ class Accumulators {
       Lanes<int32_t> uses;
       for (int lane = 0; lane < kLanes; ++lane)
         uses[lane] = estimates[lane] + side * QuantizedNetwork::OuterPoint(spreads[lane]);
-      FindNext(needs, uses);
+      FindNext(needs, uses, full_reels_);
       for (int n = 0; n < count_; ++n) AddOutputs(reels_[n], next_[n], after_[n]);
     }
     Lanes<double> shares;
@@ -209,26 +262,26 @@ class Accumulators {
     for (int n = 0; n < count_; ++n) {
       Lanes<double> sums;
       for (int lane = 0; lane < kLanes; ++lane)
-        sums[lane] = net_.SumOfValues(next_[n].grams[lane], spreads[lane]);
+        sums[lane] = net_.SumOfValues(next_[n].grams[lane] + net_.busy_cells, spreads[lane]);
       for (int lane = 0; lane < kLanes; ++lane)
         after_[n][lane] = QuantizedNetwork::MeanAfter(sums[lane], shares[lane], after_[n][lane]);
     }
   }
 
-  // Fills `next_` for every reel, and `action_` and `least_` for the best of them. Scores leave
-  // out the sum of the reels' present values, which all actions share.
-  HWY_NOINLINE void Choose(const Lanes<int32_t>& estimates, const Lanes<int32_t>& needs) {
+  // Fills `next_` and `scores_` for every reel. Scores leave out the sum of the reels' present
+  // values and the job's own, which all actions share.
+  HWY_NOINLINE void ScoreReels(const Lanes<int32_t>& estimates, const Lanes<int32_t>& needs) {
     if (sees_job()) {
       Input job;
       job.grams = estimates;
-      LookUp(net_.job_cells, job);
+      LookUp(net_.job_cells.data(), job);
       for (int lane = 0; lane < kLanes; ++lane) Replace(lane, job_, job);
       job_ = job;
     }
-    if (problem_.has_job_error()) {
+    if (problem_.Has(kJobError)) {
       AverageOverSpreads(estimates, needs);
     } else {
-      FindNext(needs, estimates);
+      FindNext(needs, estimates, full_reels_);
       for (int n = 0; n < count_; ++n) {
         after_[n] = next_[n].value;
         AddOutputs(reels_[n], next_[n], after_[n]);
@@ -237,47 +290,109 @@ class Accumulators {
     const D32 d;
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
       const auto need = hn::Load(d, &needs[lane]);
-      auto least = hn::Set(d, std::numeric_limits<int32_t>::max());
-      auto action = hn::Zero(d);
       for (int n = 0; n < count_; ++n) {
         const auto grams = hn::Load(d, &reels_[n].grams[lane]);
         const auto cost = hn::ShiftLeftSame(DiscardedLanes(grams, need), net_.shift);
         const auto change =
             hn::Sub(hn::Load(d, &after_[n][lane]), hn::Load(d, &reels_[n].value[lane]));
-        const auto score = hn::Add(cost, change);
-        action = hn::IfThenElse(hn::Lt(score, least), hn::Set(d, n), action);
-        least = hn::Min(score, least);
+        hn::Store(hn::Add(cost, change), d, &scores_[n][lane]);
+      }
+    }
+  }
+
+  // Fills `action_` and `least_` for the best reel outside `busy`, with the job's own value.
+  HWY_INLINE void FindLeast(const Lanes<int32_t>& busy) {
+    const D32 d;
+    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+      const auto barred = hn::Load(d, &busy[lane]);
+      auto least = hn::Set(d, std::numeric_limits<int32_t>::max());
+      auto action = hn::Zero(d);
+      for (int n = 0; n < count_; ++n) {
+        const auto score = hn::Load(d, &scores_[n][lane]);
+        const auto better = hn::AndNot(HasLanes(d, barred, n), hn::Lt(score, least));
+        action = hn::IfThenElse(better, hn::Set(d, n), action);
+        least = hn::IfThenElse(better, score, least);
       }
       hn::Store(hn::Add(least, hn::Load(d, &job_.value[lane])), d, &least_[lane]);
       hn::Store(action, d, &action_[lane]);
     }
   }
 
-  // Adds `sign` times the least score's expectation over the next job: one of `jobs`, or a repeat.
-  HWY_INLINE void AddExpectedLeast(std::span<const WeightedJob> jobs, double sign,
-                                   PerChain<double>& total) {
+  auto LeastFree() {
+    return [this]() HWY_ATTR -> const Lanes<int32_t>& {
+      FindLeast(busy_);
+      return least_;
+    };
+  }
+
+  // One order of the estimate in `AfterstatePolicy::Backup`, where the network sees `busy_`, and
+  // each reel stays busy with its chance in `stays`.
+  HWY_NOINLINE void EstimateLeast(const std::array<Lanes<float>, kMaxReels>& stays,
+                                  const Lanes<int32_t>& other, Lanes<double>& estimate) {
+    const D32 d;
+    const hn::Rebind<float, D32> df;
+    const auto one = hn::Set(df, 1);
+    FindLeast(other);
+    // `MeanLeast`, counted from that least score, so that floats are exact enough.
+    Lanes<float> excess;
+    for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
+      const auto origin = hn::Sub(hn::Load(d, &least_[lane]), hn::Load(d, &job_.value[lane]));
+      auto sum = hn::Zero(df);
+      auto some_is_free = hn::Zero(df);
+      for (int n = 0; n < count_; ++n) {
+        const auto score = hn::Load(d, &scores_[n][lane]);
+        auto chance = hn::Sub(one, hn::Load(df, &stays[n][lane]));
+        const auto pass_over = [&](int m, auto below) HWY_ATTR {
+          const auto is_better = hn::RebindMask(df, hn::Lt(hn::Load(d, &scores_[m][lane]), below));
+          chance = hn::Mul(chance, hn::IfThenElse(is_better, hn::Load(df, &stays[m][lane]), one));
+        };
+        for (int m = 0; m < n; ++m) pass_over(m, hn::Add(score, hn::Set(d, 1)));
+        for (int m = n + 1; m < count_; ++m) pass_over(m, score);
+        sum = hn::Add(sum, hn::Mul(chance, hn::ConvertTo(df, hn::Sub(score, origin))));
+        some_is_free = hn::Add(some_is_free, chance);
+      }
+      hn::Store(hn::Div(sum, some_is_free), df, &excess[lane]);
+    }
+    FindLeast(busy_);
+    for (int lane = 0; lane < kLanes; ++lane)
+      estimate[lane] = static_cast<double>(least_[lane]) + excess[lane];
+  }
+
+  // Adds `factor` times the mean of `measure()` over the next job: one of `jobs`, or a repeat. It
+  // is called with the reels scored for that job.
+  template <typename Measure>
+  HWY_INLINE void AddMeanOverJobs(std::span<const WeightedJob> jobs, double factor,
+                                  PerChain<double>& total, const Measure& measure) {
     Lanes<int32_t> estimates;
     Lanes<int32_t> needs;
     PerChain<double> fresh;
-    fresh.fill(sign);
+    fresh.fill(factor);
     if (problem_.repeat() > 0) {
       for (int lane = 0; lane < kLanes; ++lane) {
         estimates[lane] = std::max(1, last_job_[lane]);
         needs[lane] = problem_.JobOf(estimates[lane]).need;
       }
-      Choose(estimates, needs);
+      ScoreReels(estimates, needs);
+      const auto& measured = measure();
       for (int lane = 0; lane < kLanes; ++lane) {
-        const double repeat = last_job_[lane] == 0 ? 0 : sign * problem_.repeat();
-        total[lane] += repeat * least_[lane];
+        const double repeat = last_job_[lane] == 0 ? 0 : factor * problem_.repeat();
+        total[lane] += repeat * measured[lane];
         fresh[lane] -= repeat;
       }
     }
     for (const auto& [job, probability] : jobs) {
       estimates.fill(job.estimate);
       needs.fill(job.need);
-      Choose(estimates, needs);
+      ScoreReels(estimates, needs);
+      const auto& measured = measure();
       for (int lane = 0; lane < kLanes; ++lane)
-        total[lane] += fresh[lane] * probability * least_[lane];
+        total[lane] += fresh[lane] * probability * measured[lane];
+    }
+  }
+
+  void AddOwnValues(double factor, PerChain<double>& total) const {
+    for (int n = 0; n < count_; ++n) {
+      for (int lane = 0; lane < kLanes; ++lane) total[lane] += factor * reels_[n].value[lane];
     }
   }
 
@@ -297,16 +412,16 @@ class Accumulators {
       for (int n = 0; n < count_; ++n) {
         const auto taken = hn::Eq(action, hn::Set(d, n));
         chosen = hn::IfThenElse(taken, hn::Load(d, &reels_[n].grams[lane]), chosen);
-        Take(taken, &next_[n].grams[lane], &reels_[n].grams[lane]);
-        Take(taken, &next_[n].row[lane], &reels_[n].row[lane]);
-        Take(taken, &next_[n].value[lane], &reels_[n].value[lane]);
+        CopyIf(taken, &next_[n].grams[lane], &reels_[n].grams[lane]);
+        CopyIf(taken, &next_[n].row[lane], &reels_[n].row[lane]);
+        CopyIf(taken, &next_[n].value[lane], &reels_[n].value[lane]);
       }
       hn::Store(DiscardedLanes(chosen, hn::Load(d, &needs[lane])), d, &discarded[lane]);
     }
     for (int lane = 0; lane < kLanes; ++lane) block.waste[lane] += discarded[lane];
   }
 
-  static HWY_INLINE void Take(hn::Mask<D32> taken, const int32_t* from, int32_t* to) {
+  static HWY_INLINE void CopyIf(hn::Mask<D32> taken, const int32_t* from, int32_t* to) {
     const D32 d;
     hn::Store(hn::IfThenElse(taken, hn::Load(d, from), hn::Load(d, to)), d, to);
   }
@@ -320,6 +435,10 @@ class Accumulators {
   std::array<Input, kMaxReels> next_;
   // For each reel that might take the job: its own value plus the output layer, afterwards.
   std::array<Lanes<int32_t>, kMaxReels> after_;
+  std::array<Lanes<int32_t>, kMaxReels> scores_;
+  // The reels that are busy, as a `ReelSet`.
+  Lanes<int32_t> busy_;
+  Lanes<int32_t> full_reels_;
   // The job whose row is in the sums, and the last one that was really taken.
   Input job_;
   Lanes<int32_t> last_job_;
@@ -330,28 +449,36 @@ class Accumulators {
 
 // Calls `work` with the accumulators that suit the network's width.
 template <typename Work>
-HWY_INLINE PerChain<double> WithAccumulators(const Problem& problem,
-                                             const QuantizedNetwork& network, const Block& block,
-                                             const Work& work) {
+HWY_INLINE auto WithAccumulators(const Problem& problem, const QuantizedNetwork& network,
+                                 const Block& block, const Work& work) {
   if (network.tiles == 1) return work(Accumulators<32>(problem, network, block));
   if (network.tiles == 2) return work(Accumulators<64>(problem, network, block));
   if (network.tiles == 4) return work(Accumulators<128>(problem, network, block));
   return work(Accumulators<0>(problem, network, block));
 }
 
-PerChain<double> RollNetwork(const Problem& problem, const QuantizedNetwork& network, Block& block,
-                             const JobRows& jobs, std::span<const WeightedJob> distribution,
-                             bool to_values) {
-  return WithAccumulators(problem, network, block, [&](auto&& sums) HWY_ATTR {
-    const PerChain<double> surprise = sums.Roll(block, jobs, distribution);
-    return to_values ? sums.LookAhead({}) : surprise;
+void RollNetwork(const Problem& problem, const QuantizedNetwork& network, Block& block,
+                 const EventRows& events, std::span<const WeightedJob> distribution,
+                 const RollExtras& extras) {
+  WithAccumulators(problem, network, block, [&](auto&& sums) HWY_ATTR {
+    const PerChain<double> surprise =
+        sums.Roll(block, events, extras.surprise != nullptr ? distribution : distribution.first(0));
+    if (extras.surprise != nullptr) *extras.surprise = surprise;
+    if (extras.values != nullptr) *extras.values = sums.Values();
   });
 }
 
-PerChain<double> LookAheadNetwork(const Problem& problem, const QuantizedNetwork& network,
-                                  const Block& block, std::span<const WeightedJob> jobs) {
+PerChain<double> BackUpNetwork(const Problem& problem, const QuantizedNetwork& network,
+                               const Block& block, std::span<const WeightedJob> jobs,
+                               const Releases& releases) {
   return WithAccumulators(problem, network, block,
-                          [&](auto&& sums) HWY_ATTR { return sums.LookAhead(jobs); });
+                          [&](auto&& sums) HWY_ATTR { return sums.Backup(jobs, releases); });
+}
+
+PerChain<double> ValuesOfNetwork(const Problem& problem, const QuantizedNetwork& network,
+                                 const Block& block) {
+  return WithAccumulators(problem, network, block,
+                          [&](auto&& sums) HWY_ATTR { return sums.Values(); });
 }
 
 }  // namespace reelgym::HWY_NAMESPACE
@@ -361,22 +488,24 @@ HWY_AFTER_NAMESPACE();
 namespace reelgym {
 
 HWY_EXPORT(RollNetwork);
-HWY_EXPORT(LookAheadNetwork);
+HWY_EXPORT(BackUpNetwork);
+HWY_EXPORT(ValuesOfNetwork);
 
-PerChain<double> RollAfterstate(const Problem& problem, const QuantizedNetwork& network,
-                                Block& block, const JobRows& jobs,
-                                std::span<const WeightedJob> distribution) {
-  return HWY_DYNAMIC_DISPATCH(RollNetwork)(problem, network, block, jobs, distribution, false);
+void RollAfterstate(const Problem& problem, const QuantizedNetwork& network, Block& block,
+                    const EventRows& events, std::span<const WeightedJob> distribution,
+                    const RollExtras& extras) {
+  HWY_DYNAMIC_DISPATCH(RollNetwork)(problem, network, block, events, distribution, extras);
 }
 
-PerChain<double> RollAfterstateToValues(const Problem& problem, const QuantizedNetwork& network,
-                                        Block& block, const JobRows& jobs) {
-  return HWY_DYNAMIC_DISPATCH(RollNetwork)(problem, network, block, jobs, {}, true);
+PerChain<double> BackUpAfterstate(const Problem& problem, const QuantizedNetwork& network,
+                                  const Block& block, std::span<const WeightedJob> jobs,
+                                  const Releases& releases) {
+  return HWY_DYNAMIC_DISPATCH(BackUpNetwork)(problem, network, block, jobs, releases);
 }
 
-PerChain<double> LookAhead(const Problem& problem, const QuantizedNetwork& network,
-                           const Block& block, std::span<const WeightedJob> jobs) {
-  return HWY_DYNAMIC_DISPATCH(LookAheadNetwork)(problem, network, block, jobs);
+PerChain<double> AfterstateValues(const Problem& problem, const QuantizedNetwork& network,
+                                  const Block& block) {
+  return HWY_DYNAMIC_DISPATCH(ValuesOfNetwork)(problem, network, block);
 }
 
 }  // namespace reelgym

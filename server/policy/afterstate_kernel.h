@@ -4,7 +4,7 @@
 
 #include <span>
 
-#include "server/model/job_rows.h"
+#include "server/policy/policy.h"
 #include "server/policy/quantized_network.h"
 
 namespace reelgym {
@@ -14,19 +14,27 @@ struct WeightedJob {
   double probability;
 };
 
-// `Policy::RollWithSurprise` given the job distribution, and `Policy::Roll` given none.
-PerChain<double> RollAfterstate(const Problem& problem, const QuantizedNetwork& network,
-                                Block& block, const JobRows& jobs,
-                                std::span<const WeightedJob> distribution);
+// The draws of `AfterstatePolicy::Backup`. One set with no reel in it stands for no draw.
+struct Releases {
+  int count = 1;
+  std::array<PerChain<ReelSet>, 2> still_busy = {};
+};
 
-// `Policy::RollToValues`.
-PerChain<double> RollAfterstateToValues(const Problem& problem, const QuantizedNetwork& network,
-                                        Block& block, const JobRows& jobs);
+inline constexpr Rules kAfterstateKernelRules = kJobError | kReserve | kRepeats | kBusy;
 
-// For each chain, in grams: with no jobs, the value of its reels; otherwise the mean of
-// min_a [discarded + value afterwards] over the next job, which is a repeat or one of `jobs`.
-PerChain<double> LookAhead(const Problem& problem, const QuantizedNetwork& network,
-                           const Block& block, std::span<const WeightedJob> jobs);
+// `RollPlainly`. The distribution of the jobs is for their surprise.
+void RollAfterstate(const Problem& problem, const QuantizedNetwork& network, Block& block,
+                    const EventRows& events, std::span<const WeightedJob> distribution,
+                    const RollExtras& extras);
+
+// `AfterstatePolicy::BackupPlainly`.
+PerChain<double> BackUpAfterstate(const Problem& problem, const QuantizedNetwork& network,
+                                  const Block& block, std::span<const WeightedJob> jobs,
+                                  const Releases& releases);
+
+// `Policy::Values`, which holds under any rules.
+PerChain<double> AfterstateValues(const Problem& problem, const QuantizedNetwork& network,
+                                  const Block& block);
 
 }  // namespace reelgym
 

@@ -1,6 +1,5 @@
 // The policy `auto`: of the hosted policies that are quick to prepare, the one that wastes least.
 #include <algorithm>
-#include <numeric>
 
 #include "server/policy/chains.h"
 #include "server/policy/registry.h"
@@ -17,9 +16,12 @@ int64_t TrialWaste(const Policy& policy, const Cancellation& cancellation) {
   const int reels = policy.problem().reels();
   const int jobs = std::max(500, kPairsPerChain / (reels * reels + 4));
   BlockStream streams({0, Purpose::kAuto}, 0);
-  const PerChain<int64_t> waste = MeasureChains(
-      policy, streams, std::min<int64_t>(WarmupJobs(policy.problem()), jobs), jobs, cancellation);
-  return std::reduce(waste.begin(), waste.end());
+  int64_t waste = 0;
+  for (const ChainTotals& chain :
+       MeasureChains(policy, streams, std::min<int64_t>(WarmupJobs(policy.problem()), jobs), jobs,
+                     cancellation))
+    waste += chain.waste;
+  return waste;
 }
 
 }  // namespace

@@ -9,7 +9,7 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "server/model/rules-inl.h"
+#include "server/model/transition-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace reelgym::HWY_NAMESPACE {
@@ -18,10 +18,10 @@ namespace reelgym::HWY_NAMESPACE {
 enum class Scoring { kFirstFit, kBestFit, kRanks, kBias };
 
 // kReels fixes the number of reels, so that loops over them unroll, or is 0 for any number.
-template <Scoring kScoring, int kReels = 0>
-class RuleRollout {
+template <Scoring kScoring, int kReels = 0, bool kHasBusy = false>
+class BaselineRollout {
  public:
-  RuleRollout(const Problem& problem, const IndexTable* table, Block& block)
+  BaselineRollout(const Problem& problem, const IndexTable* table, Block& block)
       : problem_(problem),
         reels_(problem.reels()),
         capacity_(problem.capacity()),
@@ -29,7 +29,7 @@ class RuleRollout {
         block_(block) {}
 
   // Returns how many rows it took: at least one, unless the first has a job without ranks.
-  size_t Run(const JobRows jobs) {
+  size_t Run(const EventRows jobs) {
     for (int n = 0; n < reels(); ++n) {
       for (int lane = 0; lane < kLanes; ++lane) {
         grams_[n][lane] = block_.reels[n][lane];
@@ -43,7 +43,13 @@ class RuleRollout {
       if constexpr (kScoring == Scoring::kRanks) {
         if (!LookUpRanks(jobs.estimates[rows])) break;
       }
+      const std::span holds = std::span(block_.holds).first(reels());
+      if constexpr (kHasBusy) AwaitFreeLanes(holds, busy_, &block_.waited);
       for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(D())) Step(jobs[rows], lane);
+      if constexpr (kHasBusy) {
+        Narrow(actions_, block_.actions);
+        HoldLanes(holds, block_.actions, jobs.holds[rows]);
+      }
     }
     if (rows == 0) return 0;
     Narrow(actions_, block_.actions);
@@ -88,9 +94,10 @@ class RuleRollout {
   }
 
   // The bias that each reel would have after the job, on average.
-  HWY_INLINE void LookUpBias(const JobRow& jobs) {
+  HWY_INLINE void LookUpBias(const EventRow& jobs) {
     const D d;
     const int count = reels();
+    const int64_t* bias = table_->bias.data();
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
       const auto need = LoadJobs(jobs.needs, lane);
       const auto estimate = LoadJobs(jobs.estimates, lane);
@@ -99,21 +106,29 @@ class RuleRollout {
         hn::Store(hn::Sub(loaded, estimate), d, &found_[n][lane]);
       }
     }
-    const int64_t* bias = table_->bias.data();
-    if (!problem_.has_job_error()) {
+    if (problem_.HasOnly(kReserve | kRepeats | kBusy)) {
       for (int n = 0; n < count; ++n) {
         for (T& value : found_[n]) value = bias[value];
       }
       return;
     }
     for (int lane = 0; lane < kLanes; ++lane) {
-      const int spread = problem_.JobOf(jobs.estimates[lane], jobs.needs[lane]).spread;
+      const Job job = problem_.JobOf(jobs.estimates[lane], jobs.needs[lane]);
+      const int64_t replaced = table_->BiasAfter(0, job);
       for (int n = 0; n < count; ++n) {
-        found_[n][lane] = table_->MeanBias(found_[n][lane], spread);
+        const int64_t kept = table_->MeanBias(found_[n][lane], job.spread);
+        found_[n][lane] = Fits(grams_[n][lane], job) ? kept : replaced;
         // What `Step` carried along was a mean, and the reel has its true weight now.
         held_[n][lane] = bias[grams_[n][lane]];
       }
     }
+  }
+
+  HWY_INLINE hn::Vec<D> ScoreIfFree(int n, size_t lane, hn::Vec<D> grams, hn::Vec<D> need) const {
+    const D d;
+    if constexpr (!kHasBusy) return Score(n, lane, grams, need);
+    return hn::IfThenElse(HasLanes(d, LoadJobs(busy_, lane), n),
+                          hn::Set(d, std::numeric_limits<T>::max()), Score(n, lane, grams, need));
   }
 
   HWY_INLINE hn::Vec<D> Score(int n, size_t lane, hn::Vec<D> grams, hn::Vec<D> need) const {
@@ -129,26 +144,26 @@ class RuleRollout {
     }
   }
 
-  HWY_INLINE void Step(const JobRow& jobs, size_t lane) {
+  HWY_INLINE void Step(const EventRow& jobs, size_t lane) {
     constexpr T kMargin = kScoring == Scoring::kBias ? IndexTable::kMargin : 0;
     const D d;
     const int count = reels();
     const auto need = LoadJobs(jobs.needs, lane);
 
     auto chosen = hn::Load(d, &grams_[0][lane]);
-    auto best = Score(0, lane, chosen, need);
+    auto best = ScoreIfFree(0, lane, chosen, need);
     auto action = hn::Zero(d);
     for (int n = 1; n < count; ++n) {
       const auto grams = hn::Load(d, &grams_[n][lane]);
-      const auto score = Score(n, lane, grams, need);
+      const auto score = ScoreIfFree(n, lane, grams, need);
       const auto better = hn::Lt(score, hn::Sub(best, hn::Set(d, kMargin)));
       best = hn::IfThenElse(better, score, best);
       action = hn::IfThenElse(better, hn::Set(d, n), action);
       chosen = hn::IfThenElse(better, grams, chosen);
     }
 
-    const auto left =
-        hn::Sub(LoadedLanes(chosen, need, hn::Set(d, capacity_)), LoadJobs(jobs.uses, lane));
+    const auto left = hn::Sub(LoadedLanes(chosen, need, LoadJobs(jobs.new_reels, lane)),
+                              LoadJobs(jobs.uses, lane));
     hn::Store(hn::Add(hn::Load(d, &waste_[lane]), DiscardedLanes(chosen, need)), d, &waste_[lane]);
     hn::Store(action, d, &actions_[lane]);
     for (int n = 0; n < count; ++n) {
@@ -170,28 +185,32 @@ class RuleRollout {
   // Each reel's bias, carried along to save a look-up.
   std::array<Lanes<T>, kMaxReels> held_;
   std::array<Lanes<T>, kMaxReels> found_;
+  Lanes<int32_t> busy_;
   Lanes<T> actions_ = {};
   Lanes<T> waste_ = {};
 };
 
-// With few reels the loops' own overhead is a large share.
 template <Scoring kScoring>
-size_t RollUnrolled(const Problem& problem, const IndexTable* table, Block& block,
-                    const JobRows& jobs) {
-  if (problem.reels() == 2) return RuleRollout<kScoring, 2>(problem, table, block).Run(jobs);
-  if (problem.reels() == 3) return RuleRollout<kScoring, 3>(problem, table, block).Run(jobs);
-  if (problem.reels() == 4) return RuleRollout<kScoring, 4>(problem, table, block).Run(jobs);
-  return RuleRollout<kScoring>(problem, table, block).Run(jobs);
+size_t RollBy(const Problem& problem, const IndexTable* table, Block& block,
+              const EventRows& jobs) {
+  if (problem.Has(kBusy))
+    return BaselineRollout<kScoring, 0, true>(problem, table, block).Run(jobs);
+  // With few reels, the overhead of the index's loops is a large share.
+  if constexpr (kScoring == Scoring::kRanks || kScoring == Scoring::kBias) {
+    if (problem.reels() == 2) return BaselineRollout<kScoring, 2>(problem, table, block).Run(jobs);
+    if (problem.reels() == 3) return BaselineRollout<kScoring, 3>(problem, table, block).Run(jobs);
+    if (problem.reels() == 4) return BaselineRollout<kScoring, 4>(problem, table, block).Run(jobs);
+  }
+  return BaselineRollout<kScoring>(problem, table, block).Run(jobs);
 }
 
-size_t RollSome(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
-                const JobRows& jobs) {
-  if (rule == Rule::kFirstFit)
-    return RuleRollout<Scoring::kFirstFit>(problem, table, block).Run(jobs);
-  if (rule == Rule::kBestFit)
-    return RuleRollout<Scoring::kBestFit>(problem, table, block).Run(jobs);
-  const size_t ranked = RollUnrolled<Scoring::kRanks>(problem, table, block, jobs);
-  return ranked > 0 ? ranked : RollUnrolled<Scoring::kBias>(problem, table, block, jobs);
+size_t RollSome(Baseline baseline, const Problem& problem, const IndexTable* table, Block& block,
+                const EventRows& jobs) {
+  if (baseline == Baseline::kFirstFit)
+    return RollBy<Scoring::kFirstFit>(problem, table, block, jobs);
+  if (baseline == Baseline::kBestFit) return RollBy<Scoring::kBestFit>(problem, table, block, jobs);
+  const size_t ranked = RollBy<Scoring::kRanks>(problem, table, block, jobs);
+  return ranked > 0 ? ranked : RollBy<Scoring::kBias>(problem, table, block, jobs);
 }
 
 }  // namespace reelgym::HWY_NAMESPACE
@@ -202,10 +221,10 @@ namespace reelgym {
 
 HWY_EXPORT(RollSome);
 
-void RollByRule(Rule rule, const Problem& problem, const IndexTable* table, Block& block,
-                const JobRows& jobs) {
+void RollBaseline(Baseline baseline, const Problem& problem, const IndexTable* table, Block& block,
+                  const EventRows& jobs) {
   for (size_t done = 0; done < jobs.size();)
-    done += HWY_DYNAMIC_DISPATCH(RollSome)(rule, problem, table, block, jobs.Slice(done));
+    done += HWY_DYNAMIC_DISPATCH(RollSome)(baseline, problem, table, block, jobs.From(done));
 }
 
 }  // namespace reelgym

@@ -16,10 +16,11 @@ namespace reelgym {
 // anything when the states are too many to code, since they are then seldom revisited.
 //
 // A state's code has a digit for the job and one for each reel, in the base of the number of
-// weights that a reel can have. A slot is the one word (code + 1) * kMaxReels + action, so 0 is an
-// empty slot. Subtracting the first term leaves the action if the slot holds this state, and
-// otherwise a number of kMaxReels or more. Since a slot is read and written whole, threads need no
-// lock: at worst two decide the same state, and both store the same word.
+// weights that a reel can have, and then the bits of the busy reels. A slot is the one word (code +
+// 1) * kMaxReels + action, so 0 is an empty slot. Subtracting the first term leaves the action if
+// the slot holds this state, and otherwise a number of kMaxReels or more. Since a slot is read and
+// written whole, threads need no lock: at worst two decide the same state, and both store the same
+// word.
 class DecisionCache {
  public:
   DecisionCache(const Problem& problem, size_t max_bytes);
@@ -27,7 +28,7 @@ class DecisionCache {
   // The remembered action, or else `decide()`.
   template <typename Decide>
   int Get(const Observation& seen, const Decide& decide) const {
-    if (slots_.empty()) return decide();
+    if (slots_.empty() || uint64_t{seen.busy} >> busy_bits_ != 0) return decide();
     int32_t unknown = job_number_[seen.job];
     uint64_t code = job_number_[seen.job];
     for (int grams : seen.reels) {
@@ -35,6 +36,7 @@ class DecisionCache {
       code = code * reel_weights_ + reel_number_[grams];
     }
     if (unknown < 0) return decide();
+    code = code << busy_bits_ | seen.busy;
 
     std::atomic<uint64_t>& slot = slots_[hash_shift_ == 0 ? code : (code * kSpread) >> hash_shift_];
     const uint64_t tag = (code + 1) * kMaxReels;
@@ -55,6 +57,7 @@ class DecisionCache {
   std::vector<int32_t> reel_number_;
   std::vector<int32_t> job_number_;
   uint64_t reel_weights_ = 0;
+  int busy_bits_;
   // 0 when every state has a slot of its own.
   int hash_shift_ = 0;
   mutable std::vector<std::atomic<uint64_t>> slots_;

@@ -18,8 +18,11 @@ struct IndexTable {
   explicit IndexTable(const Instance& given);
 
   int64_t Score(int grams, const Job& job) const {
-    return (int64_t{Discarded(grams, job)} << kBits) +
-           MeanBias(instance.problem.Remaining(grams, job), job.spread) - bias[grams];
+    return (int64_t{Discarded(grams, job)} << kBits) + BiasAfter(grams, job) - bias[grams];
+  }
+  int64_t BiasAfter(int grams, const Job& job) const {
+    const auto mean = [&](int left) { return static_cast<double>(MeanBias(left, job.spread)); };
+    return static_cast<int64_t>(instance.problem.MeanAfter(grams, job, mean));
   }
   int64_t MeanBias(int64_t grams, int spread) const {
     if (spread == 0) return bias[grams];

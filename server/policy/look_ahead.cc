@@ -18,17 +18,20 @@ class LookAheadPolicy final : public Policy {
     Correct(seen, finalists, Residuals(after), 0, scores);
   }
 
-  void Roll(Block& block, const JobRows& jobs) const override {
-    for (size_t i = 0; i < jobs.size(); ++i) {
-      const JobRow row = jobs[i];
-      for (int first = 0; first < kLanes; first += kAtOnce) ChooseSome(row, first, block);
-      for (int lane = 0; lane < kLanes; ++lane) {
-        int32_t& grams = block.reels[block.actions[lane]][lane];
-        const Job job = problem().JobOf(row.estimates[lane], row.needs[lane]);
-        block.waste[lane] += Discarded(grams, job);
-        grams = problem().Remaining(grams, job, row.uses[lane]);
+  void ChooseAll(const PerChain<Observation>& seen, PerChain<Stream>& /*noise*/,
+                 PerChain<int32_t>& actions) const override {
+    Block after;
+    for (int first = 0; first < kLanes; first += kAtOnce) {
+      std::array<std::array<double, kMaxReels>, kAtOnce> storage;
+      const auto scores = [&](int i) { return std::span(storage[i]).first(problem().reels()); };
+      std::array<Finalists, kAtOnce> finalists;
+      for (int i = 0; i < kAtOnce; ++i)
+        finalists[i] = Nominate(seen[first + i], scores(i), after, i);
+      const PerChain<double> residuals = Residuals(after);
+      for (int i = 0; i < kAtOnce; ++i) {
+        Correct(seen[first + i], finalists[i], residuals, i, scores(i));
+        actions[first + i] = FirstLeast(scores(i), seen[first + i].busy);
       }
-      block.last_job = row.estimates;
     }
   }
 
@@ -38,7 +41,7 @@ class LookAheadPolicy final : public Policy {
   size_t bytes() const override { return network_->bytes(); }
 
  private:
-  // The best reel and the runner-up, which is the same if all reels are at one level.
+  // The best free reel and the runner-up, which is the same if all such are at one level.
   using Finalists = std::array<int, 2>;
   // The decisions whose finalists fill one block.
   static constexpr int kAtOnce = kLanes / 2;
@@ -51,22 +54,27 @@ class LookAheadPolicy final : public Policy {
   Finalists Nominate(const Observation& seen, std::span<double> scores, Block& after,
                      int pair) const {
     network_->Score(seen, scores);
-    const int best = FirstLeast(scores);
+    const int best = FirstLeast(scores, seen.busy);
     int second = best;
     for (int n = 0; n < std::ssize(scores); ++n) {
-      if (LevelOf(seen, n) == LevelOf(seen, best)) continue;
+      if (Has(seen.busy, n) || LevelOf(seen, n) == LevelOf(seen, best)) continue;
       if (second == best || scores[n] < scores[second] - kTie) second = n;
     }
+    Event event = problem().Usual(problem().JobOf(seen.job));
+    event.hold = 1;
     for (int lane = 2 * pair; const int reel : {best, second}) {
-      after.SetChain(lane, seen.reels);
-      after.reels[reel][lane] = problem().Remaining(seen.reels[reel], problem().JobOf(seen.job));
-      after.last_job[lane++] = seen.job;
+      after.SetChain(lane, seen.reels, seen.busy);
+      // Both backups draw alike, and the draws follow from the observation.
+      if (problem().Has(kBusy))
+        after.noise[lane] = Stream::For({seen.busy, Purpose::kAct, static_cast<uint32_t>(seen.job)},
+                                        seen.reels[best]);
+      after.Take(lane++, reel, event);
     }
     return {best, second};
   }
 
   // What each backup adds to the network's value: its error there, plus a constant.
-  PerChain<double> Residuals(const Block& after) const {
+  PerChain<double> Residuals(Block& after) const {
     PerChain<double> residuals = network_->Backup(after, network_->distribution());
     const PerChain<double> values = network_->Values(after);
     for (int lane = 0; lane < kLanes; ++lane) residuals[lane] -= values[lane];
@@ -80,25 +88,6 @@ class LookAheadPolicy final : public Policy {
     for (int n = 0; n < std::ssize(scores); ++n) {
       if (LevelOf(seen, n) == LevelOf(seen, finalists[0])) continue;
       scores[n] += LevelOf(seen, n) == LevelOf(seen, finalists[1]) ? change : std::max(change, 0.0);
-    }
-  }
-
-  // Sets the actions of `kAtOnce` chains, from `first` on.
-  void ChooseSome(const JobRow& row, int first, Block& block) const {
-    std::array<std::array<int32_t, kMaxReels>, kAtOnce> reels;
-    std::array<std::array<double, kMaxReels>, kAtOnce> storage;
-    const auto scores = [&](int i) { return std::span(storage[i]).first(problem().reels()); };
-    std::array<Observation, kAtOnce> seen;
-    std::array<Finalists, kAtOnce> finalists;
-    Block after;
-    for (int i = 0; i < kAtOnce; ++i) {
-      seen[i] = {block.Chain(first + i, problem().reels(), reels[i]), row.estimates[first + i]};
-      finalists[i] = Nominate(seen[i], scores(i), after, i);
-    }
-    const PerChain<double> residuals = Residuals(after);
-    for (int i = 0; i < kAtOnce; ++i) {
-      Correct(seen[i], finalists[i], residuals, i, scores(i));
-      block.actions[first + i] = FirstLeast(scores(i));
     }
   }
 

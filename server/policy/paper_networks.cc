@@ -9,7 +9,14 @@
 namespace reelgym {
 namespace {
 
-constexpr int ReelFeatureCount(int reels) { return reels + 4; }
+constexpr int ReelFeatureCount(int reels, bool with_flags) {
+  return (with_flags ? 2 : 1) * reels + 4;
+}
+
+// Whether networks that would otherwise have this many inputs were trained for busy reels.
+bool HasFlags(const PerceptronWeights& weights, int inputs, int reels) {
+  return !weights.units.empty() && weights.units[0] == inputs + reels;
+}
 
 class PerceptronPolicy final : public Policy {
  public:
@@ -21,12 +28,14 @@ class PerceptronPolicy final : public Policy {
 
   void Score(const Observation& seen, std::span<double> scores) const override {
     const int count = problem().reels();
-    std::array<float, FeatureCount(kMaxReels)> features;
-    WriteFeatures(problem(), seen, features);
+    // The flags come last, so a network that was trained without them stops short of them.
+    std::array<float, FeatureCount(kMaxReels, true)> features;
+    WriteFeatures(problem(), seen, std::span(features).first(FeatureCount(count, true)));
     std::array<float, kMaxReels> logits;
     if (per_reel_) {
       // Table 2 is Table 1's joint features, then the reel's own column of each group.
-      std::array<float, ReelFeatureCount(kMaxReels)> own;
+      std::array<float, ReelFeatureCount(kMaxReels, true)> own;
+      std::copy_n(&features[FeatureCount(count)], count, &own[ReelFeatureCount(count, false)]);
       std::copy_n(features.begin(), count + 1, own.begin());
       for (int n = 0; n < count; ++n) {
         for (int group = 0; group < 3; ++group)
@@ -40,8 +49,6 @@ class PerceptronPolicy final : public Policy {
   }
 
   size_t bytes() const override { return cache_.bytes() + networks_.bytes(); }
-
- protected:
   int Choose(const Observation& seen, Stream& noise) const override {
     return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
   }
@@ -57,8 +64,9 @@ class PerceptronPolicy final : public Policy {
 absl::StatusOr<PolicyPtr> MakeMlp(InstancePtr instance, const PerceptronWeights& weights,
                                   size_t cache_bytes) {
   const int reels = instance->problem.reels();
+  const bool has_flags = HasFlags(weights, FeatureCount(reels), reels);
   ASSIGN_OR_RETURN(Perceptrons network,
-                   Perceptrons::Create(weights, 1, FeatureCount(reels), reels));
+                   Perceptrons::Create(weights, 1, FeatureCount(reels, has_flags), reels));
   return std::make_shared<const PerceptronPolicy>(std::move(instance), std::move(network),
                                                   /*per_reel=*/false, cache_bytes);
 }
@@ -66,8 +74,9 @@ absl::StatusOr<PolicyPtr> MakeMlp(InstancePtr instance, const PerceptronWeights&
 absl::StatusOr<PolicyPtr> MakeAmlp(InstancePtr instance, const PerceptronWeights& weights,
                                    size_t cache_bytes) {
   const int reels = instance->problem.reels();
+  const bool has_flags = HasFlags(weights, ReelFeatureCount(reels, false), reels);
   ASSIGN_OR_RETURN(Perceptrons networks,
-                   Perceptrons::Create(weights, reels, ReelFeatureCount(reels), 1));
+                   Perceptrons::Create(weights, reels, ReelFeatureCount(reels, has_flags), 1));
   return std::make_shared<const PerceptronPolicy>(std::move(instance), std::move(networks),
                                                   /*per_reel=*/true, cache_bytes);
 }

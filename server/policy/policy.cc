@@ -2,41 +2,31 @@
 
 namespace reelgym {
 
-int FirstLeast(std::span<const double> scores) {
-  int best = 0;
-  for (int n = 1; n < std::ssize(scores); ++n) {
-    if (scores[n] < scores[best] - kTie) best = n;
+double MeanLeast(std::span<const double> scores, std::span<const double> busy_chances) {
+  double sum = 0;
+  double some_is_free = 0;
+  // A reel is taken if it is free and all that score better are busy.
+  for (size_t n = 0; n < scores.size(); ++n) {
+    double chance = 1 - busy_chances[n];
+    for (size_t m = 0; m < scores.size(); ++m) {
+      if (std::pair(scores[m], m) < std::pair(scores[n], n)) chance *= busy_chances[m];
+    }
+    sum += chance * scores[n];
+    some_is_free += chance;
   }
-  return best;
+  return sum / some_is_free;
 }
 
 int Policy::Choose(const Observation& seen, Stream& /*noise*/) const {
   std::array<double, kMaxReels> storage;
   const std::span scores(storage.data(), seen.reels.size());
   Score(seen, scores);
-  return FirstLeast(scores);
+  return FirstLeast(scores, seen.busy);
 }
 
-void Policy::Roll(Block& block, const JobRows& jobs) const {
-  std::array<std::array<int32_t, kMaxReels>, kLanes> chains;
-  const size_t count = problem().reels();
-  for (int lane = 0; lane < kLanes; ++lane) block.Chain(lane, problem().reels(), chains[lane]);
-  for (size_t i = 0; i < jobs.size(); ++i) {
-    const JobRow row = jobs[i];
-    // Choosing for all chains first lets their table look-ups overlap.
-    for (int lane = 0; lane < kLanes; ++lane) {
-      block.actions[lane] =
-          Choose({{chains[lane].data(), count}, row.estimates[lane]}, block.noise[lane]);
-    }
-    for (int lane = 0; lane < kLanes; ++lane) {
-      int32_t& grams = chains[lane][block.actions[lane]];
-      const Job job = problem().JobOf(row.estimates[lane], row.needs[lane]);
-      block.waste[lane] += Discarded(grams, job);
-      grams = problem().Remaining(grams, job, row.uses[lane]);
-    }
-    block.last_job = row.estimates;
-  }
-  for (int lane = 0; lane < kLanes; ++lane) block.SetChain(lane, {chains[lane].data(), count});
+void Policy::ChooseAll(const PerChain<Observation>& seen, PerChain<Stream>& noise,
+                       PerChain<int32_t>& actions) const {
+  for (int lane = 0; lane < kLanes; ++lane) actions[lane] = Choose(seen[lane], noise[lane]);
 }
 
 PerChain<double> Policy::Values(const Block& block) const {

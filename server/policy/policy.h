@@ -9,7 +9,7 @@
 #include <utility>
 
 #include "server/model/block.h"
-#include "server/model/job_rows.h"
+#include "server/model/event_rows.h"
 #include "server/solve/instance.h"
 
 namespace reelgym {
@@ -17,9 +17,39 @@ namespace reelgym {
 // Scores this close are a tie, which goes to the lowest-numbered reel.
 inline constexpr double kTie = 1e-7;
 
-// The first of the least scores.
-int FirstLeast(std::span<const double> scores);
+// The first of the least scores, among the reels that are free.
+inline int FirstLeast(std::span<const double> scores, ReelSet busy = 0) {
+  int best = std::countr_one(busy);
+  for (int n = best + 1; n < std::ssize(scores); ++n) {
+    if (scores[n] < scores[best] - kTie && !Has(busy, n)) best = n;
+  }
+  return best;
+}
 
+// The mean of the least score among the free reels, if each is busy on its own with the given
+// chance, and some reel is free.
+double MeanLeast(std::span<const double> scores, std::span<const double> busy_chances);
+
+// Any free reel, with equal chance.
+inline int RandomFreeReel(Stream& stream, ReelSet busy, size_t reels) {
+  if (busy == 0) return stream.Below(static_cast<int>(reels));
+  ReelSet free = AllOf(reels) & ~busy;
+  for (int skipped = stream.Below(std::popcount(free)); skipped > 0; --skipped) free &= free - 1;
+  return std::countr_zero(free);
+}
+
+// What a rollout can find out besides its waste. Each is written unless it is null.
+struct RollExtras {
+  // For each chain, the sum over its jobs of how much worse the job was than the average job would
+  // have been, by the policy's estimate. That has mean 0 whatever the estimate's worth, so it
+  // serves as a control variate. Only a kernel estimates it; otherwise it is 0.
+  PerChain<double>* surprise = nullptr;
+  // `Policy::Values` at the end.
+  PerChain<double>* values = nullptr;
+};
+
+// A policy scores reels. chains.h runs it.
+//
 // All methods are thread-safe and allocate nothing. They take any reels from 0 to the capacity and
 // any job that fits a new reel, whether or not the problem can produce them; callers check those
 // ranges. Results are the same on every SIMD target.
@@ -36,30 +66,24 @@ class Policy {
   // As in the registry. Empty for a network.
   std::string_view name() const { return name_; }
 
-  // Writes a score for each reel. Unless `is_random()`, the policy takes the first least.
+  // Writes a score for each reel, as if it were free.
   virtual void Score(const Observation& seen, std::span<double> scores) const = 0;
 
-  // Gives every chain of the block its jobs, row after row, and updates the block's reels, waste,
-  // actions and last job. The default follows `Choose`; overrides are faster ways to the same
-  // result.
-  virtual void Roll(Block& block, const JobRows& jobs) const;
-
-  // `Roll`, and for each chain the sum over its jobs of how much worse the job was than the average
-  // job would have been, by this policy's estimate. That has mean 0 whatever the estimate's worth,
-  // so it serves as a control variate. The default estimates nothing, and returns zeros.
-  virtual PerChain<double> RollWithSurprise(Block& block, const JobRows& jobs) const {
-    Roll(block, jobs);
-    return {};
-  }
+  // The free reel that it takes: unless `is_random()`, the first with the least score.
+  virtual int Choose(const Observation& seen, Stream& noise) const;
+  // The same for a block, for a policy that decides faster in batches.
+  virtual void ChooseAll(const PerChain<Observation>& seen, PerChain<Stream>& noise,
+                         PerChain<int32_t>& actions) const;
 
   // The waste that each chain's reels have ahead of them, up to a constant, by this policy's
   // estimate. The default is the one-reel bias summed over the reels.
   virtual PerChain<double> Values(const Block& block) const;
 
-  // `Roll`, then `Values`. Overrides are faster ways to the same result.
-  virtual PerChain<double> RollToValues(Block& block, const JobRows& jobs) const {
-    Roll(block, jobs);
-    return Values(block);
+  // A fast path: `RollPlainly` by a SIMD kernel. False, with nothing done, unless the policy has a
+  // kernel that knows all of the problem's rules.
+  virtual bool RollFast(Block& /*block*/, const EventRows& /*events*/,
+                        const RollExtras& /*extras*/) const {
+    return false;
   }
 
   // Whether it draws from `Block::noise`.
@@ -71,9 +95,6 @@ class Policy {
   virtual bool Knows(int /*grams*/) const { return true; }
   // Memory held, apart from the instance.
   virtual size_t bytes() const { return 0; }
-
- protected:
-  virtual int Choose(const Observation& seen, Stream& noise) const;
 
  private:
   InstancePtr instance_;

@@ -83,13 +83,18 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
   QuantizedNetwork network;
   network.tiles = static_cast<int>((width + kUnits - 1) / kUnits);
 
-  std::vector<double> reel_values(capacity + 1);
+  network.busy_cells = problem.Has(kBusy) ? capacity + 1 : 0;
+  std::vector<int> reel_rows;
+  std::vector<double> reel_values;
   double largest_value = 0;
-  for (int grams = 0; grams <= capacity; ++grams) {
-    reel_values[grams] = weights.level_values[instance.levels.Of(grams)] + instance.Surplus(grams);
-    largest_value = std::max(largest_value, std::abs(reel_values[grams]));
+  for (int is_busy = 0; is_busy <= (problem.Has(kBusy) ? 1 : 0); ++is_busy) {
+    for (int grams = 0; grams <= capacity; ++grams) {
+      reel_rows.push_back(RowOfReel(instance, grams, is_busy != 0));
+      reel_values.push_back(weights.level_values[reel_rows.back()] + instance.Surplus(grams));
+      largest_value = std::max(largest_value, std::abs(reel_values.back()));
+    }
   }
-  for (double job_value : weights.level_values.subspan(levels))
+  for (double job_value : weights.level_values.subspan(ReelRows(instance)))
     largest_value = std::max(largest_value, std::abs(job_value));
   const std::vector<double> ranges = UnitRanges(weights, NetworkInputs(problem));
   double largest_score = capacity + 2 * largest_value;
@@ -123,13 +128,13 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
   const auto cell = [&](int row, double value) {
     return Cell{row * network.tiles, static_cast<int32_t>(std::floor(value * per_gram + 0.5))};
   };
-  network.cells.resize(capacity + 1);
-  network.value_sums.resize(capacity + 2);
-  for (int grams = 0; grams <= capacity; ++grams) {
-    network.cells[grams] = cell(instance.levels.Of(grams), reel_values[grams]);
-    network.value_sums[grams + 1] = network.value_sums[grams] + network.cells[grams].value;
+  network.cells.resize(reel_rows.size());
+  network.value_sums.resize(reel_rows.size() + 1);
+  for (size_t i = 0; i < reel_rows.size(); ++i) {
+    network.cells[i] = cell(reel_rows[i], reel_values[i]);
+    network.value_sums[i + 1] = network.value_sums[i] + network.cells[i].value;
   }
-  for (int estimate = 0; estimate <= capacity && rows > levels; ++estimate) {
+  for (int estimate = 0; estimate <= capacity && problem.Has(kRepeats); ++estimate) {
     const int row = RowOfJob(instance, estimate);
     network.job_cells.push_back(cell(row, weights.level_values[row]));
   }

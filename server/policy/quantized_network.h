@@ -16,7 +16,8 @@ inline constexpr int kMaxWidth = 512;
 
 // value = sum_n level_values[l_n] + output . relu(bias + sum_n embedding[l_n])
 //
-// Under repeats the tables go on with a row for each job weight, and the last job's joins the sums.
+// With busy reels the tables go on with a second row for each level, for a reel that is busy. Under
+// repeats they go on with a row for each job weight, and the last job's joins the sums.
 struct AfterstateWeights {
   std::span<const float> level_values;
   // [rows, width]
@@ -29,13 +30,18 @@ struct AfterstateWeights {
 inline int NetworkInputs(const Problem& problem) {
   return problem.reels() + (problem.repeat() > 0 ? 1 : 0);
 }
+inline int ReelRows(const Instance& instance) {
+  return instance.levels.size() * (instance.problem.Has(kBusy) ? 2 : 1);
+}
 inline int NetworkRows(const Instance& instance) {
   const Problem& problem = instance.problem;
-  return instance.levels.size() +
-         (problem.repeat() > 0 ? static_cast<int>(problem.jobs().size()) : 0);
+  return ReelRows(instance) + (problem.repeat() > 0 ? static_cast<int>(problem.jobs().size()) : 0);
+}
+inline int RowOfReel(const Instance& instance, int grams, bool is_busy) {
+  return instance.levels.Of(grams) + (is_busy ? ReelRows(instance) - instance.levels.size() : 0);
 }
 inline int RowOfJob(const Instance& instance, int estimate) {
-  return instance.levels.size() + instance.problem.NearestWeight(estimate);
+  return ReelRows(instance) + instance.problem.NearestWeight(estimate);
 }
 
 // Hidden units are scaled so that no sum over the reels leaves an int16, and no score an int32.
@@ -61,8 +67,8 @@ struct QuantizedNetwork {
   // far more, and is taken at three points: the middles of the spread's three thirds.
   static int OuterPoint(int spread) { return (2 * spread + 2) / 3; }
   static double Share(int spread) { return 1.0 / (2 * spread + 1); }
-  double SumOfValues(int grams, int spread) const {
-    return value_sums[grams + spread + 1] - value_sums[grams - spread];
+  double SumOfValues(int cell, int spread) const {
+    return value_sums[cell + spread + 1] - value_sums[cell - spread];
   }
   // The doubles hold whole numbers exactly, so every CPU rounds this alike.
   static int32_t MeanAfter(double sum_of_values, double share, int32_t three_outputs) {
@@ -77,9 +83,11 @@ struct QuantizedNetwork {
   int tiles = 0;
   // Values and scores are in units of 2^-shift grams.
   int shift = 0;
-  // By grams, 0 to the capacity.
+  // By grams, 0 to the capacity. Those of a busy reel lie `busy_cells` further on, which is 0
+  // unless it was trained for busy reels.
   std::vector<Cell> cells;
-  // The sum of the cells' values below each weight.
+  int busy_cells = 0;
+  // The sum of the values below each cell.
   std::vector<double> value_sums;
   // By the last job's estimate, 0 to the capacity. Empty unless it was trained for repeats.
   std::vector<Cell> job_cells;

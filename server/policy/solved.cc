@@ -15,20 +15,19 @@ class TablePolicy : public Policy {
       : Policy(context.instance, context.name),
         space_(instance()),
         table_(std::move(table)),
-        cache_(problem(), problem().has_job_error() ? 0 : kCacheBytes) {}
+        cache_(problem(), problem().Has(kJobError) ? 0 : kCacheBytes) {}
 
   const Policy* by_value() const override { return this; }
   bool Knows(int grams) const override { return instance().levels.IsReachable(grams); }
   size_t bytes() const override { return cache_.bytes(); }
+  int Choose(const Observation& seen, Stream& noise) const override {
+    return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
+  }
 
  protected:
   // Enough for the states that a few reels of a few dozen levels visit. Under a job error hardly
   // any state comes twice.
   static constexpr size_t kCacheBytes = 8 << 20;
-
-  int Choose(const Observation& seen, Stream& noise) const override {
-    return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
-  }
 
   // The part of a score that the table, being on levels, does not see.
   double Cost(int grams, const Job& job, int left) const {
@@ -46,34 +45,36 @@ class ExactPolicy final : public TablePolicy {
   using TablePolicy::TablePolicy;
 
   void Score(const Observation& seen, std::span<double> scores) const override {
+    if (problem().Has(kBusy)) return ScoreWithBusyReels(seen, scores);
     const Job job = problem().JobOf(seen.job);
     const size_t layer = LayerAfter(seen.LastKnownJob());
     const TupleIndex& index = table_->index;
     const float* values = &table_->values[layer * index.size()];
     std::array<int, kMaxReels> storage;
-    const std::span<const int> tuple = SortedLevels(seen.reels, storage);
+    const std::span tuple(storage.data(), seen.reels.size());
+    std::ranges::transform(seen.reels, tuple.begin(), [this](int w) { return space_.LevelOf(w); });
+    std::ranges::sort(tuple);
     const double now = values[index.Rank(tuple)];
     for (size_t n = 0; int grams : seen.reels) {
-      const int left = problem().Remaining(grams, job);
       const auto place =
           static_cast<int>(std::ranges::find(tuple, space_.LevelOf(grams)) - tuple.begin());
-      const double then = job.spread == 0
-                              ? values[index.RankAfter(tuple, place, space_.LevelOf(left))]
-                              : table_->sums[layer].Mean(table_->sums[layer].Line(tuple, place),
-                                                         left - job.spread, left + job.spread);
-      scores[n++] = Cost(grams, job, left) + then - now;
+      scores[n++] = problem().MeanAfter(grams, job, [&](int left) {
+        const double then = job.spread == 0
+                                ? values[index.RankAfter(tuple, place, space_.LevelOf(left))]
+                                : table_->sums[layer].Mean(table_->sums[layer].Line(tuple, place),
+                                                           left - job.spread, left + job.spread);
+        return Cost(grams, job, left) + then - now;
+      });
     }
   }
 
   PerChain<double> Values(const Block& block) const override {
     PerChain<double> values;
-    std::array<int32_t, kMaxReels> grams;
-    std::array<int, kMaxReels> levels;
+    Shop shop(problem().reels());
     for (int lane = 0; lane < kLanes; ++lane) {
-      const Reels reels = block.Chain(lane, problem().reels(), grams);
-      values[lane] = table_->values[LayerAfter(block.last_job[lane]) * table_->index.size() +
-                                    table_->index.Rank(SortedLevels(reels, levels))];
-      for (int reel : reels) values[lane] += space_.Surplus(reel);
+      block.Read(lane, shop);
+      values[lane] = LookUp(shop.reels(), shop.busy(), LayerAfter(shop.last_job));
+      for (int reel : shop.reels()) values[lane] += space_.Surplus(reel);
     }
     return values;
   }
@@ -83,16 +84,44 @@ class ExactPolicy final : public TablePolicy {
     return space_.layers() > 1 ? problem().NearestWeight(job) : 0;
   }
 
-  std::span<const int> SortedLevels(Reels reels, std::array<int, kMaxReels>& storage) const {
-    const std::span levels(storage.data(), reels.size());
-    std::ranges::transform(reels, levels.begin(), [this](int w) { return space_.LevelOf(w); });
-    std::ranges::sort(levels);
-    return levels;
+  double LookUp(Reels reels, ReelSet busy, size_t layer) const {
+    // Each level carries its flag through the sort.
+    std::array<int, kMaxReels> storage;
+    const std::span tuple(storage.data(), reels.size());
+    for (size_t n = 0; n < reels.size(); ++n)
+      tuple[n] = 2 * space_.LevelOf(reels[n]) + (Has(busy, n) ? 1 : 0);
+    std::ranges::sort(tuple);
+    size_t places = 0;
+    for (size_t place = 0; place < tuple.size(); ++place) {
+      places |= (tuple[place] & size_t{1}) << place;
+      tuple[place] /= 2;
+    }
+    const size_t rank = layer * table_->index.size() + table_->index.Rank(tuple);
+    return table_->values[problem().Has(kBusy) ? rank << reels.size() | places : rank];
+  }
+
+  // The table then has no running sums, and each of the job's uses is looked up.
+  void ScoreWithBusyReels(const Observation& seen, std::span<double> scores) const {
+    const Job job = problem().JobOf(seen.job);
+    const size_t layer = LayerAfter(seen.LastKnownJob());
+    const double now = LookUp(seen.reels, seen.busy, layer);
+    std::array<int32_t, kMaxReels> storage;
+    const std::span after(storage.data(), seen.reels.size());
+    for (size_t n = 0; n < after.size(); ++n) {
+      std::ranges::copy(seen.reels, after.begin());
+      scores[n] = problem().MeanAfter(seen.reels[n], job, [&](int left) {
+        double sum = 0;
+        for (after[n] = left - job.spread; after[n] <= left + job.spread; ++after[n])
+          sum += LookUp(after, seen.BusyAfter(n), layer);
+        return Cost(seen.reels[n], job, left) + sum / (2 * job.spread + 1) - now;
+      });
+    }
   }
 };
 
 // Scores a reel by its cost plus the mean change in the exact two-reel value, over the pairs that
-// it forms with each other reel. The table is for two reels and independent jobs.
+// it forms with each other reel. The table is for two reels that are always free, and independent
+// jobs.
 class PairIndexPolicy final : public TablePolicy {
  public:
   using TablePolicy::TablePolicy;
@@ -103,18 +132,19 @@ class PairIndexPolicy final : public TablePolicy {
     std::array<int, kMaxReels> levels;
     std::ranges::transform(reels, levels.begin(), [this](int w) { return space_.LevelOf(w); });
     for (size_t n = 0; n < reels.size(); ++n) {
-      const int left = problem().Remaining(reels[n], job);
-      const int next = space_.LevelOf(left);
-      double change = 0;
-      for (size_t m = 0; m < reels.size(); ++m) {
-        if (m == n) continue;
-        // With two reels, a line has the number of the other reel's level.
-        const double then =
-            job.spread == 0 ? Pair(next, levels[m])
-                            : table_->sums[0].Mean(levels[m], left - job.spread, left + job.spread);
-        change += then - Pair(levels[n], levels[m]);
-      }
-      scores[n] = Cost(reels[n], job, left) + change / static_cast<double>(reels.size() - 1);
+      scores[n] = problem().MeanAfter(reels[n], job, [&](int left) {
+        const int next = space_.LevelOf(left);
+        double change = 0;
+        for (size_t m = 0; m < reels.size(); ++m) {
+          if (m == n) continue;
+          // With two reels, a line has the number of the other reel's level.
+          const double then = job.spread == 0 ? Pair(next, levels[m])
+                                              : table_->sums[0].Mean(levels[m], left - job.spread,
+                                                                     left + job.spread);
+          change += then - Pair(levels[n], levels[m]);
+        }
+        return Cost(reels[n], job, left) + change / static_cast<double>(reels.size() - 1);
+      });
     }
   }
 
@@ -138,7 +168,7 @@ absl::StatusOr<PolicyPtr> MakeExact(const PolicyContext& context) {
 absl::StatusOr<PolicyPtr> MakePairIndex(const PolicyContext& context) {
   if (context.instance->problem.reels() == 1) return MakeHosted("index", context);
   ASSIGN_OR_RETURN(ValueTablePtr table,
-                   context.solve(context.instance->WithoutRepeats(), 2, context.wait));
+                   context.solve(context.instance->Without(kRepeats | kBusy), 2, context.wait));
   return std::make_shared<const PairIndexPolicy>(context, std::move(table));
 }
 

@@ -154,10 +154,10 @@ class EmbeddedSession {
       const v1::Observations& last = batch.final();
       final = nb::make_tuple(ToBytes(last.values()), ToBytes(last.fits()), ToBytes(last.advice()));
     }
-    return nb::make_tuple(Filled<char>(new_values, now.values()), ToBytes(now.fits()),
-                          ToBytes(now.advice()),
-                          Filled<float, double>(new_rewards, batch.rewards()),
-                          Filled<char>(new_flags, batch.truncated()), final);
+    return nb::make_tuple(
+        Filled<char>(new_values, now.values()), ToBytes(now.fits()), ToBytes(now.advice()),
+        Filled<float, double>(new_rewards, batch.rewards()),
+        Filled<char>(new_flags, batch.truncated()), ToBytes(batch.redirected()), final);
   }
 
  private:

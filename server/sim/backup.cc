@@ -29,22 +29,21 @@ void ChooseJobs(const Problem& problem, Stream& stream, std::span<WeightedJob> j
   }
 }
 
-// Gives each chain one job, now and then on a random reel.
+// Gives each chain one job, now and then on a random free reel.
 void Walk(const Policy& policy, double exploration, BlockStream& jobs, Stream& choices,
-          JobBuffer& buffer, Block& block) {
+          EventBuffer& buffer, Block& block) {
   const Problem& problem = policy.problem();
   std::array<Lanes<int32_t>, kMaxReels> before;
   std::copy_n(block.reels.begin(), problem.reels(), before.begin());
-  const JobRows rows = policy.instance().jobs.Draw(jobs, buffer, 1);
-  policy.Roll(block, rows);
-  const JobRow row = rows[0];
+  const EventRows rows = policy.instance().jobs.Draw(jobs, buffer, 1);
+  Roll(policy, block, rows);
   for (int lane = 0; lane < kLanes; ++lane) {
     if (choices.Uniform() >= exploration) continue;
     const int greedy = block.actions[lane];
-    const int other = choices.Below(problem.reels());
     block.reels[greedy][lane] = before[greedy][lane];
-    block.reels[other][lane] =
-        problem.Remaining(before[other][lane], problem.JobOf(row.estimates[lane]), row.uses[lane]);
+    block.holds[greedy][lane] = 0;
+    const int other = RandomFreeReel(choices, block.Busy(lane, problem.reels()), problem.reels());
+    block.Take(lane, other, rows[0].At(problem, lane));
   }
 }
 
@@ -55,21 +54,25 @@ void Trim(const Instance& instance, Block& block, std::span<int32_t> rows) {
   for (int lane = 0; lane < kLanes; ++lane) {
     for (int n = 0; n < reels; ++n) {
       int32_t& grams = block.reels[n][lane];
-      rows[lane * inputs + n] = instance.levels.Of(grams);
+      rows[lane * inputs + n] = RowOfReel(instance, grams, block.holds[n][lane] > 0);
       grams -= instance.levels.Unusable(grams);
     }
     if (inputs > reels) rows[lane * inputs + reels] = RowOfJob(instance, block.last_job[lane]);
   }
 }
 
-// The reverse: each reel is the lightest of its level.
+// The reverse: each reel is the lightest of its level, and a busy one gets a new hold.
 void StartFrom(const Instance& instance, std::span<const int32_t> rows, Block& block) {
   const int reels = instance.problem.reels();
   const int inputs = NetworkInputs(instance.problem);
   for (int lane = 0; lane < kLanes; ++lane) {
-    for (int n = 0; n < reels; ++n)
-      block.reels[n][lane] = instance.levels.grams()[rows[lane * inputs + n]];
-    const int job = inputs > reels ? rows[lane * inputs + reels] - instance.levels.size() : -1;
+    for (int n = 0; n < reels; ++n) {
+      const int row = rows[lane * inputs + n];
+      const bool is_busy = row >= instance.levels.size();
+      block.reels[n][lane] = instance.levels.grams()[row - (is_busy ? instance.levels.size() : 0)];
+      if (is_busy) block.holds[n][lane] = instance.jobs.HoldFor(block.noise[lane].Next());
+    }
+    const int job = inputs > reels ? rows[lane * inputs + reels] - ReelRows(instance) : -1;
     block.last_job[lane] = job < 0 ? 0 : instance.problem.weights()[job];
   }
 }
@@ -86,17 +89,18 @@ absl::Status Backup(const AfterstatePolicy& policy, const BackupOptions& options
 
   tbb::parallel_for(size_t{0}, chains, size_t{kLanes}, [&](size_t first) {
     const std::span<int32_t> own_levels = out.chain_levels.subspan(first * inputs, kLanes * inputs);
-    Block block;
-    StartFrom(instance, own_levels, block);
     BlockStream jobs({options.seed, Purpose::kBackupJobs, options.generation, options.chunk},
                      first);
+    Block block;
+    if (instance.problem.Has(kBusy)) block.noise = jobs.Fork();
+    StartFrom(instance, own_levels, block);
     jobs.previous = block.last_job;
     Stream choices = Stream::For(
         {options.seed, Purpose::kBackupChoices, options.generation, options.chunk}, first);
     RunChains(policy, block, jobs, options.warmup, cancellation);
 
     std::vector<WeightedJob> next_jobs(job_count);
-    JobBuffer buffer(instance.problem, 1);
+    EventBuffer buffer(instance.problem, 1);
     for (size_t sample = first; sample < out.targets.size(); sample += chains) {
       if (cancellation.Requested()) return;
       Walk(policy, options.exploration, jobs, choices, buffer, block);
@@ -104,8 +108,8 @@ absl::Status Backup(const AfterstatePolicy& policy, const BackupOptions& options
       ChooseJobs(instance.problem, choices, next_jobs);
       PerChain<double> targets = policy.Backup(block, next_jobs);
       for (int ahead = 1; ahead <= options.further_jobs && !cancellation.Requested(); ++ahead) {
-        const PerChain<double> values =
-            policy.RollToValues(block, instance.jobs.Draw(jobs, buffer, 1));
+        PerChain<double> values;
+        Roll(policy, block, instance.jobs.Draw(jobs, buffer, 1), {.values = &values});
         ChooseJobs(instance.problem, choices, next_jobs);
         const PerChain<double> backups = policy.Backup(block, next_jobs);
         const double share = 1 - ahead / (options.further_jobs + 1.0);

@@ -6,7 +6,7 @@
 #include <span>
 
 #include "server/model/cancellation.h"
-#include "server/policy/policy.h"
+#include "server/policy/chains.h"
 
 namespace reelgym {
 
@@ -19,15 +19,15 @@ struct EvaluateOptions {
   int queue = 0;
 };
 
-// Runs a chain from empty reels for each element of `waste`, and writes the grams that it wasted
-// after its warm-up, booked early. Runs on the caller's arena; fails only when cancelled.
+// `MeasureChains` for a chain for each of `totals`. Runs on the caller's arena; fails only when
+// cancelled.
 absl::Status Evaluate(const Policy& policy, const EvaluateOptions& options,
-                      std::span<int64_t> waste, const Cancellation& cancellation);
+                      std::span<ChainTotals> totals, const Cancellation& cancellation);
 
-// Gives a block of empty chains the same jobs, each with errors of its own, and returns the grams
-// that each has discarded. Returns early when cancelled.
-PerChain<int64_t> Replay(const Policy& policy, std::span<const int32_t> jobs, uint64_t seed,
-                         const Cancellation& cancellation);
+// Gives a block of empty chains the same jobs, each with events of its own. Waste is what they have
+// discarded. Returns early when cancelled.
+PerChain<ChainTotals> Replay(const Policy& policy, std::span<const int32_t> jobs, uint64_t seed,
+                             const Cancellation& cancellation);
 
 }  // namespace reelgym
 

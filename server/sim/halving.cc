@@ -4,6 +4,7 @@
 #include <bit>
 #include <numeric>
 
+#include "server/policy/chains.h"
 #include "support/check.h"
 
 namespace reelgym {
@@ -13,34 +14,48 @@ SequentialHalving::SequentialHalving(const Policy& policy, const RolloutOptions&
     : policy_(policy),
       options_(options),
       scenarios_(scenarios),
-      first_job_(policy.problem(), 1),
+      first_job_(policy.problem(),
+                 1 + (policy.problem().Has(kBusy) ? policy.problem().reels() : 0)),
       later_jobs_(policy.problem(), options.horizon) {}
 
-double SequentialHalving::RollOut(Reels reels, int action, const JobRow& first,
-                                  const JobRows& later) {
-  const Problem& problem = policy_.problem();
-  const Job job = problem.JobOf(first.estimates[0], first.needs[0]);
-  for (size_t n = 0; n < reels.size(); ++n) block_.reels[n].fill(reels[n]);
-  for (int lane = 0; lane < kLanes; ++lane)
-    block_.reels[action][lane] = problem.Remaining(reels[action], job, first.uses[lane]);
-  block_.last_job = first.estimates;
-  block_.waste.fill(Discarded(reels[action], job));
-  if (policy_.is_random()) block_.noise = noise_;
-  double waste = 0;
-  PerChain<double> values = {};
-  if (options_.control_variate) {
-    for (double surprise : policy_.RollWithSurprise(block_, later)) waste -= surprise;
-    if (options_.close_with_value) values = policy_.Values(block_);
-  } else if (options_.close_with_value) {
-    values = policy_.RollToValues(block_, later);
-  } else {
-    policy_.Roll(block_, later);
+EventRows SequentialHalving::DrawFirst(int job, const std::optional<Event>& known) {
+  std::array<int32_t, 1 + kMaxReels> estimates;
+  estimates.fill(job);
+  const EventRows rows = policy_.instance().jobs.DrawEvents(
+      scenarios_, first_job_, std::span(estimates).first(first_job_.size()));
+  if (known) {
+    rows.uses[0].fill(known->use);
+    rows.new_reels[0].fill(known->new_reel);
   }
+  scenarios_.previous = rows.estimates[0];
+  return rows;
+}
+
+double SequentialHalving::RollOut(const Observation& seen, int action, const EventRows& first,
+                                  const EventRows& later) {
+  for (size_t n = 0; n < seen.reels.size(); ++n) {
+    block_.reels[n].fill(seen.reels[n]);
+    // A hold has no memory, so what is left of one is like a new one.
+    block_.holds[n].fill(0);
+    if (Has(seen.busy, n)) block_.holds[n] = first.holds[1 + n];
+  }
+  block_.waste.fill(0);
+  const EventRow event = first[0];
+  for (int lane = 0; lane < kLanes; ++lane)
+    block_.Take(lane, action, event.At(policy_.problem(), lane));
+  if (policy_.is_random()) block_.noise = noise_;
+  PerChain<double> surprises = {};
+  PerChain<double> values = {};
+  Roll(policy_, block_, later,
+       {options_.control_variate ? &surprises : nullptr,
+        options_.close_with_value ? &values : nullptr});
+  double waste = 0;
+  for (double surprise : surprises) waste -= surprise;
   waste += static_cast<double>(std::reduce(block_.waste.begin(), block_.waste.end()));
   return std::accumulate(values.begin(), values.end(), waste);
 }
 
-int SequentialHalving::Run(const Observation& seen, std::optional<int> use,
+int SequentialHalving::Run(const Observation& seen, const std::optional<Event>& known,
                            std::span<int> candidates, std::span<float> values,
                            std::span<float> rollouts, const Cancellation& cancellation) {
   REELGYM_CHECK(!candidates.empty() && candidates.size() <= seen.reels.size());
@@ -63,12 +78,10 @@ int SequentialHalving::Run(const Observation& seen, std::optional<int> use,
     spent[round] = (round > 0 ? spent[round - 1] : 0) + blocks * kLanes;
     for (int block = 0; block < blocks && !cancellation.Requested(); ++block) {
       if (policy_.is_random()) noise_ = scenarios_.Fork();
-      const JobSampler& sampler = policy_.instance().jobs;
-      const JobRow first = sampler.DrawUses(scenarios_, first_job_, {&seen.job, 1})[0];
-      if (use) first_job_.uses()[0].fill(*use);
-      scenarios_.previous = first.estimates;
-      const JobRows later = sampler.Draw(scenarios_, later_jobs_, later_jobs_.size());
-      for (int action : alive) cost[action] += RollOut(seen.reels, action, first, later);
+      const EventRows first = DrawFirst(seen.job, known);
+      const EventRows later =
+          policy_.instance().jobs.Draw(scenarios_, later_jobs_, later_jobs_.size());
+      for (int action : alive) cost[action] += RollOut(seen, action, first, later);
     }
     for (int action : alive) last_round[action] = round;
     std::ranges::sort(alive, {}, [&](int a) { return std::pair(cost[a], seniority[a]); });

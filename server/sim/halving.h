@@ -17,7 +17,7 @@ struct RolloutOptions {
   int rollouts = 1;
   // End each rollout with `Policy::Values`.
   bool close_with_value = false;
-  // Subtract `Policy::RollWithSurprise`.
+  // Subtract `RollExtras::surprise`.
   bool control_variate = false;
 };
 
@@ -31,20 +31,24 @@ class SequentialHalving {
                     const BlockStream& scenarios);
 
   // Returns the best of `candidates`, the earlier one on a tie, and reorders them. For each it
-  // writes, by reel, the rollouts that it got and its mean cost less the winner's on those. The
-  // job uses `use` grams in every rollout, or without that has errors of its own in each.
-  int Run(const Observation& seen, std::optional<int> use, std::span<int> candidates,
+  // writes, by reel, the rollouts that it got and its mean cost less the winner's on those. If the
+  // job's event is `known`, every rollout has its use and its new reel. Otherwise each draws its
+  // own, as it always draws how long reels stay busy.
+  int Run(const Observation& seen, const std::optional<Event>& known, std::span<int> candidates,
           std::span<float> values, std::span<float> rollouts, const Cancellation& cancellation);
 
  private:
   // The summed cost of a block of rollouts, once `action` has taken the first job.
-  double RollOut(Reels reels, int action, const JobRow& first, const JobRows& later);
+  double RollOut(const Observation& seen, int action, const EventRows& first,
+                 const EventRows& later);
+  // The job's event, and with busy reels one more for each reel, for the rest of its hold.
+  EventRows DrawFirst(int job, const std::optional<Event>& known);
 
   const Policy& policy_;
   RolloutOptions options_;
   BlockStream scenarios_;
-  JobBuffer first_job_;
-  JobBuffer later_jobs_;
+  EventBuffer first_job_;
+  EventBuffer later_jobs_;
   PerChain<Stream> noise_ = {};
   Block block_;
 };

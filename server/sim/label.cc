@@ -26,72 +26,69 @@ class ChainLabeller {
         walk_(Stream::For(KeyFor(options, Purpose::kLabelWalk), chain)),
         halving_(policy, options.rollout,
                  BlockStream(KeyFor(options, Purpose::kLabelRollout), chain * kLanes)),
-        reels_(warm.Chain(chain, policy.problem().reels(), grams_)),
-        last_job_(warm.last_job[chain]) {}
+        shop_(policy.problem().reels()) {
+    warm.Read(chain, shop_);
+  }
 
   void LabelNext(size_t sample, const Cancellation& cancellation) {
-    const size_t count = reels_.size();
+    const size_t count = shop_.count;
     const JobSampler& sampler = policy_.instance().jobs;
-    last_job_ = sampler.Draw(walk_, last_job_);
-    const Job job = policy_.problem().JobOf(last_job_);
+    const Observation seen = {
+        shop_.reels(), sampler.Draw(walk_, shop_.last_job), {}, shop_.Await()};
     // A network on levels learns the value of the very afterstates that its sample names, so their
-    // rollouts share one use. A classifier learns the best action before the use is known.
-    std::optional<int> use;
-    if (out_.features.empty()) use = sampler.DrawUse(walk_, job);
-    Describe(sample, job, use.value_or(job.estimate));
-    const std::span<int> candidates = Candidates(job.estimate);
+    // rollouts share one event. A classifier learns the best action before the event is known.
+    std::optional<Event> known;
+    if (out_.features.empty()) {
+      known = sampler.DrawEvent(walk_, seen.job);
+      DescribeLevels(sample, seen, *known);
+    } else {
+      const size_t width = FeatureCount(policy_.problem());
+      WriteFeatures(policy_.problem(), seen, out_.features.subspan(sample * width, width));
+    }
+    const std::span<int> candidates = Candidates(seen);
     out_.policy_actions[sample] = candidates[0];
-    const int label = halving_.Run({reels_, job.estimate}, use, candidates,
-                                   out_.action_values.subspan(sample * count, count),
-                                   out_.rollouts.subspan(sample * count, count), cancellation);
+    const int label =
+        halving_.Run(seen, known, candidates, out_.action_values.subspan(sample * count, count),
+                     out_.rollouts.subspan(sample * count, count), cancellation);
     out_.labels[sample] = label;
-    // The walk has a use of its own, since the label has seen the other.
-    grams_[label] = policy_.problem().Remaining(grams_[label], job, sampler.DrawUse(walk_, job));
+    // The walk has an event of its own, since the label has seen the other.
+    shop_.Take(label, sampler.DrawEvent(walk_, seen.job));
   }
 
  private:
-  void Describe(size_t sample, const Job& job, int use) const {
-    const Problem& problem = policy_.problem();
-    if (!out_.features.empty()) {
-      WriteFeatures(problem, {reels_, job.estimate},
-                    out_.features.subspan(sample * FeatureCount(problem.reels())));
-      return;
+  void DescribeLevels(size_t sample, const Observation& seen, const Event& event) const {
+    const Instance& instance = policy_.instance();
+    const size_t count = seen.reels.size();
+    const size_t inputs = NetworkInputs(instance.problem);
+    for (size_t n = 0; n < count; ++n) {
+      const int grams = seen.reels[n];
+      int32_t left = grams;
+      int32_t hold = 0;
+      Take(event, left, hold);
+      out_.levels[sample * inputs + n] = RowOfReel(instance, grams, Has(seen.busy, n));
+      out_.next_levels[sample * count + n] = RowOfReel(instance, left, hold > 0);
+      out_.costs[sample * count + n] =
+          static_cast<float>(instance.levels.EarlyWaste(grams, event.job, left));
     }
-    const Levels& levels = policy_.instance().levels;
-    const size_t inputs = NetworkInputs(problem);
-    for (size_t n = 0; int grams : reels_) {
-      const int left = problem.Remaining(grams, job, use);
-      const size_t cell = sample * reels_.size() + n;
-      out_.levels[sample * inputs + n++] = levels.Of(grams);
-      out_.next_levels[cell] = levels.Of(left);
-      out_.costs[cell] = static_cast<float>(levels.EarlyWaste(grams, job, left));
-    }
-    if (inputs > reels_.size())
-      out_.levels[(sample + 1) * inputs - 1] = RowOfJob(policy_.instance(), job.estimate);
+    if (inputs > count) out_.levels[(sample + 1) * inputs - 1] = RowOfJob(instance, seen.job);
   }
 
-  // The actions to roll out: the policy's own, then the others from best scored to worst.
-  std::span<int> Candidates(int job) {
+  // The actions to roll out: the policy's own, then the other free reels from best scored to worst.
+  std::span<int> Candidates(const Observation& seen) {
     const int count = policy_.problem().reels();
     std::array<double, kMaxReels> storage;
     const std::span scores(storage.data(), count);
-    policy_.Score({reels_, job}, scores);
+    policy_.Score(seen, scores);
     if (policy_.is_random()) std::ranges::generate(scores, [this] { return walk_.Uniform(); });
 
     const Levels& levels = policy_.instance().levels;
     const int most = options_.candidates > 0 ? options_.candidates : count;
-    std::array<bool, kMaxReels> covered = {};
     int found = 0;
-    while (found < most) {
-      int best = -1;
-      for (int n = 0; n < count; ++n) {
-        if (!covered[n] && (best < 0 || scores[n] < scores[best] - kTie)) best = n;
-      }
-      if (best < 0) break;
-      candidates_[found++] = best;
-      covered[best] = true;
+    for (ReelSet covered = seen.busy; found < most && covered != AllOf(count);) {
+      const int best = candidates_[found++] = FirstLeast(scores, covered);
+      covered |= Only(best);
       for (int n = 0; n < count && out_.features.empty(); ++n) {
-        if (levels.Of(reels_[n]) == levels.Of(reels_[best])) covered[n] = true;
+        if (levels.Of(seen.reels[n]) == levels.Of(seen.reels[best])) covered |= Only(n);
       }
     }
     return std::span(candidates_).first(found);
@@ -102,10 +99,7 @@ class ChainLabeller {
   const LabelOutput& out_;
   Stream walk_;
   SequentialHalving halving_;
-  std::array<int32_t, kMaxReels> grams_;
-  // A view of `grams_`.
-  Reels reels_;
-  int last_job_;
+  Shop shop_;
   std::array<int, kMaxReels> candidates_;
 };
 

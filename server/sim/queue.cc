@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "support/status.h"
 
@@ -19,90 +20,131 @@ void ScoreByValue(const Policy& policy, const Observation& seen, std::span<doubl
   const Job job = policy.problem().JobOf(seen.job);
   const ReelBias& bias = policy.instance().bias;
   std::ranges::transform(seen.reels, scores.begin(), [&](int grams) {
-    return Discarded(grams, job) + bias.Mean(policy.problem().Remaining(grams, job), job.spread) -
+    const auto mean = [&](int left) { return bias.Mean(left, job.spread); };
+    return Discarded(grams, job) + policy.problem().MeanAfter(grams, job, mean) -
            bias.of_grams[grams];
   });
 }
 
-// Writes the best plan for the job and its queue, and returns its score. `reels` is left as it was.
-double Search(const Policy& policy, std::span<int32_t> reels, int job,
-              std::span<const int32_t> queue, std::span<double> scores, uint8_t* plan,
-              const Cancellation& cancellation) {
-  ScoreByValue(policy, {reels, job, queue}, scores);
-  if (queue.empty()) return scores[*plan = FirstLeast(scores)];
-  double least = std::numeric_limits<double>::infinity();
-  if (queue.size() > 1 && cancellation.Requested()) return least;
-  std::array<double, kMaxReels> later_scores;
-  std::array<uint8_t, kMaxQueue> later = {};
-  for (size_t n = 0; n < reels.size(); ++n) {
-    const int grams = reels[n];
-    if (const size_t twin = std::ranges::find(reels, grams) - reels.begin(); twin < n) {
-      scores[n] = scores[twin];
-      continue;
-    }
-    reels[n] = policy.problem().Remaining(grams, policy.problem().JobOf(job));
-    scores[n] += Search(policy, reels, queue[0], queue.subspan(1),
-                        std::span(later_scores).first(reels.size()), later.data(), cancellation);
-    reels[n] = grams;
-    if (scores[n] >= least - kTie) continue;
-    least = scores[n];
-    plan[0] = n;
-    std::copy_n(later.begin(), queue.size(), plan + 1);
+class Search {
+ public:
+  // For each reel, the chance that it is busy when a job is placed.
+  using Chances = std::array<double, kMaxReels>;
+
+  Search(const Policy& policy, Reels reels, const Cancellation& cancellation)
+      : policy_(policy), problem_(policy.problem()), cancellation_(cancellation) {
+    std::ranges::copy(reels, grams_.begin());
   }
-  return least;
-}
+
+  // Writes the scores and the best plan for the job and its queue, and returns its score.
+  double Place(int estimate, std::span<const int32_t> queue, const Chances& busy,
+               std::span<double> scores, uint8_t* plan) {
+    const std::span<int32_t> reels(grams_.data(), scores.size());
+    ScoreByValue(policy_, {reels, estimate, queue}, scores);
+    if (queue.empty()) return Expected(scores, busy, *plan = FirstLeast(scores));
+    if (queue.size() > 1 && cancellation_.Requested()) return 0;
+
+    Chances then;
+    for (size_t n = 0; n < reels.size(); ++n) then[n] = busy[n] * problem_.busy();
+    std::array<double, kMaxReels> later_scores;
+    std::array<uint8_t, kMaxQueue> later = {};
+    const Job job = problem_.JobOf(estimate);
+    double least = std::numeric_limits<double>::infinity();
+    for (size_t n = 0; n < reels.size(); ++n) {
+      if (busy[n] == 1) continue;
+      size_t twin = 0;
+      while (reels[twin] != reels[n] || busy[twin] != busy[n]) ++twin;
+      if (twin < n) {
+        scores[n] = scores[twin];
+        continue;
+      }
+      const int grams = reels[n];
+      const double untaken = std::exchange(then[n], problem_.busy());
+      scores[n] += problem_.MeanAfter(grams, job, [&](int left) {
+        reels[n] = left;
+        return Place(queue[0], queue.subspan(1), then, std::span(later_scores).first(reels.size()),
+                     later.data());
+      });
+      reels[n] = grams;
+      then[n] = untaken;
+      if (scores[n] >= least - kTie) continue;
+      least = scores[n];
+      plan[0] = n;
+      std::copy_n(later.begin(), queue.size(), plan + 1);
+    }
+    return Expected(scores, busy, plan[0]);
+  }
+
+ private:
+  double Expected(std::span<const double> scores, const Chances& busy, int best) const {
+    return busy[best] == 0 ? scores[best] : MeanLeast(scores, busy);
+  }
+
+  const Policy& policy_;
+  const Problem& problem_;
+  const Cancellation& cancellation_;
+  std::array<int32_t, kMaxReels> grams_;
+};
 
 }  // namespace
 
-double SearchSize(int reels, int queue) { return std::pow(reels, queue + 1); }
+double SearchSize(const Problem& problem, int queue) {
+  // The lightest job fits the most kinds of new reel.
+  int outcomes = 0;
+  problem.ForEachOutcome(0, problem.jobs().front(), [&](int, double) { ++outcomes; });
+  return problem.reels() * std::pow(problem.reels() * outcomes, queue);
+}
 
-absl::Status CheckQueue(int reels, int queue) {
+absl::Status CheckQueue(const Problem& problem, int queue) {
   RETURN_IF_ERROR(CheckRange("the queue's length", queue, 0, kMaxQueue));
   int longest = queue;
-  while (SearchSize(reels, longest) > kMaxSearchSize) --longest;
+  while (SearchSize(problem, longest) > kMaxSearchSize) --longest;
   if (longest == queue) return absl::OkStatus();
-  return BadInput("with ", reels, " reels a queue of at most ", longest,
+  return BadInput("with ", problem.reels(), " reels a queue of at most ", longest,
                   " jobs can be searched, not ", queue);
 }
 
 Plan PlanQueue(const Policy& policy, const Observation& seen, const Cancellation& cancellation) {
-  std::array<int32_t, kMaxReels> reels;
-  std::ranges::copy(seen.reels, reels.begin());
+  Search::Chances busy;
+  for (size_t n = 0; n < seen.reels.size(); ++n) busy[n] = Has(seen.busy, n) ? 1 : 0;
   Plan plan;
-  Search(policy, std::span(reels).first(seen.reels.size()), seen.job, seen.queue,
-         std::span(plan.scores).first(seen.reels.size()), plan.reels.data(), cancellation);
+  Search(policy, seen.reels, cancellation)
+      .Place(seen.job, seen.queue, busy, std::span(plan.scores).first(seen.reels.size()),
+             plan.reels.data());
   return plan;
 }
 
-int64_t MeasureWithQueue(const Policy& policy, Stream stream, int queue, int64_t warmup,
-                         int64_t steps, const Cancellation& cancellation) {
+ChainTotals MeasureWithQueue(const Policy& policy, Stream stream, int queue, int64_t warmup,
+                             int64_t steps, const Cancellation& cancellation) {
   const Instance& instance = policy.instance();
-  const Problem& problem = instance.problem;
   // The job that is next, then its queue.
   std::vector<int32_t> estimates(queue + 1);
-  std::vector<int32_t> uses(queue + 1);
+  std::vector<Event> events(queue + 1);
   const auto draw = [&] {
     const int estimate = instance.jobs.Draw(stream, estimates.back());
     std::shift_left(estimates.begin(), estimates.end(), 1);
-    std::shift_left(uses.begin(), uses.end(), 1);
+    std::shift_left(events.begin(), events.end(), 1);
     estimates.back() = estimate;
-    uses.back() = instance.jobs.DrawUse(stream, problem.JobOf(estimate));
+    events.back() = instance.jobs.DrawEvent(stream, estimate);
   };
   for (int i = 0; i < queue; ++i) draw();
 
-  std::vector<int32_t> reels(problem.reels());
-  int64_t waste = 0;
-  for (int64_t step = -warmup; step < steps; ++step) {
-    if (step % 64 == 0 && cancellation.Requested()) break;
-    draw();
-    const Observation seen = {reels, estimates[0], std::span(estimates).subspan(1)};
-    int32_t& grams = reels[PlanQueue(policy, seen, cancellation).reels[0]];
-    const Job job = problem.JobOf(seen.job);
-    const int left = problem.Remaining(grams, job, uses[0]);
-    if (step >= 0) waste += instance.levels.EarlyWaste(grams, job, left);
-    grams = left;
-  }
-  return waste;
+  Shop shop(instance.problem.reels());
+  const auto run = [&](int64_t jobs) -> ChainTotals {
+    for (int64_t step = 0; step < jobs; ++step) {
+      if (step % 64 == 0 && cancellation.Requested()) break;
+      draw();
+      const Observation seen = {shop.reels(), estimates[0], std::span(estimates).subspan(1),
+                                shop.Await()};
+      shop.Take(PlanQueue(policy, seen, cancellation).reels[0], events[0]);
+    }
+    int64_t waste = shop.waste;
+    for (int grams : shop.reels()) waste += instance.levels.Unusable(grams);
+    return {waste, shop.waited};
+  };
+  const ChainTotals before = run(warmup);
+  const ChainTotals after = run(steps);
+  return {after.waste - before.waste, after.waited - before.waited};
 }
 
 }  // namespace reelgym

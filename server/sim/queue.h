@@ -7,16 +7,16 @@
 
 #include "absl/status/status.h"
 #include "server/model/cancellation.h"
-#include "server/policy/policy.h"
+#include "server/policy/chains.h"
 
 namespace reelgym {
 
 inline constexpr int kMaxQueue = 8;
 
 // How many placements a search over a queue of this length tries at most.
-double SearchSize(int reels, int queue);
-// InvalidArgument if the queue is too long to search with this many reels.
-absl::Status CheckQueue(int reels, int queue);
+double SearchSize(const Problem& problem, int queue);
+// InvalidArgument if the queue is too long to search for this problem.
+absl::Status CheckQueue(const Problem& problem, int queue);
 
 struct Plan {
   // For the job, then for each queued one.
@@ -27,13 +27,15 @@ struct Plan {
 
 // Tries every way to place the job and its queue, in their order, and ends each with the policy's
 // value of the reels. A policy that has no value of its own ends with the one-reel bias. Each job
-// is taken to use its estimate. The result is meaningless after a cancellation.
+// is taken to use its estimate. A queued job's reel may be busy by then, and its score is the mean
+// over that, with each reel taken to come free on its own. The plan has the best reel if all are.
+// The result is meaningless after a cancellation.
 Plan PlanQueue(const Policy& policy, const Observation& seen, const Cancellation& cancellation);
 
 // `MeasureChains` for one chain, when each decision knows the next `queue` jobs. The chain sees the
 // same jobs as it does without them.
-int64_t MeasureWithQueue(const Policy& policy, Stream stream, int queue, int64_t warmup,
-                         int64_t steps, const Cancellation& cancellation);
+ChainTotals MeasureWithQueue(const Policy& policy, Stream stream, int queue, int64_t warmup,
+                             int64_t steps, const Cancellation& cancellation);
 
 }  // namespace reelgym
 

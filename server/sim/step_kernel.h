@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <span>
 
+#include "server/model/event_rows.h"
 #include "server/model/levels.h"
 #include "server/model/problem.h"
 
@@ -13,19 +14,31 @@ namespace reelgym {
 // Each has an entry or a row for each of the actions.
 struct StepArrays {
   std::span<const uint8_t> actions;
-  // What the waiting jobs really use. Not read in the paper's model.
-  const int32_t* uses;
+  // Those of the waiting jobs. If the problem has no rule but busy reels, `TakeJobs` reads only
+  // their holds.
+  EventRows events;
   const int32_t* next_jobs;
   // [envs, N + 1]: the reels, then the waiting job.
   int32_t* rows;
   // Gets the same rows while they are in the cache. It may be `rows` itself.
   int32_t* copy;
   float* rewards;
+
+  // The rest are for busy reels. They are padded to whole blocks, and the first is [blocks, N].
+  Lanes<int32_t>* holds;
+  ReelSet* busy;
+  // Gets the reel that took the job: the next free one, if the action names a busy one.
+  uint8_t* taken;
 };
 
-// Puts each row's job on the chosen reel, and its next job in waiting. With `early`, waste is
-// booked early.
+// Puts each row's job on the chosen reel, and lets its next job arrive. With `early`, waste is
+// booked early. The first is the scalar transition, and the second takes fast paths where it can.
+void TakeJobsPlainly(const Problem& problem, const Levels* early, const StepArrays& arrays);
 void TakeJobs(const Problem& problem, const Levels* early, const StepArrays& arrays);
+
+// Writes each of `rows`, which are [envs, N + 1], with a flag for each reel after it.
+void WriteRowsWithFlags(const int32_t* rows, std::span<const ReelSet> busy, size_t reels,
+                        int32_t* out);
 
 }  // namespace reelgym
 

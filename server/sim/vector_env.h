@@ -28,14 +28,30 @@ struct EnvOptions {
 struct EnvState {
   // The jobs so far in an environment's episode.
   int64_t EpisodeSteps(size_t env) const { return clock - episode_starts[env]; }
+  // A view of the rows, with their busy reels.
+  Observations Seen(size_t reels) const {
+    return {grams, {reels}, std::span(busy).first(std::min(busy.size(), streams.size()))};
+  }
 
   // [rows, N + 1]: the reels, then the waiting job.
   std::vector<int32_t> grams;
+  // Empty unless the problem has busy reels. It may be padded.
+  std::vector<ReelSet> busy;
   // By `clock`, so that a step need not touch them.
   std::vector<int64_t> episode_starts;
   std::vector<Stream> streams;
   // Counts the steps of the whole vector.
   int64_t clock = 0;
+};
+
+// What a step writes for each environment. The last two may be empty.
+struct StepResults {
+  std::span<float> rewards;
+  std::span<uint8_t> truncated;
+  // [E, N + 1]: a copy of the state's grams afterwards.
+  std::span<int32_t> grams = {};
+  // With busy reels: 1 where the action named a busy reel, and the next free one took the job.
+  std::span<uint8_t> redirected = {};
 };
 
 struct ResetOptions {
@@ -60,29 +76,35 @@ class VectorEnv {
   const EnvState& finished() const { return finished_; }
 
   absl::Status Reset(const ResetOptions& reset);
-  // The spans are [E, N + 1], [E] and [E].
+  // The spans are [E, N + 1], [E], [E] and, with busy reels, [E, N].
   absl::Status Restore(std::span<const int32_t> grams, std::span<const int64_t> episode_steps,
-                       std::span<const Stream> streams);
+                       std::span<const Stream> streams, std::span<const int32_t> holds = {});
+  // [E, N], or empty without busy reels.
+  std::vector<int32_t> Holds() const;
 
   // FailedPrecondition unless every environment can take this many more steps.
   absl::Status CheckCanStep(int64_t steps) const;
-  // The first three are [E]. `grams` is empty, or gets a copy of the state's grams afterwards.
-  absl::Status Step(std::span<const uint8_t> actions, std::span<float> rewards,
-                    std::span<uint8_t> truncated, std::span<int32_t> grams = {});
+  absl::Status Step(std::span<const uint8_t> actions, const StepResults& out);
   // `Step` without its same-step resets.
-  absl::Status Advance(std::span<const uint8_t> actions, std::span<float> rewards,
-                       std::span<uint8_t> truncated, std::span<int32_t> grams = {});
+  absl::Status Advance(std::span<const uint8_t> actions, const StepResults& out);
   // Resets the environments at their step limit, so that the next step is a real job everywhere.
   void ResetTruncated();
   // Does the part of the next step that needs no actions. It changes no result.
   void DrawAhead();
 
  private:
-  size_t RowSize() const { return Observation::Size(problem().reels()); }
+  size_t RowSize() const { return problem().reels() + 1; }
+  size_t Blocks() const { return (options_.num_envs + kLanes - 1) / kLanes; }
+  size_t HoldPlace(size_t env, size_t reel) const {
+    return (env / kLanes * problem().reels() + reel) * kLanes + env % kLanes;
+  }
+  void Allocate();
+  // Empties and frees an environment's reels.
+  void ClearReels(size_t env);
   // Starts an episode. `stream` replaces the environment's own, if it is given.
   void Restart(size_t env, std::span<const int32_t> reels = {},
                std::optional<Stream> stream = std::nullopt);
-  // Fills `uses_` and `next_jobs_`.
+  // Fills `events_` and `next_jobs_`.
   void Draw(std::span<Stream> streams);
   void FinishEpisodes(std::span<const uint8_t> truncated);
 
@@ -92,9 +114,11 @@ class VectorEnv {
   // No episode has more steps than this, so that most steps need not look for the limit.
   int64_t most_steps_ = 0;
   std::vector<int32_t> next_jobs_;
-  // Both are empty in the paper's model.
-  std::vector<int32_t> waiting_jobs_;
-  std::vector<int32_t> uses_;
+  // Those of the waiting jobs.
+  EventBuffer events_;
+  // Both are empty without busy reels: see `StepArrays`.
+  std::vector<Lanes<int32_t>> holds_;
+  std::vector<uint8_t> taken_;
   // If so, the next step's jobs are drawn, and these are the streams after that.
   bool has_drawn_ahead_ = false;
   std::vector<Stream> streams_ahead_;

@@ -23,8 +23,8 @@ struct Instance {
   Instance(const Instance&) = delete;
   Instance& operator=(const Instance&) = delete;
 
-  // Repeats change neither the levels nor the bias, so this is quick.
-  Instance WithoutRepeats() const { return {problem.WithoutRepeats(), *this}; }
+  // Repeats and busy reels change neither the levels nor the bias, so this is quick.
+  Instance Without(Rules rules) const { return {problem.Without(rules), *this}; }
 
   // Grams per job that some policy stays within. With independent jobs that is `random`. With
   // repeats, all that is known without solving is that no job discards as much as it needs.

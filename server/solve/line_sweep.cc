@@ -9,12 +9,11 @@ LineSweeper::LineSweeper(const Instance& instance, int reels)
     : problem_(instance.problem),
       levels_(StateSpace(instance).levels()),
       reels_(reels),
-      index_(levels_, reels) {
+      index_(levels_, reels),
+      table_(instance) {
   const StateSpace space(instance);
   for (int layer = 0; layer < space.layers(); ++layer) sums_.emplace_back(levels_, reels);
-  for (const Job& job : problem_.jobs()) {
-    std::vector<StateSpace::Move>& moves = moves_.emplace_back(levels_);
-    for (int level = 0; level < levels_; ++level) moves[level] = space.MoveOf(level, job);
+  for (size_t job = 0; job < table_.moves.size(); ++job) {
     replaced_.emplace_back(sums_[0].lines());
     least_.emplace_back(levels_);
   }
@@ -27,13 +26,15 @@ void LineSweeper::AverageNewReels(std::span<const double> before,
   size_t line = 0;
   do {
     if (line % 256 == 0 && cancellation.Requested()) return;
-    for (size_t job = 0; job < moves_.size(); ++job) {
+    for (size_t job = 0; job < table_.moves.size(); ++job) {
       const double* values = &before[LayerOf(job) * index_.size()];
-      const StateSpace::Move& move = moves_[job][0];
-      double sum = 0;
-      for (int level = move.first; level <= move.last; ++level)
-        sum += values[index_.RankAfter(tuple, 0, level)];
-      replaced_[job][line] = sum / (move.last + 1 - move.first);
+      replaced_[job][line] = 0;
+      for (const auto& [first, last, chance] : table_.new_reels[job]) {
+        double sum = 0;
+        for (int level = first; level <= last; ++level)
+          sum += values[index_.RankAfter(tuple, 0, level)];
+        replaced_[job][line] += chance * (sum / (last + 1 - first));
+      }
     }
     ++line;
   } while (index_.NextRow(tuple));
@@ -47,8 +48,8 @@ void LineSweeper::TryUpperReels(std::span<const int> tuple, int length) {
     // In the row's last tuple the two lowest reels are equal, and the lowest stands for both.
     const int count = place == 1 ? length - 1 : length;
     const int64_t line = sums_[0].Line(tuple, place);
-    for (size_t job = 0; job < moves_.size(); ++job) {
-      const StateSpace::Move move = moves_[job][tuple[place]];
+    for (size_t job = 0; job < table_.moves.size(); ++job) {
+      const StateSpace::Move move = table_.moves[job][tuple[place]];
       double* least = least_[job].data();
       if (move.replaces) {
         const double* values = &replaced_[job][line];
@@ -74,7 +75,7 @@ void LineSweeper::Sweep(Sweeper::Order order, double gain, std::span<const doubl
   // The lightest job moves the lowest reel down by at least this many levels. So a stretch of that
   // length reads none of its own values, and can be done one job at a time.
   const Job lightest = problem_.jobs().front();
-  const int stretch = problem_.has_job_error() ? lightest.estimate - lightest.spread : 1;
+  const int stretch = problem_.Has(kJobError) ? lightest.estimate - lightest.spread : 1;
   // [layer][level]: the running sums along the lowest reel's line.
   std::vector<std::vector<double>> own(sums_.size(), std::vector<double>(levels_ + 1));
   std::vector<double> fresh(levels_);
@@ -88,8 +89,8 @@ void LineSweeper::Sweep(Sweeper::Order order, double gain, std::span<const doubl
     std::fill_n(fresh.begin(), length, -gain);
     for (int begin = 0; begin < length; begin += stretch) {
       const int end = std::min(begin + stretch, length);
-      for (size_t job = 0; job < moves_.size(); ++job) {
-        const StateSpace::Move* moves = moves_[job].data();
+      for (size_t job = 0; job < table_.moves.size(); ++job) {
+        const StateSpace::Move* moves = table_.moves[job].data();
         const double* below = own[LayerOf(job)].data();
         const double replaced = replaced_[job][row];
         const double share = 1.0 / (moves[0].last + 1 - moves[0].first);

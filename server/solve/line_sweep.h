@@ -1,4 +1,4 @@
-// The Bellman operator for problems with a job error or repeats.
+// The Bellman operator with running sums, which make a job error cheap.
 #ifndef REELGYM_SERVER_SOLVE_LINE_SWEEP_H_
 #define REELGYM_SERVER_SOLVE_LINE_SWEEP_H_
 
@@ -21,6 +21,8 @@ namespace reelgym {
 // before, and a sweep takes one thread.
 class LineSweeper {
  public:
+  static constexpr Rules kRules = kJobError | kReserve | kRepeats;
+
   LineSweeper(const Instance& instance, int reels);
 
   // Both spans are [layers, tuples].
@@ -40,8 +42,7 @@ class LineSweeper {
   TupleIndex index_;
   // [layer]
   std::vector<LineSums> sums_;
-  // [job][level]
-  std::vector<std::vector<StateSpace::Move>> moves_;
+  MoveTable table_;
   // [job][line]: the mean value once the line's reel has been replaced for the job.
   std::vector<std::vector<double>> replaced_;
   // [job][lowest level]

@@ -44,13 +44,17 @@ bool IsClosed(double width, double tolerance, double work) {
   return width <= (work < kNegligibleWork ? tolerance / 100 : tolerance);
 }
 
-// The pattern bound, for any problem. However the errors fall, the least that a reel's jobs can use
-// must fit above its reserve. So the fewest reels per job for those least uses, on reels without
-// the reserve, are a bound here too. The order of the jobs plays no part.
+// The rules under which the pattern bound is known to hold.
+constexpr Rules kPatternRules = kJobError | kReserve | kRepeats | kBusy;
+
+// The pattern bound, or 0 where it is not. However the errors fall, the least that a reel's jobs
+// can use must fit above its reserve. So the fewest reels per job for those least uses, on reels
+// without the reserve, are a bound here too. The order of the jobs plays no part, nor which reels
+// are free.
 double LeastWasteOfPatterns(const Problem& problem, double max_work,
                             const Cancellation& cancellation) {
-  if (!problem.has_job_error() && problem.reserve() == 0)
-    return PatternBound(problem, max_work, cancellation);
+  if (!problem.HasOnly(kPatternRules)) return 0;
+  if (!problem.Has(kJobError | kReserve)) return PatternBound(problem, max_work, cancellation);
   std::vector<int> least_uses;
   for (const Job& job : problem.jobs()) least_uses.push_back(job.estimate - job.spread);
   const int room = problem.capacity() - problem.reserve();
@@ -62,6 +66,11 @@ double LeastWasteOfPatterns(const Problem& problem, double max_work,
 
 // The bias has solved one reel already, unless jobs repeat.
 int FewestReelsToSolve(const Problem& problem) { return problem.repeat() > 0 ? 1 : 2; }
+
+// Whether the problem has busy reels, and can be solved only without them, if at all.
+bool NeedsRelaxing(const Instance& instance, int reels, const SolveOptions& options) {
+  return instance.problem.Has(kBusy) && !CheckWithinReach(instance, reels, options).ok();
+}
 
 std::vector<LineSums> SumLines(const StateSpace& space, const ValueIteration& solved, int reels) {
   std::vector<LineSums> layers;
@@ -81,10 +90,12 @@ std::vector<LineSums> SumLines(const StateSpace& space, const ValueIteration& so
 }  // namespace
 
 size_t SolverBytes(const Instance& instance, int reels, const SolveOptions& options) {
+  if (NeedsRelaxing(instance, reels, options))
+    return SolverBytes(instance.Without(kBusy), reels, options);
   for (; reels >= FewestReelsToSolve(instance.problem); --reels) {
     const SolverCost cost(instance, reels);
     if (Obstacle(cost, reels, options.max_bytes, options.max_work).empty()) {
-      const double sums = instance.problem.has_job_error() ? reels * sizeof(double) : 0;
+      const double sums = instance.problem.Has(kJobError) ? reels * sizeof(double) : 0;
       return static_cast<size_t>(cost.bytes + cost.states * (sizeof(float) + sums));
     }
   }
@@ -108,18 +119,21 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
     return cost.sweep_work <= small && cost.bytes <= options.max_bytes;
   };
   while (reels < all && is_small(SolverCost(instance, reels + 1))) ++reels;
+  if (instance.problem.Has(kBusy)) reels = std::max(reels, all);
+  const bool is_relaxed = NeedsRelaxing(instance, all, options);
+  const Instance solved = instance.Without(is_relaxed ? kBusy : Rules{0});
   for (double work_left = options.max_work; reels <= all; ++reels) {
-    const SolverCost cost(instance, reels);
+    const SolverCost cost(solved, reels);
     if (!Obstacle(cost, reels, options.max_bytes, work_left).empty()) break;
     on_progress(bracket);
-    ValueIteration iteration(instance, reels);
+    ValueIteration iteration(solved, reels);
     double work = 0;
     do {
       RETURN_IF_ERROR(iteration.Advance(cancellation));
       work = WorkOf(iteration, cost);
       if (reels == all) bracket.lower = std::max(bracket.lower, iteration.lower());
-      bracket.upper = std::min(bracket.upper, iteration.upper());
-      if (reels == all || bracket.upper == iteration.upper()) {
+      if (!is_relaxed) bracket.upper = std::min(bracket.upper, iteration.upper());
+      if (!is_relaxed && (reels == all || bracket.upper == iteration.upper())) {
         bracket.solved_reels = reels;
         bracket.sweeps = iteration.sweeps();
       }
@@ -141,6 +155,14 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
     bracket.note = Obstacle(SolverCost(instance, all), all, options.max_bytes, options.max_work);
     if (bracket.note.empty()) bracket.note = "the work limit was reached before the bracket closed";
   }
+  if (is_relaxed && !tight) {
+    absl::StrAppend(&bracket.note, ". With busy reels, the optimum of fewer is no upper bound",
+                    bracket.lower > bracket.pattern_bound
+                        ? ", and the lower end is the optimum of reels that are always free"
+                        : "");
+  }
+  if (!tight && !instance.problem.HasOnly(kPatternRules))
+    bracket.note += ". The pattern bound does not hold for this problem";
   return bracket;
 }
 
@@ -170,7 +192,7 @@ absl::StatusOr<ValueTable> OptimalValues(const Instance& instance, int reels,
         reels, " reels are too large to solve: the work limit came before convergence"));
   }
   ValueTable table = {iteration.index(), {iteration.values().begin(), iteration.values().end()}};
-  if (instance.problem.has_job_error())
+  if (instance.problem.Has(kJobError) && !instance.problem.Has(kBusy))
     table.sums = SumLines(StateSpace(instance), iteration, reels);
   return table;
 }

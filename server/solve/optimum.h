@@ -43,7 +43,8 @@ struct Bracket {
 size_t SolverBytes(const Instance& instance, int reels, const SolveOptions& options);
 
 // Solves the problem if it is small enough. Otherwise the pattern bound is the lower end, and the
-// optimum of fewer reels the upper, since a policy may ignore a reel. Fails only when cancelled.
+// optimum of fewer reels the upper, since a policy may ignore a reel. With busy reels it may not,
+// but the optimum without them is a lower end. Fails only when cancelled.
 absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOptions& options,
                                        const std::function<void(const Bracket&)>& on_progress,
                                        const Cancellation& cancellation);
@@ -55,9 +56,9 @@ struct ValueTable {
   }
 
   TupleIndex index;
-  // By layer and rank.
+  // By layer, rank and set of busy places.
   std::vector<float> values;
-  // By layer, under a job error.
+  // By layer, under a job error without busy reels.
   std::vector<LineSums> sums;
 };
 

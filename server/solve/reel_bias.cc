@@ -15,10 +15,9 @@ namespace {
 struct ByGrams {
   explicit ByGrams(int capacity) : values(capacity), sums(capacity + 1) {}
 
-  // Its mean once a reel of `loaded` grams has printed the job.
+  // Its mean over the job's spread about `left` grams.
   template <bool kHasSpread = true>
-  double After(int loaded, const Job& job) const {
-    const int left = loaded - job.estimate;
+  double About(int left, const Job& job) const {
     if (!kHasSpread || job.spread == 0) return values[left];
     return (sums[left + job.spread + 1] - sums[left - job.spread]) / (2 * job.spread + 1);
   }
@@ -32,7 +31,8 @@ template <bool kHasSpread>
 void AddFittingJobs(const Problem& problem, const ByGrams& total, int grams, size_t fitting,
                     double& sum) {
   const auto term = [&](size_t j) {
-    return problem.probabilities()[j] * total.After<kHasSpread>(grams, problem.jobs()[j]);
+    const Job& job = problem.jobs()[j];
+    return problem.probabilities()[j] * total.About<kHasSpread>(grams - job.estimate, job);
   };
   // With thousands of weights, one running sum would wait on each addition in turn.
   size_t j = 0;
@@ -57,7 +57,7 @@ ByGrams UntilReplaced(const Problem& problem, double per_job, double per_gram,
     overflow_chance[j] = overflow_chance[j + 1] + p[j];
     overflow_value[j] = overflow_value[j + 1] + p[j] * then[j];
   }
-  const auto add = problem.has_job_error() ? AddFittingJobs<true> : AddFittingJobs<false>;
+  const auto add = problem.Has(kJobError) ? AddFittingJobs<true> : AddFittingJobs<false>;
   ByGrams total(problem.capacity());
   size_t fitting = 0;
   for (int grams = 0; grams < problem.capacity(); ++grams) {
@@ -75,7 +75,8 @@ std::vector<double> OverOneReel(const Problem& problem, double per_job, double p
                                 const std::vector<double>& then) {
   const ByGrams total = UntilReplaced(problem, per_job, per_gram, then);
   std::vector<double> opened;
-  for (const Job& job : problem.jobs()) opened.push_back(total.After(problem.capacity(), job));
+  for (const Job& job : problem.jobs())
+    opened.push_back(problem.MeanAfter(0, job, [&](int left) { return total.About(left, job); }));
   return opened;
 }
 

@@ -2,25 +2,36 @@
 #ifndef REELGYM_SERVER_SOLVE_STATE_SPACE_H_
 #define REELGYM_SERVER_SOLVE_STATE_SPACE_H_
 
+#include <cstdint>
+#include <vector>
+
 #include "server/solve/instance.h"
 
 namespace reelgym {
 
 // A state is a sorted tuple of levels in a layer. Under a job error no two weights have quite the
 // same future, so each gram is a level. With repeats there is a layer for each weight that the last
-// job can have had; otherwise there is one. The instance must outlive it.
+// job can have had; otherwise there is one. With busy reels, each tuple has a state for each set of
+// its places that are busy. The instance must outlive it.
 class StateSpace {
  public:
-  // Where a job takes one reel: with equal chance to each level from `first` to `last`.
+  // Where a job takes one reel: with equal chance to each level from `first` to `last`. If it
+  // replaces the reel, `NewReels` says where instead.
   struct Move {
-    int32_t first;
-    int32_t last;
-    int32_t cost;
+    double cost;
+    uint16_t first;
+    uint16_t last;
     bool replaces;
+  };
+  static_assert(kMaxCapacity <= UINT16_MAX);
+  struct NewReel {
+    int first;
+    int last;
+    double chance;
   };
 
   explicit StateSpace(const Instance& instance)
-      : instance_(instance), by_gram_(instance.problem.has_job_error()) {}
+      : instance_(instance), by_gram_(instance.problem.Has(kJobError)) {}
 
   int levels() const { return by_gram_ ? problem().capacity() : instance_.levels.size(); }
   int layers() const {
@@ -36,10 +47,20 @@ class StateSpace {
 
   Move MoveOf(int level, const Job& job) const {
     const int grams = by_gram_ ? level : instance_.levels.grams()[level];
+    const auto cost = [&](int left) {
+      return by_gram_ ? Discarded(grams, job) : instance_.levels.EarlyWaste(grams, job, left);
+    };
     const int left = problem().Remaining(grams, job);
-    return {LevelOf(left - job.spread), LevelOf(left + job.spread),
-            by_gram_ ? Discarded(grams, job) : instance_.levels.EarlyWaste(grams, job, left),
-            !Fits(grams, job)};
+    return {problem().MeanAfter(grams, job, cost),
+            static_cast<uint16_t>(LevelOf(left - job.spread)),
+            static_cast<uint16_t>(LevelOf(left + job.spread)), !Fits(grams, job)};
+  }
+  std::vector<NewReel> NewReels(const Job& job) const {
+    std::vector<NewReel> all;
+    problem().ForEachOutcome(0, job, [&](int left, double chance) {
+      all.push_back({LevelOf(left - job.spread), LevelOf(left + job.spread), chance});
+    });
+    return all;
   }
 
  private:
@@ -47,6 +68,23 @@ class StateSpace {
 
   const Instance& instance_;
   bool by_gram_;
+};
+
+// The space's moves, worked out for every job and level.
+struct MoveTable {
+  explicit MoveTable(const Instance& instance) {
+    const StateSpace space(instance);
+    for (const Job& job : instance.problem.jobs()) {
+      std::vector<StateSpace::Move>& own = moves.emplace_back(space.levels());
+      for (int level = 0; level < space.levels(); ++level) own[level] = space.MoveOf(level, job);
+      new_reels.push_back(space.NewReels(job));
+    }
+  }
+
+  // [job][level]
+  std::vector<std::vector<StateSpace::Move>> moves;
+  // [job]
+  std::vector<std::vector<StateSpace::NewReel>> new_reels;
 };
 
 }  // namespace reelgym

@@ -24,7 +24,9 @@ class Sweeper {
     kGaussSeidel,
   };
 
-  // For 2 reels or more, and a problem with no job error and no repeats.
+  static constexpr Rules kRules = kReserve;
+
+  // For 2 reels or more.
   Sweeper(const Instance& instance, int reels);
 
   void Sweep(Order order, double gain, std::span<const double> before, std::span<double> after,

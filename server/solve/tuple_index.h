@@ -53,6 +53,13 @@ class TupleIndex {
   }
   int64_t Rank(std::span<const int> tuple) const { return RankAfter(tuple, 0, tuple[0]); }
 
+  // Moves on to the tuple of the next rank. False if there is none.
+  bool Next(std::span<int> tuple) const {
+    if (++tuple[0] < RowLength(tuple)) return true;
+    tuple[0] = 0;
+    return NextRow(tuple);
+  }
+
   // A row is the tuples that differ only in their lowest level. Its first one has that at 0.
   int RowLength(std::span<const int> first) const { return reels_ > 1 ? first[1] + 1 : levels_; }
   // Moves on to the next row's first tuple. False if there is none.

@@ -19,11 +19,10 @@ constexpr double kJacobiStep = 0.7;
 // this many rounds that leave the bracket as it was.
 constexpr int kMostStalledRounds = 12;
 
-bool NeedsLines(const Problem& problem) { return problem.has_job_error() || problem.repeat() > 0; }
-
-std::variant<Sweeper, LineSweeper> SweeperFor(const Instance& instance, int reels) {
-  if (NeedsLines(instance.problem)) return LineSweeper(instance, reels);
-  return Sweeper(instance, reels);
+AnySweeper SweeperFor(const Instance& instance, int reels) {
+  if (instance.problem.HasOnly(Sweeper::kRules)) return Sweeper(instance, reels);
+  if (instance.problem.HasOnly(LineSweeper::kRules)) return LineSweeper(instance, reels);
+  return GeneralSweeper(instance, reels);
 }
 
 }  // namespace
@@ -32,24 +31,40 @@ SolverCost::SolverCost(const Instance& instance, int reels) {
   const StateSpace space(instance);
   const double tuples = TupleIndex::Count(space.levels(), reels);
   const double rows = TupleIndex::Count(space.levels(), reels - 1);
-  const auto jobs = static_cast<double>(instance.problem.weights().size());
-  states = tuples * space.layers();
+  const Problem& problem = instance.problem;
+  const auto jobs = static_cast<double>(problem.weights().size());
+  const double sets = GeneralSweeper::SetCount(problem, reels);
+  states = tuples * space.layers() * sets;
   bytes = 2 * sizeof(double) * states;
   sweep_work = jobs * reels * (tuples + rows * 2 * reels);
-  if (!NeedsLines(instance.problem)) return;
-  bytes += sizeof(double) * rows * ((space.levels() + 1.0) * space.layers() + jobs) +
-           jobs * space.levels() * (sizeof(StateSpace::Move) + sizeof(double));
-  sweep_work += reels * states;
-  for (const Job& job : instance.problem.jobs()) sweep_work += rows * reels * (2 * job.spread + 1);
+  if (problem.HasOnly(Sweeper::kRules)) return;
+  // Over all jobs, the levels that a reel can go to if it fits, and if it is replaced.
+  double kept = 0;
+  double replaced = 0;
+  for (const Job& job : problem.jobs()) {
+    kept += 2 * job.spread + 1;
+    problem.ForEachOutcome(0, job, [&](int, double) { replaced += 2 * job.spread + 1; });
+  }
+  bytes += jobs * space.levels() * (sizeof(StateSpace::Move) + sizeof(double));
+  if (problem.HasOnly(LineSweeper::kRules)) {
+    bytes += sizeof(double) * rows * ((space.levels() + 1.0) * space.layers() + jobs);
+    sweep_work += reels * states + rows * reels * replaced;
+  } else {
+    bytes += sizeof(double) * sets * (jobs + 2);
+    // A job replaces a reel at as many levels as it fills.
+    const double landings = kept + (replaced - kept) / problem.jobs_per_reel();
+    sweep_work = reels * (states + tuples * (landings * (sets / 2 + 2 * reels) + jobs * sets));
+  }
 }
 
 ValueIteration::ValueIteration(const Instance& instance, int reels)
     : index_(StateSpace(instance).levels(), reels),
       sweeper_(SweeperFor(instance, reels)),
       // A difference of running sums has the rounding of the whole sum.
-      rounding_margin_(NeedsLines(instance.problem) ? 1e-6 : 1e-8),
+      rounding_margin_(instance.problem.HasOnly(Sweeper::kRules) ? 1e-8 : 1e-6),
       jobs_per_reel_(instance.problem.jobs_per_reel()),
-      values_(index_.size() * StateSpace(instance).layers()),
+      values_(index_.size() * StateSpace(instance).layers() *
+              static_cast<size_t>(GeneralSweeper::SetCount(instance.problem, reels))),
       swept_(values_.size()),
       gain_(instance.bias.gain / reels),
       upper_(instance.WasteCeiling() + rounding_margin_) {}

@@ -9,11 +9,15 @@
 #include <vector>
 
 #include "server/model/cancellation.h"
+#include "server/solve/general_sweep.h"
 #include "server/solve/instance.h"
 #include "server/solve/line_sweep.h"
 #include "server/solve/sweep.h"
 
 namespace reelgym {
+
+// Each takes more problems than the one before it, and is slower.
+using AnySweeper = std::variant<Sweeper, LineSweeper, GeneralSweeper>;
 
 // What value iteration on some number of reels takes, known before anything is allocated.
 struct SolverCost {
@@ -38,7 +42,7 @@ class ValueIteration {
   double upper() const { return upper_; }
   int sweeps() const { return sweeps_; }
   const TupleIndex& index() const { return index_; }
-  // Afterstate values by layer and rank, with the empty reels at 0.
+  // Afterstate values by layer, rank and set of busy places, with the empty reels at 0.
   const std::vector<double>& values() const { return values_; }
 
  private:
@@ -51,7 +55,7 @@ class ValueIteration {
   Change Relax(Sweeper::Order order, double step, const Cancellation& cancellation);
 
   TupleIndex index_;
-  std::variant<Sweeper, LineSweeper> sweeper_;
+  AnySweeper sweeper_;
   // Covers the rounding in a sweep, so that the bounds hold in exact arithmetic.
   double rounding_margin_;
   double jobs_per_reel_;

@@ -11,6 +11,7 @@ SUITES = (
     "rollouts",
     "environments",
     "scaling",
+    "rules",
     "capacity",
     "peer",
     "optima",

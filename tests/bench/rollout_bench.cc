@@ -52,7 +52,7 @@ void ScalarIndex(benchmark::State& state) {
 void LibTorchMlp(benchmark::State& state) {
   training::StartBackend({});
   const InstancePtr instance = PaperInstance(1, kReels);
-  const training::PerceptronNet net(kReels, {512, 256, 128}, /*per_reel=*/false, 1, {});
+  const training::PerceptronNet net({kReels}, {512, 256, 128}, /*per_reel=*/false, 1, {});
   const size_t chains = state.range(0);
   Stream stream = Stream::For({1}, 0);
   std::vector<std::vector<int>> reels(chains, std::vector<int>(kReels));
@@ -62,7 +62,7 @@ void LibTorchMlp(benchmark::State& state) {
     for (size_t i = 0; i < chains; ++i) {
       jobs[i] = instance->jobs.Draw(stream);
       WriteFeatures(instance->problem, {reels[i], jobs[i]},
-                    std::span(features).subspan(i * FeatureCount(kReels)));
+                    std::span(features).subspan(i * FeatureCount(kReels), FeatureCount(kReels)));
     }
     const std::vector<float> logits = net.Logits(features);
     for (size_t i = 0; i < chains; ++i) {

@@ -56,8 +56,8 @@ def test_a_problem_file_keeps_the_three_and_flags_override_them(tmp_path):
     cli("problem", SHOP, "--problem", write(tmp_path / "small.json", SMALL), "--out", saved)
     problem = cli_json("evaluate --reels 2 --steps 1e4 --reserve 0 --problem", saved)["problem"]
     assert problem == SMALL | {"job_error_percent": 3, "repeat": 0.3, "reels": 2}
-    newer = write(tmp_path / "newer.json", SMALL | {"format_version": 3})
-    assert "format version 3" in cli("problem --problem", newer, status=2).stderr
+    newer = write(tmp_path / "newer.json", SMALL | {"format_version": 5})
+    assert "format version 5" in cli("problem --problem", newer, status=2).stderr
 
 
 @pytest.mark.parametrize(

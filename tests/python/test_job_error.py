@@ -63,7 +63,7 @@ def test_keywords_mappings_and_files_say_the_same(tmp_path):
     assert snapshot(problem=path) == by_keywords
 
     for text, cause in [
-        (json.dumps(SHOP | {"format_version": 3}), "version 3.*newer reelgym"),
+        (json.dumps(SHOP | {"format_version": 5}), "version 5.*newer reelgym"),
         (json.dumps(SHOP | {"reserve": 1, "RESERVE": 2}), "'RESERVE' is given twice"),
         ("[]", "a mapping"),
     ]:

@@ -139,15 +139,16 @@ void ExpectSameJobs(int count, int64_t target) {
   const Problem problem = Make(200, weights, probabilities).value();
   const JobSampler sampler(problem);
   BlockStream block({5}, 0);
-  JobBuffer buffer(problem, 53);
-  std::vector<Lanes<int32_t>> rows = ToVector(sampler.Draw(block, buffer, 7).estimates);
-  std::ranges::copy(sampler.Draw(block, buffer, 53).estimates, std::back_inserter(rows));
+  EventBuffer buffer(problem, 53);
+  std::vector<Lanes<int32_t>> rows;
+  for (size_t size : {7, 53})
+    std::copy_n(sampler.Draw(block, buffer, size).estimates, size, std::back_inserter(rows));
   std::vector<Stream> plain(37);
   for (size_t i = 0; i < plain.size(); ++i) plain[i] = Stream::For({5}, i);
   std::vector<Stream> each = plain;
   std::vector<int32_t> jobs(each.size());
   for (const Lanes<int32_t>& row : rows) {
-    sampler.DrawEach(each, {}, {}, jobs);
+    sampler.DrawEach(each, buffer.Rows(3), jobs);
     for (size_t i = 0; i < plain.size(); ++i)
       ASSERT_EQ(jobs[i], sampler.Draw(plain[i])) << hwy::TargetName(target);
     ASSERT_TRUE(std::equal(row.begin(), row.end(), jobs.begin())) << hwy::TargetName(target);
@@ -170,6 +171,10 @@ TEST(Features, AreThoseOfTable1) {
   // With an error, a job does not fit a reel that holds just its estimate.
   WriteFeatures(Problem::PaperCase(2, 2, {2}).value(), {std::vector{1020, 1000}, 1000}, features);
   EXPECT_THAT(features, ElementsAre(0.2F, 0.204F, 0.2F, 0.004F, 0.8F, 0, 1));
+  const Problem busy = Problem::PaperCase(2, 2, {.busy = 0.5}).value();
+  features.resize(FeatureCount(busy));
+  WriteFeatures(busy, {std::vector{2500, 500}, 1000, {}, Only(0)}, features);
+  EXPECT_THAT(features, ElementsAre(0.2F, 0.5F, 0.1F, 0.3F, 0.8F, 0, 1, 1, 0));
 }
 
 }  // namespace

@@ -1,5 +1,3 @@
-#include <hwy/targets.h>
-
 #include "server/policy/decision_cache.h"
 #include "server/policy/look_ahead.h"
 #include "server/policy/paper_networks.h"
@@ -8,53 +6,6 @@
 
 namespace reelgym::testing {
 namespace {
-
-using Chooser = std::function<int(const std::vector<int>& reels, int job)>;
-
-// Rolls arbitrary reels and jobs, some of which the problem cannot produce, on every SIMD target.
-// Each chain must end as it does under the plain equations with `choose`.
-void ExpectRollFollows(const Policy& policy, const Chooser& choose, std::mt19937& random) {
-  const Problem& problem = policy.problem();
-  const ScalarModel model = RulesOf(problem);
-  Block start;
-  JobBuffer jobs(problem, 80);
-  Block expected;
-  for (int lane = 0; lane < kLanes; ++lane) {
-    std::vector<int> reels(problem.reels());
-    for (int& grams : reels)
-      grams = lane < 4 ? (lane % 2) * problem.capacity() : Between(random, 0, problem.capacity());
-    start.SetChain(lane, reels);
-    for (size_t step = 0; step < jobs.size(); ++step) {
-      // Late, so that paths for the problem's own jobs run first and then have to hand over.
-      const int job = lane >= 12 && step >= 50
-                          ? Between(random, 1, problem.HeaviestJob())
-                          : problem.weights()[random() % problem.weights().size()];
-      const int action = choose(reels, job);
-      const int use = job + Between(random, -model.D(job), model.D(job));
-      jobs.Set(step, lane, problem.JobOf(job), use);
-      expected.last_job[lane] = job;
-      expected.actions[lane] = action;
-      expected.waste[lane] += model.C(reels[action], job);
-      reels[action] = model.E(reels[action], job, use);
-      ASSERT_GE(reels[action], model.reserve);
-    }
-    expected.SetChain(lane, reels);
-  }
-  const PerChain<double> values = policy.Values(expected);
-  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    SCOPED_TRACE(hwy::TargetName(target));
-    hwy::SetSupportedTargetsForTest(target);
-    Block block = start;
-    policy.Roll(block, jobs.Rows(33));
-    policy.Roll(block, {});
-    policy.RollWithSurprise(block, jobs.Rows(80).Slice(33));
-    EXPECT_EQ(ToVector(block.waste), ToVector(expected.waste));
-    EXPECT_EQ(ToVector(block.actions), ToVector(expected.actions));
-    EXPECT_TRUE(block.reels == expected.reels);
-    EXPECT_EQ(ToVector(policy.Values(block)), ToVector(values));
-  }
-  hwy::SetSupportedTargetsForTest(0);
-}
 
 std::vector<double> ScoresOf(const Policy& policy, const std::vector<int>& reels, int job) {
   std::vector<double> scores(reels.size());
@@ -65,82 +16,25 @@ std::vector<double> ScoresOf(const Policy& policy, const std::vector<int>& reels
 TEST(Baselines, CountWasteBeyondThirtyTwoBits) {
   const auto instance = std::make_shared<const Instance>(
       Problem::Create(50'000, std::vector{25'001}, std::vector{1.0}, 1).value(), Cancellation());
-  Lanes<int32_t> row;
-  row.fill(25'001);
   for (const PolicyPtr& policy : {Hosted("best-fit", instance), Hosted("index", instance)}) {
     Block block;
-    const std::vector rows(200'001, row);
-    policy->Roll(block, {rows, rows, rows});
+    BlockStream jobs({1}, 0);
+    EventBuffer events(instance->problem, 200'001);
+    Roll(*policy, block, instance->jobs.Draw(jobs, events, events.size()));
     EXPECT_EQ(block.waste[0], int64_t{200'000} * 24'999);
   }
 }
 
-TEST(Baselines, FollowThePlainModelOnEverySimdTarget) {
-  std::mt19937 random(1);
-  for (int trial = 0; trial < 48; ++trial) {
-    const int reels = std::array{1, 2, 3, 5, 8, kMaxReels}[trial % 6];
-    const InstancePtr instance = trial < 4
-                                     ? PaperInstance(trial + 1, reels + 1)
-                                     : RandomInstance(random, 200, 5, reels, ShopOf(trial / 6));
-    const ScalarModel model = ModelOf(*instance);
-    SCOPED_TRACE(trial);
-    ExpectRollFollows(*Hosted("first-fit", instance),
-                      std::bind_front(&ScalarModel::FirstFit, model), random);
-    ExpectRollFollows(*Hosted("best-fit", instance), std::bind_front(&ScalarModel::BestFit, model),
-                      random);
-    ExpectRollFollows(
-        *Hosted("index", instance), [&](const auto& w, int x) { return model.Index(w, x); },
-        random);
+TEST(RandomPolicy, TakesEachFreeReelEqually) {
+  const PolicyPtr policy = Hosted("random", PaperInstance(1, 4));
+  Stream noise = Stream::For({1}, 0);
+  for (ReelSet busy : {0b0000, 0b0101, 0b1000}) {
+    std::vector<double> counts(4);
+    for (int step = 0; step < 10'000 * (4 - std::popcount(busy)); ++step)
+      ++counts[policy->Choose({std::vector(4, 0), 651, {}, busy}, noise)];
+    for (int n = 0; n < 4; ++n)
+      EXPECT_NEAR(counts[n], Has(busy, n) ? 0 : 10'000, Has(busy, n) ? 0 : 350);
   }
-}
-
-// What every deterministic policy must do.
-TEST(Conformance, EveryPolicyTakesItsFirstLeastScore) {
-  std::mt19937 random(2);
-  for (int trial = 0; trial < 12; ++trial) {
-    const int reels = 1 + (trial + trial / 4) % 4;
-    const InstancePtr instance =
-        RandomInstance(random, trial < 4 ? 60 : 30, 3, reels, ShopOf(trial < 4 ? 0 : trial));
-    const std::vector mlp = {3 * reels + 1, 21, 8, reels};
-    const std::vector amlp = {reels + 4, 19, 1};
-    std::vector<PolicyPtr> policies = {
-        MakeMlp(instance, {mlp, RandomPerceptrons(random, mlp, 1)}, 1 << 10).value(),
-        MakeAmlp(instance, {amlp, RandomPerceptrons(random, amlp, reels)}, 1 << 24).value()};
-    for (const HostedPolicy& hosted : HostedPolicies()) {
-      const PolicyPtr policy = Hosted(hosted.name, instance);
-      if (!policy->is_random()) policies.push_back(policy);
-    }
-    // A network that was trained for the same jobs under other rules.
-    const RandomNetwork other(
-        random,
-        MakeInstance(instance->problem.capacity(), instance->problem.weights(),
-                     instance->problem.probabilities(), reels, {.repeat = trial % 2 * 0.5}),
-        32);
-    policies.push_back(AfterstatePolicy::Create(instance, other.Weights(), other.instance).value());
-    policies.push_back(MakeLookAhead(RandomNetwork(random, instance, 32).Policy()).value());
-    for (int width : {7, 32, 64, 80, 128, kMaxWidth})
-      policies.push_back(RandomNetwork(random, instance, width).Policy());
-    for (const PolicyPtr& policy : policies) {
-      SCOPED_TRACE(&policy - policies.data());
-      ExpectRollFollows(
-          *policy, [&](const auto& w, int x) { return FirstLeast(ScoresOf(*policy, w, x)); },
-          random);
-    }
-  }
-}
-
-TEST(RandomPolicy, TakesEachReelEqually) {
-  const PolicyPtr policy = Hosted("random", PaperInstance(1, 3));
-  Block block;
-  block.noise = BlockStream({1}, 0).Fork();
-  JobBuffer jobs(policy->problem(), 1);
-  jobs.estimates()[0].fill(651);
-  std::vector<double> counts(3);
-  for (int step = 0; step < 1875; ++step) {
-    policy->Roll(block, jobs.Rows(1));
-    for (int action : block.actions) ++counts[action];
-  }
-  EXPECT_THAT(counts, ::testing::Each(::testing::DoubleNear(10'000, 350)));
 }
 
 TEST(Afterstate, ScoresAreTheFormulasWithinRounding) {

@@ -1,15 +1,11 @@
-// Job error, reserve, repeats and queues. The other suites also run on problems that have them.
-#include <hwy/targets.h>
-
+// What is particular to each rule, and queues. tests/conformance runs all their combinations.
 #include <map>
-#include <numeric>
 
+#include "server/model/features.h"
 #include "server/sim/backup.h"
 #include "server/sim/evaluate.h"
 #include "server/sim/label.h"
 #include "server/sim/queue.h"
-#include "server/sim/vector_env.h"
-#include "tests/support/brute_force.h"
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
 
@@ -36,6 +32,8 @@ TEST(ShopModel, NamesWhatIsWrong) {
     EXPECT_TRUE(Fails(make({error}), "job error must be from 0 to 50"));
   for (double repeat : {-0.1, std::nan(""), 1.0})
     EXPECT_TRUE(Fails(make({.repeat = repeat}), "repeat must be"));
+  for (double busy : {-0.1, std::nan(""), 0.96, 1.0})
+    EXPECT_TRUE(Fails(make({.busy = busy}), "must be from 0 to 0.95"));
   EXPECT_TRUE(Fails(make({.reserve = -1}), "reserve"));
   EXPECT_EQ(make({2})->HeaviestJob(), 980);
   EXPECT_TRUE(Fails(make({2, 1}), "980 g fits no new reel of 1000 g"));
@@ -50,7 +48,7 @@ TEST(ShopModel, UsesAreUniformAndRepeatsKeepTheDistribution) {
   for (int i = 0, previous = 0; i < kDraws; ++i) {
     const int job = instance->jobs.Draw(stream, previous);
     same += job == std::exchange(previous, job) ? 1.0 / kDraws : 0;
-    uses[instance->jobs.DrawUse(stream, instance->problem.JobOf(job))] += 1.0 / kDraws;
+    uses[instance->jobs.DrawEvent(stream, job).use] += 1.0 / kDraws;
   }
   EXPECT_NEAR(same, 0.6 + 0.4 * (0.25 * 0.25 + 0.75 * 0.75), 0.003);
   EXPECT_EQ(uses.size(), 5 + 13);
@@ -58,98 +56,104 @@ TEST(ShopModel, UsesAreUniformAndRepeatsKeepTheDistribution) {
   for (int use = 294; use <= 306; ++use) EXPECT_NEAR(uses[use], 0.75 / 13, 0.002);
 }
 
-// Environments, evaluation and the scalar draws must all be one process.
-void ExpectOneProcess(const InstancePtr& instance) {
-  constexpr size_t kEnvs = 21;
-  constexpr int kSteps = 300;
-  const ScalarModel model = ModelOf(*instance);
-  const size_t count = instance->problem.reels();
-  const auto stream_of = [](size_t env) { return Stream::For({7}, env); };
-  VectorEnv env(instance, {.num_envs = kEnvs, .early_reward = true});
-  ASSERT_TRUE(IsOk(env.Reset({.stream = stream_of})));
-  std::vector<Stream> streams;
-  std::vector<int> jobs;
-  for (size_t i = 0; i < kEnvs; ++i)
-    jobs.push_back(instance->jobs.Draw(streams.emplace_back(stream_of(i))));
-  std::vector reels(kEnvs, std::vector<int>(count));
-  std::vector<int64_t> discarded(kEnvs);
-  std::vector<int64_t> booked(kEnvs);
-  std::vector<uint8_t> actions(kEnvs);
-  std::vector<float> rewards(kEnvs);
-  std::vector<uint8_t> truncated(kEnvs);
-  for (int step = 0; step < kSteps; ++step) {
-    for (size_t i = 0; i < kEnvs; ++i) {
-      const Observation seen = Observations(env.state().grams, count)[i];
-      ASSERT_EQ(ToVector(seen.reels), reels[i]);
-      ASSERT_EQ(seen.job, jobs[i]);
-      int& grams = reels[i][actions[i] = model.BestFit(reels[i], jobs[i])];
-      const int use = instance->jobs.DrawUse(streams[i], instance->problem.JobOf(jobs[i]));
-      ASSERT_LE(std::abs(use - jobs[i]), model.D(jobs[i]));
-      discarded[i] += model.C(grams, jobs[i]);
-      grams = model.E(grams, jobs[i], use);
-      ASSERT_GE(grams, model.reserve);
-      jobs[i] = instance->jobs.Draw(streams[i], jobs[i]);
+TEST(BusyReels, AHoldOutlastsEachJobWithTheGivenChance) {
+  for (double busy : {1e-9, 0.1, 0.6, 0.95}) {
+    const InstancePtr instance = PaperInstance(1, 2, {.busy = busy});
+    // A hold depends on the top 24 bits, so this is its whole distribution.
+    std::vector<int> counts(1000);
+    for (uint32_t top = 0; top < 1U << 24; ++top) ++counts.at(instance->jobs.HoldFor(top << 8));
+    EXPECT_EQ(counts[0], 0);
+    for (int hold = 1; hold < 1000; ++hold)
+      ASSERT_NEAR(counts[hold] * 0x1p-24, (1 - busy) * std::pow(busy, hold - 1), 3e-7) << hold;
+  }
+}
+
+TEST(BusyReels, JobsWaitAsOftenAsTheChainOfTheirNumberSays) {
+  constexpr double kStay = 0.7;
+  const ScalarModel model = {.busy = kStay};
+  // Just after a decision, by the number of busy reels out of three.
+  std::array<double, 4> chances = {0, 1, 0, 0};
+  for (int step = 0; step < 500; ++step) {
+    std::array<double, 4> next = {};
+    for (unsigned count = 1; count <= 3; ++count) {
+      for (unsigned after = 0; after < 7; ++after)
+        next[std::popcount(after) + 1] +=
+            chances[count] * model.ChanceStillBusy((1U << count) - 1, after, 3);
     }
-    ASSERT_TRUE(IsOk(env.Step(actions, rewards, truncated)));
-    for (size_t i = 0; i < kEnvs; ++i) booked[i] -= std::lround(rewards[i]);
+    chances = next;
   }
-  for (size_t i = 0; i < kEnvs; ++i) {
-    for (int grams : reels[i]) discarded[i] += instance->levels.Unusable(grams);
+  std::vector<std::vector<ChainTotals>> totals;
+  for (const char* name : {"random", "index"}) {
+    ASSERT_TRUE(IsOk(Evaluate(*Hosted(name, PaperInstance(1, 3, {.busy = kStay})),
+                              {{1}, 0, 100, 50'000}, totals.emplace_back(16), {})));
   }
-  EXPECT_EQ(booked, discarded);
-  std::vector<int64_t> evaluated(kEnvs);
-  ASSERT_TRUE(IsOk(Evaluate(*Hosted("best-fit", instance), {{7}, 0, 0, kSteps}, evaluated, {})));
-  EXPECT_EQ(evaluated, discarded);
+  double waited = 0;
+  for (int chain = 0; chain < 16; ++chain) {
+    EXPECT_EQ(totals[0][chain].waited, totals[1][chain].waited);
+    waited += static_cast<double>(totals[0][chain].waited) / 16 / 50'000;
+  }
+  EXPECT_NEAR(waited, chances[3] * std::pow(kStay, 3), 0.002);
 }
 
-TEST(ShopModel, EveryTransitionIsThePlainModelsOnEverySimdTarget) {
-  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    SCOPED_TRACE(hwy::TargetName(target));
-    hwy::SetSupportedTargetsForTest(target);
-    std::mt19937 random(1);
-    for (int trial = 0; trial < 16; ++trial)
-      ExpectOneProcess(RandomInstance(random, 150, 24, 1 + trial % 5, ShopOf(trial)));
+TEST(BusyReels, ABackupHasTheMeanOfTheBellmanOperator) {
+  std::mt19937 random(3);
+  const RandomNetwork network(random, PaperInstance(1, 3, {.busy = 0.6}), 32);
+  const ScalarModel model = RulesOf(network.instance->problem);
+  const auto policy = network.Policy();
+  const std::vector<int> reels = {651, 1549, 3984};
+  for (unsigned before = 1; before < 8; ++before) {
+    double expected = 0;
+    for (unsigned busy = 0; busy < 7; ++busy) {
+      for (int j = 0; j < 3; ++j) {
+        double least = HUGE_VAL;
+        for (int n = 0; n < 3; ++n) {
+          std::vector<int> after = reels;
+          after[n] = model.E(reels[n], model.weights[j]);
+          if (!Has(busy, n))
+            least = std::min(least, model.C(reels[n], model.weights[j]) +
+                                        network.Value(after, -1, busy | Only(n)));
+        }
+        expected += model.ChanceStillBusy(before, busy, 3) * model.p[j] * least;
+      }
+    }
+    Block block;
+    block.noise = BlockStream({before}, 0).Fork();
+    for (int lane = 0; lane < kLanes; ++lane) block.SetChain(lane, reels, before);
+    double mean = 0;
+    double square = 0;
+    constexpr int kBlocks = 2000;
+    for (int i = 0; i < kBlocks; ++i) {
+      for (double backup : policy->Backup(block, policy->distribution())) {
+        mean += (backup - expected) / kBlocks / kLanes;
+        square += std::pow(backup - expected, 2) / kBlocks / kLanes;
+      }
+    }
+    EXPECT_NEAR(mean, 0, 0.03 + 4 * std::sqrt(square / kBlocks / kLanes)) << before;
+    // Being forced onto the first reel costs 651 g, and none of that is left to chance.
+    EXPECT_LT(std::sqrt(square), 40) << before;
   }
-  hwy::SetSupportedTargetsForTest(0);
 }
 
-TEST(ShopModel, AutoresetModesGiveTheSameJobs) {
-  const InstancePtr instance = PaperInstance(4, 2, {2, 5, 0.5});
-  const auto run = [&](Autoreset mode, int steps) {
-    VectorEnv env(instance, {.max_episode_steps = 3, .autoreset = mode});
-    EXPECT_TRUE(IsOk(env.Reset({.stream = [](size_t) { return Stream::For({1}, 0); }})));
-    std::vector<float> reward(1);
-    std::vector<uint8_t> truncated(1);
-    for (int i = 0; i < steps; ++i) EXPECT_TRUE(IsOk(env.Step({{0}}, reward, truncated)));
-    return env.state().grams;
-  };
-  for (int episodes = 1; episodes < 9; ++episodes)
-    EXPECT_EQ(run(Autoreset::kSameStep, 3 * episodes + 2),
-              run(Autoreset::kNextStep, 4 * episodes + 2));
-}
-
-double WasteOf(const Policy& policy, int queue, int steps) {
-  std::vector<int64_t> totals(32);
-  EXPECT_TRUE(IsOk(Evaluate(policy, {{1}, 0, 500, steps, queue}, totals, {})));
-  return static_cast<double>(std::reduce(totals.begin(), totals.end())) / 32 / steps;
-}
-
-TEST(ShopModel, TheSolverAndItsPolicyAgreeWithBruteForce) {
-  std::mt19937 random(2);
-  for (int trial = 0; trial < 32; ++trial) {
-    SCOPED_TRACE(trial);
-    const int reels = 1 + trial / 8;
-    const InstancePtr instance =
-        RandomInstance(random, std::array{40, 24, 11, 7}[reels - 1], 3, reels, ShopOf(trial));
-    const ScalarModel model = ModelOf(*instance);
-    const double optimum = BruteForce(model, reels).Solve(BruteForce::Least).gain;
-    const Bracket bracket = BracketOptimum(*instance, {}, [](const Bracket&) {}, {}).value();
-    EXPECT_TRUE(bracket.exact);
-    EXPECT_LE(bracket.pattern_bound, optimum + 1e-7);
-    EXPECT_LE(bracket.lower, optimum + 1e-7);
-    EXPECT_GE(bracket.upper, optimum - 1e-7);
-    EXPECT_NEAR(WasteOf(*Hosted("exact", instance), 0, 8000), optimum, 0.01 + 0.01 * optimum);
+TEST(BusyReels, LabelsNameOnlyFreeReels) {
+  const InstancePtr instance = PaperInstance(1, 3, {.busy = 0.7});
+  const int levels = instance->levels.size();
+  std::vector<uint8_t> labels(200);
+  std::vector<float> values(600);
+  std::vector<float> rollouts(600);
+  std::vector<int32_t> rows(600);
+  std::vector<int32_t> next_rows(600);
+  ASSERT_TRUE(IsOk(Label(*Hosted("index", instance), {.warmup = 20, .rollout = {5, 16}},
+                         {labels, labels, values, rollouts, rows, next_rows, values, {}}, {})));
+  for (size_t cell = 0; cell < rows.size(); ++cell) {
+    EXPECT_GE(next_rows[cell], levels);
+    EXPECT_TRUE(rows[cell] < levels || (rollouts[cell] == 0 && labels[cell / 3] != cell % 3));
   }
+  EXPECT_GT(std::ranges::count_if(rows, [&](int row) { return row >= levels; }), 200);
+}
+
+TEST(BusyReels, AQueueHelps) {
+  const PolicyPtr exact = Hosted("exact", PaperInstance(2, 4, {.busy = 0.6}));
+  EXPECT_LT(WasteOf(*exact, 2, 5000), 0.9 * WasteOf(*exact, 0, 5000));
 }
 
 TEST(ShopModel, TheOptimaUnderRepeatsAreThoseOfASeparateImplementation) {
@@ -212,23 +216,10 @@ TEST(Queue, IsWorthWhatASeparateImplementationFound) {
     EXPECT_NEAR(WasteOf(*case3, queue, 20'000), waste, 0.05);
 }
 
-TEST(Queue, ALongerOneIsNeverWorseWithExactValues) {
-  std::mt19937 random(5);
-  for (int trial = 0; trial < 8; ++trial) {
-    const PolicyPtr exact = Hosted("exact", RandomInstance(random, 80, 5, 2, ShopOf(trial)));
-    double shorter = WasteOf(*exact, 0, 3000);
-    for (int queue = 1; queue <= 3; ++queue) {
-      const double longer = WasteOf(*exact, queue, 3000);
-      EXPECT_LE(longer, 1.01 * shorter + 0.005) << trial << " " << queue;
-      shorter = longer;
-    }
-  }
-}
-
 TEST(Queue, SaysHowLongItMayBe) {
-  EXPECT_TRUE(IsOk(CheckQueue(5, 8)));
-  EXPECT_TRUE(Fails(CheckQueue(16, 5), "at most 4 jobs"));
-  EXPECT_TRUE(Fails(CheckQueue(2, 9), "from 0 to 8"));
+  EXPECT_TRUE(IsOk(CheckQueue(Problem::PaperCase(1, 5).value(), 8)));
+  EXPECT_TRUE(Fails(CheckQueue(Problem::PaperCase(1, 16).value(), 5), "at most 4 jobs"));
+  EXPECT_TRUE(Fails(CheckQueue(Problem::PaperCase(1, 2).value(), 9), "from 0 to 8"));
 }
 
 TEST(Auto, PicksTheBestOfWhatIsQuick) {
@@ -243,10 +234,10 @@ TEST(Auto, PicksTheBestOfWhatIsQuick) {
 
 // The other tests hold each SIMD target against a model on the same machine. This one holds every
 // machine against x86-64, through streams, the bias, the solver, the kernels and the labels.
-TEST(Portability, EveryMachineGivesTheSameBits) {
+uint64_t HashOfResults(const std::vector<ShopModel>& shops) {
   uint64_t hash = 0;
   const auto mix = [&hash](uint64_t bits) { hash = (hash ^ bits) * 0x100000001b3; };
-  for (const ShopModel& shop : {ShopModel{}, {3, 2, 0.25}}) {
+  for (const ShopModel& shop : shops) {
     const InstancePtr instance =
         MakeInstance(300, {31, 47, 88, 120}, {0.125, 0.375, 0.25, 0.25}, 3, shop);
     // The standard library's distributions differ between implementations.
@@ -263,19 +254,24 @@ TEST(Portability, EveryMachineGivesTheSameBits) {
             .value();
     for (const PolicyPtr& policy : {Hosted("random", instance), Hosted("index", instance),
                                     Hosted("pair-index", instance), network}) {
-      std::vector<int64_t> waste(16);
-      ASSERT_TRUE(IsOk(Evaluate(*policy, {{1}, 0, 10, 500}, waste, {})));
-      for (int64_t grams : waste) mix(grams);
+      std::vector<ChainTotals> waste(16);
+      EXPECT_TRUE(IsOk(Evaluate(*policy, {{1}, 0, 10, 500}, waste, {})));
+      for (const ChainTotals& chain : waste) mix(chain.waste);
       std::vector<uint8_t> labels(32);
       std::vector<float> values(96);
       std::vector<float> rollouts(96);
-      std::vector<float> features(320);
-      ASSERT_TRUE(IsOk(Label(*policy, {.warmup = 20, .rollout = {5, 16, true, true}},
+      std::vector<float> features(size_t{32} * FeatureCount(instance->problem));
+      EXPECT_TRUE(IsOk(Label(*policy, {.warmup = 20, .rollout = {5, 16, true, true}},
                              {labels, labels, values, rollouts, {}, {}, {}, features}, {})));
       for (float value : values) mix(std::bit_cast<uint32_t>(value));
     }
   }
-  EXPECT_EQ(hash, 8148021291630863633U);
+  return hash;
+}
+
+TEST(Portability, EveryMachineGivesTheSameBits) {
+  EXPECT_EQ(HashOfResults({{}, {3, 2, 0.25}}), 8148021291630863633U);
+  EXPECT_EQ(HashOfResults({{.busy = 0.5}, {3, 2, 0.25, 0.75}}), 14099743370301915093U);
 }
 
 }  // namespace

@@ -1,4 +1,3 @@
-#include <hwy/targets.h>
 #include <tbb/task_arena.h>
 
 #include <numeric>
@@ -7,7 +6,6 @@
 #include "server/sim/backup.h"
 #include "server/sim/evaluate.h"
 #include "server/sim/label.h"
-#include "server/sim/step_kernel.h"
 #include "server/sim/vector_env.h"
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
@@ -29,7 +27,7 @@ struct Mean {
 
 TEST(Evaluate, IsThePlainModelOnTheChainsOwnJobs) {
   const InstancePtr instance = PaperInstance(4, 3);
-  std::vector<int64_t> waste(21);
+  std::vector<ChainTotals> waste(21);
   ASSERT_TRUE(IsOk(Evaluate(*Hosted("best-fit", instance), {{9}, 100, 150, 300}, waste, {})));
   for (int chain = 0; chain < 21; ++chain) {
     Stream stream = Stream::For({9}, 100 + chain);
@@ -43,7 +41,7 @@ TEST(Evaluate, IsThePlainModelOnTheChainsOwnJobs) {
         expected += instance->levels.EarlyWaste(grams, instance->problem.JobOf(job), left);
       grams = left;
     }
-    EXPECT_EQ(waste[chain], expected);
+    EXPECT_EQ(waste[chain].waste, expected);
   }
 }
 
@@ -52,9 +50,11 @@ TEST(Evaluate, TheExactPolicyLandsOnTheSolversValue) {
   for (int trial = 0; trial < 18; ++trial) {
     const InstancePtr instance = RandomInstance(random, 60, 3, 2 + trial % 3);
     constexpr int kSteps = 4000;
-    std::vector<int64_t> totals(32);
+    std::vector<ChainTotals> totals(32);
     ASSERT_TRUE(IsOk(Evaluate(*Hosted("exact", instance), {{1}, 0, 1000, kSteps}, totals, {})));
-    const Mean total({totals.begin(), totals.end()});
+    std::vector<double> wastes;
+    for (const ChainTotals& chain : totals) wastes.push_back(static_cast<double>(chain.waste));
+    const Mean total(wastes);
     const Bracket bracket = BracketOptimum(*instance, {}, [](const Bracket&) {}, {}).value();
     // A periodic chain has no noise, but ends partway through a reel.
     EXPECT_NEAR(total.value, bracket.upper * kSteps, 4.5 * total.error + 60) << trial;
@@ -146,15 +146,17 @@ TEST(SequentialHalving, SpendsEqualRoundsAndSharesScenarios) {
 
 TEST(ControlVariate, HasMeanZeroEvenForAWorthlessNetwork) {
   std::mt19937 random(2);
-  const auto policy = RandomNetwork(random, PaperInstance(3, 3, {1, 0, 0.5}), 32).Policy();
+  const auto policy = RandomNetwork(random, PaperInstance(3, 3, {1, 0, 0.5, 0.4}), 32).Policy();
   BlockStream streams({1}, 0);
-  JobBuffer buffer(policy->problem(), 10);
+  EventBuffer buffer(policy->problem(), 10);
   std::vector<double> lucks;
   for (int trial = 0; trial < 2000; ++trial) {
     Block block;
     block.last_job = streams.previous;
-    const JobRows jobs = policy->instance().jobs.Draw(streams, buffer, 10);
-    for (double luck : policy->RollWithSurprise(block, jobs)) lucks.push_back(luck);
+    const EventRows jobs = policy->instance().jobs.Draw(streams, buffer, 10);
+    PerChain<double> surprise;
+    Roll(*policy, block, jobs, {&surprise});
+    lucks.insert(lucks.end(), surprise.begin(), surprise.end());
   }
   const Mean luck(lucks);
   EXPECT_GT(luck.error, 0);
@@ -228,54 +230,13 @@ TEST(Backup, AddsTheErrorsOfFurtherJobs) {
   }
 }
 
-void ExpectThePlainModelsStep(std::mt19937& random, int reels, bool in_place) {
-  const InstancePtr instance = PaperInstance(1, reels);
-  const ScalarModel model = {5000};
-  std::vector<uint8_t> actions(Between(random, 120, 200));
-  std::vector<int32_t> next_jobs;
-  std::vector<int32_t> rows;
-  std::vector<int32_t> expected;
-  std::vector<float> expected_rewards;
-  for (uint8_t& action : actions) {
-    action = Between(random, 0, reels - 1);
-    // In steps of 100 g, so that many jobs fit exactly.
-    const int job = 100 * Between(random, 1, 10);
-    for (int n = 0; n < reels; ++n) {
-      const int grams = rows.emplace_back(100 * Between(random, 0, 15));
-      expected.push_back(n == action ? model.E(grams, job) : grams);
-      if (n == action) expected_rewards.push_back(static_cast<float>(-model.C(grams, job)));
-    }
-    rows.push_back(job);
-    expected.push_back(next_jobs.emplace_back(Between(random, 1, 5000)));
-  }
-  std::vector<int32_t> apart(rows.size());
-  std::vector<int32_t>& copy = in_place ? rows : apart;
-  std::vector<float> rewards(actions.size());
-  TakeJobs(instance->problem, nullptr,
-           {actions, nullptr, next_jobs.data(), rows.data(), copy.data(), rewards.data()});
-  EXPECT_EQ(rows, expected);
-  EXPECT_EQ(copy, expected);
-  EXPECT_EQ(rewards, expected_rewards);
-}
-
-TEST(TakeJobs, IsThePlainModelOnEverySimdTarget) {
-  std::mt19937 random(6);
-  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    SCOPED_TRACE(hwy::TargetName(target));
-    hwy::SetSupportedTargetsForTest(target);
-    for (int trial = 0; trial < 36; ++trial)
-      ExpectThePlainModelsStep(random, 1 + trial % 9, trial % 2 == 0);
-  }
-  hwy::SetSupportedTargetsForTest(0);
-}
-
 TEST(VectorEnv, ARefusedCallChangesNothing) {
   VectorEnv env(PaperInstance(1, 2),
                 {.num_envs = 2, .max_episode_steps = 1, .autoreset = Autoreset::kDisabled});
   std::vector<float> rewards(2);
   std::vector<uint8_t> truncated(2);
   const auto step = [&](uint8_t last) {
-    return env.Step(std::vector<uint8_t>{0, last}, rewards, truncated);
+    return env.Step(std::vector<uint8_t>{0, last}, {rewards, truncated});
   };
   constexpr auto kOutOfOrder = absl::StatusCode::kFailedPrecondition;
   EXPECT_TRUE(Fails(step(0), "reset first", kOutOfOrder));
@@ -293,12 +254,12 @@ TEST(VectorEnv, ARefusedCallChangesNothing) {
 TEST(VectorEnv, DrawingAheadChangesNothingWhateverComesBetween) {
   constexpr int kEnvs = 19;
   std::mt19937 random(5);
-  for (int trial = 0; trial < 16; ++trial) {
+  for (int trial = 0; trial < 2 * kRuleCombinations; ++trial) {
     const InstancePtr instance = RandomInstance(random, 300, 5, 2, ShopOf(trial));
     const EnvOptions options = {
         .num_envs = kEnvs,
         .max_episode_steps = 4,
-        .autoreset = trial < 8 ? Autoreset::kNextStep : Autoreset::kSameStep};
+        .autoreset = trial < kRuleCombinations ? Autoreset::kNextStep : Autoreset::kSameStep};
     VectorEnv plain(instance, options);
     VectorEnv ahead(instance, options);
     // Returns the rewards, if it is a step.
@@ -309,10 +270,11 @@ TEST(VectorEnv, DrawingAheadChangesNothingWhateverComesBetween) {
       absl::Status status;
       if (what == 0) status = env.Reset({.mask = bits});
       if (what == 1)
-        status = env.Restore(state.grams, std::vector<int64_t>(kEnvs, 3),
-                             std::vector(state.streams.rbegin(), state.streams.rend()));
+        status =
+            env.Restore(state.grams, std::vector<int64_t>(kEnvs, 3),
+                        std::vector(state.streams.rbegin(), state.streams.rend()), env.Holds());
       if (what == 2) env.ResetTruncated();
-      if (what > 2) status = env.Step(bits, rewards, truncated);
+      if (what > 2) status = env.Step(bits, {rewards, truncated});
       EXPECT_TRUE(IsOk(status));
       return rewards;
     };

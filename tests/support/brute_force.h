@@ -16,7 +16,8 @@ class BruteForce {
   using Rule = std::function<double(const State&, int job, const std::vector<double>& actions)>;
   struct Solution {
     double gain;
-    // By the state's number, with the empty reels at 0. With repeats, that again for each last job.
+    // By the state's number, with the empty reels at 0. That again for each set of busy reels, and
+    // all that for each last job under repeats.
     std::vector<double> bias;
   };
 
@@ -54,27 +55,44 @@ class BruteForce {
   Solution Solve(const Rule& rule) const {
     const size_t count = states_.size();
     const size_t jobs = model_.weights.size();
-    Solution solution = {0, std::vector<double>(count * (model_.repeat > 0 ? jobs : 1))};
+    const int reels = static_cast<int>(states_[0].size());
+    const unsigned sets = model_.busy > 0 ? 1U << reels : 1;
+    const size_t layers = model_.repeat > 0 ? jobs : 1;
+    std::vector<double> chances;
+    for (unsigned i = 0; i < sets * sets; ++i)
+      chances.push_back(sets > 1 ? model_.ChanceStillBusy(i / sets, i % sets, reels) : 1);
+    Solution solution = {0, std::vector<double>(count * sets * layers)};
     std::vector<double> change(solution.bias.size());
-    std::vector<double> actions(states_[0].size());
-    std::vector<double> given_job(jobs);
+    std::vector<double> actions(reels);
+    // By the reels that are busy at the decision, and by job.
+    std::vector<double> given_job(sets * jobs);
+    std::vector<double> fresh(sets);
     for (double moved = 1; moved > 1e-11;) {
       moved = 0;
       for (size_t s = 0; s < count; ++s) {
         const State& state = states_[s];
-        double fresh = 0;
-        for (size_t j = 0; j < jobs; ++j) {
-          const int x = model_.weights[j];
-          const double* bias = &solution.bias[model_.repeat > 0 ? j * count : 0];
-          for (int n = 0; n < std::ssize(actions); ++n) {
-            const auto value = [&](int left) { return bias[NumberWith(state, n, left)]; };
-            actions[n] = model_.C(state[n], x) + model_.MeanAfter(state[n], x, value);
+        for (unsigned busy = 0; busy < std::max(1U, sets - 1); ++busy) {
+          fresh[busy] = 0;
+          for (size_t j = 0; j < jobs; ++j) {
+            const int x = model_.weights[j];
+            for (int n = 0; n < reels; ++n) {
+              const double* bias =
+                  &solution.bias[(j % layers * sets + (busy | 1U << n) % sets) * count];
+              const auto value = [&](int left) { return bias[NumberWith(state, n, left)]; };
+              actions[n] = (busy >> n & 1) != 0
+                               ? HUGE_VAL
+                               : model_.C(state[n], x) + model_.MeanAfter(state[n], x, value);
+            }
+            fresh[busy] += model_.p[j] * (given_job[busy * jobs + j] = rule(state, x, actions));
           }
-          fresh += model_.p[j] * (given_job[j] = rule(state, x, actions));
         }
         for (size_t i = s; i < change.size(); i += count) {
-          const double value =
-              fresh + model_.repeat * (given_job[i / count] - fresh) - solution.bias[i];
+          double value = -solution.bias[i];
+          for (unsigned busy = 0; busy < sets; ++busy) {
+            const double repeated = given_job[busy * jobs + i / count / sets];
+            value += chances[i / count % sets * sets + busy] *
+                     (fresh[busy] + model_.repeat * (repeated - fresh[busy]));
+          }
           moved = std::max(moved, std::abs(value - change[i]));
           change[i] = value;
         }

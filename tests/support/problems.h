@@ -2,12 +2,15 @@
 #ifndef REELGYM_TESTS_SUPPORT_PROBLEMS_H_
 #define REELGYM_TESTS_SUPPORT_PROBLEMS_H_
 
+#include <hwy/targets.h>
+
 #include <memory>
 #include <random>
 #include <vector>
 
 #include "server/policy/afterstate.h"
 #include "server/policy/registry.h"
+#include "server/sim/evaluate.h"
 #include "support/status.h"
 #include "tests/support/scalar_model.h"
 
@@ -34,10 +37,24 @@ inline InstancePtr PaperInstance(int number, int reels, const ShopModel& shop = 
   return std::make_shared<Instance>(Problem::PaperCase(number, reels, shop).value());
 }
 
-// Runs through all eight ways to have or lack the three, starting with none.
+// The ways to have or lack each rule.
+inline constexpr int kRuleCombinations = 16;
+
+// Runs through them all, starting with none.
 inline ShopModel ShopOf(int trial) {
-  return {(trial & 1) != 0 ? 2.5 + trial % 5 * 3 : 0, (trial & 2) != 0 ? 1 + trial % 2 : 0,
-          (trial & 4) != 0 ? 0.3 + trial % 3 * 0.2 : 0};
+  return {(trial & kJobError) != 0 ? 2.5 + trial % 5 * 3 : 0,
+          (trial & kReserve) != 0 ? 1 + trial % 2 : 0,
+          (trial & kRepeats) != 0 ? 0.3 + trial % 3 * 0.2 : 0,
+          (trial & kBusy) != 0 ? 0.35 + trial % 7 * 0.1 - 1e-9 : 0};
+}
+
+template <typename Test>
+void OnEverySimdTarget(const Test& test) {
+  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    test(hwy::TargetName(target));
+  }
+  hwy::SetSupportedTargetsForTest(0);
 }
 
 // One in `max_weights` has a single weight, and so is periodic.
@@ -63,7 +80,8 @@ inline InstancePtr RandomInstance(std::mt19937& random, int max_capacity, int ma
 inline ScalarModel RulesOf(const Problem& problem) {
   return {problem.capacity(),      problem.weights(),
           problem.probabilities(), problem.shop().job_error_percent,
-          problem.reserve(),       problem.repeat()};
+          problem.reserve(),       problem.repeat(),
+          problem.busy()};
 }
 
 inline ScalarModel ModelOf(const Instance& instance) {
@@ -83,6 +101,15 @@ inline PolicyPtr Hosted(std::string_view name, InstancePtr instance) {
   return MakeHosted(name, {std::move(instance), {}, solve}).value();
 }
 
+// Grams per job over 32 chains, whose decisions know `queue` jobs ahead.
+inline double WasteOf(const Policy& policy, int queue, int steps) {
+  std::vector<ChainTotals> totals(32);
+  Evaluate(policy, {{1}, 0, 500, steps, queue}, totals, {}).IgnoreError();
+  double waste = 0;
+  for (const ChainTotals& chain : totals) waste += static_cast<double>(chain.waste);
+  return waste / 32 / steps;
+}
+
 struct RandomNetwork {
   RandomNetwork(std::mt19937& random, InstancePtr given, size_t width)
       : instance(std::move(given)),
@@ -98,18 +125,19 @@ struct RandomNetwork {
 
   // The defining formula, in doubles, for reels at reachable levels. Under repeats `job` is the
   // number of the last job's weight.
-  double Value(const std::vector<int>& reels, int job = -1) const {
+  double Value(const std::vector<int>& reels, int job = -1, unsigned busy = 0) const {
     std::vector<double> hidden(bias.begin(), bias.end());
     double value = 0;
     const auto add = [&](size_t row) {
       value += level_values[row];
       for (size_t k = 0; k < hidden.size(); ++k) hidden[k] += embedding[row * hidden.size() + k];
     };
-    for (int grams : reels) {
-      add(instance->levels.Of(grams));
-      value += instance->levels.Unusable(grams);
+    const int levels = instance->levels.size();
+    for (size_t n = 0; n < reels.size(); ++n) {
+      add(instance->levels.Of(reels[n]) + (busy >> n & 1) * levels);
+      value += instance->levels.Unusable(reels[n]);
     }
-    if (job >= 0) add(instance->levels.size() + job);
+    if (job >= 0) add((instance->problem.busy() > 0 ? 2 : 1) * levels + job);
     for (size_t k = 0; k < hidden.size(); ++k) value += output[k] * std::max(hidden[k], 0.0);
     return value;
   }

@@ -4,6 +4,7 @@
 #define REELGYM_TESTS_SUPPORT_SCALAR_MODEL_H_
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <string>
 #include <vector>
@@ -81,6 +82,16 @@ struct ScalarModel {
     return best;
   }
 
+  // The chance that of the reels in `before`, just those in `after` are busy when the next job is
+  // placed. Bit n stands for reel n.
+  double ChanceStillBusy(unsigned before, unsigned after, int reels) const {
+    const unsigned all = (1U << reels) - 1;
+    if ((after & ~before) != 0 || after == all) return 0;
+    const double chance =
+        std::pow(busy, std::popcount(after)) * std::pow(1 - busy, std::popcount(before & ~after));
+    return before == all ? chance / (1 - std::pow(busy, reels)) : chance;
+  }
+
   int capacity;
   std::vector<int> weights;
   std::vector<double> p;
@@ -88,8 +99,51 @@ struct ScalarModel {
   double error = 0;
   int reserve = 0;
   double repeat = 0;
+  double busy = 0;
   std::vector<double> h;
   double g = 0;
+};
+
+// One shop, with a clock in place of the server's countdowns.
+struct ScalarShop {
+  explicit ScalarShop(const std::vector<int>& grams) : reels(grams), free_at(grams.size()) {}
+
+  // Moves on to the next job, and returns the numbers of the reels that are free for it.
+  std::vector<int> Arrive() {
+    ++clock;
+    if (const int first = std::ranges::min(free_at); first > clock) {
+      clock = first;
+      ++waited;
+    }
+    std::vector<int> free;
+    for (int n = 0; n < std::ssize(reels); ++n) {
+      if (free_at[n] <= clock) free.push_back(n);
+    }
+    return free;
+  }
+  // Which of `free` a rule for reels that are all free takes.
+  template <typename Rule>
+  int Among(const std::vector<int>& free, const Rule& rule) const {
+    std::vector<int> grams;
+    for (int n : free) grams.push_back(reels[n]);
+    return free[rule(grams)];
+  }
+  void Put(const ScalarModel& model, int n, int x, int use, int new_reel, int hold) {
+    waste += model.C(reels[n], x);
+    reels[n] = (model.Fits(reels[n], x) ? reels[n] : new_reel) - use;
+    free_at[n] = clock + hold;
+  }
+  unsigned Busy() const {
+    unsigned busy = 0;
+    for (size_t n = 0; n < reels.size(); ++n) busy |= free_at[n] > clock ? 1U << n : 0;
+    return busy;
+  }
+
+  std::vector<int> reels;
+  std::vector<int> free_at;
+  int clock = 0;
+  int waste = 0;
+  int waited = 0;
 };
 
 }  // namespace reelgym::testing

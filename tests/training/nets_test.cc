@@ -63,7 +63,7 @@ std::vector<float> TrainBriefly(int paper_case, bool fused) {
   std::vector<int64_t> groups(network.level_values.size());
   for (int level = 0; level < std::ssize(groups); ++level)
     groups[level] = std::min(level / stride / 3, 2);
-  AfterstateNet net(TablesOf(network), 3, {2, 0.5, 2, groups}, {.fused = fused});
+  AfterstateNet net(TablesOf(network), 3, {2, 0.5, 2, {groups}}, {.fused = fused});
   std::vector<float> results;
   for (int step = 0; step < 6; ++step) {
     constexpr size_t kSamples = 200;
@@ -109,7 +109,7 @@ TEST(AfterstateNet, TrainsToTheSameBitsOnAnyNumberOfThreads) {
     std::vector<int64_t> groups(network.level_values.size());
     for (size_t level = 0; level < groups.size(); ++level)
       groups[level] = std::ssize(groups) - 1 - level / 30 * 30;
-    AfterstateNet net(TablesOf(network), 5, {.groups = groups}, {});
+    AfterstateNet net(TablesOf(network), 5, {.groupings = {groups}}, {});
     std::vector<int32_t> levels(size_t{5} * 1001);
     for (int step = 0; step < 2; ++step) {
       for (int32_t& level : levels) level = Between(random, 0, 4333);
@@ -163,7 +163,7 @@ TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {
     labels.push_back(ScalarModel{5000}.BestFit(states[i], 898));
   }
   for (bool per_reel : {false, true}) {
-    training::PerceptronNet net(3, {512, 256, 128}, per_reel, 1, {});
+    training::PerceptronNet net({3}, {512, 256, 128}, per_reel, 1, {});
     const double first_loss = net.Loss(features, labels);
     for (int step = 0; step < 40; ++step) net.Fit(features, labels, 1e-3);
     EXPECT_LT(net.Loss(features, labels), first_loss / 2);

@@ -10,6 +10,7 @@
 #include "absl/strings/str_join.h"
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
+#include "support/formats.h"
 #include "support/status.h"
 #include "training/commands/train.h"
 
@@ -83,7 +84,7 @@ class Adviser {
   absl::StatusOr<Json> Advise(const Group& group, const client::Orders& orders) const {
     ASSIGN_OR_RETURN(const std::vector<int> jobs, JobsOf(orders));
     v1::Problem problem = shop_.problem();
-    problem.set_repeat(common_.repeat ? *common_.repeat : FitRepeat(jobs));
+    if (!common_.rules.contains("repeat")) problem.set_repeat(FitRepeat(jobs));
     const std::vector<Draw> draws = DrawsOf(jobs, problem.repeat());
     ASSIGN_OR_RETURN(
         const Forecast forecast,
@@ -150,13 +151,11 @@ std::pair<v1::Problem, const char*> ShopOf(const cli::CommonFlags& common,
   shop.set_capacity(common.orders.capacity);
   shop.add_weights(1);
   shop.add_probabilities(1);
-  shop.set_reels(common.reels.value_or(0));
-  shop.set_job_error_percent(
-      common.job_error_percent.value_or(shown.value_or(kUsualJobErrorPercent)));
-  shop.set_reserve(common.reserve.value_or(0));
-  return {shop, common.job_error_percent ? "as given"
-                : shown                  ? "as this history shows"
-                                         : "the default"};
+  shop.set_job_error_percent(shown.value_or(kUsualJobErrorPercent));
+  common.Override(shop);
+  return {shop, common.rules.contains("job_error_percent") ? "as given"
+                : shown                                    ? "as this history shows"
+                                                           : "the default"};
 }
 
 }  // namespace
@@ -194,8 +193,14 @@ absl::Status RunAdvise(const cli::CommonFlags& common, const AdviseFlags& flags)
                  {"job_error_percent", problem.job_error_percent()},
                  {"reserve", problem.reserve()}};
   Json command = result;
+  // Later rules stand where a run folder has them, which gives the folder its version.
+  const Json keys = cli::ProblemJson(shop.problem());
+  for (const RuleField& rule : kRuleFields) {
+    if (rule.version > 2 && keys.contains(rule.name))
+      result[rule.name] = command["problem"][rule.name] = keys[rule.name];
+  }
   command.update(Json{{"history", Checksum(jobs)},
-                      {"repeat", common.repeat ? Json(*common.repeat) : Json()},
+                      {"repeat", common.rules.contains("repeat") ? Json(problem.repeat()) : Json()},
                       {"effort", flags.effort},
                       {"seed", common.seed}});
   const std::filesystem::path path =

@@ -104,6 +104,7 @@ class Sweep {
     if (evaluation.ok()) {
       row["waste"] = evaluation->Waste().mean;
       row["stderr"] = evaluation->Waste().standard_error;
+      if (bench.problem().busy() > 0) row["waited"] = evaluation->waited;
     } else if (absl::IsResourceExhausted(evaluation.status())) {
       // A policy past the server's limits, as `exact` soon is, leaves a gap in its curve.
       row["note"] = std::string(evaluation.status().message());

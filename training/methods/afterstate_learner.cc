@@ -16,10 +16,15 @@ std::vector<float> Floats(const Field& field) {
   return {field.begin(), field.end()};
 }
 
-// Under repeats a row for each job weight follows those of the levels.
+// A row for each level, and with busy reels another for each.
+int ReelRows(const v1::DescribeResponse& description) {
+  return description.levels_size() * (description.problem().busy() > 0 ? 2 : 1);
+}
+
+// Under repeats a row for each job weight follows those.
 int TableRows(const v1::DescribeResponse& description) {
   const v1::Problem& problem = description.problem();
-  return description.levels_size() + (problem.repeat() > 0 ? problem.weights_size() : 0);
+  return ReelRows(description) + (problem.repeat() > 0 ? problem.weights_size() : 0);
 }
 
 AfterstateTables StartingTables(const GenerationInput& input) {
@@ -50,7 +55,11 @@ AfterstateTables StartingTables(const GenerationInput& input) {
     }
     tables.output[k] = static_cast<float>((k % 2 == 0 ? -0.01 : 0.01) * scale);
   }
-  // The last job starts out making no difference.
+  // Whether a reel is busy, and the last job, start out making no difference.
+  for (std::vector<float>* table : {&tables.level_values, &tables.embedding}) {
+    const std::vector<float> free = *table;
+    if (description.problem().busy() > 0) table->insert(table->end(), free.begin(), free.end());
+  }
   tables.level_values.resize(TableRows(description));
   tables.embedding.resize(tables.level_values.size() * width);
   return tables;
@@ -63,15 +72,24 @@ AfterstateRates RatesFor(const v1::DescribeResponse& description, const Settings
                            .group_values = ValueScale(description),
                            .beta1 = static_cast<float>(settings.beta1),
                            .beta2 = static_cast<float>(settings.beta2)};
+  const v1::Problem& problem = description.problem();
+  const int levels = description.levels_size();
   // Among many levels each is seen seldom, so neighbours also learn together.
   constexpr int64_t kGroups = 160;
-  if (description.levels_size() >= 2 * kGroups) {
-    for (int grams : description.levels())
-      rates.groups.push_back(grams * kGroups / description.problem().capacity());
-    const int jobs = TableRows(description) - description.levels_size();
-    for (int job = 0; job < jobs; ++job)
-      rates.groups.push_back(kGroups + description.problem().weights(job) * kGroups /
-                                           description.problem().capacity());
+  if (levels >= 2 * kGroups) {
+    std::vector<int64_t>& groups = rates.groupings.emplace_back();
+    for (int row = 0; row < TableRows(description); ++row) {
+      const int job = row - ReelRows(description);
+      const int grams = job < 0 ? description.levels(row % levels) : problem.weights(job);
+      const int part = std::min(row, ReelRows(description)) / levels;
+      groups.push_back(part * kGroups + grams * kGroups / problem.capacity());
+    }
+  }
+  // So do a level's two rows, since most of a reel's worth is the same whether or not it is busy.
+  if (problem.busy() > 0) {
+    std::vector<int64_t>& groups = rates.groupings.emplace_back();
+    for (int row = 0; row < TableRows(description); ++row)
+      groups.push_back(row < levels ? row : row - levels);
   }
   return rates;
 }

@@ -114,8 +114,8 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input) {
   constexpr int kEpochsWithoutGain = 10;
   constexpr size_t kScoringBatch = 1024;
   const Settings& settings = input.settings;
-  const int reels = input.description.problem().reels();
-  const size_t width = PerceptronFeatures(reels);
+  const FeatureShape shape = FeaturesOf(input.description.problem());
+  const size_t width = shape.size();
   Labeller labeller(input);
   Labels all(input, input.samples);
   const client::SharedPolicy previous(input.description.problem(), input.previous);
@@ -123,7 +123,7 @@ absl::StatusOr<GenerationOutput> FitPerceptron(const GenerationInput& input) {
   RETURN_IF_ERROR(input.client.ForEachChunk(
       chunks, [&](int chunk) { return labeller.Collect(previous, chunk, chunks, all); }));
   std::mt19937_64 random = input.Random();
-  PerceptronNet net(reels, settings.hidden, settings.net == Net::kAmlp, random(), input.backend);
+  PerceptronNet net(shape, settings.hidden, settings.net == Net::kAmlp, random(), input.backend);
 
   std::vector<uint32_t> rows(all.labels.size());
   std::iota(rows.begin(), rows.end(), 0);

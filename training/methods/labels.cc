@@ -3,7 +3,6 @@
 #include "support/check.h"
 #include "support/packed.h"
 #include "training/methods/afterstate_learner.h"
-#include "training/nets/perceptron_net.h"
 
 namespace reelgym::training {
 namespace {
@@ -81,7 +80,7 @@ Labels::Labels(const GenerationInput& input, size_t samples)
     : labels(samples), policy_actions(samples) {
   const size_t reels = input.description.problem().reels();
   if (input.settings.net != Net::kAfterstate) {
-    features.resize(samples * PerceptronFeatures(static_cast<int>(reels)));
+    features.resize(samples * FeaturesOf(input.description.problem()).size());
     return;
   }
   levels.resize(samples * NetworkInputs(input.description));

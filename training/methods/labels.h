@@ -8,8 +8,13 @@
 #include <vector>
 
 #include "training/methods/generation.h"
+#include "training/nets/perceptron_net.h"
 
 namespace reelgym::training {
+
+inline FeatureShape FeaturesOf(const v1::Problem& problem) {
+  return {problem.reels(), problem.busy() > 0};
+}
 
 // The arrays of `LabelResponse`, for all chunks in order. The paper's networks get `features`, and
 // the afterstate network gets the four arrays of `ActionSamples`.

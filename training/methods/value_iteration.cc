@@ -8,7 +8,8 @@
 namespace reelgym::training {
 namespace {
 
-// The share of decisions in which two policies lead to different levels, on the given reels.
+// The share of decisions in which two policies lead to different levels, on the given reels if all
+// are free.
 absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Policy& policy,
                                     std::span<const int32_t> levels) {
   const v1::Problem& problem = input.description.problem();
@@ -21,9 +22,9 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   const size_t rows = std::min<size_t>(levels.size() / inputs, 4096);
   for (size_t row = 0; row < rows; ++row) {
     for (int level : levels.subspan(row * inputs, reels))
-      observations.push_back(
-          input.description.levels(std::min(level, input.description.levels_size() - 1)));
+      observations.push_back(input.description.levels(level % input.description.levels_size()));
     observations.push_back(problem.weights(job(random)));
+    if (problem.busy() > 0) observations.insert(observations.end(), reels, 0);
   }
   v1::ActRequest request;
   *request.mutable_problem() = problem;
@@ -38,9 +39,8 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
                    UnpackExactly<uint8_t>("actions", after.actions(), rows));
   double differing = 0;
   for (size_t row = 0; row < rows; ++row) {
-    if (levels[row * inputs + old_actions[row] % reels] !=
-        levels[row * inputs + new_actions[row] % reels])
-      ++differing;
+    const int32_t* grams = &observations[row * (observations.size() / rows)];
+    if (grams[old_actions[row] % reels] != grams[new_actions[row] % reels]) ++differing;
   }
   return differing / static_cast<double>(rows);
 }

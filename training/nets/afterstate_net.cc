@@ -40,8 +40,8 @@ AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
   optimiser.Add(parameters.embedding, 1);
   optimiser.Add(parameters.bias, 1);
   optimiser.Add(parameters.output, rates.output);
-  if (!rates.groups.empty()) {
-    const at::Tensor groups = AsTensor<int64_t>(rates.groups, {-1}, device).clone();
+  for (const std::vector<int64_t>& grouping : rates.groupings) {
+    const at::Tensor groups = AsTensor<int64_t>(grouping, {-1}, device).clone();
     optimiser.AddGroups(parameters.level_values, rates.group_values, groups);
     optimiser.AddGroups(parameters.embedding, 1, groups);
   }

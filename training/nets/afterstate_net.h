@@ -24,8 +24,8 @@ struct AfterstateRates {
   double level_values = 1;
   double output = 1;
   double group_values = 1;
-  // Empty, or a group for each level. The levels of a group also move together.
-  std::vector<int64_t> groups;
+  // Each has a group for each row of the tables. The rows of a group also move together.
+  std::vector<std::vector<int64_t>> groupings;
   // Adam's.
   float beta1 = 0.9F;
   float beta2 = 0.999F;

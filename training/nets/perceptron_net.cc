@@ -25,13 +25,15 @@ struct PerceptronNet::State {
   }
 
   at::Tensor Logits(std::span<const float> features) const {
-    const at::Tensor all = AsTensor(features, {-1, PerceptronFeatures(reels)}, device);
+    const at::Tensor all = AsTensor(features, {-1, shape.size()}, device);
     if (!per_reel) return Run(networks[0], all);
+    const int64_t reels = shape.reels;
     const at::Tensor joint = all.narrow(1, 0, reels + 1);
+    const at::Tensor flags = all.narrow(1, 3 * reels + 1, shape.flags());
     std::vector<at::Tensor> logits;
     for (int64_t n = 0; n < reels; ++n) {
-      const at::Tensor own = all.slice(1, 1 + n, all.size(1), reels);
-      logits.push_back(Run(networks[n], at::cat({joint, own}, 1)));
+      const at::Tensor own = all.slice(1, 1 + n, 3 * reels + 1, reels);
+      logits.push_back(Run(networks[n], at::cat({joint, own, flags}, 1)));
     }
     return at::cat(logits, 1);
   }
@@ -40,7 +42,7 @@ struct PerceptronNet::State {
     return at::cross_entropy_loss(Logits(features), AsTensor(labels, {-1}, device).to(at::kLong));
   }
 
-  int64_t reels;
+  FeatureShape shape;
   bool per_reel;
   at::Device device;
   Adam optimiser;
@@ -48,13 +50,14 @@ struct PerceptronNet::State {
   std::vector<std::vector<Layer>> networks;
 };
 
-PerceptronNet::PerceptronNet(int reels, const std::vector<int>& hidden, bool per_reel,
+PerceptronNet::PerceptronNet(FeatureShape shape, const std::vector<int>& hidden, bool per_reel,
                              uint64_t seed, const Backend& backend) {
+  const int reels = shape.reels;
   const at::Device device(backend.device);
   state_ = std::make_unique<State>(
-      State{reels, per_reel, device, Adam(backend.fused && device.is_cpu())});
+      State{shape, per_reel, device, Adam(backend.fused && device.is_cpu())});
   std::vector<int>& units = state_->units;
-  units.push_back(per_reel ? reels + 4 : PerceptronFeatures(reels));
+  units.push_back(per_reel ? reels + 4 + shape.flags() : shape.size());
   units.insert(units.end(), hidden.begin(), hidden.end());
   units.push_back(per_reel ? 1 : reels);
 
@@ -64,9 +67,9 @@ PerceptronNet::PerceptronNet(int reels, const std::vector<int>& hidden, bool per
     for (size_t i = 1; i < units.size(); ++i) {
       // The range that torch.nn.Linear starts from.
       const double range = 1 / std::sqrt(units[i - 1]);
-      const auto parameter = [&](at::IntArrayRef shape) {
+      const auto parameter = [&](at::IntArrayRef sizes) {
         at::Tensor values =
-            at::empty(shape).uniform_(-range, range, generator).to(device).set_requires_grad(true);
+            at::empty(sizes).uniform_(-range, range, generator).to(device).set_requires_grad(true);
         state_->optimiser.Add(values, 1);
         return values;
       };

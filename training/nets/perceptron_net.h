@@ -11,15 +11,22 @@
 
 namespace reelgym::training {
 
-// The paper's Table 1 has three features for each reel, and the job's weight.
-constexpr int PerceptronFeatures(int reels) { return 3 * reels + 1; }
+// The paper's Table 1 has three features for each reel, and the job's weight. With busy reels, a
+// flag for each reel follows.
+struct FeatureShape {
+  constexpr int size() const { return 3 * reels + 1 + flags(); }
+  constexpr int flags() const { return has_flags ? reels : 0; }
 
-// A classifier from the paper's Table 1 features to a reel, and its optimiser, for the thread that
-// started the backend. `features` is [samples, 3N + 1] throughout.
+  int reels;
+  bool has_flags = false;
+};
+
+// A classifier from those features to a reel, and its optimiser, for the thread that started the
+// backend. `features` has a row for each sample throughout.
 class PerceptronNet {
  public:
   // With `per_reel` it is the paper's AMLP, which takes its Table 2 features from those of Table 1.
-  PerceptronNet(int reels, const std::vector<int>& hidden, bool per_reel, uint64_t seed,
+  PerceptronNet(FeatureShape shape, const std::vector<int>& hidden, bool per_reel, uint64_t seed,
                 const Backend& backend);
   ~PerceptronNet();
 

@@ -36,15 +36,17 @@ std::string FileOtherThan(const fs::path& folder, const std::set<std::string>& e
 // The oldest version that can hold these settings: a release passes over keys that it does not
 // know.
 int FolderVersion(const Json& settings) {
-  for (const char* key : {"/settings/averaging", "/settings/lead_in/averaging"}) {
-    if (settings.value(Json::json_pointer(key), 0.0) > 0) return 3;
-  }
-  for (const char* key : {"/command/problem/job_error_percent", "/command/problem/reserve",
-                          "/command/problem/repeat", "/settings/lead_in"}) {
-    if (settings.contains(Json::json_pointer(key))) return 2;
-  }
   const Json run = settings.value("settings", Json::object());
-  return run.value("further_jobs", 0) > 0 || run.value("round_chunks", 0) > 1 ? 2 : 1;
+  const bool has_rounds = run.value("further_jobs", 0) > 0 || run.value("round_chunks", 0) > 1;
+  int version = has_rounds || run.contains("lead_in") ? 2 : 1;
+  for (const char* key : {"/averaging", "/lead_in/averaging"}) {
+    if (run.value(Json::json_pointer(key), 0.0) > 0) version = 3;
+  }
+  const Json problem = settings.value(Json::json_pointer("/command/problem"), Json::object());
+  for (const RuleField& rule : kRuleFields) {
+    if (problem.contains(rule.name)) version = std::max(version, rule.version);
+  }
+  return version;
 }
 
 // The first thing that differs, in words; empty if nothing does. An absent key counts as null, so
@@ -114,8 +116,7 @@ absl::Status LockedFolder::Adopt(const std::string& format, const Json& settings
       !settings_["format_version"].is_number_integer() || !settings_["command"].is_object()) {
     return BadInput(file.string(), " is damaged, or is not that of a ", format, " folder");
   }
-  RETURN_IF_ERROR(
-      WithContext(file, CheckFormatVersion("folder", settings_["format_version"], kFolderVersion)));
+  RETURN_IF_ERROR(WithContext(file, CheckFormatVersion("folder", settings_["format_version"])));
   const std::string difference = FirstDifference("", settings_["command"], settings["command"]);
   if (difference.empty()) return absl::OkStatus();
   // A job that failed before its first result has nothing to lose, so a corrected one may follow.

@@ -34,17 +34,36 @@ absl::StatusOr<std::vector<OpenReel>> ReelsOf(const std::vector<double>& remaini
   return reels;
 }
 
+absl::Status MarkInUse(const std::vector<int64_t>& names, bool are_spools,
+                       std::vector<OpenReel>& reels) {
+  for (const int64_t name : names) {
+    const int64_t place =
+        are_spools ? std::ranges::find(reels, name, &OpenReel::spool) - reels.begin() : name;
+    if (place < std::ssize(reels)) {
+      reels[place].is_in_use = true;
+    } else if (are_spools) {
+      return BadInput("--in-use: there is no spool ", name, " among those of this filament");
+    } else {
+      return BadInput("--in-use: there is no reel ", name, ". They count from 0 to ",
+                      reels.size() - 1);
+    }
+  }
+  return absl::OkStatus();
+}
+
 // Makes the spools as many as the problem has reels. Missing ones are free places, which act as
 // empty reels. Of too many, it keeps the lightest that the job fits, since those are the ones to
-// use up, and then the lightest of the rest, which are the cheapest to throw away.
+// use up, and then the lightest of the rest, which are the cheapest to throw away. Those in use
+// come last.
 absl::Status FitSpoolsToPlaces(const Workbench& bench, int32_t job, std::vector<OpenReel>& spools) {
   const size_t places = bench.problem().reels();
   if (spools.size() > places) {
     ASSIGN_OR_RETURN(const std::vector<bool> fits, AskWhichFit(bench, spools, job));
     std::vector<size_t> order(spools.size());
     std::iota(order.begin(), order.end(), 0);
-    std::ranges::stable_sort(order, {},
-                             [&](size_t i) { return std::pair(!fits[i], spools[i].grams); });
+    std::ranges::stable_sort(order, {}, [&](size_t i) {
+      return std::tuple(spools[i].is_in_use, !fits[i], spools[i].grams);
+    });
     std::vector<OpenReel> kept;
     for (size_t i = 0; i < places; ++i) kept.push_back(spools[order[i]]);
     Note(absl::StrCat("The policy chooses among ", places, " of the ", spools.size(),
@@ -97,6 +116,7 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
     ASSIGN_OR_RETURN(shelf, ReadShelf(flags.spools, flags.filament));
   }
   ASSIGN_OR_RETURN(std::vector<OpenReel> reels, ReelsOf(remaining, shelf));
+  RETURN_IF_ERROR(MarkInUse(flags.in_use, has_spools, reels));
 
   ASSIGN_OR_RETURN(v1::Problem problem, ReadProblemFor(common, flags.policy));
   const int count = static_cast<int>(reels.size());

@@ -1,5 +1,7 @@
 #include "client/cli/assign/decision.h"
 
+#include <algorithm>
+
 #include "reelgym/policy_file.h"
 #include "support/packed.h"
 #include "support/status.h"
@@ -50,7 +52,12 @@ absl::StatusOr<Decision> Decide(const Workbench& bench, const v1::Policy& policy
   request.set_queue(static_cast<int32_t>(jobs.size()) - 1);
   std::vector<int32_t> observation;
   for (const OpenReel& reel : reels) observation.push_back(reel.grams);
-  observation.insert(observation.end(), jobs.begin(), jobs.end());
+  observation.push_back(jobs[0]);
+  request.set_busy_flags(std::ranges::any_of(reels, &OpenReel::is_in_use));
+  if (request.busy_flags() || bench.problem().busy() > 0) {
+    for (const OpenReel& reel : reels) observation.push_back(reel.is_in_use ? 1 : 0);
+  }
+  observation.insert(observation.end(), jobs.begin() + 1, jobs.end());
   ASSIGN_OR_RETURN(const v1::ActResponse response, Explain(bench, std::move(request), observation));
 
   const std::span<const double> scores = Unpack<double>(response.scores());
@@ -78,6 +85,7 @@ absl::StatusOr<std::vector<bool>> AskWhichFit(const Workbench& bench,
   for (const OpenReel& reel : reels) {
     observations.insert(observations.end(), places, reel.grams);
     observations.push_back(job);
+    if (bench.problem().busy() > 0) observations.insert(observations.end(), places, 0);
   }
   v1::ActRequest request;
   *request.mutable_policy() = client::NamedPolicy("first-fit");

@@ -14,6 +14,7 @@ struct OpenReel {
   int32_t grams = 0;
   // Spoolman's id. Among spools, a reel without one is a free place for a new spool.
   std::optional<int64_t> spool;
+  bool is_in_use = false;
 };
 
 struct Decision {

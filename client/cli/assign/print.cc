@@ -81,8 +81,12 @@ void PrintDecision(const Decision& decision, const std::string& policy) {
       decision.spread > 0 ? absl::StrCat(", give or take ", decision.spread, " g") : "");
   std::cout << absl::StrFormat("%-5s  grams  score (least is best)\n", noun);
   for (int reel = 0; reel < std::ssize(decision.reels); ++reel) {
-    std::cout << absl::StrFormat("%4s %7d %10.2f%s\n", LabelOf(decision, reel),
-                                 decision.reels[reel].grams, decision.scores[reel],
+    std::cout << absl::StrFormat("%4s %7d ", LabelOf(decision, reel), decision.reels[reel].grams);
+    if (decision.reels[reel].is_in_use) {
+      std::cout << "    in use\n";
+      continue;
+    }
+    std::cout << absl::StrFormat("%10.2f%s\n", decision.scores[reel],
                                  decision.fits[reel] ? "" : absl::StrCat("  needs a new ", noun));
   }
   if (decision.plan.size() > 1) PrintPlan(decision, noun);

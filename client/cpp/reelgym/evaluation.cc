@@ -1,6 +1,7 @@
 #include "reelgym/evaluation.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
 #include <numeric>
 
@@ -50,6 +51,7 @@ absl::StatusOr<Evaluation> Evaluate(RolloutClient& client, const EvaluationPlan&
   const int per_chunk = kBlock * std::clamp(chains / kBlock / client.server_count(), 1,
                                             std::min(client.server_threads(), 8));
   Evaluation evaluation = {std::vector<double>(chains)};
+  std::atomic<int64_t> waited = 0;
   const SharedPolicy shared(plan.request.problem(), policy);
   RolloutClient fleet = client.ForLikeCalls();
   RETURN_IF_ERROR(
@@ -65,8 +67,10 @@ absl::StatusOr<Evaluation> Evaluate(RolloutClient& client, const EvaluationPlan&
           evaluation.chains[first + i] =
               static_cast<double>(response.waste(i)) / static_cast<double>(request.steps());
         }
+        for (int64_t jobs : response.waited()) waited += jobs;
         return absl::OkStatus();
       }));
+  evaluation.waited = static_cast<double>(waited) / static_cast<double>(plan.jobs());
   return evaluation;
 }
 

@@ -23,6 +23,8 @@ struct Evaluation {
   Estimate Minus(const Evaluation& other) const;
 
   std::vector<double> chains;
+  // The share of jobs that found no free reel.
+  double waited = 0;
 };
 
 // How an evaluation's jobs are laid out. Policies that share a plan see the same job sequences.

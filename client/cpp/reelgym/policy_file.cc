@@ -2,6 +2,8 @@
 
 #include <zlib.h>
 
+#include <algorithm>
+
 #include "support/files.h"
 #include "support/formats.h"
 
@@ -25,7 +27,8 @@ v1::Policy NamedPolicy(const std::string& name) {
 
 void StampPolicy(const v1::Problem& problem, v1::Policy& policy) {
   policy.set_format(kPolicyFormat);
-  policy.set_format_version(policy.afterstate().look_ahead() ? 3 : FormatVersionFor(problem));
+  policy.set_format_version(
+      std::max(FormatVersionFor(problem), policy.afterstate().look_ahead() ? 3U : 1U));
   *policy.mutable_problem() = problem;
 }
 
@@ -43,7 +46,7 @@ absl::StatusOr<v1::Policy> DecodePolicy(const std::string& bytes) {
   if (!bytes.ends_with(Trailer(body)) || !policy.ParseFromString(bytes)) {
     return BadInput("the policy file is cut off or damaged: its checksum does not match");
   }
-  RETURN_IF_ERROR(CheckFormatVersion("policy file", policy.format_version(), kPolicyVersion));
+  RETURN_IF_ERROR(CheckFormatVersion("policy file", policy.format_version()));
   const v1::AfterstateNetwork& network = policy.afterstate();
   if (policy.has_digest() || !network.compact_embedding().empty() ||
       !network.coarse_embedding().empty())

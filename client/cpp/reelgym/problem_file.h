@@ -4,19 +4,22 @@
 
 #include <filesystem>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "reelgym/v1/problem.pb.h"
 
 namespace reelgym::client {
 
-// Checks the form; the server checks the values. "reels", "job_error_percent", "reserve" and
-// "repeat" are optional, keys may be in any letter case, and other keys are passed over.
-absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes);
+// Checks the form; the server checks the values. The keys are the fields of `v1::Problem`, in any
+// letter case. Any other key is passed over, and adds a sentence to `warnings`.
+absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes,
+                                         std::vector<std::string>* warnings = nullptr);
+// It writes those to standard error.
 absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path);
 
-// The file's form, on one line. It parses back to the same bits. If the problem has a job error, a
-// reserve or repeats, release 0.1 refuses it.
+// The file's form, on one line. It parses back to the same bits. A release that does not know the
+// problem's rules refuses it.
 std::string FormatProblem(const v1::Problem& problem, bool with_reels = false);
 // Only the keys that describe the jobs and the reels' size, for use within other JSON.
 std::string FormatProblemKeys(const v1::Problem& problem);

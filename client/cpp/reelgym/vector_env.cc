@@ -28,12 +28,6 @@ RevisionNeed RevisionNeededByCommand(const v1::SessionRequest& request) {
   return RevisionNeededBy(request.play().policy());
 }
 
-// The server writes a problem out in its own way, but it repeats these as they were sent.
-bool HasSameShopFields(const v1::Problem& a, const v1::Problem& b) {
-  return a.job_error_percent() == b.job_error_percent() && a.reserve() == b.reserve() &&
-         a.repeat() == b.repeat();
-}
-
 }  // namespace
 
 std::span<const int32_t> Batch::grams() const {
@@ -49,6 +43,9 @@ std::span<const uint8_t> Batch::advice() const {
   return Unpack<uint8_t>(message_.observations().advice());
 }
 std::span<const float> Batch::rewards() const { return Unpack<float>(message_.rewards()); }
+std::span<const uint8_t> Batch::redirected() const {
+  return Unpack<uint8_t>(message_.redirected());
+}
 std::span<const uint8_t> Batch::truncated() const { return Unpack<uint8_t>(message_.truncated()); }
 
 // Requests out and responses in, with bounded waits. It goes on reading while a write waits, or
@@ -93,17 +90,12 @@ class VectorEnv::Stream {
     if (ready_.empty()) return Finish();
     v1::SessionResponse response = std::move(ready_.front());
     ready_.pop_front();
-    if (!response.has_error()) return response;
-    if (StatedRevision(context_.GetServerInitialMetadata()) < need.revision)
+    if (need.revision > kFirstRevision &&
+        StatedRevision(context_.GetServerInitialMetadata()) < need.revision)
       return connection_->TooOldError(need.feature, context_);
+    if (!response.has_error()) return response;
     return absl::Status(static_cast<absl::StatusCode>(response.error().code()),
                         response.error().message());
-  }
-
-  // OK if the environments that the server made of `config` have its problem.
-  absl::Status CheckUnderstood(const v1::EnvironmentConfig& config, const v1::Spec& made) const {
-    if (HasSameShopFields(config.problem(), made.problem())) return absl::OkStatus();
-    return connection_->TooOldError(RevisionNeededBy(config).feature, context_);
   }
 
  private:
@@ -174,7 +166,6 @@ absl::StatusOr<std::unique_ptr<VectorEnv>> VectorEnv::Create(std::shared_ptr<Con
   *request.mutable_create() = config;
   ASSIGN_OR_RETURN(const v1::SessionResponse response, env->Exchange(request));
   env->spec_ = response.spec();
-  RETURN_IF_ERROR(env->stream_->CheckUnderstood(config, env->spec_));
   return env;
 }
 
@@ -222,7 +213,6 @@ absl::StatusOr<Batch> VectorEnv::Restore(const v1::Snapshot& snapshot) {
   *request.mutable_restore() = snapshot;
   ASSIGN_OR_RETURN(v1::SessionResponse response, Exchange(request));
   spec_ = response.restored().spec();
-  RETURN_IF_ERROR(stream_->CheckUnderstood(snapshot.config(), spec_));
   return Batch(std::move(*response.mutable_restored()->mutable_batch()));
 }
 

@@ -17,7 +17,7 @@ class Batch {
  public:
   explicit Batch(v1::Batch message) : message_(std::move(message)) {}
 
-  // [E, N + 1], with OBSERVATION_GRAMS.
+  // [E, N + 1], with OBSERVATION_GRAMS. With busy reels, this and the next have N flags more.
   std::span<const int32_t> grams() const;
   // [E, 3N + 1], with OBSERVATION_FEATURES.
   std::span<const float> features() const;
@@ -27,6 +27,8 @@ class Batch {
   // [E] each, after a step.
   std::span<const float> rewards() const;
   std::span<const uint8_t> truncated() const;
+  // [E] after a step, with busy reels.
+  std::span<const uint8_t> redirected() const;
 
   const v1::Batch& message() const { return message_; }
 

@@ -21,9 +21,11 @@ class Session:
         new_rewards: Callable[[], _Array],
         new_flags: Callable[[], _Array],
         /,
-    ) -> tuple[_Array, bytes, bytes, _Array, _Array, tuple[bytes, bytes, bytes] | None] | None:
-        """The observations' values, fits and advice, the rewards, the truncations, and the final
-        observations. The three functions make the arrays to fill.
+    ) -> (
+        tuple[_Array, bytes, bytes, _Array, _Array, bytes, tuple[bytes, bytes, bytes] | None] | None
+    ):
+        """The observations' values, fits and advice, the rewards, the truncations, which
+        actions were redirected, and the final observations. The three functions make the arrays to fill.
 
         None, with nothing changed, if the step is refused or the actions are of an unusual kind.
         """

@@ -54,9 +54,10 @@ def _take_over(part: memoryview, dtype: DTypeLike) -> _Array:
     return np.frombuffer(bytearray(part), dtype)
 
 
-def action_mask(fits: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The reels that fit, or all of them where none does: a mask must leave some action."""
-    return fits | ~fits.any(axis=-1, keepdims=True)
+def action_mask(fits: NDArray[np.bool_], busy: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The free reels that fit, or all free ones where none does: a mask must leave some action."""
+    usable = fits & ~busy
+    return usable | (~busy & ~usable.any(axis=-1, keepdims=True))
 
 
 def parse_response(data: bytes, address: str) -> wire.SessionResponse:
@@ -73,13 +74,17 @@ class Layout:
     Observations are `stored` as the protocol has them, and handed out as `dtype`.
     """
 
+    # Also for a layout that an earlier release pickled.
+    has_flags = False
+
     def __init__(self, spec: wire.Spec, stored: DTypeLike, dtype: DTypeLike) -> None:
         self.num_envs: int = spec.num_envs
         self.reels: int = spec.problem.reels
         self.size: int = spec.observation_size
+        self.has_flags = spec.problem.busy > 0
         self.stored, self.dtype = np.dtype(stored), np.dtype(dtype)
         self._converts = self.stored != self.dtype
-        self._framing = StepFraming(self.num_envs, self.size)
+        self._framing = StepFraming(self.num_envs, self.size, self.has_flags)
         self.array_makers = (
             functools.partial(np.empty, (self.num_envs, self.size), self.stored),
             functools.partial(np.empty, self.num_envs, np.dtype(np.float64)),
@@ -103,17 +108,22 @@ class Layout:
     def _values(self, data: bytes | memoryview) -> _Array:
         return unpack(data, self.stored, self.dtype).reshape(-1, self.size)
 
-    def _info(self, fits: bytes, advice: bytes) -> dict[str, _Array]:
+    def _observed(self, values: _Array, fits: bytes, advice: bytes) -> Observed:
         info = {}
         if fits:
-            info["fits"] = unpack(fits, np.uint8, np.bool_).reshape(-1, self.reels)
-            info["action_mask"] = action_mask(info["fits"]).astype(np.int8)
+            fit = info["fits"] = unpack(fits, np.uint8, np.bool_).reshape(-1, self.reels)
+            busy = values[:, -self.reels :] > 0 if self.has_flags else np.zeros_like(fit)
+            info["action_mask"] = action_mask(fit, busy).astype(np.int8)
         if advice:
             info["advice"] = unpack(advice, np.uint8, np.int64)
-        return info
+        return Observed(values, info)
 
     def observed(self, message: wire.Observations) -> Observed:
-        return Observed(self._values(message.values), self._info(message.fits, message.advice))
+        """Those that answer no step. Their info has the keys that a step's has."""
+        now = self._observed(self._values(message.values), message.fits, message.advice)
+        if self.has_flags:
+            now.info["redirected"] = np.zeros(self.num_envs, np.bool_)
+        return now
 
     def assemble(
         self,
@@ -122,34 +132,42 @@ class Layout:
         advice: bytes,
         rewards: _Array,
         truncated: _Array,
+        redirected: bytes | memoryview,
         final: tuple[bytes, bytes, bytes] | None,
     ) -> Stepped:
-        """From the native module's step."""
-        return Stepped(
-            Observed(
-                values.astype(self.dtype) if self._converts else values,
-                self._info(fits, advice) if fits or advice else {},
-            ),
-            rewards,
-            truncated,
-            None if final is None else Observed(self._values(final[0]), self._info(*final[1:])),
-        )
+        """From a step's parts, as the native module gives them."""
+        if self._converts:
+            values = values.astype(self.dtype)
+        now = self._observed(values, fits, advice) if fits or advice else Observed(values, {})
+        last = None if final is None else self._observed(self._values(final[0]), *final[1:])
+        if redirected:
+            now.info["redirected"] = flags = np.frombuffer(bytearray(redirected), np.bool_)
+            if last is not None:
+                # It is about the step, and so belongs to the episode that ended.
+                last.info["redirected"] = flags[truncated]
+                flags[truncated] = False
+        return Stepped(now, rewards, truncated, last)
 
     def read_step(self, response: bytes, address: str) -> Stepped:
         if arrays := self._framing.split(response):
-            values, rewards, truncated = arrays
+            values, rewards, truncated, redirected = arrays
             return self.assemble(
                 _take_over(values, self.stored).reshape(self.num_envs, self.size),
                 b"",
                 b"",
                 unpack(rewards, "<f4", np.float64),
                 np.frombuffer(bytearray(truncated), np.bool_),
+                redirected,
                 None,
             )
         batch = parse_response(response, address).batch
-        return Stepped(
-            self.observed(batch.observations),
+        now, last = batch.observations, batch.final
+        return self.assemble(
+            unpack(now.values, self.stored, self.stored).reshape(self.num_envs, self.size),
+            now.fits,
+            now.advice,
             unpack(batch.rewards, "<f4", np.float64),
             unpack(batch.truncated, np.uint8, np.bool_),
-            self.observed(batch.final) if batch.HasField("final") else None,
+            batch.redirected,
+            (last.values, last.fits, last.advice) if batch.HasField("final") else None,
         )

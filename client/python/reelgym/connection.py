@@ -198,12 +198,13 @@ class Connection:
         return answers[0], call
 
     def _check_understood(self, request: Any, call: Any) -> None:
-        """Protobuf drops unknown fields without a word, so a server says which ones it knows."""
-        new = problems.extras(request.problem)
+        needs = problems.revisions_needed(request.problem)
         if getattr(request, "queue", 0):
-            new.add("queue")
-        if new and all(key != "reelgym-revision" for key, _ in call.trailing_metadata() or ()):
-            raise errors.too_old(self.address, new)
+            needs["queue"] = 2
+        if getattr(request, "busy_flags", False):
+            needs["in_use"] = 4
+        if needs:
+            errors.check_revision(self.address, call.trailing_metadata(), needs)
 
     def open_stream(self) -> Stream:
         return Stream(self)

@@ -25,6 +25,8 @@ def row_info(observed: Observed, row: int) -> dict[str, Any]:
 class ReelEnv(shared.SessionEnv, gymnasium.Env[NDArray[Any], np.int64]):
     """Observes `[w_1..w_N, x]` in grams, picks a reel, and is rewarded minus the grams discarded.
 
+    With busy reels, a flag for each reel follows in the observation.
+
     It never ends by itself: `gymnasium.make` adds the step limit. `reset` takes the option
     `reels`, the grams to start from.
     """
@@ -53,7 +55,7 @@ class ReelEnv(shared.SessionEnv, gymnasium.Env[NDArray[Any], np.int64]):
         return observed.values[0], rewards.item(), False, False, row_info(observed, 0)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The reels that the job fits, or all of them if it fits none."""
+        """The free reels that the job fits, or else all free ones."""
         mask: NDArray[np.bool_] = shared.action_masks(self._session)[0]
         return mask
 

@@ -1,6 +1,7 @@
 """What can go wrong, and the one place that turns gRPC's codes into it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import grpc
 import gymnasium
@@ -43,11 +44,17 @@ def from_refusal(code: int, message: str) -> ReelgymError:
     return _BY_CODE.get(code, LimitError if is_full else ReelgymError)(message)
 
 
-def too_old(address: str, fields: Iterable[str]) -> ServerError:
-    return ServerError(
-        f"the server at {address} is too old: it would ignore {' and '.join(sorted(fields))}. "
-        "Update it to reelgym 0.2 or later"
-    )
+def check_revision(address: str, metadata: Iterable[Any] | None, needs: Mapping[str, int]) -> None:
+    """Protobuf drops unknown fields without a word, so a server states which ones it knows.
+
+    `needs` has the revision of the protocol that brought each field of a request.
+    """
+    stated = int(dict(metadata or ()).get("reelgym-revision", 1))
+    if ignored := sorted(name for name, revision in needs.items() if revision > stated):
+        raise ServerError(
+            f"the server at {address} is too old: it would ignore {' and '.join(ignored)}. "
+            f"Update it to reelgym 0.{max(needs.values())} or later"
+        )
 
 
 def from_status(code: int, message: str, address: str) -> ReelgymError:

@@ -6,20 +6,27 @@ from reelgym.v1 import environment_pb2 as wire
 class StepFraming:
     """For a given number of environments, only the arrays differ from step to step."""
 
-    def __init__(self, envs: int, observation_size: int) -> None:
+    # Also for a framing that an earlier release pickled.
+    _redirected = slice(0)
+
+    def __init__(self, envs: int, observation_size: int, has_flags: bool = False) -> None:
         actions = truncated = bytes(envs)
         rewards, values = bytes(4 * envs), bytes(4 * envs * observation_size)
+        redirected = bytes(envs if has_flags else 0)
         self._request = wire.SessionRequest(step={"actions": actions}).SerializeToString()[:-envs]
 
+        last = wire.Batch(redirected=redirected)
         batch = wire.Batch(observations={"values": values}, rewards=rewards, truncated=truncated)
+        batch.MergeFrom(last)
         response = wire.SessionResponse(batch=batch).SerializeToString()
         self._size = len(response)
         # Each array ends where the next field begins.
-        ends = [self._size, self._size - wire.Batch(truncated=truncated).ByteSize()]
-        ends.append(ends[-1] - wire.Batch(rewards=rewards).ByteSize())
-        self._truncated, self._rewards, self._values = (
+        ends = [self._size]
+        for field in (last, wire.Batch(truncated=truncated), wire.Batch(rewards=rewards)):
+            ends.append(ends[-1] - field.ByteSize())
+        self._redirected, self._truncated, self._rewards, self._values = (
             slice(end - len(array), end)
-            for end, array in zip(ends, (truncated, rewards, values), strict=True)
+            for end, array in zip(ends, (redirected, truncated, rewards, values), strict=True)
         )
         self._frame = self._frame_of(response)
 
@@ -27,15 +34,21 @@ class StepFraming:
         return (
             response[: self._values.start],
             response[self._values.stop : self._rewards.start],
-            response[self._rewards.stop : self._truncated.start],
+            response[self._rewards.stop : self._truncated.start]
+            + response[self._truncated.stop : self._redirected.start or 0],
         )
 
     def request(self, actions: bytes) -> bytes:
         return self._request + actions
 
-    def split(self, response: bytes) -> tuple[memoryview, memoryview, memoryview] | None:
-        """The observations, rewards and truncations. None if the response holds anything else."""
+    def split(self, response: bytes) -> tuple[memoryview, ...] | None:
+        """The values, rewards, truncated and redirected. None if it holds anything else."""
         if len(response) != self._size or self._frame_of(response) != self._frame:
             return None
         view = memoryview(response)
-        return view[self._values], view[self._rewards], view[self._truncated]
+        return (
+            view[self._values],
+            view[self._rewards],
+            view[self._truncated],
+            view[self._redirected],
+        )

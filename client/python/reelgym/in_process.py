@@ -1,6 +1,6 @@
 """The server's own calls, run inside this process by the native module."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from google.protobuf.message import Message
@@ -31,6 +31,9 @@ class InProcessStream:
     def submit(self, request: bytes) -> Callable[[], bytes]:
         response = self._session.answer(request)
         return lambda: response
+
+    def check_revision(self, needs: Mapping[str, int]) -> None:
+        pass
 
     def step(self, actions: ArrayLike, layout: Layout) -> Stepped:
         step, makers = self._session.step, layout.array_makers

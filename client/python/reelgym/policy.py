@@ -1,7 +1,7 @@
 """Hosted and trained policies, as callables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +36,7 @@ class Assignment:
     discarded: int
     """The grams thrown away."""
     scores: tuple[float, ...]
-    """For each reel; the least is best."""
+    """For each reel; the least is best. That of a reel in use is infinite."""
     fallback: bool
     """Whether the policy had to estimate a weight that it never saw."""
     spare: int | None = None
@@ -66,7 +66,7 @@ class Policy:
         self._connection: inputs.Link | None = None
         try:
             # An empty batch has the server check the policy now, and prepare it.
-            self._act(np.empty((0, max(problem.reels, 0) + 1), np.int32))
+            self._act(np.empty(0, np.int32))
         except BaseException:
             self.close()
             raise
@@ -82,19 +82,22 @@ class Policy:
         return self._request.problem
 
     def _act(
-        self, observations: ArrayLike, explain: bool = False, queue: int = 0
+        self, observations: ArrayLike, explain: bool = False, queue: int = 0, in_use: bool = False
     ) -> wire.ActResponse:
         grams = values.whole_array("observations in grams", observations, 0, 2**31 - 1)
-        reels = self._request.problem.reels
-        if grams.size and grams.shape[-1:] != (reels + 1 + queue,):
+        reels = self.problem.reels
+        flags = reels if in_use or self.problem.busy > 0 else 0
+        if grams.size and grams.shape[-1:] != (reels + 1 + flags + queue,):
             raise RequestError(
-                f"an observation is {reels} reels and a job, but the shape is {grams.shape}"
+                f"an observation is {reels} reels and a job{f', then {flags} flags' * (flags > 0)}"
+                f", but the shape is {grams.shape}"
             )
         request = wire.ActRequest(
             observations=grams.astype("<i4").tobytes(),
             seed=int(self._seeds.integers(2**63)),
             explain=explain,
             queue=queue,
+            busy_flags=in_use,
         )
         request.MergeFrom(self._request)
         # Not on unpickling: an error there kills a multiprocessing worker, and hangs its pool.
@@ -107,18 +110,26 @@ class Policy:
         return actions.reshape(np.shape(observations)[:-1])[()]
 
     def assign(
-        self, remaining: Sequence[float], job: float, queue: Sequence[float] = ()
+        self,
+        remaining: Sequence[float],
+        job: float,
+        queue: Sequence[float] = (),
+        in_use: Iterable[int] = (),
     ) -> Assignment:
         """Which reel to use, given any weights. Reels round down, and jobs up.
 
-        `queue` has the jobs that are known to follow, in their order.
+        `queue` has the jobs that are known to follow, in their order. `in_use` has the numbers of
+        the reels that are printing, and so cannot take the job.
         """
         if len(remaining) != self.problem.reels:
             raise RequestError(f"there are {len(remaining)} weights for {self.problem.reels} reels")
         if not all(math.isfinite(values.real("a weight", w)) for w in (*remaining, job, *queue)):
             raise RequestError("weights must be finite numbers")
         reels, jobs = [*map(math.floor, remaining)], [*map(math.ceil, (job, *queue))]
-        response = self._act(reels + jobs, explain=True, queue=len(jobs) - 1)
+        busy = {values.whole("a reel in use", reel, 0, len(reels) - 1) for reel in in_use}
+        flags = [int(n in busy) for n in range(len(reels))] if busy or self.problem.busy else []
+        observation = [*reels, jobs[0], *flags, *jobs[1:]]
+        response = self._act(observation, explain=True, queue=len(jobs) - 1, in_use=bool(busy))
         reel, discarded = response.actions[0], _integers(response.discarded)[0]
         plan = zip(
             jobs,

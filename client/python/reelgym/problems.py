@@ -1,10 +1,12 @@
 """A problem from a caller's keywords, mapping or file."""
 
+import difflib
 import json
 import os
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from reelgym import values
 from reelgym.errors import RequestError
@@ -12,16 +14,25 @@ from reelgym.v1.problem_pb2 import Problem
 
 ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
 
-# What a problem can have beyond the paper's model, and how each is read. Release 0.1 has none.
-_EXTRAS: dict[str, Callable[[str, Any], float]] = {
-    "job_error_percent": values.real,
-    "reserve": values.whole,
-    "repeat": values.real,
+
+class _Rule(NamedTuple):
+    read: Callable[[str, Any], Any]
+    revision: int
+    """Of the protocol. An older server would pass over the field."""
+
+
+# What a problem can have beyond the paper's model.
+_RULES = {
+    "job_error_percent": _Rule(values.real, 2),
+    "reserve": _Rule(values.whole, 2),
+    "repeat": _Rule(values.real, 2),
+    "busy": _Rule(values.real, 4),
 }
-_FORMAT_VERSION = 2
-# A file with extras has this key in both lower and upper case. Release 0.1 reads no version, but
+_FORMAT_VERSION = 4
+# A file with rules has this key in both lower and upper case. Release 0.1 reads no version, but
 # refuses a key that is given twice, and so cannot take the file for a plainer problem.
 _GUARD_KEY = "needs reelgym 0.2"
+_KEYS = ("capacity", "weights", "probabilities", "reels", "format_version", *_RULES)
 
 
 class ProblemKeywords(TypedDict, total=False):
@@ -31,17 +42,30 @@ class ProblemKeywords(TypedDict, total=False):
     job_error_percent: float | None
     reserve: int | None
     repeat: float | None
+    busy: float | None
 
 
-def extras(problem: Problem) -> set[str]:
-    """The fields beyond the paper's model that this problem uses."""
-    return {name for name in _EXTRAS if getattr(problem, name) != 0}
+def revisions_needed(problem: Problem) -> dict[str, int]:
+    """For each field beyond the paper's model that this problem uses."""
+    names = {field.name for field, _ in problem.ListFields()}
+    return {name: rule.revision for name, rule in _RULES.items() if name in names}
 
 
-def _set_extras(problem: Problem, given: Mapping[str, Any]) -> None:
-    for name, read in _EXTRAS.items():
+def _set_rules(problem: Problem, given: Mapping[str, Any]) -> None:
+    for name, rule in _RULES.items():
         if given.get(name) is not None:
-            setattr(problem, name, read(name, given[name]))
+            problem.ClearField(name)  # type: ignore[arg-type]
+            problem.MergeFrom(Problem(**{name: rule.read(name, given[name])}))
+
+
+def _warn_of_unknown_keys(source: str, fields: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key in [key for key in fields if key not in (*known, _GUARD_KEY)][:10]:
+        likely = difflib.get_close_matches(str(key)[:40], known, 1)
+        warnings.warn(
+            f"{source}: the key {key!r:.42} is unknown, and is passed over"
+            + "".join(f". Did you mean {name!r}?" for name in likely),
+            stacklevel=2,
+        )
 
 
 def _fold_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -76,6 +100,7 @@ def _read(source: ProblemSource) -> Problem:
             f"the problem has format version {version}, and this release reads up to "
             f"{_FORMAT_VERSION}: it needs a newer reelgym"
         )
+    _warn_of_unknown_keys("the problem" if fields is source else str(source), fields, _KEYS)
     try:
         problem = Problem(
             capacity=values.whole("the capacity", fields["capacity"]),
@@ -87,7 +112,7 @@ def _read(source: ProblemSource) -> Problem:
         raise RequestError(
             f"a problem needs a capacity and lists of weights and probabilities ({error!r})"
         ) from None
-    _set_extras(problem, fields)
+    _set_rules(problem, fields)
     return problem
 
 
@@ -109,5 +134,5 @@ def make_problem(given: ProblemKeywords, default: Problem | None = None) -> Prob
         problem.reels = default.reels
     elif problem.reels == 0:
         raise RequestError("say how many reels are open with reels=N")
-    _set_extras(problem, given)
+    _set_rules(problem, given)
     return problem

@@ -100,7 +100,7 @@ class ReelVecEnv(VecEnv):
         return observed.values, rewards.astype(np.float32), truncated, infos
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For each environment: the reels that the job fits, or all of them if it fits none."""
+        """For each environment: the free reels that the job fits, or else all free ones."""
         return shared.action_masks(self._session)
 
     def get_images(self) -> list[Any]:

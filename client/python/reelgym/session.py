@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from google.protobuf.message import DecodeError
@@ -15,7 +15,7 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import Self
 
-from reelgym import errors, inputs, problems, values
+from reelgym import inputs, problems, values
 from reelgym.batches import Layout, Observed, Stepped, parse_response
 from reelgym.errors import LimitError, OrderError, RequestError, ServerError
 from reelgym.in_process import InProcessStream
@@ -57,6 +57,16 @@ class Transitions:
     next_observations: NDArray[Any]
     truncated: NDArray[np.bool_]
     last_observations: NDArray[Any]
+
+
+class State(NamedTuple):
+    """Arrays with a row for each environment."""
+
+    reels: NDArray[np.int32]
+    jobs: NDArray[np.int32]
+    needs: NDArray[np.int64]
+    """The grams that a reel must hold for the job to fit."""
+    busy: NDArray[np.bool_]
 
 
 def whole_seed(seed: Any) -> int:
@@ -135,18 +145,17 @@ class Session:
 
     def _connect(self) -> tuple[Stream | InProcessStream, wire.Spec]:
         stream = inputs.connect(self._where).open_stream()
+        request = wire.SessionRequest(create=self._config)
+        if self._saved is not None:
+            request.restore.CopyFrom(self._saved)
         try:
-            if self._saved is not None:
-                # An old server refuses a snapshot with fields that it does not know.
-                restore = wire.SessionRequest(restore=self._saved)
-                return stream, self._ask(stream, restore).restored.spec
-            spec = self._ask(stream, wire.SessionRequest(create=self._config)).spec
-            if ignored := problems.extras(self._config.problem) - problems.extras(spec.problem):
-                raise errors.too_old(stream.address, ignored)
+            answer = stream.submit(request.SerializeToString())()
+            stream.check_revision(problems.revisions_needed(self._config.problem))
+            response = parse_response(answer, stream.address)
         except BaseException:
             stream.close()
             raise
-        return stream, spec
+        return stream, response.spec if self._saved is None else response.restored.spec
 
     def _open_stream(self) -> Stream | InProcessStream:
         if self._stream is None:
@@ -320,13 +329,14 @@ class Session:
                 raise RequestError(f"the snapshot is of environments with another {field.name}")
         return self._layout.observed(self._start_over(lambda: request).restored.batch.observations)
 
-    def state(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int64]]:
-        """The reels, the job, and the grams that the job needs, after every step that was sent."""
-        packed = self._ask(self._open_stream(), _TAKE_SNAPSHOT).snapshot.grams
-        grams = np.frombuffer(packed, "<i4").reshape(self.num_envs, -1)
-        jobs = grams[:, -1]
+    def state(self) -> State:
+        """After every step that was sent."""
+        snapshot = self._ask(self._open_stream(), _TAKE_SNAPSHOT).snapshot
+        grams = np.frombuffer(snapshot.grams, "<i4").reshape(self.num_envs, -1)
+        reels, jobs = grams[:, :-1], grams[:, -1]
         needs = jobs + np.interp(jobs, self._weights, self._margins).astype(np.int64)
-        return grams[:, :-1], jobs, needs
+        holds = np.frombuffer(snapshot.holds or bytes(reels.nbytes), "<i4")
+        return State(reels, jobs, needs, holds.reshape(reels.shape) > 0)
 
     def close(self) -> None:
         stream = self._stream

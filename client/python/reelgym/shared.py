@@ -19,15 +19,18 @@ from reelgym.session import Session
 
 
 def action_masks(session: Session) -> NDArray[np.bool_]:
-    reels, _, needs = session.state()
-    return batches.action_mask(reels >= needs[:, None])
+    reels, _, needs, busy = session.state()
+    return batches.action_mask(reels >= needs[:, None], busy)
 
 
 def frames(session: Session, mode: str | None) -> list[Any]:
     if mode is None:
         return [None] * session.num_envs
     rows = zip(*(array.tolist() for array in session.state()), strict=True)
-    return [render.render(mode, reels, job, need, session.capacity) for reels, job, need in rows]
+    return [
+        render.render(mode, reels, job, need, session.capacity, busy)
+        for reels, job, need, busy in rows
+    ]
 
 
 def _plain(value: Any) -> Any:

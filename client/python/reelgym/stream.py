@@ -5,8 +5,8 @@ import functools
 import queue
 import threading
 import weakref
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import grpc
 from numpy.typing import ArrayLike
@@ -33,6 +33,7 @@ class _Relay:
 
     def __init__(self) -> None:
         self.requests: queue.SimpleQueue[tuple[bytes, _Slot] | None] = queue.SimpleQueue()
+        self.metadata: Iterable[Any] | None = None
         self.has_ended = False
         self.error: grpc.RpcError | None = None
         # Free whenever something has happened since a waiter last took it.
@@ -44,8 +45,9 @@ class _Relay:
             self._waiting.append(slot)
             yield request
 
-    def receive(self, responses: Iterator[bytes]) -> None:
+    def receive(self, responses: Any) -> None:
         try:
+            self.metadata = responses.initial_metadata()
             for response in responses:
                 self._waiting.popleft().append(response)
                 self._announce()
@@ -74,6 +76,10 @@ class Stream:
         self._end_requests = weakref.finalize(self, relay.requests.put, None)
         responses = rpc(relay.outgoing(), metadata=connection.metadata)
         threading.Thread(target=relay.receive, args=(responses,), daemon=True).start()
+
+    def check_revision(self, needs: Mapping[str, int]) -> None:
+        """Once a response has come."""
+        errors.check_revision(self.address, self._relay.metadata, needs)
 
     def submit(self, request: bytes) -> Callable[[], bytes]:
         """Sends a request. The result waits for the response, and may be called again."""

@@ -125,7 +125,7 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
         return tuple(shared.frames(self._session, self.render_mode))
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For each environment: the reels that the job fits, or all of them if it fits none."""
+        """For each environment: the free reels that the job fits, or else all free ones."""
         return shared.action_masks(self._session)
 
     def _members(self) -> shared.Members:

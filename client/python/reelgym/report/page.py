@@ -53,6 +53,7 @@ def _shop_model(problem: Row) -> str:
         "job_error_percent": " Jobs use up to {:g}% more or less than their estimates.",
         "reserve": " {} g must stay on each reel.",
         "repeat": " {:.0%} of jobs repeat the one before.",
+        "busy": " A reel that is printing still is at the next job with chance {:g}.",
     }
     return "".join(text.format(problem[key]) for key, text in sentences.items() if problem.get(key))
 

@@ -1,0 +1,54 @@
+#include "client/cli/rules.h"
+
+#include "absl/strings/str_join.h"
+
+namespace reelgym::cli {
+
+void AddRuleFlags(const Command& command, CommonFlags& flags) {
+  // Keeps what the flag says, to be set in a problem later.
+  const auto keep = [&flags](const char* key, auto set, const auto& parsed) {
+    if (parsed.ok())
+      flags.rules[key] = [set, value = *parsed](v1::Problem& problem) {
+        std::invoke(set, problem, value);
+      };
+    return parsed.status();
+  };
+  command.Add(
+      "--job-error", "FLOAT",
+      [keep](std::string text) {
+        text.erase(text.find_last_not_of('%') + 1);
+        return keep("job_error_percent", &v1::Problem::set_job_error_percent,
+                    ParseReal(text, 0, 50));
+      },
+      "Percent by which a job's real use may differ from its estimate (default: 0)");
+  command.Add(
+      "--reserve", "INT",
+      [keep](const std::string& text) {
+        return keep("reserve", &v1::Problem::set_reserve, ParseWhole(text, 0, 1 << 30));
+      },
+      "Grams that must stay on a reel (default: 0)");
+  command.Add(
+      "--repeat", "FLOAT",
+      [keep](const std::string& text) {
+        return keep("repeat", &v1::Problem::set_repeat, ParseReal(text, 0, 0.999));
+      },
+      "The chance that a job is the same as the one before it (default: 0)");
+  command.Add(
+      "--busy", "FLOAT",
+      [keep](const std::string& text) {
+        return keep("busy", &v1::Problem::set_busy, ParseReal(text, 0, 0.95));
+      },
+      "The chance that a reel which is printing still is when the next job comes (default: 0)");
+}
+
+std::string RulesText(const v1::Problem& problem) {
+  std::vector<std::string> parts = {
+      absl::StrCat("a job error of ", problem.job_error_percent(), "%"),
+      absl::StrCat("a reserve of ", problem.reserve(), " g"),
+      absl::StrCat("a repeat of ", problem.repeat())};
+  if (problem.busy() != 0)
+    parts.push_back(absl::StrCat("reels that stay busy with chance ", problem.busy()));
+  return absl::StrCat(absl::StrJoin(parts.begin(), parts.end() - 1, ", "), " and ", parts.back());
+}
+
+}  // namespace reelgym::cli

@@ -1,0 +1,20 @@
+// The rules beyond the paper's model, as flags and in words.
+#ifndef REELGYM_CLIENT_CLI_RULES_H_
+#define REELGYM_CLIENT_CLI_RULES_H_
+
+#include <string>
+
+#include "client/cli/common.h"
+#include "support/flags.h"
+
+namespace reelgym::cli {
+
+// Each fills its entry in `flags.rules`.
+void AddRuleFlags(const Command& command, CommonFlags& flags);
+
+// As in "a job error of 2%, a reserve of 0 g and a repeat of 0.3".
+std::string RulesText(const v1::Problem& problem);
+
+}  // namespace reelgym::cli
+
+#endif  // REELGYM_CLIENT_CLI_RULES_H_

@@ -1,0 +1,100 @@
+#include "server/solve/general_sweep.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace reelgym {
+namespace {
+
+// Makes room for `place` in a set of the other places, and leaves it free.
+size_t WithGap(size_t others, int place) { return others + (others >> place << place); }
+
+}  // namespace
+
+double GeneralSweeper::SetCount(const Problem& problem, int reels) {
+  return problem.Has(kBusy) ? std::ldexp(1.0, reels) : 1;
+}
+
+GeneralSweeper::GeneralSweeper(const Instance& instance, int reels)
+    : problem_(instance.problem),
+      reels_(reels),
+      layers_(StateSpace(instance).layers()),
+      sets_(static_cast<size_t>(SetCount(problem_, reels))),
+      index_(StateSpace(instance).levels(), reels),
+      table_(instance),
+      least_(table_.moves.size() * sets_),
+      tried_((sets_ + 1) / 2) {}
+
+void GeneralSweeper::TryPlace(std::span<const int> tuple, int place, size_t job,
+                              const Source& source, double* least) {
+  const StateSpace::Move& move = table_.moves[job][tuple[place]];
+  std::ranges::fill(tried_, move.cost);
+  const auto add = [&](int first, int last, double chance) {
+    const double share = chance / (last + 1 - first);
+    for (int level = first; level <= last; ++level) {
+      const int64_t rank = index_.RankAfter(tuple, place, level);
+      int new_place = tuple[place] < level ? -1 : 0;
+      for (int other : tuple) new_place += other < level ? 1 : 0;
+      const double* values = (rank < source.ready ? source.fresh : source.stale) + rank * sets_ +
+                             (sets_ > 1 ? Only(new_place) : 0);
+      for (size_t others = 0; others < tried_.size(); ++others)
+        tried_[others] += share * values[WithGap(others, new_place)];
+    }
+  };
+  if (move.replaces) {
+    for (const auto& [first, last, chance] : table_.new_reels[job]) add(first, last, chance);
+  } else {
+    add(move.first, move.last, 1);
+  }
+  for (size_t others = 0; others < tried_.size(); ++others) {
+    double& best = least[WithGap(others, place)];
+    best = std::min(best, tried_[others]);
+  }
+}
+
+void GeneralSweeper::AverageReleases(std::span<double> values) const {
+  if (sets_ == 1) return;
+  const double stays = problem_.busy();
+  double all_stay = 1;
+  values.back() = 0;
+  // Each place comes free on its own, so the mean can be taken one place at a time.
+  for (size_t bit = 1; bit < sets_; bit *= 2, all_stay *= stays) {
+    for (size_t set = bit; set < sets_; set = (set + 1) | bit)
+      values[set] = stays * values[set] + (1 - stays) * values[set - bit];
+  }
+  values.back() /= 1 - all_stay;
+}
+
+void GeneralSweeper::Sweep(Sweeper::Order order, double gain, std::span<const double> before,
+                           std::span<double> after, const Cancellation& cancellation) {
+  const size_t layer_size = index_.size() * sets_;
+  const double repeat = problem_.repeat();
+  std::vector<double> fresh(sets_);
+  std::vector<int> tuple(reels_);
+  int64_t rank = 0;
+  do {
+    if (rank % 16 == 0 && cancellation.Requested()) return;
+    std::ranges::fill(fresh, 0);
+    // Only the set of all places keeps this, and it has no chance.
+    std::ranges::fill(least_, std::numeric_limits<float>::max());
+    for (size_t job = 0; job < table_.moves.size(); ++job) {
+      const size_t start = layers_ > 1 ? job * layer_size : 0;
+      const Source source = {&before[start], &after[start],
+                             order == Sweeper::Order::kJacobi ? 0 : rank};
+      double* least = &least_[job * sets_];
+      for (int place = 0; place < reels_; ++place) TryPlace(tuple, place, job, source, least);
+      const double chance = (1 - repeat) * problem_.probabilities()[job];
+      for (size_t set = 0; set < sets_; ++set) fresh[set] += chance * least[set];
+    }
+    for (size_t layer = 0; layer < layers_; ++layer) {
+      const std::span<double> values = after.subspan(layer * layer_size + rank * sets_, sets_);
+      for (size_t set = 0; set < sets_; ++set)
+        values[set] = fresh[set] + repeat * least_[layer * sets_ + set] - gain;
+      AverageReleases(values);
+    }
+    ++rank;
+  } while (index_.Next(tuple));
+}
+
+}  // namespace reelgym
