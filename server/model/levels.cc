@@ -8,16 +8,18 @@ namespace reelgym {
 
 Levels::Levels(const Problem& problem)
     : capacity_(problem.capacity()),
+      also_empty_(problem.FullActsAsEmpty() ? capacity_ : 0),
       are_ranges_(problem.Has(kJobError)),
       unusable_(capacity_ + 1),
       level_(capacity_ + 1) {
   for (int grams = 0; grams < capacity_ && !Fits(grams, problem.jobs().front()); ++grams)
     unusable_[grams] = grams;
   const std::vector<uint8_t> is_level = are_ranges_ ? CutRanges(problem) : FindSums(problem);
-  for (int grams = 0; grams < capacity_; ++grams) {
-    if (is_level[grams] != 0) grams_.push_back(grams);
+  for (int grams = 0; grams <= capacity_; ++grams) {
+    if (grams < capacity_ && is_level[grams] != 0) grams_.push_back(grams);
     level_[grams] = size() - 1;
   }
+  level_[also_empty_] = 0;
 }
 
 std::vector<uint8_t> Levels::FindSums(const Problem& problem) {

@@ -14,8 +14,8 @@ namespace reelgym {
 // reach. Under a job error every gram counts, and a level is a short range of weights instead; only
 // a reel that fits no job is unusable.
 //
-// Levels are numbered in ascending order, and level 0 is empty. A full reel behaves as an empty
-// one, so it is at level 0 with nothing unusable.
+// Levels are numbered in ascending order, and level 0 is empty. A full reel has nothing unusable,
+// and is at level 0 too where it acts as an empty one.
 //
 // Every `grams` argument runs from 0 to the capacity.
 class Levels {
@@ -31,7 +31,7 @@ class Levels {
   int Of(int grams) const { return level_[grams]; }
   // Whether `Of` is the reel's own level.
   bool IsReachable(int grams) const {
-    return are_ranges_ || grams == capacity_ || grams_[Of(grams)] == grams - Unusable(grams);
+    return are_ranges_ || grams == also_empty_ || grams_[Of(grams)] == grams - Unusable(grams);
   }
   // The waste of a job that takes a reel from `before` to `after` grams, booked early.
   int EarlyWaste(int before, const Job& job, int after) const {
@@ -44,6 +44,8 @@ class Levels {
   std::vector<uint8_t> CutRanges(const Problem& problem) const;
 
   int capacity_;
+  // The capacity if a full reel acts as an empty one, and otherwise 0.
+  int also_empty_;
   bool are_ranges_;
   std::vector<int> grams_;
   std::vector<int> unusable_;

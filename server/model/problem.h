@@ -108,6 +108,9 @@ class Problem {
     return mean;
   }
 
+  // Whether a full reel has the same future as an empty one, which any job turns into a full one.
+  bool FullActsAsEmpty() const { return HasOnly(kJobError | kReserve | kRepeats | kBusy); }
+
   // The same problem without repeats, without busy reels, or both.
   Problem Without(Rules rules) const;
 

@@ -13,7 +13,7 @@ namespace {
 
 // A quantity for each weight of a reel, with its running sums.
 struct ByGrams {
-  explicit ByGrams(int capacity) : values(capacity), sums(capacity + 1) {}
+  explicit ByGrams(int capacity) : values(capacity + 1), sums(capacity + 2) {}
 
   // Its mean over the job's spread about `left` grams.
   template <bool kHasSpread = true>
@@ -60,7 +60,7 @@ ByGrams UntilReplaced(const Problem& problem, double per_job, double per_gram,
   const auto add = problem.Has(kJobError) ? AddFittingJobs<true> : AddFittingJobs<false>;
   ByGrams total(problem.capacity());
   size_t fitting = 0;
-  for (int grams = 0; grams < problem.capacity(); ++grams) {
+  for (int grams = 0; grams <= problem.capacity(); ++grams) {
     while (fitting < jobs.size() && Fits(grams, jobs[fitting])) ++fitting;
     double sum = per_job + overflow_chance[fitting] * per_gram * grams + overflow_value[fitting];
     add(problem, total, grams, fitting, sum);
@@ -121,7 +121,7 @@ ReelBias::ReelBias(const Problem& problem, const Cancellation& cancellation) {
   of_grams = UntilReplaced(problem, -gain, 1, opened).values;
   const double empty = of_grams[0];
   for (double& value : of_grams) value -= empty;
-  of_grams.push_back(0);  // A full reel behaves as an empty one.
+  if (problem.FullActsAsEmpty()) of_grams.back() = 0;  // It is that but for rounding.
   sums.resize(of_grams.size() + 1);
   std::partial_sum(of_grams.begin(), of_grams.end(), sums.begin() + 1);
 }

@@ -38,9 +38,10 @@ class StateSpace {
     return problem().repeat() > 0 ? static_cast<int>(problem().jobs().size()) : 1;
   }
 
-  // A full reel behaves as an empty one.
+  // No job leaves a reel full, so that weight has no level of its own.
   int LevelOf(int grams) const {
-    return by_gram_ ? (grams < levels() ? grams : 0) : instance_.levels.Of(grams);
+    if (!by_gram_) return instance_.levels.Of(grams);
+    return grams < levels() ? grams : problem().FullActsAsEmpty() ? 0 : levels() - 1;
   }
   // What the reel is worth over its level.
   double Surplus(int grams) const { return by_gram_ ? 0 : instance_.Surplus(grams); }
