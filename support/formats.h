@@ -29,6 +29,7 @@ inline constexpr std::array kRuleFields = {
     RuleField{"reserve", 2, "a job error, a reserve or repeats"},
     RuleField{"repeat", 2, "a job error, a reserve or repeats"},
     RuleField{"busy", 4, "busy reels"},
+    RuleField{"new_reels", 4, "new reels that vary"},
 };
 
 // The newest that a `v1::Problem` has, or null if it is the paper's model.

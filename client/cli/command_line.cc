@@ -42,7 +42,7 @@ void AddProblemFlags(const Command& command, CommonFlags& flags, bool own_reels)
         command.Whole("--grid", options.grid, 1, 1 << 30,
                       "Round weights up to a multiple of these grams")})
     flag.Needs("--orders");
-  command.Find("--orders").Needs("--capacity");
+  command.Find("--capacity").Excludes("--new-reels");
 
   command.Group("For lengths and volumes in a history or in G-code");
   using client::Filament;

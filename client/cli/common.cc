@@ -25,6 +25,7 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
   } else if (!flags.problem_file.empty()) {
     ASSIGN_OR_RETURN(problem, client::LoadProblem(flags.problem_file));
   } else if (!flags.orders_file.empty()) {
+    if (flags.orders.capacity == 0) return BadInput("--orders requires --capacity or --new-reels");
     ASSIGN_OR_RETURN(client::Orders orders, client::LoadOrders(flags.orders_file, flags.orders));
     for (const std::string& note : orders.notes) Note(note);
     problem = std::move(orders.problem);

@@ -1,8 +1,33 @@
 #include "client/cli/rules.h"
 
 #include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
+#include "support/status.h"
 
 namespace reelgym::cli {
+namespace {
+
+// As in "5000:0.5,2300:0.5".
+absl::StatusOr<v1::NewReels> ParseNewReels(const std::string& text) {
+  v1::NewReels sizes;
+  for (const absl::string_view size : absl::StrSplit(text, ',')) {
+    const std::vector<std::string> parts = absl::StrSplit(size, ':');
+    if (parts.size() != 2)
+      return BadInput("'", size, "' is not GRAMS:PROBABILITY, as in 5000:0.5,2300:0.5");
+    ASSIGN_OR_RETURN(const auto grams, ParseWhole(parts[0], 1, 1 << 30));
+    ASSIGN_OR_RETURN(const double probability, ParseReal(parts[1], 0, 1));
+    sizes.add_weights(static_cast<int32_t>(grams));
+    sizes.add_probabilities(probability);
+  }
+  return sizes;
+}
+
+void SetNewReels(v1::Problem& problem, const v1::NewReels& sizes) {
+  *problem.mutable_new_reels() = sizes;
+  problem.clear_capacity();
+}
+
+}  // namespace
 
 void AddRuleFlags(const Command& command, CommonFlags& flags) {
   // Keeps what the flag says, to be set in a problem later.
@@ -39,6 +64,14 @@ void AddRuleFlags(const Command& command, CommonFlags& flags) {
         return keep("busy", &v1::Problem::set_busy, ParseReal(text, 0, 0.95));
       },
       "The chance that a reel which is printing still is when the next job comes (default: 0)");
+  command.Add(
+      "--new-reels", "G:P,...",
+      [keep, &flags](const std::string& text) {
+        const absl::StatusOr<v1::NewReels> sizes = ParseNewReels(text);
+        if (sizes.ok()) flags.orders.capacity = std::ranges::max(sizes->weights());
+        return keep("new_reels", SetNewReels, sizes);
+      },
+      "The grams that a new reel can hold, each with its probability: 5000:0.5,2300:0.5");
 }
 
 std::string RulesText(const v1::Problem& problem) {
@@ -48,6 +81,13 @@ std::string RulesText(const v1::Problem& problem) {
       absl::StrCat("a repeat of ", problem.repeat())};
   if (problem.busy() != 0)
     parts.push_back(absl::StrCat("reels that stay busy with chance ", problem.busy()));
+  std::vector<std::string> sizes;
+  for (const v1::NewReels& all = problem.new_reels(); int grams : all.weights()) {
+    const auto size = static_cast<int>(sizes.size());
+    if (size == all.probabilities_size()) break;
+    sizes.push_back(absl::StrCat(grams, " g (", 100 * all.probabilities(size), "%)"));
+  }
+  if (!sizes.empty()) parts.push_back("new reels of " + absl::StrJoin(sizes, " or "));
   return absl::StrCat(absl::StrJoin(parts.begin(), parts.end() - 1, ", "), " and ", parts.back());
 }
 

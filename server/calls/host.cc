@@ -18,8 +18,13 @@ std::span<const T> View(const google::protobuf::RepeatedField<T>& field) {
 }
 
 absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
-  const ShopModel shop = {problem.job_error_percent(), problem.reserve(), problem.repeat(),
-                          problem.busy()};
+  ShopModel shop = {problem.job_error_percent(), problem.reserve(), problem.repeat(),
+                    problem.busy()};
+  if (problem.has_new_reels()) {
+    const v1::NewReels& sizes = problem.new_reels();
+    shop.new_reels = {{sizes.weights().begin(), sizes.weights().end()},
+                      {sizes.probabilities().begin(), sizes.probabilities().end()}};
+  }
   if (problem.paper_case() == 0) {
     return Problem::Create(problem.capacity(), View(problem.weights()),
                            View(problem.probabilities()), problem.reels(), shop);
@@ -58,6 +63,11 @@ v1::Problem ToProto(const Problem& problem) {
   proto.set_reserve(problem.reserve());
   proto.set_repeat(problem.repeat());
   proto.set_busy(problem.busy());
+  if (const std::optional<Distribution>& sizes = problem.shop().new_reels) {
+    v1::NewReels& out = *proto.mutable_new_reels();
+    out.mutable_weights()->Assign(sizes->weights.begin(), sizes->weights.end());
+    out.mutable_probabilities()->Assign(sizes->probabilities.begin(), sizes->probabilities.end());
+  }
   proto.mutable_weights()->Assign(problem.weights().begin(), problem.weights().end());
   proto.mutable_probabilities()->Assign(problem.probabilities().begin(),
                                         problem.probabilities().end());

@@ -59,7 +59,7 @@ HWY_INLINE void BitsToJobs(const AliasTable& table, int32_t* values, size_t coun
 // The arrays that get a stream's numbers, in the order in which it gives them.
 class Targets {
  public:
-  static constexpr size_t kMost = 4;
+  static constexpr size_t kMost = 5;
 
   void AddIf(bool is_drawn, Lanes<int32_t>* array) {
     if (is_drawn) arrays_[count_++] = Flat(array);
@@ -67,6 +67,7 @@ class Targets {
   // Those of an event that follow its estimate.
   void AddRest(const Problem& problem, const EventRows& rows) {
     AddIf(problem.Has(kJobError), rows.uses);
+    AddIf(problem.Has(kNewReels), rows.new_reels);
     AddIf(problem.Has(kBusy), rows.holds);
   }
   void Add(int32_t* array) { arrays_[count_++] = array; }
@@ -135,6 +136,8 @@ HWY_INLINE void BitsToEvents(const JobSampler& sampler, const EventRows& rows) {
     for (int lane = 0; lane < kLanes; ++lane)
       uses[lane] = JobSampler::UseFor(uses[lane], estimate[lane], spread[lane]);
   }
+  for (size_t row = 0; row < rows.size() && problem.Has(kNewReels); ++row)
+    sampler.NewReelsFor<kLanes>(rows.needs[row].data(), rows.new_reels[row].data());
   if (problem.Has(kBusy)) {
     for (int32_t& hold : std::span(Flat(rows.holds), rows.size() * kLanes))
       hold = sampler.HoldFor(hold);
@@ -238,11 +241,22 @@ JobSampler::JobSampler(const Problem& problem)
       spreads_(problem.capacity() + 1) {
   for (int estimate = 1; estimate <= problem.capacity(); ++estimate)
     spreads_[estimate] = problem.JobOf(estimate).spread;
+  const std::optional<Distribution>& new_reels = problem.shop().new_reels;
+  if (!new_reels) return;
+  for (size_t size = new_reels->weights.size(); size-- > 0;) {
+    // Even the rarest must have some width, for the jobs that fit no other.
+    sizes_.push_back({new_reels->weights[size], sizes_.empty() ? 0 : sizes_.back().end,
+                      static_cast<float>(std::max(1e-20, problem.chance_from_size()[size]))});
+  }
 }
 
 Event JobSampler::DrawEvent(Stream& stream, int estimate) const {
   Event event = problem_.Usual(problem_.JobOf(estimate));
   if (problem_.Has(kJobError)) event.use = UseFor(stream.Next(), estimate, event.job.spread);
+  if (problem_.Has(kNewReels)) {
+    event.new_reel = static_cast<int32_t>(stream.Next());
+    NewReelsFor<1>(&event.job.need, &event.new_reel);
+  }
   if (problem_.Has(kBusy)) event.hold = HoldFor(stream.Next());
   return event;
 }

@@ -34,7 +34,8 @@ struct AliasTable {
 
 // Every way of drawing gives a stream the same events. Each takes one of its numbers for each of
 // these that the problem leaves to chance, in this order: whether the job repeats the one before; a
-// fresh estimate; its use; its hold. No decision enters, so all policies see the same.
+// fresh estimate; its use; its new reel; its hold. No decision enters, so all policies see the
+// same.
 class JobSampler {
  public:
   // The problem must outlive it.
@@ -72,6 +73,24 @@ class JobSampler {
     const uint64_t choices = static_cast<uint32_t>(2 * spread + 1);
     return estimate - spread + static_cast<int>((bits * choices) >> 32);
   }
+  // Turns each of `bits` into the new reel for a job of that need. The sizes share out the numbers
+  // from 0 up, heaviest first, and a draw is scaled to those that its job fits.
+  template <size_t kCount>
+  [[gnu::always_inline]] void NewReelsFor(const int32_t* needs, int32_t* bits) const {
+    std::array<int32_t, kCount> need;
+    std::array<float, kCount> draw = {};
+    std::copy_n(needs, kCount, need.begin());
+    for (const Size size : sizes_) {
+      for (size_t i = 0; i < kCount; ++i) draw[i] = size.grams >= need[i] ? size.end : draw[i];
+    }
+    for (size_t i = 0; i < kCount; ++i)
+      draw[i] *= static_cast<float>(bits[i] >> 8 & 0xFFFFFF) * 0x1p-24F;
+    std::array<int32_t, kCount> grams = {};
+    for (const Size size : sizes_) {
+      for (size_t i = 0; i < kCount; ++i) grams[i] = draw[i] >= size.begin ? size.grams : grams[i];
+    }
+    std::ranges::copy(grams, bits);
+  }
   // A hold is longer than k with chance b^k, so it is 1 + log(u) / log(b) for a uniform u. The
   // logarithm is a series in plain arithmetic, since libraries round theirs differently. The
   // chances are right to a few parts in ten million.
@@ -92,12 +111,20 @@ class JobSampler {
   int SpreadOf(int estimate) const { return spreads_[estimate]; }
 
  private:
+  struct Size {
+    int32_t grams;
+    float begin;
+    float end;
+  };
+
   const Problem& problem_;
   AliasTable table_;
   uint32_t repeat_below_;
   float per_log_busy_;
   // By estimate, from 0 to the capacity.
   std::vector<int32_t> spreads_;
+  // Of new reels, heaviest first.
+  std::vector<Size> sizes_;
 };
 
 }  // namespace reelgym

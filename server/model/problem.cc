@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <numeric>
 
 #include "support/status.h"
 
@@ -41,17 +42,14 @@ absl::Status CheckShop(const ShopModel& shop, int capacity) {
 Rules RulesIn(const ShopModel& shop) {
   const auto rule_if = [](bool has, Rule rule) { return has ? rule : Rules{0}; };
   return rule_if(shop.job_error_percent > 0, kJobError) | rule_if(shop.reserve > 0, kReserve) |
-         rule_if(shop.repeat > 0, kRepeats) | rule_if(shop.busy > 0, kBusy);
+         rule_if(shop.repeat > 0, kRepeats) | rule_if(shop.busy > 0, kBusy) |
+         rule_if(shop.new_reels.has_value(), kNewReels);
 }
 
-}  // namespace
-
-absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weights,
-                                        std::span<const double> probabilities, int reels,
-                                        const ShopModel& shop) {
-  RETURN_IF_ERROR(CheckRange("capacity", capacity, 1, kMaxCapacity));
-  RETURN_IF_ERROR(CheckShop(shop, capacity));
-  RETURN_IF_ERROR(CheckRange("the number of reels", reels, 1, kMaxReels));
+// `range` says in words that a weight lies from 1 to `heaviest`.
+absl::StatusOr<Distribution> Canonical(std::span<const int> weights,
+                                       std::span<const double> probabilities, int heaviest,
+                                       const std::string& range, int most_weights) {
   RETURN_IF_ERROR(CheckRange("the number of weights", std::ssize(weights), 1, kMaxListedWeights));
   if (weights.size() != probabilities.size()) {
     return BadInput("there are ", weights.size(), " weights but ", probabilities.size(),
@@ -59,10 +57,7 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
   }
   std::map<int, double> merged;
   for (size_t i = 0; i < weights.size(); ++i) {
-    if (weights[i] < 1 || weights[i] > capacity) {
-      return BadInput("a job weight must be from 1 g to the capacity of ", capacity, " g, not ",
-                      weights[i]);
-    }
+    if (weights[i] < 1 || weights[i] > heaviest) return BadInput(range, ", not ", weights[i]);
     if (!std::isfinite(probabilities[i]) || probabilities[i] < 0) {
       return BadInput("the probability of weight ", weights[i], " must be from 0 to 1, not ",
                       probabilities[i]);
@@ -74,23 +69,70 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
   if (std::abs(sum - 1) > RoundingAllowance(probabilities)) {
     return BadInput("the probabilities must sum to 1, not ", sum);
   }
-  RETURN_IF_ERROR(CheckRange("the number of distinct weights", std::ssize(merged), 1, kMaxWeights));
+  RETURN_IF_ERROR(
+      CheckRange("the number of distinct weights", std::ssize(merged), 1, most_weights));
   // Dividing by a sum that is 1 but for the last bits would change them on every round trip.
   if (std::abs(sum - 1) < 1e-12) sum = 1;
+  Distribution canonical;
+  for (const auto& [weight, probability] : merged) {
+    canonical.weights.push_back(weight);
+    canonical.probabilities.push_back(probability / sum);
+  }
+  return canonical;
+}
+
+// Their canonical form, which is none for a single size. Sets a capacity of 0 to the heaviest.
+absl::StatusOr<std::optional<Distribution>> SettleNewReels(const Distribution& given,
+                                                           int& capacity) {
+  const absl::StatusOr<Distribution> sizes =
+      Canonical(given.weights, given.probabilities, kMaxCapacity,
+                absl::StrCat("a weight must be from 1 to ", kMaxCapacity, " g"), kMaxNewReels);
+  RETURN_IF_ERROR(WithContext("new reels", sizes.status()));
+  const int heaviest = sizes->weights.back();
+  if (capacity != 0 && capacity != heaviest) {
+    return BadInput("the capacity is ", capacity, " g, but the heaviest new reel holds ", heaviest,
+                    " g: leave the capacity out");
+  }
+  capacity = heaviest;
+  return sizes->weights.size() > 1 ? std::optional(*sizes) : std::nullopt;
+}
+
+}  // namespace
+
+absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weights,
+                                        std::span<const double> probabilities, int reels,
+                                        const ShopModel& shop) {
+  std::optional<Distribution> new_reels;
+  if (shop.new_reels) {
+    ASSIGN_OR_RETURN(new_reels, SettleNewReels(*shop.new_reels, capacity));
+  }
+  RETURN_IF_ERROR(CheckRange("capacity", capacity, 1, kMaxCapacity));
+  RETURN_IF_ERROR(CheckShop(shop, capacity));
+  RETURN_IF_ERROR(CheckRange("the number of reels", reels, 1, kMaxReels));
+  const std::string range =
+      absl::StrCat("a job weight must be from 1 g to the ",
+                   shop.new_reels ? "heaviest new reel" : "capacity", " of ", capacity, " g");
+  ASSIGN_OR_RETURN(Distribution jobs,
+                   Canonical(weights, probabilities, capacity, range, kMaxWeights));
 
   Problem problem;
   problem.capacity_ = capacity;
   problem.reels_ = reels;
   // Adding 0 turns -0 into 0.
-  problem.shop_ = {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0, shop.busy + 0.0};
+  problem.shop_ = {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0, shop.busy + 0.0,
+                   new_reels};
   problem.rules_ = RulesIn(problem.shop_);
   if (problem.Has(kJobError))
     problem.error_billionths_ = std::max(1LL, std::llround(shop.job_error_percent * 1e7));
-  for (const auto& [weight, probability] : merged) {
-    problem.weights_.push_back(weight);
-    problem.probabilities_.push_back(probability / sum);
-    problem.jobs_.push_back(problem.JobOf(weight));
-    problem.mean_weight_ += weight * (probability / sum);
+  problem.weights_ = std::move(jobs.weights);
+  problem.probabilities_ = std::move(jobs.probabilities);
+  for (size_t j = 0; j < problem.weights_.size(); ++j) {
+    problem.jobs_.push_back(problem.JobOf(problem.weights_[j]));
+    problem.mean_weight_ += problem.weights_[j] * problem.probabilities_[j];
+  }
+  if (new_reels) {
+    std::vector<double>& from = problem.chance_from_size_ = new_reels->probabilities;
+    std::partial_sum(from.rbegin(), from.rend(), from.rbegin());
   }
   RETURN_IF_ERROR(problem.CheckJob(problem.weights_.back()));
   return problem;
@@ -126,19 +168,15 @@ Problem Problem::Without(Rules rules) const {
 }
 
 absl::StatusOr<Problem> Problem::PaperCase(int number, int reels, const ShopModel& shop) {
-  struct Case {
-    std::vector<int> weights;
-    std::vector<double> probabilities;
-  };
-  const std::vector<Case> cases = {
+  const std::vector<Distribution> cases = {
       {{1016, 898, 651}, {0.33, 0.34, 0.33}},
       {{1500, 1000, 500}, {0.5, 0.25, 0.25}},
       {{820, 792, 192}, {0.61, 0.21, 0.18}},
       {{1098, 835, 597, 540, 516, 503, 382, 152, 127, 81, 71, 62},
        {0.11, 0.02, 0.01, 0.02, 0.04, 0.39, 0.33, 0.01, 0.02, 0.01, 0.01, 0.03}}};
   RETURN_IF_ERROR(CheckRange("the paper's case", number, 1, std::ssize(cases)));
-  const Case& chosen = cases[number - 1];
-  return Create(5000, chosen.weights, chosen.probabilities, reels, shop);
+  const Distribution& chosen = cases[number - 1];
+  return Create(shop.new_reels ? 0 : 5000, chosen.weights, chosen.probabilities, reels, shop);
 }
 
 std::string Problem::DifferenceFrom(const Problem& other, bool compare_jobs) const {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -16,6 +17,7 @@ namespace reelgym {
 inline constexpr int kMaxCapacity = 50'000;
 inline constexpr int kMaxReels = 32;
 inline constexpr int kMaxWeights = 4'096;
+inline constexpr int kMaxNewReels = 64;
 // Entries in a list of weights, before repeats are merged.
 inline constexpr int kMaxListedWeights = 1'000'000;
 
@@ -30,8 +32,15 @@ enum Rule : uint32_t {
   kReserve = 1 << 1,
   kRepeats = 1 << 2,
   kBusy = 1 << 3,
+  kNewReels = 1 << 4,
 };
 using Rules = uint32_t;
+
+// Grams, each with its probability.
+struct Distribution {
+  std::vector<int> weights;
+  std::vector<double> probabilities;
+};
 
 // Their settings: see the `Problem` message.
 struct ShopModel {
@@ -39,6 +48,7 @@ struct ShopModel {
   int reserve = 0;
   double repeat = 0;
   double busy = 0;
+  std::optional<Distribution> new_reels = {};
 };
 
 // A valid problem in canonical form: weights ascending and distinct, probabilities positive and
@@ -47,7 +57,7 @@ class Problem {
  public:
   // Merges repeated weights, drops impossible ones, and normalises a sum that misses 1 only by
   // rounding. Anything else amiss is an InvalidArgument that names it. A canonical problem comes
-  // back bit for bit.
+  // back bit for bit. With new reels, the capacity may be given as 0.
   static absl::StatusOr<Problem> Create(int capacity, std::span<const int> weights,
                                         std::span<const double> probabilities, int reels,
                                         const ShopModel& shop = {});
@@ -64,6 +74,8 @@ class Problem {
   int reserve() const { return shop_.reserve; }
   double repeat() const { return shop_.repeat; }
   double busy() const { return shop_.busy; }
+  // For each size of new reel, the chance of that or a heavier one.
+  const std::vector<double>& chance_from_size() const { return chance_from_size_; }
   // Whether it has any of these rules, and whether it has no others.
   bool Has(Rules rules) const { return (rules_ & rules) != 0; }
   bool HasOnly(Rules rules) const { return (rules_ & ~rules) == 0; }
@@ -98,7 +110,15 @@ class Problem {
   // estimate. Under a job error, each is the middle of a spread.
   template <typename Visit>
   void ForEachOutcome(int grams, const Job& job, const Visit& visit) const {
-    visit(Remaining(grams, job), 1.0);
+    if (!Has(kNewReels) || Fits(grams, job)) {
+      visit(Remaining(grams, job), 1.0);
+      return;
+    }
+    const auto& [weights, probabilities] = *shop_.new_reels;
+    size_t size = 0;
+    while (!Fits(weights[size], job)) ++size;
+    for (const double all = chance_from_size_[size]; size < weights.size(); ++size)
+      visit(weights[size] - job.estimate, probabilities[size] / all);
   }
   // The mean of `value(left)` over those.
   template <typename Value>
@@ -130,6 +150,7 @@ class Problem {
   std::vector<Job> jobs_;
   double mean_weight_ = 0;
   ShopModel shop_;
+  std::vector<double> chance_from_size_;
   Rules rules_ = 0;
   // The job error as a whole number, so that 1.1% of 1,000 g is 11 g and not a hair more.
   int64_t error_billionths_ = 0;

@@ -268,6 +268,39 @@ class Accumulators {
     }
   }
 
+  // Makes `after_` the mean over the new reels, wherever the job would replace a reel. Few reels
+  // are that light, so each is done by itself.
+  HWY_NOINLINE void AverageOverNewReels(const Lanes<int32_t>& estimates,
+                                        const Lanes<int32_t>& needs) {
+    const bool has_error = problem_.Has(kJobError);
+    Input to;
+    for (int n = 0; n < count_; ++n) {
+      uint32_t light = 0;
+      for (int lane = 0; lane < kLanes; ++lane)
+        light |= static_cast<uint32_t>(reels_[n].grams[lane] < needs[lane]) << lane;
+      for (; light != 0; light &= light - 1) {
+        const int lane = std::countr_zero(light);
+        const auto outputs = [&](auto... cells) HWY_ATTR {
+          auto sum = hn::Zero(D32());
+          for (int cell : {cells...}) {
+            to.row[lane] = net_.cells[cell].row;
+            sum = hn::Add(sum, Fold<1>(reels_[n], to, lane));
+          }
+          return hn::GetLane(hn::SumOfLanes(D32(), sum));
+        };
+        const Job job = problem_.JobOf(estimates[lane], needs[lane]);
+        const int outer = QuantizedNetwork::OuterPoint(job.spread);
+        after_[n][lane] = static_cast<int32_t>(problem_.MeanAfter(0, job, [&](int left) HWY_ATTR {
+          const int cell = left + net_.busy_cells;
+          if (!has_error) return net_.cells[cell].value + outputs(cell);
+          return QuantizedNetwork::MeanAfter(net_.SumOfValues(cell, job.spread),
+                                             QuantizedNetwork::Share(job.spread),
+                                             outputs(cell - outer, cell, cell + outer));
+        }));
+      }
+    }
+  }
+
   // Fills `next_` and `scores_` for every reel. Scores leave out the sum of the reels' present
   // values and the job's own, which all actions share.
   HWY_NOINLINE void ScoreReels(const Lanes<int32_t>& estimates, const Lanes<int32_t>& needs) {
@@ -287,6 +320,7 @@ class Accumulators {
         AddOutputs(reels_[n], next_[n], after_[n]);
       }
     }
+    if (problem_.Has(kNewReels)) AverageOverNewReels(estimates, needs);
     const D32 d;
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
       const auto need = hn::Load(d, &needs[lane]);

@@ -20,7 +20,7 @@ struct Releases {
   std::array<PerChain<ReelSet>, 2> still_busy = {};
 };
 
-inline constexpr Rules kAfterstateKernelRules = kJobError | kReserve | kRepeats | kBusy;
+inline constexpr Rules kAfterstateKernelRules = kJobError | kReserve | kRepeats | kBusy | kNewReels;
 
 // `RollPlainly`. The distribution of the jobs is for their surprise.
 void RollAfterstate(const Problem& problem, const QuantizedNetwork& network, Block& block,

@@ -12,7 +12,7 @@ namespace reelgym {
 
 enum class Baseline { kFirstFit, kBestFit, kIndex };
 
-inline constexpr Rules kBaselineKernelRules = kJobError | kReserve | kRepeats | kBusy;
+inline constexpr Rules kBaselineKernelRules = kJobError | kReserve | kRepeats | kBusy | kNewReels;
 
 // `RollPlainly` for a baseline. Only the index needs the table.
 void RollBaseline(Baseline baseline, const Problem& problem, const IndexTable* table, Block& block,

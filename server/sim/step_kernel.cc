@@ -93,15 +93,16 @@ size_t TakeJobsInVectors(const Problem& problem, const StepArrays& given) {
   const auto column = each_lane([=](int lane) { return lane < rows * size ? lane % size : -1; });
   const auto row_start = each_lane([=](int lane) { return std::min(lane, rows - 1) * size; });
   const auto is_job = hn::Eq(column, hn::Set(d, size - 1));
-  const auto capacity = hn::Set(d, problem.capacity());
+  const int32_t* new_reels = Flat(a.events.new_reels);
 
   size_t env = 0;
   // The next rows are loaded before the store that overlaps them, which they would have to await.
   for (auto grams = hn::LoadU(d, a.rows); env + lanes + rows <= a.actions.size(); env += rows) {
     const auto actions = hn::PromoteTo(d, hn::LoadU(hn::Rebind<uint8_t, D>(), &a.actions[env]));
     const auto job = hn::TableLookupLanes(grams, job_lane);
+    const auto new_reel = hn::TableLookupLanes(hn::LoadU(d, new_reels + env), row);
     const auto taken = hn::IfThenElse(hn::Eq(column, hn::TableLookupLanes(actions, row)),
-                                      hn::Sub(LoadedLanes(grams, job, capacity), job), grams);
+                                      hn::Sub(LoadedLanes(grams, job, new_reel), job), grams);
     const auto after =
         hn::IfThenElse(is_job, hn::TableLookupLanes(hn::LoadU(d, a.next_jobs + env), row), taken);
     const auto waste = hn::TableLookupLanes(DiscardedLanes(grams, job),
@@ -128,8 +129,8 @@ HWY_EXPORT(TakeJobsInVectors);
 namespace {
 
 // The rules that `TakeJobs` has fast paths for, and those under which rows are changed in vectors.
-constexpr Rules kStepKernelRules = kJobError | kReserve | kRepeats | kBusy;
-constexpr Rules kRowKernelRules = kBusy;
+constexpr Rules kStepKernelRules = kJobError | kReserve | kRepeats | kBusy | kNewReels;
+constexpr Rules kRowKernelRules = kBusy | kNewReels;
 
 // Gives environments their jobs one by one. kIsUsual says that an event follows from its job alone,
 // but for the hold. It holds copies, since any store to a row might otherwise have changed them.

@@ -21,7 +21,7 @@ namespace reelgym {
 // before, and a sweep takes one thread.
 class LineSweeper {
  public:
-  static constexpr Rules kRules = kJobError | kReserve | kRepeats;
+  static constexpr Rules kRules = kJobError | kReserve | kRepeats | kNewReels;
 
   LineSweeper(const Instance& instance, int reels);
 

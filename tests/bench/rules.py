@@ -14,6 +14,7 @@ from support.harness import Server
 
 RULES = {
     "busy 0.6": {"busy": 0.6},
+    "two sizes of reel": {"new_reels": {"weights": [5000, 2300], "probabilities": [0.5, 0.5]}},
 }
 PROBLEMS = {
     "Case 1, N = 3": {"case": 1, "reels": 3},

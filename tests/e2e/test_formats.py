@@ -15,13 +15,15 @@ V2 = DATA / "formats/v2"
 EXPECTED_2 = json.loads((V2 / "expected.json").read_text())
 V3 = DATA / "formats/v3"
 EXPECTED_3 = json.loads((V3 / "expected.json").read_text())
+V4 = DATA / "formats/v4"
+EXPECTED_4 = json.loads((V4 / "expected.json").read_text())
 
 
 @pytest.mark.parametrize(
     ("policy", "waste"),
     [
         pytest.param(folder / name, waste, id=f"{folder.name}-{name}")
-        for folder, expected in ((V1, EXPECTED), (V2, EXPECTED_2))
+        for folder, expected in ((V1, EXPECTED), (V2, EXPECTED_2), (V4, EXPECTED_4))
         for name, waste in expected["waste"].items()
     ],
 )
@@ -61,15 +63,18 @@ def test_a_sweep_folder_resumes(tmp_path):
     assert rows == json.loads((V1 / "sweep/result.json").read_text())["rows"]
 
 
-def test_a_snapshot_of_version_2_goes_on_with_the_same_jobs_and_errors():
+@pytest.mark.parametrize(("folder", "expected"), [(V2, EXPECTED_2), (V4, EXPECTED_4)], ids="24")
+def test_a_snapshot_of_a_later_version_goes_on_with_the_same_events(folder, expected):
     with contextlib.closing(
-        reelgym.ReelVectorEnv(2, 10, problem=V2 / "problem.json", reels=2)
+        reelgym.ReelVectorEnv(2, 10, problem=folder / "problem.json", reels=2)
     ) as envs:
-        envs.restore((V2 / "snapshot.pb").read_bytes())
-        assert envs.play("random", 12).last_observations.tolist() == EXPECTED_2["after_snapshot"]
+        envs.restore((folder / "snapshot.pb").read_bytes())
+        assert envs.play("random", 12).last_observations.tolist() == expected["after_snapshot"]
 
 
-@pytest.mark.parametrize(("folder", "expected"), [(V2, EXPECTED_2), (V3, EXPECTED_3)], ids="23")
+@pytest.mark.parametrize(
+    ("folder", "expected"), [(V2, EXPECTED_2), (V3, EXPECTED_3), (V4, EXPECTED_4)], ids="234"
+)
 def test_a_run_folder_of_a_later_version_resumes(tmp_path, folder, expected):
     run = shutil.copytree(folder / "run", tmp_path / "run")
     stored = read_lines(run / "metrics.jsonl")

@@ -1,5 +1,6 @@
 """Writes valid inputs for the fuzzers to start from, under the folder that is given."""
 
+import itertools
 import shutil
 import sys
 from pathlib import Path
@@ -12,17 +13,18 @@ from reelgym.v1.environment_pb2 import SessionRequest, Snapshot
 from support.harness import DATA, ROOT
 
 V1 = DATA / "formats/v1"
+V4 = DATA / "formats/v4"
 
 
 def requests():
     """Each call's number in requests_fuzz.cc, and a request for it."""
-    grams = np.array([500, 17, 1000], "<i4").tobytes()
     names = ["random", "best-fit", "index", "exact", "pair-index"]
-    for source in [*names, *(V1 / f"{net}.pb" for net in ("afterstate", "mlp", "amlp"))]:
-        problem, policy = (
-            inputs.make_problem({"problem": V1 / "problem.json", "reels": 2}),
-            inputs.make_policy(source),
-        )
+    files = [V1 / f"{net}.pb" for net in ("afterstate", "mlp", "amlp")]
+    sources = [*itertools.product([V1], names + files), (V4, "exact"), (V4, V4 / "afterstate.pb")]
+    for folder, source in sources:
+        problem = inputs.make_problem({"problem": folder / "problem.json", "reels": 2})
+        policy = inputs.make_policy(source)
+        grams = np.array([150, 17, 67, 0, 1] if problem.busy else [500, 17, 1000], "<i4").tobytes()
         both = {"problem": problem, "policy": policy}
         yield 0, rollout.DescribeRequest(problem=problem)
         yield 1, rollout.ActRequest(**both, observations=grams, explain=True)
@@ -73,7 +75,7 @@ def main(folder):
         (folder / f"requests/seed-{number}").write_bytes(
             bytes([call]) + request.SerializeToString()
         )
-    for path in (V1 / "afterstate.pb", V1 / "problem.json", *(ROOT / "tests/data/shop").iterdir()):
+    for path in (V1 / "afterstate.pb", V4 / "problem.json", *(ROOT / "tests/data/shop").iterdir()):
         shutil.copy(path, folder / "files")
     (folder / "files/history").write_bytes((ROOT / "examples/history.csv").read_bytes()[:400])
     (folder / "files/counts").write_text("sep=;\nkg;count;m\n0,14;1.250;PLA\nTotal;3\n", "utf-16")

@@ -18,6 +18,7 @@ from support.harness import DATA, cli, cli_json
 # A job of 100 g is off by up to 5 g and needs 115; one of 301 g is off by 16 g and needs 327.
 SHOP = {"capacity": 1000, "weights": [100, 301], "probabilities": [0.5, 0.5]}
 EXTRAS = {"job_error_percent": 5, "reserve": 10, "repeat": 0.6}
+LATER = EXTRAS | {"busy": 0.5, "new_reels": {"weights": [5000, 2300], "probabilities": [0.5, 0.5]}}
 
 
 def make(num_envs=1, **options):
@@ -148,7 +149,7 @@ def test_a_policy_file_runs_under_another_error_as_in_the_command(transport):
 
 
 def forget_new_fields(problem):
-    for name in EXTRAS:
+    for name in LATER:
         problem.ClearField(name)
 
 
@@ -194,9 +195,9 @@ def old_server():
     server.stop(0).wait(10)
 
 
-@pytest.mark.parametrize("name", EXTRAS)
+@pytest.mark.parametrize("name", LATER)
 def test_an_old_server_that_would_ignore_a_field_is_named(old_server, name):
-    where = {"case": 1, "reels": 2, "address": old_server, name: EXTRAS[name]}
+    where = {"case": 1, "reels": 2, "address": old_server, name: LATER[name]}
     for entry in (make, lambda **where: reelgym.Policy("index", **where)):
         with pytest.raises(reelgym.ServerError, match=f"{old_server} is too old.*{name}"):
             entry(**where)

@@ -156,6 +156,46 @@ TEST(BusyReels, AQueueHelps) {
   EXPECT_LT(WasteOf(*exact, 2, 5000), 0.9 * WasteOf(*exact, 0, 5000));
 }
 
+TEST(NewReels, AreDrawnInProportionFromThoseThatTheJobFits) {
+  const InstancePtr instance = MakeInstance(
+      0, {100}, {1}, 1, {.reserve = 10, .new_reels = {{{500, 1000, 200}, {0.3, 0.1, 0.6}}}});
+  using Shares = std::map<int, double>;
+  for (const auto& [job, expected] : {std::pair{190, Shares{{200, 0.6}, {500, 0.3}, {1000, 0.1}}},
+                                      {191, {{500, 0.75}, {1000, 0.25}}},
+                                      {491, {{1000, 1}}}}) {
+    constexpr int kDraws = 400'000;
+    Stream stream = Stream::For({1}, 0);
+    Shares drawn;
+    for (int i = 0; i < kDraws; ++i)
+      drawn[instance->jobs.DrawEvent(stream, job).new_reel] += 1.0 / kDraws;
+    EXPECT_EQ(drawn.size(), expected.size());
+    for (const auto& [grams, share] : expected) EXPECT_NEAR(drawn[grams], share, 0.003);
+  }
+}
+
+TEST(NewReels, HaveACanonicalFormOrAnError) {
+  const auto make = [](int capacity, const Distribution& sizes) {
+    return Problem::Create(capacity, std::vector{700}, std::vector{1.0}, 2, {.new_reels = sizes});
+  };
+  const Problem one_size = make(0, {{900, 900, 2000}, {0.5, 0.5, 0}}).value();
+  EXPECT_EQ(one_size.capacity(), 900);
+  EXPECT_TRUE(one_size.HasOnly(0));
+  EXPECT_TRUE(Fails(make(1000, {{900, 800}, {0.5, 0.5}}), "heaviest new reel holds 900 g"));
+  EXPECT_TRUE(Fails(make(0, {{600, 500}, {0.5, 0.5}}), "heaviest new reel of 600 g, not 700"));
+  EXPECT_TRUE(Fails(make(0, {{900, 800}, {0.5, 0.3}}), "new reels: the probabilities must sum"));
+  EXPECT_TRUE(Fails(make(0, {{900, 0}, {0.5, 0.5}}), "new reels: a weight must be"));
+  EXPECT_TRUE(Fails(make(0, {}), "new reels: the number of weights"));
+}
+
+TEST(NewReels, AFullReelIsNotTakenForAnEmptyOne) {
+  // The job leaves nothing of a full reel, and all that it leaves of a small one is waste.
+  const InstancePtr instance =
+      MakeInstance(0, {50}, {1}, 2, {.new_reels = {{{100, 90}, {0.5, 0.5}}}});
+  const ScalarModel model = ModelOf(*instance);
+  EXPECT_LT(model.h[100], -1);
+  EXPECT_NEAR(instance->bias.of_grams[100], model.h[100], 1e-6);
+}
+
 TEST(ShopModel, TheOptimaUnderRepeatsAreThoseOfASeparateImplementation) {
   for (const auto& [number, reels, optimum] :
        {std::tuple{1, 3, 24.46}, {2, 3, 15.46}, {3, 2, 12.34}}) {
@@ -272,6 +312,8 @@ uint64_t HashOfResults(const std::vector<ShopModel>& shops) {
 TEST(Portability, EveryMachineGivesTheSameBits) {
   EXPECT_EQ(HashOfResults({{}, {3, 2, 0.25}}), 8148021291630863633U);
   EXPECT_EQ(HashOfResults({{.busy = 0.5}, {3, 2, 0.25, 0.75}}), 14099743370301915093U);
+  const Distribution sizes = {{300, 280, 110}, {0.5, 0.25, 0.25}};
+  EXPECT_EQ(HashOfResults({{.new_reels = sizes}, {3, 2, 0.25, 0.75, sizes}}), 3846595893307197045U);
 }
 
 }  // namespace

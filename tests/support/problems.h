@@ -38,14 +38,17 @@ inline InstancePtr PaperInstance(int number, int reels, const ShopModel& shop = 
 }
 
 // The ways to have or lack each rule.
-inline constexpr int kRuleCombinations = 16;
+inline constexpr int kRuleCombinations = 32;
 
-// Runs through them all, starting with none.
+// Runs through them all, starting with none. New reels are in percent of the capacity.
 inline ShopModel ShopOf(int trial) {
   return {(trial & kJobError) != 0 ? 2.5 + trial % 5 * 3 : 0,
           (trial & kReserve) != 0 ? 1 + trial % 2 : 0,
           (trial & kRepeats) != 0 ? 0.3 + trial % 3 * 0.2 : 0,
-          (trial & kBusy) != 0 ? 0.35 + trial % 7 * 0.1 - 1e-9 : 0};
+          (trial & kBusy) != 0 ? 0.35 + trial % 7 * 0.1 - 1e-9 : 0,
+          (trial & kNewReels) != 0
+              ? std::optional(Distribution{{100, 30 + trial % 4 * 10, 80}, {0.3, 0.5, 0.2}})
+              : std::nullopt};
 }
 
 template <typename Test>
@@ -59,8 +62,11 @@ void OnEverySimdTarget(const Test& test) {
 
 // One in `max_weights` has a single weight, and so is periodic.
 inline InstancePtr RandomInstance(std::mt19937& random, int max_capacity, int max_weights,
-                                  int reels, const ShopModel& shop = {}) {
+                                  int reels, ShopModel shop = {}) {
   const int capacity = Between(random, max_capacity / 2, max_capacity);
+  if (shop.new_reels) {
+    for (int& grams : shop.new_reels->weights) grams = std::max(1, grams * capacity / 100);
+  }
   std::vector<int> weights(Between(random, 1, max_weights));
   std::vector<double> probabilities;
   double total = 0;
@@ -78,10 +84,12 @@ inline InstancePtr RandomInstance(std::mt19937& random, int max_capacity, int ma
 }
 
 inline ScalarModel RulesOf(const Problem& problem) {
+  const Distribution sizes = problem.shop().new_reels.value_or(Distribution());
   return {problem.capacity(),      problem.weights(),
           problem.probabilities(), problem.shop().job_error_percent,
           problem.reserve(),       problem.repeat(),
-          problem.busy()};
+          problem.busy(),          sizes.weights,
+          sizes.probabilities};
 }
 
 inline ScalarModel ModelOf(const Instance& instance) {

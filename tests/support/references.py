@@ -38,3 +38,14 @@ def check_policies(rows, known):
         column = row["name"].replace("-", "_")
         error = math.hypot(row["stderr"], known.get(f"{column}_se", 0))
         assert abs(row["waste"] - known[column]) <= 4 * error, (row, known)
+
+
+with (DATA / "reference_floor.csv").open() as _file:
+    ON_THE_FLOOR = list(csv.DictReader(_file))
+
+
+def flags_of(row):
+    sizes = row["new_reels"].replace(" ", ",")
+    return f"--case {row['case']} --reels {row['reels']} --busy {row['busy']}" + (
+        f" --new-reels {sizes}" if sizes else ""
+    )

@@ -21,13 +21,23 @@ struct ScalarModel {
   int E(int w, int x) const { return E(w, x, x); }
   int C(int w, int x) const { return Fits(w, x) ? 0 : w; }
 
-  // The mean of `value(grams left)` over what the job can use.
+  // The mean of `value(grams left)` over what the job can use, and over the new reels that it fits.
   template <typename Value>
   double MeanAfter(int w, int x, const Value& value) const {
-    if (error == 0) return value(E(w, x));
+    const auto printed_from = [&](int grams) {
+      double sum = 0;
+      for (int u = x - D(x); u <= x + D(x); ++u) sum += value(grams - u);
+      return sum / (2 * D(x) + 1);
+    };
+    if (Fits(w, x) || sizes.empty()) return printed_from(Fits(w, x) ? w : capacity);
     double sum = 0;
-    for (int u = x - D(x); u <= x + D(x); ++u) sum += value(E(w, x, u));
-    return sum / (2 * D(x) + 1);
+    double chance = 0;
+    for (size_t k = 0; k < sizes.size(); ++k) {
+      if (!Fits(sizes[k], x)) continue;
+      sum += size_p[k] * printed_from(sizes[k]);
+      chance += size_p[k];
+    }
+    return sum / chance;
   }
   double MeanH(int w, int x) const {
     return MeanAfter(w, x, [this](int left) { return h[left]; });
@@ -100,6 +110,9 @@ struct ScalarModel {
   int reserve = 0;
   double repeat = 0;
   double busy = 0;
+  // Of new reels, if they vary.
+  std::vector<int> sizes;
+  std::vector<double> size_p;
   std::vector<double> h;
   double g = 0;
 };

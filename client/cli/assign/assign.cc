@@ -75,14 +75,20 @@ absl::Status FitSpoolsToPlaces(const Workbench& bench, int32_t job, std::vector<
   return absl::OkStatus();
 }
 
-void NoteOtherSizes(const std::vector<OpenReel>& reels, const Shelf& shelf, int capacity) {
+void NoteOtherSizes(const std::vector<OpenReel>& reels, const Shelf& shelf,
+                    const v1::Problem& problem) {
+  const int capacity = problem.capacity();
   for (size_t n = 0; n < reels.size(); ++n) {
     if (reels[n].grams <= (1 + kOtherSizeShare) * capacity) continue;
     Note(absl::StrCat(reels[n].spool ? "Spool " : "Reel ", reels[n].spool.value_or(n), " holds ",
                       reels[n].grams, " g, far more than a new one's ", capacity,
                       " g. The policy values it as a new one."));
   }
-  if (std::abs(shelf.new_spool_grams.value_or(capacity) - capacity) > kOtherSizeShare * capacity) {
+  if (problem.has_new_reels()) {
+    Note(absl::StrCat("Scores allow for every size of new reel. Grams left take it to hold ",
+                      capacity, " g."));
+  } else if (std::abs(shelf.new_spool_grams.value_or(capacity) - capacity) >
+             kOtherSizeShare * capacity) {
     Note(absl::StrCat("A new spool of this filament holds ", *shelf.new_spool_grams,
                       " g, but the policy expects ", capacity, " g."));
   }
@@ -130,7 +136,7 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   slicing.given.Learn(common.orders.density, common.orders.diameter);
   ASSIGN_OR_RETURN(const std::vector<int32_t> jobs, ReadJobs(flags.job, flags.queue, slicing));
   if (has_spools) RETURN_IF_ERROR(FitSpoolsToPlaces(bench, jobs[0], reels));
-  NoteOtherSizes(reels, shelf, capacity);
+  NoteOtherSizes(reels, shelf, bench.problem());
 
   const std::string name = flags.policy.empty() ? DefaultPolicy(bench) : flags.policy;
   ASSIGN_OR_RETURN(const v1::Policy policy, bench.FindPolicy(name));

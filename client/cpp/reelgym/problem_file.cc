@@ -118,6 +118,7 @@ std::string NounOf(const FieldDescriptor& field) {
   if (field.name() == "weights") return "a weight in grams";
   if (field.name() == "probabilities") return "a probability";
   if (field.name() == "reels") return "the number of reels";
+  if (field.name() == "reserve") return "the reserve in grams";
   return std::string(field.name());
 }
 
@@ -206,7 +207,8 @@ absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes,
   object.erase(kGuardKey);
   v1::Problem problem;
   RETURN_IF_ERROR(ReadFields(object, problem, warnings));
-  if (!object.contains("capacity")) return BadInput("the key \"capacity\" is missing");
+  if (!object.contains("capacity") && !problem.has_new_reels())
+    return BadInput("the key \"capacity\" is missing");
   return problem;
 }
 

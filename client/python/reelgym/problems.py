@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypedDict
 
 from reelgym import values
 from reelgym.errors import RequestError
-from reelgym.v1.problem_pb2 import Problem
+from reelgym.v1.problem_pb2 import NewReels, Problem
 
 ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -21,12 +21,31 @@ class _Rule(NamedTuple):
     """Of the protocol. An older server would pass over the field."""
 
 
+def _distribution(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "weights": [values.whole("a weight", weight) for weight in fields["weights"]],
+        "probabilities": [values.real("a probability", one) for one in fields["probabilities"]],
+    }
+
+
+def _new_reels(name: str, fields: Any) -> NewReels:
+    try:
+        sizes = NewReels(**_distribution(fields))
+    except (KeyError, TypeError, IndexError):
+        raise RequestError(
+            f"{name} needs lists of weights and probabilities, by those keys"
+        ) from None
+    _warn_of_unknown_keys(name, fields, ("weights", "probabilities"))
+    return sizes
+
+
 # What a problem can have beyond the paper's model.
 _RULES = {
     "job_error_percent": _Rule(values.real, 2),
     "reserve": _Rule(values.whole, 2),
     "repeat": _Rule(values.real, 2),
     "busy": _Rule(values.real, 4),
+    "new_reels": _Rule(_new_reels, 4),
 }
 _FORMAT_VERSION = 4
 # A file with rules has this key in both lower and upper case. Release 0.1 reads no version, but
@@ -43,6 +62,7 @@ class ProblemKeywords(TypedDict, total=False):
     reserve: int | None
     repeat: float | None
     busy: float | None
+    new_reels: Mapping[str, Any] | None
 
 
 def revisions_needed(problem: Problem) -> dict[str, int]:
@@ -90,7 +110,7 @@ def _read_file(path: Path) -> Any:
         raise RequestError(f"{path}: not valid JSON: {error}") from None
 
 
-def _read(source: ProblemSource) -> Problem:
+def _read(source: ProblemSource, has_new_reels: bool) -> Problem:
     fields = _read_file(Path(source)) if isinstance(source, str | os.PathLike) else source
     if not isinstance(fields, Mapping):
         raise RequestError("a problem is a mapping with capacity, weights and probabilities")
@@ -101,12 +121,12 @@ def _read(source: ProblemSource) -> Problem:
             f"{_FORMAT_VERSION}: it needs a newer reelgym"
         )
     _warn_of_unknown_keys("the problem" if fields is source else str(source), fields, _KEYS)
+    implied = {"capacity": 0} if has_new_reels or "new_reels" in fields else {}
     try:
         problem = Problem(
-            capacity=values.whole("the capacity", fields["capacity"]),
-            weights=[values.whole("a weight", weight) for weight in fields["weights"]],
-            probabilities=[values.real("a probability", one) for one in fields["probabilities"]],
+            capacity=values.whole("the capacity", (implied | dict(fields))["capacity"]),
             reels=values.whole("reels", fields.get("reels", 0)),
+            **_distribution(fields),
         )
     except (KeyError, TypeError) as error:
         raise RequestError(
@@ -119,11 +139,12 @@ def _read(source: ProblemSource) -> Problem:
 def make_problem(given: ProblemKeywords, default: Problem | None = None) -> Problem:
     """A keyword overrides what the problem's file, or `default`, says."""
     case, source, reels = given.get("case"), given.get("problem"), given.get("reels")
+    has_new_reels = given.get("new_reels") is not None
     problem = Problem()
     if case is not None and source is None:
         problem.paper_case = values.whole("case", case, 1, 4)
     elif source is not None and case is None:
-        problem = _read(source)
+        problem = _read(source, has_new_reels)
     elif case is None and default is not None:
         problem.CopyFrom(default)
     else:
@@ -135,4 +156,6 @@ def make_problem(given: ProblemKeywords, default: Problem | None = None) -> Prob
     elif problem.reels == 0:
         raise RequestError("say how many reels are open with reels=N")
     _set_rules(problem, given)
+    if has_new_reels:
+        problem.ClearField("capacity")
     return problem

@@ -54,6 +54,7 @@ def _shop_model(problem: Row) -> str:
         "reserve": " {} g must stay on each reel.",
         "repeat": " {:.0%} of jobs repeat the one before.",
         "busy": " A reel that is printing still is at the next job with chance {:g}.",
+        "new_reels": " New reels vary, and the lightest holds {[weights][0]} g.",
     }
     return "".join(text.format(problem[key]) for key, text in sentences.items() if problem.get(key))
 
