@@ -19,7 +19,7 @@ x-confined: &confined
 services:
   secrets:
     <<: *confined
-    image: ${SECRETS_IMAGE:-reelgym-secrets:0.3.0}
+    image: ${SECRETS_IMAGE:-reelgym-secrets:0.4.0}
     build: {<<: *build, target: secrets}
     entrypoint: [make-secrets, /secrets]
     network_mode: none
@@ -27,7 +27,7 @@ services:
 
   servers:
     <<: *confined
-    image: ${SERVER_IMAGE:-reelgym-server:0.3.0}
+    image: ${SERVER_IMAGE:-reelgym-server:0.4.0}
     build: {<<: *build, target: server}
     command: >-
       --listen 0.0.0.0:50051 --metrics-listen 0.0.0.0:9464 --log-json
@@ -45,7 +45,7 @@ services:
 
   trainer:
     <<: *confined
-    image: ${TRAINER_IMAGE:-reelgym-trainer:0.3.0}
+    image: ${TRAINER_IMAGE:-reelgym-trainer:0.4.0}
     build: {<<: *build, target: trainer}
     command: >-
       train ${TRAIN:---case 1 --reels 3}

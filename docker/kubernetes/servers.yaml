@@ -23,7 +23,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: server
-          image: reelgym-server:0.3.0
+          image: reelgym-server:0.4.0
           args:
             - --listen=0.0.0.0:50051
             - --metrics-listen=0.0.0.0:9464

@@ -33,7 +33,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: trainer
-          image: reelgym-trainer:0.3.0
+          image: reelgym-trainer:0.4.0
           args:
             - train
             - --case=4

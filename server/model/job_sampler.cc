@@ -120,6 +120,28 @@ HWY_INLINE void FillEach(std::span<Stream> streams, const Targets& targets) {
   }
 }
 
+// `JobSampler::NewReelFor`, in place.
+HWY_INLINE void BitsToNewReels(std::span<const JobSampler::Size> sizes, const EventRows rows) {
+  const DI d;
+  const hn::Rebind<float, DI> df;
+  for (size_t i = 0; i < rows.size() * kLanes; i += hn::Lanes(d)) {
+    const auto need = hn::Load(d, Flat(rows.needs) + i);
+    auto draw = hn::Zero(df);
+    for (const JobSampler::Size& size : sizes) {
+      draw = hn::IfThenElse(hn::RebindMask(df, hn::Lt(hn::Set(d, size.grams), need)), draw,
+                            hn::Set(df, size.end));
+    }
+    const auto bits = hn::ShiftRight<8>(hn::BitCast(DU(), hn::Load(d, Flat(rows.new_reels) + i)));
+    draw = hn::Mul(draw, hn::Mul(hn::ConvertTo(df, hn::BitCast(d, bits)), hn::Set(df, 0x1p-24F)));
+    auto grams = hn::Zero(d);
+    for (const JobSampler::Size& size : sizes) {
+      grams = hn::IfThenElse(hn::RebindMask(d, hn::Ge(draw, hn::Set(df, size.begin))),
+                             hn::Set(d, size.grams), grams);
+    }
+    hn::Store(grams, d, Flat(rows.new_reels) + i);
+  }
+}
+
 // Completes events that have their estimates, and random bits in place of the rest. The compiler
 // turns the loops over lanes into vectors.
 HWY_INLINE void BitsToEvents(const JobSampler& sampler, const EventRows& rows) {
@@ -128,7 +150,7 @@ HWY_INLINE void BitsToEvents(const JobSampler& sampler, const EventRows& rows) {
   for (size_t row = 0; row < rows.size() && !problem.has_bare_jobs(); ++row) {
     const Lanes<int32_t> estimate = rows.estimates[row];
     Lanes<int32_t> spread;
-    for (int lane = 0; lane < kLanes; ++lane) spread[lane] = sampler.SpreadOf(estimate[lane]);
+    for (int lane = 0; lane < kLanes; ++lane) spread[lane] = problem.SpreadOf(estimate[lane]);
     Lanes<int32_t>& needs = rows.needs[row];
     Lanes<int32_t>& uses = rows.uses[row];
     for (int lane = 0; lane < kLanes; ++lane)
@@ -136,8 +158,7 @@ HWY_INLINE void BitsToEvents(const JobSampler& sampler, const EventRows& rows) {
     for (int lane = 0; lane < kLanes; ++lane)
       uses[lane] = JobSampler::UseFor(uses[lane], estimate[lane], spread[lane]);
   }
-  for (size_t row = 0; row < rows.size() && problem.Has(kNewReels); ++row)
-    sampler.NewReelsFor<kLanes>(rows.needs[row].data(), rows.new_reels[row].data());
+  if (problem.Has(kNewReels)) BitsToNewReels(sampler.sizes(), rows);
   if (problem.Has(kBusy)) {
     for (int32_t& hold : std::span(Flat(rows.holds), rows.size() * kLanes))
       hold = sampler.HoldFor(hold);
@@ -237,15 +258,11 @@ JobSampler::JobSampler(const Problem& problem)
     : problem_(problem),
       table_(problem),
       repeat_below_(static_cast<uint32_t>(problem.repeat() * 0x1p32)),
-      per_log_busy_(problem.Has(kBusy) ? static_cast<float>(1 / std::log(problem.busy())) : 0),
-      spreads_(problem.capacity() + 1) {
-  for (int estimate = 1; estimate <= problem.capacity(); ++estimate)
-    spreads_[estimate] = problem.JobOf(estimate).spread;
-  const std::optional<Distribution>& new_reels = problem.shop().new_reels;
-  if (!new_reels) return;
-  for (size_t size = new_reels->weights.size(); size-- > 0;) {
+      per_log_busy_(problem.Has(kBusy) ? static_cast<float>(1 / std::log(problem.busy())) : 0) {
+  const Distribution& new_reels = problem.new_reels();
+  for (size_t size = new_reels.weights.size(); size-- > 0;) {
     // Even the rarest must have some width, for the jobs that fit no other.
-    sizes_.push_back({new_reels->weights[size], sizes_.empty() ? 0 : sizes_.back().end,
+    sizes_.push_back({new_reels.weights[size], sizes_.empty() ? 0 : sizes_.back().end,
                       static_cast<float>(std::max(1e-20, problem.chance_from_size()[size]))});
   }
 }
@@ -253,10 +270,7 @@ JobSampler::JobSampler(const Problem& problem)
 Event JobSampler::DrawEvent(Stream& stream, int estimate) const {
   Event event = problem_.Usual(problem_.JobOf(estimate));
   if (problem_.Has(kJobError)) event.use = UseFor(stream.Next(), estimate, event.job.spread);
-  if (problem_.Has(kNewReels)) {
-    event.new_reel = static_cast<int32_t>(stream.Next());
-    NewReelsFor<1>(&event.job.need, &event.new_reel);
-  }
+  if (problem_.Has(kNewReels)) event.new_reel = NewReelFor(stream.Next(), event.job.need);
   if (problem_.Has(kBusy)) event.hold = HoldFor(stream.Next());
   return event;
 }

@@ -38,6 +38,13 @@ struct AliasTable {
 // same.
 class JobSampler {
  public:
+  // Of a new reel, with its part of the numbers from 0 to 1.
+  struct Size {
+    int32_t grams;
+    float begin;
+    float end;
+  };
+
   // The problem must outlive it.
   explicit JobSampler(const Problem& problem);
   explicit JobSampler(Problem&&) = delete;
@@ -73,23 +80,14 @@ class JobSampler {
     const uint64_t choices = static_cast<uint32_t>(2 * spread + 1);
     return estimate - spread + static_cast<int>((bits * choices) >> 32);
   }
-  // Turns each of `bits` into the new reel for a job of that need. The sizes share out the numbers
-  // from 0 up, heaviest first, and a draw is scaled to those that its job fits.
-  template <size_t kCount>
-  [[gnu::always_inline]] void NewReelsFor(const int32_t* needs, int32_t* bits) const {
-    std::array<int32_t, kCount> need;
-    std::array<float, kCount> draw = {};
-    std::copy_n(needs, kCount, need.begin());
-    for (const Size size : sizes_) {
-      for (size_t i = 0; i < kCount; ++i) draw[i] = size.grams >= need[i] ? size.end : draw[i];
-    }
-    for (size_t i = 0; i < kCount; ++i)
-      draw[i] *= static_cast<float>(bits[i] >> 8 & 0xFFFFFF) * 0x1p-24F;
-    std::array<int32_t, kCount> grams = {};
-    for (const Size size : sizes_) {
-      for (size_t i = 0; i < kCount; ++i) grams[i] = draw[i] >= size.begin ? size.grams : grams[i];
-    }
-    std::ranges::copy(grams, bits);
+  // The sizes share out the numbers from 0 up, heaviest first. A draw is scaled to those that fit.
+  int NewReelFor(uint32_t bits, int need) const {
+    float draw = 0;
+    for (const Size& size : sizes_) draw = size.grams >= need ? size.end : draw;
+    draw *= static_cast<float>(bits >> 8) * 0x1p-24F;
+    int grams = 0;
+    for (const Size& size : sizes_) grams = draw >= size.begin ? size.grams : grams;
+    return grams;
   }
   // A hold is longer than k with chance b^k, so it is 1 + log(u) / log(b) for a uniform u. The
   // logarithm is a series in plain arithmetic, since libraries round theirs differently. The
@@ -108,21 +106,13 @@ class JobSampler {
 
   const Problem& problem() const { return problem_; }
   const AliasTable& table() const { return table_; }
-  int SpreadOf(int estimate) const { return spreads_[estimate]; }
+  const std::vector<Size>& sizes() const { return sizes_; }
 
  private:
-  struct Size {
-    int32_t grams;
-    float begin;
-    float end;
-  };
-
   const Problem& problem_;
   AliasTable table_;
   uint32_t repeat_below_;
   float per_log_busy_;
-  // By estimate, from 0 to the capacity.
-  std::vector<int32_t> spreads_;
   // Of new reels, heaviest first.
   std::vector<Size> sizes_;
 };

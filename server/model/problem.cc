@@ -123,17 +123,16 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
                    new_reels};
   problem.rules_ = RulesIn(problem.shop_);
   if (problem.Has(kJobError))
-    problem.error_billionths_ = std::max(1LL, std::llround(shop.job_error_percent * 1e7));
+    problem.error_billionths_ = std::max(1.0, std::round(shop.job_error_percent * 1e7));
   problem.weights_ = std::move(jobs.weights);
   problem.probabilities_ = std::move(jobs.probabilities);
   for (size_t j = 0; j < problem.weights_.size(); ++j) {
     problem.jobs_.push_back(problem.JobOf(problem.weights_[j]));
     problem.mean_weight_ += problem.weights_[j] * problem.probabilities_[j];
   }
-  if (new_reels) {
-    std::vector<double>& from = problem.chance_from_size_ = new_reels->probabilities;
-    std::partial_sum(from.rbegin(), from.rend(), from.rbegin());
-  }
+  problem.new_reels_ = new_reels.value_or(Distribution());
+  std::vector<double>& from = problem.chance_from_size_ = problem.new_reels_.probabilities;
+  std::partial_sum(from.rbegin(), from.rend(), from.rbegin());
   RETURN_IF_ERROR(problem.CheckJob(problem.weights_.back()));
   return problem;
 }

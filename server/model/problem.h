@@ -74,6 +74,8 @@ class Problem {
   int reserve() const { return shop_.reserve; }
   double repeat() const { return shop_.repeat; }
   double busy() const { return shop_.busy; }
+  // Empty unless they vary.
+  const Distribution& new_reels() const { return new_reels_; }
   // For each size of new reel, the chance of that or a heavier one.
   const std::vector<double>& chance_from_size() const { return chance_from_size_; }
   // Whether it has any of these rules, and whether it has no others.
@@ -86,10 +88,14 @@ class Problem {
   const std::vector<Job>& jobs() const { return jobs_; }
   // For any estimate from 1 to the capacity.
   Job JobOf(int estimate) const {
-    const auto rounded_up =
-        static_cast<int>((error_billionths_ * estimate + kBillion - 1) / kBillion);
-    const int spread = std::min(estimate - 1, rounded_up);
+    const int spread = SpreadOf(estimate);
     return {estimate, spread, Need(estimate, spread, reserve())};
+  }
+  // Doubles become vectors, and this is exact: the product is a whole number, and half a billionth
+  // is far more than the rounding.
+  int SpreadOf(int estimate) const {
+    const auto rounded_up = static_cast<int>((error_billionths_ * estimate + (1e9 - 0.5)) * 1e-9);
+    return std::max(0, std::min(estimate - 1, rounded_up));
   }
   // The job whose need is known already.
   Job JobOf(int estimate, int need) const { return {estimate, need - estimate - reserve(), need}; }
@@ -114,7 +120,7 @@ class Problem {
       visit(Remaining(grams, job), 1.0);
       return;
     }
-    const auto& [weights, probabilities] = *shop_.new_reels;
+    const auto& [weights, probabilities] = new_reels_;
     size_t size = 0;
     while (!Fits(weights[size], job)) ++size;
     for (const double all = chance_from_size_[size]; size < weights.size(); ++size)
@@ -139,8 +145,6 @@ class Problem {
   std::string DifferenceFrom(const Problem& other, bool compare_jobs) const;
 
  private:
-  static constexpr int64_t kBillion = 1'000'000'000;
-
   Problem() = default;
 
   int capacity_ = 0;
@@ -150,10 +154,11 @@ class Problem {
   std::vector<Job> jobs_;
   double mean_weight_ = 0;
   ShopModel shop_;
+  Distribution new_reels_;
   std::vector<double> chance_from_size_;
   Rules rules_ = 0;
   // The job error as a whole number, so that 1.1% of 1,000 g is 11 g and not a hair more.
-  int64_t error_billionths_ = 0;
+  double error_billionths_ = 0;
 };
 
 }  // namespace reelgym

@@ -180,15 +180,16 @@ class Accumulators {
       LookUp(net_.cells.data(), cells, reels_[n]);
     }
     const D16 d;
-    const bool has_job = sees_job();
-    for (int lane = 0; lane < kLanes; ++lane) {
-      for (size_t k = 0; k < Width(); k += hn::Lanes(d)) {
-        auto sum = hn::Load(d, Units(net_.bias) + k);
-        for (int n = 0; n < count_; ++n) sum = hn::Add(sum, hn::Load(d, Row(reels_[n], lane) + k));
-        if (has_job) sum = hn::Add(sum, hn::Load(d, Row(job_, lane) + k));
-        hn::Store(sum, d, Sum(lane) + k);
+    const auto add = [&](const Input& input, const int16_t* to, size_t stride) HWY_ATTR {
+      for (int lane = 0; lane < kLanes; ++lane, to += stride) {
+        const int16_t* row = Row(input, lane);
+        for (size_t k = 0; k < Width(); k += hn::Lanes(d))
+          hn::Store(hn::Add(hn::Load(d, to + k), hn::Load(d, row + k)), d, Sum(lane) + k);
       }
-    }
+    };
+    add(reels_[0], Units(net_.bias), 0);
+    for (int n = 1; n < count_; ++n) add(reels_[n], sums_, Width());
+    if (sees_job()) add(job_, sums_, Width());
   }
 
   // The output layer of kCount chains from `lane` on, were `from` replaced by `to`. Each chain gets
@@ -243,8 +244,8 @@ class Accumulators {
   }
 
   // Fills `after_` with the mean over each job's spread: see `QuantizedNetwork::MeanAfter`.
-  HWY_NOINLINE void AverageOverSpreads(const Lanes<int32_t>& estimates,
-                                       const Lanes<int32_t>& needs) {
+  HWY_NOINLINE void AverageOverSpreads(const Lanes<int32_t>& estimates, const Lanes<int32_t>& needs,
+                                       const Lanes<int32_t>& new_reels) {
     Lanes<int32_t> spreads;
     for (int lane = 0; lane < kLanes; ++lane)
       spreads[lane] = problem_.JobOf(estimates[lane], needs[lane]).spread;
@@ -254,7 +255,7 @@ class Accumulators {
       Lanes<int32_t> uses;
       for (int lane = 0; lane < kLanes; ++lane)
         uses[lane] = estimates[lane] + side * QuantizedNetwork::OuterPoint(spreads[lane]);
-      FindNext(needs, uses, full_reels_);
+      FindNext(needs, uses, new_reels);
       for (int n = 0; n < count_; ++n) AddOutputs(reels_[n], next_[n], after_[n]);
     }
     Lanes<double> shares;
@@ -268,35 +269,48 @@ class Accumulators {
     }
   }
 
-  // Makes `after_` the mean over the new reels, wherever the job would replace a reel. Few reels
-  // are that light, so each is done by itself.
-  HWY_NOINLINE void AverageOverNewReels(const Lanes<int32_t>& estimates,
-                                        const Lanes<int32_t>& needs) {
-    const bool has_error = problem_.Has(kJobError);
-    Input to;
+  // Fills `next_` and `after_`, were any reel that is replaced to give way to `new_reels`.
+  HWY_INLINE void ValueAfter(const Lanes<int32_t>& estimates, const Lanes<int32_t>& needs,
+                             const Lanes<int32_t>& new_reels) {
+    if (problem_.Has(kJobError)) return AverageOverSpreads(estimates, needs, new_reels);
+    FindNext(needs, estimates, new_reels);
     for (int n = 0; n < count_; ++n) {
-      uint32_t light = 0;
-      for (int lane = 0; lane < kLanes; ++lane)
-        light |= static_cast<uint32_t>(reels_[n].grams[lane] < needs[lane]) << lane;
-      for (; light != 0; light &= light - 1) {
-        const int lane = std::countr_zero(light);
-        const auto outputs = [&](auto... cells) HWY_ATTR {
-          auto sum = hn::Zero(D32());
-          for (int cell : {cells...}) {
-            to.row[lane] = net_.cells[cell].row;
-            sum = hn::Add(sum, Fold<1>(reels_[n], to, lane));
-          }
-          return hn::GetLane(hn::SumOfLanes(D32(), sum));
-        };
-        const Job job = problem_.JobOf(estimates[lane], needs[lane]);
-        const int outer = QuantizedNetwork::OuterPoint(job.spread);
-        after_[n][lane] = static_cast<int32_t>(problem_.MeanAfter(0, job, [&](int left) HWY_ATTR {
-          const int cell = left + net_.busy_cells;
-          if (!has_error) return net_.cells[cell].value + outputs(cell);
-          return QuantizedNetwork::MeanAfter(net_.SumOfValues(cell, job.spread),
-                                             QuantizedNetwork::Share(job.spread),
-                                             outputs(cell - outer, cell, cell + outer));
-        }));
+      after_[n] = next_[n].value;
+      AddOutputs(reels_[n], next_[n], after_[n]);
+    }
+  }
+
+  // `Problem::MeanAfter` of that. A size that the job does not fit has no chance.
+  HWY_NOINLINE void AverageOverNewReels(const Lanes<int32_t>& estimates,
+                                        const Lanes<int32_t>& given_needs) {
+    const Lanes<int32_t> needs = given_needs;
+    const auto& [weights, probabilities] = problem_.new_reels();
+    std::array<Lanes<double>, kMaxReels> means;
+    for (int n = 0; n < count_; ++n) means[n].fill(0);
+    // The chance of all the sizes that the job fits.
+    Lanes<double> fitting;
+    fitting.fill(std::numeric_limits<double>::min());
+    for (size_t size = 0; size < weights.size(); ++size) {
+      const int grams = weights[size];
+      const double own = probabilities[size];
+      const double from_here = problem_.chance_from_size()[size];
+      Lanes<int32_t> loaded;
+      Lanes<double> chances;
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const auto fits = static_cast<double>(grams >= needs[lane]);
+        loaded[lane] = std::max(grams, needs[lane]);
+        fitting[lane] = std::max(fitting[lane], fits * from_here);
+        chances[lane] = fits * own / fitting[lane];
+      }
+      ValueAfter(estimates, needs, loaded);
+      for (int n = 0; n < count_; ++n) {
+        for (int lane = 0; lane < kLanes; ++lane) means[n][lane] += chances[lane] * after_[n][lane];
+      }
+    }
+    for (int n = 0; n < count_; ++n) {
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const auto mean = static_cast<int32_t>(means[n][lane]);
+        after_[n][lane] = reels_[n].grams[lane] < needs[lane] ? mean : after_[n][lane];
       }
     }
   }
@@ -311,16 +325,11 @@ class Accumulators {
       for (int lane = 0; lane < kLanes; ++lane) Replace(lane, job_, job);
       job_ = job;
     }
-    if (problem_.Has(kJobError)) {
-      AverageOverSpreads(estimates, needs);
+    if (problem_.Has(kNewReels)) {
+      AverageOverNewReels(estimates, needs);
     } else {
-      FindNext(needs, estimates, full_reels_);
-      for (int n = 0; n < count_; ++n) {
-        after_[n] = next_[n].value;
-        AddOutputs(reels_[n], next_[n], after_[n]);
-      }
+      ValueAfter(estimates, needs, full_reels_);
     }
-    if (problem_.Has(kNewReels)) AverageOverNewReels(estimates, needs);
     const D32 d;
     for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(d)) {
       const auto need = hn::Load(d, &needs[lane]);

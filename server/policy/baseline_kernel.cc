@@ -114,7 +114,7 @@ class BaselineRollout {
     }
     for (int lane = 0; lane < kLanes; ++lane) {
       const Job job = problem_.JobOf(jobs.estimates[lane], jobs.needs[lane]);
-      const int64_t replaced = table_->BiasAfter(0, job);
+      const int64_t replaced = table_->bias_of_new[job.estimate];
       for (int n = 0; n < count; ++n) {
         const int64_t kept = table_->MeanBias(found_[n][lane], job.spread);
         found_[n][lane] = Fits(grams_[n][lane], job) ? kept : replaced;

@@ -33,6 +33,9 @@ IndexTable::IndexTable(const Instance& given)
     : instance(given), first_rank(given.problem.capacity() + 1, -1) {
   const Problem& problem = instance.problem;
   for (double h : instance.bias.of_grams) bias.push_back(std::llround(std::ldexp(h, kBits)));
+  bias_of_new.resize(problem.HeaviestJob() + 1);
+  for (int estimate = 1; estimate < std::ssize(bias_of_new); ++estimate)
+    bias_of_new[estimate] = BiasAfter(0, problem.JobOf(estimate));
   if (problem.weights().size() * bias.size() > kMostRanks) return;
   for (const Job& job : problem.jobs()) {
     const std::vector<uint16_t> own = RanksFor(*this, problem, job);
@@ -42,7 +45,7 @@ IndexTable::IndexTable(const Instance& given)
 }
 
 size_t IndexTable::bytes() const {
-  return bias.size() * sizeof(int64_t) + first_rank.size() * sizeof(int32_t) +
+  return 2 * bias.size() * sizeof(int64_t) + first_rank.size() * sizeof(int32_t) +
          ranks.capacity() * sizeof(uint16_t);
 }
 

@@ -34,6 +34,8 @@ struct IndexTable {
   const Instance& instance;
   // The one-reel bias, by grams.
   std::vector<int64_t> bias;
+  // By estimate: `BiasAfter` for a reel that the job replaces.
+  std::vector<int64_t> bias_of_new;
   // For one job, only the order of the scores matters, and that fits a narrow lane. So
   // `ranks[first_rank[job] + grams]` stands for a score, and is the same for scores that tie. A job
   // without ranks has -1: it is not the problem's, or the table would be too large.

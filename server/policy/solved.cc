@@ -23,6 +23,12 @@ class TablePolicy : public Policy {
   int Choose(const Observation& seen, Stream& noise) const override {
     return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
   }
+  // Most choices are in the cache, and cost less than a virtual call does.
+  void ChooseAll(const PerChain<Observation>& seen, PerChain<Stream>& noise,
+                 PerChain<int32_t>& actions) const final {
+    for (int lane = 0; lane < kLanes; ++lane)
+      actions[lane] = TablePolicy::Choose(seen[lane], noise[lane]);
+  }
 
  protected:
   // Enough for the states that a few reels of a few dozen levels visit. Under a job error hardly
@@ -86,7 +92,7 @@ class ExactPolicy final : public TablePolicy {
 
   double LookUp(Reels reels, ReelSet busy, size_t layer) const {
     // Each level carries its flag through the sort.
-    std::array<int, kMaxReels> storage;
+    std::array<int, kMaxReels> storage = {};
     const std::span tuple(storage.data(), reels.size());
     for (size_t n = 0; n < reels.size(); ++n)
       tuple[n] = 2 * space_.LevelOf(reels[n]) + (Has(busy, n) ? 1 : 0);

@@ -93,14 +93,16 @@ size_t TakeJobsInVectors(const Problem& problem, const StepArrays& given) {
   const auto column = each_lane([=](int lane) { return lane < rows * size ? lane % size : -1; });
   const auto row_start = each_lane([=](int lane) { return std::min(lane, rows - 1) * size; });
   const auto is_job = hn::Eq(column, hn::Set(d, size - 1));
-  const int32_t* new_reels = Flat(a.events.new_reels);
+  const auto capacity = hn::Set(d, problem.capacity());
+  const int32_t* new_reels = problem.Has(kNewReels) ? Flat(a.events.new_reels) : nullptr;
 
   size_t env = 0;
   // The next rows are loaded before the store that overlaps them, which they would have to await.
   for (auto grams = hn::LoadU(d, a.rows); env + lanes + rows <= a.actions.size(); env += rows) {
     const auto actions = hn::PromoteTo(d, hn::LoadU(hn::Rebind<uint8_t, D>(), &a.actions[env]));
     const auto job = hn::TableLookupLanes(grams, job_lane);
-    const auto new_reel = hn::TableLookupLanes(hn::LoadU(d, new_reels + env), row);
+    const auto new_reel =
+        new_reels == nullptr ? capacity : hn::TableLookupLanes(hn::LoadU(d, new_reels + env), row);
     const auto taken = hn::IfThenElse(hn::Eq(column, hn::TableLookupLanes(actions, row)),
                                       hn::Sub(LoadedLanes(grams, job, new_reel), job), grams);
     const auto after =

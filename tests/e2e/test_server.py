@@ -225,7 +225,7 @@ def test_every_call_states_the_revision(server):
             call = channel.stream_stream(path)(iter([request]), timeout=60)
             with contextlib.suppress(grpc.RpcError):
                 list(call)
-            assert (call.code(), dict(call.trailing_metadata())["reelgym-revision"]) == (code, "3")
+            assert (call.code(), dict(call.trailing_metadata())["reelgym-revision"]) == (code, "4")
 
 
 @pytest.mark.parametrize("path", [load.ROLLOUTS + "Act", load.SESSION])

@@ -22,6 +22,12 @@ TEST(ShopModel, TheSpreadRoundsUpExactly) {
   EXPECT_EQ(spread(1.1, 1000), 11);
   EXPECT_EQ(spread(1e-12, 1000), 1);
   EXPECT_EQ(spread(50, 1), 0);
+  for (const int64_t billionths : {1, 11'000'000, 333'333'333, 499'999'999, 500'000'000}) {
+    const Problem problem =
+        Problem::PaperCase(1, 2, {static_cast<double>(billionths) / 1e7}).value();
+    for (int x = 2; x <= kMaxCapacity; ++x)
+      ASSERT_EQ(problem.SpreadOf(x), (billionths * x + 999'999'999) / 1'000'000'000) << x;
+  }
 }
 
 TEST(ShopModel, NamesWhatIsWrong) {

@@ -13,7 +13,7 @@ spec:
       type: RuntimeDefault
   containers:
     - name: fetch
-      image: reelgym-trainer:0.3.0
+      image: reelgym-trainer:0.4.0
       command: [tini, --, sleep, "3600"]
       resources:
         requests: {cpu: 10m, memory: 32Mi}
