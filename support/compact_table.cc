@@ -20,9 +20,10 @@ std::optional<float> StepOf(std::span<const float> table) {
   return std::ldexp(1.0F, std::ilogb(largest) - 14);
 }
 
+int32_t Nearest(float value) { return static_cast<int32_t>(value + std::copysign(0.5F, value)); }
+
 int32_t NearestMultiple(float entry, float per_step) {
-  const auto nearest = static_cast<int32_t>(entry * per_step + std::copysign(0.5F, entry));
-  return std::max(-32'767, std::min(nearest, 32'767));
+  return Nearest(std::max(-32'767.0F, std::min(entry * per_step, 32'767.0F)));
 }
 
 }  // namespace
@@ -66,8 +67,7 @@ std::vector<float> CoarsenTable(std::span<const float> table, size_t width,
     int8_t* __restrict out = &multiples[row];
     const float* in = &table[row];
     const float* scale = per_step.data();
-    for (size_t k = 0; k < width; ++k)
-      out[k] = static_cast<int8_t>(NearestMultiple(in[k], scale[k]));
+    for (size_t k = 0; k < width; ++k) out[k] = static_cast<int8_t>(Nearest(in[k] * scale[k]));
   }
   return steps;
 }

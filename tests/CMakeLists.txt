@@ -32,13 +32,11 @@ if(REELGYM_TRAINER)
   # Built only as the target `benchmarks`.
   find_package(benchmark REQUIRED)
   reelgym_program(echo-server SOURCES bench/echo_server.cc PRIVATE reelgym_proto reelgym_support)
-  reelgym_program(stand-in-server SOURCES bench/stand_in_server.cc
-    PRIVATE reelgym_proto reelgym_support)
   reelgym_program(stream-bench SOURCES bench/stream_bench.cc
     PRIVATE reelgym_client benchmark::benchmark_main)
   reelgym_program(rollout-bench HOT SOURCES bench/rollout_bench.cc
     PRIVATE reelgym_sim reelgym_nets benchmark::benchmark_main)
-  set(benchmarks echo-server stand-in-server stream-bench rollout-bench)
+  set(benchmarks echo-server stream-bench rollout-bench)
   set_target_properties(${benchmarks} PROPERTIES EXCLUDE_FROM_ALL ON)
   add_custom_target(benchmarks DEPENDS ${benchmarks})
 endif()

@@ -11,7 +11,7 @@ target_include_directories(reelgym_kernels PUBLIC ${PROJECT_SOURCE_DIR})
 
 # A program links one of the libraries of networks after this.
 reelgym_library(reelgym_training
-  SOURCES *.cc advice/*.cc commands/*.cc methods/*.cc runs/*.cc EXCEPT main.cc
+  SOURCES *.cc advice/*.cc commands/*.cc stages/*.cc runs/*.cc EXCEPT main.cc
   PUBLIC reelgym_cli
   PRIVATE ZLIB::ZLIB)
 

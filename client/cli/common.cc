@@ -115,6 +115,9 @@ absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name, Jobs j
       own.capacity() == problem().capacity() && own.reels() == problem().reels();
   *trial.mutable_problem() = jobs == Jobs::kAny && has_same_reels ? own : problem();
   RETURN_IF_ERROR(WithContext(name, client->Act(trial).status()));
+  if (trial.policy().has_name())
+    Note(absl::StrCat(name, " holds no network: it names the hosted policy ", trial.policy().name(),
+                      ". A run's networks are in its folder checkpoints."));
   if (trial.policy().has_problem() && RulesText(own) != RulesText(problem())) {
     Note(absl::StrCat(
         name, " was made for ", RulesText(own), ". Here it runs with ", RulesText(problem()),

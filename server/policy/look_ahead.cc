@@ -97,10 +97,7 @@ class LookAheadPolicy final : public Policy {
 }  // namespace
 
 absl::StatusOr<PolicyPtr> MakeLookAhead(std::shared_ptr<const AfterstatePolicy> network) {
-  if (const auto weights = std::ssize(network->distribution()); weights > kMaxLookAheadWeights) {
-    return BadInput("a policy can look ahead over at most ", kMaxLookAheadWeights,
-                    " job weights, not ", weights);
-  }
+  RETURN_IF_ERROR(CheckCanLookAhead(std::ssize(network->distribution())));
   return std::make_shared<const LookAheadPolicy>(std::move(network));
 }
 

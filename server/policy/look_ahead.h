@@ -5,11 +5,9 @@
 #include <memory>
 
 #include "server/policy/afterstate.h"
+#include "support/look_ahead.h"
 
 namespace reelgym {
-
-// So that a call looks at its cancellation about as often as with the largest of other policies.
-inline constexpr int kMaxLookAheadWeights = 128;
 
 // Chooses between the two reels of different levels that the network rates best, by the backups of
 // their afterstates in place of their values. Each decision costs two of the network's for every

@@ -17,6 +17,7 @@ SUITES = (
     "optima",
     "quality",
     "hard",
+    "safety",
     "effort",
     "errors",
     "advice",

@@ -1,12 +1,16 @@
 import json
+import math
 import os
 import resource
+import shutil
 import signal
 from pathlib import Path
 
 import pytest
 
+import reelgym
 from support.harness import (
+    DATA,
     Server,
     children,
     cli,
@@ -108,16 +112,53 @@ def test_a_high_effort_tries_looking_ahead(tmp_path, flags, is_tried):
     assert ("look-ahead" in [row["name"] for row in result["policies"]]) == is_tried
 
 
-def test_looking_ahead_over_too_many_weights_is_refused_and_the_network_kept(tmp_path):
+def test_looking_ahead_that_cannot_work_is_refused_before_training(tmp_path):
     problem = tmp_path / "problem.json"
     weights = list(range(20, 149))
     problem.write_text(
         json.dumps({"capacity": 300, "weights": weights, "probabilities": [1 / 129] * 129})
     )
-    command = "train --reels 3 --method value --effort 0.05 --generations 1 --look-ahead --problem"
-    refused = cli(command, problem, "--out", tmp_path / "run", status=2)
+    command = ("train --reels 3 --look-ahead --out", tmp_path / "run")
+    refused = cli(*command, "--problem", problem, status=2)
     assert "at most 128 job weights, not 129" in refused.stderr
-    assert (tmp_path / "run/policy.pb").exists()
+    assert "needs --net afterstate" in cli(*command, "--case 1 --net mlp", status=2).stderr
+    assert not (tmp_path / "run").exists()
+
+
+def test_neither_auto_nor_train_loses_to_best_fit_on_many_reels(tmp_path):
+    problem = ("--problem", DATA / "many_reels.json")
+    rows = cli_json("evaluate --steps 2e6 --policy best-fit auto index", *problem)["policies"]
+    best_fit, auto, index = (row["waste"] for row in rows)
+    assert auto <= best_fit < 0.7 * index
+    result = cli_json(
+        "train --method value --generations 1 --samples 1e4 --out", tmp_path, *problem
+    )
+    assert (result["rival"], result["kept_rival"]) == ("best-fit", True)
+    assert result["waste"] == result["policies"][2]["waste"]
+
+
+def test_the_same_command_leaves_a_finished_run_as_it_is(tmp_path):
+    run = shutil.copytree(DATA / "formats/v1/run", tmp_path / "run")
+    before = {path: path.read_bytes() for path in run.rglob("*.*")}
+    command = json.loads((DATA / "formats/v1/expected.json").read_text())["run"]
+    result = cli_json(command, "--out", run)
+    assert {path: path.read_bytes() for path in run.rglob("*.*")} == before
+    assert (result["rival"], result["kept_rival"]) == ("exact", False)
+    assert result["waste"] == network_waste(result)
+
+
+def test_scoring_a_run_that_names_a_hosted_policy_says_so(main_job):
+    folder, said = Path(main_job["policy"]).parent, "names the hosted policy exact"
+    assert said in cli("evaluate --steps 1e3 --policy", folder).stderr
+    assert said not in cli("evaluate --steps 1e3 --policy", Path(main_job["checkpoint"])).stderr
+    with pytest.warns(UserWarning, match=said):
+        reelgym.score(folder, steps=1000)
+
+
+def test_a_flag_that_turns_the_first_stage_off_says_so(tmp_path):
+    command, said = "train --case 1 --reels 2 --time-limit 0", " turns the first stage"
+    assert "--horizon" + said in cli(command, "--horizon 4", cwd=tmp_path).stderr
+    assert said not in cli(command, cwd=tmp_path).stderr
 
 
 def test_two_reels_are_solved_for_a_rival_after_a_long_run(tmp_path):
@@ -128,12 +169,18 @@ def test_two_reels_are_solved_for_a_rival_after_a_long_run(tmp_path):
     assert (result["rival"], result["kept_rival"]) == ("exact", True)
 
 
-def test_value_iteration_is_within_one_percent_and_dcl_can_go_on_from_it(tmp_path):
-    value = cli_json("train --case 3 --reels 2 --method value --out", tmp_path / "value")
+def test_value_iteration_is_within_one_percent(tmp_path):
+    value = cli_json("train --case 3 --reels 2 --method value --out", tmp_path)
     assert network_waste(value) <= 1.01 * 10.684
-    command = "train --case 3 --reels 2 --generations 1 --samples 2000 --start"
-    dcl = cli_json(command, Path(value["checkpoint"]), "--out", tmp_path / "dcl")
-    assert network_waste(dcl) <= 1.01 * 10.684
+
+
+def test_dcl_improves_on_a_rough_network(tmp_path):
+    command = "train --case 3 --reels 2 --generations 1 --samples"
+    rough = cli_json(command, "6e4 --method value --out", tmp_path / "value")
+    cli(command, "3e5 --start", Path(rough["checkpoint"]), "--out", tmp_path / "dcl")
+    start, after = read_lines(tmp_path / "dcl/metrics.jsonl")
+    assert rough["beat_start"]
+    assert after["waste"] < 0.98 * start["waste"]
 
 
 @pytest.mark.parametrize("net", ["mlp", "amlp"])
@@ -217,17 +264,22 @@ def test_a_run_that_does_not_beat_its_start_says_so(tmp_path):
     assert rows[0]["waste"] == rows[1]["waste"]
 
 
-@pytest.mark.parametrize(("weights", "reels"), [([30], 1), ([30], 3), ([100], 2), ([1, 100], 2)])
+@pytest.mark.parametrize(
+    ("weights", "reels", "optimum"),
+    [([30], 1, 10 / 3), ([30], 3, 10 / 3), ([100], 2, 0), ([1, 100], 2, 0)],
+)
 @pytest.mark.parametrize("method", SMALL)
-def test_degenerate_problems_train(tmp_path, weights, reels, method):
+def test_degenerate_problems_give_an_optimal_network(tmp_path, weights, reels, optimum, method):
     path = tmp_path / "problem.json"
     probabilities = [1 / len(weights)] * len(weights)
     path.write_text(
         json.dumps({"capacity": 100, "weights": weights, "probabilities": probabilities})
     )
     command = f"train --reels {reels} --method {method} --generations 1 --samples 7 --problem"
-    result = cli_json(command, path, cwd=tmp_path)
-    assert network_waste(result) <= result["policies"][3]["waste"] + 3 * result["stderr"]
+    cli(command, path, "--out", tmp_path / "run")
+    fitted = read_lines(tmp_path / "run/metrics.jsonl")[1]
+    assert fitted["waste"] == pytest.approx(optimum, abs=0.01)
+    assert math.isfinite(fitted["loss"])
 
 
 def test_a_write_that_fails_leaves_the_last_checkpoint(tmp_path):
@@ -257,6 +309,8 @@ def test_sweep_finds_the_elbow_and_resumes(tmp_path):
     )
     assert exact[2]["second_difference"] == pytest.approx(2 * (7.174 - 0.517 / 2) / 3, abs=0.15)
     assert (len(result["rows"]), result["elbow"]) == (12, 2)
+    wastes = {row["policy"]: row["waste"] for row in result["rows"] if row["reels"] == 2}
+    assert wastes["dcl"] < 0.8 * wastes["index"]
 
 
 def test_a_sweep_goes_on_past_a_policy_that_is_out_of_reach(tmp_path):

@@ -76,10 +76,12 @@ std::vector<float> TrainBriefly(int paper_case, bool fused) {
       importance[i] = next_levels[i] < 0 ? 0 : static_cast<float>(Between(random, 1, 4));
     }
     const std::vector<float> targets = RandomFloats(random, levels.size(), 20);
-    const double loss = step % 2 == 0
-                            ? net.FitActions({levels, next_levels, targets, importance}, 0.01)
-                            : net.FitValues(levels, std::span(targets).first(kSamples), 0.01);
-    results.push_back(static_cast<float>(std::log(loss)));
+    if (step % 2 == 0) {
+      net.FitActions({levels, next_levels, targets, importance}, 0.01);
+    } else {
+      net.FitValues(levels, std::span(targets).first(kSamples), 0.01);
+    }
+    results.push_back(static_cast<float>(std::log(net.TakeLoss())));
   }
   const AfterstateTables tables = net.Tables();
   for (const auto& table : {tables.level_values, tables.embedding, tables.bias, tables.output})
@@ -128,7 +130,8 @@ TEST(AfterstateNet, AdamsFirstStepIsTheRateAgainstTheGradient) {
   AfterstateNet net(
       {{0, 0}, std::vector<float>(32), std::vector<float>(16), std::vector<float>(16)}, 1,
       {.level_values = 3}, {});
-  EXPECT_DOUBLE_EQ(net.FitValues(std::vector{0, 1}, std::vector{100.0F, 110.0F}, 0.5), 25);
+  net.FitValues(std::vector{0, 1}, std::vector{100.0F, 110.0F}, 0.5);
+  EXPECT_DOUBLE_EQ(net.TakeLoss(), 25);
   EXPECT_THAT(net.Tables().level_values, Pointwise(FloatNear(1e-4), {-1.5, 1.5}));
 }
 
@@ -145,9 +148,8 @@ TEST(AfterstateNet, ClipsTheErrorOfAnOutlier) {
       {});
   // The errors are 4, 4, 4 and -12, and the limit is 6. Their new centre is 1.5, so they count as
   // 2.5, 2.5, 2.5 and -6, whose mean is 0.375.
-  const double loss =
-      net.FitValues(std::vector{0, 1, 2, 3}, std::vector{0.0F, 0.0F, 0.0F, 16.0F}, 0.1, 1);
-  EXPECT_NEAR(loss, (3 * 2.125 * 2.125 + 6.375 * 6.375) / 4, 1e-4);
+  net.FitValues(std::vector{0, 1, 2, 3}, std::vector{0.0F, 0.0F, 0.0F, 16.0F}, 0.1, 1);
+  EXPECT_NEAR(net.TakeLoss(), (3 * 2.125 * 2.125 + 6.375 * 6.375) / 4, 1e-4);
 }
 
 TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {

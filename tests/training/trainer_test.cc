@@ -2,7 +2,6 @@
 
 #include "tests/support/matchers.h"
 #include "training/commands/elbow.h"
-#include "training/methods/defaults.h"
 
 namespace reelgym::testing {
 namespace {
@@ -28,8 +27,6 @@ TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
   };
   EXPECT_EQ(reason({30, 20, 15, 17}), std::nullopt);
   EXPECT_EQ(reason({30, 20, 15, 15.05, 14.99}), Stop::kNoGain);
-  EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), std::nullopt);
-  settings.method = training::Method::kValue;
   EXPECT_EQ(reason({30, 20, 15, 17, 14.99}), Stop::kNoGain);
   EXPECT_EQ(reason({30, 50, 45, 40}), std::nullopt);
   EXPECT_EQ(reason({30, 10.005}), Stop::kNearBound);
@@ -40,6 +37,10 @@ TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
   EXPECT_EQ(reason({30, 10.005}), std::nullopt);
   EXPECT_EQ(reason({10.005}), Stop::kNearBound);
   EXPECT_EQ(reason({30, 10.005, 11}), Stop::kNearBound);
+  // Rollouts end with the first generation that does not improve on value iteration.
+  settings.idle_generations = 1;
+  EXPECT_EQ(reason({30, 20, 21}), Stop::kNoGain);
+  EXPECT_EQ(reason({30, 20, 19}), std::nullopt);
   settings.lead_in = nullptr;
   settings.idle_generations = 0;
   EXPECT_EQ(reason({30, 10.005, 11, 11, 11}), std::nullopt);
@@ -83,28 +84,12 @@ TEST(Settings, EffortAddsWorkInProportionAndKeepsChunksWhole) {
       };
       EXPECT_LT(work(0.05), work(0.5) / 9);
       // The product of the three, as documented. CPU time grows less: see `scripts/bench effort`.
-      EXPECT_NEAR(work(8) / work(1), 2 * 1.75 * 4, 0.05);
+      EXPECT_NEAR(work(8) / work(1), 2 * 2 * 4, 0.05);
       EXPECT_NEAR(work(80) / work(8), 10, 0.01);
       for (const double effort : {0.5, 1.0, 2.0, 4.0})
-        EXPECT_GT(work(2 * effort), 1.75 * work(effort));
+        EXPECT_GT(work(2 * effort), 1.5 * work(effort));
     }
   }
-}
-
-TEST(Settings, TheLeadInIsLongerWhereStatesOutnumberItsSamples) {
-  const auto generations = [](int levels, int reels) {
-    v1::DescribeResponse description;
-    description.mutable_problem()->set_capacity(5000);
-    description.mutable_problem()->set_reels(reels);
-    description.mutable_problem()->mutable_weights()->Resize(3, 1);
-    description.mutable_levels()->Resize(levels, 0);
-    description.set_mean_weight(700);
-    return training::DclDefaults(description, 1, true).LeadInGenerations();
-  };
-  // Against 700,000 samples, these have 24,310 states, 134,044 and 3,183,545.
-  EXPECT_EQ(generations(10, 8), 1);
-  EXPECT_EQ(generations(92, 3), 1);
-  EXPECT_EQ(generations(92, 4), 2);
 }
 
 TEST(Elbow, UnevenStepsGiveAParabolasSecondDifference) {

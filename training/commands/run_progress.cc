@@ -41,7 +41,8 @@ void ShowGeneration(const RunFolder& run) {
   std::string line = absl::StrFormat("generation %2d: waste %8.4f ± %.4f g", number, m.waste.mean,
                                      m.waste.standard_error);
   if (number == 0) return cli::Note(line + " (the start)");
-  if (number <= run.settings().LeadInGenerations()) line += " (lead-in)";
+  if (run.settings().lead_in)
+    line += number <= run.settings().LeadInGenerations() ? " (lead-in: value iteration)" : " (DCL)";
   absl::StrAppendFormat(&line, ", loss %.4g, overruled %.1f%%, %.1f s", m.loss, 100 * m.overruled,
                         m.seconds);
   if (BestGeneration(run.history()) == number) line += " *";

@@ -3,13 +3,16 @@
 #include <atomic>
 #include <csignal>
 #include <iostream>
+#include <map>
 
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
 #include "client/cli/comparison.h"
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
+#include "support/look_ahead.h"
 #include "support/status.h"
+#include "support/text.h"
 #include "training/commands/run_progress.h"
 
 namespace reelgym::training {
@@ -18,6 +21,9 @@ namespace {
 constexpr const char* kFittedToTheseJobs =
     "\nThese figures are for the very jobs that it was trained on, and later jobs will gain less.\n"
     "`reelgym advise` measures on jobs that a policy has not seen.";
+
+constexpr const char* kResultName = "result.json";
+constexpr const char* kLookAhead = "look-ahead";
 
 std::atomic<bool> ctrl_c = false;
 
@@ -43,31 +49,18 @@ StopText TextOf(Stop stop) {
   return {ctrl_c ? "interrupted" : "time-limit", "Stopped early; the same command resumes."};
 }
 
-// The row of the contender that wastes least on the jobs that chose the trained policy. That is
-// the last row, unless one of `finalists` beats it.
-absl::StatusOr<size_t> LeastWasteful(const cli::Workbench& bench, const TrainedPolicy& trained,
-                                     const std::vector<cli::Contender>& contenders,
-                                     const std::vector<size_t>& finalists) {
-  const client::EvaluationPlan plan = SelectionPlan(bench.description, trained.run.settings());
-  const auto waste_of = [&](const v1::Policy& policy) -> absl::StatusOr<client::Estimate> {
-    ASSIGN_OR_RETURN(const client::Evaluation evaluation,
-                     client::Evaluate(*bench.client, plan, policy));
-    return evaluation.Waste();
-  };
-  const std::vector<Metrics>& history = trained.run.history();
-  ASSIGN_OR_RETURN(client::Estimate least,
-                   history.empty() ? waste_of(trained.policy) : history[trained.generation].waste);
-  size_t best = contenders.size() - 1;
-  for (size_t row : finalists) {
-    const v1::Policy& policy = contenders[row].policy;
-    if (policy.has_name() && policy.name() == trained.policy.name()) continue;
-    cli::ShowProgress("scoring " + contenders[row].name);
-    ASSIGN_OR_RETURN(const client::Estimate waste, waste_of(policy));
-    if (waste.mean >= least.mean) continue;
-    least = waste;
-    best = row;
-  }
-  return best;
+// The result of a run that has ended, unless the flags ask for more of it.
+Json FinishedResult(const RunFolder& run, const TrainFlags& flags) {
+  Json result = Json::parse(ReadText(run.path() / kResultName).value_or(""), nullptr, false);
+  if (!result.is_object() || !result["policies"].is_array() ||
+      result["generations"] != std::ssize(run.history()) - 1 ||
+      !std::filesystem::exists(run.policy_path()))
+    return {};
+  const bool has_tried = std::ranges::any_of(result["policies"], [](const Json& row) {
+    return row.contains("name") && row["name"] == kLookAhead;
+  });
+  const bool has_ended = result["stopped"] != "interrupted" && result["stopped"] != "time-limit";
+  return has_ended && flags.look_ahead.value_or(has_tried) == has_tried ? result : Json();
 }
 
 // A decision that looks ahead costs two for each job weight. Within these bounds, scoring it takes
@@ -98,11 +91,37 @@ absl::Status SolveTwoReels(const cli::Workbench& bench, TrainedPolicy& trained) 
   return absl::OkStatus();
 }
 
+v1::Policy LookingAhead(v1::Policy policy) {
+  policy.mutable_afterstate()->set_look_ahead(true);
+  client::StampPolicy(v1::Problem(policy.problem()), policy);
+  return policy;
+}
+
+// Of these rows, the first that wastes least on the jobs that chose the best generation.
+absl::StatusOr<size_t> LeastWasteful(const cli::Workbench& bench, const TrainedPolicy& trained,
+                                     const std::vector<cli::Contender>& contenders,
+                                     const std::vector<size_t>& rows,
+                                     std::map<size_t, double>& wastes) {
+  const client::EvaluationPlan plan = SelectionPlan(bench.description, trained.run.settings());
+  for (size_t row : rows) {
+    if (wastes.contains(row)) continue;
+    cli::ShowProgress("scoring " + contenders[row].name);
+    ASSIGN_OR_RETURN(const client::Evaluation evaluation,
+                     client::Evaluate(*bench.client, plan, contenders[row].policy));
+    wastes[row] = evaluation.Waste().mean;
+  }
+  return std::ranges::min(rows, {}, [&](size_t row) { return wastes[row]; });
+}
+
 // Checks the flags before it touches the disk.
 absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFlags& flags) {
   ASSIGN_OR_RETURN(v1::Policy start, bench.FindPolicy(flags.start));
   ASSIGN_OR_RETURN(const Settings settings,
                    Settings::Resolve(flags.choices, bench.description, start));
+  if (flags.look_ahead.value_or(false)) {
+    if (settings.net != Net::kAfterstate) return BadInput("--look-ahead needs --net afterstate");
+    RETURN_IF_ERROR(CheckCanLookAhead(bench.problem().weights_size()));
+  }
   Backend backend = flags.backend;
   backend.shares_cores = bench.connection->started_its_server();
   if (const std::string obstacle = StartBackend(backend); !obstacle.empty()) {
@@ -119,8 +138,10 @@ absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFl
     path = DefaultFolder(
         absl::StrCat(NameOf(settings.method), "-", bench.problem().reels(), "-reels"), command);
   ASSIGN_OR_RETURN(RunFolder run, RunFolder::Open(path, command, settings));
-  RETURN_IF_ERROR(run.folder().SaveIndex(bench.description));
-  return TrainedPolicy{.run = std::move(run), .policy = start, .start = start};
+  Json result = FinishedResult(run, flags);
+  if (result.is_null()) RETURN_IF_ERROR(run.folder().SaveIndex(bench.description));
+  return TrainedPolicy{
+      .run = std::move(run), .policy = start, .start = start, .result = std::move(result)};
 }
 
 }  // namespace
@@ -131,19 +152,32 @@ absl::StatusOr<TrainedPolicy> Train(const cli::Workbench& bench, const TrainFlag
   ASSIGN_OR_RETURN(TrainedPolicy trained, OpenRun(bench, flags));
   RunFolder& run = trained.run;
   const Settings& settings = run.settings();
-  if (observer == nullptr)
+  if (observer == nullptr) {
     cli::Note(absl::StrFormat("%s %s: method %s, network %s, %d reels, %d levels",
                               run.history().empty() ? "training in" : "resuming",
                               run.path().string(), NameOf(settings.method), NameOf(settings.net),
                               bench.problem().reels(), bench.description.levels_size()));
+    const std::string flag = flags.choices.AgainstFirstStage(trained.start);
+    if (settings.method == Method::kDcl && settings.net == Net::kAfterstate && !flag.empty())
+      cli::Note(flag + " turns the first stage, value iteration, off: DCL runs alone.");
+  }
   if (flags.finds_bound) {
     ASSIGN_OR_RETURN(trained.bracket, cli::CheapBracket(*bench.client, bench.problem()));
   }
 
   client::RolloutClient client = bench.client->InterruptedBy(interrupted);
+  const auto as_it_stopped = [&trained] {
+    for (Stop stop : {Stop::kNearBound, Stop::kNoGain}) {
+      if (trained.result["stopped"] == TextOf(stop).key) return stop;
+    }
+    return Stop::kGenerations;
+  };
+  const bool is_finished = !trained.result.is_null();
   const absl::StatusOr<Stop> stopped =
-      RunGenerations(client, bench.description, trained.start, trained.bracket.lower(),
-                     flags.backend, observer != nullptr ? *observer : PrintingObserver(), run);
+      is_finished ? as_it_stopped()
+                  : RunGenerations(client, bench.description, trained.start,
+                                   trained.bracket.lower(), flags.backend,
+                                   observer != nullptr ? *observer : PrintingObserver(), run);
   if (!stopped.ok() && !absl::IsCancelled(stopped.status())) {
     if (!run.history().empty())
       cli::Note("Finished generations are safe in " + run.path().string() +
@@ -155,7 +189,7 @@ absl::StatusOr<TrainedPolicy> Train(const cli::Workbench& bench, const TrainFlag
     trained.generation = BestGeneration(run.history());
     ASSIGN_OR_RETURN(trained.policy, run.Checkpoint(trained.generation));
   }
-  RETURN_IF_ERROR(client::SavePolicy(run.policy_path(), trained.policy));
+  if (!is_finished) RETURN_IF_ERROR(client::SavePolicy(run.policy_path(), trained.policy));
   return trained;
 }
 
@@ -185,23 +219,35 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
   if (!trained.bracket.exact()) {
     ASSIGN_OR_RETURN(rival, bench.BestQuickPolicy());
   }
-  const size_t rival_row = enter(rival.name(), rival);
-  std::vector<size_t> finalists = {rival_row};
-  if (TriesLookAhead(flags, trained)) {
+  const std::vector<size_t> hosted = {enter(rival.name(), rival), enter("best-fit", {})};
+  const bool is_finished = !trained.result.is_null();
+  ASSIGN_OR_RETURN(const v1::Policy stored, client::LoadPolicy(trained.run.policy_path()));
+  std::vector<size_t> finalists;
+  if (is_finished && Fingerprint(stored) != Fingerprint(trained.policy)) {
+    finalists = {enter(stored.has_name() ? stored.name() : kLookAhead, stored)};
+  } else if (!is_finished && TriesLookAhead(flags, trained)) {
     // This can take minutes, and the run folder is whole.
     std::signal(SIGINT, SIG_DFL);
-    v1::Policy ahead = trained.policy;
-    ahead.mutable_afterstate()->set_look_ahead(true);
-    client::StampPolicy(trained.policy.problem(), ahead);
-    finalists.push_back(contenders.size());
-    contenders.push_back({"look-ahead", std::move(ahead)});
+    finalists = {enter(kLookAhead, LookingAhead(trained.policy))};
   }
+  const size_t own_row = contenders.size();
   contenders.push_back({"trained", trained.policy});
-  ASSIGN_OR_RETURN(const size_t kept, LeastWasteful(bench, trained, contenders, finalists));
-  const bool is_beaten = kept == rival_row;
+  std::map<size_t, double> wastes;
+  if (!trained.run.history().empty())
+    wastes[own_row] = trained.run.history()[trained.generation].waste.mean;
+  ASSIGN_OR_RETURN(const size_t rival_row,
+                   LeastWasteful(bench, trained, contenders, hosted, wastes));
+  size_t kept = finalists.empty() ? own_row : finalists[0];
+  if (!is_finished) {
+    finalists.insert(finalists.begin(), {own_row, rival_row});
+    ASSIGN_OR_RETURN(kept, LeastWasteful(bench, trained, contenders, finalists, wastes));
+    v1::Policy& policy = contenders[kept].policy;
+    if (policy.has_name()) client::StampPolicy(bench.problem(), policy);
+    RETURN_IF_ERROR(client::SavePolicy(trained.run.policy_path(), policy));
+  }
+  const bool is_beaten = kept != own_row && contenders[kept].policy.has_name();
   const bool looks_ahead = contenders[kept].policy.afterstate().look_ahead();
-  if (is_beaten) client::StampPolicy(bench.problem(), contenders[kept].policy);
-  RETURN_IF_ERROR(client::SavePolicy(trained.run.policy_path(), contenders[kept].policy));
+  rival = contenders[is_beaten ? kept : rival_row].policy;
 
   const int64_t jobs = (is_cut_short ? 1 : 4) * trained.run.settings().selection_jobs;
   const client::EvaluationPlan plan(bench.description, common.seed, jobs);
@@ -224,7 +270,7 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
                  {"stopped", TextOf(trained.stopped).key},
                  {"seconds", absl::ToDoubleSeconds(absl::Now() - began)}};
   result.update(comparison.ToJson());
-  RETURN_IF_ERROR(trained.run.folder().Save("result.json", result));
+  if (!is_finished) RETURN_IF_ERROR(trained.run.folder().Save(kResultName, result));
 
   std::string verdict = TextOf(trained.stopped).words;
   if (trained.generation > 0) {

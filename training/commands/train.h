@@ -33,10 +33,14 @@ struct TrainedPolicy {
   Stop stopped = Stop::kInterrupted;
   v1::Policy start;
   v1::SolveResponse bracket;
+  // The result.json of a run that was finished already, or null. Nothing was then written, and
+  // `stopped` is as it was.
+  Json result;
 };
 
 // Trains, or resumes, until the run is over or `interrupted` says to stop. Either way the run's
-// policy file holds the result. Without an `observer` it prints each generation.
+// policy file holds the result, unless the run was finished already. Without an `observer` it
+// prints each generation.
 absl::StatusOr<TrainedPolicy> Train(const cli::Workbench& bench, const TrainFlags& flags,
                                     const std::function<bool()>& interrupted,
                                     const RunObserver* observer = nullptr);

@@ -14,10 +14,10 @@ struct AfterstateNet::State {
     return AsTensor(values, {std::ssize(levels) / inputs, -1}, device);
   }
 
-  double Descend(const at::Tensor& loss, double rate) {
+  void Descend(const at::Tensor& loss, double rate) {
     loss.backward();
     optimiser.Step(rate);
-    return loss.item<double>();
+    losses = fits++ == 0 ? loss.detach() : losses + loss.detach();
   }
 
   int64_t inputs;
@@ -25,6 +25,9 @@ struct AfterstateNet::State {
   bool fused;
   Adam optimiser;
   AfterstateParameters parameters;
+  // Since the last `TakeLoss`. Their sum stays on the device.
+  int64_t fits = 0;
+  at::Tensor losses = {};
 };
 
 AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
@@ -50,7 +53,7 @@ AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
 
 AfterstateNet::~AfterstateNet() = default;
 
-double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
+void AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
   // LibTorch would broadcast a short array, and fit the wrong thing without a word.
   REELGYM_CHECK(samples.targets.size() == samples.next_levels.size());
   REELGYM_CHECK(samples.importance.size() == samples.next_levels.size());
@@ -63,11 +66,11 @@ double AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
   // The gradient through a least-squares centre is zero, so autograd is spared it.
   const at::Tensor centres =
       (errors.detach() * importance).sum(1, /*keepdim=*/true) / importance.sum(1, /*keepdim=*/true);
-  return s.Descend(((errors - centres).square() * (importance / importance.sum())).sum(), rate);
+  s.Descend(((errors - centres).square() * (importance / importance.sum())).sum(), rate);
 }
 
-double AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const float> targets,
-                                double rate, double clip) {
+void AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const float> targets,
+                              double rate, double clip) {
   State& s = *state_;
   REELGYM_CHECK(levels.size() == targets.size() * s.inputs);
   const at::Tensor reels = s.Rows(levels, levels);
@@ -79,9 +82,14 @@ double AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const
   if (clip == 0) return s.Descend(at::mse_loss(values, wanted + errors.mean()), rate);
   // Large errors pull at the centre too, so that is found again without their excess.
   at::Tensor centred = errors - errors.mean();
-  const double most = clip * centred.abs().mean().item<double>();
+  const at::Tensor most = clip * centred.abs().mean();
   centred = (centred - centred.clamp(-most, most).mean()).clamp(-most, most);
-  return s.Descend(at::mse_loss(values, values.detach() - (centred - centred.mean())), rate);
+  s.Descend(at::mse_loss(values, values.detach() - (centred - centred.mean())), rate);
+}
+
+double AfterstateNet::TakeLoss() {
+  const int64_t fits = std::exchange(state_->fits, 0);
+  return fits == 0 ? 0 : state_->losses.item<double>() / static_cast<double>(fits);
 }
 
 std::vector<float> AfterstateNet::Values(std::span<const int32_t> levels,

@@ -43,8 +43,8 @@ struct ActionSamples {
   std::span<const float> importance;
 };
 
-// A network and its optimiser, for the thread that started the backend. Each fit takes one step and
-// returns the mean squared error before it, in square grams.
+// A network and its optimiser, for the thread that started the backend. Each fit takes one step,
+// and does not wait for the device.
 class AfterstateNet {
  public:
   AfterstateNet(const AfterstateTables& tables, int inputs, const AfterstateRates& rates,
@@ -52,11 +52,14 @@ class AfterstateNet {
   ~AfterstateNet();
 
   // Regresses on the differences between each sample's actions.
-  double FitActions(const ActionSamples& samples, double rate);
+  void FitActions(const ActionSamples& samples, double rate);
   // Regresses on targets that are known up to one constant. `levels` is [targets, inputs]. Unless
   // `clip` is 0, an error counts as no more than that many times the batch's mean absolute error.
-  double FitValues(std::span<const int32_t> levels, std::span<const float> targets, double rate,
-                   double clip = 0);
+  void FitValues(std::span<const int32_t> levels, std::span<const float> targets, double rate,
+                 double clip = 0);
+
+  // The mean squared error before each fit since the last call, in square grams.
+  double TakeLoss();
 
   // [samples, actions]: the value of each afterstate.
   std::vector<float> Values(std::span<const int32_t> levels,

@@ -255,6 +255,10 @@ void AdamUpdate(const AdamStep& step, const float* gradient, float* mean, float*
   });
 }
 
+void MoveTowards(std::span<const float> targets, float share, std::span<float> values) {
+  for (size_t i = 0; i < values.size(); ++i) values[i] += share * (targets[i] - values[i]);
+}
+
 void SumRows(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped) {
   InParts(width, count, [&](size_t first, size_t end) {
     HWY_DYNAMIC_DISPATCH(Sum)(rows, groups, count, width, grouped, first, end);

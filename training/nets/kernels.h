@@ -11,6 +11,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 namespace reelgym::training {
 
@@ -62,6 +63,9 @@ struct AdamStep {
 // Updates both moments, and subtracts rate * mean / (sqrt(square) + epsilon) from `values`.
 void AdamUpdate(const AdamStep& step, const float* gradient, float* mean, float* square,
                 float* values, size_t count);
+
+// Moves each of `values` that share of the way to its target.
+void MoveTowards(std::span<const float> targets, float share, std::span<float> values);
 
 // grouped[groups[r]] += rows[r], and rows[r] += grouped[groups[r]].
 void SumRows(const float* rows, const int64_t* groups, size_t count, size_t width, float* grouped);

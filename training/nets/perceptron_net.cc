@@ -80,12 +80,10 @@ PerceptronNet::PerceptronNet(FeatureShape shape, const std::vector<int>& hidden,
 
 PerceptronNet::~PerceptronNet() = default;
 
-double PerceptronNet::Fit(std::span<const float> features, std::span<const uint8_t> labels,
-                          double rate) {
-  const at::Tensor loss = state_->Loss(features, labels);
-  loss.backward();
+void PerceptronNet::Fit(std::span<const float> features, std::span<const uint8_t> labels,
+                        double rate) {
+  state_->Loss(features, labels).backward();
   state_->optimiser.Step(rate);
-  return loss.item<double>();
 }
 
 double PerceptronNet::Loss(std::span<const float> features, std::span<const uint8_t> labels) const {

@@ -30,8 +30,9 @@ class PerceptronNet {
                 const Backend& backend);
   ~PerceptronNet();
 
-  // Both return the mean cross-entropy; the first then takes one step.
-  double Fit(std::span<const float> features, std::span<const uint8_t> labels, double rate);
+  // Takes one step, and does not wait for the device.
+  void Fit(std::span<const float> features, std::span<const uint8_t> labels, double rate);
+  // The mean cross-entropy.
   double Loss(std::span<const float> features, std::span<const uint8_t> labels) const;
 
   // [samples, N]

@@ -37,11 +37,7 @@ std::string FileOtherThan(const fs::path& folder, const std::set<std::string>& e
 // know.
 int FolderVersion(const Json& settings) {
   const Json run = settings.value("settings", Json::object());
-  const bool has_rounds = run.value("further_jobs", 0) > 0 || run.value("round_chunks", 0) > 1;
-  int version = has_rounds || run.contains("lead_in") ? 2 : 1;
-  for (const char* key : {"/averaging", "/lead_in/averaging"}) {
-    if (run.value(Json::json_pointer(key), 0.0) > 0) version = 3;
-  }
+  int version = run.value("output_rate", 0.1) != 0.1 ? 4 : 1;
   const Json problem = settings.value(Json::json_pointer("/command/problem"), Json::object());
   for (const RuleField& rule : kRuleFields) {
     if (problem.contains(rule.name)) version = std::max(version, rule.version);

@@ -9,7 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "reelgym/v1/rollout.pb.h"
-#include "training/methods/settings.h"
+#include "training/stages/settings.h"
 
 namespace reelgym::training {
 

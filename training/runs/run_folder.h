@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "reelgym/evaluation.h"
-#include "training/methods/settings.h"
 #include "training/runs/locked_folder.h"
+#include "training/stages/settings.h"
 
 namespace reelgym::training {
 

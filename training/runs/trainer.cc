@@ -7,17 +7,15 @@
 #include "absl/time/clock.h"
 #include "reelgym/policy_file.h"
 #include "support/status.h"
-#include "training/methods/generation.h"
+#include "training/stages/stages.h"
 
 namespace reelgym::training {
 namespace {
 
-// Shares of the waste: a gap to the bound that is not worth closing, a gain that is none, and a
-// distance from the best at which generations have settled. Each is widened by a few grams in ten
-// thousand, for problems whose optimum is next to nothing.
+// Shares of the waste: a gap to the bound that is not worth closing, and a gain that is none. Each
+// is widened by a few grams in ten thousand, for problems whose optimum is next to nothing.
 constexpr double kSmallGap = 0.005;
 constexpr double kSmallGain = 0.002;
-constexpr double kSmallSwing = 0.005;
 constexpr double kSmallGrams = 0.0005;
 
 double LeastWaste(std::span<const Metrics> history) {
@@ -56,12 +54,6 @@ std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Met
   const double gain =
       LeastWaste(trained.first(trained.size() - settings.idle_generations)) - LeastWaste(trained);
   if (gain > kSmallGain * best.mean + kSmallGrams) return std::nullopt;
-  // DCL swings before it settles, and a lucky early generation is then no plateau.
-  double latest = 0;
-  for (const Metrics& metrics : trained.last(settings.idle_generations))
-    latest += metrics.waste.mean / settings.idle_generations;
-  const bool swings = latest - LeastWaste(trained) > kSmallSwing * best.mean + kSmallGrams;
-  if (settings.method == Method::kDcl && swings) return std::nullopt;
   return Stop::kNoGain;
 }
 
@@ -119,13 +111,8 @@ absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
                                    .samples = settings.SamplesOf(number),
                                    .rate = settings.RateOf(number),
                                    .report = report};
-    switch (input.settings.method) {
-      case Method::kDcl:
-        return RunDcl(input);
-      case Method::kValue:
-        return RunValueIteration(input);
-    }
-    return absl::InternalError("the settings name no method");
+    if (input.settings.method == Method::kValue) return RunValueIteration(input);
+    return input.settings.net == Net::kAfterstate ? RunDcl(input) : RunPaperDcl(input);
   };
 
   std::future<absl::Status> scoring;

@@ -25,7 +25,8 @@ class Session:
         tuple[_Array, bytes, bytes, _Array, _Array, bytes, tuple[bytes, bytes, bytes] | None] | None
     ):
         """The observations' values, fits and advice, the rewards, the truncations, which
-        actions were redirected, and the final observations. The three functions make the arrays to fill.
+        actions were redirected, and the final observations. The three functions make the arrays
+        to fill.
 
         None, with nothing changed, if the step is refused or the actions are of an unusual kind.
         """

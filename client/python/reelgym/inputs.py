@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -102,6 +103,17 @@ def _is_hosted(word: str, where: ServerKeywords) -> bool:
         return word in link.call("Describe", request, rollout_pb2.DescribeResponse).policy_names
 
 
+def _read_policy(path: Path, body: bytes) -> policy_pb2.Policy:
+    policy = policy_pb2.Policy.FromString(body)
+    if policy.name:
+        warnings.warn(
+            f"{path} holds no network: it names the hosted policy {policy.name}. A run's networks "
+            "are in its folder checkpoints.",
+            stacklevel=2,
+        )
+    return policy
+
+
 def make_policy(source: PolicySource, where: ServerKeywords | None = None) -> policy_pb2.Policy:
     """From a hosted policy's name, a policy file, a run folder or a `Policy`."""
     if isinstance(source, str) and _is_hosted(source, where or {}):
@@ -127,7 +139,7 @@ def make_policy(source: PolicySource, where: ServerKeywords | None = None) -> po
     body = data[:-_CHECKSUM_BYTES]
     try:
         if data.endswith(policy_pb2.Policy(checksum=zlib.crc32(body)).SerializeToString()):
-            return policy_pb2.Policy.FromString(body)
+            return _read_policy(path, body)
     except DecodeError:
         pass
     raise RequestError(f"{path}: the policy file is cut off or damaged")

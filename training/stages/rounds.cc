@@ -1,4 +1,4 @@
-#include "training/methods/rounds.h"
+#include "training/stages/rounds.h"
 
 #include <condition_variable>
 #include <future>
@@ -7,6 +7,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "support/status.h"
+#include "training/nets/kernels.h"
 
 namespace reelgym::training {
 namespace {
@@ -27,10 +28,7 @@ std::shared_ptr<const AfterstateTables> Averaged(AfterstateTables latest,
   using Tables = AfterstateTables;
   for (auto array : {&Tables::level_values, &Tables::embedding, &Tables::bias, &Tables::output}) {
     if (earlier == nullptr || share == 0) break;
-    std::ranges::transform(latest.*array, earlier->*array, (latest.*array).begin(),
-                           [part = static_cast<float>(share)](float now, float before) {
-                             return now + part * (before - now);
-                           });
+    MoveTowards(earlier->*array, static_cast<float>(share), latest.*array);
   }
   return std::make_shared<const Tables>(std::move(latest));
 }
@@ -134,7 +132,7 @@ absl::Status RunRounds(const GenerationInput& input, const AfterstateLearner& le
     RETURN_IF_ERROR(work.fit(round));
     if (round + kOpenRounds >= rounds) continue;
     // Rounding to 8 bits is lost in the optimiser's own noise, until its rate has fallen.
-    const bool is_coarse = input.settings.coarse_rounds && learner.share_done() < 0.75;
+    const bool is_coarse = input.settings.coarse_rounds && learner.share_done() < 0.9;
     const auto pack = is_coarse ? CoarsePolicyOf : PolicyOf;
     average = Averaged(learner.Tables(), average.get(), input.settings.averaging);
     schedule.Open(

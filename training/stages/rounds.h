@@ -1,10 +1,10 @@
 // The loop that both methods fit the afterstate network in.
-#ifndef REELGYM_TRAINING_METHODS_ROUNDS_H_
-#define REELGYM_TRAINING_METHODS_ROUNDS_H_
+#ifndef REELGYM_TRAINING_STAGES_ROUNDS_H_
+#define REELGYM_TRAINING_STAGES_ROUNDS_H_
 
 #include <functional>
 
-#include "training/methods/afterstate_learner.h"
+#include "training/stages/afterstate_learner.h"
 
 namespace reelgym::training {
 
@@ -29,4 +29,4 @@ absl::Status RunRounds(const GenerationInput& input, const AfterstateLearner& le
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_METHODS_ROUNDS_H_
+#endif  // REELGYM_TRAINING_STAGES_ROUNDS_H_

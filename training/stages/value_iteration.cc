@@ -1,9 +1,11 @@
 // Fitted value iteration. A generation is many rounds; in each, the servers back up afterstates
 // under the network, and the network takes a few steps towards those targets.
+#include <bit>
+
 #include "support/packed.h"
-#include "training/methods/afterstate_learner.h"
-#include "training/methods/generation.h"
-#include "training/methods/rounds.h"
+#include "training/stages/afterstate_learner.h"
+#include "training/stages/rounds.h"
+#include "training/stages/stages.h"
 
 namespace reelgym::training {
 namespace {
@@ -103,6 +105,54 @@ absl::Status CollectBackups(const GenerationInput& input, int chunk,
 
 }  // namespace
 
+Settings ValueIterationDefaults(const v1::DescribeResponse& description, double effort) {
+  const v1::Problem& problem = description.problem();
+  Settings s = NetworkDefaults(description, effort);
+  s.method = Method::kValue;
+  // Each generation lets its rate fall to 0, so the last has most of the samples. The others are
+  // what a run that is cut short falls back on.
+  s.generations = 3;
+  s.growth = 5;
+  s.idle_generations = 1;
+  s.max_jobs = problem.job_error_percent() > 0 ? 16 : std::clamp(200 / problem.reels(), 12, 50);
+  s.exploration = 0.04;
+
+  // Effort goes into depth first, which costs the trainer nothing, so that a fleet can share it.
+  const double depth = Widening(effort) * Widening(effort);
+  s.further_jobs = static_cast<int>(std::lround(depth)) - 1;
+  const int work = std::min(s.max_jobs, problem.weights_size()) * DecisionWork(description);
+  // What there is to learn grows with the rows and with the reels. The limits keep a run to about
+  // a minute.
+  const double rows = TableRows(description);
+  const double wanted =
+      std::max({2e6, 300e3 * std::sqrt(rows), 9e4 * std::pow(problem.reels(), 3)});
+  const double samples = std::min({wanted, 14e6, 8e9 / work}) * effort / depth;
+  s.samples = RoundedUp(samples / (1 + s.growth + s.growth * s.growth), 1, 2e9);
+
+  // Short rounds gain more than they cost: with four steps in place of two, Case 4 wastes 2% more.
+  const bool is_sparse = rows > 2048;
+  const double batch = (is_sparse ? 2048 : 1024) * std::sqrt(effort);
+  s.batch = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(batch, 512, 16'384)));
+  // A chunk is worth a call to another server once it takes a few milliseconds.
+  const double round_work = 2 * s.batch * depth * work * s.hidden[0] / 64;
+  s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(round_work / 3e5, 1, 32)));
+  s.chunk = 2 * s.batch / s.round_chunks;
+  s.rate = 0.045;
+  // Without it, Case 4 wastes 1.4% more.
+  s.averaging = 0.6;
+  s.coarse_rounds = is_sparse;
+  if (is_sparse && problem.job_error_percent() == 0) {
+    // Each row then has a value of its own, and the few that are far off would take most of each
+    // step. These gain 2% on Case 4. Under a job error, they lose 10%.
+    s.error_clip = 1.5;
+    s.rate = 0.055;
+    s.rate_decay = 0.8;
+    s.gram_rate = 0.1;
+    s.output_rate = 0.05;
+  }
+  return s;
+}
+
 absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input) {
   const RoundShape shape(input.settings);
   const size_t batch = shape.chains;
@@ -129,7 +179,7 @@ absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input)
   };
   RETURN_IF_ERROR(RunRounds(input, learner, learner.Policy(),
                             {rounds * shape.chunks, shape.chunks, collect, fit}));
-  GenerationOutput output = {learner.Policy(), learner.loss()};
+  GenerationOutput output = {learner.Policy(), learner.TakeLoss()};
   ASSIGN_OR_RETURN(output.overruled,
                    Disagreement(input, output.policy, open[(rounds - 1) % kOpenRounds].levels));
   return output;

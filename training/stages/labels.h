@@ -1,14 +1,15 @@
 // DCL's samples.
-#ifndef REELGYM_TRAINING_METHODS_LABELS_H_
-#define REELGYM_TRAINING_METHODS_LABELS_H_
+#ifndef REELGYM_TRAINING_STAGES_LABELS_H_
+#define REELGYM_TRAINING_STAGES_LABELS_H_
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 #include <span>
 #include <vector>
 
-#include "training/methods/generation.h"
 #include "training/nets/perceptron_net.h"
+#include "training/stages/stages.h"
 
 namespace reelgym::training {
 
@@ -35,10 +36,25 @@ struct Labels {
   std::vector<float> importance;
 };
 
-// Labels a chunk of the generation, and stores it in `all` from sample `place` on. Returns its
-// number of samples. Different chunks may be labelled at once.
-absl::StatusOr<size_t> LabelChunk(const GenerationInput& input, const client::SharedPolicy& policy,
-                                  int chunk, size_t place, Labels& all);
+// Labels a generation's samples, and says how far labelling and fitting together have come.
+class Labeller {
+ public:
+  explicit Labeller(const GenerationInput& input) : input_(input) {}
+
+  // Stores a chunk in `all`, which is for a round of `round_chunks`. Different chunks may be
+  // labelled at once.
+  absl::Status Collect(const client::SharedPolicy& policy, int chunk, int round_chunks,
+                       Labels& all);
+  // Cancelled if the client was interrupted.
+  absl::Status ReportFitting(double share);
+
+ private:
+  const GenerationInput& input_;
+  std::atomic<double> labelled_ = 0;
+  std::atomic<double> fitted_ = 0;
+};
+
+inline size_t BatchCount(size_t rows, size_t batch) { return (rows + batch - 1) / batch; }
 
 // Copies the chosen rows of `table` to `batch`, and returns it.
 template <typename T>
@@ -50,12 +66,6 @@ std::span<const T> GatherRows(const std::vector<T>& table, size_t width,
   return batch;
 }
 
-// The `index`th run of `size` rows; the last may be short.
-inline std::span<const uint32_t> BatchAt(std::span<const uint32_t> rows, size_t index,
-                                         size_t size) {
-  return rows.subspan(index * size, std::min(size, rows.size() - index * size));
-}
-
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_METHODS_LABELS_H_
+#endif  // REELGYM_TRAINING_STAGES_LABELS_H_

@@ -1,4 +1,4 @@
-#include "training/methods/afterstate_learner.h"
+#include "training/stages/afterstate_learner.h"
 
 #include <algorithm>
 #include <cmath>
@@ -7,6 +7,7 @@
 #include "reelgym/policy_file.h"
 #include "support/compact_table.h"
 #include "support/packed.h"
+#include "training/nets/kernels.h"
 
 namespace reelgym::training {
 namespace {
@@ -19,12 +20,6 @@ std::vector<float> Floats(const Field& field) {
 // A row for each level, and with busy reels another for each.
 int ReelRows(const v1::DescribeResponse& description) {
   return description.levels_size() * (description.problem().busy() > 0 ? 2 : 1);
-}
-
-// Under repeats a row for each job weight follows those.
-int TableRows(const v1::DescribeResponse& description) {
-  const v1::Problem& problem = description.problem();
-  return ReelRows(description) + (problem.repeat() > 0 ? problem.weights_size() : 0);
 }
 
 AfterstateTables StartingTables(const GenerationInput& input) {
@@ -68,7 +63,7 @@ AfterstateTables StartingTables(const GenerationInput& input) {
 AfterstateRates RatesFor(const v1::DescribeResponse& description, const Settings& settings) {
   const double scale = settings.gram_rate * ValueScale(description);
   AfterstateRates rates = {.level_values = scale,
-                           .output = 0.1 * scale,
+                           .output = settings.output_rate * scale,
                            .group_values = ValueScale(description),
                            .beta1 = static_cast<float>(settings.beta1),
                            .beta2 = static_cast<float>(settings.beta2)};
@@ -113,6 +108,39 @@ v1::Policy WithoutEmbedding(const v1::DescribeResponse& description,
 
 }  // namespace
 
+// Under repeats a row for each job weight follows those.
+int TableRows(const v1::DescribeResponse& description) {
+  const v1::Problem& problem = description.problem();
+  return ReelRows(description) + (problem.repeat() > 0 ? problem.weights_size() : 0);
+}
+
+Settings NetworkDefaults(const v1::DescribeResponse& description, double effort) {
+  const v1::Problem& problem = description.problem();
+  // A server's table should fit a core's cache, at 2 bytes an entry. Few reels need few units, and
+  // so do the smooth values of a job error.
+  constexpr int kLargestTable = 300'000;
+  int width = problem.reels() <= 3 ? 64 : 128;
+  if (problem.job_error_percent() > 0) width = 32;
+  while (width > 32 && width * description.levels_size() > kLargestTable) width /= 2;
+  // Up to twice that, at effort 8.
+  width = kWidthStep * static_cast<int>(std::lround(width * Widening(effort) / kWidthStep));
+  // A few tenths of a second's work. It is never much less than the chains' warm-up, or a choice
+  // between policies for many reels would be mostly noise.
+  const double decisions = 40e6 * std::min(effort, 1.0) / DecisionWork(description);
+  const int64_t least = 32 * description.warmup();
+  return {.selection_jobs = std::max(std::min<int64_t>(std::llround(decisions), 8'000'000), least),
+          .warmup = RoundedUp(8 * Turnover(description), 300, 1e5),
+          .hidden = {width},
+          // Under Adam's usual betas, a row that is seldom seen takes many long steps each time it
+          // is. With a job error, that wastes 18% more.
+          .beta1 = 0.95,
+          .beta2 = 0.95,
+          // At a quarter of this, the policy for a job error wastes 10% more.
+          .gram_rate = 0.3,
+          // At a third of this, small problems need five times the samples.
+          .output_rate = 0.07};
+}
+
 size_t NetworkInputs(const v1::DescribeResponse& description) {
   return description.problem().reels() + (description.problem().repeat() > 0 ? 1 : 0);
 }
@@ -142,18 +170,13 @@ absl::Status AfterstateLearner::CheckLevels(std::span<const int32_t> levels) con
   return absl::InternalError("the server sent a level that the problem does not have");
 }
 
-double AfterstateLearner::Rate() const {
+double AfterstateLearner::NextRate() {
+  if (taken_ == steps_ * 9 / 10) net_.TakeLoss();
+  const double falling = 1 - share_done();
   // A fresh Adam's first steps are all of full size, so the rate rises briefly before it falls.
   const double rising =
-      (static_cast<double>(taken_) + 1) / std::min(100.0, 0.05 * static_cast<double>(steps_));
-  return input_.rate * std::min(rising, 1 - share_done());
-}
-
-void AfterstateLearner::Record(double loss) {
-  ++taken_;
-  if (share_done() < 0.9) return;
-  late_loss_ += loss;
-  ++late_steps_;
+      static_cast<double>(++taken_) / std::min(100.0, 0.05 * static_cast<double>(steps_));
+  return input_.rate * std::min(rising, falling);
 }
 
 v1::Policy PolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables) {

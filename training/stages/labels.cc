@@ -1,8 +1,8 @@
-#include "training/methods/labels.h"
+#include "training/stages/labels.h"
 
 #include "support/check.h"
 #include "support/packed.h"
-#include "training/methods/afterstate_learner.h"
+#include "training/stages/afterstate_learner.h"
 
 namespace reelgym::training {
 namespace {
@@ -89,17 +89,26 @@ Labels::Labels(const GenerationInput& input, size_t samples)
   importance.resize(samples * reels);
 }
 
-absl::StatusOr<size_t> LabelChunk(const GenerationInput& input, const client::SharedPolicy& policy,
-                                  int chunk, size_t place, Labels& all) {
+absl::Status Labeller::Collect(const client::SharedPolicy& policy, int chunk, int round_chunks,
+                               Labels& all) {
+  const size_t place = static_cast<size_t>(chunk % round_chunks) * input_.settings.chunk;
   REELGYM_CHECK(place < all.labels.size());
-  const size_t count = std::min<size_t>(input.settings.chunk, all.labels.size() - place);
-  v1::LabelRequest request = RequestFor(input);
+  const size_t count = std::min<size_t>(input_.settings.chunk, all.labels.size() - place);
+  v1::LabelRequest request = RequestFor(input_);
   request.set_chunk(chunk);
   request.set_samples(static_cast<int32_t>(count));
-  ASSIGN_OR_RETURN(const auto response, input.client.Label(std::move(request), policy));
-  const auto close = static_cast<float>(0.1 * ValueScale(input.description));
+  ASSIGN_OR_RETURN(const auto response, input_.client.Label(std::move(request), policy));
+  const auto close = static_cast<float>(0.1 * ValueScale(input_.description));
   RETURN_IF_ERROR(ChunkWriter(all, place, count, close).Write(response));
-  return count;
+  labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
+  input_.report("labelling", (labelled_ + fitted_) / 2);
+  return absl::OkStatus();
+}
+
+absl::Status Labeller::ReportFitting(double share) {
+  fitted_ = share;
+  input_.report("fitting", (labelled_ + share) / 2);
+  return input_.client.CheckInterrupted();
 }
 
 }  // namespace reelgym::training

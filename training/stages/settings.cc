@@ -1,11 +1,11 @@
-#include "training/methods/settings.h"
+#include "training/stages/settings.h"
 
 #include <algorithm>
 #include <cmath>
 
 #include "support/status.h"
-#include "training/methods/defaults.h"
 #include "training/nets/kernels.h"
+#include "training/stages/stages.h"
 
 namespace reelgym::training {
 namespace {
@@ -46,6 +46,7 @@ void ForEachLaterField(Self& s, const Visit& visit) {
   visit("beta2", s.beta2);
   visit("gram_rate", s.gram_rate);
   visit("error_clip", s.error_clip);
+  visit("output_rate", s.output_rate);
 }
 
 template <typename T>
@@ -64,6 +65,7 @@ absl::StatusOr<Choice> Named(const char* what, const std::string& name) {
 absl::Status Check(const Settings& s) {
   if (s.method == Method::kValue && s.net != Net::kAfterstate)
     return BadInput("--method value needs --net afterstate");
+  if (s.lead_in) RETURN_IF_ERROR(Check(*s.lead_in));
   RETURN_IF_ERROR(CheckRange("generations", s.generations, 1, 9999));
   RETURN_IF_ERROR(CheckRange("selection_jobs", s.selection_jobs, 1, int64_t{1} << 40));
   RETURN_IF_ERROR(CheckRange("batch", s.batch, 1, 1 << 20));
@@ -74,7 +76,7 @@ absl::Status Check(const Settings& s) {
   if (s.net == Net::kAfterstate && s.hidden[0] % kWidthStep != 0)
     return BadInput("the width must be a multiple of ", kWidthStep);
   RETURN_IF_ERROR(CheckRange("samples", s.samples, 1, int64_t{1} << 40));
-  if (!(s.growth >= 1 && s.growth <= 4)) return BadInput("growth must be from 1 to 4");
+  if (!(s.growth >= 1 && s.growth <= 8)) return BadInput("growth must be from 1 to 8");
   if (!(s.error_clip >= 0)) return BadInput("error_clip cannot be negative");
   for (double share : {s.averaging, s.beta1, s.beta2}) {
     if (!(share >= 0 && share < 1))
@@ -119,6 +121,14 @@ Json Choices::ToJson() const {
           {"rollouts", OrNull(rollouts)}};
 }
 
+std::string Choices::AgainstFirstStage(const v1::Policy& start) const {
+  if (start.name() != "index") return "--start";
+  if (generations) return "--generations";
+  if (samples) return "--samples";
+  if (horizon) return "--horizon";
+  return rollouts ? "--rollouts" : "";
+}
+
 absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
                                            const v1::DescribeResponse& description,
                                            const v1::Policy& start) {
@@ -137,24 +147,21 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
 
   Settings s;
   if (net != Net::kAfterstate) {
-    s = is_paper ? PaperRecipe(description) : PerceptronDefaults(description);
-    s.samples = std::llround(static_cast<double>(s.samples) * choices.effort);
+    s = PaperDefaults(description, choices.effort, choices.recipe);
   } else {
     // Training goes on from a start that is such a network itself.
     const int start_width = start.afterstate().bias_size();
     const bool goes_on = start_width > 0 && start_width % kWidthStep == 0;
-    // A lead-in would override the start, or the size of DCL, that the user chose.
-    const bool may_lead_in = start.name() == "index" && !choices.generations && !choices.samples &&
-                             !choices.horizon && !choices.rollouts;
-    switch (choices.method) {
-      case Method::kDcl:
-        s = DclDefaults(description, choices.effort, may_lead_in);
-        break;
-      case Method::kValue:
-        s = ValueDefaults(description, choices.effort);
-        break;
-    }
+    s = ValueIterationDefaults(description, choices.effort);
+    s.seed = choices.seed;
     s.hidden = {choices.width.value_or(goes_on ? start_width : s.hidden[0])};
+    if (choices.method == Method::kDcl) {
+      const auto first = std::make_shared<const Settings>(s);
+      const bool leads_in = choices.AgainstFirstStage(start).empty();
+      s = DclDefaults(description, choices, leads_in || goes_on);
+      s.hidden = first->hidden;
+      if (leads_in) s.lead_in = first;
+    }
   }
   s.method = choices.method;
   s.net = net;
@@ -168,12 +175,6 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
   if (choices.samples) {
     s.samples = *choices.samples;
     s.growth = 1;
-  }
-  if (s.lead_in) {
-    Settings lead_in = *s.lead_in;
-    lead_in.seed = s.seed;
-    lead_in.hidden = s.hidden;
-    s.lead_in = std::make_shared<const Settings>(lead_in);
   }
   RETURN_IF_ERROR(Check(s));
   if (s.method == Method::kDcl && s.round_chunks == 0) {

@@ -1,6 +1,6 @@
 // What a training run does: the user's choices, and the defaults that follow from the problem.
-#ifndef REELGYM_TRAINING_METHODS_SETTINGS_H_
-#define REELGYM_TRAINING_METHODS_SETTINGS_H_
+#ifndef REELGYM_TRAINING_STAGES_SETTINGS_H_
+#define REELGYM_TRAINING_STAGES_SETTINGS_H_
 
 #include <cstdint>
 #include <map>
@@ -41,6 +41,9 @@ std::string NameOf(Choice choice) {
 
 struct Choices {
   Json ToJson() const;
+  // The flag that keeps value iteration from coming before DCL, or empty. It would override the
+  // start that the user chose, or the size of the run.
+  std::string AgainstFirstStage(const v1::Policy& start) const;
 
   Method method = Method::kDcl;
   // None means afterstate, or mlp under the paper's recipe.
@@ -109,7 +112,6 @@ struct Settings {
   int rollouts = 0;
   int candidates = 0;
   bool close_with_value = false;
-  bool control_variate = false;
 
   // Value iteration: see `BackupRequest`.
   double exploration = 0;
@@ -126,12 +128,17 @@ struct Settings {
   // The first generation's learning rate, and the factor from one generation to the next.
   double rate = 0;
   double rate_decay = 1;
-  // The afterstate network's Adam, and a factor on the rate of its weights that are in grams.
+  // The afterstate network's Adam. The rate of its weights that are in grams is `gram_rate` times
+  // the size of the values, and that of the output weights is `output_rate` times that again.
   double beta1 = 0.9;
   double beta2 = 0.999;
   double gram_rate = 1;
+  double output_rate = 0.1;
+
+  // No default uses this any more. Run folders of releases up to 0.3 need it to resume.
+  bool control_variate = false;
 };
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_METHODS_SETTINGS_H_
+#endif  // REELGYM_TRAINING_STAGES_SETTINGS_H_
