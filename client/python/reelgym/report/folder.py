@@ -14,7 +14,7 @@ _LOGS = {
     "reelgym-sweep": "rows.jsonl",
     "reelgym-advice": "groups.jsonl",
 }
-_NEWEST_VERSION = 3
+_NEWEST_VERSION = 4
 
 
 @dataclass(frozen=True)
