@@ -40,6 +40,9 @@ RevisionNeed RevisionNeededBy(const Request& request) {
   if constexpr (requires { request.busy_flags(); }) {
     if (request.busy_flags()) need({4, "reels that are in use"});
   }
+  if constexpr (requires { request.more_problems(); }) {
+    if (!request.more_problems().empty()) need({4, "several problems at once"});
+  }
   if (const RuleField* rule = NewestRuleOf(request.problem())) need({rule->version, rule->feature});
   if constexpr (requires { request.policy(); }) need(RevisionNeededBy(request.policy()));
   if constexpr (requires { request.advisor(); }) need(RevisionNeededBy(request.advisor()));

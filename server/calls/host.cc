@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "server/policy/borrowed.h"
 #include "server/policy/look_ahead.h"
 #include "server/policy/paper_networks.h"
 #include "support/compact_table.h"
@@ -16,6 +17,27 @@ template <typename T>
 std::span<const T> View(const google::protobuf::RepeatedField<T>& field) {
   return {field.data(), static_cast<size_t>(field.size())};
 }
+
+// Whether the policy may run on this problem. A bare name runs on any.
+absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
+  if (policy.kind_case() == v1::Policy::KIND_NOT_SET) return BadInput("no policy was given");
+  if (policy.has_digest()) return BadInput("a digest cannot be stored: give the policy itself");
+  if (policy.has_name() && !policy.has_problem()) return absl::OkStatus();
+  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version()));
+  const absl::StatusOr<Problem> own = FromProto(policy.problem());
+  if (!own.ok()) return WithContext("the policy's own problem is invalid", own.status());
+  if (policy.has_name() && policy.for_own_jobs()) return absl::OkStatus();
+  const std::string difference = own->DifferenceFrom(problem, /*compare_jobs=*/!policy.any_jobs());
+  if (difference.empty()) return absl::OkStatus();
+  return BadInput("the policy was trained for another problem, with ", difference);
+}
+
+std::string PolicyKey(const Instance& instance) {
+  const std::string problem = ToProto(instance.problem).SerializeAsString();
+  return absl::StrCat("policy", problem.size(), ":", problem);
+}
+
+}  // namespace
 
 absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
   ShopModel shop = {problem.job_error_percent(), problem.reserve(), problem.repeat(),
@@ -34,26 +56,6 @@ absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
   }
   return Problem::PaperCase(problem.paper_case(), problem.reels(), shop);
 }
-
-// Whether the policy may run on this problem. A bare name runs on any.
-absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
-  if (policy.kind_case() == v1::Policy::KIND_NOT_SET) return BadInput("no policy was given");
-  if (policy.has_digest()) return BadInput("a digest cannot be stored: give the policy itself");
-  if (policy.has_name() && !policy.has_problem()) return absl::OkStatus();
-  RETURN_IF_ERROR(CheckFormatVersion("policy", policy.format_version()));
-  const absl::StatusOr<Problem> own = FromProto(policy.problem());
-  if (!own.ok()) return WithContext("the policy's own problem is invalid", own.status());
-  const std::string difference = own->DifferenceFrom(problem, /*compare_jobs=*/!policy.any_jobs());
-  if (difference.empty()) return absl::OkStatus();
-  return BadInput("the policy was trained for another problem, with ", difference);
-}
-
-std::string PolicyKey(const Instance& instance) {
-  const std::string problem = ToProto(instance.problem).SerializeAsString();
-  return absl::StrCat("policy", problem.size(), ":", problem);
-}
-
-}  // namespace
 
 v1::Problem ToProto(const Problem& problem) {
   v1::Problem proto;
@@ -190,7 +192,21 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
     const auto solve = [&](const Instance& solved, int reels, PolicyContext::Wait wait) {
       return GetValues(solved, reels, wait, cancellation);
     };
-    return MakeHosted(policy.name(), {instance, cancellation, solve});
+    InstancePtr known = instance;
+    if (policy.for_own_jobs() && policy.has_problem()) {
+      ASSIGN_OR_RETURN(const Problem own, FromProto(policy.problem()));
+      v1::Problem mixed = ToProto(instance->problem);
+      mixed.mutable_weights()->Assign(own.weights().begin(), own.weights().end());
+      mixed.mutable_probabilities()->Assign(own.probabilities().begin(), own.probabilities().end());
+      // On other reels it would be another policy anyway.
+      if (own.DifferenceFrom(instance->problem, /*compare_jobs=*/false).empty() &&
+          !own.DifferenceFrom(instance->problem, /*compare_jobs=*/true).empty()) {
+        ASSIGN_OR_RETURN(known, GetInstance(mixed, cancellation));
+      }
+    }
+    ASSIGN_OR_RETURN(PolicyPtr hosted, MakeHosted(policy.name(), {known, cancellation, solve}));
+    if (known == instance) return hosted;
+    return std::make_shared<const BorrowedPolicy>(instance, std::move(hosted));
   }
   if (policy.has_afterstate()) {
     ASSIGN_OR_RETURN(auto network, MakeAfterstate(instance, policy, cancellation));

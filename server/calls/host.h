@@ -17,6 +17,7 @@
 
 namespace reelgym {
 
+absl::StatusOr<Problem> FromProto(const v1::Problem& problem);
 v1::Problem ToProto(const Problem& problem);
 
 // Turns messages into problems and policies, within the server's limits. Thread-safe. Bad messages

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "server/model/features.h"
+#include "server/sim/act.h"
 #include "server/sim/step_kernel.h"
 #include "support/formats.h"
 #include "support/packed.h"
@@ -27,6 +28,11 @@ absl::StatusOr<ResetOptions> OptionsOf(const v1::Reset& reset, size_t envs, int 
   ResetOptions options;
   ASSIGN_OR_RETURN(options.mask, UnpackOptional<uint8_t>("the reset mask", reset.mask(), envs));
   ASSIGN_OR_RETURN(options.reels, UnpackOptional<int32_t>("reels", reset.reels(), envs * reels));
+  ASSIGN_OR_RETURN(options.problems, UnpackOptional<int32_t>("problems", reset.problems(), envs));
+  options.jobs_for_each = reset.jobs_for_each();
+  const size_t lists = reset.jobs_for_each() ? envs : 1;
+  const size_t length = reset.jobs().size() / sizeof(int32_t) / lists;
+  ASSIGN_OR_RETURN(options.jobs, UnpackExactly<int32_t>("jobs", reset.jobs(), lists * length));
   if (reset.has_seed()) {
     options.stream = [&](size_t env) { return SeededStream(reset.seed() + env); };
   } else if (reset.has_evaluation_seed()) {
@@ -51,16 +57,51 @@ absl::StatusOr<ResetOptions> OptionsOf(const v1::Reset& reset, size_t envs, int 
   return options;
 }
 
+// `lease` gets their memory.
+absl::StatusOr<std::vector<Problem>> ProblemsOf(const v1::EnvironmentConfig& config, Host& host,
+                                                Budget::Lease& lease) {
+  constexpr int kMaxProblems = 1 << 16;
+  RETURN_IF_ERROR(
+      CheckRange("the number of problems", 1 + config.more_problems_size(), 1, kMaxProblems));
+  std::vector<Problem> problems;
+  size_t bytes = 0;
+  double work = 0;
+  for (int number = 0; number <= config.more_problems_size(); ++number) {
+    absl::StatusOr<Problem> problem =
+        FromProto(number == 0 ? config.problem() : config.more_problems(number - 1));
+    if (config.more_problems().empty()) RETURN_IF_ERROR(problem.status());
+    RETURN_IF_ERROR(WithContext(absl::StrCat("problem ", number), problem.status()));
+    const Problem& own = problems.emplace_back(*std::move(problem));
+    if (own.reels() != problems[0].reels()) {
+      return BadInput("all problems need the same number of reels, but problem 0 has ",
+                      problems[0].reels(), " and problem ", number, " has ", own.reels());
+    }
+    if (own.Has(kBusy) != problems[0].Has(kBusy)) {
+      return BadInput("only one of problems 0 and ", number,
+                      " has busy reels, so their observations would differ in size");
+    }
+    bytes += 2048 + 100 * own.weights().size();
+    if (config.reward() != v1::REWARD_EARLY) continue;
+    // For the levels, which are found on the stream's own thread.
+    bytes += size_t{12} * own.capacity();
+    work += 20.0 * own.capacity() * static_cast<double>(own.weights().size());
+  }
+  if (problems.size() > 1) RETURN_IF_ERROR(host.limits().CheckWork(work));
+  ASSIGN_OR_RETURN(lease, host.Reserve("the problems", bytes));
+  return problems;
+}
+
 }  // namespace
 
 HostedEnv::HostedEnv(Host& host, const Cancellation& cancellation, v1::EnvironmentConfig config,
-                     const InstancePtr& instance)
+                     std::vector<Problem> problems)
     : host_(host),
       cancellation_(cancellation),
       config_(std::move(config)),
-      instance_(instance),
-      env_(instance, OptionsOf(config_)) {
-  *config_.mutable_problem() = ToProto(instance->problem);
+      env_(std::move(problems), OptionsOf(config_)) {
+  *config_.mutable_problem() = ToProto(env_.problem());
+  for (size_t number = 1; v1::Problem & more : *config_.mutable_more_problems())
+    more = ToProto(env_.problem(number++));
   config_.DiscardUnknownFields();
 }
 
@@ -72,13 +113,31 @@ absl::StatusOr<std::unique_ptr<HostedEnv>> HostedEnv::Create(Host& host,
   RETURN_IF_ERROR(CheckRange("autoreset", config.autoreset(), 0, v1::Autoreset_MAX));
   RETURN_IF_ERROR(CheckRange("observation", config.observation(), 0, v1::Observation_MAX));
   RETURN_IF_ERROR(CheckRange("reward", config.reward(), 0, v1::Reward_MAX));
-  ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(config.problem(), cancellation));
-  std::unique_ptr<HostedEnv> env(new HostedEnv(host, cancellation, config, instance));
+  Budget::Lease lease;
+  ASSIGN_OR_RETURN(std::vector<Problem> problems, ProblemsOf(config, host, lease));
+  std::unique_ptr<HostedEnv> env(new HostedEnv(host, cancellation, config, std::move(problems)));
+  env->problems_lease_ = std::move(lease);
   RETURN_IF_ERROR(env->ReserveMemory());
   if (config.has_advisor()) {
-    ASSIGN_OR_RETURN(env->advisor_, host.GetPolicy(instance, config.advisor(), cancellation));
+    ASSIGN_OR_RETURN(env->advisors_, env->Prepare(config.advisor()));
   }
   return env;
+}
+
+absl::StatusOr<HostedEnv::Policies> HostedEnv::Prepare(const v1::Policy& policy) const {
+  Policies policies;
+  for (size_t number = 0; number < env_.problem_count(); ++number) {
+    ASSIGN_OR_RETURN(const InstancePtr instance,
+                     host_.GetInstance(ToProto(env_.problem(number)), cancellation_));
+    ASSIGN_OR_RETURN(policies.emplace_back(), host_.GetPolicy(instance, policy, cancellation_));
+  }
+  return policies;
+}
+
+// They are held, gathered anew by a reset, and sent in a snapshot.
+absl::StatusOr<Budget::Lease> HostedEnv::ReserveJobs(size_t bytes) const {
+  if (bytes == 0) return Budget::Lease();
+  return host_.Reserve("the supplied jobs", 3 * (bytes + size() * sizeof(SuppliedJobs::Range)));
 }
 
 size_t HostedEnv::ObservationSize() const {
@@ -90,9 +149,9 @@ absl::Status HostedEnv::ReserveMemory() {
   const size_t copies = env_.options().autoreset == Autoreset::kSameStep ? 2 : 1;
   const size_t observed = 4 * ObservationSize() + (config_.fit_mask() ? reels() : 0) + 1;
   const size_t batch = size() * (copies * observed + sizeof(float) + (has_busy() ? 2 : 1));
-  const size_t holds = has_busy() ? reels() + 1 : 0;
+  const size_t extra = (has_busy() ? reels() + 1 : 0) + (env_.problem_count() > 1 ? 1 : 0);
   const size_t state =
-      size() * (sizeof(int32_t) * (reels() + 1 + holds) + sizeof(int64_t) + sizeof(Stream));
+      size() * (sizeof(int32_t) * (reels() + 1 + extra) + sizeof(int64_t) + sizeof(Stream));
   const size_t snapshot = state + config_.ByteSizeLong();
   const Limits& limits = host_.limits();
   const std::string of = absl::StrCat(" of ", size(), " environments");
@@ -114,6 +173,9 @@ void HostedEnv::Describe(v1::Spec& spec) const {
   spec.set_num_envs(config_.num_envs());
   spec.set_observation_size(static_cast<int32_t>(ObservationSize()));
   for (const Job& job : env_.problem().jobs()) spec.add_needs(job.need);
+  *spec.mutable_more_problems() = config_.more_problems();
+  for (size_t number = 0; number < env_.problem_count(); ++number)
+    spec.add_least_needs(env_.problem(number).jobs().front().need);
 }
 
 void HostedEnv::Encode(const EnvState& state, char* out) const {
@@ -128,15 +190,23 @@ void HostedEnv::Encode(const EnvState& state, char* out) const {
   }
   const size_t width = ObservationSize();
   for (size_t row = 0; row < rows.size(); ++row) {
-    WriteFeatures(env_.problem(), rows[row], {reinterpret_cast<float*>(out) + row * width, width});
+    WriteFeatures(env_.problem(state.ProblemOf(row)), rows[row],
+                  {reinterpret_cast<float*>(out) + row * width, width});
   }
 }
 
-absl::Status HostedEnv::Decide(const Policy& policy, const EnvState& state,
+absl::Status HostedEnv::Decide(const Policies& policies, const EnvState& state,
                                std::span<uint8_t> actions) const {
   // Forking leaves the job stream as it is, so asking a policy never changes the jobs.
   const auto noise = [&state](size_t row) { return state.streams[row].Fork(); };
-  return Act(policy, state.Seen(reels()), noise, actions, cancellation_);
+  const Observations rows = state.Seen(reels());
+  if (policies.size() == 1) return Act(*policies[0], rows, noise, actions, cancellation_);
+  for (size_t row = 0; row < rows.size() && !cancellation_.Requested(); ++row) {
+    const Policy& policy = *policies[state.ProblemOf(row)];
+    Stream own = policy.is_random() ? noise(row) : Stream();
+    actions[row] = policy.Choose(rows[row], own);
+  }
+  return cancellation_.status();
 }
 
 absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) const {
@@ -150,11 +220,11 @@ absl::Status HostedEnv::Annotate(const EnvState& state, v1::Observations& out) c
   uint8_t* fits =
       Allocate<uint8_t>(out.mutable_fits(), config_.fit_mask() ? rows.size() * reels() : 0).data();
   for (size_t row = 0; config_.fit_mask() && row < rows.size(); ++row) {
-    const Job job = env_.problem().JobOf(rows[row].job);
+    const Job job = env_.problem(state.ProblemOf(row)).JobOf(rows[row].job);
     for (int grams : rows[row].reels) *fits++ = Fits(grams, job) ? 1 : 0;
   }
-  const auto advice = Allocate<uint8_t>(out.mutable_advice(), advisor_ ? rows.size() : 0);
-  return advisor_ ? Decide(*advisor_, state, advice) : absl::OkStatus();
+  const auto advice = Allocate<uint8_t>(out.mutable_advice(), advisors_.empty() ? 0 : rows.size());
+  return advisors_.empty() ? absl::OkStatus() : Decide(advisors_, state, advice);
 }
 
 absl::Status HostedEnv::ObserveOnly(v1::Batch& batch) const {
@@ -167,7 +237,10 @@ absl::Status HostedEnv::ObserveOnly(v1::Batch& batch) const {
 
 absl::Status HostedEnv::Reset(const v1::Reset& reset, v1::Batch& batch) {
   ASSIGN_OR_RETURN(const ResetOptions options, OptionsOf(reset, size(), reels()));
+  const size_t kept = options.mask.empty() ? 0 : env_.state().supplied.estimates.size();
+  ASSIGN_OR_RETURN(Budget::Lease lease, ReserveJobs(reset.jobs().size() + kept * sizeof(int32_t)));
   RETURN_IF_ERROR(env_.Reset(options));
+  jobs_lease_ = std::move(lease);
   return ObserveOnly(batch);
 }
 
@@ -202,8 +275,7 @@ absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
   const size_t rows = size() * play.steps();
   ASSIGN_OR_RETURN(lease, host_.ReserveResponse(static_cast<double>(rows + size()) *
                                                 static_cast<double>(2 * row_bytes + 6)));
-  ASSIGN_OR_RETURN(const PolicyPtr policy,
-                   host_.GetPolicy(instance_, play.policy(), cancellation_));
+  ASSIGN_OR_RETURN(const Policies policies, Prepare(play.policy()));
 
   const auto before = Allocate<char>(transitions.mutable_observations(), rows * row_bytes);
   const auto after = Allocate<char>(transitions.mutable_next_observations(), rows * row_bytes);
@@ -213,7 +285,7 @@ absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
   for (size_t first = 0; first < rows; first += size()) {
     env_.ResetTruncated();
     Encode(env_.state(), &before[first * row_bytes]);
-    RETURN_IF_ERROR(Decide(*policy, env_.state(), actions.subspan(first, size())));
+    RETURN_IF_ERROR(Decide(policies, env_.state(), actions.subspan(first, size())));
     RETURN_IF_ERROR(
         env_.Advance(actions.subspan(first, size()),
                      {rewards.subspan(first, size()), truncated.subspan(first, size())}));
@@ -223,15 +295,28 @@ absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,
   return ObserveOnly(*transitions.mutable_batch());
 }
 
-absl::Status HostedEnv::Save(v1::Snapshot& snapshot) const {
+absl::Status HostedEnv::Save(const v1::TakeSnapshot& request, v1::Snapshot& snapshot) const {
   RETURN_IF_ERROR(env_.CheckCanStep(0));
-  snapshot.set_format_version(FormatVersionFor(config_.problem()));
-  *snapshot.mutable_config() = config_;
-  Pack(env_.state().grams, snapshot.mutable_grams());
+  const EnvState& state = env_.state();
+  Pack(state.grams, snapshot.mutable_grams());
   const auto steps = Allocate<int64_t>(snapshot.mutable_episode_steps(), size());
-  for (size_t env = 0; env < steps.size(); ++env) steps[env] = env_.state().EpisodeSteps(env);
-  Pack(env_.state().streams, snapshot.mutable_random_state());
+  for (size_t env = 0; env < steps.size(); ++env) steps[env] = state.EpisodeSteps(env);
   Pack(env_.Holds(), snapshot.mutable_holds());
+  Pack(state.problems, snapshot.mutable_problems());
+  if (request.only_to_look()) {
+    const Observations rows = state.Seen(reels());
+    for (size_t env = 0; int32_t & need : Allocate<int32_t>(snapshot.mutable_needs(), size())) {
+      need = env_.problem(state.ProblemOf(env)).JobOf(rows[env].job).need;
+      ++env;
+    }
+    return absl::OkStatus();
+  }
+  const bool is_plain = state.problems.empty() && state.supplied.ranges.empty();
+  snapshot.set_format_version(is_plain ? FormatVersionFor(config_.problem()) : 4);
+  *snapshot.mutable_config() = config_;
+  Pack(state.streams, snapshot.mutable_random_state());
+  Pack(state.supplied.estimates, snapshot.mutable_jobs());
+  Pack(state.supplied.ranges, snapshot.mutable_job_ranges());
   return absl::OkStatus();
 }
 
@@ -247,7 +332,17 @@ absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) 
   ASSIGN_OR_RETURN(const auto holds,
                    UnpackExactly<int32_t>("the snapshot's holds", snapshot.holds(),
                                           has_busy() ? size() * reels() : 0));
-  RETURN_IF_ERROR(env_.Restore(grams, steps, streams, holds));
+  ASSIGN_OR_RETURN(const auto problems,
+                   UnpackExactly<int32_t>("the snapshot's problems", snapshot.problems(),
+                                          env_.problem_count() > 1 ? size() : 0));
+  ASSIGN_OR_RETURN(const auto ranges,
+                   UnpackOptional<SuppliedJobs::Range>("the snapshot's job_ranges",
+                                                       snapshot.job_ranges(), size()));
+  ASSIGN_OR_RETURN(const auto jobs,
+                   UnpackExactly<int32_t>("the snapshot's jobs", snapshot.jobs(),
+                                          snapshot.jobs().size() / sizeof(int32_t)));
+  ASSIGN_OR_RETURN(jobs_lease_, ReserveJobs(snapshot.jobs().size()));
+  RETURN_IF_ERROR(env_.Restore({grams, steps, streams, holds, problems, jobs, ranges}));
   return ObserveOnly(batch);
 }
 

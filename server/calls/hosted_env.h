@@ -30,13 +30,16 @@ class HostedEnv {
   // The transitions are beyond what was reserved at creation, and `lease` gets their share.
   absl::Status Play(const v1::Play& play, v1::Transitions& transitions, Budget::Lease& lease);
   void DrawAhead() { env_.DrawAhead(); }
-  absl::Status Save(v1::Snapshot& snapshot) const;
+  absl::Status Save(const v1::TakeSnapshot& request, v1::Snapshot& snapshot) const;
   // The snapshot's config must be the one that this was created with.
   absl::Status Restore(const v1::Snapshot& snapshot, v1::Batch& batch);
 
  private:
   HostedEnv(Host& host, const Cancellation& cancellation, v1::EnvironmentConfig config,
-            const InstancePtr& instance);
+            std::vector<Problem> problems);
+
+  // For each problem.
+  using Policies = std::vector<PolicyPtr>;
 
   size_t size() const { return config_.num_envs(); }
   int reels() const { return env_.problem().reels(); }
@@ -44,10 +47,12 @@ class HostedEnv {
   bool has_busy() const { return env_.problem().Has(kBusy); }
   size_t ObservationSize() const;
   absl::Status ReserveMemory();
+  absl::StatusOr<Budget::Lease> ReserveJobs(size_t bytes) const;
+  absl::StatusOr<Policies> Prepare(const v1::Policy& policy) const;
 
   // Writes [rows, ObservationSize()] values of four bytes.
   void Encode(const EnvState& state, char* out) const;
-  absl::Status Decide(const Policy& policy, const EnvState& state,
+  absl::Status Decide(const Policies& policies, const EnvState& state,
                       std::span<uint8_t> actions) const;
   absl::Status Observe(const EnvState& state, v1::Observations& out) const;
   // All of that but the values.
@@ -58,10 +63,11 @@ class HostedEnv {
   Host& host_;
   const Cancellation& cancellation_;
   v1::EnvironmentConfig config_;
-  InstancePtr instance_;
   VectorEnv env_;
-  PolicyPtr advisor_;
+  Policies advisors_;
   Budget::Lease lease_;
+  Budget::Lease problems_lease_;
+  Budget::Lease jobs_lease_;
 };
 
 }  // namespace reelgym

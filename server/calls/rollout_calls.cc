@@ -70,6 +70,11 @@ Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResp
     response.add_levels(grams);
     response.add_level_bias(instance->bias.of_grams[grams]);
   }
+  for (int grams = 0; request.by_grams() && grams <= instance->problem.capacity(); ++grams) {
+    response.add_gram_levels(instance->levels.Of(grams));
+    response.add_gram_surplus(instance->Surplus(grams));
+    response.add_gram_spreads(instance->problem.SpreadOf(grams));
+  }
   response.set_heaviest_job(instance->problem.HeaviestJob());
   if (instance->problem.repeat() == 0) response.set_random_waste(instance->bias.gain);
   response.set_warmup(WarmupJobs(instance->problem));

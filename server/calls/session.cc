@@ -46,7 +46,7 @@ absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionRes
   if (request.has_step()) return env_->Step(request.step(), *response.mutable_batch());
   if (request.has_reset()) return env_->Reset(request.reset(), *response.mutable_batch());
   if (request.has_play()) return env_->Play(request.play(), *response.mutable_transitions(), lease);
-  return env_->Save(*response.mutable_snapshot());
+  return env_->Save(request.take_snapshot(), *response.mutable_snapshot());
 }
 
 }  // namespace reelgym

@@ -49,8 +49,11 @@ class EventBuffer {
   // At most.
   static constexpr size_t kBytesPerEvent = 5 * sizeof(int32_t);
 
-  EventBuffer(const Problem& problem, size_t rows)
-      : rows_(rows), stride_(problem.has_bare_jobs() ? 0 : rows), lanes_(3 * rows + 2 * stride_) {
+  // With `for_any`, it can be `Set` to the events of other problems too.
+  EventBuffer(const Problem& problem, size_t rows, bool for_any = false)
+      : rows_(rows),
+        stride_(problem.has_bare_jobs() && !for_any ? 0 : rows),
+        lanes_(3 * rows + 2 * stride_) {
     for (size_t row = 0; row < rows; ++row) Rows(rows).new_reels[row].fill(problem.capacity());
   }
 

@@ -267,14 +267,6 @@ JobSampler::JobSampler(const Problem& problem)
   }
 }
 
-Event JobSampler::DrawEvent(Stream& stream, int estimate) const {
-  Event event = problem_.Usual(problem_.JobOf(estimate));
-  if (problem_.Has(kJobError)) event.use = UseFor(stream.Next(), estimate, event.job.spread);
-  if (problem_.Has(kNewReels)) event.new_reel = NewReelFor(stream.Next(), event.job.need);
-  if (problem_.Has(kBusy)) event.hold = HoldFor(stream.Next());
-  return event;
-}
-
 EventRows JobSampler::Draw(BlockStream& streams, EventBuffer& buffer, size_t count) const {
   const EventRows rows = buffer.Rows(count);
   HWY_DYNAMIC_DISPATCH(DrawRows)(*this, streams, rows);

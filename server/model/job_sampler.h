@@ -56,7 +56,14 @@ class JobSampler {
     return repeats ? previous : fresh;
   }
   // The rest of the event of the job that was just drawn.
-  Event DrawEvent(Stream& stream, int estimate) const;
+  Event DrawEvent(Stream& stream, int estimate) const {
+    if (problem_.HasOnly(0)) return problem_.Usual({estimate, 0, estimate});
+    Event event = problem_.Usual(problem_.JobOf(estimate));
+    if (problem_.Has(kJobError)) event.use = UseFor(stream.Next(), estimate, event.job.spread);
+    if (problem_.Has(kNewReels)) event.new_reel = NewReelFor(stream.Next(), event.job.need);
+    if (problem_.Has(kBusy)) event.hold = HoldFor(stream.Next());
+    return event;
+  }
 
   // Fills the buffer's first `count` rows with events from each of a block's streams.
   EventRows Draw(BlockStream& streams, EventBuffer& buffer, size_t count) const;

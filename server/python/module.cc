@@ -201,6 +201,8 @@ absl::StatusOr<std::string> Dispatch(std::string_view method, std::string_view b
   if (method == "Evaluate") {
     return AnswerUnary<v1::EvaluateRequest, v1::EvaluateResponse>(bytes, cancellation);
   }
+  if (method == "Label")
+    return AnswerUnary<v1::LabelRequest, v1::LabelResponse>(bytes, cancellation);
   if (method == "Solve") return AnswerSolve(bytes, cancellation);
   return BadInput("the Python package makes no call named ", std::string(method));
 }

@@ -169,6 +169,7 @@ class EnvironmentService final : public GatedService {
 
  private:
   absl::Status RunSession(Call& call, const Cancellation& cancellation) {
+    call.SendHeaders();
     Session session(host_, cancellation);
     auto response = std::make_shared<v1::SessionResponse>();
     for (grpc::ByteBuffer bytes; call.Read(bytes);) {

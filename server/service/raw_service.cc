@@ -41,11 +41,19 @@ bool Call::Write(const std::shared_ptr<const google::protobuf::Message>& message
     Refuse(TooLarge("response", limits_.response_bytes));
     return false;
   }
-  // A stream's client needs the revision long before the end. It is not added sooner, because a
-  // refusal that has initial metadata is one that gRPC's retry policies no longer retry.
-  if (!std::exchange(has_written_, true))
-    context_.AddInitialMetadata(kRevisionKey, absl::StrCat(kRevision));
+  AddHeaders();
   return stream_.Write(SharedBytes(message));
+}
+
+// They are not added sooner, because gRPC's retry policies do not retry a refusal that has them.
+void Call::AddHeaders() {
+  if (!std::exchange(has_headers_, true))
+    context_.AddInitialMetadata(kRevisionKey, absl::StrCat(kRevision));
+}
+
+void Call::SendHeaders() {
+  AddHeaders();
+  stream_.SendInitialMetadata();
 }
 
 void Call::Refuse(const absl::Status& status) {

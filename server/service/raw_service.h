@@ -31,6 +31,8 @@ class Call {
   // From any thread. The client gets this status.
   void Cancel(const absl::Status& status);
 
+  // Before anything is written. Some clients send nothing on a stream until they have them.
+  void SendHeaders();
   // Both are false once the client has finished or gone, and for a message that is too large.
   bool Read(grpc::ByteBuffer& bytes);
   // The message may be in use for longer than this takes: see `SharedBytes`.
@@ -47,6 +49,7 @@ class Call {
   absl::Status Outcome(const absl::Status& returned) const;
 
  private:
+  void AddHeaders();
   // The first refusal counts.
   void Refuse(const absl::Status& status);
 
@@ -54,7 +57,7 @@ class Call {
   grpc::ServerContext& context_;
   ByteStreamService::Stream& stream_;
   const std::string peer_;
-  bool has_written_ = false;
+  bool has_headers_ = false;
   mutable std::mutex mutex_;
   absl::Status refusal_ ABSL_GUARDED_BY(mutex_);
   // Last, because the intake may cancel the call for as long as this exists.

@@ -218,6 +218,7 @@ void TakeJobs(const Problem& problem, const Levels* early, const StepArrays& giv
     HWY_DYNAMIC_DISPATCH(HoldReelsInVectors)(problem.reels(), arrays);
     arrays.actions = {arrays.taken, arrays.actions.size()};
   }
+  if (arrays.are_mixed) return TakeJobsFrom<false>(0, problem, early, arrays);
   // With few environments, setting the vectors up takes longer than they save.
   const bool in_vectors =
       problem.HasOnly(kRowKernelRules) && early == nullptr && arrays.actions.size() >= 128;

@@ -29,6 +29,9 @@ struct StepArrays {
   ReelSet* busy;
   // Gets the reel that took the job: the next free one, if the action names a busy one.
   uint8_t* taken;
+
+  // If so, the environments differ in their problems, and all that counts is in their events.
+  bool are_mixed = false;
 };
 
 // Puts each row's job on the chosen reel, and lets its next job arrive. With `early`, waste is

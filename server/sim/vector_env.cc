@@ -1,22 +1,52 @@
 #include "server/sim/vector_env.h"
 
 #include <algorithm>
-#include <limits>
+#include <map>
 #include <random>
 #include <utility>
 
+#include "server/sim/act.h"
 #include "server/sim/step_kernel.h"
 #include "support/status.h"
 
 namespace reelgym {
 
-VectorEnv::VectorEnv(InstancePtr instance, const EnvOptions& options)
-    : instance_(std::move(instance)),
-      options_(options),
-      step_limit_(options.max_episode_steps > 0 ? options.max_episode_steps
-                                                : std::numeric_limits<int64_t>::max()),
+VectorEnv::VectorEnv(std::vector<Problem> problems, const EnvOptions& options)
+    : options_(options),
+      step_limit_(options.max_episode_steps > 0 ? options.max_episode_steps : int64_t{1} << 62),
+      steps_left_(step_limit_),
       next_jobs_(options.num_envs),
-      events_(problem(), Blocks()) {}
+      events_(problems[0], Blocks(), /*for_any=*/problems.size() > 1) {
+  for (Problem& problem : problems)
+    dynamics_.push_back(std::make_unique<const Dynamics>(std::move(problem), options.early_reward));
+  for (int env = 0; env < options.num_envs && problem_count() > 1; ++env)
+    state_.problems.push_back(static_cast<int32_t>(env % problem_count()));
+}
+
+int64_t VectorEnv::LimitOf(const SuppliedJobs& supplied, size_t env) const {
+  const int64_t jobs = std::ssize(supplied.Of(env));
+  return jobs > 0 ? std::min(jobs, step_limit_) : step_limit_;
+}
+
+absl::Status VectorEnv::CheckChoices(const EnvState& state) const {
+  const SuppliedJobs& supplied = state.supplied;
+  if (supplied.estimates.size() > SuppliedJobs::kMost) {
+    return absl::ResourceExhaustedError(
+        absl::StrCat("the environments can hold ", SuppliedJobs::kMost, " supplied jobs in all"));
+  }
+  for (int32_t number : state.problems)
+    RETURN_IF_ERROR(CheckRange("a problem's number", number, 0, std::ssize(dynamics_) - 1));
+  // A heavier job needs more, so the ends of each list stand for all of it.
+  std::map<const int32_t*, std::ranges::minmax_result<int32_t>> ends;
+  for (size_t env = 0; env < supplied.ranges.size(); ++env) {
+    const std::span<const int32_t> jobs = supplied.Of(env);
+    if (jobs.empty()) continue;
+    if (!ends.contains(jobs.data())) ends[jobs.data()] = std::ranges::minmax(jobs);
+    for (int job : {ends[jobs.data()].min, ends[jobs.data()].max})
+      RETURN_IF_ERROR(problem(state.ProblemOf(env)).CheckJob(job));
+  }
+  return absl::OkStatus();
+}
 
 void VectorEnv::Allocate() {
   state_.grams.resize(options_.num_envs * RowSize());
@@ -28,29 +58,48 @@ void VectorEnv::Allocate() {
   holds_.resize(Blocks() * problem().reels());
 }
 
-void VectorEnv::ClearReels(size_t env) {
+void VectorEnv::Clear(size_t env) {
   std::fill_n(&state_.grams[env * RowSize()], problem().reels(), 0);
+  if (!state_.supplied.ranges.empty()) state_.supplied.ranges[env] = {};
   if (holds_.empty()) return;
   for (int n = 0; n < problem().reels(); ++n) Flat(holds_.data())[HoldPlace(env, n)] = 0;
   state_.busy[env] = 0;
 }
 
-void VectorEnv::Restart(size_t env, std::span<const int32_t> reels, std::optional<Stream> stream) {
-  const std::span row = std::span(state_.grams).subspan(env * RowSize(), RowSize());
+void VectorEnv::Restart(size_t env, std::optional<Stream> stream) {
+  const JobSampler& sampler = DynamicsOf(env).jobs;
   // The waiting job's event is drawn and dropped, as it is in a step that resets. So a stream gives
   // the same jobs in every autoreset mode.
-  instance_->jobs.DrawEvent(state_.streams[env], 1);
+  sampler.DrawEvent(state_.streams[env], 1);
   if (stream) state_.streams[env] = *stream;
-  ClearReels(env);
-  std::ranges::copy(reels, row.begin());
-  row.back() = instance_->jobs.Draw(state_.streams[env]);
+  Clear(env);
+  state_.grams[(env + 1) * RowSize() - 1] = sampler.Draw(state_.streams[env]);
   state_.episode_starts[env] = state_.clock;
   has_drawn_ahead_ = false;
 }
 
 absl::Status VectorEnv::Reset(const ResetOptions& reset) {
   const size_t count = options_.num_envs;
-  RETURN_IF_ERROR(CheckReels(reset.reels, problem().capacity()));
+  const auto is_reset = [&](size_t env) { return reset.mask.empty() || reset.mask[env] != 0; };
+  const size_t length = reset.jobs.size() / (reset.jobs_for_each ? count : 1);
+  EnvState chosen = {.problems = state_.problems};
+  if (length > 0 || !state_.supplied.ranges.empty()) {
+    chosen.supplied = SuppliedJobs::Gather(count, [&](size_t env) {
+      return is_reset(env) ? reset.jobs.subspan(reset.jobs_for_each ? env * length : 0, length)
+                           : state_.supplied.Of(env);
+    });
+  }
+  if (!reset.problems.empty()) chosen.problems.resize(count);
+  for (size_t env = 0; env < reset.problems.size(); ++env) {
+    if (is_reset(env)) chosen.problems[env] = reset.problems[env];
+  }
+  RETURN_IF_ERROR(CheckChoices(chosen));
+  const size_t given = reset.reels.size() / count;
+  for (size_t env = 0; env < count && given > 0; ++env) {
+    if (!is_reset(env)) continue;
+    RETURN_IF_ERROR(CheckReels(reset.reels.subspan(env * given, given),
+                               problem(chosen.ProblemOf(env)).capacity()));
+  }
   if (state_.grams.empty()) {
     if (std::ranges::count(reset.mask, 0) > 0) {
       return absl::FailedPreconditionError("the first reset must cover every environment");
@@ -60,38 +109,56 @@ absl::Status VectorEnv::Reset(const ResetOptions& reset) {
     Allocate();
     for (size_t env = 0; env < count; ++env) state_.streams[env] = Stream::For(unseeded, env);
   }
-  const size_t given = reset.reels.size() / count;
+
+  if (problem_count() > 1) state_.problems = std::move(chosen.problems);
   for (size_t env = 0; env < count; ++env) {
-    if (!reset.mask.empty() && reset.mask[env] == 0) continue;
-    Restart(env, reset.reels.subspan(env * given, given), reset.stream(env));
+    if (!is_reset(env)) continue;
+    Restart(env, reset.stream(env));
+    int32_t* row = &state_.grams[env * RowSize()];
+    std::ranges::copy(reset.reels.subspan(env * given, given), row);
+    if (length > 0) row[RowSize() - 1] = chosen.supplied.Of(env)[0];
+    steps_left_ = std::min(steps_left_, LimitOf(chosen.supplied, env));
   }
+  state_.supplied = std::move(chosen.supplied);
   return absl::OkStatus();
 }
 
-absl::Status VectorEnv::Restore(std::span<const int32_t> grams,
-                                std::span<const int64_t> episode_steps,
-                                std::span<const Stream> streams, std::span<const int32_t> holds) {
+absl::Status VectorEnv::Restore(const SavedEnvs& saved) {
   const size_t reels = problem().reels();
-  for (int32_t hold : holds) RETURN_IF_ERROR(CheckRange("a reel's hold", hold, 0, 1 << 20));
-  std::vector<ReelSet> busy;
-  for (size_t first = 0; first < holds.size(); first += reels)
-    busy.push_back(BusyReels(holds.subspan(first, reels)));
-  RETURN_IF_ERROR(CheckObservations(problem(), {grams, {reels}, busy}, problem().capacity()));
-  // A same-step reset never leaves an environment at its limit.
-  const int64_t most = std::min(step_limit_, int64_t{1} << 62) -
-                       (options_.autoreset == Autoreset::kSameStep ? 1 : 0);
-  for (int64_t steps : episode_steps) RETURN_IF_ERROR(CheckRange("episode_steps", steps, 0, most));
-  for (const Stream& stream : streams) {
-    if (stream.state == Stream{}.state) return BadInput("a random state is all zero");
+  EnvState state = {.grams = {saved.grams.begin(), saved.grams.end()},
+                    .streams = {saved.streams.begin(), saved.streams.end()},
+                    .problems = {saved.problems.begin(), saved.problems.end()}};
+  for (const auto [first, count] : saved.job_ranges) {
+    RETURN_IF_ERROR(CheckRange("the first of an episode's jobs", first, 0, std::ssize(saved.jobs)));
+    RETURN_IF_ERROR(CheckRange("an episode's jobs", count, 0, std::ssize(saved.jobs) - first));
   }
-  state_ = {.grams = {grams.begin(), grams.end()},
-            .busy = std::move(busy),
-            .streams = {streams.begin(), streams.end()}};
-  for (int64_t steps : episode_steps) state_.episode_starts.push_back(-steps);
+  state.supplied = SuppliedJobs::Gather(saved.job_ranges.size(), [&](size_t env) {
+    return saved.jobs.subspan(saved.job_ranges[env].first, saved.job_ranges[env].count);
+  });
+  RETURN_IF_ERROR(CheckChoices(state));
+  for (int32_t hold : saved.holds) RETURN_IF_ERROR(CheckRange("a reel's hold", hold, 0, 1 << 20));
+  for (size_t first = 0; first < saved.holds.size(); first += reels)
+    state.busy.push_back(BusyReels(saved.holds.subspan(first, reels)));
+  int64_t steps_left = step_limit_;
+  for (size_t env = 0; env < state.streams.size(); ++env) {
+    const Problem& own = problem(state.ProblemOf(env));
+    const auto busy = std::span(state.busy).subspan(state.busy.empty() ? 0 : env);
+    RETURN_IF_ERROR(CheckObservations(
+        own, {saved.grams.subspan(env * RowSize(), RowSize()), {reels}, busy}, own.capacity()));
+    if (state.streams[env].state == Stream{}.state) return BadInput("a random state is all zero");
+    // A same-step reset never leaves an environment at its limit.
+    const int64_t steps = saved.episode_steps[env];
+    const int64_t limit = LimitOf(state.supplied, env);
+    RETURN_IF_ERROR(CheckRange("episode_steps", steps, 0,
+                               limit - (options_.autoreset == Autoreset::kSameStep ? 1 : 0)));
+    state.episode_starts.push_back(-steps);
+    steps_left = std::min(steps_left, limit - steps);
+  }
+  state_ = std::move(state);
   Allocate();
-  for (size_t i = 0; i < holds.size(); ++i)
-    Flat(holds_.data())[HoldPlace(i / reels, i % reels)] = holds[i];
-  most_steps_ = std::ranges::max(episode_steps);
+  for (size_t i = 0; i < saved.holds.size(); ++i)
+    Flat(holds_.data())[HoldPlace(i / reels, i % reels)] = saved.holds[i];
+  steps_left_ = steps_left;
   has_drawn_ahead_ = false;
   return absl::OkStatus();
 }
@@ -111,29 +178,58 @@ absl::Status VectorEnv::CheckCanStep(int64_t steps) const {
   if (state_.grams.empty()) {
     return absl::FailedPreconditionError("the environments have not been reset: call reset first");
   }
-  if (options_.autoreset != Autoreset::kDisabled || steps <= step_limit_ - most_steps_)
-    return absl::OkStatus();
+  if (options_.autoreset != Autoreset::kDisabled || steps <= steps_left_) return absl::OkStatus();
   if (steps > step_limit_)
     return BadInput(steps, " steps are more than an episode's ", step_limit_,
                     ", and autoreset is disabled");
-  const auto& starts = state_.episode_starts;
-  const size_t oldest = std::ranges::min_element(starts) - starts.begin();
-  if (steps <= step_limit_ - state_.EpisodeSteps(oldest)) return absl::OkStatus();
-  return absl::FailedPreconditionError(
-      absl::StrCat("environment ", oldest, " has taken ", state_.EpisodeSteps(oldest), " of its ",
-                   step_limit_, " steps and autoreset is disabled: reset it first"));
+  for (size_t env = 0; env < state_.streams.size(); ++env) {
+    const int64_t limit = LimitOf(state_.supplied, env);
+    if (steps <= limit - state_.EpisodeSteps(env)) continue;
+    return absl::FailedPreconditionError(
+        absl::StrCat("environment ", env, " has taken ", state_.EpisodeSteps(env), " of its ",
+                     limit, " steps and autoreset is disabled: reset it first"));
+  }
+  return absl::OkStatus();
 }
 
 void VectorEnv::Draw(std::span<Stream> streams) {
   const EventRows events = events_.Rows(events_.size());
-  const size_t row_size = RowSize();
-  const size_t count = problem().HasOnly(kBusy) ? 0 : streams.size();
-  for (size_t env = 0; env < count; ++env) {
-    // A step that resets has no job to use or to repeat.
-    const bool resets = state_.EpisodeSteps(env) == step_limit_;
-    Flat(events.estimates)[env] = resets ? 0 : state_.grams[(env + 1) * row_size - 1];
+  // A step that resets has no job to use or to repeat.
+  const auto waiting = [&, jobs = &state_.grams[RowSize() - 1], row_size = RowSize(),
+                        may_reset = steps_left_ <= 0](size_t env) {
+    return may_reset && IsAtLimit(env) ? 0 : jobs[env * row_size];
+  };
+  if (problem_count() == 1) {
+    const size_t count = problem().HasOnly(kBusy) ? 0 : streams.size();
+    for (size_t env = 0; env < count; ++env) Flat(events.estimates)[env] = waiting(env);
+    dynamics_[0]->jobs.DrawEach(streams, events, next_jobs_);
   }
-  instance_->jobs.DrawEach(streams, events, next_jobs_);
+  for (size_t env = 0; env < state_.problems.size(); ++env) {
+    const JobSampler& sampler = dynamics_[state_.problems[env]]->jobs;
+    const int estimate = waiting(env);
+    Stream stream = streams[env];
+    const Event event = sampler.DrawEvent(stream, estimate);
+    next_jobs_[env] = sampler.Draw(stream, estimate);
+    streams[env] = stream;
+    Flat(events.needs)[env] = event.job.need;
+    Flat(events.uses)[env] = event.use;
+    Flat(events.new_reels)[env] = event.new_reel;
+    Flat(events.holds)[env] = event.hold;
+  }
+  for (size_t env = 0; env < state_.supplied.ranges.size(); ++env) {
+    const std::span<const int32_t> jobs = state_.supplied.Of(env);
+    const int64_t next = state_.EpisodeSteps(env) + 1;
+    if (next < std::ssize(jobs) && next <= step_limit_) next_jobs_[env] = jobs[next];
+  }
+}
+
+void VectorEnv::AddUnusable(float sign, std::span<float> rewards) const {
+  const Observations rows = state_.Seen(problem().reels());
+  for (size_t env = 0; env < rewards.size(); ++env) {
+    const std::optional<Levels>& levels = DynamicsOf(env).levels;
+    for (int grams : rows[env].reels)
+      rewards[env] += sign * static_cast<float>(levels ? levels->Unusable(grams) : 0);
+  }
 }
 
 void VectorEnv::DrawAhead() {
@@ -168,29 +264,36 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, const StepResu
     Draw(state_.streams);
   }
   int32_t* rows = state_.grams.data();
-  TakeJobs(problem(), options_.early_reward ? &instance_->levels : nullptr,
+  // The kernel books early by one problem's levels. With several, the change is taken around it.
+  const bool are_mixed = problem_count() > 1;
+  const std::optional<Levels>& levels = dynamics_[0]->levels;
+  std::vector<float> before(are_mixed && levels ? rewards.size() : 0);
+  if (!before.empty()) AddUnusable(1, before);
+  TakeJobs(problem(), levels && !are_mixed ? &*levels : nullptr,
            {actions, events_.Rows(events_.size()), next_jobs_.data(), rows,
             grams.empty() ? rows : grams.data(), rewards.data(), holds_.data(), state_.busy.data(),
-            taken_.data()});
+            taken_.data(), are_mixed});
+  if (!before.empty()) AddUnusable(-1, rewards);
+  for (size_t env = 0; env < before.size(); ++env) rewards[env] += before[env];
   if (!redirected.empty())
     std::transform(actions.begin(), actions.end(), taken_.begin(), redirected.begin(),
                    std::not_equal_to());
   ++state_.clock;
   std::ranges::fill(truncated, 0);
-  if (++most_steps_ < step_limit_) return absl::OkStatus();
+  if (--steps_left_ > 0) return absl::OkStatus();
 
-  most_steps_ = 0;
+  steps_left_ = step_limit_;
   for (size_t env = 0; env < actions.size(); ++env) {
-    if (state_.EpisodeSteps(env) > step_limit_) {
+    if (state_.EpisodeSteps(env) > LimitOf(state_.supplied, env)) {
       // This step was its next-step reset: the job is undone, and the new one stands.
-      ClearReels(env);
+      Clear(env);
       if (!redirected.empty()) redirected[env] = 0;
       rewards[env] = 0;
       state_.episode_starts[env] = state_.clock;
     }
-    const int64_t steps = state_.EpisodeSteps(env);
-    truncated[env] = steps == step_limit_ ? 1 : 0;
-    most_steps_ = std::max(most_steps_, steps);
+    const int64_t left = LimitOf(state_.supplied, env) - state_.EpisodeSteps(env);
+    truncated[env] = left == 0 ? 1 : 0;
+    steps_left_ = std::min(steps_left_, left);
   }
   std::copy_n(state_.grams.begin(), grams.size(), grams.begin());
   return absl::OkStatus();
@@ -200,19 +303,22 @@ void VectorEnv::FinishEpisodes(std::span<const uint8_t> truncated) {
   finished_.grams.clear();
   finished_.busy.clear();
   finished_.streams.clear();
+  finished_.problems.clear();
+  if (steps_left_ > 0) return;
   for (size_t env = 0; env < truncated.size(); ++env) {
     if (truncated[env] == 0) continue;
     const int32_t* row = &state_.grams[env * RowSize()];
     finished_.grams.insert(finished_.grams.end(), row, row + RowSize());
     if (!holds_.empty()) finished_.busy.push_back(state_.busy[env]);
     finished_.streams.push_back(state_.streams[env]);
+    if (problem_count() > 1) finished_.problems.push_back(state_.problems[env]);
     Restart(env);
   }
 }
 
 void VectorEnv::ResetTruncated() {
-  for (size_t env = 0; env < state_.episode_starts.size(); ++env) {
-    if (state_.EpisodeSteps(env) == step_limit_) Restart(env);
+  for (size_t env = 0; env < state_.episode_starts.size() && steps_left_ <= 0; ++env) {
+    if (IsAtLimit(env)) Restart(env);
   }
 }
 

@@ -18,6 +18,7 @@ SUITES = (
     "quality",
     "hard",
     "safety",
+    "suite",
     "effort",
     "errors",
     "advice",

@@ -13,12 +13,13 @@ import numpy as np
 
 import reelgym
 from bench.common import google_benchmark, rates, table
+from bench.jax_model import SCANNED_STEPS, jax_steppers
 from reelgym import in_process
 from reelgym.v1.environment_pb2 import SessionRequest
 from support.harness import Server
 from support.models import NumpyEnvs
 
-LOCAL_SIZES = (1, 64, 4096)
+LOCAL_SIZES = (1, 64, 4096, 65_536)
 REMOTE_SIZES = (1, 256, 4096, 65_536)
 PROBLEM = {"case": 1, "reels": 3}
 
@@ -47,6 +48,7 @@ def by_name(sizes, rates_at):
 def vector_rates(size):
     pool = envpool.make_gymnasium("CartPole-v1", num_envs=size, seed=1)
     pool.reset()
+    many = gymnasium.make_vec(reelgym.ENV_ID, size, problem=reelgym.random_problems(256))
     # EnvPool's own type for actions, so that it has nothing to convert.
     pushes, actions = random_actions(size, 2).astype(np.int32), random_actions(size)
     model = NumpyEnvs(size, 3)
@@ -55,18 +57,28 @@ def vector_rates(size):
             "reelgym": stepper(stack, gymnasium.make_vec(reelgym.ENV_ID, size, **PROBLEM)),
             "envpool": lambda: pool.step(pushes),
             "numpy": lambda: model.step(actions),
+            "many": stepper(stack, many),
         }
-        return rates(steps)
+        measured = rates(steps | jax_steppers(actions))
+        return measured | {"scanned": measured["scanned"] * SCANNED_STEPS}
 
 
 def vector_table():
     speeds = by_name(LOCAL_SIZES, vector_rates)
     rows = [
         ("`ReelVectorEnv`", *millions(speeds["reelgym"])),
+        ("the same over 256 problems", *millions(speeds["many"])),
         (f"CartPole in EnvPool {envpool.__version__}", *millions(speeds["envpool"])),
         ("the same model in NumPy", *millions(speeds["numpy"])),
+        ("in JAX, a step to a call", *millions(speeds["stepped"])),
+        (f"in JAX, {SCANNED_STEPS} steps in one scan", *millions(speeds["scanned"])),
     ]
-    for label, name in (("EnvPool", "envpool"), ("NumPy", "numpy")):
+    for label, name in (
+        ("EnvPool", "envpool"),
+        ("NumPy", "numpy"),
+        ("JAX, stepped", "stepped"),
+        ("JAX, scanned", "scanned"),
+    ):
         ratios = speeds["reelgym"] / speeds[name]
         rows.append((f"**against {label}**", *(f"{ratio:.1f}x" for ratio in ratios)))
     return table(

@@ -29,7 +29,7 @@ void ExpectOneProcess(const InstancePtr& instance) {
   const ScalarModel model = RulesOf(instance->problem);
   const size_t count = instance->problem.reels();
   const auto stream_of = [](size_t env) { return Stream::For({7}, env); };
-  VectorEnv env(instance, {.num_envs = kEnvs, .early_reward = true});
+  VectorEnv env({instance->problem}, {.num_envs = kEnvs, .early_reward = true});
   ASSERT_TRUE(IsOk(env.Reset({.stream = stream_of})));
   std::vector<Stream> streams;
   std::vector<int> jobs;
@@ -167,7 +167,7 @@ TEST_P(Process, TheFastStepIsThePlainOne) {
 TEST_P(Process, AutoresetModesGiveTheSameJobs) {
   const InstancePtr instance = SomeInstance(5000, 12, 2);
   const auto run = [&](Autoreset mode, int steps) {
-    VectorEnv env(instance, {.max_episode_steps = 3, .autoreset = mode});
+    VectorEnv env({instance->problem}, {.max_episode_steps = 3, .autoreset = mode});
     EXPECT_TRUE(IsOk(env.Reset({.stream = [](size_t) { return Stream::For({1}, 0); }})));
     std::vector<float> reward(1);
     std::vector<uint8_t> truncated(1);

@@ -231,7 +231,7 @@ TEST(Backup, AddsTheErrorsOfFurtherJobs) {
 }
 
 TEST(VectorEnv, ARefusedCallChangesNothing) {
-  VectorEnv env(PaperInstance(1, 2),
+  VectorEnv env({PaperInstance(1, 2)->problem},
                 {.num_envs = 2, .max_episode_steps = 1, .autoreset = Autoreset::kDisabled});
   std::vector<float> rewards(2);
   std::vector<uint8_t> truncated(2);
@@ -260,8 +260,8 @@ TEST(VectorEnv, DrawingAheadChangesNothingWhateverComesBetween) {
         .num_envs = kEnvs,
         .max_episode_steps = 4,
         .autoreset = trial < kRuleCombinations ? Autoreset::kNextStep : Autoreset::kSameStep};
-    VectorEnv plain(instance, options);
-    VectorEnv ahead(instance, options);
+    VectorEnv plain({instance->problem}, options);
+    VectorEnv ahead({instance->problem}, options);
     // Returns the rewards, if it is a step.
     const auto act = [](VectorEnv& env, int what, const std::vector<uint8_t>& bits) {
       std::vector<float> rewards(kEnvs);
@@ -271,8 +271,8 @@ TEST(VectorEnv, DrawingAheadChangesNothingWhateverComesBetween) {
       if (what == 0) status = env.Reset({.mask = bits});
       if (what == 1)
         status =
-            env.Restore(state.grams, std::vector<int64_t>(kEnvs, 3),
-                        std::vector(state.streams.rbegin(), state.streams.rend()), env.Holds());
+            env.Restore({state.grams, std::vector<int64_t>(kEnvs, 3),
+                         std::vector(state.streams.rbegin(), state.streams.rend()), env.Holds()});
       if (what == 2) env.ResetTruncated();
       if (what > 2) status = env.Step(bits, {rewards, truncated});
       EXPECT_TRUE(IsOk(status));

@@ -24,6 +24,8 @@ absl::StatusOr<Batch> BatchOf(absl::StatusOr<v1::SessionResponse> response) {
 
 RevisionNeed RevisionNeededByCommand(const v1::SessionRequest& request) {
   if (request.has_create()) return RevisionNeededBy(request.create());
+  const v1::Reset& reset = request.reset();
+  if (!reset.jobs().empty() || !reset.problems().empty()) return {4, "the options of this reset"};
   if (request.has_restore()) return RevisionNeededBy(request.restore().config());
   return RevisionNeededBy(request.play().policy());
 }

@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 import gymnasium
 
+from reelgym import suite
 from reelgym.connection import Credentials
 from reelgym.env import ReelEnv
 from reelgym.errors import (
@@ -14,17 +15,21 @@ from reelgym.errors import (
     RequestError,
     ServerError,
 )
+from reelgym.generator import random_problems
 from reelgym.local_server import LocalServer
+from reelgym.methods import Bracket, Labels, TrainedPolicy, label, solve, train
+from reelgym.playing import Transitions
 from reelgym.policy import Assignment, PlannedJob, Policy
 from reelgym.scoring import Score, score
-from reelgym.session import Transitions
 from reelgym.vector_env import ReelVectorEnv
 
 __all__ = [
     "ENV_ID",
     "Assignment",
+    "Bracket",
     "Credentials",
     "ForkError",
+    "Labels",
     "LimitError",
     "LocalServer",
     "OrderError",
@@ -36,8 +41,14 @@ __all__ = [
     "RequestError",
     "Score",
     "ServerError",
+    "TrainedPolicy",
     "Transitions",
+    "label",
+    "random_problems",
     "score",
+    "solve",
+    "suite",
+    "train",
 ]
 __version__ = version("reelgym")
 

@@ -1,5 +1,6 @@
 """Between the protocol's packed arrays and NumPy's."""
 
+import copy
 import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -54,10 +55,11 @@ def _take_over(part: memoryview, dtype: DTypeLike) -> _Array:
     return np.frombuffer(bytearray(part), dtype)
 
 
-def action_mask(fits: NDArray[np.bool_], busy: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The free reels that fit, or all free ones where none does: a mask must leave some action."""
-    usable = fits & ~busy
-    return usable | (~busy & ~usable.any(axis=-1, keepdims=True))
+def action_mask(
+    fits: NDArray[np.bool_], is_spent: NDArray[np.bool_], busy: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """The free reels that the job fits or that no job fits, or all free ones where it fits none."""
+    return ~busy & (fits | is_spent | ~(fits & ~busy).any(axis=-1, keepdims=True))
 
 
 def parse_response(data: bytes, address: str) -> wire.SessionResponse:
@@ -76,8 +78,14 @@ class Layout:
 
     # Also for a layout that an earlier release pickled.
     has_flags = False
+    problems: _Array | None = None
+    """Each environment's number, if a list of problems was given."""
+    _capacities = _least_needs = np.zeros(1, int)
 
     def __init__(self, spec: wire.Spec, stored: DTypeLike, dtype: DTypeLike) -> None:
+        self._capacities = np.array([one.capacity for one in (spec.problem, *spec.more_problems)])
+        # Older servers have one problem, and may send no needs.
+        self._least_needs = np.array(spec.least_needs or (spec.needs or spec.problem.weights)[:1])
         self.num_envs: int = spec.num_envs
         self.reels: int = spec.problem.reels
         self.size: int = spec.observation_size
@@ -90,6 +98,23 @@ class Layout:
             functools.partial(np.empty, self.num_envs, np.dtype(np.float64)),
             functools.partial(np.empty, self.num_envs, np.dtype(np.bool_)),
         )
+
+    def on_problems(self, numbers: ArrayLike) -> "Layout":
+        other = copy.copy(self)
+        other.problems = np.array(numbers, np.int64)
+        return other
+
+    def capacities(self, rows: Any = ...) -> _Array:
+        """A column, for those environments."""
+        return self._of_problems(self._capacities, rows)
+
+    def least_needs(self, rows: Any = ...) -> _Array:
+        """The same for the grams below which no job fits a reel."""
+        return self._of_problems(self._least_needs, rows)
+
+    def _of_problems(self, table: _Array, rows: Any) -> _Array:
+        column: _Array = table[[0] if self.problems is None else self.problems[rows], None]
+        return column
 
     def check_actions(self, actions: ArrayLike) -> NDArray[np.uint8]:
         """Takes whole numbers of any type, as a row or a column."""
@@ -108,12 +133,16 @@ class Layout:
     def _values(self, data: bytes | memoryview) -> _Array:
         return unpack(data, self.stored, self.dtype).reshape(-1, self.size)
 
-    def _observed(self, values: _Array, fits: bytes, advice: bytes) -> Observed:
-        info = {}
+    def _observed(self, values: _Array, fits: bytes, advice: bytes, rows: Any = ...) -> Observed:
+        info = {} if self.problems is None else {"problem": self.problems[rows].copy()}
         if fits:
             fit = info["fits"] = unpack(fits, np.uint8, np.bool_).reshape(-1, self.reels)
             busy = values[:, -self.reels :] > 0 if self.has_flags else np.zeros_like(fit)
-            info["action_mask"] = action_mask(fit, busy).astype(np.int8)
+            grams = values[:, : self.reels]
+            if self.stored == np.float32:
+                grams = np.rint(values[:, 1 : self.reels + 1] * self.capacities(rows))
+            mask = action_mask(fit, grams < self.least_needs(rows), busy)
+            info["action_mask"] = mask.astype(np.int8)
         if advice:
             info["advice"] = unpack(advice, np.uint8, np.int64)
         return Observed(values, info)
@@ -138,8 +167,8 @@ class Layout:
         """From a step's parts, as the native module gives them."""
         if self._converts:
             values = values.astype(self.dtype)
-        now = self._observed(values, fits, advice) if fits or advice else Observed(values, {})
-        last = None if final is None else self._observed(self._values(final[0]), *final[1:])
+        now = self._observed(values, fits, advice)
+        last = final and self._observed(self._values(final[0]), final[1], final[2], truncated)
         if redirected:
             now.info["redirected"] = flags = np.frombuffer(bytearray(redirected), np.bool_)
             if last is not None:

@@ -203,6 +203,8 @@ class Connection:
             needs["queue"] = 2
         if getattr(request, "busy_flags", False):
             needs["in_use"] = 4
+        if getattr(request, "by_grams", False):
+            needs["to_torch"] = 4
         if needs:
             errors.check_revision(self.address, call.trailing_metadata(), needs)
 

@@ -1,6 +1,7 @@
 """The single environment."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
@@ -9,7 +10,8 @@ from typing_extensions import Unpack
 
 from reelgym import inputs, render, shared
 from reelgym.batches import Observed
-from reelgym.session import EnvOptions, Session, whole_seed
+from reelgym.resets import whole_seed
+from reelgym.session import EnvOptions, Session
 
 
 def row_info(observed: Observed, row: int) -> dict[str, Any]:
@@ -27,16 +29,27 @@ class ReelEnv(shared.SessionEnv, gymnasium.Env[NDArray[Any], np.int64]):
 
     With busy reels, a flag for each reel follows in the observation.
 
-    It never ends by itself: `gymnasium.make` adds the step limit. `reset` takes the option
-    `reels`, the grams to start from.
+    It ends only after the last of the jobs that a reset supplied: `gymnasium.make` adds the step
+    limit. `reset` takes the options `reels`, `problem` and `jobs`.
     """
 
     metadata = render.METADATA
 
-    def __init__(self, render_mode: str | None = None, **options: Unpack[EnvOptions]) -> None:
+    def __init__(
+        self, render_mode: str | Mapping[str, Any] | None = None, **options: Unpack[EnvOptions]
+    ) -> None:
+        """RLlib gives all keywords as one mapping, which may also have `max_episode_steps`."""
+        limit = None
+        if isinstance(render_mode, Mapping):
+            given = {**render_mode, **options}
+            render_mode, limit = (
+                given.pop("render_mode", None),
+                given.pop("max_episode_steps", None),
+            )
+            options = cast(EnvOptions, given)
         inputs.check_keywords("ReelEnv.__init__", options, EnvOptions)
-        self.render_mode = render.check_mode(render_mode)
-        self._session = Session(options)
+        self.render_mode = render.check_mode(cast(str | None, render_mode))
+        self._session = Session(options, max_episode_steps=limit)
         self.observation_space, self.action_space = self._session.spaces()
 
     def reset(
@@ -51,11 +64,11 @@ class ReelEnv(shared.SessionEnv, gymnasium.Env[NDArray[Any], np.int64]):
     def step(
         self, action: np.int64 | int
     ) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
-        observed, rewards, _, _ = self._session.step(action)
-        return observed.values[0], rewards.item(), False, False, row_info(observed, 0)
+        observed, rewards, truncated, _ = self._session.step(action)
+        return observed.values[0], rewards.item(), False, truncated.item(), row_info(observed, 0)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The free reels that the job fits, or else all free ones."""
+        """The free reels that are worth choosing."""
         mask: NDArray[np.bool_] = shared.action_masks(self._session)[0]
         return mask
 

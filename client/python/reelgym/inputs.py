@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypedDict, cast, runtime_checkable
 
@@ -90,6 +90,23 @@ def make_policy_and_problem(
     policy = make_policy(source, where)
     own = policy.problem if policy.HasField("problem") else None
     return policy, make_problem(where, source.problem if isinstance(source, HoldsPolicy) else own)
+
+
+def as_it_is(
+    policy: policy_pb2.Policy, source: PolicySource, problems: Sequence[problem_pb2.Problem]
+) -> policy_pb2.Policy:
+    """The source's policy, for problems whose jobs may not be its own. It is not told of that."""
+    own = source.problem if isinstance(source, HoldsPolicy) else policy.problem
+    fields = ("paper_case", "weights", "probabilities")
+    is_same = all(getattr(own, key) == getattr(one, key) for one in problems for key in fields)
+    if is_same or own.reels != problems[0].reels:
+        return policy
+    moved = policy_pb2.Policy()
+    moved.CopyFrom(policy)
+    if not policy.HasField("problem"):
+        moved.MergeFrom(policy_pb2.Policy(format_version=1, problem=own))
+    moved.for_own_jobs, moved.any_jobs = bool(policy.name), not policy.name
+    return moved
 
 
 def _is_hosted(word: str, where: ServerKeywords) -> bool:

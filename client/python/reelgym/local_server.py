@@ -19,15 +19,18 @@ _START_SECONDS = 30
 _STOP_SECONDS = 3
 
 
-def find_program() -> str | None:
+def find_installed(name: str) -> str | None:
     places = (
-        "reelgym-server",
+        name,
         # Where a wheel puts it, in a virtual environment that may not be activated.
-        Path(sysconfig.get_path("scripts"), "reelgym-server"),
-        Path(__file__).resolve().parent / "../../../build/bin/reelgym-server",
+        Path(sysconfig.get_path("scripts"), name),
+        Path(__file__).resolve().parent / "../../../build/bin" / name,
     )
-    found = (shutil.which(str(place)) for place in places)
-    return os.environ.get(PROGRAM_VARIABLE) or next(filter(None, found), None)
+    return next(filter(None, (shutil.which(str(place)) for place in places)), None)
+
+
+def find_program() -> str | None:
+    return os.environ.get(PROGRAM_VARIABLE) or find_installed("reelgym-server")
 
 
 def _stop(process: "subprocess.Popen[bytes]", link: socket.socket, owner: int) -> None:

@@ -1,11 +1,13 @@
 """Hosted and trained policies, as callables."""
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from google.protobuf.message import Message
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self, Unpack
 
@@ -13,6 +15,10 @@ from reelgym import inputs, values
 from reelgym.errors import RequestError
 from reelgym.v1 import policy_pb2, problem_pb2
 from reelgym.v1 import rollout_pb2 as wire
+
+_Response = TypeVar("_Response", bound=Message)
+# With 32 reels, their scores take 30 MiB.
+_ROWS_IN_A_CALL = 100_000
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,28 @@ class Policy:
         """The problem that it was made for, as the protocol carries it."""
         return self._request.problem
 
+    def _call(self, method: str, request: Message, response: type[_Response]) -> _Response:
+        # Not on unpickling: an error there kills a multiprocessing worker, and hangs its pool.
+        self._connection = self._connection or inputs.connect(self._where)
+        return self._connection.call(method, request, response)
+
+    def _describe(
+        self, problem: problem_pb2.Problem, by_grams: bool = False
+    ) -> wire.DescribeResponse:
+        request = wire.DescribeRequest(problem=problem, by_grams=by_grams)
+        return self._call("Describe", request, wire.DescribeResponse)
+
+    @functools.cached_property
+    def _capacity(self) -> int:
+        return self._describe(self.problem).problem.capacity
+
+    def _in_grams(self, observations: ArrayLike) -> NDArray[Any]:
+        array, reels = values.as_array("observations", observations), self.problem.reels
+        flags = reels if self.problem.busy > 0 else 0
+        if array.dtype.kind != "f" or array.shape[-1:] != (3 * reels + 1 + flags,):
+            return array
+        return values.grams_of_features(array, reels, self._capacity)
+
     def _act(
         self, observations: ArrayLike, explain: bool = False, queue: int = 0, in_use: bool = False
     ) -> wire.ActResponse:
@@ -100,14 +128,51 @@ class Policy:
             busy_flags=in_use,
         )
         request.MergeFrom(self._request)
-        # Not on unpickling: an error there kills a multiprocessing worker, and hangs its pool.
-        self._connection = self._connection or inputs.connect(self._where)
-        return self._connection.call("Act", request, wire.ActResponse)
+        return self._call("Act", request, wire.ActResponse)
 
     def __call__(self, observations: ArrayLike) -> NDArray[np.int64]:
-        """The reel for each observation in grams: a scalar for one, an array for a batch."""
-        actions = np.frombuffer(self._act(observations).actions, np.uint8).astype(np.int64)
-        return actions.reshape(np.shape(observations)[:-1])[()]
+        """The reel for each observation, in grams or as features: one number, or an array."""
+        grams = self._in_grams(observations)
+        actions = np.frombuffer(self._act(grams).actions, np.uint8).astype(np.int64)
+        return actions.reshape(grams.shape[:-1])[()]
+
+    def scores(self, observations: ArrayLike) -> NDArray[np.float64]:
+        """For each observation and reel. The least is best, and a busy reel's is infinite.
+
+        Those of `exact`, `index`, `pair-index` and afterstate networks are in grams of waste.
+        """
+        grams, reels = np.atleast_1d(self._in_grams(observations)), self.problem.reels
+        rows = grams.reshape(-1, grams.shape[-1]) if grams.size else grams
+        pieces = np.array_split(rows, 1 + len(rows) // _ROWS_IN_A_CALL)
+        scores = [np.frombuffer(self._act(one, explain=True).scores, "<f8") for one in pieces]
+        return np.concatenate(scores).reshape(*grams.shape[:-1], reels)
+
+    def regret(self, observations: ArrayLike, actions: ArrayLike) -> NDArray[np.float64]:
+        """How far each action's score is above the least.
+
+        From `exact` that is the waste that the decision adds in the long run, so its mean along an
+        agent's own path is that agent's gap from the optimum.
+        """
+        scores = self.scores(observations)
+        chosen = values.whole_array("actions", actions, 0, self.problem.reels - 1).astype(np.int64)
+        if chosen.shape != scores.shape[:-1]:
+            raise RequestError(f"actions must be of shape {scores.shape[:-1]}, not {chosen.shape}")
+        own = np.take_along_axis(scores, chosen[..., None], -1)[..., 0]
+        regret: NDArray[np.float64] = own - scores.min(-1)
+        return regret
+
+    def to_torch(self) -> Any:
+        """An `nn.Module` from observations to a logit for each reel. The greatest wins."""
+        if self.message.name or self.message.afterstate.look_ahead:
+            raise RequestError(
+                "only a network that does not look ahead can become a module. A run's "
+                "networks are in its folder checkpoints"
+            )
+        from reelgym import torch_policy
+
+        running = self._describe(self.problem, by_grams=True)
+        trained = self._describe(self.message.problem, by_grams=True)
+        return torch_policy.make_module(self.message, trained, running)
 
     def assign(
         self,
@@ -125,7 +190,11 @@ class Policy:
             raise RequestError(f"there are {len(remaining)} weights for {self.problem.reels} reels")
         if not all(math.isfinite(values.real("a weight", w)) for w in (*remaining, job, *queue)):
             raise RequestError("weights must be finite numbers")
-        reels, jobs = [*map(math.floor, remaining)], [*map(math.ceil, (job, *queue))]
+        # Subtractions leave such weights as 211.99999999999997 g.
+        reels, jobs = (
+            [math.floor(round(w, 6)) for w in remaining],
+            [math.ceil(round(w, 6)) for w in (job, *queue)],
+        )
         busy = {values.whole("a reel in use", reel, 0, len(reels) - 1) for reel in in_use}
         flags = [int(n in busy) for n in range(len(reels))] if busy or self.problem.busy else []
         observation = [*reels, jobs[0], *flags, *jobs[1:]]

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, TypeGuard
 
 from reelgym import values
 from reelgym.errors import RequestError
@@ -47,6 +47,7 @@ _RULES = {
     "busy": _Rule(values.real, 4),
     "new_reels": _Rule(_new_reels, 4),
 }
+MAX_PROBLEMS = 1 << 16
 _FORMAT_VERSION = 4
 # A file with rules has this key in both lower and upper case. Release 0.1 reads no version, but
 # refuses a key that is given twice, and so cannot take the file for a plainer problem.
@@ -56,13 +57,17 @@ _KEYS = ("capacity", "weights", "probabilities", "reels", "format_version", *_RU
 
 class ProblemKeywords(TypedDict, total=False):
     case: int | None
-    problem: ProblemSource | None
+    problem: ProblemSource | Sequence[ProblemSource] | None
     reels: int | None
     job_error_percent: float | None
     reserve: int | None
     repeat: float | None
     busy: float | None
     new_reels: Mapping[str, Any] | None
+
+
+def is_list(source: object) -> TypeGuard[Sequence[ProblemSource]]:
+    return isinstance(source, list | tuple)
 
 
 def revisions_needed(problem: Problem) -> dict[str, int]:
@@ -74,7 +79,7 @@ def revisions_needed(problem: Problem) -> dict[str, int]:
 def _set_rules(problem: Problem, given: Mapping[str, Any]) -> None:
     for name, rule in _RULES.items():
         if given.get(name) is not None:
-            problem.ClearField(name)  # type: ignore[arg-type]
+            problem.ClearField(name)
             problem.MergeFrom(Problem(**{name: rule.read(name, given[name])}))
 
 
@@ -110,7 +115,9 @@ def _read_file(path: Path) -> Any:
         raise RequestError(f"{path}: not valid JSON: {error}") from None
 
 
-def _read(source: ProblemSource, has_new_reels: bool) -> Problem:
+def _read(source: ProblemSource | Sequence[ProblemSource], has_new_reels: bool) -> Problem:
+    if is_list(source):
+        raise RequestError("only environments take a list of problems: give one")
     fields = _read_file(Path(source)) if isinstance(source, str | os.PathLike) else source
     if not isinstance(fields, Mapping):
         raise RequestError("a problem is a mapping with capacity, weights and probabilities")
@@ -159,3 +166,30 @@ def make_problem(given: ProblemKeywords, default: Problem | None = None) -> Prob
     if has_new_reels:
         problem.ClearField("capacity")
     return problem
+
+
+def make_problems(given: ProblemKeywords) -> list[Problem]:
+    """One, or each of a list. The other keywords apply to them all."""
+    if not is_list(sources := given.get("problem")):
+        return [make_problem(given)]
+    if not 1 <= len(sources) <= MAX_PROBLEMS:
+        raise RequestError(f"a list needs 1 to {MAX_PROBLEMS} problems, not {len(sources)}")
+    made = []
+    for number, source in enumerate(sources):
+        try:
+            made.append(make_problem(given | {"problem": source}))
+        except RequestError as error:
+            raise RequestError(f"problem {number}: {error}") from None
+    return made
+
+
+def as_mapping(problem: Problem) -> dict[str, Any]:
+    """A problem in canonical form, as `problem=` takes it."""
+
+    def lists(distribution: Problem | NewReels) -> dict[str, Any]:
+        return {key: list(getattr(distribution, key)) for key in ("weights", "probabilities")}
+
+    rules = {name: getattr(problem, name) for name in revisions_needed(problem)}
+    if "new_reels" in rules:
+        rules["new_reels"] = lists(problem.new_reels)
+    return {"capacity": problem.capacity, **lists(problem), "reels": problem.reels, **rules}

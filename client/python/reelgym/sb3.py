@@ -31,6 +31,32 @@ class _FloatGrams(Box):
         return Box, (self.low, self.high, self.shape, np.float32)
 
 
+class _Episodes:
+    """What a `Monitor` around each environment would know."""
+
+    def __init__(self, envs: int) -> None:
+        self.total_steps = 0
+        names = ("episode_returns", "episode_lengths", "episode_times")
+        self.records: dict[str, Any] = {name: [[] for _ in range(envs)] for name in names}
+        self._returns, self._starts = np.zeros(envs), np.zeros(envs, int)
+        self._began = time.time()
+
+    def add(self, rewards: NDArray[np.float64]) -> None:
+        self._returns += rewards
+        self.total_steps += 1
+
+    def restart(self, envs: Any) -> None:
+        self._returns[envs], self._starts[envs] = 0, self.total_steps
+
+    def finish(self, env: int) -> dict[str, Any]:
+        length, seconds = self.total_steps - self._starts.item(env), time.time() - self._began
+        episode = {"r": self._returns.item(env), "l": length, "t": round(seconds, 6)}
+        for record, value in zip(self.records.values(), episode.values(), strict=True):
+            record[env].append(value)
+        self.restart(env)
+        return episode
+
+
 class ReelVecEnv(VecEnv):
     """A `VecEnv` with same-step resets, `terminal_observation`, and a `Monitor`'s episode info.
 
@@ -59,18 +85,28 @@ class ReelVecEnv(VecEnv):
         self.metadata = dict(render.METADATA)
 
     @functools.cached_property
-    def _episodes(self) -> tuple[NDArray[np.float64], float]:
-        """Each episode's return so far, and when the count began."""
-        return np.zeros(self.num_envs), time.time()
+    def _monitor(self) -> _Episodes:
+        return _Episodes(self.num_envs)
+
+    @property
+    def problems(self) -> list[dict[str, Any]]:
+        """As `problem=` takes them. `info["problem"]` is a place in this list."""
+        return self._session.problems()
 
     def reset(self) -> NDArray[Any]:
-        options = {key: value for one in self._options for key, value in one.items()}
-        options["reels"] = [one.get("reels", [0] * self._session.reels) for one in self._options]
+        reels = [one.get("reels", [0] * self._session.reels) for one in self._options]
         seeds = self._seeds if any(seed is not None for seed in self._seeds) else None
-        observed = self._session.reset(seeds, options)
+        # Members that were given the very same options are reset together.
+        groups = {id(one): one for one in self._options if one.keys() - {"reels"}}
+        if not all(id(one) in groups for one in self._options) or len(groups) > 1:
+            observed = self._session.reset(seeds, {"reels": reels})
+        for options in groups.values():
+            mask = np.array([one is options for one in self._options])
+            observed = self._session.reset(seeds, {**options, "reels": reels, "reset_mask": mask})
+        self._members().note_seeds(seeds)
         self._reset_seeds()
         self._reset_options()
-        self._episodes[0][:] = 0
+        self._monitor.restart(...)
         self.reset_infos = [row_info(observed, env) for env in range(self.num_envs)]
         return observed.values
 
@@ -80,27 +116,23 @@ class ReelVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any], list[dict[str, Any]]]:
         observed, rewards, truncated, final = self._session.step(self._actions)
-        returns, start = self._episodes
-        returns += rewards
+        self._monitor.add(rewards)
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         if observed.info:
             for env, info in enumerate(infos):
                 info.update(row_info(observed, env))
         if final is not None:
-            seconds = round(time.time() - start, 6)
-            length = self._session.max_episode_steps
             for row, env in enumerate(np.flatnonzero(truncated).tolist()):
                 self.reset_infos[env] = row_info(observed, env)
                 infos[env] = row_info(final, row) | {
                     "TimeLimit.truncated": True,
                     "terminal_observation": final.values[row],
-                    "episode": {"r": returns[env].item(), "l": length, "t": seconds},
+                    "episode": self._monitor.finish(env),
                 }
-            returns[truncated] = 0
         return observed.values, rewards.astype(np.float32), truncated, infos
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For each environment: the free reels that the job fits, or else all free ones."""
+        """For each environment: the free reels that are worth choosing."""
         return shared.action_masks(self._session)
 
     def get_images(self) -> list[Any]:
@@ -112,7 +144,14 @@ class ReelVecEnv(VecEnv):
     def _members(self) -> shared.Members:
         names = ("render_mode", "metadata", "observation_space", "action_space")
         common = {name: getattr(self, name) for name in names}
-        return shared.Members(self, self._session, common | {"spec": None})
+        records = self._monitor.records
+        attributes = {name: functools.partial(records.__getitem__, name) for name in records}
+        methods = {f"get_{name}": one for name, one in attributes.items()}
+        methods["get_episode_rewards"] = methods.pop("get_episode_returns")
+        attributes["total_steps"] = methods["get_total_steps"] = functools.partial(
+            list, [self._monitor.total_steps] * self.num_envs
+        )
+        return shared.Members(self, self._session, common | {"spec": None}, attributes, methods)
 
     def get_attr(self, attr_name: str, indices: _Indices = None) -> list[Any]:
         return self._members().get(attr_name, [*self._get_indices(indices)])

@@ -1,7 +1,7 @@
 """Long-run waste of any policy, on the job sequences that `reelgym evaluate` uses."""
 
 import contextlib
-from collections.abc import Callable
+import zlib
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast
 
@@ -11,15 +11,18 @@ from typing_extensions import Unpack
 
 from reelgym import inputs, values
 from reelgym.errors import RequestError
+from reelgym.playing import Agent, is_agent, play
+from reelgym.problems import as_mapping
 from reelgym.session import EnvOptions, Session
 from reelgym.v1 import rollout_pb2 as wire
 from reelgym.v1.problem_pb2 import Problem
 
-Agent = Callable[[NDArray[Any]], ArrayLike]
-
 # Table look-ups for the bound, about a second's worth. `reelgym evaluate` spends the same.
 _BOUND_WORK = 1.5e9
 _KEPT_BOUNDS = 64
+# Over one row of supplied jobs. They differ only by what is left to chance.
+_PASSES = 16
+_REPLAYED_AT_ONCE = 1 << 18
 _bounds: dict[tuple[str | None, bytes], wire.SolveResponse] = {}
 
 
@@ -34,7 +37,7 @@ class Score:
     """The waste per job on each independent chain."""
     _plan: bytes = field(repr=False)
     gap: float | None = None
-    """`waste` less `bound`. This and `bound` are None in a difference of two scores."""
+    """`waste` less `bound`. This and `bound` are None in a difference, and on supplied jobs."""
     bound: float | None = None
     """No policy wastes less than this."""
     bound_is_optimum: bool = False
@@ -75,15 +78,39 @@ def _bound(link: inputs.Link, problem: Problem, address: str | None) -> wire.Sol
     return bracket
 
 
-def _run_agent(agent: Agent, session: Session, plan: wire.EvaluateRequest) -> NDArray[np.float64]:
-    observations = session.reset(None, {"evaluation_seed": plan.seed}).values
-    waste = np.zeros(plan.chains)
-    for step in range(-plan.warmup, plan.steps):
-        stepped = session.step(agent(observations))
-        observations = stepped.observed.values
+def _run_agent(
+    agent: Agent, session: Session, options: dict[str, Any], warmup: int, steps: int
+) -> NDArray[np.float64]:
+    observed = session.reset(None, options)
+    waste = np.zeros(session.num_envs)
+    for step in range(-warmup, steps):
+        masks = [observed.info["action_mask"] > 0] if "action_mask" in observed.info else []
+        observed, rewards, _, _ = session.step(agent(observed.values, *masks))
         if step >= 0:
-            waste -= stepped.rewards
+            waste -= rewards
     return waste
+
+
+def _replay(
+    policy: Agent | inputs.PolicySource, jobs: ArrayLike, seed: int, options: EnvOptions
+) -> Score:
+    rows = values.as_array("jobs", jobs)
+    if rows.ndim == 2 and len(rows) == 1:
+        rows = rows[0]
+    reset = {"evaluation_seed": seed, "jobs": rows}
+    with contextlib.closing(Session(options, len(rows) if rows.ndim > 1 else _PASSES)) as session:
+        session.reset(None, reset)
+        steps = rows.shape[-1]
+        if is_agent(policy):
+            waste = _run_agent(policy, session, reset, 0, steps)
+        else:
+            piece = max(1, _REPLAYED_AT_ONCE // session.num_envs)
+            counts = (min(piece, steps - first) for first in range(0, steps, piece))
+            waste = 0.0 - np.sum([play(session, policy, n).rewards.sum(0) for n in counts], axis=0)
+        identity = repr(
+            (session.problems(), seed, rows.shape, zlib.crc32(rows.astype("<i4").tobytes()))
+        )
+    return _summary(waste / steps, identity.encode())
 
 
 def score(
@@ -91,35 +118,48 @@ def score(
     *,
     steps: int = 1_000_000,
     seed: int = 1,
+    jobs: ArrayLike | None = None,
     observation: Literal["grams", "features"] = "grams",
     dtype: DTypeLike | None = None,
+    mask: bool = False,
     **where: Unpack[inputs.Where],
 ) -> Score:
     """Scores a hosted policy, a policy file, or a function from a batch of observations to actions.
 
     All policies with the same problem, `steps` and `seed` see the same jobs, and get the figures
     that `reelgym evaluate --steps STEPS --seed SEED` would give them. A policy file or a `Policy`
-    can stand for the problem. A hosted policy is built anew for the problem that is named.
+    can stand for the problem, and under other jobs it stays as it is. With `mask`, a function also
+    gets the action masks.
+
+    `jobs` is a row of estimates, or one for each chain, that takes the place of `steps` draws. The
+    reels start empty, and waste is what is thrown away.
     """
     inputs.check_keywords("score", where, inputs.Where)
-    if callable(policy) and not isinstance(policy, inputs.HoldsPolicy):
+    seed = values.whole("the seed", seed, 0, 2**64 - 1)
+    if is_agent(policy):
         message, problem = None, inputs.make_problem(where)
     else:
-        message, problem = inputs.make_policy_and_problem(policy, where)
+        source = cast(inputs.PolicySource, policy)
+        message, problem = inputs.make_policy_and_problem(source, where)
+        message = inputs.as_it_is(message, source, [problem])
     with contextlib.closing(inputs.connect(where)) as connection:
         description = connection.call(
             "Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse
         )
-        seed = values.whole("the seed", seed, 0, 2**64 - 1)
+        options = cast(EnvOptions, inputs.server_keywords(where)) | EnvOptions(
+            problem=as_mapping(description.problem),
+            observation=observation,
+            dtype=dtype,
+            fit_mask=mask,
+        )
+        if jobs is not None:
+            return _replay(policy, jobs, seed, options)
         plan = _plan(description, seed, values.whole("steps", steps, 1, 10**12))
         identity = plan.SerializeToString()
         if message is None:
-            options = cast(
-                EnvOptions, {**where, "observation": observation, "dtype": dtype, "reward": "early"}
-            )
-            session = Session(options, plan.chains)
-            with contextlib.closing(session):
-                waste = _run_agent(cast(Agent, policy), session, plan)
+            with contextlib.closing(Session(options | {"reward": "early"}, plan.chains)) as session:
+                reset = {"evaluation_seed": seed}
+                waste = _run_agent(cast(Agent, policy), session, reset, plan.warmup, plan.steps)
         else:
             plan.policy.CopyFrom(message)
             waste = np.array(connection.call("Evaluate", plan, wire.EvaluateResponse).waste, float)

@@ -1,11 +1,9 @@
 """A vector environment in this process or on a server. The public environments are built on it."""
 
 import collections
-import math
-import os
+import importlib
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,14 +13,14 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import Self
 
-from reelgym import inputs, problems, values
+from reelgym import inputs, problems, resets, values
 from reelgym.batches import Layout, Observed, Stepped, parse_response
-from reelgym.errors import LimitError, OrderError, RequestError, ServerError
+from reelgym.errors import OrderError, RequestError, ServerError
 from reelgym.in_process import InProcessStream
+from reelgym.resets import Seed
 from reelgym.stream import Stream
 from reelgym.v1 import environment_pb2 as wire
-
-Seed = int | Sequence[int | None] | None
+from reelgym.v1 import policy_pb2
 
 _AUTORESET = {
     AutoresetMode.NEXT_STEP: wire.AUTORESET_NEXT_STEP,
@@ -31,10 +29,8 @@ _AUTORESET = {
 }
 _OBSERVATIONS = {"grams": wire.OBSERVATION_GRAMS, "features": wire.OBSERVATION_FEATURES}
 _REWARDS = {"discard": wire.REWARD_DISCARD, "early": wire.REWARD_EARLY}
-_RESET_OPTIONS = ("reels", "reset_mask", "evaluation_seed")
 _TAKE_SNAPSHOT = wire.SessionRequest(take_snapshot={})
-# `play` asks for this much at a time, far below a server's limit for a message.
-_PLAY_PIECE_BYTES = 8 << 20
+_LOOK = wire.SessionRequest(take_snapshot={"only_to_look": True})
 
 
 class EnvOptions(inputs.Where, total=False):
@@ -47,18 +43,6 @@ class EnvOptions(inputs.Where, total=False):
     advisor: inputs.PolicySource | None
 
 
-@dataclass(frozen=True)
-class Transitions:
-    """Arrays of shape [steps, num_envs, ...], and the observations that the next step acts on."""
-
-    observations: NDArray[Any]
-    actions: NDArray[np.int64]
-    rewards: NDArray[np.float64]
-    next_observations: NDArray[Any]
-    truncated: NDArray[np.bool_]
-    last_observations: NDArray[Any]
-
-
 class State(NamedTuple):
     """Arrays with a row for each environment."""
 
@@ -67,11 +51,7 @@ class State(NamedTuple):
     needs: NDArray[np.int64]
     """The grams that a reel must hold for the job to fit."""
     busy: NDArray[np.bool_]
-
-
-def whole_seed(seed: Any) -> int:
-    """Gymnasium takes seeds of any size, and makes up ones of 128 bits."""
-    return values.whole("a seed", seed, 0, math.inf)
+    episode_steps: NDArray[np.int64]
 
 
 def _observation_dtype(wanted: DTypeLike | None, stored: str) -> str:
@@ -90,6 +70,7 @@ class Session:
     """
 
     _stream: Stream | InProcessStream | None
+    _layout: Layout
 
     def __init__(
         self,
@@ -105,20 +86,36 @@ class Session:
         if max_episode_steps not in (None, -1):
             limit = values.whole("max_episode_steps", max_episode_steps, 1, 2**62)
         self._where = inputs.server_keywords(options)
+        first, *more = problems.make_problems(options)
         self._config = wire.EnvironmentConfig(
-            problem=problems.make_problem(options),
+            problem=first,
+            more_problems=more,
             num_envs=values.whole("num_envs", num_envs),
             max_episode_steps=limit,
             autoreset=_AUTORESET[autoreset],
             observation=values.choice("observation", observation, _OBSERVATIONS),
             reward=values.choice("reward", options.get("reward", "discard"), _REWARDS),
             fit_mask=bool(options.get("fit_mask")),
-            advisor=None if advisor is None else inputs.make_policy(advisor, options),
         )
+        if advisor is not None:
+            self._config.advisor.CopyFrom(self.hosted(advisor))
         self._start_unconnected(None)
         dtype = _observation_dtype(options.get("dtype"), self._stored_dtype())
         self._stream, spec = self._connect()
         self._adopt(spec, dtype)
+        if problems.is_list(options.get("problem")):
+            self._layout = self._layout.on_problems(np.arange(self.num_envs) % (1 + len(more)))
+
+    @property
+    def layout(self) -> Layout:
+        return self._layout
+
+    @property
+    def autoreset(self) -> AutoresetMode:
+        return next(mode for mode, code in _AUTORESET.items() if code == self._config.autoreset)
+
+    def problems(self) -> list[dict[str, Any]]:
+        return [*map(problems.as_mapping, (self._config.problem, *self._config.more_problems))]
 
     def _start_unconnected(self, saved: wire.Snapshot | None) -> None:
         self._stream = None
@@ -129,15 +126,22 @@ class Session:
         self._has_been_reset = saved is not None
         self._wants_seed = saved is None
 
+    @property
+    def _wants_problems(self) -> bool:
+        """Whether a new stream would have forgotten which ones were chosen."""
+        return not self._has_been_reset and len(self._config.more_problems) > 0
+
     def _stored_dtype(self) -> str:
         return "float32" if self._config.observation == wire.OBSERVATION_FEATURES else "int32"
 
     def _adopt(self, spec: wire.Spec, dtype: DTypeLike) -> None:
         self._config.problem.CopyFrom(spec.problem)
+        del self._config.more_problems[:]
+        self._config.more_problems.extend(spec.more_problems)
         self._layout = Layout(spec, self._stored_dtype(), dtype)
         self.num_envs: int = spec.num_envs
         self.reels: int = spec.problem.reels
-        self.capacity: int = spec.problem.capacity
+        self.capacity: int = max(one.capacity for one in (spec.problem, *spec.more_problems))
         self.max_episode_steps: int | None = self._config.max_episode_steps or None
         self._weights = np.array(spec.problem.weights)
         # A server of release 0.1 sends no needs, and has no problem in which they differ.
@@ -150,7 +154,8 @@ class Session:
             request.restore.CopyFrom(self._saved)
         try:
             answer = stream.submit(request.SerializeToString())()
-            stream.check_revision(problems.revisions_needed(self._config.problem))
+            several = {"a list of problems": 4} if self._config.more_problems else {}
+            stream.check_revision(problems.revisions_needed(self._config.problem) | several)
             response = parse_response(answer, stream.address)
         except BaseException:
             stream.close()
@@ -195,36 +200,6 @@ class Session:
         dtype: Any = self._layout.dtype
         return spaces.Box(0, high, (self._layout.size,), dtype), spaces.Discrete(self.reels)
 
-    def _reset_message(self, seed: Seed, options: Mapping[str, Any]) -> wire.Reset:
-        reset = wire.Reset()
-        mask = np.ones(self.num_envs, np.bool_)
-        if "reset_mask" in options:
-            mask = values.as_array("reset_mask", options["reset_mask"])
-            if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
-                raise RequestError(f"reset_mask must be {self.num_envs} booleans")
-            reset.mask = mask.tobytes()
-        if "reels" in options:
-            grams = values.whole_array("reels", options["reels"], 0, self.capacity).astype("<i4")
-            if grams.shape not in ((self.reels,), (self.num_envs, self.reels)):
-                raise RequestError(f"reels must be rows of {self.reels}, not {grams.shape}")
-            reset.reels = np.broadcast_to(grams, (self.num_envs, self.reels)).tobytes()
-
-        if "evaluation_seed" in options:
-            if seed is not None:
-                raise RequestError("give either seed or evaluation_seed, not both")
-            key = "evaluation_seed"
-            reset.evaluation_seed = values.whole(key, options[key], 0, 2**64 - 1)
-        elif isinstance(seed, Sequence) or np.ndim(seed) > 0:  # type: ignore[arg-type]
-            seeds = list(seed)  # type: ignore[arg-type]
-            if len(seeds) != self.num_envs:
-                raise RequestError(f"there are {len(seeds)} seeds for {self.num_envs} environments")
-            numbers = [0 if one is None else whole_seed(one) % 2**64 for one in seeds]
-            reset.seeds.values = np.array(numbers, "<u8").tobytes()
-            reset.seeds.given = (mask & [one is not None for one in seeds]).tobytes()
-        elif seed is not None:
-            reset.seed = whole_seed(seed) % 2**64
-        return reset
-
     def reset(
         self,
         seed: Seed,
@@ -234,17 +209,26 @@ class Session:
         """`own_seed` is asked when no seed is given, and there is no job stream to go on with."""
         options = options or {}
         # Libraries pass options of their own through to the environment, so this is no error.
-        for key in options.keys() - _RESET_OPTIONS:
-            known = ", ".join(_RESET_OPTIONS)
+        for key in options.keys() - resets.OPTIONS:
+            known = ", ".join(resets.OPTIONS)
             warnings.warn(f"reset ignores the option {key!r}; it knows {known}", stacklevel=4)
 
         def request() -> wire.SessionRequest:
-            reset = self._reset_message(seed, options)
+            reset = resets.message(seed, options, self.num_envs, self.reels, self.capacity)
+            if needs := {key: resets.REVISIONS[key] for key in options.keys() & resets.REVISIONS}:
+                self._open_stream().check_revision(needs)
+            if self._wants_problems and "problem" not in options:
+                reset.problems = np.asarray(self._layout.problems, "<i4").tobytes()
             if own_seed and self._wants_seed and reset.WhichOneof("seeding") is None:
                 reset.seed = own_seed() % 2**64
             return wire.SessionRequest(reset=reset)
 
-        return self._layout.observed(self._start_over(request).batch.observations)
+        observations = self._start_over(request).batch.observations
+        if "problem" in options and self._layout.problems is not None:
+            mask = options.get("reset_mask", True)
+            chosen = np.where(mask, options["problem"], self._layout.problems)
+            self._layout = self._layout.on_problems(chosen)
+        return self._layout.observed(observations)
 
     def reseed(self, random: np.random.Generator) -> None:
         """Draws the jobs to come anew, and has the next reset ask for a seed."""
@@ -269,43 +253,23 @@ class Session:
         self._sent.popleft()
         return self._layout.read_step(response, self._open_stream().address)
 
-    def play(self, policy: inputs.PolicySource, steps: int) -> Transitions:
-        layout, stream = self._layout, self._idle_stream()
-        play = wire.Play(policy=inputs.make_policy(policy, self._where))
-        steps = values.whole("steps", steps, 1)
-        # For each field: its type in the protocol, its type here, and its shape in one step.
-        kinds: dict[str, tuple[DTypeLike, DTypeLike, tuple[int, ...]]] = {
-            "observations": (layout.stored, layout.dtype, (self.num_envs, layout.size)),
-            "actions": (np.uint8, np.int64, (self.num_envs,)),
-            "rewards": ("<f4", np.float64, (self.num_envs,)),
-            "next_observations": (layout.stored, layout.dtype, (self.num_envs, layout.size)),
-            "truncated": (np.uint8, np.bool_, (self.num_envs,)),
-        }
-        step_bytes = sum(np.dtype(own).itemsize * math.prod(row) for _, own, row in kinds.values())
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if steps * step_bytes > memory:
-            raise LimitError(
-                f"{steps} steps would take {steps * step_bytes >> 20} MiB, and this machine has "
-                f"{memory >> 20} MiB of memory"
-            )
-        arrays = {name: np.empty((steps, *row), own) for name, (_, own, row) in kinds.items()}
-        piece = max(1, _PLAY_PIECE_BYTES // step_bytes)
-        before = self._snapshot() if steps > piece else None
-        try:
-            for first in range(0, steps, piece):
-                play.steps = min(piece, steps - first)
-                played = self._ask(stream, wire.SessionRequest(play=play)).transitions
-                for name, (stored, _, row) in kinds.items():
-                    packed = np.frombuffer(getattr(played, name), stored)
-                    arrays[name][first : first + piece] = packed.reshape(-1, *row)
-        except (RequestError, OrderError):
-            # A refusal changes nothing, even if it comes after some pieces.
-            if before is not None:
-                self._ask(stream, wire.SessionRequest(restore=before))
-            raise
-        return Transitions(
-            **arrays, last_observations=layout.observed(played.batch.observations).values
-        )
+    def ask(self, request: wire.SessionRequest) -> wire.SessionResponse:
+        return self._ask(self._idle_stream(), request)
+
+    def hosted(self, policy: inputs.PolicySource) -> policy_pb2.Policy:
+        """As a request for these environments carries it."""
+        message = inputs.make_policy(policy, self._where)
+        own = [self._config.problem, *self._config.more_problems]
+        return inputs.as_it_is(message, policy, own)
+
+    def ended(self) -> NDArray[np.bool_]:
+        """The environments that have come to the end of their episode."""
+        snapshot = self._snapshot()
+        steps = np.frombuffer(snapshot.episode_steps, "<i8")
+        ends: list[Any] = [self.max_episode_steps or -1]
+        if snapshot.job_ranges:
+            ends.append(np.frombuffer(snapshot.job_ranges, "<i4")[1::2])
+        return np.array([(steps == end) & (steps > 0) for end in ends]).any(0).reshape(-1)
 
     def _snapshot(self) -> wire.Snapshot:
         return self._ask(self._idle_stream(), _TAKE_SNAPSHOT).snapshot
@@ -325,18 +289,33 @@ class Session:
             raise RequestError("the snapshot is cut off or damaged")
         # The spaces are fixed, so this takes only its own kind of environment.
         for field in wire.EnvironmentConfig.DESCRIPTOR.fields:
-            if getattr(request.restore.config, field.name) != getattr(self._config, field.name):
+            theirs, ours = (
+                getattr(one, field.name) for one in (request.restore.config, self._config)
+            )
+            # Releases before 0.4 did not say which jobs an advisor was made for.
+            if field.name == "advisor" and not (theirs.any_jobs or theirs.for_own_jobs):
+                theirs, ours = (
+                    one.name or (one.afterstate, one.mlp, one.amlp) for one in (theirs, ours)
+                )
+            if theirs != ours:
                 raise RequestError(f"the snapshot is of environments with another {field.name}")
-        return self._layout.observed(self._start_over(lambda: request).restored.batch.observations)
+        observations = self._start_over(lambda: request).restored.batch.observations
+        if request.restore.problems:
+            self._layout = self._layout.on_problems(np.frombuffer(request.restore.problems, "<i4"))
+        return self._layout.observed(observations)
 
     def state(self) -> State:
         """After every step that was sent."""
-        snapshot = self._ask(self._open_stream(), _TAKE_SNAPSHOT).snapshot
+        snapshot = self._ask(self._open_stream(), _LOOK).snapshot
         grams = np.frombuffer(snapshot.grams, "<i4").reshape(self.num_envs, -1)
         reels, jobs = grams[:, :-1], grams[:, -1]
-        needs = jobs + np.interp(jobs, self._weights, self._margins).astype(np.int64)
+        if snapshot.needs:
+            needs = np.frombuffer(snapshot.needs, "<i4").astype(np.int64)
+        else:
+            needs = jobs + np.interp(jobs, self._weights, self._margins).astype(np.int64)
+        steps = np.frombuffer(snapshot.episode_steps, "<i8")
         holds = np.frombuffer(snapshot.holds or bytes(reels.nbytes), "<i4")
-        return State(reels, jobs, needs, holds.reshape(reels.shape) > 0)
+        return State(reels, jobs, needs, holds.reshape(reels.shape) > 0, steps)
 
     def close(self) -> None:
         stream = self._stream
@@ -364,3 +343,10 @@ class Session:
         copy = object.__new__(type(self))
         vars(copy).update(self.__getstate__())
         return copy
+
+
+def __getattr__(name: str) -> Any:
+    """Pickles of releases before 0.4 look for this class here."""
+    if name != "Transitions":
+        raise AttributeError(name)
+    return importlib.import_module("reelgym.playing").Transitions

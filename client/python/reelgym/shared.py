@@ -15,21 +15,23 @@ from typing_extensions import Self
 
 from reelgym import batches, inputs, render
 from reelgym.connection import Credentials
+from reelgym.resets import Seed
 from reelgym.session import Session
 
 
 def action_masks(session: Session) -> NDArray[np.bool_]:
-    reels, _, needs, busy = session.state()
-    return batches.action_mask(reels >= needs[:, None], busy)
+    reels, _, needs, busy, _ = session.state()
+    return batches.action_mask(reels >= needs[:, None], reels < session.layout.least_needs(), busy)
 
 
 def frames(session: Session, mode: str | None) -> list[Any]:
     if mode is None:
         return [None] * session.num_envs
-    rows = zip(*(array.tolist() for array in session.state()), strict=True)
+    capacities = np.broadcast_to(session.layout.capacities()[:, 0], session.num_envs)
+    rows = zip(*(array.tolist() for array in (*session.state()[:4], capacities)), strict=True)
     return [
-        render.render(mode, reels, job, need, session.capacity, busy)
-        for reels, job, need, busy in rows
+        render.render(mode, reels, job, need, capacity, busy)
+        for reels, job, need, busy, capacity in rows
     ]
 
 
@@ -62,6 +64,11 @@ class SessionEnv:
 
     _session: Session
     _has_used_its_seed = False
+
+    @property
+    def problems(self) -> list[dict[str, Any]]:
+        """As `problem=` takes them. `info["problem"]` is a place in this list."""
+        return self._session.problems()
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -99,22 +106,63 @@ class SessionEnv:
 class Members:
     """Attributes and methods of a vector's single environments, which are no Python objects.
 
-    `common` has the attributes that they all share. Others may be set, and `vector` only keeps
-    them.
+    `common` has the attributes that they all share. `attributes` and `methods` each answer for all
+    the environments at once. Others may be set, and `vector` only keeps them.
     """
 
-    def __init__(self, vector: object, session: Session, common: Mapping[str, Any]) -> None:
-        self._common = {"_max_episode_steps": session.max_episode_steps, **common}
+    def __init__(
+        self,
+        vector: object,
+        session: Session,
+        common: Mapping[str, Any],
+        attributes: Mapping[str, Callable[[], Sequence[Any]]] = {},
+        methods: Mapping[str, Callable[[], Any]] = {},
+    ) -> None:
+        self._size = session.num_envs
         self._assigned: dict[str, dict[int, Any]] = vars(vector).setdefault("_assigned", {})
-        # Each answers for all the environments at once.
+        self._seeds: dict[int, int] = vars(vector).setdefault("_member_seeds", {})
+        self._common = {"_max_episode_steps": session.max_episode_steps, **common}
+        self._attributes: dict[str, Callable[[], Sequence[Any]]] = {
+            "problems": lambda: [session.problems()] * self._size,
+            "_elapsed_steps": lambda: session.state().episode_steps.tolist(),
+            "np_random_seed": lambda: [*map(self._seed_of, range(self._size))],
+            "np_random": lambda: [*map(self._generator_of, range(self._size))],
+            **attributes,
+        }
         self._methods: dict[str, Callable[..., Any]] = {
             "render": functools.partial(frames, session, common["render_mode"]),
             "action_masks": functools.partial(action_masks, session),
+            **methods,
         }
+
+    def note_seeds(self, seed: Seed, mask: Any = None) -> None:
+        """Those of a reset."""
+        if seed is None:
+            return
+        seeds: Any = seed if np.ndim(seed) else range(int(seed), int(seed) + self._size)  # type: ignore[arg-type]
+        for env, one in enumerate(seeds):
+            if one is not None and (mask is None or mask[env]):
+                self._seeds[env] = int(one)
+        self._assigned.pop("np_random", None)
+
+    def _seed_of(self, env: int) -> int:
+        """As in Gymnasium, -1 stands for a seed that is not known."""
+        return self._seeds.get(env, -1)
+
+    def _generator_of(self, env: int) -> np.random.Generator:
+        """For wrappers to draw from. The jobs do not come from it."""
+        made = self._assigned.setdefault("np_random", {})
+        if env not in made:
+            made[env] = np.random.default_rng(self._seeds.get(env))
+        generator: np.random.Generator = made[env]
+        return generator
 
     def get(self, name: str, envs: Sequence[int]) -> list[Any]:
         if name in self._methods:
             return [functools.partial(self._call_one, name, env) for env in envs]
+        if name in self._attributes:
+            results = self._attributes[name]()
+            return [results[env] for env in envs]
         if name in self._common:
             return [self._common[name] for _ in envs]
         try:
@@ -123,7 +171,7 @@ class Members:
             raise AttributeError(f"reelgym's environments have no attribute {name!r}") from None
 
     def set(self, name: str, env: int, value: Any) -> None:
-        if name in self._methods or name in self._common or name.startswith("np_random"):
+        if name in self._methods or name in self._common or name in self._attributes:
             raise AttributeError(f"{name!r} is the whole vector's, and cannot be set for a member")
         self._assigned.setdefault(name, {})[env] = value
 

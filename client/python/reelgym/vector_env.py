@@ -1,17 +1,21 @@
 """The native vector environment: one call steps every environment."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Unpack
 
-from reelgym import inputs, render, shared
+from reelgym import inputs, playing, render, shared
 from reelgym.batches import Observed, Stepped
 from reelgym.errors import RequestError
-from reelgym.session import EnvOptions, Seed, Session, Transitions
+from reelgym.playing import Agent, Transitions
+from reelgym.resets import Seed
+from reelgym.session import EnvOptions, Session
 
 _Array = NDArray[Any]
 _StepResult = tuple[_Array, _Array, _Array, _Array, dict[str, Any]]
@@ -33,11 +37,18 @@ def _info(observed: Observed, mask: NDArray[np.bool_] | None = None) -> dict[str
     return info
 
 
+def _member_spec(spec: EnvSpec, limit: int | None) -> EnvSpec:
+    """A vector's spec, without what only `make_vec` takes."""
+    own = ("num_envs", "vectorization_mode", "vector_kwargs", "max_episode_steps", "autoreset_mode")
+    kwargs = {key: value for key, value in spec.kwargs.items() if key not in own}
+    return dataclasses.replace(spec, kwargs=kwargs, max_episode_steps=limit)
+
+
 class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
     """Equal, step for step, to a `SyncVectorEnv` of `ReelEnv`s with the same step limit.
 
-    `reset` takes the options `reset_mask`, `reels` (one row for all, or one each) and
-    `evaluation_seed`, which gives the job sequences of `reelgym evaluate --seed`.
+    `reset` takes the options `reset_mask`; `reels`, `problem` and `jobs`, each for all or for each;
+    and `evaluation_seed`, which gives the job sequences of `reelgym evaluate --seed`.
     """
 
     def __init__(
@@ -73,6 +84,7 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
     ) -> tuple[_Array, dict[str, Any]]:
         observed = self._session.reset(seed, options, self._own_seed)
         self.closed, self._has_used_its_seed = False, True
+        self._members().note_seeds(seed, (options or {}).get("reset_mask"))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         if not options or "reset_mask" not in options:
@@ -105,9 +117,9 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
             info["_final_obs"], info["_final_info"] = truncated.copy(), truncated.copy()
         return observed.values, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
 
-    def play(self, policy: inputs.PolicySource, steps: int) -> Transitions:
-        """Lets a hosted or trained policy take `steps` jobs in every environment."""
-        return self._session.play(policy, steps)
+    def play(self, policy: Agent | inputs.PolicySource, steps: int) -> Transitions:
+        """Lets a policy, or a function of the observations, take `steps` jobs everywhere."""
+        return playing.play(self._session, policy, steps)
 
     def snapshot(self) -> bytes:
         """All of the state, with the random streams and the step counters."""
@@ -125,7 +137,7 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
         return tuple(shared.frames(self._session, self.render_mode))
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For each environment: the free reels that the job fits, or else all free ones."""
+        """For each environment: the free reels that are worth choosing."""
         return shared.action_masks(self._session)
 
     def _members(self) -> shared.Members:
@@ -134,7 +146,7 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
             "metadata": render.METADATA,
             "observation_space": self.single_observation_space,
             "action_space": self.single_action_space,
-            "spec": self.spec,
+            "spec": self.spec and _member_spec(self.spec, self._session.max_episode_steps),
         }
         return shared.Members(self, self._session, common)
 

@@ -19,7 +19,7 @@ def write_report(folder: Path, out: Path | None = None, title: str | None = None
         page = build_page(read_folder(folder), title)
     except (KeyError, TypeError) as error:
         raise reelgym.RequestError(f"{folder} is damaged: {error!r}") from None
-    out = out or folder
+    out = out or (folder if folder.is_dir() else folder.with_name(folder.stem + "-report.html"))
     if out.is_dir():
         out /= "report.html"
     if not out.parent.is_dir():
@@ -35,7 +35,9 @@ def write_report(folder: Path, out: Path | None = None, title: str | None = None
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Draws a run, a sweep or advice as one HTML page.")
-    parser.add_argument("folder", type=Path, help="as made by reelgym train, sweep or advise")
+    parser.add_argument(
+        "folder", type=Path, help="from reelgym train, sweep or advise; or a suite's result"
+    )
     parser.add_argument("--out", type=Path, help="a file or a folder (default: the same folder)")
     parser.add_argument("--title")
     parser.add_argument("--version", action="version", version=f"%(prog)s {reelgym.__version__}")

@@ -61,6 +61,22 @@ def savings(groups: Sequence[Row]) -> Figure:
     return figure
 
 
+def suite_scores(tasks: Sequence[Row]) -> Figure:
+    figure, axes = _axes("score", "")
+    figure.set_figheight(1.2 + 0.25 * len(tasks))
+    for group in dict.fromkeys(task["group"] for task in tasks):
+        places = [place for place, task in enumerate(tasks) if task["group"] == group]
+        axes.barh(places, [tasks[place]["score"] for place in places], 0.6, label=_plain(group))
+    for place, task in enumerate(tasks):
+        if task["interval"]:
+            axes.hlines(place, *task["interval"], color="black")
+    axes.axvline(1, color="black", linestyle="--")
+    axes.set_yticks(range(len(tasks)), [_plain(task["name"]) for task in tasks])
+    axes.invert_yaxis()
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure
+
+
 def learning_curve(metrics: Sequence[Row], optimum: Row | None) -> Figure:
     figure, axes = _axes("generation", _WASTE)
     waste = [row["waste"] for row in metrics]

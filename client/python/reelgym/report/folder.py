@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from reelgym import suite
 from reelgym.errors import RequestError
 
 Row = dict[str, Any]
@@ -28,7 +29,7 @@ class Folder:
 
     @property
     def kind(self) -> str:
-        """run, sweep or advice."""
+        """run, sweep, advice or suite."""
         return str(self.settings["format"]).removeprefix("reelgym-")
 
 
@@ -52,10 +53,15 @@ def _object(path: Path) -> Row:
 
 
 def read_folder(path: Path) -> Folder:
-    settings = _object(path / "settings.json")
-    if settings.get("format") not in _LOGS:
-        raise RequestError(f"{path} is not the folder of a run, a sweep or advice")
+    """A suite's result is one file, which stands for a folder."""
+    settings = _object(path if path.is_file() else path / "settings.json")
+    if settings.get("format") not in ([suite.FORMAT] if path.is_file() else _LOGS):
+        raise RequestError(
+            f"{path} is not the folder of a run, a sweep or advice, nor the result of a suite"
+        )
     if settings.get("format_version") not in range(1, _NEWEST_VERSION + 1):
         raise RequestError(f"{path} is from a newer release of reelgym")
+    if path.is_file():
+        return Folder(path, settings, settings["tasks"], settings, {})
     log = _objects(path / _LOGS[settings["format"]], one_to_a_line=True)
     return Folder(path, settings, log, _object(path / "result.json"), _object(path / "index.json"))

@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from statistics import fmean
 
 from matplotlib.figure import Figure
 
@@ -142,7 +143,26 @@ def _advice(folder: Folder) -> Iterator[str]:
     yield _table(columns, rows)
 
 
+def _suite(folder: Folder) -> Iterator[str]:
+    rows = [
+        row | {"waste": fmean(row["wastes"]) if not row["note"] else None} for row in folder.log
+    ]
+    yield _section(
+        "Scores",
+        "0 is best-fit, and 1 the optimum or the best that is known. The lines are 95% intervals "
+        "over seeds. A task that was left out counts as 0.",
+        figures.suite_scores(rows),
+    )
+    groups = [one | {"group": name} for name, one in folder.result["groups"].items()]
+    yield _table({"group": "group", "score": "score", "left_out": "left out"}, groups)
+    keys = ("name", "score", "waste", "best_fit", "best", "is_optimum", "note")
+    yield _table({key: key.replace("_", " ") for key in keys}, rows)
+
+
 def _setting(folder: Folder) -> str:
+    if folder.kind == "suite":
+        text = "{agent} scores {score:.3f} on suite version {suite_version}, with seeds {seeds}."
+        return text.format_map(folder.result)
     command = folder.settings["command"]
     if folder.kind != "advice":
         return _problem(command["problem"])
@@ -155,7 +175,7 @@ def build_page(folder: Folder, title: str | None = None) -> str:
     parts.append(_tag("p", _setting(folder)))
     if not folder.result:
         parts.append(_tag("p", "It has not finished. This is what it has so far."))
-    parts += {"run": _run, "sweep": _sweep, "advice": _advice}[folder.kind](folder)
+    parts += {"run": _run, "sweep": _sweep, "advice": _advice, "suite": _suite}[folder.kind](folder)
     if folder.index:
         caption = (
             "The waste that a lone reel has ahead of it, against an empty one. The index policy "

@@ -1,0 +1,191 @@
+"""The solver, the trainer and DCL's labels."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import Unpack
+
+from reelgym import inputs, problems, values
+from reelgym.connection import Credentials
+from reelgym.errors import LimitError, ReelgymError, RequestError
+from reelgym.local_server import find_installed
+from reelgym.policy import Policy
+from reelgym.v1 import rollout_pb2 as wire
+
+_CREDENTIAL_FLAGS = {
+    "ca": "tls_ca",
+    "cert": "tls_cert",
+    "key": "tls_key",
+    "token_file": "token_file",
+    "server_name": "tls_name",
+}
+_LABELS_IN_A_CALL = 2048
+_MAX_LABELLED_REELS = 10**8
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """Bounds on the least possible waste, in grams per job."""
+
+    lower: float
+    upper: float
+    exact: bool
+    """Whether all the reels were solved. If not, `note` says why, and it may still be tight."""
+    pattern_bound: float
+    solved_reels: int
+    note: str
+
+
+def solve(*, tolerance: float = 0.001, **where: Unpack[inputs.Where]) -> Bracket:
+    """As `reelgym solve` does. `Policy("exact", ...)` is the policy that reaches the optimum."""
+    inputs.check_keywords("solve", where, inputs.Where)
+    request = wire.SolveRequest(
+        problem=inputs.make_problem(where), tolerance=values.real("tolerance", tolerance)
+    )
+    with contextlib.closing(inputs.connect(where)) as link:
+        response = link.call("Solve", request, wire.SolveResponse)
+    return Bracket(*(getattr(response, field.name) for field in dataclasses.fields(Bracket)))
+
+
+@dataclass(frozen=True)
+class Labels:
+    """States on a policy's path, with what rollouts found there. Each has a row for each state."""
+
+    observations: NDArray[np.int32]
+    features: NDArray[np.float32]
+    """The same states, as `observation="features"` gives them."""
+    actions: NDArray[np.int64]
+    """The reel that won: the label."""
+    policy_actions: NDArray[np.int64]
+    """The reel that the policy would have taken."""
+    action_values: NDArray[np.float32]
+    """Each reel's estimated waste less the winner's. It is infinite for a busy reel."""
+    rollouts: NDArray[np.float32]
+    """The rollouts behind each of those."""
+
+
+def label(
+    policy: inputs.PolicySource = "index",
+    *,
+    samples: int = 10_000,
+    horizon: int | None = None,
+    rollouts: int = 32,
+    seed: int = 1,
+    **where: Unpack[inputs.Where],
+) -> Labels:
+    """One step of DCL: a classifier that learns these labels improves on `policy`.
+
+    A rollout takes `horizon` jobs, by default enough to use each reel up about once, and ends with
+    the policy's own value of the reels.
+    """
+    inputs.check_keywords("label", where, inputs.Where)
+    message, problem = inputs.make_policy_and_problem(policy, where)
+    with contextlib.closing(inputs.connect(where)) as link:
+        known = link.call("Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse)
+        reels, capacity = known.problem.reels, known.problem.capacity
+        samples = values.whole("samples", samples, 1)
+        if samples * reels > _MAX_LABELLED_REELS:
+            raise LimitError(f"at most {_MAX_LABELLED_REELS // reels} samples are held at once")
+        turnover = round(reels * capacity / known.mean_weight)
+        request = wire.LabelRequest(
+            problem=problem,
+            policy=inputs.as_it_is(message, policy, [problem]),
+            seed=values.whole("the seed", seed, 0, 2**64 - 1),
+            warmup=min(8 * turnover, 100_000),
+            horizon=min(turnover, 1000) if horizon is None else values.whole("horizon", horizon),
+            rollouts=values.whole("rollouts", rollouts),
+            close_with_value=True,
+            features=True,
+        )
+        responses = []
+        for request.chunk, first in enumerate(range(0, samples, _LABELS_IN_A_CALL)):
+            request.samples = min(_LABELS_IN_A_CALL, samples - first)
+            responses.append(link.call("Label", request, wire.LabelResponse))
+
+    def joined(name: str, dtype: str) -> NDArray[Any]:
+        packed = bytearray().join(getattr(one, name) for one in responses)
+        return np.frombuffer(packed, dtype).reshape(samples, -1)
+
+    features, action_values = joined("features", "<f4"), joined("action_values", "<f4")
+    if known.problem.busy > 0:
+        action_values[features[:, -reels:] > 0] = np.inf
+    return Labels(
+        values.grams_of_features(features, reels, capacity).astype(np.int32),
+        features,
+        joined("labels", "u1")[:, 0].astype(np.int64),
+        joined("policy_actions", "u1")[:, 0].astype(np.int64),
+        action_values,
+        joined("rollouts", "<f4"),
+    )
+
+
+class TrainedPolicy(Policy):
+    """A run's policy file, which names a hosted policy if that wastes less than the network."""
+
+    def __init__(self, result: Mapping[str, Any], **where: Unpack[inputs.ServerKeywords]) -> None:
+        super().__init__(Path(result["policy"]), **where)
+        self.result = dict(result)
+        """What `reelgym train --json` prints."""
+        self._checkpoint = Path(result["checkpoint"] or result["policy"]).resolve()
+
+    def network(self) -> Policy:
+        """The best generation itself."""
+        return Policy(self._checkpoint, **self._where)
+
+    def to_torch(self) -> Any:
+        """Of the best generation."""
+        with self.network() as network:
+            return network.to_torch()
+
+
+def _flags(options: Mapping[str, Any]) -> list[str]:
+    """A value is joined to its flag, so that none can be taken for a flag itself."""
+    flags = []
+    for key, value in options.items():
+        name = key.replace("_", "-")
+        if isinstance(value, bool):
+            flags.append(f"--{name}" if value else f"--no-{name}")
+        elif value is not None:
+            flags.append(
+                f"--{name}={os.fspath(value) if isinstance(value, os.PathLike) else value}"
+            )
+    return flags
+
+
+def train(**options: Any) -> TrainedPolicy:
+    """Runs `reelgym train`, which needs LibTorch.
+
+    It takes the keywords that name a problem and a server, and each of that command's flags as a
+    keyword: `out`, `effort`, `method`, `seed`, `time_limit` and so on.
+    """
+    where: Any = {key: options.pop(key) for key in inputs.Where.__annotations__ if key in options}
+    if (program := find_installed("reelgym")) is None:
+        raise ReelgymError("training needs the program reelgym, which is not on the PATH")
+    request = wire.DescribeRequest(problem=inputs.make_problem(where))
+    with contextlib.closing(inputs.connect(where)) as link:
+        problem = link.call("Describe", request, wire.DescribeResponse).problem
+    options["server"] = where.get("address")
+    if (credentials := where.get("credentials")) is not None:
+        given = vars(credentials) if isinstance(credentials, Credentials) else credentials
+        options |= {"tls": True} | {_CREDENTIAL_FLAGS[key]: one for key, one in given.items()}
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(problems.as_mapping(problem), file)
+        file.flush()
+        command = [program, "train", "--json", f"--problem={file.name}", *_flags(options)]
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", check=False
+        )
+    if done.returncode != 0:
+        cause = done.stderr[max(0, done.stderr.rfind("reelgym: ")) :].strip()
+        raise (RequestError if done.returncode == 2 else ReelgymError)(cause)
+    return TrainedPolicy(json.loads(done.stdout), **inputs.server_keywords(where))

@@ -1,0 +1,33 @@
+// A policy that was prepared for other jobs than the ones that it gets.
+#ifndef REELGYM_SERVER_POLICY_BORROWED_H_
+#define REELGYM_SERVER_POLICY_BORROWED_H_
+
+#include "server/policy/policy.h"
+
+namespace reelgym {
+
+// Runs on `instance`, and decides as `lender` does. Their problems differ in their jobs alone.
+class BorrowedPolicy final : public Policy {
+ public:
+  BorrowedPolicy(InstancePtr instance, PolicyPtr lender)
+      : Policy(std::move(instance), lender->name()), lender_(std::move(lender)) {}
+
+  void Score(const Observation& seen, std::span<double> scores) const override {
+    lender_->Score(seen, scores);
+  }
+  int Choose(const Observation& seen, Stream& noise) const override {
+    return lender_->Choose(seen, noise);
+  }
+  PerChain<double> Values(const Block& block) const override { return lender_->Values(block); }
+  bool is_random() const override { return lender_->is_random(); }
+  const Policy* by_value() const override { return lender_->by_value(); }
+  bool Knows(int grams) const override { return lender_->Knows(grams); }
+  size_t bytes() const override { return lender_->bytes(); }
+
+ private:
+  PolicyPtr lender_;
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_POLICY_BORROWED_H_

@@ -1,0 +1,83 @@
+"""The baselines of `reelgym.suite`. Run as a module, it prints the figures that its tasks store."""
+
+import functools
+import importlib.util
+import json
+import statistics
+import sys
+import time
+import warnings
+
+import numpy as np
+
+import reelgym
+from bench.common import RESULTS, remembered, table
+from reelgym import suite
+from support.harness import ROOT
+
+HOSTED = ("random", "first-fit", "index", "pair-index", "auto")
+# Other than those that agents are scored on.
+REFERENCE_SEED = 1000
+PPO_STEPS = 250_000
+
+
+def trained(task, seed):
+    """A network is for one problem, so it has nothing to offer on unseen ones."""
+    if task.held_out:
+        return None
+    with warnings.catch_warnings(action="ignore"):
+        out = RESULTS / f"suite-{task.name}-{seed}"
+        return reelgym.train(problem=task.problem, seed=seed, out=out).network()
+
+
+def ppo(task, seed):
+    spec = importlib.util.spec_from_file_location("example", ROOT / "examples/ppo_masked.py")
+    example = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(example)
+    return example.train(PPO_STEPS, seed, problem=task.problem)
+
+
+def informed(task):
+    """The waste of being told each period's demand as it begins, and then using its optimum."""
+    jobs = task.jobs(REFERENCE_SEED)
+    envs = reelgym.ReelVectorEnv(len(jobs), problem=task.problem)
+    envs.reset(seed=1, options={"jobs": jobs})
+    policies = [reelgym.Policy("exact", problem=task.problem | one) for one in task.periods]
+    return -np.mean([envs.play(policy, task.period_jobs).rewards for policy in policies])
+
+
+def references(task):
+    waste = functools.partial(suite.waste_on, task, seed=REFERENCE_SEED, steps=32_000_000)
+    if task.periods:
+        return {"best_fit": waste("best-fit"), "best": informed(task), "is_optimum": False}
+    solve = reelgym.solve if task.is_optimum else None
+    brackets = [solve(problem=one) for one in task.scored_problems() if solve]
+    assert all(one.upper - one.lower <= 0.002 for one in brackets), task.name
+    best = statistics.mean(one.lower for one in brackets) if solve else waste(trained(task, 1))
+    return {"best_fit": waste("best-fit"), "best": best, "is_optimum": task.is_optimum}
+
+
+def row(label, agent, **options):
+    def compute():
+        began = time.perf_counter()
+        return suite.run(agent, **options) | {"seconds": time.perf_counter() - began}
+
+    result = remembered(f"suite {suite.VERSION} {label}", compute)
+    cells = [
+        f"{one['score']:.2f}" + "*" * (one["left_out"] > 0)
+        for one in (*result["groups"].values(), result)
+    ]
+    return label, *cells, f"{result['seconds']:.0f}"
+
+
+def run():
+    rows = [row(f"`{name}`", name) for name in HOSTED]
+    rows.append(row("MaskablePPO", ppo, seeds=[1], observation="features", mask=True))
+    rows.append(row("`reelgym.train`", trained, seeds=[1]))
+    groups = dict.fromkeys(task.group for task in suite.TASKS.values())
+    return table(["agent", *groups, "all", "seconds"], rows)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or suite.TASKS:
+        print(json.dumps({"name": name} | references(suite.TASKS[name])), flush=True)
