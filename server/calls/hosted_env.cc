@@ -149,7 +149,7 @@ absl::Status HostedEnv::ReserveMemory() {
   const size_t copies = env_.options().autoreset == Autoreset::kSameStep ? 2 : 1;
   const size_t observed = 4 * ObservationSize() + (config_.fit_mask() ? reels() : 0) + 1;
   const size_t batch = size() * (copies * observed + sizeof(float) + (has_busy() ? 2 : 1));
-  const size_t extra = (has_busy() ? reels() + 1 : 0) + (env_.problem_count() > 1 ? 1 : 0);
+  const size_t extra = (has_busy() ? reels() + 1 : 0) + (env_.problem_count() > 1 ? 3 : 0);
   const size_t state =
       size() * (sizeof(int32_t) * (reels() + 1 + extra) + sizeof(int64_t) + sizeof(Stream));
   const size_t snapshot = state + config_.ByteSizeLong();

@@ -194,14 +194,15 @@ void DrawRestOfRows(const JobSampler& sampler, BlockStream& streams, const Event
 }
 
 void DrawOneEach(const JobSampler& sampler, std::span<Stream> streams, const EventRows& waiting,
-                 int32_t* next) {
+                 int32_t* next, std::span<const AliasTable* const> tables) {
   const bool has_repeats = sampler.problem().Has(kRepeats);
   Targets targets;
   targets.AddRest(sampler.problem(), waiting);
   targets.AddIf(has_repeats, waiting.needs);
   targets.Add(next);
   FillEach(streams, targets);
-  BitsToJobs(sampler.table(), next, streams.size());
+  if (tables.empty()) BitsToJobs(sampler.table(), next, streams.size());
+  for (size_t i = 0; i < tables.size(); ++i) next[i] = tables[i]->JobFor(next[i]);
   const int32_t* bits = Flat(waiting.needs);
   const int32_t* previous = Flat(waiting.estimates);
   for (size_t i = 0; i < streams.size() && has_repeats; ++i)
@@ -282,8 +283,9 @@ EventRows JobSampler::DrawEvents(BlockStream& streams, EventBuffer& buffer,
 }
 
 void JobSampler::DrawEach(std::span<Stream> streams, const EventRows& waiting,
-                          std::span<int32_t> next) const {
-  HWY_DYNAMIC_DISPATCH(DrawOneEach)(*this, streams, waiting, next.data());
+                          std::span<int32_t> next,
+                          std::span<const AliasTable* const> tables) const {
+  HWY_DYNAMIC_DISPATCH(DrawOneEach)(*this, streams, waiting, next.data(), tables);
 }
 
 ReelSet JobSampler::DrawStillBusy(Stream& stream, ReelSet busy) const {

@@ -73,7 +73,9 @@ class JobSampler {
   // For each of many streams, the rest of its waiting job's event, and the estimate of its next
   // job. The waiting estimates are in `waiting`, unless the problem has no rule but busy reels. One
   // of 0 is no job.
-  void DrawEach(std::span<Stream> streams, const EventRows& waiting, std::span<int32_t> next) const;
+  // Given `tables`, each stream's estimates come from its own in place of this problem's.
+  void DrawEach(std::span<Stream> streams, const EventRows& waiting, std::span<int32_t> next,
+                std::span<const AliasTable* const> tables = {}) const;
 
   // Which of the reels that are busy just after a decision still are when the next job is placed.
   ReelSet DrawStillBusy(Stream& stream, ReelSet busy) const;

@@ -38,12 +38,16 @@ using Rules = uint32_t;
 
 // Grams, each with its probability.
 struct Distribution {
+  bool operator==(const Distribution&) const = default;
+
   std::vector<int> weights;
   std::vector<double> probabilities;
 };
 
 // Their settings: see the `Problem` message.
 struct ShopModel {
+  bool operator==(const ShopModel&) const = default;
+
   double job_error_percent = 0;
   int reserve = 0;
   double repeat = 0;

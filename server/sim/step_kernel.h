@@ -30,7 +30,7 @@ struct StepArrays {
   // Gets the reel that took the job: the next free one, if the action names a busy one.
   uint8_t* taken;
 
-  // If so, the environments differ in their problems, and all that counts is in their events.
+  // If so, the environments differ in their rules, and all that counts is in their events.
   bool are_mixed = false;
 };
 

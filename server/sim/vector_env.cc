@@ -12,11 +12,16 @@
 namespace reelgym {
 
 VectorEnv::VectorEnv(std::vector<Problem> problems, const EnvOptions& options)
-    : options_(options),
+    : are_mixed_(std::ranges::any_of(problems,
+                                     [&first = problems[0]](const Problem& other) {
+                                       return other.capacity() != first.capacity() ||
+                                              other.shop() != first.shop();
+                                     })),
+      options_(options),
       step_limit_(options.max_episode_steps > 0 ? options.max_episode_steps : int64_t{1} << 62),
       steps_left_(step_limit_),
       next_jobs_(options.num_envs),
-      events_(problems[0], Blocks(), /*for_any=*/problems.size() > 1) {
+      events_(problems[0], Blocks(), /*for_any=*/are_mixed_) {
   for (Problem& problem : problems)
     dynamics_.push_back(std::make_unique<const Dynamics>(std::move(problem), options.early_reward));
   for (int env = 0; env < options.num_envs && problem_count() > 1; ++env)
@@ -56,6 +61,11 @@ void VectorEnv::Allocate() {
   state_.busy.resize(Blocks() * kLanes);
   taken_.resize(Blocks() * kLanes);
   holds_.resize(Blocks() * problem().reels());
+}
+
+void VectorEnv::FindTables() {
+  tables_.clear();
+  for (int32_t number : state_.problems) tables_.push_back(&dynamics_[number]->jobs.table());
 }
 
 void VectorEnv::Clear(size_t env) {
@@ -111,6 +121,7 @@ absl::Status VectorEnv::Reset(const ResetOptions& reset) {
   }
 
   if (problem_count() > 1) state_.problems = std::move(chosen.problems);
+  FindTables();
   for (size_t env = 0; env < count; ++env) {
     if (!is_reset(env)) continue;
     Restart(env, reset.stream(env));
@@ -155,6 +166,7 @@ absl::Status VectorEnv::Restore(const SavedEnvs& saved) {
     steps_left = std::min(steps_left, limit - steps);
   }
   state_ = std::move(state);
+  FindTables();
   Allocate();
   for (size_t i = 0; i < saved.holds.size(); ++i)
     Flat(holds_.data())[HoldPlace(i / reels, i % reels)] = saved.holds[i];
@@ -199,12 +211,12 @@ void VectorEnv::Draw(std::span<Stream> streams) {
                         may_reset = steps_left_ <= 0](size_t env) {
     return may_reset && IsAtLimit(env) ? 0 : jobs[env * row_size];
   };
-  if (problem_count() == 1) {
+  if (!are_mixed_) {
     const size_t count = problem().HasOnly(kBusy) ? 0 : streams.size();
     for (size_t env = 0; env < count; ++env) Flat(events.estimates)[env] = waiting(env);
-    dynamics_[0]->jobs.DrawEach(streams, events, next_jobs_);
+    dynamics_[0]->jobs.DrawEach(streams, events, next_jobs_, tables_);
   }
-  for (size_t env = 0; env < state_.problems.size(); ++env) {
+  for (size_t env = 0; env < streams.size() && are_mixed_; ++env) {
     const JobSampler& sampler = dynamics_[state_.problems[env]]->jobs;
     const int estimate = waiting(env);
     Stream stream = streams[env];
@@ -265,14 +277,14 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, const StepResu
   }
   int32_t* rows = state_.grams.data();
   // The kernel books early by one problem's levels. With several, the change is taken around it.
-  const bool are_mixed = problem_count() > 1;
+  const bool are_several = problem_count() > 1;
   const std::optional<Levels>& levels = dynamics_[0]->levels;
-  std::vector<float> before(are_mixed && levels ? rewards.size() : 0);
+  std::vector<float> before(are_several && levels ? rewards.size() : 0);
   if (!before.empty()) AddUnusable(1, before);
-  TakeJobs(problem(), levels && !are_mixed ? &*levels : nullptr,
+  TakeJobs(problem(), levels && !are_several ? &*levels : nullptr,
            {actions, events_.Rows(events_.size()), next_jobs_.data(), rows,
             grams.empty() ? rows : grams.data(), rewards.data(), holds_.data(), state_.busy.data(),
-            taken_.data(), are_mixed});
+            taken_.data(), are_mixed_});
   if (!before.empty()) AddUnusable(-1, rewards);
   for (size_t env = 0; env < before.size(); ++env) rewards[env] += before[env];
   if (!redirected.empty())

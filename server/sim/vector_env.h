@@ -145,6 +145,7 @@ class VectorEnv {
     return (env / kLanes * problem().reels() + reel) * kLanes + env % kLanes;
   }
   void Allocate();
+  void FindTables();
   // Empties and frees an environment's reels, and drops the jobs that it was supplied.
   void Clear(size_t env);
   // Starts an episode with empty reels and drawn jobs. `stream` replaces the environment's own.
@@ -156,6 +157,10 @@ class VectorEnv {
   void FinishEpisodes(std::span<const uint8_t> truncated);
 
   std::vector<std::unique_ptr<const Dynamics>> dynamics_;
+  // Whether the problems differ in more than their jobs. Events are then drawn one by one.
+  bool are_mixed_;
+  // With several problems, each environment's.
+  std::vector<const AliasTable*> tables_;
   EnvOptions options_;
   int64_t step_limit_;
   // No episode ends within fewer steps, so that most steps need not look for the limits.

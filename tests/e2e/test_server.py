@@ -166,6 +166,15 @@ def test_bad_requests_are_refused_while_a_good_client_carries_on():
         assert resident_mib(server.process.pid, "VmHWM") < 128
 
 
+def test_a_stream_sends_its_headers_before_it_is_asked_anything(server):
+    done = threading.Event()
+    with grpc.insecure_channel(server.address) as channel:
+        call = channel.stream_stream(load.SESSION)(iter(done.wait, True), timeout=20)
+        headers = dict(call.initial_metadata())
+        done.set()
+    assert "reelgym-revision" in headers
+
+
 def test_a_stream_outlives_a_request_that_does_not_parse(server):
     create = environment_pb2.SessionRequest(
         create={"problem": {"paper_case": 1, "reels": 3}, "num_envs": 2}

@@ -9,8 +9,9 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import reelgym
+from reelgym.problems import as_mapping
 from support import models
-from support.harness import ROOT, python, words
+from support.harness import DATA, ROOT, python, run, words
 
 pytestmark = [pytest.mark.agents, pytest.mark.timeout(1200)]
 
@@ -70,10 +71,12 @@ def test_the_vec_env_equals_a_dummy_vec_env():
 
     for envs in pair:
         envs.seed(4)
-        envs.set_options({"reels": [1, 2, 3000]})
+        envs.set_options([{"reels": [1, 2, 3000]}, {"jobs": [70, 80]}, {}])
     assert np.array_equal(*(envs.reset() for envs in pair))
     for actions in np.random.default_rng(1).integers(3, size=(20, 3)):
         assert data_equivalence(*(step(envs, actions) for envs in pair), exact=True)
+    for name in ("get_episode_rewards", "get_episode_lengths", "get_total_steps"):
+        assert pair[0].env_method(name) == pair[1].env_method(name)
     for envs in pair:
         assert envs.has_attr("action_masks")
         assert not envs.has_attr("gravity")
@@ -286,3 +289,47 @@ def test_the_trainer_builds_and_trains_on_the_libtorch_of_the_torch_wheel(tmp_pa
         *words("train --case 1 --reels 2 --generations 2 --json"),
     ]
     assert json.loads(subprocess.check_output(command, cwd=tmp_path))["waste"] < 28
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "v1/afterstate.pb",
+        "v1/mlp-trained.pb",
+        "v1/amlp-trained.pb",
+        "v2/afterstate.pb",
+        "v4/afterstate.pb",
+    ],
+)
+@pytest.mark.parametrize("observation", ["grams", "features"])
+def test_a_torch_module_decides_as_its_policy_does(name, observation):
+    import torch
+
+    with reelgym.Policy(DATA / "formats" / name) as policy:
+        envs = reelgym.ReelVectorEnv(
+            64, problem=as_mapping(policy.problem), observation=observation
+        )
+        envs.reset(seed=1)
+        seen = np.concatenate([envs.play(one, 50).observations for one in (policy, "random")])
+        module = policy.to_torch()
+        logits = module(torch.from_numpy(seen))
+        assert -logits.detach().numpy() == pytest.approx(policy.scores(seen), abs=0.05)
+        assert (logits.argmax(-1).numpy() == policy(seen)).mean() > 0.995
+    logits.softmax(-1)[..., 0].sum().backward()
+    assert all(one.grad.abs().sum() > 0 for one in module.parameters())
+
+
+def test_rllib_may_call_the_class_with_its_config():
+    from ray.rllib.algorithms.ppo import PPOConfig
+    from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
+
+    options = {"case": 1, "reels": 3, "dtype": "float32", "max_episode_steps": 5}
+    config = PPOConfig().environment(reelgym.ReelEnv, env_config=options)
+    runner = SingleAgentEnvRunner(config=config.env_runners(num_env_runners=0))
+    assert len(runner.sample(num_episodes=1)[0]) == 5
+
+
+@pytest.mark.parametrize(("example", "most"), [("own_network", 10), ("ppo_masked", 45)])
+def test_the_examples_beat_their_start(example, most):
+    """`index` wastes 16.7 g on the first one's problem, and best-fit 60.2 g on the second's."""
+    assert float(run(sys.executable, ROOT / f"examples/{example}.py").split()[1]) < most

@@ -149,10 +149,13 @@ def test_a_spec_goes_through_json(make):
 
 
 @pytest.mark.parametrize("observation", ["grams", "features"])
-def test_masks_allow_the_reels_that_fit_or_else_all(make, observation):
+def test_masks_allow_the_reels_that_fit_or_are_spent_or_else_all(make, observation):
     env = make(case=1, fit_mask=True, observation=observation)
-    for reels, fits, mask in [([0, 2000, 9], [0, 1, 0], [0, 1, 0]), ([9] * 3, [0] * 3, [1] * 3)]:
-        _, info = env.reset(options={"reels": reels})
+    for reels, fits, mask in [
+        ([650, 2000, 651], [0, 1, 0], [1, 1, 0]),
+        ([0, 700, 700], [0] * 3, [1] * 3),
+    ]:
+        _, info = env.reset(options={"reels": reels, "jobs": [898]})
         assert (info["fits"] == fits).all()
         assert (info["action_mask"] == mask).all()
         assert (env.unwrapped.action_masks() == mask).all()
@@ -199,12 +202,22 @@ def test_call_and_attributes_answer_as_in_a_sync_vector_env():
             envs.set_attr("mine", [3, 4])
             with pytest.raises(AttributeError, match="gravity"):
                 envs.get_attr("gravity")
-            names = ("render_mode", "action_space", "observation_space", "_max_episode_steps")
+            names = (
+                "render_mode",
+                "action_space",
+                "observation_space",
+                "_max_episode_steps",
+                "_elapsed_steps",
+                "np_random_seed",
+                "problems",
+            )
             return [
                 envs.autoreset_mode,
                 envs.call("render"),
                 np.array(envs.call("action_masks")).tolist(),
                 envs.get_attr("spec")[1].id,
+                envs.get_attr("spec")[1].max_episode_steps,
+                envs.get_attr("np_random")[1].random(),
                 *map(envs.get_attr, ("mine", *names)),
             ]
 

@@ -14,6 +14,7 @@ from reelgym.v1 import environment_pb2 as wire
 
 _Array = NDArray[Any]
 _LARGE_BYTES = 64 << 10
+_new = tuple.__new__
 
 
 class Observed(NamedTuple):
@@ -167,6 +168,9 @@ class Layout:
         """From a step's parts, as the native module gives them."""
         if self._converts:
             values = values.astype(self.dtype)
+        if not (fits or advice or final or redirected) and self.problems is None:
+            # This is what a named tuple's constructor does, in half the time.
+            return _new(Stepped, (_new(Observed, (values, {})), rewards, truncated, None))
         now = self._observed(values, fits, advice)
         last = final and self._observed(self._values(final[0]), final[1], final[2], truncated)
         if redirected:

@@ -18,6 +18,7 @@ from reelgym.resets import Seed
 from reelgym.session import EnvOptions, Session
 
 _Array = NDArray[Any]
+_BOOL = np.dtype(np.bool_)
 _StepResult = tuple[_Array, _Array, _Array, _Array, dict[str, Any]]
 
 
@@ -115,7 +116,7 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
             info["final_obs"][truncated] = np.fromiter(final.values, object, len(final.values))
             info["final_info"] = _info(final, truncated)
             info["_final_obs"], info["_final_info"] = truncated.copy(), truncated.copy()
-        return observed.values, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
+        return observed.values, rewards, np.zeros(self.num_envs, _BOOL), truncated, info
 
     def play(self, policy: Agent | inputs.PolicySource, steps: int) -> Transitions:
         """Lets a policy, or a function of the observations, take `steps` jobs everywhere."""
