@@ -13,6 +13,7 @@ dependencies:
   - git
   - python=3.13
   - pip
+  - binutils
   - cli11
   - cpp-httplib
   - libabseil

@@ -1,24 +1,62 @@
-# The C++ client library, and the reelgym program on top of it.
+# The C++ client, the shop's code on top of it, and the reelgym program on top of both.
 
 find_package(CURL REQUIRED)
-find_library(CSV_LIBRARY csv REQUIRED)
 find_library(PUGIXML_LIBRARY pugixml REQUIRED)
+find_library(UTF8PROC_LIBRARY utf8proc REQUIRED)
 find_library(ZIP_LIBRARY zip REQUIRED)
 
-reelgym_library(reelgym_client
-  SOURCES cpp/orders/*.cc cpp/reelgym/*.cc
+reelgym_library(reelgym_grpc_client
+  SOURCES cpp/reelgym/*.cc cpp/text/*.cc
   PUBLIC reelgym_proto reelgym_support
-  PRIVATE ${CSV_LIBRARY} ${PUGIXML_LIBRARY} ${ZIP_LIBRARY} ZLIB::ZLIB
+  PRIVATE ${UTF8PROC_LIBRARY} OpenSSL::Crypto ZLIB::ZLIB
           $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-target_include_directories(reelgym_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/cpp>)
-target_compile_features(reelgym_client PUBLIC cxx_std_20)
+target_include_directories(reelgym_grpc_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/cpp>)
+target_compile_features(reelgym_grpc_client PUBLIC cxx_std_20)
+
+# What other projects link: the client, and reelgym/orders.h.
+reelgym_library(reelgym_client
+  SOURCES shop/history/*.cc
+  PUBLIC reelgym_grpc_client
+  PRIVATE ${PUGIXML_LIBRARY} ${ZIP_LIBRARY} $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+target_include_directories(reelgym_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/shop>)
 add_library(reelgym::client ALIAS reelgym_client)
+
+reelgym_library(reelgym_advice HOT SOURCES shop/advice/*.cc PUBLIC reelgym_client)
+reelgym_library(reelgym_spools
+  SOURCES shop/spools/*.cc
+  PUBLIC reelgym_client nlohmann_json::nlohmann_json
+  PRIVATE ${PUGIXML_LIBRARY} CURL::libcurl)
+
+# The floor's page is compiled in, so that the program is one file.
+set(page_files "")
+foreach(file index.html:text/html floor.css:text/css floor.js:text/javascript openapi.yaml:text/yaml)
+  string(REGEX MATCH "(.*):(.*)" file ${file})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS shop/floor/page/${CMAKE_MATCH_1})
+  file(READ shop/floor/page/${CMAKE_MATCH_1} text)
+  string(APPEND page_files
+         "{\"${CMAKE_MATCH_1}\", \"${CMAKE_MATCH_2}; charset=utf-8\", R\"page(${text})page\"},\n")
+endforeach()
+configure_file(shop/floor/page/floor_page.h.in ${PROJECT_BINARY_DIR}/generated/floor_page.h @ONLY)
+
+# Debian builds this library, and conda-forge has it as a header.
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(httplib QUIET IMPORTED_TARGET cpp-httplib)
+if(NOT httplib_FOUND)
+  find_path(HTTPLIB_HEADERS httplib.h REQUIRED)
+endif()
+find_library(SQLITE_LIBRARY sqlite3 REQUIRED)
+reelgym_library(reelgym_floor
+  SOURCES shop/floor/*.cc
+  PUBLIC reelgym_spools
+  PRIVATE $<TARGET_NAME_IF_EXISTS:PkgConfig::httplib> ${SQLITE_LIBRARY} OpenSSL::Crypto)
 
 # What reelgym and reelgym-train share.
 reelgym_library(reelgym_cli
-  SOURCES cli/command_line.cc cli/common.cc cli/comparison.cc cli/progress.cc cli/rules.cc
-  PUBLIC reelgym_client reelgym_flags nlohmann_json::nlohmann_json)
+  SOURCES cli/advise/*.cc cli/command_line.cc cli/common.cc cli/comparison.cc cli/locked_folder.cc
+          cli/progress.cc cli/rules.cc
+  PUBLIC reelgym_advice reelgym_flags nlohmann_json::nlohmann_json
+  PRIVATE ZLIB::ZLIB)
 
 reelgym_program(reelgym
-  SOURCES cli/assign/*.cc cli/evaluate.cc cli/main.cc cli/problem.cc cli/solve.cc
-  PRIVATE ${PUGIXML_LIBRARY} CURL::libcurl reelgym_cli)
+  SOURCES cli/assign/*.cc cli/evaluate.cc cli/floor.cc cli/main.cc cli/problem.cc cli/solve.cc
+  PRIVATE reelgym_cli reelgym_floor OpenSSL::Crypto)

@@ -5,19 +5,20 @@ include(GNUInstallDirs)
 
 install(TARGETS reelgym-server COMPONENT server)
 install(TARGETS reelgym COMPONENT cli)
-install(FILES examples/history.csv DESTINATION ${CMAKE_INSTALL_DATADIR}/reelgym COMPONENT cli)
+install(FILES examples/history.csv examples/shop.json examples/two-colours.gcode
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/reelgym COMPONENT cli)
 if(REELGYM_TRAINER)
   install(TARGETS reelgym-train COMPONENT train)
 endif()
 
 set_target_properties(reelgym_client PROPERTIES EXPORT_NAME client)
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/reelgym)
-install(TARGETS reelgym_client reelgym_proto reelgym_support EXPORT reelgym COMPONENT dev
-        INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(TARGETS reelgym_client reelgym_grpc_client reelgym_proto reelgym_support EXPORT reelgym
+        COMPONENT dev INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(EXPORT reelgym NAMESPACE reelgym:: FILE reelgymTargets.cmake DESTINATION ${package_dir}
         COMPONENT dev)
-install(DIRECTORY client/cpp/reelgym ${PROJECT_BINARY_DIR}/generated/reelgym proto/reelgym
-        TYPE INCLUDE COMPONENT dev FILES_MATCHING PATTERN "*.h" PATTERN "*.proto")
+install(DIRECTORY client/cpp/reelgym client/shop/reelgym ${PROJECT_BINARY_DIR}/generated/reelgym
+        proto/reelgym TYPE INCLUDE COMPONENT dev FILES_MATCHING PATTERN "*.h" PATTERN "*.proto")
 write_basic_package_version_file(reelgymConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/reelgymConfig.cmake ${PROJECT_BINARY_DIR}/reelgymConfigVersion.cmake
         DESTINATION ${package_dir} COMPONENT dev)
@@ -44,5 +45,5 @@ set(CPACK_DEBIAN_DEV_PACKAGE_NAME libreelgym-dev)
 set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ client library, reelgym::client in CMake.")
 set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS
     "libgrpc++-dev, libprotobuf-dev, protobuf-compiler-grpc, pkg-config, \
-libcsv-dev, libpugixml-dev, libzip-dev, zlib1g-dev")
+libpugixml-dev, libssl-dev, libutf8proc-dev, libzip-dev, zlib1g-dev")
 include(CPack)

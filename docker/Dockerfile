@@ -23,7 +23,7 @@ COPY proto /src/proto
 COPY support /src/support
 COPY server /src/server
 COPY client /src/client
-COPY examples/history.csv /src/examples/
+COPY examples/history.csv examples/shop.json examples/two-colours.gcode /src/examples/
 RUN cmake -S /src -B /build -G Ninja -DREELGYM_TRAINER=OFF \
  && bash -c 'source /src/scripts/common.sh && ninja -C /build -j "$(build_jobs)" package' \
  && mkdir /packages && mv /build/*.deb /packages

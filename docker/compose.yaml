@@ -21,7 +21,8 @@ services:
     <<: *confined
     image: ${SECRETS_IMAGE:-reelgym-secrets:0.4.0}
     build: {<<: *build, target: secrets}
-    entrypoint: [make-secrets, /secrets]
+    # Every container sees this volume, so the key that signs does not stay on it.
+    entrypoint: [sh, -c, make-secrets /secrets && rm -rf /secrets/authority]
     network_mode: none
     volumes: ["secrets:/secrets"]
 
@@ -55,10 +56,28 @@ services:
       servers:
         condition: service_healthy
 
+  # docker compose up floor
+  floor:
+    <<: *confined
+    profiles: [floor]
+    image: ${TRAINER_IMAGE:-reelgym-trainer:0.4.0}
+    build: {<<: *build, target: trainer}
+    command: floor /shop/shop.json --data /runs/floor --listen 0.0.0.0:8750 --token-file /secrets/token
+    ports: ["${FLOOR_ADDRESS:-127.0.0.1:8750}:8750"]
+    networks: [floor]
+    tmpfs: [/tmp]
+    volumes: ["secrets:/secrets:ro", "floor:/runs", "${SHOP_FOLDER:-../examples}:/shop:ro"]
+    restart: unless-stopped
+    depends_on:
+      secrets:
+        condition: service_completed_successfully
+
 networks:
   default:
     internal: true
+  floor:
 
 volumes:
+  floor:
   runs:
   secrets:

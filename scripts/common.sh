@@ -66,7 +66,7 @@ build() {
 # out until configure_trainer has found it a LibTorch.
 configure_main() {
   local strict=OFF trainer
-  ! is_debian_12 || strict=ON
+  ! is_debian_12 || uses_conda || strict=ON
   trainer=$(cached "$root/build" REELGYM_TRAINER)
   [[ -n $trainer || $* == *-DREELGYM_TRAINER=* ]] || set -- -DREELGYM_TRAINER=OFF "$@"
   configure "$root/build" -DREELGYM_WERROR=$strict "$@"
@@ -76,14 +76,14 @@ configure_main() {
 make_venv() {
   local python=python3
   install_packages python
-  ! has_apt || python=/usr/bin/python3
+  ! has_apt || uses_conda || python=/usr/bin/python3
   [ -x "$1/bin/pip" ] || quietly "$python" -m venv "$1"
 }
 
 # Prints the folder of PyPI's LibTorch, after installing it in build/torch if it is not there.
 pypi_libtorch() {
   local folder=$root/build/torch wanted
-  wanted=$(sed -n 's/^train = \["\(.*\)"\]$/\1/p' "$root/pyproject.toml")
+  wanted=$(sed -n 's/^train = \["\([^;]*\).*/\1/p' "$root/pyproject.toml")
   if [ "$(cat "$folder/installed" 2> /dev/null)" != "$wanted" ]; then
     make_venv "$folder" || return
     echo "Installing from PyPI into $folder, which takes some gigabytes: $wanted" >&2

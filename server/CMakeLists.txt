@@ -27,7 +27,6 @@ set_source_files_properties(
 if(REELGYM_CORE_ONLY)
   return()
 endif()
-find_package(OpenSSL REQUIRED)
 find_package(prometheus-cpp CONFIG REQUIRED)
 
 # Messages in, messages out: all that a request can reach, without a network.

@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <spdlog/spdlog.h>
 #include <sys/signalfd.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -14,6 +15,7 @@
 #include "server/service/probe.h"
 #include "server/service/server.h"
 #include "support/cgroups.h"
+#include "support/files.h"
 #include "support/flags.h"
 #include "support/secrets.h"
 
@@ -27,10 +29,7 @@ struct Flags {
   size_t response_mib = kMaxMessageBytes >> 20;
   int keepalive_seconds = kKeepaliveMs / 1000;
   int drain_seconds = 5;
-  std::string certificate;
-  std::string key;
-  std::string client_ca;
-  std::string token_file;
+  std::string address_file;
   std::string log_level = "info";
   bool json_logs = false;
   bool is_private = false;
@@ -49,6 +48,8 @@ void AddFlags(const Command& app, Flags& flags) {
   app.Switch("--private", flags.is_private,
              "Listen on a socket that only this user can open, and stop when standard input closes")
       .Excludes("--listen");
+  app.Text("--address-file", flags.address_file,
+           "Write the address to this file once the server is ready, and remove it at the end");
   app.Text("--probe", flags.probe, "Check the health of the server at this address, and exit");
   whole("--drain", flags.drain_seconds, 0, 3600, "Seconds that open calls get after SIGTERM");
   whole("--keepalive", flags.keepalive_seconds, 1, 86400,
@@ -63,10 +64,12 @@ void AddFlags(const Command& app, Flags& flags) {
     };
     app.Add(name, "TEXT", read, help);
   };
-  path("--tls-cert", flags.certificate, "The server's certificate chain (PEM)");
-  path("--tls-key", flags.key, "Its private key (PEM)");
-  path("--tls-client-ca", flags.client_ca, "Require client certificates from this authority");
-  path("--token-file", flags.token_file, "Require this bearer token (or set REELGYM_TOKEN)");
+  path("--tls-cert", server.security.certificate, "The server's certificate chain (PEM)");
+  path("--tls-key", server.security.key, "Its private key (PEM)");
+  path("--tls-client-ca", server.security.client_ca,
+       "Require client certificates from this authority");
+  path("--token-file", server.security.token_file,
+       "Require a bearer token from this file (or set REELGYM_TOKEN)");
   app.Switch("--allow-unauthenticated", server.allow_unauthenticated,
              "Listen beyond loopback without a token or client certificates");
 
@@ -90,13 +93,19 @@ void AddFlags(const Command& app, Flags& flags) {
   app.Switch("--log-json", flags.json_logs, "Log a JSON object to a line");
 }
 
-absl::StatusOr<ServerOptions> Resolve(const Flags& flags) {
+// Slurm puts the tasks of one step under one memory limit. It lists their numbers as in "4(x2),3".
+size_t ServersUnderOneLimit() {
+  const char* tasks = std::getenv("SLURM_STEP_TASKS_PER_NODE");
+  return std::max<size_t>(1, tasks == nullptr ? 1 : std::strtoul(tasks, nullptr, 10));
+}
+
+ServerOptions Resolve(const Flags& flags) {
   ServerOptions options = flags.server;
   Limits& limits = options.limits;
   if (flags.memory_mib != 0) {
     limits.memory_bytes = flags.memory_mib << 20;
   } else if (const size_t container = ContainerMemoryBytes(); container != 0) {
-    limits.memory_bytes = std::min(limits.memory_bytes, container / 2);
+    limits.memory_bytes = std::min(limits.memory_bytes, container / 2 / ServersUnderOneLimit());
   }
   limits.request_bytes = flags.request_mib != 0 ? flags.request_mib << 20
                                                 : std::clamp<size_t>(limits.memory_bytes / 32,
@@ -106,12 +115,10 @@ absl::StatusOr<ServerOptions> Resolve(const Flags& flags) {
   if (flags.is_private) {
     // Its owner may be suspended or in a debugger, and its death shows on standard input anyway.
     options.keepalive = absl::Milliseconds(std::numeric_limits<int>::max());
+    options.security = {};
     return options;
   }
-  ASSIGN_OR_RETURN(options.security.certificate, ReadPem(flags.certificate, kPemCertificate));
-  ASSIGN_OR_RETURN(options.security.key, ReadPem(flags.key, kPemKey));
-  ASSIGN_OR_RETURN(options.security.client_ca, ReadPem(flags.client_ca, kPemCertificate));
-  ASSIGN_OR_RETURN(options.security.token, ReadToken(flags.token_file));
+  options.security.token = TokenOfEnvironment();
   return options;
 }
 
@@ -129,14 +136,32 @@ absl::StatusOr<std::string> MakePrivateFolder() {
 
 // Returns on a signal, or if `watch_input`, once standard input closes. It closes however the
 // process at its other end has ended.
-void WaitForStop(const sigset_t& signals, bool watch_input) {
+void WaitForStop(Server& server, const sigset_t& signals, bool watch_input) {
+  constexpr int kRefreshMs = 1000;
   std::array<pollfd, 2> sources = {{{signalfd(-1, &signals, SFD_CLOEXEC), POLLIN, 0},
                                     {watch_input ? STDIN_FILENO : -1, POLLIN, 0}}};
   while (true) {
-    if (poll(sources.data(), sources.size(), -1) < 0) continue;
+    server.RefreshSecrets();
+    if (poll(sources.data(), sources.size(), watch_input ? -1 : kRefreshMs) <= 0) continue;
     char ignored = 0;
     if (sources[0].revents != 0 || read(STDIN_FILENO, &ignored, 1) <= 0) return;
   }
+}
+
+// As other machines reach it.
+std::string PublicAddress(const std::string& address) {
+  std::array<char, 256> host = {};
+  if (!address.starts_with("0.0.0.0:") && !address.starts_with("[::]:")) return address;
+  gethostname(host.data(), host.size() - 1);
+  return host.data() + address.substr(address.rfind(':'));
+}
+
+// It is if both outputs go to one place, or if this is a container's own process.
+bool IsOutputPartOfLog() {
+  struct stat out = {};
+  struct stat log = {};
+  return getpid() == 1 || (fstat(STDOUT_FILENO, &out) == 0 && fstat(STDERR_FILENO, &log) == 0 &&
+                           out.st_dev == log.st_dev && out.st_ino == log.st_ino);
 }
 
 absl::Status Serve(const Flags& flags) {
@@ -148,7 +173,7 @@ absl::Status Serve(const Flags& flags) {
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   std::signal(SIGPIPE, SIG_IGN);
 
-  ASSIGN_OR_RETURN(ServerOptions options, Resolve(flags));
+  ServerOptions options = Resolve(flags);
   std::string folder;
   if (flags.is_private) {
     ASSIGN_OR_RETURN(folder, MakePrivateFolder());
@@ -162,9 +187,18 @@ absl::Status Serve(const Flags& flags) {
   spdlog::info("reelgym-server {} with {} threads and {} MiB", REELGYM_VERSION, options.threads,
                options.limits.memory_bytes >> 20);
   if (!server->metrics_address().empty()) spdlog::info("metrics on {}", server->metrics_address());
-  std::cout << "listening on " << server->address() << std::endl;
+  if (!flags.address_file.empty()) {
+    RETURN_IF_ERROR(
+        WriteFileAtomically(flags.address_file, PublicAddress(server->address()) + "\n"));
+  }
+  if (flags.json_logs && IsOutputPartOfLog()) {
+    spdlog::info("listening on {}", server->address());
+  } else {
+    std::cout << "listening on " << server->address() << std::endl;
+  }
 
-  WaitForStop(signals, flags.is_private);
+  WaitForStop(*server, signals, flags.is_private);
+  if (!flags.address_file.empty()) unlink(flags.address_file.c_str());
   if (flags.is_private) {
     // Its owner is gone or done. There is nothing to drain, and Python's gRPC would log a farewell.
     std::move(remove_folder).Invoke();

@@ -59,7 +59,8 @@ absl::StatusOr<std::string> ReadLinesAtEnds(const std::filesystem::path& path, s
   return head.substr(0, head.find_last_of("\r\n")) + tail.erase(0, tail.find_first_of("\r\n"));
 }
 
-absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents) {
+absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents,
+                                 const std::string& writer) {
   // The rename must replace neither a link nor a device.
   std::error_code ignored;
   const std::filesystem::path path = std::filesystem::is_symlink(given, ignored)
@@ -69,7 +70,7 @@ absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::
                        !std::filesystem::is_regular_file(path, ignored))) {
     return BadInput("cannot write ", given.string(), ": it is not a regular file");
   }
-  const std::string partial = path.string() + ".partial";
+  const std::string partial = path.string() + writer + ".partial";
   const int file = open(partial.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
   const absl::Cleanup closer = [file] { close(file); };
   if (file < 0 || !WriteAndSync(file, contents) || rename(partial.c_str(), path.c_str()) != 0) {

@@ -19,7 +19,9 @@ absl::StatusOr<std::string> ReadFile(const std::filesystem::path& path,
 absl::StatusOr<std::string> ReadLinesAtEnds(const std::filesystem::path& path, size_t bytes);
 
 // After a crash or a full disk, the file holds either all of `contents` or what it held before.
-absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents);
+// Processes that may write one file at the same time must each give another `writer`.
+absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents,
+                                 const std::string& writer = "");
 
 }  // namespace reelgym
 

@@ -40,6 +40,8 @@ inline constexpr int kMaxMessageBytes = 128 << 20;
 // Each end pings a peer that has been quiet this long, and gives it up if it stays quiet as long
 // again. That is how a frozen peer is noticed.
 inline constexpr int kKeepaliveMs = 10'000;
+// Newer releases of gRPC wait this long for a ping's answer, whatever the keepalive timeout is.
+inline constexpr const char* kPingTimeoutArgument = "grpc.http2.ping_timeout_ms";
 
 // For the whole process, before it first uses gRPC.
 inline void SetUpGrpc() {

@@ -17,7 +17,7 @@ endif()
 
 reelgym_test(service-tests
   SOURCES client/*.cc service/*.cc
-  PRIVATE reelgym_service reelgym_client)
+  PRIVATE reelgym_service reelgym_advice)
 target_compile_definitions(service-tests PRIVATE REELGYM_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 
 if(REELGYM_TRAINER)

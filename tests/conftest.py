@@ -10,7 +10,7 @@ os.environ.pop("REELGYM_SERVER_BIN", None)
 os.environ["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
 os.environ.pop("REELGYM_TOKEN", None)
 
-SLOW_SUITES = ("agents", "containers", "gpu", "install", "soak")
+SLOW_SUITES = ("agents", "cluster", "containers", "floor", "gpu", "install", "soak")
 
 
 def pytest_addoption(parser):

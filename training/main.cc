@@ -1,6 +1,7 @@
 // reelgym-train: the commands that need LibTorch, and their flags.
-#include "client/cli/command_line.h"
-#include "training/commands/advise.h"
+#include "absl/strings/str_format.h"
+#include "client/cli/advise/advise.h"
+#include "client/cli/progress.h"
 #include "training/commands/sweep.h"
 #include "training/commands/train.h"
 
@@ -16,14 +17,11 @@ void AddChoice(const Command& command, const char* flag, Target& target, const c
   command.Choice(flag, names, set, help);
 }
 
-void AddRunFlags(const Command& command, std::string& out, double& effort) {
-  command.Text("--out", out, "The folder to work in, or to resume (default: under runs/)");
-  command.Real("--effort", effort, 0.05, 1000, "About this many times the work (default: 1)");
-}
-
 void AddTrainingFlags(const Command& command, TrainFlags& flags) {
   Choices& choices = flags.choices;
-  AddRunFlags(command, flags.out, choices.effort);
+  command.Text("--out", flags.out, "The folder to work in, or to resume (default: under runs/)");
+  command.Real("--effort", choices.effort, 0.05, 1000,
+               "About this many times the work (default: 1)");
   AddChoice<Net>(command, "--net", choices.net, "Default: afterstate");
   AddChoice<Recipe>(command, "--recipe", choices.recipe,
                     "paper: the settings of the paper's Table 3");
@@ -67,24 +65,30 @@ void AddSweep(cli::CommandLine& program, SweepFlags& flags) {
       .SplitAtCommas();
   command.Whole("--steps", flags.jobs, 1, 10'000'000'000,
                 "Jobs to count for each result (default: 32e6)");
+  cli::AddPartFlag(command, flags.part);
   AddTrainingFlags(command, flags.training);
 }
 
-void AddAdvise(cli::CommandLine& program, AdviseFlags& flags) {
-  const Command command =
-      program.Add("advise", "Say what a trained policy would save on a shop's future jobs",
-                  [&flags](const cli::CommonFlags& common) { return RunAdvise(common, flags); });
-  command.Text("--each", flags.each,
-               "The column of colours or materials, each of which has its own reels");
-  AddRunFlags(command, flags.out, flags.effort);
-  command.Find("--job-error")
-      .Describe(
-          "Percent by which a job's real use may differ from its estimate (default: what the "
-          "history shows, or 2)");
-  command.Find("--repeat")
-      .Describe(
-          "The chance that a job is the same as the one before it (default: what the history "
-          "shows)");
+absl::StatusOr<v1::Policy> TrainForAdvice(const cli::Workbench& bench,
+                                          const std::filesystem::path& run, uint64_t seed,
+                                          double effort) {
+  // A forecast from a sample of jobs is far less exact than a short run is.
+  constexpr double kEffort = 0.3;
+  const TrainFlags flags = {
+      .choices = {.method = Method::kValue, .seed = seed, .effort = kEffort * effort},
+      .start = "best-fit",
+      .out = run,
+      .finds_bound = false};
+  const RunObserver observer = {
+      [&](const RunFolder& folder, const char*, double share, absl::Duration) {
+        cli::ShowProgress(absl::StrFormat("training %s, generation %d, %.0f%%",
+                                          run.filename().string(), folder.history().size(),
+                                          100 * share));
+      },
+      [](const RunFolder&) {}};
+  ASSIGN_OR_RETURN(TrainedPolicy trained, Train(
+                                              bench, flags, [] { return false; }, &observer));
+  return std::move(trained.policy);
 }
 
 int Main(int argc, char** argv) {
@@ -93,8 +97,7 @@ int Main(int argc, char** argv) {
   AddTrain(program, train);
   SweepFlags sweep;
   AddSweep(program, sweep);
-  AdviseFlags advise;
-  AddAdvise(program, advise);
+  cli::AddAdvise(program, TrainForAdvice);
   return program.Run(argc, argv);
 }
 

@@ -4,7 +4,7 @@
 
 #include "client/cli/progress.h"
 #include "client/cli/rules.h"
-#include "orders/filament.h"
+#include "client/shop/history/filament.h"
 #include "support/status.h"
 #include "support/wire.h"
 
@@ -52,7 +52,7 @@ void AddProblemFlags(const Command& command, CommonFlags& flags, bool own_reels)
                "In mm (default: the file's, or 1.75)");
 }
 
-void AddServerFlags(const Command& command, CommonFlags& flags) {
+void AddServerFlags(const Command& command, CommonFlags& flags, const char* token_flag) {
   command.Group("Server");
   command.Words("--server", flags.servers, "HOST:PORT[,HOST:PORT...] (default: start one)")
       .SplitAtCommas();
@@ -66,11 +66,23 @@ void AddServerFlags(const Command& command, CommonFlags& flags) {
         command.Text("--tls-name", flags.tls_name, "The name on the servers' certificates"),
         command.Text("--tls-cert", flags.tls_cert, "A client certificate (PEM)"),
         command.Text("--tls-key", flags.tls_key, "Its private key (PEM)"),
-        command.Text("--token-file", flags.token_file, "A bearer token (or set REELGYM_TOKEN)")})
+        command.Text(token_flag, flags.token_file, "A file with the servers' bearer token")})
     flag.Needs("--server");
 }
 
 }  // namespace
+
+void AddPartFlag(const Command& command, std::optional<Part>& part) {
+  const auto read = [&part](const std::string& text) {
+    const size_t slash = text.find('/');
+    if (slash == std::string::npos) return BadInput("give I/N, as in 0/4");
+    ASSIGN_OR_RETURN(const size_t count, ParseWhole(text.substr(slash + 1), 1, 10'000));
+    ASSIGN_OR_RETURN(const size_t index, ParseWhole(text.substr(0, slash), 0, count - 1));
+    part = {index, count};
+    return absl::OkStatus();
+  };
+  command.Add("--part", "I/N", read, "Do only this part of the work, counting from 0");
+}
 
 Command CommandLine::Add(const std::string& name, const std::string& description, Action run,
                          bool own_reels) {
@@ -79,7 +91,16 @@ Command CommandLine::Add(const std::string& name, const std::string& description
   command.Whole("--seed", flags_.seed, 0, UINT64_MAX, "Default: 1");
   command.Switch("--json", flags_.json, "Print the result as JSON");
   AddProblemFlags(command, flags_, own_reels);
-  AddServerFlags(command, flags_);
+  AddServerFlags(command, flags_, "--token-file");
+  command.Group("Options");
+  return command;
+}
+
+Command CommandLine::AddService(const std::string& name, const std::string& description,
+                                Action run) {
+  Command command = program_.AddCommand(name, description);
+  commands_.emplace_back(command, std::move(run));
+  AddServerFlags(command, flags_, "--server-token-file");
   command.Group("Options");
   return command;
 }

@@ -22,6 +22,9 @@ class CommandLine {
   Command Add(const std::string& name, const std::string& description, Action run,
               bool own_reels = false);
 
+  // The same for one that names no problem, and has a --token-file of its own.
+  Command AddService(const std::string& name, const std::string& description, Action run);
+
   // Returns the exit status: 2 for bad input, 1 for any other failure.
   int Run(int argc, char** argv);
 
@@ -30,6 +33,8 @@ class CommandLine {
   CommonFlags flags_;
   std::vector<std::pair<Command, Action>> commands_;
 };
+
+void AddPartFlag(const Command& command, std::optional<Part>& part);
 
 }  // namespace reelgym::cli
 

@@ -26,7 +26,7 @@ struct AssignFlags {
   std::vector<std::string> remaining;
   // In place of `remaining`: Spoolman's address, or a file with its answer.
   std::string spools;
-  std::optional<int64_t> filament;
+  std::vector<int64_t> filaments;
   // The reels that are printing, by their numbers or by Spoolman's ids.
   std::vector<int64_t> in_use;
   // Grams, or a sliced file. The queue is a list of such, written as `remaining` is.
@@ -36,6 +36,15 @@ struct AssignFlags {
   std::optional<int> plate;
 };
 absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags);
+
+struct FloorFlags {
+  std::string shop;
+  std::string listen = "127.0.0.1:8750";
+  // Empty means a folder beside the shop's file.
+  std::string data;
+  std::string token_file;
+};
+absl::Status RunFloor(const CommonFlags& common, const FloorFlags& flags);
 
 absl::Status RunProblem(const CommonFlags& common, const std::string& out);
 

@@ -69,7 +69,11 @@ absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& f
     ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca, kPemCertificate));
     ASSIGN_OR_RETURN(options.certificate, ReadPem(flags.tls_cert, kPemCertificate));
     ASSIGN_OR_RETURN(options.key, ReadPem(flags.tls_key, kPemKey));
-    ASSIGN_OR_RETURN(options.token, ReadToken(flags.token_file));
+    options.token_file = flags.token_file;
+    if (flags.token_file.empty()) {
+      ASSIGN_OR_RETURN(const auto tokens, ReadTokens("", TokenOfEnvironment()));
+      if (!tokens.empty()) options.token = tokens[0];
+    }
   }
   return client::Connection::Open(std::move(options));
 }
@@ -147,6 +151,13 @@ Json ProblemJson(const v1::Problem& problem) {
   Json json = Json::parse(client::FormatProblemKeys(problem));
   json["reels"] = problem.reels();
   return json;
+}
+
+void PrintPartDone(const Part& part, const std::filesystem::path& folder, bool json) {
+  ClearProgress();
+  if (json) return PrintJson({{"part", part.index}, {"parts", part.count}, {"folder", folder}});
+  std::cout << "Part " << part.index << "/" << part.count << " is done, in " << folder.string()
+            << ". The same command without --part gathers the parts.\n";
 }
 
 void PrintJson(const Json& json) {

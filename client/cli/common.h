@@ -18,6 +18,20 @@ namespace reelgym::cli {
 
 using Json = nlohmann::ordered_json;
 
+// One of several processes that share a command's independent pieces of work.
+struct Part {
+  // Pieces are dealt out to and fro, which evens the loads if they come largest first.
+  bool Takes(size_t piece) const {
+    const size_t place = piece % (2 * count);
+    return std::min(place, 2 * count - 1 - place) == index;
+  }
+
+  size_t index = 0;
+  size_t count = 1;
+};
+// Says that a part is done, and what comes next.
+void PrintPartDone(const Part& part, const std::filesystem::path& folder, bool json);
+
 struct CommonFlags {
   bool NamesProblem() const { return paper_case || !problem_file.empty() || !orders_file.empty(); }
   // Gives the problem the reels and the rules that the flags set.

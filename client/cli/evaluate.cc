@@ -33,8 +33,8 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
                    ReadProblemFor(common, file == flags.policies.end() ? "" : *file, &history));
   if (flags.replay && history.empty())
     return BadInput(
-        "--replay needs a row for each job, and this file has counts or probabilities "
-        "(--count-column none ignores them)");
+        "--replay needs a row for each job in a known order, and this file has counts or "
+        "probabilities (--count-column none ignores them), or dates that do not tell the order");
   ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
   const auto trained_on = flags.replay ? Workbench::Jobs::kAny : Workbench::Jobs::kThese;
   std::vector<Contender> contenders;

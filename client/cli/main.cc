@@ -3,7 +3,7 @@
 
 #include <string_view>
 
-#include "client/cli/command_line.h"
+#include "client/cli/advise/advise.h"
 #include "client/cli/commands.h"
 #include "client/cli/progress.h"
 #include "support/status.h"
@@ -39,9 +39,14 @@ void AddAssignFlags(const Command& command, AssignFlags& flags) {
   command.Words("--remaining", flags.remaining, "Grams on each reel, as in 3412,880,0");
   command.Text("--spools", flags.spools, "Spoolman's address, or a file with its list of spools")
       .Excludes("--remaining");
+  const auto read_filament = [&flags](const std::string& text) {
+    ASSIGN_OR_RETURN(flags.filaments.emplace_back(), ParseWhole(text, 0, INT64_MAX));
+    return absl::OkStatus();
+  };
   command
-      .Whole("--filament", flags.filament, 0, INT64_MAX,
-             "Spoolman's id of the filament to print with")
+      .AddList("--filament", "INT", read_filament,
+               "Spoolman's id of the filament to print with; may be repeated to pool several")
+      .SplitAtCommas()
       .Needs("--spools");
   const auto read_in_use = [&flags](const std::string& text) {
     // A script that lists the busy reels may have none to list.
@@ -60,13 +65,26 @@ void AddAssignFlags(const Command& command, AssignFlags& flags) {
   command.Words("--queue", flags.queue, "The jobs that follow, in their order, as in 80,300");
 }
 
+void AddFloorFlags(const Command& command, FloorFlags& flags) {
+  command.Text("shop", flags.shop, "The JSON file that lists the shop's filaments").Required();
+  command.Text("--listen", flags.listen, "HOST:PORT (port 0 picks one)").Default(flags.listen);
+  command.Text("--data", flags.data,
+               "The folder of the database (default: SHOP.data, beside the file)");
+  command.Text("--token-file", flags.token_file,
+               "Require this bearer token (or set REELGYM_TOKEN)");
+}
+
 int Main(int argc, char** argv) {
   const std::string_view first = argc > 1 ? argv[1] : "";
-  if (first == "advise" || first == "train" || first == "sweep") return HandOver(argv);
+  // The wheel's launcher sets this where its trainer lacks torch.
+  const bool can_train =
+      std::getenv("REELGYM_NO_TRAINER") == nullptr && client::FindProgram("reelgym-train").ok();
+  if (first == "train" || first == "sweep" || (first == "advise" && can_train))
+    return HandOver(argv);
 
   CommandLine program("Finds the way of putting print jobs on reels that wastes least filament.");
+  AddAdvise(program, nullptr);
   // Here for the help text alone.
-  program.Add("advise", "Say what a trained policy would save on a shop's future jobs", nullptr);
   program.Add("train", "Train a policy", nullptr);
   program.Add("sweep", "Show waste against the number of reels", nullptr);
 
@@ -87,6 +105,12 @@ int Main(int argc, char** argv) {
   AddAssignFlags(program.Add("assign", "Say which reel to use for a job",
                              [&](const CommonFlags& common) { return RunAssign(common, assign); }),
                  assign);
+
+  FloorFlags floor;
+  AddFloorFlags(
+      program.AddService("floor", "Serve the page that picks each job's spool, and keep learning",
+                         [&](const CommonFlags& common) { return RunFloor(common, floor); }),
+      floor);
 
   std::string out;
   program

@@ -1,7 +1,7 @@
 """Adds to the package what is not Python source: reelgym.v1, the native module and the programs.
 
 $REELGYM_BINARIES names a folder of binaries that are built already, or is `none` for the pure
-client. Without it they are compiled here, where the tools for that are installed.
+client. Without it they are compiled here, or the installation fails and says why.
 """
 
 import os
@@ -19,10 +19,14 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 _MODULE = "_native.abi3.so"
 _COMMANDS = ("reelgym", "reelgym-server")
+_ADVICE = """reelgym's environments could not be compiled: {}.
+Install the build tools, and try again. They need no root, with environment.yml from the source:
+    conda env create --file environment.yml && conda activate reelgym
+For the pure client, which only talks to a server, set REELGYM_BINARIES=none."""
 
 
 class _CannotBuildError(Exception):
-    """Its message is for whoever first misses the native module."""
+    pass
 
 
 def _generate_protocol(root: Path) -> str:
@@ -77,23 +81,24 @@ class BuildHook(BuildHookInterface):
         root = Path(self.root)
         build_data["dependencies"].append(f"protobuf>={_generate_protocol(root)}")
         self._scratch = tempfile.TemporaryDirectory(prefix="reelgym-")
+        scratch = Path(self._scratch.name)
+        named = os.environ.get("REELGYM_BINARIES")
+        if named == "none":
+            stand_in = scratch / "_native.py"
+            cause = "REELGYM_BINARIES was `none` when it was installed"
+            stand_in.write_text(f"raise ImportError({cause!r})\n")
+            build_data["force_include"][str(stand_in)] = "reelgym/_native.py"
+            return
+        build_data["dependencies"].append("nanobind-backend>=1,<2")
         if version == "editable":
             return  # It runs on what the scripts build in the checkout.
 
-        scratch = Path(self._scratch.name)
-        named = os.environ.get("REELGYM_BINARIES")
         binaries = Path(named) if named else scratch / "binaries"
         try:
-            if named == "none":
-                raise _CannotBuildError("REELGYM_BINARIES was `none` when it was installed")
             if not named:
                 _compile(root, scratch / "build", binaries)
         except _CannotBuildError as error:
-            stand_in = scratch / "_native.py"
-            stand_in.write_text(f"raise ImportError({str(error)!r})\n")
-            build_data["force_include"][str(stand_in)] = "reelgym/_native.py"
-            return
-
+            sys.exit(_ADVICE.format(error))
         build_data["force_include"][str(binaries)] = "reelgym"
         for name in _COMMANDS:
             shutil.copy(root / "client/python/launcher.py", scratch / name)

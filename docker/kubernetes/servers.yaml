@@ -1,26 +1,71 @@
-# Rollout servers behind one DNS name. They need the secret reelgym: see docs/operations.md.
+# Rendered from docker/chart by scripts/manifests. See docs/operations.md.
+---
+# Servers call nobody.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: reelgym-servers
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/name: reelgym-server}
+  policyTypes: [Ingress, Egress]
+  ingress:
+    - ports: [{port: 50051}]
+      from:
+        - podSelector: {}
+    - ports: [{port: 9464}]
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: reelgym-servers
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels: {app.kubernetes.io/name: reelgym-server}
+---
+# Headless, so that the name gives every ready pod's address and the client can balance over them.
+apiVersion: v1
+kind: Service
+metadata:
+  name: reelgym-servers
+spec:
+  clusterIP: None
+  selector: {app.kubernetes.io/name: reelgym-server}
+  ports:
+    - {name: grpc, port: 50051}
+---
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: reelgym-servers
 spec:
   selector:
-    matchLabels: &labels
-      app.kubernetes.io/name: reelgym-server
+    matchLabels: {app.kubernetes.io/name: reelgym-server}
+  strategy:
+    rollingUpdate: {maxUnavailable: 0, maxSurge: 1}
   template:
     metadata:
-      labels: *labels
+      labels: {app.kubernetes.io/name: reelgym-server}
       annotations:
         prometheus.io/scrape: "true"
         prometheus.io/port: "9464"
     spec:
       automountServiceAccountToken: false
-      terminationGracePeriodSeconds: 30
       securityContext:
         runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
         fsGroup: 10001
-        seccompProfile:
-          type: RuntimeDefault
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
+      terminationGracePeriodSeconds: 65
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {app.kubernetes.io/name: reelgym-server}
       containers:
         - name: server
           image: reelgym-server:0.4.0
@@ -35,6 +80,11 @@ spec:
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9464}
+          # It goes on serving until no client can still have only its address.
+          lifecycle:
+            preStop:
+              exec:
+                command: [sleep, "35"]
           # Kubernetes' own gRPC probes do not speak TLS.
           readinessProbe:
             exec: &probe
@@ -45,17 +95,17 @@ spec:
             exec: *probe
             periodSeconds: 20
             timeoutSeconds: 5
-          # The server takes its threads and its memory budget from these limits. The request is
-          # small so that two servers and the trainer fit on a node with two CPUs. Where there is
-          # room, raise it to the limit, or servers may be packed on one node and share its CPUs.
           resources:
-            requests: {cpu: 250m, memory: 1Gi}
-            limits: {cpu: "2", memory: 2Gi}
+            limits:
+              cpu: "2"
+              memory: 2Gi
+            requests:
+              cpu: 250m
+              memory: 1Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
-            capabilities:
-              drop: [ALL]
+            capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: secrets, mountPath: /secrets, readOnly: true}
       volumes:
@@ -67,18 +117,6 @@ spec:
               - {key: server.pem, path: server.pem}
               - {key: server.key, path: server.key}
               - {key: token, path: token}
----
-# Headless, so that the name gives every ready pod's address and the client can balance over them.
-apiVersion: v1
-kind: Service
-metadata:
-  name: reelgym-servers
-spec:
-  clusterIP: None
-  selector:
-    app.kubernetes.io/name: reelgym-server
-  ports:
-    - {name: grpc, port: 50051}
 ---
 # This needs metrics-server. Without it, the fleet stays at minReplicas.
 apiVersion: autoscaling/v2

@@ -1,13 +1,17 @@
-# A training job. A pod that fails or is evicted is replaced, and resumes from the run folder.
+# Rendered from docker/chart by scripts/manifests. See docs/operations.md.
+---
 apiVersion: v1
 kind: PersistentVolumeClaim
 metadata:
   name: reelgym-runs
+  annotations:
+    helm.sh/resource-policy: keep
 spec:
   accessModes: [ReadWriteOnce]
   resources:
     requests: {storage: 2Gi}
 ---
+# A pod that fails or is evicted is replaced, and resumes from the folder.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -28,17 +32,19 @@ spec:
       automountServiceAccountToken: false
       securityContext:
         runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
         fsGroup: 10001
-        seccompProfile:
-          type: RuntimeDefault
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: trainer
           image: reelgym-trainer:0.4.0
           args:
             - train
-            - --case=4
-            - --reels=5
-            - --out=/runs/case-4
+            - "--case=4"
+            - "--reels=5"
+            - "--out=/runs/case-4"
             - --server=reelgym-servers:50051
             # This also covers the start, when no server is ready and the name has no address.
             - --patience=300
@@ -46,13 +52,15 @@ spec:
             - --tls-name=servers
             - --token-file=/secrets/token
           resources:
-            requests: {cpu: 500m, memory: 1Gi}
-            limits: {memory: 2Gi}
+            limits:
+              memory: 2Gi
+            requests:
+              cpu: 500m
+              memory: 1Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
-            capabilities:
-              drop: [ALL]
+            capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: runs, mountPath: /runs}
             - {name: secrets, mountPath: /secrets, readOnly: true}

@@ -27,8 +27,10 @@ struct Limits {
   // Reels scored, or table look-ups by the solver, in one call.
   double work = 2e11;
 
-  // For requests that have not yet arrived whole, on top of `memory_bytes`.
-  size_t ArrivingBytes() const { return std::max(memory_bytes / 4, 2 * request_bytes); }
+  // For gRPC's buffers, which hold the requests that are arriving. It is on top of `memory_bytes`.
+  size_t BufferBytes() const {
+    return std::max({memory_bytes / 4, 4 * request_bytes, size_t{24} << 20});
+  }
 
   absl::Status CheckWork(double needed) const {
     if (needed <= work) return absl::OkStatus();

@@ -30,6 +30,9 @@ struct StreamKey {
   uint32_t chunk = 0;
 };
 
+// Philox4x32-10, from Salmon and others (2011), "Parallel random numbers: as easy as 1, 2, 3".
+std::array<uint32_t, 4> Philox(std::array<uint32_t, 4> words, uint64_t key);
+
 // Blackman and Vigna's xoshiro128++, started from a Philox hash of its key. Philox makes the
 // streams independent; xoshiro needs only 32-bit additions and shifts, which every SIMD target has.
 struct Stream {

@@ -1,19 +1,27 @@
 #include "server/service/auth.h"
 
 #include <arpa/inet.h>
+#include <fcntl.h>
 #include <grpcpp/security/auth_metadata_processor.h>
+#include <grpcpp/security/tls_certificate_provider.h>
+#include <grpcpp/security/tls_credentials_options.h>
 #include <openssl/crypto.h>
-#include <openssl/pem.h>
 #include <openssl/sha.h>
 #include <spdlog/spdlog.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include <array>
 
-#include "support/status.h"
+#include "absl/time/clock.h"
+#include "support/secrets.h"
 #include "support/wire.h"
 
 namespace reelgym {
 namespace {
+
+constexpr absl::Duration kWarnBeforeExpiry = absl::Hours(14 * 24);
+constexpr absl::Duration kWarningInterval = absl::Hours(1);
 
 using Digest = std::array<unsigned char, SHA256_DIGEST_LENGTH>;
 
@@ -26,92 +34,157 @@ Digest DigestOf(const grpc::string_ref& text) {
 
 class Authenticator final : public grpc::AuthMetadataProcessor {
  public:
-  Authenticator(const Security& security, std::function<void()> on_refusal)
-      : needs_certificate_(!security.client_ca.empty()),
-        needs_token_(!security.token.empty()),
-        expected_(DigestOf("Bearer " + security.token)),
-        on_refusal_(std::move(on_refusal)) {}
+  Authenticator(const Secrets& secrets, std::function<void()> on_refusal)
+      : secrets_(secrets), on_refusal_(std::move(on_refusal)) {}
 
   bool IsBlocking() const override { return false; }
 
   grpc::Status Process(const InputMetadata& headers, grpc::AuthContext* context,
                        OutputMetadata* /*consumed*/, OutputMetadata* /*response*/) override {
     const auto path = headers.find(":path");
-    if (path != headers.end() && path->second.starts_with("/grpc.health.v1.Health/")) {
-      return grpc::Status::OK;
-    }
-    if (needs_certificate_ &&
-        context->FindPropertyValues(GRPC_X509_PEM_CERT_PROPERTY_NAME).empty()) {
-      return Refuse("this server needs a client certificate");
-    }
-    if (!needs_token_) return grpc::Status::OK;
-    const auto given = headers.find("authorization");
-    if (given == headers.end()) return Refuse("this server needs a bearer token");
-    if (CRYPTO_memcmp(DigestOf(given->second).data(), expected_.data(), expected_.size()) != 0) {
-      return Refuse("the bearer token is wrong");
-    }
-    return grpc::Status::OK;
-  }
-
- private:
-  grpc::Status Refuse(const char* reason) const {
+    const bool is_health =
+        path != headers.end() && path->second.starts_with("/grpc.health.v1.Health/");
+    const char* reason = is_health ? nullptr : secrets_.Refusal(headers, context);
+    if (reason == nullptr) return grpc::Status::OK;
     on_refusal_();
     spdlog::info("refused a call: {}", reason);
     return {grpc::StatusCode::UNAUTHENTICATED, reason};
   }
 
-  const bool needs_certificate_;
-  const bool needs_token_;
-  const Digest expected_;
+ private:
+  const Secrets& secrets_;
   const std::function<void()> on_refusal_;
 };
 
-// Parses the first object of its kind in the text; null if that fails.
-template <typename T>
-std::unique_ptr<T, void (*)(T*)> FromPem(const std::string& pem,
-                                         T* (*read)(BIO*, T**, pem_password_cb*, void*),
-                                         void (*release)(T*)) {
-  const std::unique_ptr<BIO, decltype(&BIO_free)> text(
-      BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free);
-  const auto no_passphrase = [](char*, int, int, void*) { return 0; };
-  return {read(text.get(), nullptr, no_passphrase, nullptr), release};
-}
-
 // gRPC would serve with an expired certificate, and does not say why it cannot use a pair.
-absl::Status CheckIdentity(const Security& security) {
-  const auto certificate = FromPem(security.certificate, PEM_read_bio_X509, X509_free);
+absl::Status CheckIdentity(const std::string& certificate_pem, const std::string& key_pem) {
+  const auto certificate = FromPem(certificate_pem, PEM_read_bio_X509, X509_free);
   if (certificate == nullptr) return BadInput("--tls-cert is damaged");
-  const auto key = FromPem(security.key, PEM_read_bio_PrivateKey, EVP_PKEY_free);
+  const auto key = FromPem(key_pem, PEM_read_bio_PrivateKey, EVP_PKEY_free);
   if (key == nullptr) return BadInput("--tls-key is damaged");
   if (X509_check_private_key(certificate.get(), key.get()) != 1)
     return BadInput("--tls-key is not the key of --tls-cert");
-  if (X509_cmp_current_time(X509_get0_notAfter(certificate.get())) < 0)
-    return BadInput("--tls-cert has expired");
+  if (ExpiryOf(certificate_pem) <= absl::Now()) return BadInput("--tls-cert has expired");
   return absl::OkStatus();
+}
+
+// Has the descriptor `file`, which is -1 at first, stand for a new file in memory with this text.
+absl::Status ReplaceInMemory(int& file, const std::string& text) {
+  const int fresh = memfd_create("reelgym", MFD_CLOEXEC);
+  const bool ok =
+      write(fresh, text.data(), text.size()) == std::ssize(text) &&
+      (file < 0 ? file = fcntl(fresh, F_DUPFD_CLOEXEC, 0) : dup3(fresh, file, O_CLOEXEC)) >= 0;
+  close(fresh);
+  return ok ? absl::OkStatus() : absl::InternalError("cannot keep the TLS files in memory");
 }
 
 }  // namespace
 
-absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeCredentials(
-    const Security& security, std::function<void()> on_refusal) {
-  if (security.certificate.empty() != security.key.empty()) {
+absl::StatusOr<std::unique_ptr<Secrets>> Secrets::Open(const Security& security) {
+  if (security.certificate.empty() != security.key.empty())
     return BadInput("--tls-cert and --tls-key go together");
-  }
-  if (security.certificate.empty()) {
-    if (!security.authenticates()) return grpc::InsecureServerCredentials();
+  if (security.certificate.empty() && security.authenticates())
     return BadInput("a token or a client authority needs TLS: give --tls-cert and --tls-key");
+  std::unique_ptr<Secrets> secrets(new Secrets(security));
+  if (security.certificate.empty()) return secrets;
+  ASSIGN_OR_RETURN(Contents contents, secrets->Read());
+  RETURN_IF_ERROR(secrets->Adopt(std::move(contents)));
+  return secrets;
+}
+
+Secrets::~Secrets() {
+  close(identity_file_);
+  close(client_ca_file_);
+}
+
+absl::StatusOr<Secrets::Contents> Secrets::Read() const {
+  ASSIGN_OR_RETURN(const std::string certificate, ReadPem(security_.certificate, kPemCertificate));
+  ASSIGN_OR_RETURN(const std::string key, ReadPem(security_.key, kPemKey));
+  RETURN_IF_ERROR(CheckIdentity(certificate, key));
+  Contents contents = {.identity = certificate + "\n" + key, .expiry = ExpiryOf(certificate)};
+  ASSIGN_OR_RETURN(contents.client_ca, ReadPem(security_.client_ca, kPemCertificate));
+  if (!contents.client_ca.empty() && !FromPem(contents.client_ca, PEM_read_bio_X509, X509_free))
+    return BadInput("--tls-client-ca is damaged");
+  ASSIGN_OR_RETURN(contents.tokens, ReadTokens(security_.token_file, security_.token));
+  return contents;
+}
+
+absl::Status Secrets::Adopt(Contents contents) {
+  RETURN_IF_ERROR(ReplaceInMemory(identity_file_, contents.identity));
+  RETURN_IF_ERROR(ReplaceInMemory(client_ca_file_, contents.client_ca));
+  const std::lock_guard lock(mutex_);
+  contents_ = std::move(contents);
+  return absl::OkStatus();
+}
+
+void Secrets::Refresh() {
+  if (security_.certificate.empty()) return;
+  const auto reload = [this]() -> absl::Status {
+    for (const std::string& path :
+         {security_.certificate, security_.key, security_.client_ca, security_.token_file}) {
+      // A pipe, as the shell's <(...) makes, can be read only once.
+      if (std::error_code ignored; std::filesystem::is_other(path, ignored)) return {};
+    }
+    ASSIGN_OR_RETURN(Contents contents, Read());
+    if (const std::lock_guard lock(mutex_); contents == contents_) return {};
+    RETURN_IF_ERROR(Adopt(std::move(contents)));
+    spdlog::info("took up new certificates or tokens");
+    return {};
+  };
+  const absl::Status status = reload();
+  if (std::exchange(last_failure_, status) != status && !status.ok())
+    spdlog::warn("keeping the certificates and tokens in use: {}", std::string(status.message()));
+  const absl::Time now = absl::Now();
+  const absl::Time end = expiry();
+  if (now < next_warning_ || now + kWarnBeforeExpiry < end) return;
+  next_warning_ = std::min(now + kWarningInterval, now < end ? end : absl::InfiniteFuture());
+  spdlog::warn("the certificate {} {}", now < end ? "expires" : "expired", UtcText(end));
+}
+
+absl::Time Secrets::expiry() const {
+  const std::lock_guard lock(mutex_);
+  return contents_.expiry;
+}
+
+const char* Secrets::Refusal(const Headers& headers, const grpc::AuthContext* connection) const {
+  if (!security_.client_ca.empty() &&
+      connection->FindPropertyValues(GRPC_X509_PEM_CERT_PROPERTY_NAME).empty()) {
+    return "this server needs a client certificate";
   }
-  RETURN_IF_ERROR(CheckIdentity(security));
+  const std::lock_guard lock(mutex_);
+  if (contents_.tokens.empty()) return nullptr;
+  const auto given = headers.find("authorization");
+  if (given == headers.end()) return "this server needs a bearer token";
+  const Digest shown = DigestOf(given->second);
+  for (const std::string& token : contents_.tokens) {
+    if (CRYPTO_memcmp(shown.data(), DigestOf("Bearer " + token).data(), shown.size()) == 0)
+      return nullptr;
+  }
+  return "the bearer token is wrong";
+}
+
+std::shared_ptr<grpc::ServerCredentials> Secrets::MakeCredentials(
+    std::function<void()> on_refusal) const {
+  if (security_.certificate.empty()) return grpc::InsecureServerCredentials();
+  const bool checks_clients = !security_.client_ca.empty();
+  const std::string identity = absl::StrCat("/dev/fd/", identity_file_);
+// Debian 12's gRPC has only these calls, and the newest has begun to replace them.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+  grpc::experimental::TlsServerCredentialsOptions options(
+      std::make_shared<grpc::experimental::FileWatcherCertificateProvider>(
+          identity, identity, checks_clients ? absl::StrCat("/dev/fd/", client_ca_file_) : "",
+          /*refresh_interval_sec=*/1));
+  options.watch_identity_key_cert_pairs();
+  if (checks_clients) options.watch_root_certs();
+#pragma GCC diagnostic pop
   // A certificate is verified if shown, but not demanded in the handshake: probes have none.
-  grpc::SslServerCredentialsOptions options(security.client_ca.empty()
-                                                ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
-                                                : GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY);
-  options.pem_root_certs = security.client_ca;
-  options.pem_key_cert_pairs.push_back({security.key, security.certificate});
-  std::shared_ptr<grpc::ServerCredentials> credentials = grpc::SslServerCredentials(options);
-  if (security.authenticates()) {
+  options.set_cert_request_type(checks_clients ? GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY
+                                               : GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE);
+  auto credentials = grpc::experimental::TlsServerCredentials(options);
+  if (security_.authenticates()) {
     credentials->SetAuthMetadataProcessor(
-        std::make_shared<Authenticator>(security, std::move(on_refusal)));
+        std::make_shared<Authenticator>(*this, std::move(on_refusal)));
   }
   return credentials;
 }

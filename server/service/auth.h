@@ -5,29 +5,76 @@
 #include <grpcpp/security/server_credentials.h>
 
 #include <functional>
+#include <map>
 #include <memory>
+#include <mutex>
 #include <string>
+#include <vector>
 
+#include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 
 namespace reelgym {
 
-// Contents, not paths. Empty means not in use.
+// Paths. Empty means not in use.
 struct Security {
-  bool authenticates() const { return !token.empty() || !client_ca.empty(); }
-
   std::string certificate;
   std::string key;
   // Callers must show a certificate that this authority signed.
   std::string client_ca;
-  // Callers must send "authorization: Bearer <token>".
+  // Callers must send "authorization: Bearer <token>", with one of this file's lines.
+  std::string token_file;
+  // Stands in for that file. It is no path.
   std::string token;
+
+  bool authenticates() const { return !(client_ca + token_file + token).empty(); }
 };
 
-// Credentials that refuse every call but a health check unless it passes all of `security`. They
-// do so on the call's headers, before any message is read. Authentication needs TLS.
-absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeCredentials(
-    const Security& security, std::function<void()> on_refusal);
+// What those files held when they were last all valid. Thread-safe.
+class Secrets {
+ public:
+  using Headers = std::multimap<grpc::string_ref, grpc::string_ref>;
+
+  // Authentication needs TLS.
+  static absl::StatusOr<std::unique_ptr<Secrets>> Open(const Security& security);
+  ~Secrets();
+
+  // They refuse every call but a health check that has a `Refusal`, before any message is read.
+  std::shared_ptr<grpc::ServerCredentials> MakeCredentials(std::function<void()> on_refusal) const;
+  // Why a caller may not come in, or null.
+  const char* Refusal(const Headers& headers, const grpc::AuthContext* connection) const;
+  // Of the certificate. Never, without one.
+  absl::Time expiry() const;
+
+  // For one thread, to call often. It reads the files again, and logs what an operator should know.
+  void Refresh();
+
+ private:
+  struct Contents {
+    // The certificates, and then the key.
+    std::string identity;
+    std::string client_ca;
+    std::vector<std::string> tokens;
+    absl::Time expiry = absl::InfiniteFuture();
+
+    bool operator==(const Contents&) const = default;
+  };
+
+  explicit Secrets(Security security) : security_(std::move(security)) {}
+  absl::StatusOr<Contents> Read() const;
+  absl::Status Adopt(Contents contents);
+
+  const Security security_;
+  mutable std::mutex mutex_;
+  Contents contents_ ABSL_GUARDED_BY(mutex_);
+  // gRPC can only follow files, and would take up a damaged or half-renewed one. So it is shown
+  // these two, which lie in memory and hold what has been checked.
+  int identity_file_ = -1;
+  int client_ca_file_ = -1;
+  absl::Status last_failure_;
+  absl::Time next_warning_;
+};
 
 // Whether only this machine can reach the address.
 bool IsLocalAddress(const std::string& address);

@@ -41,8 +41,8 @@ class GatedService : public RawService {
   };
   using Body = std::function<absl::Status(Call&, const Cancellation&)>;
 
-  GatedService(std::string name, const Gate& gate, Host& host, Intake& intake, Metrics& metrics)
-      : RawService(std::move(name), intake, Intake::Allowance::kServerWide),
+  GatedService(std::string name, const Gate& gate, Host& host, Metrics& metrics)
+      : RawService(std::move(name)),
         host_(host),
         metrics_(metrics),
         open_(gate.limit),
@@ -112,9 +112,9 @@ class GatedService : public RawService {
 class RolloutService final : public GatedService {
  public:
   // A full server is Unavailable, because the same call will succeed later or elsewhere.
-  RolloutService(Host& host, Intake& intake, Metrics& metrics)
+  RolloutService(Host& host, Metrics& metrics)
       : GatedService("reelgym.v1.RolloutService",
-                     {"calls", host.limits().calls, absl::StatusCode::kUnavailable}, host, intake,
+                     {"calls", host.limits().calls, absl::StatusCode::kUnavailable}, host,
                      metrics) {
     AddUnary<v1::DescribeRequest, v1::DescribeResponse>("Describe");
     AddUnary<v1::StoreRequest, v1::StoreResponse>("Store");
@@ -160,10 +160,10 @@ class RolloutService final : public GatedService {
 
 class EnvironmentService final : public GatedService {
  public:
-  EnvironmentService(Host& host, Intake& intake, Metrics& metrics)
+  EnvironmentService(Host& host, Metrics& metrics)
       : GatedService("reelgym.v1.EnvironmentService",
                      {"streams", host.limits().streams, absl::StatusCode::kResourceExhausted}, host,
-                     intake, metrics) {
+                     metrics) {
     AddGated("Session", std::bind_front(&EnvironmentService::RunSession, this));
   }
 
@@ -196,12 +196,12 @@ class EnvironmentService final : public GatedService {
 
 }  // namespace
 
-std::unique_ptr<RawService> MakeRolloutService(Host& host, Intake& intake, Metrics& metrics) {
-  return std::make_unique<RolloutService>(host, intake, metrics);
+std::unique_ptr<RawService> MakeRolloutService(Host& host, Metrics& metrics) {
+  return std::make_unique<RolloutService>(host, metrics);
 }
 
-std::unique_ptr<RawService> MakeEnvironmentService(Host& host, Intake& intake, Metrics& metrics) {
-  return std::make_unique<EnvironmentService>(host, intake, metrics);
+std::unique_ptr<RawService> MakeEnvironmentService(Host& host, Metrics& metrics) {
+  return std::make_unique<EnvironmentService>(host, metrics);
 }
 
 }  // namespace reelgym

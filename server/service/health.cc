@@ -1,5 +1,6 @@
 #include "server/service/health.h"
 
+#include "absl/time/clock.h"
 #include "grpc/health/v1/health.pb.h"
 #include "support/status.h"
 
@@ -9,8 +10,8 @@ namespace {
 using grpc::health::v1::HealthCheckRequest;
 using grpc::health::v1::HealthCheckResponse;
 
-// The synchronous API cannot wake a thread when its client leaves, so each watcher's thread looks
-// this often. Nothing but its place in the limit is held meanwhile.
+// Each watcher's thread looks this often whether its client has left. Nothing but its place in the
+// limit is held meanwhile.
 constexpr std::chrono::seconds kDepartureCheckInterval(5);
 
 void Report(Call& call, HealthCheckResponse::ServingStatus status) {
@@ -21,10 +22,11 @@ void Report(Call& call, HealthCheckResponse::ServingStatus status) {
 
 }  // namespace
 
-Health::Health(std::set<std::string> services, Intake& intake)
-    : LightService("grpc.health.v1.Health", intake),
+Health::Health(std::set<std::string> services, int max_watchers, const Secrets& secrets)
+    : LightService("grpc.health.v1.Health"),
       services_(std::move(services)),
-      watchers_(intake.limits().watchers) {
+      secrets_(secrets),
+      watchers_(max_watchers) {
   services_.insert("");
   AddEvictingOldest("Check", [this](Call& call) { return Check(call); });
   Add("Watch", [this](Call& call) { return Watch(call); });
@@ -42,17 +44,21 @@ bool Health::StopsWithin(std::chrono::seconds time) {
 }
 
 absl::StatusOr<bool> Health::ReadName(Call& call) const {
+  // gRPC buffers all of a request that is read, and would cancel others' calls to make room for it.
+  // So a stranger's is left unread, and is taken to ask about the whole server.
+  if (secrets_.Refusal(call.context().client_metadata(), call.context().auth_context().get()))
+    return true;
   HealthCheckRequest request;
   ASSIGN_OR_RETURN(const bool has_read, ReadSmall(call, request));
   if (!has_read) return BadInput("the request is missing");
-  call.StopReading();
   return services_.contains(request.service());
 }
 
 absl::Status Health::Check(Call& call) {
   ASSIGN_OR_RETURN(const bool is_known, ReadName(call));
   if (!is_known) return absl::NotFoundError("there is no such service");
-  Report(call, StopsWithin({}) ? HealthCheckResponse::NOT_SERVING : HealthCheckResponse::SERVING);
+  const bool serves = !StopsWithin({}) && secrets_.expiry() > absl::Now();
+  Report(call, serves ? HealthCheckResponse::SERVING : HealthCheckResponse::NOT_SERVING);
   return absl::OkStatus();
 }
 

@@ -10,6 +10,7 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
 #include "server/calls/budget.h"
+#include "server/service/auth.h"
 #include "server/service/light_service.h"
 
 namespace reelgym {
@@ -19,7 +20,7 @@ namespace reelgym {
 class Health final : public LightService {
  public:
   // The empty name, which stands for the whole server, is known too.
-  Health(std::set<std::string> services, Intake& intake);
+  Health(std::set<std::string> services, int max_watchers, const Secrets& secrets);
 
   // Both are thread-safe.
   void StopServing();
@@ -34,6 +35,7 @@ class Health final : public LightService {
   bool StopsWithin(std::chrono::seconds time);
 
   std::set<std::string> services_;
+  const Secrets& secrets_;
   Budget watchers_;
   std::mutex mutex_;
   std::condition_variable stopped_;

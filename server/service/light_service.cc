@@ -21,7 +21,7 @@ void LightService::Admit(OpenCalls& calls, Call& call) {
   const std::lock_guard lock(mutex_);
   calls.push_back(&call);
   if (calls.size() <= kMaxOpenCalls) return;
-  calls.front()->Cancel(absl::UnavailableError("the server needed room for a newer call"));
+  calls.front()->Cancel();
   calls.pop_front();
 }
 

@@ -12,14 +12,12 @@
 
 namespace reelgym {
 
-// For methods that are safe to offer without credentials.
 class LightService : public RawService {
  public:
   static constexpr size_t kMaxOpenCalls = 16;
 
  protected:
-  LightService(std::string name, Intake& intake)
-      : RawService(std::move(name), intake, Intake::Allowance::kSmallRequestsOnly) {}
+  using RawService::RawService;
 
   // A call holds a thread for as long as its caller likes. So a method keeps `kMaxOpenCalls`, and a
   // further one ends the oldest. Refusing the new one would let idle callers make every probe fail.

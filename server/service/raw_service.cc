@@ -1,81 +1,57 @@
 #include "server/service/raw_service.h"
 
-#include "server/service/shared_bytes.h"
-#include "support/revision.h"
+#include <system_error>
 
 namespace reelgym {
-namespace {
 
-absl::Status TooLarge(const char* what, size_t limit) {
-  return absl::ResourceExhaustedError(absl::StrCat("the ", what, " is larger than the limit of ",
-                                                   limit >> 20, " MiB (--max-", what, ")"));
+Dispatcher::Dispatcher(const Limits& limits, int max_threads,
+                       std::initializer_list<RawService*> services)
+    : limits_(limits), max_threads_(max_threads) {
+  for (const RawService* service : services)
+    handlers_.insert(service->handlers().begin(), service->handlers().end());
 }
 
-}  // namespace
-
-Call::Call(Intake& intake, grpc::ServerContext& context, ByteStreamService::Stream& stream,
-           Intake::Allowance allowance)
-    : limits_(intake.limits()), context_(context), stream_(stream), peer_(context.peer()) {
-  context_.AddTrailingMetadata(kRevisionKey, absl::StrCat(kRevision));
-  reader_.emplace(intake, peer_, allowance, [this](const absl::Status& status) { Cancel(status); });
+void Dispatcher::Register(grpc::ServerBuilder& builder) {
+  builder.RegisterAsyncGenericService(&service_);
+  arrivals_ = builder.AddCompletionQueue();
 }
 
-void Call::Cancel(const absl::Status& status) {
-  Refuse(status);
-  CancelWithStatus(context_, status);
+void Dispatcher::Start() { acceptor_ = std::thread(&Dispatcher::AcceptUntilShutdown, this); }
+
+void Dispatcher::Stop() {
+  if (!acceptor_.joinable()) return;
+  acceptor_.join();
+  std::unique_lock lock(mutex_);
+  thread_ended_.wait(lock, [this] { return threads_ == 0; });
+  arrivals_->Shutdown();
 }
 
-bool Call::Read(grpc::ByteBuffer& bytes) {
-  if (!reader_) return false;
-  reader_->BeginRead();
-  const bool has_read = stream_.Read(&bytes);
-  reader_->EndRead(has_read ? std::optional(bytes.Length()) : std::nullopt);
-  if (!has_read || bytes.Length() <= limits_.request_bytes) return has_read;
-  bytes.Clear();
-  Refuse(TooLarge("request", limits_.request_bytes));
-  return false;
+void Dispatcher::Serve(Call& call) const {
+  const auto found = handlers_.find(call.context().method());
+  call.Finish(found == handlers_.end() ? absl::UnimplementedError("there is no such method")
+                                       : found->second(call));
 }
 
-bool Call::Write(const std::shared_ptr<const google::protobuf::Message>& message) {
-  if (message->ByteSizeLong() > limits_.response_bytes) {
-    Refuse(TooLarge("response", limits_.response_bytes));
-    return false;
+void Dispatcher::AcceptUntilShutdown() {
+  while (std::unique_ptr<Call> call = Call::Accept(service_, *arrivals_, limits_)) {
+    const auto serve = [this](Call* given) {
+      Serve(*std::unique_ptr<Call>(given));
+      const std::lock_guard lock(mutex_);
+      --threads_;
+      thread_ended_.notify_all();
+    };
+    std::unique_lock lock(mutex_);
+    thread_ended_.wait(lock, [this] { return threads_ < max_threads_; });
+    Call* given = call.release();
+    try {
+      std::thread(serve, given).detach();
+      ++threads_;
+    } catch (const std::system_error& error) {
+      lock.unlock();
+      std::unique_ptr<Call>(given)->Finish(
+          absl::UnavailableError(absl::StrCat("the server cannot start a thread: ", error.what())));
+    }
   }
-  AddHeaders();
-  return stream_.Write(SharedBytes(message));
-}
-
-// They are not added sooner, because gRPC's retry policies do not retry a refusal that has them.
-void Call::AddHeaders() {
-  if (!std::exchange(has_headers_, true))
-    context_.AddInitialMetadata(kRevisionKey, absl::StrCat(kRevision));
-}
-
-void Call::SendHeaders() {
-  AddHeaders();
-  stream_.SendInitialMetadata();
-}
-
-void Call::Refuse(const absl::Status& status) {
-  const std::lock_guard lock(mutex_);
-  refusal_.Update(status);
-}
-
-absl::Status Call::Outcome(const absl::Status& returned) const {
-  const std::lock_guard lock(mutex_);
-  return refusal_.ok() ? returned : refusal_;
-}
-
-bool Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message) {
-  return grpc::SerializationTraits<google::protobuf::Message>::Deserialize(&bytes, &message).ok();
-}
-
-void RawService::Add(const std::string& method, std::function<absl::Status(Call&)> handler) {
-  AddByteStream("/" + name_ + "/" + method,
-                [this, handler = std::move(handler)](grpc::ServerContext& context, Stream& stream) {
-                  Call call(intake_, context, stream, allowance_);
-                  return call.Outcome(handler(call));
-                });
 }
 
 }  // namespace reelgym

@@ -52,9 +52,8 @@ ServerReflectionResponse Reflect(const ServerReflectionRequest& request,
 
 }  // namespace
 
-Reflection::Reflection(std::set<std::string> services, Intake& intake)
-    : LightService("grpc.reflection.v1alpha.ServerReflection", intake),
-      services_(std::move(services)) {
+Reflection::Reflection(std::set<std::string> services)
+    : LightService("grpc.reflection.v1alpha.ServerReflection"), services_(std::move(services)) {
   services_.insert(name());
   AddEvictingOldest("ServerReflectionInfo", [this](Call& call) { return Converse(call); });
 }

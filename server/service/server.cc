@@ -28,29 +28,32 @@ bool IsListenedOn(const std::string& unix_address) {
   return answers;
 }
 
+// As many calls as all limits allow, and some more, which are being refused.
+int MaxOpenCalls(const Limits& limits) {
+  // Health's Check, and reflection.
+  constexpr int kLightCalls = 2 * LightService::kMaxOpenCalls;
+  constexpr int kRefusals = 64;
+  return limits.streams + limits.calls + limits.watchers + kLightCalls + kRefusals;
+}
+
 void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
   const Limits& limits = options.limits;
-  // `Call` and the intake keep the size limits.
-  builder.SetMaxReceiveMessageSize(-1);
+  // gRPC buffers a request whole before it looks at its size, so it is the quota that bounds
+  // memory. Past that, gRPC cancels calls, though not always the one at fault.
+  builder.SetResourceQuota(grpc::ResourceQuota("reelgym").Resize(limits.BufferBytes()));
+  // `Call` refuses a request that is only somewhat too large, since it can name the flag.
+  builder.SetMaxReceiveMessageSize(static_cast<int>(4 * limits.request_bytes));
+  builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS, MaxOpenCalls(limits));
   // gRPC would inflate a compressed request whole, and only then look at its size.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
   builder.AddChannelArgument(GRPC_ARG_ENABLE_PER_MESSAGE_DECOMPRESSION, 0);
-  // The spare threads poll and word the refusals.
-  constexpr int kSpareThreads = 64;
-  // Health's Check, and reflection.
-  constexpr int kLightCalls = 2 * LightService::kMaxOpenCalls;
-  // The memory quota is a last resort for what the intake cannot see: past it, gRPC cancels any
-  // calls.
-  builder.SetResourceQuota(grpc::ResourceQuota("reelgym")
-                               .SetMaxThreads(limits.streams + limits.calls + limits.watchers +
-                                              kLightCalls + kSpareThreads)
-                               .Resize(std::max<size_t>(4 * limits.ArrivingBytes(), 64 << 20)));
   // Otherwise a second server would silently share the port.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   const auto keepalive = static_cast<int>(absl::ToInt64Milliseconds(options.keepalive));
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive);
+  builder.AddChannelArgument(kPingTimeoutArgument, keepalive);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   // Clients ping too, and must not be sent away for it.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
@@ -58,14 +61,20 @@ void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
 
 }  // namespace
 
-Server::Server(const ServerOptions& options)
+Server::Server(const ServerOptions& options, std::unique_ptr<Secrets> secrets)
     : host_(options.limits, options.threads),
       metrics_(std::make_shared<Metrics>()),
-      intake_(options.limits),
-      rollouts_(MakeRolloutService(host_, intake_, *metrics_)),
-      environments_(MakeEnvironmentService(host_, intake_, *metrics_)),
-      health_({rollouts_->name(), environments_->name()}, intake_),
-      reflection_({rollouts_->name(), environments_->name(), health_.name()}, intake_) {
+      secrets_(std::move(secrets)),
+      rollouts_(MakeRolloutService(host_, *metrics_)),
+      environments_(MakeEnvironmentService(host_, *metrics_)),
+      health_({rollouts_->name(), environments_->name()}, options.limits.watchers, *secrets_),
+      reflection_({rollouts_->name(), environments_->name(), health_.name()}),
+      dispatcher_(host_.limits(), MaxOpenCalls(options.limits),
+                  {rollouts_.get(), environments_.get(), &health_, &reflection_}) {
+  if (!options.security.certificate.empty()) {
+    metrics_->AddGauge("reelgym_certificate_expiry_seconds", "When it expires, in Unix time.",
+                       [this] { return absl::ToUnixSeconds(secrets_->expiry()); });
+  }
   metrics_->AddGauge("reelgym_memory_bytes", "The part of the memory budget in use.",
                      [this] { return host_.memory().used(); });
   metrics_->AddGauge("reelgym_memory_limit_bytes", "The memory budget.",
@@ -88,7 +97,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
                     "(--tls-client-ca), or pass --allow-unauthenticated");
   }
   SetUpGrpc();
-  std::unique_ptr<Server> server(new Server(options));
+  ASSIGN_OR_RETURN(auto secrets, Secrets::Open(options.security));
+  std::unique_ptr<Server> server(new Server(options, std::move(secrets)));
   if (!options.metrics_listen.empty())
     RETURN_IF_ERROR(server->ExposeMetrics(options.metrics_listen));
   RETURN_IF_ERROR(server->Listen(options));
@@ -96,24 +106,20 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
 }
 
 absl::Status Server::Listen(const ServerOptions& options) {
-  ASSIGN_OR_RETURN(const auto credentials, MakeCredentials(options.security, [metrics = metrics_] {
-                     metrics->CountUnauthenticated();
-                   }));
-
+  const auto credentials =
+      secrets_->MakeCredentials([metrics = metrics_] { metrics->CountUnauthenticated(); });
   grpc::ServerBuilder builder;
   Configure(builder, options);
   int port = 0;
   builder.AddListeningPort(options.listen, credentials, &port);
-  builder.RegisterService(rollouts_.get());
-  builder.RegisterService(environments_.get());
-  builder.RegisterService(&health_);
-  builder.RegisterService(&reflection_);
+  dispatcher_.Register(builder);
   server_ = builder.BuildAndStart();
   if (server_ == nullptr || port == 0) {
     return absl::UnavailableError(absl::StrCat(
         "cannot listen on ", options.listen, ": the address is in use or is not this machine's",
         options.security.key.empty() ? "" : ", or a TLS file is unusable"));
   }
+  dispatcher_.Start();
   address_ = IsSocket(options.listen) ? options.listen : WithPort(options.listen, port);
   return absl::OkStatus();
 }
@@ -132,7 +138,8 @@ absl::Status Server::ExposeMetrics(const std::string& address) {
 
 void Server::Drain(absl::Duration grace) {
   health_.StopServing();
-  server_->Shutdown(absl::ToChronoTime(absl::Now() + grace));
+  if (server_ != nullptr) server_->Shutdown(absl::ToChronoTime(absl::Now() + grace));
+  dispatcher_.Stop();
 }
 
 }  // namespace reelgym

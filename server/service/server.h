@@ -35,25 +35,30 @@ class Server {
  public:
   static absl::StatusOr<std::unique_ptr<Server>> Start(const ServerOptions& options);
 
+  ~Server() { Drain(absl::ZeroDuration()); }
+
   // With the ports that were picked.
   const std::string& address() const { return address_; }
   const std::string& metrics_address() const { return metrics_address_; }
 
-  // Turns health off, takes no new calls, and cancels those still open after `grace`. Call it once.
+  // Turns health off, takes no new calls, and cancels those still open after `grace`.
   void Drain(absl::Duration grace);
+  // See `Secrets::Refresh`.
+  void RefreshSecrets() { secrets_->Refresh(); }
 
  private:
-  explicit Server(const ServerOptions& options);
+  Server(const ServerOptions& options, std::unique_ptr<Secrets> secrets);
   absl::Status Listen(const ServerOptions& options);
   absl::Status ExposeMetrics(const std::string& address);
 
   Host host_;
   std::shared_ptr<Metrics> metrics_;
-  Intake intake_;
+  std::unique_ptr<Secrets> secrets_;
   std::unique_ptr<RawService> rollouts_;
   std::unique_ptr<RawService> environments_;
   Health health_;
   Reflection reflection_;
+  Dispatcher dispatcher_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<prometheus::Exposer> exposer_;
   std::string address_;

@@ -22,6 +22,7 @@ SUITES = (
     "effort",
     "errors",
     "advice",
+    "floor",
     "paper",
 )
 

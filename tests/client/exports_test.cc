@@ -83,7 +83,7 @@ TEST(Exports, EachSampleGivesItsJobsOldestFirst) {
            {"mainsail_maintenance.csv", {20, 100}, "of maintenance: line 3"},
            {"pjh_density_and_weight.csv", {20, 100, 40}, "column \"Used Weight [g]\""},
            {"pjh_density_no_weight.csv", {20, 99, 39}, "column \"Used Length [mm]\""},
-           {"moonraker_history.json", {20, 99}, "did not finish"},
+           {"moonraker_history.json", {20, 99}, "without a usable weight: line 2"},
            {"bambuddy.csv", {45, 89, 121}, "2 rows of jobs that did not finish"},
            {"printlog3d.csv", {120, 47, 210, 80, 35}, "3DPrintLog"},
            {"newest_first.csv", {600, 300, 300, 900}, "oldest first"},
@@ -94,7 +94,7 @@ TEST(Exports, EachSampleGivesItsJobsOldestFirst) {
     EXPECT_EQ(Parsed(Sample(file)).jobs, jobs);
     const std::string notes = NotesOn(Sample(file));
     EXPECT_THAT(notes, HasSubstr(note));
-    EXPECT_THAT(notes, Not(HasSubstr("Check")));
+    EXPECT_EQ(absl::StrContains(notes, "Check"), absl::StartsWith(file, "bambuddy"));
     EXPECT_EQ(absl::StrContains(notes, "Assumed"), absl::StartsWith(file, "mainsail"));
   }
   const Orders amber = Parsed(Sample("history.csv"), {.where = {"Spool Name=Amber"}});
@@ -108,7 +108,7 @@ TEST(Exports, OrdinaryVariantsGiveTheSameJobs) {
   for (const char* form : {
            "filename;status;start_time;filament_used\nb;completed;9. März 2025 16:10;33400,123\n"
            "a;completed;27. Feb. 2025 09:40;6600,5\n",
-           "FILENAME,TYPE,STATUS,FILAMENT_USED\na,job,completed,6600\nb,job,error,33400\nTotal,,,"
+           "FILENAME,TYPE,STATUS,FILAMENT_USED\nb,job,error,33400\na,job,completed,6600\nTotal,,,"
            "40000",
            R"([{"filename":"a","status":"completed","start_time":1.7e9,"filament_used":6600.125},
                {"filename":null,"status":"in_progress","start_time":1.8e9,"filament_used":33400,
@@ -192,7 +192,7 @@ TEST(Exports, DayAndMonthAreNotGuessedInSilence) {
   EXPECT_FALSE(Parsed(same_order).records[0].time);
   EXPECT_THAT(NotesOn(same_order), Not(HasSubstr("Check")));
   const std::string matters = "Date,g\n01/02/2025,10\n02/01/2025,20\n";
-  EXPECT_EQ(Parsed(matters).jobs, (std::vector{10, 20}));
+  EXPECT_TRUE(Parsed(matters).jobs.empty());
   EXPECT_THAT(NotesOn(matters), HasSubstr("line 2: day and month cannot be told apart"));
   EXPECT_EQ(Parsed("Date,g\n02/01/2025,30\n01/09/2025,20\n01/03/2025,10\n").jobs,
             (std::vector{10, 20, 30}));
@@ -234,7 +234,7 @@ TEST(Exports, RecordsCarryWhatAdviceNeeds) {
 
   const Orders lengths = Parsed(
       "filename,status,type,filament_used,filament_total,filament_type\n"
-      "a,completed,job,10100,10000,PLA\nb,cancelled,job,500,10000,pla\nc,completed,job,900,,PETG\n",
+      "c,completed,job,900,,PETG\nb,cancelled,job,500,10000,PLA\na,completed,job,10100,10000,pla\n",
       {.each = "Filament_Type"});
   EXPECT_NEAR(lengths.records[0].grams / lengths.records[0].estimate.value_or(0), 1.01, 1e-12);
   EXPECT_FALSE(lengths.records[1].estimate);

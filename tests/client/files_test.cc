@@ -26,8 +26,9 @@ TEST(PolicyFile, EveryCutAndEveryFlippedBitIsCaught) {
     flipped[i] ^= 4;
     EXPECT_TRUE(Fails(client::DecodePolicy(flipped), cause));
   }
-  policy.set_format_version(4);
-  EXPECT_TRUE(Fails(client::DecodePolicy(client::EncodePolicy(policy)), "format version 4"));
+  policy.set_format_version(5);
+  policy.mutable_afterstate()->clear_coarse_embedding();
+  EXPECT_TRUE(Fails(client::DecodePolicy(client::EncodePolicy(policy)), "format version 5"));
 }
 
 TEST(ProblemFile, ReadsWhatEditorsSave) {

@@ -194,6 +194,47 @@ TEST(Orders, AmbiguityNamesTheOptionThatSettlesIt) {
   }
 }
 
+TEST(Orders, ABadCellCostsItsRowAndGetsANote) {
+  for (const char* row : {"base, ribbed,87,1", "\"a\"x,\"b\",87,1,2", "b,under 15 g,1",
+                          "b,no weight,1", "b,87,many"}) {
+    const auto orders = Read(absl::StrCat("job,g,count\na,10,1\n", row, "\nc,30,1\n"));
+    ASSERT_TRUE(IsOk(orders)) << row;
+    EXPECT_EQ(orders->jobs, (std::vector{10, 30})) << row;
+    EXPECT_THAT(orders->notes, ::testing::Contains(::testing::HasSubstr("line 3"))) << row;
+  }
+}
+
+TEST(Orders, AStrayQuoteIsMendedWhereTheRowThenLinesUp) {
+  for (const char* name : {R"("b)", R"("big" one)", R"("size 3"")", R"(""b, left"")",
+                           R"("a ""b"", c")", "\"two\nlines\""}) {
+    EXPECT_EQ(Jobs(absl::StrCat("job,g\n\"a\",10\n", name, ",20\n\"c\",30\n")),
+              (std::vector{10, 20, 30}))
+        << name;
+  }
+}
+
+TEST(Orders, DatesThatDoNotTellTheOrderGiveNoReplay) {
+  const client::Orders orders =
+      Read("Date,g\n3 maalis 2026,10\n2 helmi 2026,20\n1 tammi 2026,30\n").value();
+  EXPECT_EQ(orders.rows_used, 3);
+  EXPECT_TRUE(orders.jobs.empty());
+}
+
+TEST(Orders, DurationsAndReelSizesAreReadAsPeopleWriteThem) {
+  for (const char* form : {"Weight,Print time,Spool size\n50,2h30m,2300\n",
+                           "Weight,Print time,Spool size\n50,2:30,2.3 kg\n",
+                           "Weight;Duration [h];Reel size [kg]\n50;2,5;2,3\n",
+                           "Weight,Duration,Spool size\n50,2 hours 30 minutes,\"2,300\"\n",
+                           "Weight,Time (min),Spool capacity\n50,150,2300 g\n",
+                           "End,Start,Weight,Spool size\n3/2/26 1:00,3/1/26 22:30,50,2300\n"}) {
+    const auto orders = Read(form);
+    ASSERT_TRUE(IsOk(orders)) << form;
+    EXPECT_EQ(orders->records[0].duration, absl::Minutes(150)) << form;
+    EXPECT_EQ(orders->records[0].reel_size, 2300) << form;
+  }
+  EXPECT_FALSE(Read("Weight,Duration,x\n50,150,a\n")->records[0].duration);
+}
+
 TEST(Orders, DamageIsNamed) {
   EXPECT_TRUE(Fails(Read(" \n"), "empty"));
   EXPECT_TRUE(Fails(Read("job,weight\n"), "no jobs below the header"));
@@ -201,13 +242,10 @@ TEST(Orders, DamageIsNamed) {
   EXPECT_TRUE(Fails(Read(std::string("job,weight\nab") + '\0' + ",100\n\n"), "not a text file"));
   EXPECT_TRUE(Fails(Read("Weight (g),Jobs\n0-49,3\n50-99,7\n"), "holds \"0-49\""));
   EXPECT_TRUE(Fails(Read("PK\x03\x04"), "workbook"));
-  EXPECT_TRUE(Fails(Read("job,weight\na,1\nbase, ribbed,87\n"), "line 3 has 3 cells"));
-  EXPECT_TRUE(Fails(Read("job,weight\na,10\n\"b,20\nc,30\n"), "never closed"));
   EXPECT_TRUE(Fails(Read("job,weight\na,100\nb,2001\n"), "line 3: a job of 2001 g"));
-  EXPECT_TRUE(Fails(Read("weight,count\n100,3\n200,many\n"), "line 3: \"many\""));
   EXPECT_TRUE(
       Fails(Read("job,g,price\na,100,5\njob,price,g\nb,9,300\n"), "line 3 looks like a second"));
-  EXPECT_TRUE(Fails(Read("job,g\na,100\njob,g,colour\nb,200,red\n"), "line 3 has 3 cells"));
+  EXPECT_TRUE(Fails(Read("job,g\na,100\njob,g,colour\nb,200,red\n"), "more cells than the header"));
   EXPECT_TRUE(Fails(Read("job;g\na;1,250\nb;1,900\nc;2,100\n"), "--decimal"));
   EXPECT_TRUE(Fails(Read("weight\n0\n"), "no row has a usable weight"));
 }

@@ -1,12 +1,14 @@
 import datetime
 import json
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import reelgym
 from reelgym.report.command import write_report
-from support import shops
+from support import farms, shops
 from support.harness import cli, cli_json, read_lines
 
 PARTS = shops.Shop(np.array([123, 172, 239, 306]), np.array([0.3, 0.2, 0.3, 0.2]), 0.3)
@@ -42,6 +44,7 @@ def test_the_range_covers_what_the_policy_saves_on_later_jobs(advised, tmp_path)
     assert amber["repeat"] == pytest.approx(0.3, abs=0.1)
     assert amber["jobs_per_year"] == pytest.approx(730.5)
     assert amber["extra_reel_saving"] > 0
+    assert (amber["good_for_days"], amber["busy"], amber["busy_source"]) == (None, 0, "none")
     later = shops.write_history(
         tmp_path / "later.csv", PARTS.history(np.random.default_rng(2), 10**5)
     )
@@ -111,3 +114,79 @@ def test_what_is_no_history_is_refused(tmp_path):
     path.write_text("weight,probability\n100,0.5\n200,0.5\n")
     done = cli("advise --capacity 1000 --reels 2 --orders", path, status=2, cwd=tmp_path)
     assert "probabilities" in done.stderr
+
+
+@pytest.fixture(scope="module")
+def farm(tmp_path_factory):
+    """Four months of three filaments, and the first one's jobs in the month after."""
+    random, folder = np.random.default_rng(1), tmp_path_factory.mktemp("farm")
+    filaments = [
+        farms.Filament("PETG", "black", 1000, 10, turnover=3),
+        farms.Filament("ASA", "black", 750, 3),
+        farms.Filament("ASA", "red", 500, 0.15),
+    ]
+    jobs = [(one, *one.jobs(random, 150)) for one in filaments]
+    past = [(one, days[days < 120], weights[days < 120]) for one, days, weights in jobs]
+    return farms.write_history(folder / "jobs.csv", past, 40), jobs[0][2][jobs[0][1] >= 120]
+
+
+def test_advice_on_a_farm_that_drifts_holds_in_the_month_after(farm, tmp_path):
+    history, later = farm
+    command = "advise --reels 5 --effort 0.3 --where Material=PETG --orders"
+    (group,) = cli_json(command, history, "--out", tmp_path)["groups"]
+    assert (group["recommend"], group["capacity"], group["reels"]) == ("trained", 1000, 5)
+    # About 10 jobs a day of 160 g, at 40 g an hour, keep 1.7 reels busy.
+    assert group["busy"] == pytest.approx(1.7 / 2.7, abs=0.08)
+    assert 5 < group["good_for_days"] < 45
+    with (
+        reelgym.Policy(group["policy"]) as advised,
+        reelgym.Policy("best-fit", problem=reelgym.problems.as_mapping(advised.problem)) as usual,
+    ):
+        own, best_fit = (
+            farms.waste(one, later, 10 / 24, 40, steps=500) for one in (advised, usual)
+        )
+    assert own < 0.9 * best_fit
+    assert group["saving_range"][0] < best_fit - own < group["saving_range"][1]
+
+
+def test_places_are_shared_in_parts_and_without_libtorch(farm, tmp_path):
+    command = (
+        "advise --each Material --each Colour --total-reels 9 --orders",
+        farm[0],
+        "--out",
+        tmp_path,
+    )
+    bare = {"env": os.environ | {"REELGYM_NO_TRAINER": "1"}}
+    for part in range(2):
+        cli(*command, f"--part {part}/2", **bare)
+    done = cli(*command, **bare)
+    assert "1 of 3" not in done.stderr
+    assert "needs LibTorch" in done.stdout
+    assert "The next would save most on" in done.stdout
+    groups = groups_of(json.loads((tmp_path / "result.json").read_text()))
+    assert {name: one["capacity"] for name, one in groups.items()} == {
+        "PETG black": 1000,
+        "ASA black": 750,
+        "ASA red": 500,
+    }
+    places = [groups[name]["reels"] for name in ("PETG black", "ASA black", "ASA red")]
+    assert (sum(places), places) == (9, sorted(places, reverse=True))
+    curve = groups["PETG black"]["curve"]
+    assert curve[0]["waited"] > 10 * curve[-1]["waited"]
+    assert groups["PETG black"]["recommend"].endswith("index")
+    assert "What each place saves" in write_report(tmp_path).read_text()
+
+
+def test_reels_of_two_sizes_count_by_how_many_are_used_up(tmp_path):
+    (tmp_path / "jobs.csv").write_text("Weight,Spool size\n" + "100,1 kg\n" * 4 + "100,3000\n" * 4)
+    (group,) = cli_json("advise --reels 1 --orders jobs.csv", cwd=tmp_path)["groups"]
+    assert group["new_reels"] == {
+        "weights": [1000, 3000],
+        "probabilities": pytest.approx([0.75, 0.25]),
+    }
+
+
+def test_a_table_that_is_sorted_shows_no_repeats(tmp_path):
+    path = shops.write_history(tmp_path / "jobs.csv", np.repeat([100, 200, 300], 30))
+    (group,) = cli_json("advise --capacity 1000 --reels 1 --orders", path, cwd=tmp_path)["groups"]
+    assert (group["repeat"], group["is_dated"]) == (0, False)

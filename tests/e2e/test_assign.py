@@ -134,7 +134,7 @@ def test_sliced_samples(name, flags, grams):
         (b"; filament used = 10000.0mm (24.1cm3)\n", ""),
         (b";FLAVOR:Griffin\n;EXTRUDER_TRAIN.1.MATERIAL.VOLUME_USED:24000\n", "--slot 1"),
         (b"GCDE\x01\0\0\0\x03\0printer_model=MK4\nfilament used [g]=29.10\n\xff\0", ""),
-        ("; filament used [g] = 29.10\n".encode("utf-16"), ""),
+        ("; filament used [g] = 29.10\n".encode("utf-8-sig"), ""),
     ],
 )  # fmt: skip
 def test_other_slicers_spellings(tmp_path, contents, flags):
@@ -180,10 +180,10 @@ def test_sliced_files_that_give_no_one_weight(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "seen", "spool", "spare", "note"),
     [
-        ("--filament 1 --job 171", [1, 2, 3, 7], 2, 41, ""),
-        ("--filament 1 --job 700", [1, 2, 3, 7], 3, 346, ""),
-        ("--filament 1 --job 90 --reels 2", [2, 7], 7, 5, "2 of the 4 open spools"),
-        ("--filament 1 --job 700 --reels 2", [3, 7], 3, 346, "2 of the 4 open spools"),
+        ("--filament 1 --job 171", [1, 2, 7], 2, 41, ""),
+        ("--filament 1 --job 700 --reels 4", [1, 2, 7, None], 3, 346, ""),
+        ("--filament 1 --job 90 --reels 2", [2, 7], 7, 5, "2 of the 3 open spools"),
+        ("--filament 1 --job 600 --reels 2", [1, 7], 1, 40, "2 of the 3 open spools"),
         ("--filament 1 --job 211 --reels 1 --job-error 2", [1], 1, 429, ""),
         ("--filament 2 --job 100", [6], 6, 350, "does not know what is left on spool 5"),
         ("--filament 2 --job 500 --reels 3", [6, None, None], None, 500, ""),
@@ -201,14 +201,14 @@ def test_spools_lend_their_density_and_show_another_size():
     done = cli(BEST_FIT, "--filament 1 --spools", SPOOLS, "--job", SHOP / "cura_metres.gcode")
     assert "needs 15.88 g" in done.stderr
     assert "holds 1000 g, but the policy expects 5000 g" in done.stderr
-    assert done.stdout.startswith("Use spool 7, which holds 95 g: the job fits.")
+    assert done.stdout.startswith('Use spool 7 ("Amber PETG"), which holds 95 g: the job fits.')
 
 
 def test_spool_lists_that_cannot_be_used(kilo, tmp_path):
     unknown = tmp_path / "unknown.json"
     unknown.write_text(json.dumps([s for s in json.loads(SPOOLS.read_text()) if s["id"] == 5]))
     for source, cause in [
-        ([SPOOLS], '1 "Amber PETG", 2 "White PLA"'),
+        ([SPOOLS], '1 "Amber PETG" (1000 g), 2 "White PLA"'),
         ([SPOOLS, "--filament 9"], "one that has open spools"),
         ([unknown], "spool 5: set an initial weight"),
         ([SHOP / "spoolman_spools.csv"], "CSV"),
@@ -239,6 +239,18 @@ def test_a_spoolman_that_misbehaves(kilo, spoolman, path, status, cause):
     done = cli(*kilo, "--job 90 --spools", url, status=status, env=LOOPBACK_ONLY, timeout=25)
     assert cause in done.stderr
     assert "secret" not in done.stderr
+
+
+def test_a_proxy_does_not_capture_a_spoolman_on_this_machine(kilo, spoolman):
+    address, requests = spoolman
+    proxied = os.environ | {
+        "http_proxy": f"http://{address}",
+        "no_proxy": "",
+        "NO_PROXY": "",
+        "SSL_CERT_FILE": "",
+    }
+    cli(*kilo, f"--filament 1 --job 171 --spools http://{address}", env=proxied)
+    assert requests == ["/api/v1/spool"]
 
 
 def test_a_spoolman_that_is_down(kilo):

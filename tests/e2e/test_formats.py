@@ -3,10 +3,12 @@
 import contextlib
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
 import reelgym
+from reelgym.report.command import write_report
 from support.harness import DATA, cli_json, read_lines
 
 V1 = DATA / "formats/v1"
@@ -81,6 +83,20 @@ def test_a_run_folder_of_a_later_version_resumes(tmp_path, folder, expected):
     result = cli_json(expected["run"], "--problem", folder / "problem.json", "--out", run)
     assert result["generations"] >= len(stored)
     assert read_lines(run / "metrics.jsonl")[: len(stored)] == stored
+
+
+def test_a_snapshot_keeps_its_problems_and_its_supplied_jobs():
+    problems = reelgym.random_problems(2, reels=2)
+    with contextlib.closing(reelgym.ReelVectorEnv(2, 10, problem=problems)) as envs:
+        envs.restore((V4 / "many-problems.pb").read_bytes())
+        played = envs.play("random", 12)
+    assert played.observations[:4, 0, -1].tolist() == [900, 1200, 450, 77]
+    assert played.last_observations.tolist() == [[3066, 2050, 1504], [1325, 2083, 633]]
+
+
+def test_a_suites_result_is_drawn(tmp_path):
+    result = Path(shutil.copy(V4 / "suite.json", tmp_path))
+    assert "case1-2" in write_report(result).read_text()
 
 
 def test_an_advice_folder_resumes(tmp_path):

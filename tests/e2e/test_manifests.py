@@ -46,7 +46,8 @@ def test_the_fetching_pod_shows_the_jobs_volume():
 
 def test_each_compose_service_builds_its_own_tag_from_a_stage_that_exists():
     services = yaml.safe_load((DOCKER / "compose.yaml").read_text())["services"].values()
-    assert len({service["image"] for service in services}) == len(services)
+    targets = {(service["image"], service["build"]["target"]) for service in services}
+    assert len(dict(targets)) == len(targets)
     stages = re.findall(r"^FROM \S+ AS (\S+)", (DOCKER / "Dockerfile").read_text(), re.MULTILINE)
     assert {service["build"]["target"] for service in services} <= set(stages)
 

@@ -1,5 +1,8 @@
+import datetime
 import os
+import shutil
 import subprocess
+import time
 
 import grpc
 import pytest
@@ -7,8 +10,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import reelgym
 from reelgym.v1 import environment_pb2, rollout_pb2
-from support.harness import BIN, ROOT, Server, cli
-from support.load import REFLECTION
+from support.harness import BIN, ROOT, Server, cli, resident_mib, run, wait_until
+from support.load import HEALTH, OWN_CONNECTION, REFLECTION
 
 COMMAND = "assign --case 1 --remaining 0,0 --job 651 --server"
 METHODS = [
@@ -44,9 +47,8 @@ def open_channel(server, ours, identity=None):
         if identity
         else []
     )
-    return grpc.secure_channel(
-        server.address, grpc.ssl_channel_credentials((ours / "ca.pem").read_bytes(), *pair)
-    )
+    credentials = grpc.ssl_channel_credentials((ours / "ca.pem").read_bytes(), *pair)
+    return grpc.secure_channel(server.address, credentials, OWN_CONNECTION)
 
 
 def codes_of_every_method(channel, metadata=()):
@@ -113,6 +115,10 @@ def test_secrets_are_read_as_other_systems_save_them(tmp_path, ours, encoding, n
     with secured(tmp_path, "--token-file", ours / "token") as server:
         cli(COMMAND, server.address, "--tls-ca", ca, "--token-file", token)
         credentials = reelgym.Credentials(ca=ca, token_file=token)
+        if encoding == "utf-16":
+            with pytest.raises(reelgym.RequestError, match="is not UTF-8"):
+                reelgym.ReelEnv(case=1, reels=2, address=server.address, credentials=credentials)
+            return
         with reelgym.ReelEnv(
             case=1, reels=2, address=server.address, credentials=credentials
         ) as env:
@@ -198,3 +204,77 @@ def test_clients_name_a_file_that_is_not_what_it_should_be(tmp_path, ours):
             credentials = reelgym.Credentials(**files)
             with pytest.raises(reelgym.RequestError, match=r"holds no certificate|is empty"):
                 reelgym.ReelEnv(case=1, reels=2, address=server.address, credentials=credentials)
+
+
+def test_a_strangers_request_for_health_is_not_buffered(ours):
+    with secured(ours, "--token-file", ours / "token") as server:
+        before = resident_mib(server.process.pid, "VmHWM")
+        with open_channel(server, ours) as channel:
+            assert channel.unary_unary(HEALTH)(bytes(160 << 20), timeout=60) == b"\x08\x01"
+        assert resident_mib(server.process.pid, "VmHWM") < before + 32
+
+
+def test_secrets_change_under_a_running_server_and_its_client(tmp_path, ours, theirs):
+    live = shutil.copytree(ours, tmp_path / "live")
+    old, new = ((folder / "token").read_text() for folder in (ours, theirs))
+
+    def answers(authority, token):
+        (tmp_path / "token").write_text(token)
+        flags = ("--tls-ca", authority / "ca.pem", "--token-file", tmp_path / "token")
+        command = [BIN / "reelgym", *COMMAND.split(), server.address, *flags]
+        return subprocess.run(command, capture_output=True).returncode == 0
+
+    credentials = reelgym.Credentials(ca=ours / "ca.pem", token_file=live / "token")
+    with (
+        secured(live, "--token-file", live / "token") as server,
+        reelgym.Policy(
+            "first-fit", case=1, reels=2, address=server.address, credentials=credentials
+        ) as policy,
+    ):
+        (live / "token").write_text(old + new)
+        wait_until(lambda: answers(ours, new))
+        assert answers(ours, old)
+        (live / "token").write_text(new)
+        wait_until(lambda: not answers(ours, old))
+        assert policy([0, 900, 651]) == 1
+
+        shutil.copy(theirs / "server.pem", live)
+        wait_until(lambda: "in use: --tls-key is not the key" in server.log)
+        assert answers(ours, new)
+        shutil.copy(theirs / "server.key", live)
+        wait_until(lambda: answers(theirs, new))
+        assert not answers(ours, new)
+
+
+def test_everyone_says_so_when_a_certificate_expires(tmp_path, ours):
+    live = shutil.copytree(ours, tmp_path / "live")
+    end = int(time.time()) + 4
+    # Only this command of OpenSSL 3.0 takes an end to the second.
+    (tmp_path / "index").touch()
+    (tmp_path / "ca.cnf").write_text(
+        "[ca]\ndefault_ca=own\n[own]\ndatabase=index\nnew_certs_dir=.\nrand_serial=yes\n"
+        "default_md=sha256\npolicy=any\ncopy_extensions=copy\n[any]\ncommonName=supplied\n"
+    )
+    request = "-subj /CN=brief -addext subjectAltName=IP:127.0.0.1 -out request"
+    run("openssl req -new -key live/server.key", request, cwd=tmp_path)
+    run(
+        "openssl ca -batch -notext -config ca.cnf -in request -out live/server.pem -enddate",
+        f"{datetime.datetime.fromtimestamp(end, datetime.timezone.utc):%Y%m%d%H%M%SZ}",
+        "-cert live/ca.pem -keyfile live/authority/ca.key",
+        cwd=tmp_path,
+    )
+    with secured(live, "--metrics-listen 127.0.0.1:0") as server:
+        assert server.metric("reelgym_certificate_expiry_seconds") == end
+        wait_until(lambda: "certificate expired on" in server.log)
+        assert "certificate expires on" in server.log
+        assert "expired" in run(BIN / "reelgym-server", "--probe", server.address, status=1)
+        trusting = (COMMAND, server.address, "--tls-ca", ours / "ca.pem")
+        assert "expired" in cli(*trusting, status=1).stderr
+        credentials = reelgym.Credentials(ours / "ca.pem")
+        with pytest.raises(reelgym.ServerError, match="expired"):
+            reelgym.ReelEnv(case=1, reels=2, address=server.address, credentials=credentials)
+
+        run(ROOT / "docker/make-secrets", "--renew", live)
+        wait_until(lambda: server.metric("reelgym_certificate_expiry_seconds") > end)
+        command = [BIN / "reelgym", *COMMAND.split(), *trusting[1:]]
+        wait_until(lambda: subprocess.run(command, capture_output=True).returncode == 0)

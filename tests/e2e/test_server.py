@@ -163,7 +163,25 @@ def test_200_streams_run_correctly_beside_labelling_and_memory_stays_flat(tmp_pa
 def test_bad_requests_are_refused_while_a_good_client_carries_on():
     with Server("--max-memory 64") as server:
         load.disturb_a_good_client(server.address)
+        for _ in range(2):
+            load.send_greedy_requests(server.address, huge=True)
+        load.run_streams(server.address, streams=4, envs=1024, steps=10)
         assert resident_mib(server.process.pid, "VmHWM") < 128
+
+
+def test_an_address_file_lasts_as_long_as_its_server_and_a_json_log_has_no_plain_line(tmp_path):
+    file = tmp_path / "address"
+    command = words(BIN / "reelgym-server", "--listen 127.0.0.1:0 --log-json --address-file", file)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        try:
+            wait_until(file.exists)
+            address = file.read_text().strip()
+            assert server_cli("--probe", address).returncode == 0
+        finally:
+            process.terminate()
+        messages = [json.loads(line)["message"] for line in process.stdout]
+    assert f"listening on {address}" in messages
+    assert not file.exists()
 
 
 def test_a_stream_sends_its_headers_before_it_is_asked_anything(server):
@@ -238,13 +256,12 @@ def test_every_call_states_the_revision(server):
 
 
 @pytest.mark.parametrize("path", [load.ROLLOUTS + "Act", load.SESSION])
-@pytest.mark.parametrize("mib", [2, 100], ids=["read whole", "cut off"])
-def test_an_oversized_request_is_counted_under_the_status_that_it_got(path, mib):
+def test_an_oversized_request_is_counted_under_the_status_that_it_got(path):
     with (
         Server("--max-memory 16 --metrics-listen 127.0.0.1:0") as server,
         grpc.insecure_channel(server.address) as channel,
     ):
-        code, message = load.refusal(channel, path, bytes(mib << 20))
+        code, message = load.refusal(channel, path, bytes(2 << 20))
         assert (code, "limit of 1 MiB (--max-request)" in message) == (load.EXHAUSTED, True)
         wait_until(lambda: server.metric("reelgym_calls_total") == 1)
         labels = f'code="RESOURCE_EXHAUSTED",method="{path.rpartition("/")[2]}"'

@@ -10,7 +10,6 @@
 #include "reelgym/vector_env.h"
 #include "server/calls/parse_cost.h"
 #include "server/calls/rollout_calls.h"
-#include "server/service/grpc_internals.h"
 #include "server/service/server.h"
 #include "support/packed.h"
 #include "tests/support/matchers.h"
@@ -243,18 +242,16 @@ TEST(Environments, StepOnWhenOthersHaveTakenAllTheMemory) {
   EXPECT_TRUE(IsOk(env->Step(std::vector<uint8_t>(kEnvs))));
 }
 
-TEST(Server, RefusesAHugeRequestBeforeItHasArrivedAndSparesOtherClients) {
+TEST(Server, RefusesAHugeRequestBeforeItHasArrivedAndGoesOn) {
   Hosted hosted({.memory_bytes = 16 << 20, .request_bytes = 1 << 20});
-  const auto env = hosted.Env(1);
   // Another keepalive time makes gRPC open another connection.
   client::RolloutClient other(client::Connection::Open({.addresses = {hosted.server->address()},
                                                         .keepalive = absl::Seconds(11)})
                                   .value());
   v1::ActRequest huge;
   huge.mutable_observations()->resize(200 << 20);
-  EXPECT_TRUE(
-      Fails(other.Act(huge), "larger than the limit of 1 MiB", StatusCode::kResourceExhausted));
-  EXPECT_TRUE(IsOk(env->Reset(1)));
+  EXPECT_TRUE(Fails(other.Act(huge), "--max-request", StatusCode::kResourceExhausted));
+  EXPECT_TRUE(IsOk(hosted.Env(1)->Reset(1)));
   EXPECT_TRUE(IsOk(other.Label(SmallLabelRequest())));
 }
 
@@ -311,13 +308,6 @@ TEST(ParseCost, CoversWhatParsingTakesAndIsCloseForPlainArrays) {
   }
   // A policy of two bytes, whose problem claims the four that follow it.
   EXPECT_FALSE(cost_of(std::string("\x12\x02\x1a\x04\x72\x00\x72\x00", 8)));
-}
-
-TEST(Server, ReadsEachFormOfPeerName) {
-  EXPECT_EQ(TcpPeer("ipv4:10.0.0.7:41000"), "10.0.0.7:41000");
-  EXPECT_EQ(TcpPeer("ipv6:%5B::1%5D:41000"), "::1:41000");
-  EXPECT_EQ(TcpPeer("ipv6:[::1]:41000"), "::1:41000");
-  EXPECT_EQ(TcpPeer("unix:/a"), "");
 }
 
 TEST(Cache, MakesAnObjectOnceAndEvictsTheOldest) {

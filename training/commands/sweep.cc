@@ -18,15 +18,36 @@ bool IsLearned(const std::string& policy) { return Names<Method>().contains(poli
 
 class Sweep {
  public:
-  Sweep(const SweepFlags& flags, LockedFolder& folder) : flags_(flags), folder_(folder) {}
+  Sweep(const SweepFlags& flags, cli::LockedFolder& folder) : flags_(flags), folder_(folder) {}
 
-  // Finds what the folder does not yet hold for this number of reels.
-  absl::Status Measure(const cli::Workbench& bench) {
-    const int reels = bench.problem().reels();
-    for (const std::string& policy : flags_.policies) {
-      if (Row(reels, policy).is_null()) RETURN_IF_ERROR(MeasurePolicy(bench, policy));
+  // A number of reels, and a policy or the optimum.
+  using Piece = std::pair<int, std::string>;
+
+  // All of them in the log's order, or a part's own.
+  std::vector<Piece> Pieces() const {
+    std::vector<Piece> all;
+    for (int reels : flags_.reels) {
+      for (const std::string& policy : flags_.policies) all.emplace_back(reels, policy);
+      all.emplace_back(reels, kOptimum);
     }
-    if (!Row(reels, kOptimum).is_null()) return absl::OkStatus();
+    if (!flags_.part) return all;
+    std::ranges::stable_sort(all, std::greater(), [](const Piece& piece) {
+      return std::tuple(IsLearned(piece.second), piece.second, piece.first);
+    });
+    std::vector<Piece> own;
+    for (size_t i = 0; i < all.size(); ++i) {
+      if (flags_.part->Takes(i)) own.push_back(all[i]);
+    }
+    return own;
+  }
+
+  // Does nothing if the folder holds it already.
+  absl::Status Measure(const cli::Workbench& largest, const Piece& piece) {
+    const auto& [reels, policy] = piece;
+    ASSIGN_OR_RETURN(const Json known, folder_.Recall({{"reels", reels}, {"policy", policy}}));
+    if (!known.is_null()) return absl::OkStatus();
+    ASSIGN_OR_RETURN(const cli::Workbench bench, largest.WithReels(reels));
+    if (policy != kOptimum) return MeasurePolicy(bench, policy);
     ASSIGN_OR_RETURN(const v1::SolveResponse bracket,
                      cli::CheapBracket(*bench.client, bench.problem()));
     Json row = {{"reels", reels}, {"policy", kOptimum}};
@@ -118,7 +139,7 @@ class Sweep {
   }
 
   const SweepFlags& flags_;
-  LockedFolder& folder_;
+  cli::LockedFolder& folder_;
   // Not stored, since a larger server may fill them.
   std::vector<Json> gaps_;
 };
@@ -183,17 +204,19 @@ absl::Status RunSweep(const cli::CommonFlags& common, SweepFlags flags) {
   command["problem"] = cli::ProblemJson(largest.problem());
   command["problem"].erase("reels");
   const std::filesystem::path path = flags.training.out.empty()
-                                         ? DefaultFolder("sweep", command)
+                                         ? cli::DefaultFolder("sweep", command)
                                          : std::filesystem::path(flags.training.out);
   ASSIGN_OR_RETURN(const auto folder,
-                   LockedFolder::Open(path, "reelgym-sweep", {{"command", command}}, "rows.jsonl"));
+                   cli::LockedFolder::Open(path, "reelgym-sweep", {{"command", command}},
+                                           "rows.jsonl", flags.part));
   cli::Note((folder->log().empty() ? "sweeping in " : "resuming ") + path.string());
 
   RETURN_IF_ERROR(folder->SaveIndex(largest.description));
   Sweep sweep(flags, *folder);
-  for (int reels : flags.reels) {
-    ASSIGN_OR_RETURN(const cli::Workbench bench, largest.WithReels(reels));
-    RETURN_IF_ERROR(sweep.Measure(bench));
+  for (const Sweep::Piece& piece : sweep.Pieces()) RETURN_IF_ERROR(sweep.Measure(largest, piece));
+  if (flags.part) {
+    cli::PrintPartDone(*flags.part, path, common.json);
+    return absl::OkStatus();
   }
   Json result = sweep.Result();
   RETURN_IF_ERROR(folder->Save("result.json", result));

@@ -14,6 +14,7 @@ struct SweepFlags {
   // Hosted policies' names, and "dcl" or "value" for a policy trained at each number of reels.
   std::vector<std::string> policies;
   std::optional<int64_t> jobs;
+  std::optional<cli::Part> part;
   // For the trained policies. Its `out` is the sweep's folder.
   TrainFlags training;
 };

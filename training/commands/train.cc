@@ -10,9 +10,9 @@
 #include "client/cli/comparison.h"
 #include "client/cli/progress.h"
 #include "reelgym/policy_file.h"
+#include "support/files.h"
 #include "support/look_ahead.h"
 #include "support/status.h"
-#include "support/text.h"
 #include "training/commands/run_progress.h"
 
 namespace reelgym::training {
@@ -51,7 +51,7 @@ StopText TextOf(Stop stop) {
 
 // The result of a run that has ended, unless the flags ask for more of it.
 Json FinishedResult(const RunFolder& run, const TrainFlags& flags) {
-  Json result = Json::parse(ReadText(run.path() / kResultName).value_or(""), nullptr, false);
+  Json result = Json::parse(ReadFile(run.path() / kResultName).value_or(""), nullptr, false);
   if (!result.is_object() || !result["policies"].is_array() ||
       result["generations"] != std::ssize(run.history()) - 1 ||
       !std::filesystem::exists(run.policy_path()))
@@ -129,13 +129,13 @@ absl::StatusOr<TrainedPolicy> OpenRun(const cli::Workbench& bench, const TrainFl
   }
   Json command = flags.choices.ToJson();
   command["net"] = NameOf(settings.net);
-  command["start"] = Fingerprint(start);
+  command["start"] = cli::Fingerprint(start);
   command["problem"] = cli::ProblemJson(bench.problem());
   // A network stays one of the problem that it was trained for.
   if (start.has_name()) client::StampPolicy(bench.problem(), start);
   std::filesystem::path path = flags.out;
   if (path.empty())
-    path = DefaultFolder(
+    path = cli::DefaultFolder(
         absl::StrCat(NameOf(settings.method), "-", bench.problem().reels(), "-reels"), command);
   ASSIGN_OR_RETURN(RunFolder run, RunFolder::Open(path, command, settings));
   Json result = FinishedResult(run, flags);
@@ -223,7 +223,7 @@ absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
   const bool is_finished = !trained.result.is_null();
   ASSIGN_OR_RETURN(const v1::Policy stored, client::LoadPolicy(trained.run.policy_path()));
   std::vector<size_t> finalists;
-  if (is_finished && Fingerprint(stored) != Fingerprint(trained.policy)) {
+  if (is_finished && cli::Fingerprint(stored) != cli::Fingerprint(trained.policy)) {
     finalists = {enter(stored.has_name() ? stored.name() : kLookAhead, stored)};
   } else if (!is_finished && TriesLookAhead(flags, trained)) {
     // This can take minutes, and the run folder is whole.

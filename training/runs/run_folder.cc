@@ -10,10 +10,10 @@ namespace reelgym::training {
 absl::StatusOr<RunFolder> RunFolder::Open(const std::filesystem::path& path, const Json& command,
                                           const Settings& settings) {
   RunFolder run;
-  ASSIGN_OR_RETURN(
-      run.folder_,
-      LockedFolder::Open(path, "reelgym-run",
-                         {{"command", command}, {"settings", settings.ToJson()}}, "metrics.jsonl"));
+  ASSIGN_OR_RETURN(run.folder_,
+                   cli::LockedFolder::Open(path, "reelgym-run",
+                                           {{"command", command}, {"settings", settings.ToJson()}},
+                                           "metrics.jsonl"));
   absl::StatusOr<Settings> stored =
       Settings::FromJson(run.folder_->settings().value("settings", Json()));
   RETURN_IF_ERROR(WithContext(path.string() + " has damaged settings", stored.status()));

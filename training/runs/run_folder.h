@@ -6,8 +6,8 @@
 #include <memory>
 #include <vector>
 
+#include "client/cli/locked_folder.h"
 #include "reelgym/evaluation.h"
-#include "training/runs/locked_folder.h"
 #include "training/stages/settings.h"
 
 namespace reelgym::training {
@@ -25,11 +25,11 @@ struct Metrics {
 // checkpoint. So a run that is killed at any moment resumes from whole generations.
 class RunFolder {
  public:
-  // Fails as `LockedFolder::Open` does. On resuming, the stored settings replace `settings`.
+  // Fails as `cli::LockedFolder::Open` does. On resuming, the stored settings replace `settings`.
   static absl::StatusOr<RunFolder> Open(const std::filesystem::path& path, const Json& command,
                                         const Settings& settings);
 
-  const LockedFolder& folder() const { return *folder_; }
+  const cli::LockedFolder& folder() const { return *folder_; }
   const std::filesystem::path& path() const { return folder_->path(); }
   std::filesystem::path policy_path() const;
   const Settings& settings() const { return settings_; }
@@ -43,7 +43,7 @@ class RunFolder {
  private:
   RunFolder() = default;
 
-  std::unique_ptr<LockedFolder> folder_;
+  std::unique_ptr<cli::LockedFolder> folder_;
   Settings settings_;
   std::vector<Metrics> history_;
 };

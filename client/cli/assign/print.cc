@@ -1,16 +1,23 @@
-#include <algorithm>
+#include "client/cli/assign/print.h"
+
 #include <iostream>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "client/cli/assign/decision.h"
+#include "client/cpp/text/names.h"
 
 namespace reelgym::cli {
 namespace {
 
-bool IsOfSpools(const Decision& decision) {
-  return std::ranges::any_of(decision.reels,
-                             [](const OpenReel& reel) { return reel.spool.has_value(); });
+using shop::Decision;
+using shop::OpenReel;
+
+// As in: spool 3 ("Amber PETG", in "Drybox")
+std::string SpoolText(const OpenReel& spool) {
+  std::string about = spool.name.empty() ? "" : client::Quoted(spool.name);
+  if (!spool.location.empty())
+    about += (about.empty() ? "in " : ", in ") + client::Quoted(spool.location);
+  return absl::StrCat("spool ", *spool.spool, about.empty() ? "" : " (" + about + ")");
 }
 
 // A reel's number, a spool's id, or "new" for a free place.
@@ -47,9 +54,15 @@ Json DecisionJson(const Decision& decision, const std::string& policy) {
                {"fallback", decision.is_approximate},
                {"job", first.job},
                {"spare", decision.spare},
-               {"policy", decision.policy_name.empty() ? policy : decision.policy_name}};
+               {"policy", decision.policy_name.empty() ? policy : decision.policy_name},
+               {"why", Why(decision)}};
   if (IsOfSpools(decision)) {
-    json["spool"] = SpoolJson(decision.reels[first.reel]);
+    const OpenReel& place = decision.reels[first.reel];
+    json["spool"] = SpoolJson(place.spool ? place : decision.opens.value_or(place));
+    json["opens"] = SpoolJson(decision.opens.value_or(OpenReel()));
+    const OpenReel used = first.replaces ? decision.opens.value_or(OpenReel()) : place;
+    json["name"] = used.name.empty() ? Json() : Json(used.name);
+    json["location"] = used.location.empty() ? Json() : Json(used.location);
     for (const OpenReel& reel : decision.reels) json["spools"].push_back(SpoolJson(reel));
   }
   if (decision.plan.size() == 1) return json;
@@ -67,18 +80,25 @@ void PrintDecision(const Decision& decision, const std::string& policy) {
   const char* noun = IsOfSpools(decision) ? "spool" : "reel";
   const Decision::Step& first = decision.plan[0];
   const OpenReel& chosen = decision.reels[first.reel];
+  const std::string fresh =
+      decision.opens ? SpoolText(*decision.opens) : absl::StrCat("a new ", noun);
   if (IsOfSpools(decision) && !chosen.spool) {
-    std::cout << "Open a new spool, and keep the others.\n";
+    std::cout << "Open " << fresh << ", and keep the others.\n";
+  } else if (chosen.spool && first.replaces) {
+    std::cout << "Discard the " << first.discarded << " g on " << SpoolText(chosen) << ", and open "
+              << fresh << ".\n";
   } else {
     std::cout << absl::StrFormat(
-        "Use %s %s%s, which holds %d g: %s.\n", noun, LabelOf(decision, first.reel),
-        chosen.spool ? "" : " (counting from 0)", chosen.grams,
-        first.replaces ? absl::StrCat("discard ", first.discarded, " g and load a new ", noun)
+        "Use %s, which holds %d g: %s.\n",
+        chosen.spool ? SpoolText(chosen) : absl::StrCat("reel ", first.reel, " (counting from 0)"),
+        chosen.grams,
+        first.replaces ? absl::StrCat("discard ", first.discarded, " g and load ", fresh)
                        : "the job fits");
   }
   std::cout << absl::StrFormat(
       "After this job of %d g, %d g will be left%s.\n", first.job, decision.spare,
       decision.spread > 0 ? absl::StrCat(", give or take ", decision.spread, " g") : "");
+  std::cout << Why(decision) << "\n";
   std::cout << absl::StrFormat("%-5s  grams  score (least is best)\n", noun);
   for (int reel = 0; reel < std::ssize(decision.reels); ++reel) {
     std::cout << absl::StrFormat("%4s %7d ", LabelOf(decision, reel), decision.reels[reel].grams);

@@ -4,10 +4,11 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "client/cli/progress.h"
-#include "orders/quantity.h"
-#include "orders/table.h"
+#include "client/shop/history/quantity.h"
+#include "client/shop/history/table.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
@@ -45,14 +46,43 @@ absl::StatusOr<std::vector<std::string>> SplitList(const char* flag, const char*
   return words;
 }
 
-absl::StatusOr<int32_t> ReadJob(const char* flag, const std::string& word,
-                                const SlicedJobOptions& options) {
+absl::StatusOr<double> GramsOfFile(const std::string& path, bool is_queued,
+                                   const JobOptions& options) {
+  auto filaments = shop::ReadSlicedJob(path, options.slicing);
+  // The slot and the plate were chosen for the job, and a queued file may have no such choice.
+  if (is_queued && !filaments.ok()) {
+    shop::SlicedJobOptions plain = options.slicing;
+    plain.plate.reset();
+    if (auto only = shop::ReadSlicedJob(path, plain); only.ok()) filaments = std::move(only);
+  }
+  RETURN_IF_ERROR(WithContext(path, filaments.status()));
+  const bool is_settled = filaments->size() == 1 && (is_queued || !options.slot);
+  std::vector<std::string> listed;
+  for (const shop::SlicedFilament& one : *filaments) {
+    listed.push_back(absl::StrFormat("%.2f g in slot %d", one.grams, one.slot));
+    if (!is_settled && one.slot != options.slot) continue;
+    if (!one.assumed.empty())
+      Note("Assumed " + one.assumed +
+           " to work out grams. Pass --diameter or --density for others.");
+    for (const std::string& material : options.materials) {
+      if (one.material.empty() || shop::IsSameMaterial(material, one.material)) continue;
+      Note(absl::StrCat("Warning: ", path, " was sliced for ", client::Quoted(one.material),
+                        ", but the spools are ", client::Quoted(material), "."));
+    }
+    return one.grams;
+  }
+  return BadInput(path, ": it uses ", absl::StrJoin(listed, ", "),
+                  ": pass --slot with the one to assign");
+}
+
+absl::StatusOr<int32_t> ReadJob(const std::string& flag, const std::string& word,
+                                const JobOptions& options) {
   double grams = 0;
   if (client::ParseQuantity(client::Trimmed(word))) {
     ASSIGN_OR_RETURN(grams, ParseGrams(flag, word));
-    NoteIfKilograms(flag, grams, 1);
+    NoteIfKilograms(flag.c_str(), grams, 1);
   } else if (std::error_code ignored; std::filesystem::exists(word, ignored)) {
-    ASSIGN_OR_RETURN(grams, ReadSlicedGrams(word, options));
+    ASSIGN_OR_RETURN(grams, GramsOfFile(word, flag == "--queue", options));
     Note(absl::StrFormat("%s needs %.2f g.", word, grams));
   } else {
     return BadInput(flag, " needs a number of grams or a sliced file, and there is no file '", word,
@@ -70,11 +100,19 @@ absl::StatusOr<int32_t> WholeGramsOfReel(const std::string& what, double grams) 
   return BadInput(what, " cannot hold ", grams, " g");
 }
 
-absl::StatusOr<std::vector<double>> ParseRemaining(const std::vector<std::string>& words) {
+absl::StatusOr<std::vector<double>> ParseRemaining(const std::vector<std::string>& words,
+                                                   int expected) {
   ASSIGN_OR_RETURN(const std::vector<std::string> items, SplitList("--remaining", "reel", words));
   std::vector<double> reels;
   for (const std::string& item : items) {
     const std::string what = absl::StrCat("--remaining: reel ", reels.size());
+    const bool may_be_thousands = words.size() == 1 && !reels.empty() && reels.back() >= 1 &&
+                                  reels.back() < 50 && item.substr(0, item.find('.')).size() == 3;
+    if (may_be_thousands && (item[0] == '0' || expected + 1 == std::ssize(items))) {
+      return BadInput("--remaining: is '", reels.back(), ",", item,
+                      "' one reel or two? Write thousands "
+                      "without a comma, or put spaces between the reels");
+    }
     ASSIGN_OR_RETURN(reels.emplace_back(), ParseGrams(what, item));
   }
   return reels;
@@ -82,7 +120,7 @@ absl::StatusOr<std::vector<double>> ParseRemaining(const std::vector<std::string
 
 absl::StatusOr<std::vector<int32_t>> ReadJobs(const std::string& job,
                                               const std::vector<std::string>& queue,
-                                              const SlicedJobOptions& options) {
+                                              const JobOptions& options) {
   std::vector<int32_t> jobs;
   ASSIGN_OR_RETURN(jobs.emplace_back(), ReadJob("--job", job, options));
   ASSIGN_OR_RETURN(const std::vector<std::string> items, SplitList("--queue", "job", queue));

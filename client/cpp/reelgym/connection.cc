@@ -11,7 +11,9 @@
 #include "absl/time/clock.h"
 #include "reelgym/v1/rollout.grpc.pb.h"
 #include "support/revision.h"
+#include "support/secrets.h"
 #include "support/status.h"
+#include "support/unverified_channel.h"
 #include "support/wire.h"
 
 namespace reelgym::client {
@@ -71,6 +73,7 @@ std::shared_ptr<grpc::Channel> MakeChannel(const std::string& target,
   const auto keepalive = static_cast<int>(absl::ToInt64Milliseconds(options.keepalive));
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, keepalive);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, keepalive);
+  arguments.SetInt(kPingTimeoutArgument, keepalive);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   // gRPC takes the time for an attempt from the first of these.
   const auto backoff = static_cast<int>(absl::ToInt64Milliseconds(kConnectTimeout));
@@ -97,7 +100,8 @@ int StatedRevision(const std::multimap<grpc::string_ref, grpc::string_ref>& meta
   return is_stated ? revision : kFirstRevision;
 }
 
-Connection::Connection(ConnectionOptions options) : options_(std::move(options)) {}
+Connection::Connection(ConnectionOptions options)
+    : options_(std::move(options)), token_(options_.token) {}
 
 absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ConnectionOptions options) {
   std::unique_ptr<LocalServer> local_server;
@@ -113,6 +117,13 @@ absl::StatusOr<std::shared_ptr<Connection>> Connection::Open(ConnectionOptions o
   }
   if (options.certificate.empty() != options.key.empty()) {
     return BadInput("a client certificate and its key go together");
+  }
+  if (!options.token_file.empty()) {
+    ASSIGN_OR_RETURN(const std::vector<std::string> tokens, ReadTokens(options.token_file));
+    options.token = tokens[0];
+    // A pipe can be read only once.
+    if (std::error_code ignored; std::filesystem::is_other(options.token_file, ignored))
+      options.token_file.clear();
   }
   options.tls |= !(options.ca + options.certificate + options.token + options.server_name).empty();
   if (options.server_name.empty()) {
@@ -217,15 +228,53 @@ int Connection::ServerCount() const {
 }
 
 void Connection::Authorize(grpc::ClientContext& context) const {
-  if (!options_.token.empty()) context.AddMetadata("authorization", "Bearer " + options_.token);
+  if (options_.token.empty()) return;
+  const std::lock_guard lock(mutex_);
+  if (!options_.token_file.empty() && absl::Now() >= next_token_) {
+    next_token_ = absl::Now() + absl::Seconds(1);
+    // A file that is being rewritten leaves the token as it was.
+    if (const auto tokens = ReadTokens(options_.token_file); tokens.ok()) token_ = tokens->front();
+  }
+  context.AddMetadata("authorization", "Bearer " + token_);
+}
+
+std::string Connection::ExpiredCertificate() const {
+  std::unique_lock lock(mutex_);
+  if (!options_.tls || endpoints_.empty()) return "";
+  const std::string target = TargetOf(endpoints_);
+  lock.unlock();
+  // Nothing is sent on this call but its name, since the server is not known to be ours.
+  grpc::ClientContext call;
+  call.set_deadline(absl::ToChronoTime(absl::Now() + absl::Seconds(1)));
+  v1::DescribeResponse response;
+  std::ignore = v1::RolloutService::Stub(UnverifiedChannel(target)).Describe(&call, {}, &response);
+  std::string theirs;
+  if (const auto peer = call.auth_context()) {
+    for (const grpc::string_ref& pem : peer->FindPropertyValues(GRPC_X509_PEM_CERT_PROPERTY_NAME))
+      theirs.assign(pem.data(), pem.size());
+  }
+  if (theirs.empty()) return "";
+  for (const auto& [whose, pem] : {std::pair("the server's", theirs),
+                                   {"this client's", options_.certificate},
+                                   {"the authority's", options_.ca}}) {
+    if (const absl::Time end = ExpiryOf(pem); end <= absl::Now())
+      return absl::StrCat(whose, " certificate expired ", UtcText(end));
+  }
+  return "";
 }
 
 absl::Status Connection::Explain(const absl::Status& status) const {
   const std::string where = absl::StrJoin(options_.addresses, ",");
   if (absl::IsUnauthenticated(status)) return WithContext("refused by " + where, status);
+  // These two come from gRPC itself.
+  if (absl::IsResourceExhausted(status) && (absl::StrContains(status.message(), "RST_STREAM") ||
+                                            absl::StrContains(status.message(), "larger than max")))
+    return WithContext("a request to " + where + " was far larger than its --max-request", status);
   if (!absl::IsUnavailable(status) && !absl::IsDeadlineExceeded(status)) return status;
   if (local_server_ != nullptr)
     return WithContext("lost the server that this program started", status);
+  if (const std::string expired = ExpiredCertificate(); !expired.empty())
+    return {status.code(), absl::StrCat("cannot connect to ", where, ": ", expired)};
   // gRPC has one code for a server that is down and for a TLS handshake that failed. Its message
   // says which, and at what address.
   return WithContext(options_.tls ? "no answer from a trusted server at " + where + " (with TLS)"

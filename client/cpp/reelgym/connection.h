@@ -47,6 +47,9 @@ struct ConnectionOptions {
   bool wait_at_start = false;
   // Told what `Open` is waiting for: once for the names, and once for a server. It may be empty.
   std::function<void(const std::string& notice)> on_wait;
+
+  // Takes the place of `token`. It is read again every second, so the token may change meanwhile.
+  std::string token_file;
 };
 
 // The revision of the protocol that a server states in a call's metadata.
@@ -92,6 +95,8 @@ class Connection {
   // Makes the smallest call there is.
   absl::Status Greet(const std::shared_ptr<grpc::Channel>& channel, grpc::ClientContext& call,
                      absl::Duration timeout) const;
+  // Which certificate has expired, in words, or nothing. Older releases of gRPC do not say.
+  std::string ExpiredCertificate() const;
   // The server that took a call, in the caller's own words where they differ from its address.
   std::string ServerOf(const grpc::ClientContext& call) const;
 
@@ -103,6 +108,8 @@ class Connection {
   std::shared_ptr<grpc::Channel> channel_ ABSL_GUARDED_BY(mutex_);
   Channels servers_ ABSL_GUARDED_BY(mutex_);
   absl::Time next_refresh_ ABSL_GUARDED_BY(mutex_);
+  mutable std::string token_ ABSL_GUARDED_BY(mutex_);
+  mutable absl::Time next_token_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace reelgym::client

@@ -42,7 +42,12 @@ int Spawn(std::vector<std::string> words, int socket, pid_t& pid) {
   posix_spawn_file_actions_init(&files);
   posix_spawn_file_actions_adddup2(&files, socket, STDIN_FILENO);
   posix_spawn_file_actions_adddup2(&files, socket, STDOUT_FILENO);
-  posix_spawn_file_actions_addclosefrom_np(&files, STDERR_FILENO + 1);
+  // One call does this from glibc 2.34 on, which is too new for the wheel.
+  std::error_code ignored;
+  for (const auto& open : std::filesystem::directory_iterator("/dev/fd", ignored)) {
+    if (const int file = std::stoi(open.path().filename()); file > STDERR_FILENO)
+      posix_spawn_file_actions_addclose(&files, file);
+  }
   posix_spawnattr_t attributes;
   posix_spawnattr_init(&attributes);
   posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSID);

@@ -12,7 +12,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "orders/table.h"
+#include "client/cpp/text/names.h"
 #include "support/files.h"
 #include "support/formats.h"
 #include "support/text.h"

@@ -1,8 +1,8 @@
 """A channel to a server, with its credentials."""
 
 import collections
+import contextlib
 import functools
-import json
 import os
 import ssl
 import weakref
@@ -42,14 +42,15 @@ class Credentials:
 
 
 def _read(path: _File | None) -> bytes | None:
-    """A text file as UTF-8 with plain line ends, however it was saved."""
+    """With plain line ends, and without a byte-order mark."""
     if path is None:
         return None
     try:
-        data = Path(path).read_bytes()
+        return Path(path).read_text(encoding="utf-8-sig").encode()
     except OSError as error:
         raise errors.RequestError(f"cannot read {path}: {error.strerror}") from None
-    return "\n".join(data.decode(json.detect_encoding(data), "replace").splitlines()).encode()
+    except UnicodeError:
+        raise errors.RequestError(f"{path} is not UTF-8 text: save it as that") from None
 
 
 def _read_pem(path: _File | None, kind: str) -> bytes | None:
@@ -82,13 +83,12 @@ def check_keepalive(seconds: float) -> float:
 
 
 def _token(credentials: Credentials | None) -> str:
+    """The first one, if two are valid while it is changed."""
     stored = _read(credentials.token_file) if credentials else None
-    if stored is None:
-        token = os.environ.get("REELGYM_TOKEN", "").strip()
-    else:
-        token = stored.decode().strip()
-        if not token:
-            raise errors.RequestError("the token file is empty")
+    text = os.environ.get("REELGYM_TOKEN", "") if stored is None else stored.decode()
+    token = text.strip().partition("\n")[0].strip()
+    if stored is not None and not token:
+        raise errors.RequestError("the token file is empty")
     if not all("!" <= character <= "~" for character in token):
         raise errors.RequestError("a token must be one word of printable ASCII characters")
     return token
@@ -157,10 +157,21 @@ class Connection:
         elif token := _token(credentials):
             credentials = credentials or Credentials()
         self.address = address
-        self.metadata = (("authorization", f"Bearer {token}"),) if token else ()
+        self._token, self._credentials = token, credentials
         _keep_grpc_running()
         self._channel = _open_channel(address, credentials, keepalive)
         _open.add(self)
+
+    @property
+    def metadata(self) -> tuple[tuple[str, str], ...]:
+        """With the token as it is now. A file that cannot be read again leaves it as it was."""
+        if not self._token:
+            return ()
+        path = self._credentials and self._credentials.token_file
+        if path and os.path.isfile(path):
+            with contextlib.suppress(errors.RequestError):
+                self._token = _token(self._credentials)
+        return (("authorization", f"Bearer {self._token}"),)
 
     @property
     def channel(self) -> grpc.Channel:

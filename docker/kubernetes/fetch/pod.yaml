@@ -1,5 +1,5 @@
-# Shows the training job's volume to `kubectl cp`, which cannot copy from a pod that has finished.
-# It has a folder of its own so that applying the other manifests leaves it out.
+# Rendered from docker/chart by scripts/manifests. See docs/operations.md.
+---
 apiVersion: v1
 kind: Pod
 metadata:
@@ -9,8 +9,11 @@ spec:
   automountServiceAccountToken: false
   securityContext:
     runAsNonRoot: true
-    seccompProfile:
-      type: RuntimeDefault
+    runAsUser: 10001
+    runAsGroup: 10001
+    fsGroup: 10001
+    fsGroupChangePolicy: OnRootMismatch
+    seccompProfile: {type: RuntimeDefault}
   containers:
     - name: fetch
       image: reelgym-trainer:0.4.0
@@ -21,8 +24,7 @@ spec:
       securityContext:
         allowPrivilegeEscalation: false
         readOnlyRootFilesystem: true
-        capabilities:
-          drop: [ALL]
+        capabilities: {drop: [ALL]}
       volumeMounts:
         - {name: runs, mountPath: /runs, readOnly: true}
   volumes:

@@ -52,12 +52,28 @@ def savings(groups: Sequence[Row]) -> Figure:
     wastes = [group["best_fit_waste"] for group in groups]
     axes.barh(places, wastes, 0.6, color="#d0d0d0", label="best-fit's waste")
     saved = [group["saving"] for group in groups]
-    axes.barh(places, saved, 0.6, color=_COLOURS[5], label="saved by a trained policy")
+    axes.barh(places, saved, 0.6, color=_COLOURS[5], label="saved by the policy")
     lows, highs = zip(*(group["saving_range"] for group in groups), strict=True)
     axes.hlines(places, lows, highs, color="black")
     axes.set_yticks(places, [_plain(group["name"]) for group in groups])
     axes.invert_yaxis()
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def places(groups: Sequence[Row]) -> Figure:
+    is_dated = all(group["jobs_per_year"] for group in groups)
+    figure, axes = _axes("open reels", "waste, kg a year" if is_dated else "waste, kg in all")
+    every = []
+    for group in groups:
+        jobs = group["jobs_per_year" if is_dated else "jobs"]
+        kg = [point["waste"] * jobs / 1000 for point in group["curve"]]
+        axes.plot(range(1, len(kg) + 1), kg, "o-", markersize=4, label=_plain(group["name"]))
+        axes.plot(group["reels"], kg[group["reels"] - 1], "ko", markersize=10, fillstyle="none")
+        every += kg
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _scale_waste(axes, every)
+    figure.legend(frameon=False, loc="outside right upper")
     return figure
 
 

@@ -37,8 +37,7 @@ def _objects(path: Path, one_to_a_line: bool = False) -> list[Row]:
     if not path.exists():
         return []
     try:
-        data = path.read_bytes()
-        text = data.decode(json.detect_encoding(data))
+        text = path.read_text(encoding="utf-8-sig")
         parts = text.split("\n") if one_to_a_line else [text]
         objects = [json.loads(part) for part in parts if part.strip()]
     except (OSError, ValueError) as error:

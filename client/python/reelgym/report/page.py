@@ -122,9 +122,10 @@ def _sweep(folder: Folder) -> Iterator[str]:
 def _advice(folder: Folder) -> Iterator[str]:
     if not folder.log:
         return
+    kind = "trained" if folder.settings["command"].get("trains", True) else "hosted"
     yield _section(
-        "What a trained policy would save",
-        "Measured on jobs that it was not trained on. The lines are 90% ranges for future jobs.",
+        f"What a {kind} policy would save",
+        "Measured on jobs that it was not fitted to. The lines are 90% ranges for future jobs.",
         figures.savings(folder.log),
     )
     rows = []
@@ -134,13 +135,22 @@ def _advice(folder: Folder) -> Iterator[str]:
     columns = {
         "name": "group",
         "jobs": "jobs",
+        "reels": "reels",
         "recommend": "advice",
         "best_fit_waste": "best-fit, g",
         "waste": "advised, g",
         "kg": "kg saved a year",
         "extra_reel_saving": "one reel more saves, g",
+        "waited": "share that waits",
     }
     yield _table(columns, rows)
+    if shared := [group for group in folder.log if "curve" in group]:
+        yield _section(
+            "What each place saves",
+            "The best hosted policy, on the jobs that are expected. A ring marks the places that "
+            "each group gets.",
+            figures.places(shared),
+        )
 
 
 def _suite(folder: Folder) -> Iterator[str]:
@@ -166,7 +176,16 @@ def _setting(folder: Folder) -> str:
     command = folder.settings["command"]
     if folder.kind != "advice":
         return _problem(command["problem"])
-    return f"{command['reels']} reels of {command['capacity']} g." + _shop_model(command)
+    reels = (
+        f"{command['reels']} reels"
+        if command["reels"]
+        else f"{command['total_reels']} reels in all"
+    )
+    return (
+        reels
+        + (f" of {command['capacity']} g." if command["capacity"] else ".")
+        + _shop_model(command)
+    )
 
 
 def build_page(folder: Folder, title: str | None = None) -> str:

@@ -1,0 +1,99 @@
+#include "client/shop/advice/shop_model.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <queue>
+
+#include "client/shop/history/noted_rows.h"
+
+namespace reelgym::shop {
+
+std::optional<double> FitJobError(Records records, std::vector<std::string>& notes) {
+  // A lighter job's error is mostly the priming line, and rounding.
+  constexpr double kLightestGrams = 10;
+  constexpr size_t kFewestJobs = 20;
+  const auto error_of = [](const client::JobRecord& job) {
+    return 100 * std::abs(job.grams / *job.estimate - 1);
+  };
+  std::vector<double> errors;
+  for (const client::JobRecord& job : records) {
+    if (job.estimate >= kLightestGrams) errors.push_back(error_of(job));
+  }
+  if (errors.size() < kFewestJobs) return std::nullopt;
+  std::ranges::sort(errors);
+  // Up to a fifth of the rows can lie past this without moving it. Evenly spread and bell-shaped
+  // errors both stay within it, and so does the usual 2% where most jobs are exact.
+  const double fence = 3 * errors[errors.size() * 4 / 5 - 1] + 2;
+  errors.erase(std::ranges::upper_bound(errors, fence), errors.end());
+  client::NotedRows odd;
+  for (const client::JobRecord& job : records) {
+    if (job.estimate >= kLightestGrams && error_of(job) > fence)
+      odd.Add(job.line, absl::StrCat(std::round(job.grams), " g for ", std::round(*job.estimate)));
+  }
+  odd.Report("Check", "so far off the estimate that the job error leaves it out", notes);
+  // A file in which they always agree has only copied its estimates.
+  if (errors.back() < 1e-6) return std::nullopt;
+  const double covering = errors[(errors.size() * 99 + 99) / 100 - 1];
+  return std::clamp(std::ceil(2 * covering - 1e-9) / 2, 0.5, 50.0);
+}
+
+std::optional<double> FitBusy(Records records) {
+  std::priority_queue<absl::Time, std::vector<absl::Time>, std::greater<>> ends;
+  double timed = 0;
+  double met = 0;
+  absl::Duration printing;
+  bool has_hours = false;
+  for (const client::JobRecord& job : records) {
+    if (!job.time || !job.duration) continue;
+    while (!ends.empty() && ends.top() <= *job.time) ends.pop();
+    met += static_cast<double>(ends.size());
+    ends.push(*job.time + *job.duration);
+    printing += *job.duration;
+    has_hours |= absl::ToUnixSeconds(*job.time) % 86'400 != 0;
+    ++timed;
+  }
+  const auto all = static_cast<double>(records.size());
+  const std::optional<double> pace = JobsPerYear(records);
+  if (timed < std::max(2.0, all / 2) || (!has_hours && !pace)) return std::nullopt;
+  // With days alone, Little's law gives the mean number of prints under way.
+  const double reels = has_hours ? met / timed * all / timed
+                                 : absl::ToDoubleHours(printing) / timed * *pace / (24 * 365.25);
+  return std::min(0.95, std::round(100 * reels / (1 + reels)) / 100);
+}
+
+v1::NewReels FitNewReels(Records records) {
+  std::map<int, double> used;
+  double total = 0;
+  for (const client::JobRecord& job : records) {
+    if (!job.reel_size || job.count == 0) continue;
+    used[*job.reel_size] += job.count * job.grams / *job.reel_size;
+    total += job.count * job.grams / *job.reel_size;
+  }
+  v1::NewReels sizes;
+  for (const auto& [grams, reels] : used) {
+    sizes.add_weights(grams);
+    sizes.add_probabilities(reels / total);
+  }
+  return sizes;
+}
+
+std::optional<double> JobsPerYear(Records records) {
+  absl::Time first = absl::InfiniteFuture();
+  absl::Time last = absl::InfinitePast();
+  double dated = 0;
+  double all = 0;
+  for (const client::JobRecord& job : records) {
+    all += job.count;
+    if (!job.time) continue;
+    dated += job.count;
+    first = std::min(first, *job.time);
+    last = std::max(last, *job.time);
+  }
+  if (dated == 0 || dated < 0.9 * all) return std::nullopt;
+  const double days = absl::ToDoubleHours(last - first) / 24;
+  if (days < 14) return std::nullopt;
+  return all * 365.25 / (days + 1);
+}
+
+}  // namespace reelgym::shop

@@ -1,0 +1,33 @@
+// What a history says about the shop, apart from its jobs' weights.
+#ifndef REELGYM_CLIENT_SHOP_ADVICE_SHOP_MODEL_H_
+#define REELGYM_CLIENT_SHOP_ADVICE_SHOP_MODEL_H_
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "reelgym/orders.h"
+
+namespace reelgym::shop {
+
+using Records = std::span<const client::JobRecord>;
+
+// The job error in percent that covers 99% of the jobs whose estimate and use are both known,
+// rounded up to a half. Rows that are far off all others do not count, and get a note. None if
+// there are too few such jobs to tell.
+std::optional<double> FitJobError(Records records, std::vector<std::string>& notes);
+
+// The `busy` under which as many reels are printing when a job comes as were in this history, which
+// is oldest first. None unless half of the jobs have a start and a duration.
+std::optional<double> FitBusy(Records records);
+
+// The sizes of the reels that were used up, in their shares. Empty if no row gives one.
+v1::NewReels FitNewReels(Records records);
+
+// None unless nearly all jobs have a date, and the dates span two weeks.
+std::optional<double> JobsPerYear(Records records);
+
+}  // namespace reelgym::shop
+
+#endif  // REELGYM_CLIENT_SHOP_ADVICE_SHOP_MODEL_H_

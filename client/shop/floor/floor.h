@@ -1,0 +1,31 @@
+// The shop floor: one page and an API, over the books.
+#ifndef REELGYM_CLIENT_SHOP_FLOOR_FLOOR_H_
+#define REELGYM_CLIENT_SHOP_FLOOR_FLOOR_H_
+
+#include <filesystem>
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "client/shop/floor/shop_file.h"
+
+namespace reelgym::shop {
+
+struct FloorOptions {
+  // HOST:PORT, where port 0 picks a free one.
+  std::string listen;
+  // Callers must send one of these, unless there are none.
+  std::vector<std::string> tokens;
+  // For the database, uploads and training.
+  std::filesystem::path folder;
+  // See `Learner`.
+  std::vector<std::string> advise;
+};
+
+// Serves for as long as `run` takes, which is told the address.
+absl::Status ServeFloor(const ShopFile& shop, const FloorOptions& options,
+                        const std::function<void(const std::string& address)>& run);
+
+}  // namespace reelgym::shop
+
+#endif  // REELGYM_CLIENT_SHOP_FLOOR_FLOOR_H_

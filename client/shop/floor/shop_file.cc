@@ -1,0 +1,155 @@
+#include "client/shop/floor/shop_file.h"
+
+#include <algorithm>
+
+#include "absl/strings/numbers.h"
+#include "client/shop/floor/fields.h"
+#include "client/shop/history/noted_rows.h"
+#include "client/shop/history/records.h"
+#include "client/shop/spools/sliced_job.h"
+#include "support/files.h"
+
+namespace reelgym::shop {
+namespace {
+
+std::optional<uint32_t> RgbOf(const std::string& colour) {
+  uint32_t rgb = 0;
+  const bool is_read =
+      colour.size() >= 7 && colour[0] == '#' && absl::SimpleHexAtoi(colour.substr(1, 6), &rgb);
+  return is_read ? std::optional(rgb) : std::nullopt;
+}
+
+// `history` is that file's contents, if the shop names one.
+absl::StatusOr<ShopFilament> ReadFilament(const Json& entry,
+                                          const std::optional<std::string>& history, bool is_alone,
+                                          std::vector<std::string>& notes) {
+  Fields fields(entry, "a filament");
+  ShopFilament filament = {.name = std::string(client::Trimmed(fields.Text("name"))),
+                           .material = fields.Text("material"),
+                           .colour = fields.Text("colour"),
+                           .sizes = fields.Wholes("sizes", 100, 50'000),
+                           .places = static_cast<int>(fields.Whole("places", 1, 32).value_or(0)),
+                           .first_spools = fields.Wholes("spools", 1, 100'000),
+                           .spoolman_ids = fields.Wholes("spoolman", 0, INT32_MAX),
+                           .learns = fields.Flag("learns", true)};
+  client::OrdersOptions options;
+  for (const Json& condition : fields.List("where"))
+    options.where.push_back(condition.is_string() ? condition.get<std::string>() : Dump(condition));
+  RETURN_IF_ERROR(fields.Check({"name", "sizes", "places"}));
+  if (!filament.colour.empty() && !RgbOf(filament.colour))
+    return BadInput("a \"colour\" is written as in \"#ffbf00\", not ",
+                    client::Quoted(filament.colour));
+  if (std::ssize(filament.first_spools) > filament.places)
+    return BadInput("it has more \"spools\" than \"places\"");
+  if (!history || (options.where.empty() && !is_alone)) return filament;
+
+  options.capacity = std::ranges::max(filament.sizes);
+  absl::StatusOr<client::History> read = client::ReadHistory(*history, options);
+  RETURN_IF_ERROR(WithContext("its history", read.status()));
+  if (read->order == client::History::Order::kUnknown ||
+      std::ranges::any_of(read->records, [](auto& job) { return job.count != 1; }))
+    return BadInput("its history needs a row for each job, in a known order");
+  notes.push_back(filament.name + ": Read " + client::RowCount(std::ssize(read->records)) +
+                  read->source);
+  for (const std::string& note : read->notes) notes.push_back(filament.name + ": " + note);
+  filament.past = std::move(read->records);
+  return filament;
+}
+
+absl::Status ReadSpoolman(const Json& entry, ShopFile& shop) {
+  Fields fields(entry, "\"spoolman\"");
+  shop.spoolman = fields.Text("url");
+  shop.writes_use = fields.Flag("write_use", false);
+  shop.writes_locations = fields.Flag("write_locations", false);
+  shop.writes_archive = fields.Flag("write_archive", false);
+  RETURN_IF_ERROR(fields.Check({"url"}));
+  if (!shop.spoolman.starts_with("http://") && !shop.spoolman.starts_with("https://"))
+    return BadInput("Spoolman's \"url\" must begin with http:// or https://");
+  std::set<int> ids;
+  for (const ShopFilament& filament : shop.filaments) {
+    const auto is_new = [&](int id) { return ids.insert(id).second; };
+    if (filament.spoolman_ids.empty() || !std::ranges::all_of(filament.spoolman_ids, is_new))
+      return BadInput(filament.name,
+                      " needs \"spoolman\": ids of filaments there that no other has");
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<ShopFile> ShopFile::Load(const std::filesystem::path& path,
+                                        std::vector<std::string>& notes) {
+  ASSIGN_OR_RETURN(const std::string text, ReadFile(path, 1 << 20));
+  if (text.find('\0') != std::string::npos)
+    return BadInput("it is not UTF-8 text: save it as that");
+  ASSIGN_OR_RETURN(const Json whole, ParseFields(text));
+  Fields fields(whole, "the shop");
+  ShopFile shop = {.job_error_percent = fields.Number("job_error_percent", 0, 50).value_or(2),
+                   .reserve = static_cast<int>(fields.Whole("reserve").value_or(0)),
+                   .effort = fields.Number("effort", 0.05, 1000).value_or(1)};
+  const std::vector<Json> filaments = fields.List("filaments");
+  const Json& spoolman = fields.Any("spoolman");
+  const std::string history_file = fields.Text("history");
+  RETURN_IF_ERROR(fields.Check({"filaments"}));
+  std::optional<std::string> history;
+  if (!history_file.empty()) {
+    ASSIGN_OR_RETURN(history,
+                     ReadFile(path.parent_path() / history_file, client::kMaxHistoryBytes));
+  }
+  for (const Json& entry : filaments) {
+    absl::StatusOr<ShopFilament> filament =
+        ReadFilament(entry, history, filaments.size() == 1, notes);
+    RETURN_IF_ERROR(
+        WithContext(absl::StrCat("filament ", shop.filaments.size() + 1), filament.status()));
+    if (shop.Find(filament->name).ok())
+      return BadInput("two filaments are called ", client::Quoted(filament->name));
+    shop.filaments.push_back(*std::move(filament));
+  }
+  if (history && std::ranges::all_of(shop.filaments, [](auto& one) { return one.past.empty(); }))
+    return BadInput(
+        "give each filament a \"where\" that picks its rows of the history, as in "
+        "\"Colour=amber\"");
+  if (!spoolman.is_null()) RETURN_IF_ERROR(ReadSpoolman(spoolman, shop));
+  return shop;
+}
+
+absl::StatusOr<const ShopFilament*> ShopFile::Find(const std::string& name) const {
+  for (const ShopFilament& filament : filaments) {
+    if (client::Folded(filament.name) == client::Folded(name)) return &filament;
+  }
+  return BadInput("the shop has no filament ", client::Quoted(name));
+}
+
+const ShopFilament* ShopFile::Match(const std::string& material, const std::string& colour) const {
+  // Summed over red, green and blue. Further apart, people would name them differently.
+  int nearest = 150;
+  const ShopFilament* best = nullptr;
+  std::vector<const ShopFilament*> possible;
+  for (const ShopFilament& filament : filaments) {
+    if (!IsSameMaterial(filament.material, material)) continue;
+    possible.push_back(&filament);
+    const std::optional<uint32_t> ours = RgbOf(filament.colour);
+    const std::optional<uint32_t> theirs = RgbOf(colour);
+    if (!ours || !theirs) continue;
+    int distance = 0;
+    for (int shift : {0, 8, 16})
+      distance += std::abs(static_cast<int>(*ours >> shift & 255) -
+                           static_cast<int>(*theirs >> shift & 255));
+    if (distance < nearest) std::tie(nearest, best) = std::pair(distance, &filament);
+  }
+  return possible.size() == 1 ? possible[0] : best;
+}
+
+v1::Problem ShopFile::RulesOf(const ShopFilament& filament) const {
+  v1::Problem rules;
+  rules.set_reels(filament.places);
+  rules.set_job_error_percent(job_error_percent);
+  rules.set_reserve(reserve);
+  for (int size : filament.sizes) {
+    rules.mutable_new_reels()->add_weights(size);
+    rules.mutable_new_reels()->add_probabilities(1.0 / static_cast<double>(filament.sizes.size()));
+  }
+  return rules;
+}
+
+}  // namespace reelgym::shop

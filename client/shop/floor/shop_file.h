@@ -1,0 +1,58 @@
+// The file that describes a shop to the floor.
+#ifndef REELGYM_CLIENT_SHOP_FLOOR_SHOP_FILE_H_
+#define REELGYM_CLIENT_SHOP_FLOOR_SHOP_FILE_H_
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "reelgym/orders.h"
+
+namespace reelgym::shop {
+
+struct ShopFilament {
+  std::string name;
+  // For matching a sliced file. Either may be empty. The colour is as in "#FFFFFF".
+  std::string material;
+  std::string colour;
+  // Grams on a new spool, the usual one first.
+  std::vector<int> sizes;
+  int places = 0;
+  // Grams on the spools that are open when the database is made.
+  std::vector<int> first_spools;
+  std::vector<int> spoolman_ids;
+  bool learns = true;
+  // Its jobs from the shop's history, oldest first.
+  std::vector<client::JobRecord> past;
+};
+
+struct ShopFile {
+  // Paths in it count from its own folder. `notes` gets what the history's reader has to say.
+  static absl::StatusOr<ShopFile> Load(const std::filesystem::path& path,
+                                       std::vector<std::string>& notes);
+
+  // In any letter case.
+  absl::StatusOr<const ShopFilament*> Find(const std::string& name) const;
+  // The one that a sliced file most likely means, or null.
+  const ShopFilament* Match(const std::string& material, const std::string& colour) const;
+  // Its reels and rules, without jobs. The sizes are taken to be used equally often.
+  v1::Problem RulesOf(const ShopFilament& filament) const;
+
+  std::vector<ShopFilament> filaments;
+  double job_error_percent = 2;
+  int reserve = 0;
+  // Of `advise`.
+  double effort = 1;
+
+  // Empty without one.
+  std::string spoolman;
+  bool writes_use = false;
+  bool writes_locations = false;
+  bool writes_archive = false;
+};
+
+}  // namespace reelgym::shop
+
+#endif  // REELGYM_CLIENT_SHOP_FLOOR_SHOP_FILE_H_

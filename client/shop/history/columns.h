@@ -1,0 +1,54 @@
+// Which columns of a sheet say what. A history format is a way to fill this in.
+#ifndef REELGYM_CLIENT_SHOP_HISTORY_COLUMNS_H_
+#define REELGYM_CLIENT_SHOP_HISTORY_COLUMNS_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "client/shop/history/filament.h"
+#include "client/shop/history/sheet.h"
+
+namespace reelgym::client {
+
+// A column that says how much filament a job took.
+struct AmountColumn {
+  size_t index = 0;
+  // Not set if only the cells can tell.
+  std::optional<Amount> unit;
+  // Whether it was measured. Otherwise it is taken for an estimate of the whole job.
+  bool is_real_use = false;
+};
+
+struct Columns {
+  // The program whose export this is. Empty for any other table.
+  std::string tool;
+  // A row's first positive amount counts, among the first `sources` of them.
+  std::vector<AmountColumn> amounts;
+  size_t sources = SIZE_MAX;
+  std::optional<size_t> count;
+  std::optional<size_t> status;
+  std::optional<size_t> time;
+  std::optional<size_t> name;
+  // Says "maintenance" in the rows that log a service, and no job.
+  std::optional<size_t> entry_type;
+  // Such as "mm/dd", for dates that could be read both ways.
+  std::string date_pattern;
+  // The status of a finished job, if that is a code.
+  std::string finished;
+  bool is_newest_first = false;
+  // Sentences on what was passed over and might have mattered.
+  std::vector<std::string> notes;
+};
+
+// The columns of a known tool's export, or none if the header is no such tool's (tools.cc).
+// InvalidArgument for an export that lists something other than jobs.
+absl::StatusOr<std::optional<Columns>> RecogniseTool(const Sheet& sheet);
+
+// Takes what the options say, then what a recognised tool is known to write, and guesses the rest
+// from titles and cells. Where a guess could go two ways, InvalidArgument asks for the option.
+absl::StatusOr<Columns> FindColumns(const Sheet& sheet, const OrdersOptions& options);
+
+}  // namespace reelgym::client
+
+#endif  // REELGYM_CLIENT_SHOP_HISTORY_COLUMNS_H_
