@@ -1,89 +1,111 @@
-"""`advise` on made-up shops, checked against each one's true distribution."""
+"""`advise` on made-up shops, checked against the jobs that come after each one's history."""
 
-import json
 import statistics
-import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from bench.common import RESULTS, measure, network_row, recorded, table
-from support import shops
+import reelgym
+from bench.common import measure, remembered, table
+from support import farms, shops
 
 ROWS = (50, 120, 300, 1000, 2000)
 SEED = 2026
+GRAMS_AN_HOUR = 110
 
 
-def check(number):
-    """Thirty numbers give every mix of kind, rows and repeats once."""
-    folder = RESULTS / f"shop-{number}"
-    if (folder / "checked.json").exists():
-        return json.loads((folder / "checked.json").read_text())
-    folder.mkdir(parents=True, exist_ok=True)
+def judged_policy(group, folder):
+    """Where best-fit is advised, the range is for a policy like those that were turned down."""
+    trial = folder / "advice/runs/all-before-3"
+    return Path(group["policy"]) if group["recommend"] == "trained" or not trial.exists() else trial
+
+
+def advise(history, flags):
+    command = f"advise --effort 0.3 {flags} --orders"
+    return measure(command, history, "--out", history.parent / "advice")["groups"][0]
+
+
+def steady(number, folder):
     random = np.random.default_rng([SEED, number])
-    kind, rows, reels = shops.KINDS[number % 3], ROWS[number % 5], int(random.integers(2, 5))
-    shop = shops.draw_shop(random, kind, 0.35 * (number % 2))
-    history = shops.write_history(folder / "history.csv", shop.history(random, rows))
-    common = f"--capacity {shops.CAPACITY} --reels {reels} --orders"
-    advised = measure("advise", common, history, "--out", folder / "advice")
-    (group,) = advised["groups"]
-
-    # Where best-fit is advised, the range is for a policy like those that were turned down.
-    judged = folder / "advice/runs/all-period-1"
-    if group["recommend"] == "trained" or not judged.exists():
-        judged = group["policy"]
+    shop = shops.draw_shop(random, shops.KINDS[number % 3], 0.35 * (number % 2))
+    flags = f"--capacity {shops.CAPACITY} --reels {random.integers(2, 5)}"
+    jobs = shop.history(random, ROWS[number % 5])
+    filament = farms.Filament("PLA", "white", shops.CAPACITY, 1)
+    history = farms.write_history(
+        folder / "past.csv", [(filament, range(len(jobs)), jobs)], GRAMS_AN_HOUR
+    )
+    group = advise(history, flags)
     later = shops.write_history(folder / "later.csv", shop.history(random, 500_000))
-    replay = measure("evaluate --replay --job-error 2", common, later, "--policy best-fit", judged)
-    best_fit, own = (row["waste"] for row in replay["policies"])
-    knowing = recorded(f"train --reels {reels} --method value --effort 0.5", shop.problem())
-    result = {
-        "kind": kind,
-        "rows": rows,
-        "group": group,
-        "cpu": advised["cpu"],
-        "best_fit": best_fit,
-        "saving": best_fit - own,
-        "possible": max(
-            network_row(knowing)["kg_saved_per_1000_jobs"], best_fit - knowing["waste"]
-        ),
-    }
-    print(number, result, file=sys.stderr)
-    (folder / "checked.json").write_text(json.dumps(result))
-    return result
+    replay = measure(
+        "evaluate --replay --job-error 2",
+        flags,
+        "--orders",
+        later,
+        "--policy best-fit",
+        judged_policy(group, folder),
+    )
+    return group, *(row["waste"] for row in replay["policies"])
 
 
-def summary(name, results):
-    def delivered(result):
-        return result["saving"] if result["group"]["recommend"] == "trained" else 0
+def drifting(number, folder):
+    random = np.random.default_rng([SEED, number])
+    size = (1000, 2300)[number % 2]
+    filament = farms.Filament("PETG", "black", size, random.uniform(3, 9), 1 + number % 3)
+    days, weights = filament.jobs(random, 210)
+    past = days < 180
+    history = farms.write_history(
+        folder / "past.csv", [(filament, days[past], weights[past])], GRAMS_AN_HOUR
+    )
+    group = advise(history, f"--reels {random.integers(3, 7)}")
+    own = reelgym.Policy(judged_policy(group, folder))
+    usual = reelgym.Policy("best-fit", problem=reelgym.problems.as_mapping(own.problem))
+    pace = filament.jobs_a_day / 24
+    return group, *(
+        farms.waste(one, weights[~past], pace, GRAMS_AN_HOUR, steps=1000) for one in (usual, own)
+    )
 
-    def covers(result):
-        low, high = result["group"]["saving_range"]
-        return low <= result["saving"] <= high
 
-    ranged = [one for one in results if one["group"]["saving_range"] != [0, 0]]
-    worthwhile = [one for one in results if one["possible"] >= 0.2 * one["best_fit"]]
-    kept = [delivered(one) / one["possible"] for one in worthwhile]
+def check(make, number):
+    def compute():
+        with tempfile.TemporaryDirectory() as folder:
+            group, best_fit, own = make(number, Path(folder))
+        return group | {"true_best_fit": best_fit, "true_saving": best_fit - own}
+
+    return remembered(f"advice {make.__name__} {number}", compute)
+
+
+def summary(name, groups):
+    ranged = [one for one in groups if one["saving_range"] != [0, 0]]
+    covered = [
+        one
+        for one in ranged
+        if one["saving_range"][0] <= one["true_saving"] <= one["saving_range"][1]
+    ]
+    shares = [
+        one["true_saving"] / one["true_best_fit"] for one in groups if one["recommend"] == "trained"
+    ]
     return (
         name,
-        len(results),
-        sum(one["group"]["recommend"] == "trained" for one in results),
-        f"{sum(map(covers, ranged))} of {len(ranged)}",
-        sum(-delivered(one) > max(0.02, 0.02 * one["best_fit"]) for one in results),
-        f"{statistics.median(kept):.0%} of {len(kept)}" if kept else "",
-        f"{max(one['cpu'] for one in results):.0f}",
+        sum(one["good_for_jobs"] is not None for one in groups),
+        len(shares),
+        f"{len(covered)} of {len(ranged)}",
+        sum(share < -0.02 for share in shares),
+        f"{statistics.median(shares):.0%}",
     )
 
 
 def run():
-    results = [check(number) for number in range(30)]
-    rows = [summary(kind, [one for one in results if one["kind"] == kind]) for kind in shops.KINDS]
-    rows += [summary(f"{n:,} rows", [one for one in results if one["rows"] == n]) for n in ROWS]
-    header = [
-        "shops",
-        "count",
-        "trained advised",
-        "range covers the truth",
-        "worse than best-fit",
-        "median share kept",
-        "most CPU s",
+    rows = [
+        summary(make.__name__, [check(make, number) for number in range(10)])
+        for make in (steady, drifting)
     ]
-    return table(header, [*rows, summary("**all**", results)])
+    header = [
+        "10 shops",
+        "drift found",
+        "trained advised",
+        "range holds the truth",
+        "worse than best-fit",
+        "median saving where advised",
+    ]
+    return table(header, rows)

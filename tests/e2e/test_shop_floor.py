@@ -44,6 +44,10 @@ def test_a_job_holds_its_spool_until_it_ends_and_books_its_use(floor):
     floor.finish(second, outcome="failed", share=0.25)
     assert floor.grams() == {1: pytest.approx(597.2), 2: 42, 3: 955}
     assert floor.spools()[2]["location"] == "P1"
+    # On best-fit, the estimate of best-fit's waste is the waste itself.
+    floor.start(960)
+    (day,) = floor("state")["days"]
+    assert day["waste"] == day["best_fit_waste"] == 42
 
 
 def test_a_new_spool_takes_the_place_of_the_lightest_and_stock_goes_first(floor):
@@ -283,7 +287,7 @@ def test_a_database_of_version_1_opens_and_a_newer_one_is_refused(tmp_path):
     shop = shutil.copytree(DATA / "formats/floor-1", tmp_path / "it") / "shop.json"
     with Floor(shop) as floor:
         state = floor("state")
-        assert state["filaments"][0]["policy"]["name"] == "index"
+        assert state["filaments"][0]["policy"]["name"] == "pair-index"
         floor.finish(state["running"][0])
         assert floor.grams() == {1: 340, 2: 112, 3: 955}
     with contextlib.closing(sqlite3.connect(shop.parent / "shop.data/floor.db")) as database:

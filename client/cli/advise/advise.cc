@@ -1,6 +1,7 @@
 #include "client/cli/advise/advise.h"
 
 #include <algorithm>
+#include <cmath>
 #include <iostream>
 
 #include "absl/strings/str_format.h"
@@ -187,6 +188,16 @@ class Adviser {
       return trainer_(bench, folder_->path() / "runs" / (group.stem + "-" + run), common_.seed,
                       effort * flags_.effort);
     ASSIGN_OR_RETURN(v1::Policy policy, bench.BestQuickPolicy());
+    // `auto` passes over pair-index unless that is ready at once. Here it may take some seconds.
+    constexpr double kMostStatesTimesWeights = 4e7;
+    const double states = std::pow(bench.description.levels_size(), 2) / 2;
+    if (policy.name() != "exact" && states * problem.weights_size() <= kMostStatesTimesWeights) {
+      const auto waste = [&](const v1::Policy& one) {
+        const auto measured = shop::Measure(*bench.client, one, problem, common_.seed, 500'000);
+        return measured.ok() ? measured->Waste().mean : HUGE_VAL;
+      };
+      policy = std::ranges::min({policy, client::NamedPolicy("pair-index")}, {}, waste);
+    }
     client::StampPolicy(bench.problem(), policy);
     return policy;
   }

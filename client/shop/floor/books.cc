@@ -182,6 +182,8 @@ absl::StatusOr<Json> Books::Finish(int64_t id, const Json& request) {
           database_.Rows("UPDATE parts SET used = ?2 WHERE id = ?1", {part["id"], grams});
           database_.Rows("UPDATE spools SET job = NULL, grams = max(0, grams - ?2) WHERE id = ?1",
                          {part["spool"], grams});
+          SettleShadow(database_, part["filament"], id,
+                       std::ceil(part["estimate"].get<double>() - 1e-7) - grams);
           if (shop_.writes_use && grams > 0)
             Tell(part["spool"], {{"use_weight", grams}}, {{"use_weight", -grams}});
         }

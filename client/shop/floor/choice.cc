@@ -114,22 +114,21 @@ class Rack {
   std::set<int64_t> usable_;
 };
 
-// Best-fit's reels begin as the real ones, take the same jobs at their estimates, and are busy for
-// as long. Each is its grams and its latest job.
+// Best-fit's reels begin as the real ones, take the same jobs, and are busy for as long. Each is
+// its grams, and the job that it prints or 0.
+using Shadow = std::vector<std::pair<int32_t, int64_t>>;
+
 absl::StatusOr<int> MoveShadow(Database& database, const Decider& best_fit,
                                const ShopFilament& filament, const std::vector<OpenReel>& real,
                                int64_t job, int32_t grams) {
   const Json row = database.Row("SELECT reels FROM shadows WHERE filament = ?1", {filament.name});
-  std::vector<std::pair<int32_t, int64_t>> shadow;
+  Shadow shadow;
   for (const OpenReel& reel : real) shadow.emplace_back(reel.grams, 0);
   if (!row.is_null()) Json::parse(row["reels"].get<std::string>()).get_to(shadow);
   shadow.resize(filament.places);
   std::vector<OpenReel> reels;
-  for (const auto& [left, last] : shadow) {
-    const Json running =
-        database.Row("SELECT 1 FROM jobs WHERE id = ?1 AND state = 'running'", {last});
-    reels.push_back({.grams = left, .is_in_use = !running.is_null()});
-  }
+  for (const auto& [left, printing] : shadow)
+    reels.push_back({.grams = left, .is_in_use = printing != 0});
   if (std::ranges::all_of(reels, &OpenReel::is_in_use)) reels[0].is_in_use = false;
   std::vector<OpenReel> sizes;
   for (int size : filament.sizes) sizes.push_back({.grams = size, .spool = std::ssize(sizes)});
@@ -143,6 +142,15 @@ absl::StatusOr<int> MoveShadow(Database& database, const Decider& best_fit,
 }
 
 }  // namespace
+
+void SettleShadow(Database& database, const std::string& filament, int64_t job, double unused) {
+  const Json row = database.Row("SELECT reels FROM shadows WHERE filament = ?1", {filament});
+  Shadow shadow = Json::parse(row["reels"].get<std::string>());
+  const auto reel = std::ranges::find(shadow, job, &Shadow::value_type::second);
+  if (reel == shadow.end()) return;
+  *reel = {std::max(0, reel->first + static_cast<int32_t>(std::lround(unused))), 0};
+  database.Rows("UPDATE shadows SET reels = ?2 WHERE filament = ?1", {filament, Dump(shadow)});
+}
 
 absl::StatusOr<Choice> Choose(const ShopFile& shop, Database& database, Policies& policies,
                               const ShopFilament& filament, int64_t job, double grams,

@@ -31,6 +31,9 @@ absl::StatusOr<Choice> Choose(const ShopFile& shop, Database& database, Policies
                               const ShopFilament& filament, int64_t job, double grams,
                               const Pick& wanted);
 
+// Gives best-fit's reel back what a part did not use of its estimate, which may be negative.
+void SettleShadow(Database& database, const std::string& filament, int64_t job, double unused);
+
 }  // namespace reelgym::shop
 
 #endif  // REELGYM_CLIENT_SHOP_FLOOR_CHOICE_H_
