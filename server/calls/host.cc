@@ -128,7 +128,7 @@ absl::StatusOr<PolicyPtr> Host::GetPolicy(const InstancePtr& instance, const v1:
     return std::static_pointer_cast<const Policy>(object);
   }
   RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
-  policy.AppendToString(&key);
+  std::ignore = policy.AppendToString(&key);
   const size_t key_bytes = key.size();
   const auto make = [&]() -> absl::StatusOr<Cache::Item> {
     ASSIGN_OR_RETURN(const PolicyPtr made, MakePolicy(instance, policy, cancellation));

@@ -4,6 +4,7 @@
 #include <google/protobuf/io/zero_copy_stream.h>
 
 #include <array>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -60,7 +61,7 @@ grpc::ByteBuffer SharedBytes(const std::shared_ptr<const google::protobuf::Messa
   {
     google::protobuf::io::CodedOutputStream coded(&writer);
     coded.EnableAliasing(true);
-    message->SerializeToCodedStream(&coded);
+    std::ignore = message->SerializeToCodedStream(&coded);
   }
   return writer.Finish();
 }

@@ -12,7 +12,6 @@ SUITES = (
     "environments",
     "scaling",
     "rules",
-    "capacity",
     "peer",
     "optima",
     "quality",

@@ -14,8 +14,6 @@ from pathlib import Path
 from support.harness import BIN, ROOT, words
 
 RESULTS = ROOT / "build/results"
-METHODS = ("dcl", "value")
-SEEDS = (1, 2, 3)
 
 
 def table(header, rows):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from bench.common import network_row, recorded, table
-from bench.quality import METHOD_COLUMNS, method_cells, trained
+from bench.quality import TRAINED_COLUMNS, trained, trained_cells
 from reelgym import inputs
 from reelgym.v1 import rollout_pb2
 
@@ -52,19 +52,19 @@ def random_table():
     for number in range(len(WEIGHT_COUNTS)):
         problem, reels = random_problem(number)
         optimum = recorded(f"solve --reels {reels}", problem)["lower"]
-        start = trained(f"--reels {reels}", "dcl", problem)[0]["policies"][3]["waste"]
+        start = trained(f"--reels {reels}", problem)["policies"][3]["waste"]
         rows.append((
             len(problem["weights"]), problem["capacity"], reels, f"{start:.3f}", f"{optimum:.3f}",
-            *method_cells(f"--reels {reels}", optimum, problem),
+            *trained_cells(f"--reels {reels}", optimum, problem),
         ))  # fmt: skip
-    return table(["weights", "capacity", "N", "index", "optimum", *METHOD_COLUMNS], rows)
+    return table(["weights", "capacity", "N", "index", "optimum", *TRAINED_COLUMNS], rows)
 
 
 def large_table():
     problem = draw(np.random.default_rng(2026), 500, 5000)
     result = recorded("train --reels 16", problem)
     rows = [(row["name"], f"{row['waste']:.2f}", "") for row in result["policies"][:4]]
-    rows.append(("DCL", f"{network_row(result)['waste']:.2f}", f"{result['cpu']:.0f}"))
+    rows.append(("trained", f"{network_row(result)['waste']:.2f}", f"{result['cpu']:.0f}"))
     return table(["16 reels, 500 weights", "waste", "CPU s"], rows)
 
 

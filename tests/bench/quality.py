@@ -1,39 +1,27 @@
 """Every policy on the paper's 20 instances, beside its Table 6."""
 
-import statistics
-
-from bench.common import METHODS, SEEDS, network_row, recorded, table
+from bench.common import network_row, recorded, table
 from bench.optima import PAPER, REFERENCE, solved
 from reelgym.report import figures
 from support.harness import ROOT
 
-# The default method gets the most.
-METHOD_SEEDS = {"dcl": SEEDS, "value": SEEDS[:1]}
-METHOD_COLUMNS = ["DCL, three seeds", "worst gap", "CPU s", "value", "gap", "CPU s"]
+TRAINED_COLUMNS = ["trained", "gap", "CPU s"]
 BASELINES = ("random", "first-fit", "best-fit", "index")
 
 
-def trained(command, method, problem=None):
-    """What the network reached, for each of the method's seeds."""
-    results = [
-        recorded(f"train {command} --method {method} --seed {seed}", problem)
-        for seed in METHOD_SEEDS[method]
-    ]
-    return [result | network_row(result) for result in results]
+def trained(command, problem=None):
+    """What the network reached."""
+    result = recorded(f"train {command}", problem)
+    return result | network_row(result)
 
 
-def method_cells(command, optimum, problem=None):
-    """The cells under METHOD_COLUMNS. There is no gap without an optimum."""
-    cells = []
-    for method in METHODS:
-        results = trained(command, method, problem)
-        wastes = sorted(result["waste"] for result in results)
-        cells += [
-            " to ".join(dict.fromkeys(f"{waste:.3f}" for waste in (wastes[0], wastes[-1]))),
-            "" if optimum is None else gap(wastes[-1], optimum),
-            f"{statistics.mean(result['cpu'] for result in results):.0f}",
-        ]
-    return cells
+def trained_cells(command, optimum, problem=None):
+    """The cells under TRAINED_COLUMNS. There is no gap without an optimum."""
+    result = trained(command, problem)
+    if result["optimum"]["exact"]:
+        optimum = result["optimum"]["lower"]
+    waste = result["waste"]
+    return [f"{waste:.3f}", "" if optimum is None else gap(waste, optimum), f"{result['cpu']:.0f}"]
 
 
 def baseline_wastes(case):
@@ -52,7 +40,7 @@ def gap(waste, optimum):
 
 def baselines_table():
     rows = []
-    for case, reels in REFERENCE:
+    for case, reels in (one for one in REFERENCE if one[1] in (2, 8)):
         ours, printed = baseline_wastes(case), PAPER.get((case, reels))
         cells = [
             f"{ours[reels, name]:.2f}"
@@ -71,14 +59,9 @@ def learned_table():
         row = [f"Case {case}, N = {reels}", f"{'' if is_tight else '≥ '}{bracket['lower']:.3f}"]
         row.append(f"{min(printed['mlp'], printed['amlp']):.3f}" if printed else "")
         optimum = bracket["lower"] if is_tight else None
-        rows.append(row + method_cells(f"--case {case} --reels {reels}", optimum))
-    mib = max(
-        result["mib"]
-        for case, reels in REFERENCE
-        for method in METHODS
-        for result in trained(f"--case {case} --reels {reels}", method)
-    )
-    header = ["instance", "optimum", "paper's best", *METHOD_COLUMNS]
+        rows.append(row + trained_cells(f"--case {case} --reels {reels}", optimum))
+    mib = max(trained(f"--case {case} --reels {reels}")["mib"] for case, reels in REFERENCE)
+    header = ["instance", "optimum", "paper's best", *TRAINED_COLUMNS]
     return f"{table(header, rows)}\n\nNo run takes more than {mib:.0f} MiB."
 
 
@@ -88,9 +71,7 @@ def draw(case):
         key: waste for key, waste in baseline_wastes(case).items() if key[1] not in BASELINES[:2]
     }
     wastes |= {
-        (reels, method): trained(f"--case {case} --reels {reels}", method)[0]["waste"]
-        for method in METHODS
-        for reels in counts
+        (reels, "trained"): trained(f"--case {case} --reels {reels}")["waste"] for reels in counts
     }
     wastes |= {
         (reels, "paper's best"): min(row["mlp"], row["amlp"])

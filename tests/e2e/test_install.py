@@ -48,12 +48,15 @@ class Debian:
             f"reelgym-debian:{version} sleep {2 * HOUR}",
         )
 
-    def __call__(self, script, status=0):
+    def __call__(self, script, status=0, user="root"):
         """Runs a script at this process's priority, with /work/venv first on the PATH."""
         script = f"PATH=/work/venv/bin:$PATH\n{script}"
         shell = ["nice", "-n", str(os.nice(0)), "bash", "-ec", script]
         done = subprocess.run(
-            ["docker", "exec", self.name, *shell], capture_output=True, text=True, timeout=HOUR
+            ["docker", "exec", "--user", user, self.name, *shell],
+            capture_output=True,
+            text=True,
+            timeout=HOUR,
         )
         assert done.returncode == status, done.stdout[-4000:] + done.stderr[-4000:]
         return done
@@ -104,16 +107,16 @@ def check_main_job(done):
 
 def test_the_wheel_is_manylinux_and_has_a_notice_for_each_library(wheel):
     glibc = re.search(r"manylinux_2_(\d+)", run(sys.executable, "-m auditwheel show", wheel))
-    assert int(glibc[1]) <= 35
+    assert int(glibc[1]) <= 28
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
         table = archive.read("reelgym/notices/README.md").decode()
-    libraries = [name for name in names if re.match(r"reelgym\.libs/.", name)]
+    libraries = [name for name in names if re.match(r"reelgym/libs/.", name)]
     assert libraries
     for library in libraries:
-        original = re.sub(r"-[0-9a-f]{8}(?=\.)", "", Path(library).name)
+        original = Path(library).name.replace("-reelgym", "")
         (source,) = re.findall(rf"^\| (\S+) .* {re.escape(original)}[, ]", table, re.MULTILINE)
-        assert f"reelgym/notices/{source}.txt" in names
+        assert any(name.startswith(f"reelgym/notices/{source}/") for name in names)
 
 
 @pytest.mark.parametrize("version", [12, 13])
@@ -141,6 +144,28 @@ gymnasium.make(reelgym.ENV_ID, case=1, reels=2).reset()
     system.python("import reelgym._native\n" + others + STEP_IN_PROCESS + through_server)
 
 
+def test_the_wheel_runs_on_glibc_2_28(wheel, tmp_path):
+    """In an image that has only that C library, from conda-forge's sysroot, and a Python."""
+    tools, name = ROOT / "build/wheel-tools", f"reelgym-test-{uuid.uuid4().hex[:8]}"
+    run(tools / "bin/pip", "install --target", tmp_path / "site", wheel)
+    run("tar -cf", tmp_path / "root.tar", "-C", next(tools.glob("*-conda-linux-gnu/sysroot")), ".")
+    run("docker import", tmp_path / "root.tar", name)
+    try:
+        mounts = [Path(f"--volume={path}:{path}:ro") for path in (tools, tmp_path)]
+        inside = (
+            "docker run --rm -i --network none --tmpfs /tmp",
+            *mounts,
+            f"--env PYTHONPATH={tmp_path}/site",
+            name,
+            tools / "bin/python",
+        )
+        release = "import os; print(os.confstr('CS_GNU_LIBC_VERSION'))\n"
+        assert run(*inside, "-", input=release + README_EXAMPLE + STEP_IN_PROCESS) == "glibc 2.28"
+        assert "13.02" in run(*inside, tmp_path / "site/bin/reelgym", "solve --case 1 --reels 3")
+    finally:
+        run("docker rmi", name)
+
+
 def test_the_wheel_runs_on_the_oldest_python_that_it_allows(wheel, tmp_path):
     oldest = shutil.which("python3.10")
     if not oldest or subprocess.run([oldest, "--version"], capture_output=True).returncode:
@@ -150,13 +175,36 @@ def test_the_wheel_runs_on_the_oldest_python_that_it_allows(wheel, tmp_path):
     run(tmp_path / "bin/python", input=README_EXAMPLE + STEP_IN_PROCESS, env={}, cwd=tmp_path)
 
 
-def test_pip_without_the_build_tools_gives_the_pure_client_which_says_so(debian, tmp_path):
+def test_pip_without_the_build_tools_fails_unless_the_pure_client_is_asked_for(debian, tmp_path):
     system = debian(12)
     system.install("python3-venv")
     system.clone(tmp_path)
-    system("python3 -m venv venv; pip install ./reelgym; test ! -e venv/bin/reelgym-server")
-    error = system.python(README_EXAMPLE, status=1).stderr
+    error = system("python3 -m venv venv; pip install ./reelgym", status=1).stderr
     assert "did not find cmake, ninja, Python.h" in error
+    system("REELGYM_BINARIES=none pip install ./reelgym; test ! -e venv/bin/reelgym-server")
+    assert "nanobind" not in system("pip list").stdout
+
+
+def test_an_ordinary_user_needs_only_micromamba(debian, tmp_path):
+    if not (micromamba := shutil.which("micromamba")):
+        pytest.skip("there is no micromamba on the PATH")
+    system = debian(12)
+    system.clone(tmp_path)
+    system("useradd --create-home user; chown -R user /work; chmod 1777 /tmp")
+    assert "micromamba" in system("reelgym/scripts/run --version", 1, "user").stderr
+    run("docker cp --follow-link", Path(micromamba), f"{system.name}:/usr/local/bin")
+
+    def as_user(script):
+        trust = "export MAMBA_SSL_VERIFY=$PIP_CERT MAMBA_ROOT_PREFIX=/work/mamba"
+        return system(f"{trust}; cd reelgym; {script}", user="user")
+
+    check_main_job(as_user(f"scripts/run {MAIN_JOB}"))
+    assert " passed" in as_user("scripts/test").stdout
+    inside = "micromamba run --name reelgym"
+    as_user(
+        f"micromamba env create --yes --file environment.yml; {inside} pip install git+file://$PWD"
+    )
+    check_main_job(as_user(f"cd ..; {inside} reelgym {MAIN_JOB}"))
 
 
 def test_pip_with_the_build_tools_gives_the_module_and_the_programs(tmp_path):

@@ -40,7 +40,7 @@ std::string FreshnessText(const Json& group) {
   if (group["is_dated"] != true)
     return "  Without dates, it cannot tell whether the jobs change.\n";
   if (group["good_for_jobs"].is_null())
-    return "  The jobs show no drift, so it should stay good until the products change.\n";
+    return "  This history shows no drift, so that should hold until the products change.\n";
   const bool in_days = group["good_for_days"].is_number();
   return absl::StrFormat("  The jobs drift. That saving is for the next %.0f %s: then ask again.\n",
                          group[in_days ? "good_for_days" : "good_for_jobs"].get<double>(),

@@ -73,18 +73,18 @@ std::optional<size_t> GuessTime(const Sheet& sheet) {
   for (size_t column : spelt) {
     const absl::string_view cell = sheet.table().Cell(sheet.first_row(), column);
     if (cell.size() >= 8 && !IsFileName(cell) && ParseDate(cell).IsValid() &&
-        !NamesOtherDate(sheet.Title(column))) {
+        !kNamesOtherDate(sheet.Title(column))) {
       return column;
     }
   }
-  return sheet.FindTitle(NamesOnlyDate);
+  return sheet.FindTitle(kNamesOnlyDate);
 }
 
 // One column, or that of the real use and then that of the estimate.
 absl::StatusOr<std::vector<size_t>> GuessAmounts(const Sheet& sheet) {
   const std::vector<size_t> numeric = sheet.ColumnsWith(IsNumber);
   std::vector<size_t> named = Titled(sheet, numeric, [](auto title) {
-    return NamesWeight(title) && !NamesDensity(title) && !NamesReelSize(title);
+    return NamesWeight(title) && !kNamesDensity(title) && !NamesReelSize(title);
   });
   const bool is_bare = !sheet.has_header();
   const bool is_distribution =
@@ -106,7 +106,7 @@ absl::StatusOr<std::vector<size_t>> GuessAmounts(const Sheet& sheet) {
   if (Titled(sheet, named, NamesOtherWeight).empty()) {
     if (named.size() == 1) return named;
     const std::vector<size_t> real = Titled(sheet, named, NamesRealUse);
-    const std::vector<size_t> estimated = Titled(sheet, named, NamesEstimate);
+    const std::vector<size_t> estimated = Titled(sheet, named, kNamesEstimate);
     if (named.size() == 2 && real.size() == 1 && estimated.size() == 1)
       return std::vector{real[0], estimated[0]};
   }
@@ -127,12 +127,12 @@ absl::StatusOr<AmountColumn> DescribeAmounts(const Sheet& sheet, size_t index,
   const AmountColumn column = {index, NamedUnit(title), NamesRealUse(title)};
   if (!options.unit.empty()) return column;
   const std::optional<Quantity> first = ParseAmount(sheet.table().Cell(sheet.first_row(), index));
-  if (NamesForeignUnit(title) && !(first && first->unit) &&
+  if (kNamesForeignUnit(title) && !(first && first->unit) &&
       (!column.unit || column.unit->measure == Measure::kWeight)) {
     return BadInput("column ", sheet.Name(index),
                     " is not in g or kg, and names no unit of length or volume: pass --unit");
   }
-  if (const std::optional<size_t> units = sheet.FindTitle(NamesUnitColumn);
+  if (const std::optional<size_t> units = sheet.FindTitle(kNamesUnitColumn);
       units && units != index && !column.unit) {
     return BadInput("the units are in column ", sheet.Name(*units),
                     ": pass --unit, with --where if they differ");
@@ -143,8 +143,9 @@ absl::StatusOr<AmountColumn> DescribeAmounts(const Sheet& sheet, size_t index,
 // Whether a row is one run of a printer, whose weight takes in all the pieces on the plate.
 bool WeighsWholePlates(const Sheet& sheet, const Columns& columns) {
   const absl::string_view weight = sheet.Title(columns.amounts[0].index);
-  return !NamesWeightOfOne(weight) && (NamesWeightOfSeveral(weight) || NamesUsage(weight) ||
-                                       columns.time || columns.status || sheet.FindTitle(NamesRun));
+  return !kNamesWeightOfOne(weight) &&
+         (NamesWeightOfSeveral(weight) || NamesUsage(weight) || columns.time || columns.status ||
+          sheet.FindTitle(kNamesRun));
 }
 
 absl::Status GuessCounts(const Sheet& sheet, Columns& columns) {
@@ -156,7 +157,7 @@ absl::Status GuessCounts(const Sheet& sheet, Columns& columns) {
         std::ranges::count(columns.amounts, column, &AmountColumn::index) > 0)
       continue;
     const absl::string_view title = sheet.Title(column);
-    if (NamesPieces(title) && WeighsWholePlates(sheet, columns)) {
+    if (kNamesPieces(title) && WeighsWholePlates(sheet, columns)) {
       columns.notes.push_back(absl::StrCat(
           "Took each weight for that of a whole plate, whatever column ", sheet.Name(column),
           " says. If each piece is a job of that weight, pass it as --count-column."));
@@ -206,9 +207,9 @@ void NoteNumbersAboveHeader(const Sheet& sheet, Columns& columns) {
 absl::StatusOr<Columns> FindColumns(const Sheet& sheet, const OrdersOptions& options) {
   ASSIGN_OR_RETURN(const std::optional<Columns> recognised, RecogniseTool(sheet));
   Columns columns = recognised ? *recognised
-                               : Columns{.status = sheet.FindTitle(NamesStatus),
+                               : Columns{.status = sheet.FindTitle(kNamesStatus),
                                          .time = GuessTime(sheet),
-                                         .name = sheet.FindTitle(NamesPart)};
+                                         .name = sheet.FindTitle(kNamesPart)};
   std::vector<size_t> undescribed;
   if (!options.column.empty()) {
     ASSIGN_OR_RETURN(const size_t chosen, sheet.Find("--column", options.column));

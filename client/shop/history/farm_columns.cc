@@ -1,8 +1,7 @@
-#include "client/shop/history/farm_columns.h"
-
 #include <cmath>
 
 #include "absl/strings/str_replace.h"
+#include "client/shop/history/columns.h"
 #include "client/shop/history/dates.h"
 #include "client/shop/history/quantity.h"
 #include "client/shop/history/words.h"
@@ -15,7 +14,7 @@ FarmColumns::FarmColumns(const Sheet& sheet, const Columns& columns)
       size_(sheet.FindTitle(NamesReelSize)) {
   for (size_t column : sheet.ColumnsWith([](auto cell) { return ParseDate(cell).IsValid(); })) {
     if (NamesPrintDate(sheet.Title(column)) == WordMatch::kNone) continue;
-    std::optional<size_t>& found = NamesEnd(sheet.Title(column)) ? end_ : start_;
+    std::optional<size_t>& found = kNamesEnd(sheet.Title(column)) ? end_ : start_;
     if (!found || column == columns.time) found = column;
   }
   if (duration_) time_unit_ = NamedTimeUnit(sheet.Title(*duration_));

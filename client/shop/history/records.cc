@@ -5,14 +5,12 @@
 #include <set>
 
 #include "absl/strings/str_join.h"
-#include "client/shop/history/audit.h"
 #include "client/shop/history/containers.h"
 #include "client/shop/history/dates.h"
-#include "client/shop/history/farm_columns.h"
 #include "client/shop/history/layout.h"
 #include "client/shop/history/noted_rows.h"
 #include "client/shop/history/quantity.h"
-#include "client/shop/history/weighing.h"
+#include "client/shop/history/totals.h"
 #include "client/shop/history/words.h"
 #include "support/status.h"
 
@@ -26,7 +24,7 @@ absl::Status CheckIsData(const Sheet& sheet, const AmountColumn& column, size_t 
   const absl::string_view cell = table.Cell(row, column.index);
   if (cell.empty() || IsSpoiltNumber(cell) || row + 1 == table.rows()) return absl::OkStatus();
   if (cell.size() <= 8 && !absl::ascii_isdigit(cell[0]) &&
-      (NamedUnit(cell) || NamesForeignUnit(cell))) {
+      (NamedUnit(cell) || kNamesForeignUnit(cell))) {
     if (!options.unit.empty() || NamedUnit(cell) == column.unit.value_or(kGram))
       return absl::OkStatus();
     return BadInput("line ", table.Line(row), " gives the unit ", Quoted(cell),

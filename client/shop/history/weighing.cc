@@ -111,8 +111,8 @@ absl::StatusOr<std::vector<RowWeight>> WeighRows(const Sheet& sheet, const Colum
   for (const AmountColumn& column : columns.amounts) {
     ASSIGN_OR_RETURN(amounts.emplace_back(), ReadAmounts(sheet, column, options));
   }
-  const std::optional<size_t> density = sheet.FindTitle(NamesDensity);
-  const std::optional<size_t> diameter = sheet.FindTitle(NamesDiameter);
+  const std::optional<size_t> density = sheet.FindTitle(kNamesDensity);
+  const std::optional<size_t> diameter = sheet.FindTitle(kNamesDiameter);
   const Table& table = sheet.table();
   std::vector<RowWeight> weights(table.rows());
   std::string assumed;

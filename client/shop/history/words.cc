@@ -80,6 +80,11 @@ bool NamesRate(absl::string_view name) {
 
 }  // namespace
 
+bool Words::operator()(absl::string_view name) const {
+  if (fillers != nullptr) return Match(name, words, fillers) == WordMatch::kWhole;
+  return Mentions(name, words) || (stems != nullptr && HasStem(name, stems));
+}
+
 bool NamesWeight(absl::string_view name) { return HasWordForWeight(name) || HasUnitOfWeight(name); }
 
 bool NamesUsage(absl::string_view name) {
@@ -108,38 +113,20 @@ bool NamesWeightOfSeveral(absl::string_view name) {
          HasStem(name, "gesamt summe totaal");
 }
 
-bool NamesWeightOfOne(absl::string_view name) {
-  return Mentions(name, "each unit piece part item stück stückgewicht einzelgewicht");
-}
-
 bool NamesFilament(absl::string_view name) {
-  return Mentions(name, "filament material") && !NamesDiameter(name) && !NamesOtherWeight(name);
+  return Mentions(name, "filament material") && !kNamesDiameter(name) && !NamesOtherWeight(name);
 }
 
 bool NamesLengthOrVolumeUsed(absl::string_view name) {
   // "Time used (m)" is in minutes.
   return (NamesFilament(name) || (NamesUsage(name) && Mentions(name, "length volume länge"))) &&
-         (NamedUnit(name) || NamesForeignUnit(name));
+         (NamedUnit(name) || kNamesForeignUnit(name));
 }
 
 bool NamesRealUse(absl::string_view name) {
   return (Mentions(name, "used usage actual real measured weighed consumed ist") ||
           HasStem(name, "verbrauch verbruik gemessen tatsächlich")) &&
-         !NamesEstimate(name);
-}
-
-bool NamesEstimate(absl::string_view name) {
-  return Mentions(name, "est cad planned expected calculated predicted soll") ||
-         HasStem(name, "estim slice geplant geschätzt");
-}
-
-bool NamesDensity(absl::string_view name) {
-  return Match(name, "density dichte densité", "filament material g cm3 cm³ cc ml") ==
-         WordMatch::kWhole;
-}
-
-bool NamesDiameter(absl::string_view name) {
-  return Match(name, "diameter durchmesser diamètre", "filament material mm") == WordMatch::kWhole;
+         !kNamesEstimate(name);
 }
 
 std::optional<Amount> NamedUnit(absl::string_view name) {
@@ -152,17 +139,6 @@ std::optional<Amount> NamedUnit(absl::string_view name) {
     if (unit && (!named || rank(*unit) > rank(*named))) named = unit;
   }
   return named;
-}
-
-bool NamesForeignUnit(absl::string_view name) {
-  return Mentions(
-      name,
-      "mg oz ounce ounces lb lbs pound pounds mm cm m meter meters metre metres ml length volume");
-}
-
-bool NamesUnitColumn(absl::string_view name) {
-  return Match(name, "unit units uom einheit", "weight mass gewicht of measure") ==
-         WordMatch::kWhole;
 }
 
 WordMatch NamesCount(absl::string_view name) {
@@ -181,54 +157,13 @@ WordMatch NamesCount(absl::string_view name) {
                      "number no of job print printed relative");
 }
 
-bool NamesPieces(absl::string_view name) {
-  return Mentions(
-      name, "pieces pcs items parts objects stück stückzahl stk teile pièces piezas pezzi stuks");
-}
-
-bool NamesRun(absl::string_view name) {
-  return Mentions(name, "plate platte job print file filename datei gcode batch");
-}
-
-bool NamesPart(absl::string_view name) {
-  return Match(name,
-               "file filename gcode part model item product job print name title sku datei "
-               "dateiname teil "
-               "artikel modell fichier pièce") == WordMatch::kWhole;
-}
-
-bool NamesStatus(absl::string_view name) {
-  return Match(name,
-               "status state result outcome success successful succeeded ergebnis zustand statut "
-               "état "
-               "estado stato",
-               "print job final druck") == WordMatch::kWhole;
-}
-
 WordMatch NamesPrintDate(absl::string_view name) {
-  return NamesOtherDate(name) ? WordMatch::kNone
-                              : Match(name,
-                                      "date datetime timestamp start started printed finished "
-                                      "completed end ended ende created when day datum "
-                                      "druckdatum zeitpunkt beginn fecha data",
-                                      "print job time at on of utc unix");
-}
-
-bool NamesOtherDate(absl::string_view name) {
-  return Mentions(
-      name,
-      "due deadline delivery shipped purchase purchased bought opened expiry modified updated "
-      "version "
-      "lieferdatum kaufdatum termin");
-}
-
-bool NamesOnlyDate(absl::string_view name) {
-  return Match(name, "date datetime timestamp datum fecha", "print start time") ==
-         WordMatch::kWhole;
-}
-
-bool NamesEnd(absl::string_view name) {
-  return Mentions(name, "end ended finished completed ende");
+  return kNamesOtherDate(name) ? WordMatch::kNone
+                               : Match(name,
+                                       "date datetime timestamp start started printed finished "
+                                       "completed end ended ende created when day datum "
+                                       "druckdatum zeitpunkt beginn fecha data",
+                                       "print job time at on of utc unix");
 }
 
 bool NamesDuration(absl::string_view name) {
@@ -258,7 +193,7 @@ bool NamesOtherNumber(absl::string_view name) {
              "dauer "
              "preis") ||
          Match(name, "order", "no nr number") == WordMatch::kWhole || NamesWeight(name) ||
-         NamesForeignUnit(name);
+         kNamesForeignUnit(name);
 }
 
 WordMatch NamesTotal(absl::string_view name) {
@@ -267,10 +202,6 @@ WordMatch NamesTotal(absl::string_view name) {
                "somme summa zwischensumme gesamtsumme insgesamt ergebnis gesamtergebnis "
                "mittelwert durchschnitt moyenne promedio gemiddelde",
                "grand sub sous weight g kg per job");
-}
-
-bool NamesExtreme(absl::string_view name) {
-  return Match(name, "min max minimum maximum", "weight g kg per job") == WordMatch::kWhole;
 }
 
 bool IsPlaceholder(absl::string_view cell) {
