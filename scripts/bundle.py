@@ -6,10 +6,12 @@ out before someone has read it. auditwheel would leave libstdc++ to the system, 
 """
 
 import json
+import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections import defaultdict
 from importlib.metadata import distribution
 from pathlib import Path
@@ -21,13 +23,16 @@ LICENCES = {
     *("LGPL-2.1-only", "LGPL-2.1-or-later"),
 }
 COMPILED_IN = ("cli11", "cpp-httplib", "nlohmann_json")
-# A process must have one unwinder, and torch comes from its own wheel.
-LEFT_OUT = re.compile(r"lib(gcc_s|torch|c10)")
+MARK = "-reelgym"
+# It comes from its own wheel.
+TORCH = re.compile(r"lib(torch|c10)")
+# The newest symbols that every system with glibc 2.28 has.
+SYSTEM_HAS = {"GLIBC": (2, 28), "GCC": (7, 0, 0)}
 
 PREFACE = """\
 # What this package bundles
 
-The shared libraries are conda-forge's, changed only in their names and search paths. They are in
+The shared libraries are conda-forge's, changed only in names and search paths. They are in
 ../libs/, where you can replace them. Each package's recipe there names its source.
 Its notices are in the folder of its name here.
 
@@ -36,26 +41,46 @@ Its notices are in the folder of its name here.
 """
 
 
-def patchelf(*arguments: str | Path) -> str:
-    command = ["patchelf", *arguments]
+def output(*command: str | Path) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
-def bundle(binary: Path, prefix: Path, libraries: Path, taken: set[str]) -> None:
-    """Copies get names of their own, so that they never stand in for another package's."""
-    for name in patchelf("--print-needed", binary).split():
-        if LEFT_OUT.match(name) or not (prefix / "lib" / name).exists():
+def asks_too_much(binary: Path, of: str) -> bool:
+    needs = output("objdump", "-p", binary).partition("Version References")[2]
+    versions = re.findall(rf" {of}_([0-9.]+)", needs)
+    return any(tuple(map(int, one.split("."))) > SYSTEM_HAS[of] for one in versions)
+
+
+def bundle(binary: Path, prefix: Path, libraries: Path, mark: str) -> None:
+    """Copies what it needs into `libraries`, with `mark` in their names."""
+    if asks_too_much(binary, "GLIBC"):
+        sys.exit(f"{binary.name} needs a newer glibc than 2.28")
+    output("strip", "--strip-unneeded", binary)
+    for name in output("patchelf", "--print-needed", binary).split():
+        # A process must have one unwinder. Python's is loaded first, so a copy only adds to it.
+        is_unwinder = mark and name.startswith("libgcc_s") and not asks_too_much(binary, "GCC")
+        if is_unwinder or TORCH.match(name) or not (prefix / "lib" / name).exists():
             continue
-        copy = libraries / name.replace(".so", "-reelgym.so", 1)
-        patchelf("--replace-needed", name, copy.name, binary)
-        if name not in taken:
-            taken.add(name)
+        copy = libraries / name.replace(".so", f"{mark}.so", 1)
+        if not copy.exists():
             shutil.copy(prefix / "lib" / name, copy)
-            subprocess.run(["strip", "--strip-unneeded", copy], check=True)
-            patchelf("--set-soname", copy.name, copy)
-            bundle(copy, prefix, libraries, taken)
-    up = "../" * (binary.parent != libraries.parent)
-    patchelf("--force-rpath", "--set-rpath", f"$ORIGIN/{up}{libraries.name}", binary)
+            bundle(copy, prefix, libraries, mark)
+            output("patchelf", "--set-soname", copy.name, copy)
+        output("patchelf", "--replace-needed", name, copy.name, binary)
+    way = os.path.relpath(libraries, binary.parent)
+    output("patchelf", "--force-rpath", "--set-rpath", f"$ORIGIN/{way}", binary)
+
+
+def rename_standard_library(binaries: list[Path]) -> None:
+    """Beside the system's libstdc++, ours would share its locale's state, and crash."""
+    (standard,) = (path for path in binaries if path.name.startswith("libstdc++"))
+    defined = output("nm", "--dynamic", "--defined-only", standard)
+    names = set(re.findall(r" [^A] ([^@\s]+)", defined))
+    with tempfile.NamedTemporaryFile("w") as pairs:
+        pairs.writelines(f"{name} {name}.reelgym\n" for name in names)
+        pairs.flush()
+        for binary in binaries:
+            output("patchelf", "--rename-dynamic-symbols", pairs.name, binary)
 
 
 def write_notices(prefix: Path, folder: Path, taken: set[str]) -> None:
@@ -87,13 +112,17 @@ def write_notices(prefix: Path, folder: Path, taken: set[str]) -> None:
 
 
 def main(prefix: Path, folder: Path) -> None:
-    binaries = [path for path in folder.rglob("*") if path.is_file()]
-    (folder / "libs").mkdir()
-    taken: set[str] = set()
-    for binary in binaries:
-        subprocess.run(["strip", binary], check=True)
-        bundle(binary, prefix, folder / "libs", taken)
-    write_notices(prefix, folder / "notices", taken)
+    """The programs have their processes to themselves, and the module shares Python's."""
+    libraries = folder / "libs"
+    libraries.mkdir()
+    module = folder / "_native.abi3.so"
+    bundle(module, prefix, libraries, MARK)
+    rename_standard_library([module, *libraries.iterdir()])
+    for program in (folder / "bin").iterdir():
+        bundle(program, prefix, libraries, "")
+    write_notices(
+        prefix, folder / "notices", {path.name.replace(MARK, "") for path in libraries.iterdir()}
+    )
 
 
 if __name__ == "__main__":

@@ -90,13 +90,14 @@ def debian():
 
 @pytest.fixture(scope="module")
 def dist():
-    subprocess.run([ROOT / "scripts/package"], check=True, timeout=HOUR)
+    subprocess.run([ROOT / "scripts/package", "debian"], check=True, timeout=HOUR)
     return ROOT / "dist"
 
 
 @pytest.fixture(scope="module")
-def wheel(dist):
-    (path,) = dist.glob("*.whl")
+def wheel():
+    subprocess.run([ROOT / "scripts/package", "wheel"], check=True, timeout=HOUR)
+    (path,) = ROOT.glob("dist/*.whl")
     return path
 
 
@@ -106,8 +107,7 @@ def check_main_job(done):
 
 
 def test_the_wheel_is_manylinux_and_has_a_notice_for_each_library(wheel):
-    glibc = re.search(r"manylinux_2_(\d+)", run(sys.executable, "-m auditwheel show", wheel))
-    assert int(glibc[1]) <= 28
+    assert "manylinux_2_28" in wheel.name
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
         table = archive.read("reelgym/notices/README.md").decode()
