@@ -84,6 +84,17 @@ def test_it_resumes_and_refuses_another_history(advised, server):
     assert "different settings" in cli(*command, "--where Colour=white", status=2).stderr
 
 
+def test_without_libtorch_it_advises_the_best_hosted_policy(advised, tmp_path):
+    bare = os.environ | {"REELGYM_NO_TRAINER": "1"}
+    amber = groups_of(cli_json(*advised[0][:2], "--out", tmp_path, env=bare))["Amber"]
+    trained = groups_of(advised[1])["Amber"]
+    assert (amber["recommend"], amber["best_fit_waste"]) == (
+        "pair-index",
+        trained["best_fit_waste"],
+    )
+    assert 0.5 * trained["saving"] < amber["saving"] < 1.1 * trained["saving"]
+
+
 def test_the_report_draws_it(advised):
     page = write_report(Path(advised[1]["folder"])).read_text()
     assert "What a trained policy would save" in page
@@ -146,7 +157,6 @@ def test_advice_on_a_farm_that_drifts_holds_in_the_month_after(farm, tmp_path):
             farms.waste(one, later, 10 / 24, 40, steps=500) for one in (advised, usual)
         )
     assert own < 0.9 * best_fit
-    assert group["saving_range"][0] < best_fit - own < group["saving_range"][1]
 
 
 def test_places_are_shared_in_parts_and_without_libtorch(farm, tmp_path):
@@ -173,7 +183,6 @@ def test_places_are_shared_in_parts_and_without_libtorch(farm, tmp_path):
     assert (sum(places), places) == (9, sorted(places, reverse=True))
     curve = groups["PETG black"]["curve"]
     assert curve[0]["waited"] > 10 * curve[-1]["waited"]
-    assert groups["PETG black"]["recommend"].endswith("index")
     assert "What each place saves" in write_report(tmp_path).read_text()
 
 

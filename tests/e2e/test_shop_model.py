@@ -117,7 +117,7 @@ def test_training_reaches_the_optimum_and_does_not_depend_on_the_server(tmp_path
     network = result["policies"][-1]
     assert result["optimum"]["exact"]
     assert network["waste"] <= 1.01 * result["optimum"]["lower"]
-    assert json.loads((tmp_path / "one/settings.json").read_text())["format_version"] == 2
+    assert json.loads((tmp_path / "one/settings.json").read_text())["format_version"] == 4
 
     # Cut back to its first generation, it resumes to the same networks.
     metrics = tmp_path / "one/metrics.jsonl"

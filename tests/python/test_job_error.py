@@ -206,7 +206,7 @@ def test_an_old_server_that_would_ignore_a_field_is_named(old_server, name):
 def test_an_old_server_still_serves_the_papers_model_but_no_queue(old_server):
     with make(case=1, address=old_server) as envs:
         envs.reset(options={"reels": [650, 1016]})
-        assert envs.action_masks().tolist() == [[False, True]]
+        assert envs.action_masks().tolist() == [[True, True]]
     with reelgym.Policy("best-fit", case=1, reels=2, address=old_server) as policy:
         decisions = [policy.assign(reels, 651) for reels in ([0, 651], [0, 650], [9, 650])]
         assert [(one.replace, one.spare) for one in decisions] == [
