@@ -14,7 +14,7 @@ namespace reelgym {
 class Reflection final : public LightService {
  public:
   // It lists itself beside `services`.
-  Reflection(std::set<std::string> services);
+  explicit Reflection(std::set<std::string> services);
 
  private:
   absl::Status Converse(Call& call) const;

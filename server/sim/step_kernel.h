@@ -37,7 +37,7 @@ struct StepArrays {
 // Puts each row's job on the chosen reel, and lets its next job arrive. With `early`, waste is
 // booked early. The first is the scalar transition, and the second takes fast paths where it can.
 void TakeJobsPlainly(const Problem& problem, const Levels* early, const StepArrays& arrays);
-void TakeJobs(const Problem& problem, const Levels* early, const StepArrays& arrays);
+void TakeJobs(const Problem& problem, const Levels* early, const StepArrays& given);
 
 // Writes each of `rows`, which are [envs, N + 1], with a flag for each reel after it.
 void WriteRowsWithFlags(const int32_t* rows, std::span<const ReelSet> busy, size_t reels,

@@ -232,6 +232,8 @@ TEST(Orders, DurationsAndReelSizesAreReadAsPeopleWriteThem) {
     EXPECT_EQ(orders->records[0].duration, absl::Minutes(150)) << form;
     EXPECT_EQ(orders->records[0].reel_size, 2300) << form;
   }
+  EXPECT_EQ(Jobs("End,Start,g\n2026-03-05,2026-03-01,10\n2026-03-03,2026-03-02,20\n"),
+            (std::vector{10, 20}));
   EXPECT_FALSE(Read("Weight,Duration,x\n50,150,a\n")->records[0].duration);
 }
 

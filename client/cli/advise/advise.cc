@@ -196,7 +196,8 @@ class Adviser {
         const auto measured = shop::Measure(*bench.client, one, problem, common_.seed, 500'000);
         return measured.ok() ? measured->Waste().mean : HUGE_VAL;
       };
-      policy = std::ranges::min({policy, client::NamedPolicy("pair-index")}, {}, waste);
+      const v1::Policy pairs = client::NamedPolicy("pair-index");
+      if (waste(pairs) < waste(policy)) policy = pairs;
     }
     client::StampPolicy(bench.problem(), policy);
     return policy;

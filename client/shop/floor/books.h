@@ -22,9 +22,9 @@ class Books {
   // What `Start` would answer.
   absl::StatusOr<Json> Plan(const Json& request);
   absl::StatusOr<Json> Start(const Json& request);
-  absl::StatusOr<Json> Finish(int64_t job, const Json& request);
+  absl::StatusOr<Json> Finish(int64_t id, const Json& request);
   absl::StatusOr<Json> AddSpool(const Json& request);
-  absl::StatusOr<Json> ChangeSpool(int64_t spool, const Json& request);
+  absl::StatusOr<Json> ChangeSpool(int64_t id, const Json& request);
   absl::StatusOr<Json> Undo(const Json& request);
 
   absl::StatusOr<Json> State();

@@ -47,7 +47,7 @@ class Fields {
   }
   std::optional<int64_t> Whole(const std::string& key, int64_t low = 0, int64_t high = INT32_MAX) {
     const Json& value = Any(key);
-    const bool is_within = value.is_number_integer() && value >= low && value <= high;
+    const bool is_within = IsWhole(value, low, high);
     if (!Holds(key, is_within, absl::StrCat("a whole number from ", low, " to ", high)))
       return std::nullopt;
     return value.get<int64_t>();
@@ -67,7 +67,7 @@ class Fields {
   std::vector<int> Wholes(const std::string& key, int low, int high) {
     std::vector<int> numbers;
     for (const Json& item : List(key)) {
-      if (Holds(key, item.is_number_integer() && item >= low && item <= high,
+      if (Holds(key, IsWhole(item, low, high),
                 absl::StrCat("whole numbers from ", low, " to ", high)))
         numbers.push_back(item);
     }
@@ -88,6 +88,10 @@ class Fields {
   }
 
  private:
+  static bool IsWhole(const Json& value, int64_t low, int64_t high) {
+    return value.is_number() && value >= low && value <= high && value == value.get<int64_t>();
+  }
+
   bool Holds(const std::string& key, bool is_right, const std::string& expected) {
     if (Any(key).is_null()) return false;
     if (!is_right) status_.Update(BadInput("\"", key, "\" in ", what_, " must be ", expected));

@@ -9,11 +9,11 @@
 
 namespace reelgym::shop {
 
-// CSV, oldest first. It reads on a connection of its own, and so holds no answer up.
+// CSV, oldest first. It opens the database at `path` by itself, and so holds no answer up.
 //
 // Without `only` it has every job that has ended, for a spreadsheet. With it, it has that
 // filament's latest jobs for `advise`, from the shop's history on.
-absl::StatusOr<std::string> JobLog(const std::filesystem::path& database,
+absl::StatusOr<std::string> JobLog(const std::filesystem::path& path,
                                    const ShopFilament* only = nullptr);
 
 }  // namespace reelgym::shop

@@ -65,7 +65,11 @@ bool HasRepeats(const Sheet& sheet, size_t column) {
 std::optional<size_t> GuessTime(const Sheet& sheet) {
   const std::vector<size_t> spelt =
       sheet.ColumnsWith([](auto cell) { return !IsNumber(cell) && ParseDate(cell).IsValid(); });
-  for (size_t column : sheet.ColumnsWith([](auto cell) { return ParseDate(cell).IsValid(); })) {
+  std::vector<size_t> dated =
+      sheet.ColumnsWith([](auto cell) { return ParseDate(cell).IsValid(); });
+  std::ranges::stable_sort(dated, {},
+                           [&](size_t column) { return kNamesEnd(sheet.Title(column)); });
+  for (size_t column : dated) {
     const bool is_spelt = std::ranges::count(spelt, column) > 0;
     if (NamesPrintDate(sheet.Title(column)) >= (is_spelt ? WordMatch::kPart : WordMatch::kWhole))
       return column;

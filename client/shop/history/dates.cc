@@ -188,6 +188,8 @@ bool SortByDate(const std::vector<absl::string_view>& cells, absl::string_view p
           absl::StrCat(example(*ambiguous), ": day and month cannot be told apart, so the jobs ",
                        order.front() == 0 ? "keep the file's order" : "are read from the last up",
                        ". Write dates as 2025-03-31 to settle it."));
+    } else {
+      notes.emplace_back("Day and month cannot be told apart, so the dates give only the order.");
     }
   }
   std::vector<JobRecord> sorted;
