@@ -8,6 +8,7 @@ It reads $REELGYM_FLOOR (the floor's address), $REELGYM_PRINTER (this printer's 
 $REELGYM_TOKEN if the floor has one, and $REELGYM_FILAMENT for a file that does not tell its own.
 """
 
+import contextlib
 import json
 import os
 import socket
@@ -17,14 +18,18 @@ import urllib.error
 import urllib.parse
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, BinaryIO
 
 FLOOR = os.environ.get("REELGYM_FLOOR", "http://127.0.0.1:8750").rstrip("/")
 PRINTER = os.environ.get("REELGYM_PRINTER", socket.gethostname())
 # Slicers write their summary within this much of a file's start or end.
 END_BYTES = 2 << 20
-TRIES = 20
+PATIENCE_SECONDS = 24 * 3600
 _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class RefusedError(OSError):
+    """Asking again would not help."""
 
 
 def call(path: str, body: Any = None) -> Any:
@@ -33,38 +38,49 @@ def call(path: str, body: Any = None) -> Any:
     headers = {"Content-Type": "application/octet-stream" if is_file else "application/json"}
     headers["Authorization"] = f"Bearer {os.environ.get('REELGYM_TOKEN', '')}"
     data = body if is_file or body is None else json.dumps(body).encode()
-    for tries_left in reversed(range(TRIES)):
+    request = urllib.request.Request(f"{FLOOR}/api/{path}", data, headers)
+    give_up = time.monotonic() + PATIENCE_SECONDS
+    while True:
         try:
-            with _OPENER.open(
-                urllib.request.Request(f"{FLOOR}/api/{path}", data, headers), timeout=60
-            ) as answer:
+            with _OPENER.open(request, timeout=60) as answer:
                 return json.load(answer)
         except OSError as error:
             if isinstance(error, urllib.error.HTTPError) and error.code < 500:
-                raise OSError(f"the floor says: {json.load(error)['error']}") from None
-            if not tries_left:
+                raise RefusedError(error.read().decode(errors="replace")) from None
+            if time.monotonic() > give_up:
                 raise
             time.sleep(15)
-    return None
 
 
-def start(name: str, parts: list[dict[str, Any]]) -> tuple[int, str]:
+def start(name: str, file: BinaryIO) -> tuple[int, str]:
     """Gives the job's id, and its spools in words. An operator may have started it on the page."""
-    running = call("state")["running"]
-    job = next(
-        (one for one in running if one["name"] == name and one["printer"] in ("", PRINTER)), None
-    )
-    if job is None:
-        usual = os.environ.get("REELGYM_FILAMENT")
-        parts = [{"filament": one.get("filament") or usual, "grams": one["grams"]} for one in parts]
+    for job in call("state")["running"]:
+        with contextlib.suppress(RefusedError):
+            if job["name"] == name and call(f"jobs/{job['id']}/claim", {"printer": PRINTER}):
+                break
+    else:
+        head, before, last = file.read(END_BYTES), b"", b""
+        for piece in iter(lambda: file.read(END_BYTES), b""):
+            before, last = last, piece
+        parts = [
+            {
+                "filament": one["filament"] or os.environ.get("REELGYM_FILAMENT"),
+                "grams": one["grams"],
+            }
+            for one in call("files", head + before + last)["parts"]
+        ]
         key = f"{PRINTER} {time.time_ns()}"
         job = call("jobs", {"key": key, "name": name, "printer": PRINTER, "parts": parts})
-    return job["id"], "Spool " + ", ".join(str(part["spool"]) for part in job["parts"])
+    words = []
+    for part in job["parts"]:
+        discard = part.get("picks", [{}])[0].get("discard")
+        words.append(f"Spool {part['spool']}" + f" (discard {discard})" * (discard is not None))
+    return job["id"], ", ".join(words)
 
 
 def finish(job: int, is_done: bool, share: float) -> None:
-    ending = {"outcome": "done"} if is_done else {"outcome": "failed", "share": min(1, share)}
-    call(f"jobs/{job}/finish", ending)
+    failed = {"outcome": "failed", "share": max(0, min(1, share))}
+    call(f"jobs/{job}/finish", {"outcome": "done"} if is_done else failed)
 
 
 def __plugin_load__() -> None:
@@ -83,16 +99,13 @@ def __plugin_load__() -> None:
             job, self.job = self.job, None
             try:
                 if event == "PrintStarted":
-                    with open(
-                        self._file_manager.path_on_disk(payload["origin"], payload["path"]), "rb"
-                    ) as file:
-                        head = file.read(END_BYTES)
-                        file.seek(max(len(head), os.fstat(file.fileno()).st_size - END_BYTES))
-                        parts = call("files", head + file.read())["parts"]
-                    self.job, spools = start(payload["name"], parts)
+                    path = self._file_manager.path_on_disk(payload["origin"], payload["path"])
+                    with open(path, "rb") as file:
+                        self.job, spools = start(payload["name"], file)
                     self._printer.commands(f"M117 {spools}")
                 elif job is not None:
-                    finish(job, event == "PrintDone", (payload.get("progress") or 100) / 100)
+                    percent = payload.get("progress")
+                    finish(job, event == "PrintDone", 1 if percent is None else percent / 100)
             except Exception:
                 self._logger.exception("The reelgym floor was not told of %s", event)
 
@@ -108,20 +121,17 @@ def follow_moonraker(address: str) -> None:
         with _OPENER.open(f"{address}/{path}", timeout=10) as answer:
             return json.load(answer)["result"]
 
-    job, length = None, 1.0
+    job, length, was_printing = None, 1.0, False
     while True:
         try:
             status = ask("printer/objects/query?print_stats")["status"]["print_stats"]
             is_printing = status["state"] in ("printing", "paused")
-            if is_printing and job is None:
-                sliced = ask(
-                    "server/files/metadata?filename=" + urllib.parse.quote(status["filename"])
-                )
-                length = sliced["filament_total"]
-                job, spools = start(
-                    os.path.basename(status["filename"]),
-                    [{"grams": sliced["filament_weight_total"]}],
-                )
+            has_begun, was_printing = is_printing and not was_printing, is_printing
+            if has_begun:
+                path = urllib.parse.quote(status["filename"])
+                length = ask(f"server/files/metadata?filename={path}").get("filament_total") or 1.0
+                with _OPENER.open(f"{address}/server/files/gcodes/{path}", timeout=60) as file:
+                    job, spools = start(os.path.basename(status["filename"]), file)
                 print(spools, flush=True)
             elif job is not None and not is_printing:
                 ended, job = job, None

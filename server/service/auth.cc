@@ -87,8 +87,8 @@ absl::StatusOr<std::unique_ptr<Secrets>> Secrets::Open(const Security& security)
     return BadInput("a token or a client authority needs TLS: give --tls-cert and --tls-key");
   std::unique_ptr<Secrets> secrets(new Secrets(security));
   if (security.certificate.empty()) return secrets;
-  ASSIGN_OR_RETURN(Contents contents, secrets->Read());
-  RETURN_IF_ERROR(secrets->Adopt(std::move(contents)));
+  RETURN_IF_ERROR(secrets->LoadCertificates().status());
+  RETURN_IF_ERROR(secrets->LoadTokens().status());
   return secrets;
 }
 
@@ -97,7 +97,7 @@ Secrets::~Secrets() {
   close(client_ca_file_);
 }
 
-absl::StatusOr<Secrets::Contents> Secrets::Read() const {
+absl::StatusOr<bool> Secrets::LoadCertificates() {
   ASSIGN_OR_RETURN(const std::string certificate, ReadPem(security_.certificate, kPemCertificate));
   ASSIGN_OR_RETURN(const std::string key, ReadPem(security_.key, kPemKey));
   RETURN_IF_ERROR(CheckIdentity(certificate, key));
@@ -105,35 +105,38 @@ absl::StatusOr<Secrets::Contents> Secrets::Read() const {
   ASSIGN_OR_RETURN(contents.client_ca, ReadPem(security_.client_ca, kPemCertificate));
   if (!contents.client_ca.empty() && !FromPem(contents.client_ca, PEM_read_bio_X509, X509_free))
     return BadInput("--tls-client-ca is damaged");
-  ASSIGN_OR_RETURN(contents.tokens, ReadTokens(security_.token_file, security_.token));
-  return contents;
-}
-
-absl::Status Secrets::Adopt(Contents contents) {
+  const std::lock_guard lock(mutex_);
+  if (contents == contents_) return false;
   RETURN_IF_ERROR(ReplaceInMemory(identity_file_, contents.identity));
   RETURN_IF_ERROR(ReplaceInMemory(client_ca_file_, contents.client_ca));
-  const std::lock_guard lock(mutex_);
   contents_ = std::move(contents);
-  return absl::OkStatus();
+  return true;
+}
+
+absl::StatusOr<bool> Secrets::LoadTokens() {
+  ASSIGN_OR_RETURN(const std::vector<std::string> tokens,
+                   ReadTokens(security_.token_file, security_.token));
+  const std::lock_guard lock(mutex_);
+  return std::exchange(tokens_, tokens) != tokens;
 }
 
 void Secrets::Refresh() {
   if (security_.certificate.empty()) return;
-  const auto reload = [this]() -> absl::Status {
-    for (const std::string& path :
-         {security_.certificate, security_.key, security_.client_ca, security_.token_file}) {
-      // A pipe, as the shell's <(...) makes, can be read only once.
-      if (std::error_code ignored; std::filesystem::is_other(path, ignored)) return {};
-    }
-    ASSIGN_OR_RETURN(Contents contents, Read());
-    if (const std::lock_guard lock(mutex_); contents == contents_) return {};
-    RETURN_IF_ERROR(Adopt(std::move(contents)));
-    spdlog::info("took up new certificates or tokens");
-    return {};
+  // A pipe, as the shell's <(...) makes, can be read only once.
+  const auto is_pipe = [](const std::string& path) {
+    std::error_code ignored;
+    return std::filesystem::is_other(path, ignored);
   };
-  const absl::Status status = reload();
-  if (std::exchange(last_failure_, status) != status && !status.ok())
-    spdlog::warn("keeping the certificates and tokens in use: {}", std::string(status.message()));
+  const auto report = [](const char* what, const absl::StatusOr<bool>& changed,
+                         absl::Status& last) {
+    if (changed.value_or(false)) spdlog::info("took up new {}", what);
+    if (std::exchange(last, changed.status()) != changed.status() && !changed.ok())
+      spdlog::warn("keeping the {} in use: {}", what, std::string(last.message()));
+  };
+  if (!is_pipe(security_.certificate) && !is_pipe(security_.key) && !is_pipe(security_.client_ca))
+    report("certificates", LoadCertificates(), last_failures_[0]);
+  if (!is_pipe(security_.token_file)) report("tokens", LoadTokens(), last_failures_[1]);
+
   const absl::Time now = absl::Now();
   const absl::Time end = expiry();
   if (now < next_warning_ || now + kWarnBeforeExpiry < end) return;
@@ -152,11 +155,11 @@ const char* Secrets::Refusal(const Headers& headers, const grpc::AuthContext* co
     return "this server needs a client certificate";
   }
   const std::lock_guard lock(mutex_);
-  if (contents_.tokens.empty()) return nullptr;
+  if (tokens_.empty()) return nullptr;
   const auto given = headers.find("authorization");
   if (given == headers.end()) return "this server needs a bearer token";
   const Digest shown = DigestOf(given->second);
-  for (const std::string& token : contents_.tokens) {
+  for (const std::string& token : tokens_) {
     if (CRYPTO_memcmp(shown.data(), DigestOf("Bearer " + token).data(), shown.size()) == 0)
       return nullptr;
   }

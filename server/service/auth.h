@@ -4,6 +4,7 @@
 
 #include <grpcpp/security/server_credentials.h>
 
+#include <array>
 #include <functional>
 #include <map>
 #include <memory>
@@ -31,7 +32,7 @@ struct Security {
   bool authenticates() const { return !(client_ca + token_file + token).empty(); }
 };
 
-// What those files held when they were last all valid. Thread-safe.
+// What those files held when they were last valid. Thread-safe.
 class Secrets {
  public:
   using Headers = std::multimap<grpc::string_ref, grpc::string_ref>;
@@ -55,24 +56,26 @@ class Secrets {
     // The certificates, and then the key.
     std::string identity;
     std::string client_ca;
-    std::vector<std::string> tokens;
     absl::Time expiry = absl::InfiniteFuture();
 
     bool operator==(const Contents&) const = default;
   };
 
   explicit Secrets(Security security) : security_(std::move(security)) {}
-  absl::StatusOr<Contents> Read() const;
-  absl::Status Adopt(Contents contents);
+  // Each says whether anything has changed.
+  absl::StatusOr<bool> LoadCertificates();
+  absl::StatusOr<bool> LoadTokens();
 
   const Security security_;
   mutable std::mutex mutex_;
   Contents contents_ ABSL_GUARDED_BY(mutex_);
+  std::vector<std::string> tokens_ ABSL_GUARDED_BY(mutex_);
   // gRPC can only follow files, and would take up a damaged or half-renewed one. So it is shown
   // these two, which lie in memory and hold what has been checked.
   int identity_file_ = -1;
   int client_ca_file_ = -1;
-  absl::Status last_failure_;
+  // Of the certificates, and of the tokens.
+  std::array<absl::Status, 2> last_failures_;
   absl::Time next_warning_;
 };
 

@@ -22,7 +22,7 @@ WRITES = {"write_use": True, "write_locations": True, "write_archive": True}
 
 
 class Peer(http.server.ThreadingHTTPServer):
-    """`answer` takes a method, a path and a body. It gives JSON, or None to hang up."""
+    """`answer` takes a method, a path and a body. It gives JSON, bytes, or None to hang up."""
 
     def __init__(self, answer):
         class Handler(http.server.BaseHTTPRequestHandler):
@@ -33,7 +33,8 @@ class Peer(http.server.ThreadingHTTPServer):
                 ) is not None:
                     self.send_response(200)
                     self.end_headers()
-                    self.wfile.write(json.dumps(reply).encode())
+                    is_file = isinstance(reply, bytes)
+                    self.wfile.write(reply if is_file else json.dumps(reply).encode())
 
             do_GET = do_PUT = do_PATCH = handle_any
 
@@ -125,6 +126,14 @@ def sample(tmp_path):
         yield floor
 
 
+def test_a_file_of_another_colour_matches_no_filament(tmp_path):
+    with Floor(write_shop(tmp_path, AMBER | {"colour": "#ffbf00"})) as floor:
+        answer = json.loads(
+            floor.send("files", (ROOT / "examples/two-colours.gcode").read_bytes())[1]
+        )
+    assert [part["filament"] for part in answer["parts"]] == ["amber", None]
+
+
 def hook_environment(floor):
     return os.environ | {
         "REELGYM_FLOOR": f"http://{floor.address}",
@@ -137,7 +146,9 @@ def test_the_hook_follows_moonraker(sample):
     stats = {"state": "printing", "filename": "a b.gcode", "filament_used": 5000}
 
     def moonraker(method, path, body):
-        sliced = {"filament_total": 10_000, "filament_weight_total": 30}
+        if path == "/server/files/gcodes/a%20b.gcode":
+            return b"G1 X1\n" * 2_000_000 + b"; filament used [g] = 30\n"
+        sliced = {"filament_total": 10_000}
         return {
             "result": sliced if path.endswith("a%20b.gcode") else {"status": {"print_stats": stats}}
         }

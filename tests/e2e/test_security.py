@@ -240,7 +240,8 @@ def test_secrets_change_under_a_running_server_and_its_client(tmp_path, ours, th
 
         shutil.copy(theirs / "server.pem", live)
         wait_until(lambda: "in use: --tls-key is not the key" in server.log)
-        assert answers(ours, new)
+        (live / "token").write_text(new + "another")
+        wait_until(lambda: answers(ours, "another"))
         shutil.copy(theirs / "server.key", live)
         wait_until(lambda: answers(theirs, new))
         assert not answers(ours, new)

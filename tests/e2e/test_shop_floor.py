@@ -118,6 +118,29 @@ def test_undo_takes_each_action_back_in_turn(floor):
     floor("undo", 409)
 
 
+def test_50_actions_can_be_undone(floor):
+    for grams in range(55):
+        floor("spools/1", grams=grams)
+    for _ in range(50):
+        floor("undo")
+    floor("undo", 409)
+    assert floor.grams()[1] == 4
+
+
+def test_only_one_printer_can_claim_a_job(floor):
+    claim = f"jobs/{floor.start(100)['id']}/claim"
+    assert floor(claim, printer="P1") == floor(claim, printer="P1")
+    floor(claim, 409, printer="P2")
+
+
+def test_a_discard_by_hand_is_no_saving_over_best_fit(floor):
+    floor.finish(floor.start(200))
+    floor("spools/2", discard=True)
+    floor.start(960)
+    (day,) = floor("state")["days"]
+    assert day["waste"] == day["best_fit_waste"] == 12
+
+
 def test_bad_requests_name_the_cause_and_change_nothing(floor):
     before = floor("state")
     good = {"filament": "amber", "grams": 10}

@@ -68,8 +68,11 @@ absl::StatusOr<Json> Books::Act(const std::string& route, const Json& request, b
     ASSIGN_OR_RETURN(Json answer, action(fields));
     database_.Rows("UPDATE actions SET answer = ?2, summary = ?3 WHERE id = ?1",
                    {action_, Dump(answer), summary_});
-    database_.Rows("DELETE FROM undo WHERE action <= ?1", {action_ - kUndoDepth});
-    database_.Rows("DELETE FROM outbox WHERE is_sent AND action <= ?1", {action_ - kUndoDepth});
+    database_.Rows(
+        "DELETE FROM undo WHERE action <= (SELECT DISTINCT action FROM undo ORDER BY action DESC "
+        "LIMIT 1 OFFSET ?1)",
+        {kUndoDepth});
+    database_.Rows("DELETE FROM outbox WHERE is_sent AND action NOT IN (SELECT action FROM undo)");
     return answer;
   });
 }
@@ -194,6 +197,23 @@ absl::StatusOr<Json> Books::Finish(int64_t id, const Json& request) {
       });
 }
 
+absl::StatusOr<Json> Books::Claim(int64_t id, const Json& request) {
+  return Act(absl::StrCat("claim ", id), request, /*needs_key=*/false,
+             [&](Fields& fields) -> absl::StatusOr<Json> {
+               const std::string printer = fields.Text("printer");
+               RETURN_IF_ERROR(fields.Check({"printer"}));
+               const Json job = Job(id);
+               if (job.is_null()) return absl::NotFoundError(absl::StrCat("there is no job ", id));
+               if (job["printer"] == printer) return job;
+               if (job["printer"] != "")
+                 return absl::FailedPreconditionError("another printer has that job");
+               database_.Rows("UPDATE jobs SET printer = ?2 WHERE id = ?1", {id, printer});
+               for (const Json& part : job["parts"]) Move(part["spool"], printer);
+               summary_ = absl::StrCat("job ", id, " going to ", printer);
+               return Job(id);
+             });
+}
+
 absl::StatusOr<Json> Books::AddSpool(const Json& request) {
   return Act("add", request, /*needs_key=*/true, [&](Fields& fields) -> absl::StatusOr<Json> {
     const std::string name = fields.Text("filament");
@@ -243,6 +263,7 @@ absl::StatusOr<Json> Books::ChangeSpool(int64_t id, const Json& request) {
                if (discards && spool["state"] != "discarded") {
                  const double lost = Discard(id);
                  CountWaste(time, lost, lost);
+                 if (spool["state"] == "open") SettleShadow(database_, spool["filament"], 0, -lost);
                }
                if (Spool(id) != spool) summary_ = absl::StrCat("the change to spool ", id);
                return Spool(id);

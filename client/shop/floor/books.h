@@ -23,6 +23,8 @@ class Books {
   absl::StatusOr<Json> Plan(const Json& request);
   absl::StatusOr<Json> Start(const Json& request);
   absl::StatusOr<Json> Finish(int64_t id, const Json& request);
+  // Gives a job that has no printer yet to one.
+  absl::StatusOr<Json> Claim(int64_t id, const Json& request);
   absl::StatusOr<Json> AddSpool(const Json& request);
   absl::StatusOr<Json> ChangeSpool(int64_t id, const Json& request);
   absl::StatusOr<Json> Undo(const Json& request);

@@ -145,9 +145,12 @@ absl::StatusOr<int> MoveShadow(Database& database, const Decider& best_fit,
 
 void SettleShadow(Database& database, const std::string& filament, int64_t job, double unused) {
   const Json row = database.Row("SELECT reels FROM shadows WHERE filament = ?1", {filament});
+  if (row.is_null()) return;
   Shadow shadow = Json::parse(row["reels"].get<std::string>());
-  const auto reel = std::ranges::find(shadow, job, &Shadow::value_type::second);
-  if (reel == shadow.end()) return;
+  const auto reel = std::ranges::min_element(shadow, {}, [&](const auto& one) {
+    return std::pair(one.second != job, std::abs(one.first + unused));
+  });
+  if (reel->second != job) return;
   *reel = {std::max(0, reel->first + static_cast<int32_t>(std::lround(unused))), 0};
   database.Rows("UPDATE shadows SET reels = ?2 WHERE filament = ?1", {filament, Dump(shadow)});
 }

@@ -32,6 +32,7 @@ absl::StatusOr<Choice> Choose(const ShopFile& shop, Database& database, Policies
                               const Pick& wanted);
 
 // Gives best-fit's reel back what a part did not use of its estimate, which may be negative.
+// Job 0 takes grams off the free reel that is nearest to holding just those.
 void SettleShadow(Database& database, const std::string& filament, int64_t job, double unused);
 
 }  // namespace reelgym::shop

@@ -181,6 +181,7 @@ class Site {
     AddAction("/api/plan", [this](int64_t, const Json& body) { return books_.Plan(body); });
     AddAction("/api/jobs", [this](int64_t, const Json& body) { return books_.Start(body); });
     AddAction(R"(/api/jobs/(\d{1,15})/finish)", std::bind_front(&Books::Finish, &books_));
+    AddAction(R"(/api/jobs/(\d{1,15})/claim)", std::bind_front(&Books::Claim, &books_));
     AddAction("/api/spools", [this](int64_t, const Json& body) { return books_.AddSpool(body); });
     AddAction(R"(/api/spools/(\d{1,15}))", std::bind_front(&Books::ChangeSpool, &books_));
     AddAction("/api/undo", [this](int64_t, const Json& body) { return books_.Undo(body); });

@@ -137,7 +137,8 @@ const ShopFilament* ShopFile::Match(const std::string& material, const std::stri
                            static_cast<int>(*theirs >> shift & 255));
     if (distance < nearest) std::tie(nearest, best) = std::pair(distance, &filament);
   }
-  return possible.size() == 1 ? possible[0] : best;
+  const bool is_only = possible.size() == 1 && !(RgbOf(colour) && RgbOf(possible[0]->colour));
+  return is_only ? possible[0] : best;
 }
 
 v1::Problem ShopFile::RulesOf(const ShopFilament& filament) const {

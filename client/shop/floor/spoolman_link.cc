@@ -70,10 +70,12 @@ absl::Status SpoolmanLink::Receive() {
   ASSIGN_OR_RETURN(const std::vector<Spool> spools, ReadSpools(shop_.spoolman));
   return database_
       .Transact([&]() -> Json {
-        // The floor knows better of a spool that has news on its way, and of one that it has
-        // discarded.
+        // The floor knows better of a spool that has news on its way, and of one whose end it keeps
+        // to
+        // itself.
         const std::string is_theirs =
-            "state != 'discarded' AND id NOT IN (SELECT spool FROM outbox WHERE NOT is_sent)";
+            absl::StrCat(shop_.writes_archive ? "" : "state != 'discarded' AND ",
+                         "id NOT IN (SELECT spool FROM outbox WHERE NOT is_sent)");
         std::vector<int64_t> listed;
         for (const Spool& spool : spools) {
           const auto filament = std::ranges::find_if(shop_.filaments, [&](const ShopFilament& one) {

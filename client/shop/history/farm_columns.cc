@@ -30,8 +30,10 @@ std::optional<absl::Duration> FarmColumns::DurationOf(size_t row) const {
   const Date start = start_ && end_ ? ParseDate(table.Cell(row, *start_)) : Date();
   const Date end = start.IsValid() ? ParseDate(table.Cell(row, *end_)) : Date();
   for (const auto way : {&Date::day_first, &Date::month_first}) {
-    if (start.*way && end.*way && is_print(*(end.*way) - *(start.*way)))
-      return *(end.*way) - *(start.*way);
+    const absl::Duration between =
+        start.*way && end.*way ? *(end.*way) - *(start.*way) : absl::Duration();
+    // Whole days are dates without a time.
+    if (is_print(between) && between % absl::Hours(24) != absl::ZeroDuration()) return between;
   }
   if (!duration_) return std::nullopt;
   std::string text = absl::StrReplaceAll(Folded(table.Cell(row, *duration_)), {{" ", ""},

@@ -73,7 +73,10 @@ async function call(path, body) {
       return call(path, body);
     }
   }
-  if (!response.ok) throw new Error((await response.json()).error);
+  if (!response.ok) {
+    const { error } = await response.json().catch(() => ({ error: `The floor's address answers ${response.status}.` }));
+    throw Object.assign(new Error(error), { status: response.status });
+  }
   return path.endsWith(".csv") ? response.blob() : response.json();
 }
 
@@ -135,8 +138,11 @@ async function start(plan, printer) {
   try {
     await call("jobs", { key: job.key, name: job.name, printer, parts });
   } catch (error) {
-    if (!error.message.includes("does not answer")) await begin(job.name, job.parts.map((part) => ({ ...part, pick: null })));
-    throw error;
+    // A key that is known means that an earlier tap got through. After no answer, it stays the same.
+    if (!error.message.includes("key was used")) {
+      if (error.status === 409) await begin(job.name, job.parts.map((part) => ({ ...part, pick: null })));
+      throw error;
+    }
   }
   byId("plan").replaceChildren();
   byId("grams").value = "";

@@ -60,6 +60,18 @@ paths:
           description: Done.
           content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /api/jobs/{id}/claim:
+    post:
+      summary: Give a job that was started without a printer to this one. Only one can have it.
+      parameters: [{name: id, in: path, required: true, schema: {type: integer}}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {type: object, required: [printer]}}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /api/spools:
     post:
       summary: Add a spool. With Spoolman, add it there.
