@@ -9,12 +9,13 @@ from pathlib import Path
 import pytest
 
 from support import cluster
-from support.harness import BIN, ROOT, cli, read_lines, run, wait_until, words
+from support.harness import BIN, ROOT, cli, read_lines, run, start_cli, wait_until, words
 
 pytestmark = [pytest.mark.cluster, pytest.mark.timeout(3000)]
 
 CHART = ROOT / "docker/chart"
-TRAIN = "--case 4 --reels 4 --method value --generations 90 --samples 1e5"
+# It goes on for as long as the test does, on any machine.
+TRAIN = "--case 1 --reels 3 --method value --generations 9999 --samples 2e5"
 SWEEP = "--case 2 --reels 2 --reels 3 --reels 4 --policy value --generations 2 --steps 1e5"
 AGENT = """
 import reelgym, sys
@@ -99,7 +100,11 @@ def test_a_training_outlives_lost_pods_a_restart_and_new_secrets(shop, tmp_path)
         count = len(read_lines(log))
         wait_until(lambda: len(read_lines(log)) > count, 200, 0.5)
 
-    shop.install("first", f"train.flags={TRAIN}")
+    shop.install(
+        "first",
+        f"train.flags={TRAIN}",
+        *(f"job.resources.{kind}.cpu=100m" for kind in ("requests", "limits")),
+    )
     wait_for_a_generation()
     node("kubectl delete pod --wait=false --grace-period=1", shop.servers()[0])
     wait_for_a_generation()
@@ -121,12 +126,17 @@ def test_a_training_outlives_lost_pods_a_restart_and_new_secrets(shop, tmp_path)
     node("kubectl rollout restart deployment/reelgym-servers")
     node("kubectl rollout status deployment/reelgym-servers --timeout 5m")
     wait_for_a_generation()
-    shop.wait_for("first-train")
-    assert node("kubectl get pod -o jsonpath={.status.phase}", trainer) == "Succeeded"
+    assert shop.pods("job-name=first-train") == [trainer]
 
-    node("helm uninstall first")
-    cli("train", TRAIN, "--out", tmp_path, timeout=1000)
-    run("diff -r", tmp_path / "checkpoints", node.runs / "first/checkpoints")
+    node("helm uninstall first --wait --cascade foreground")
+    count = len(read_lines(log))
+    with start_cli("train", TRAIN, "--out", tmp_path, stderr=subprocess.DEVNULL) as local:
+        try:
+            wait_until(lambda: len(read_lines(tmp_path / "metrics.jsonl")) >= count, 1000, 0.5)
+        finally:
+            local.kill()
+    for name in (f"checkpoints/generation-{number:04}.pb" for number in range(count)):
+        assert (tmp_path / name).read_bytes() == (log.parent / name).read_bytes(), name
 
 
 def test_a_sweep_in_three_parts_gives_a_local_runs_result(shop, tmp_path):

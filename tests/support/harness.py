@@ -57,7 +57,7 @@ def cli_json(*parts, **options):
 
 def start_cli(*parts, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([BIN / "reelgym", *words(*parts)], **pipes, **options)
+    return subprocess.Popen([BIN / "reelgym", *words(*parts)], **pipes | options)
 
 
 def wait_until(condition, seconds=60, pause=0.02):
