@@ -6,6 +6,7 @@
 #   sbatch train.sbatch --case 4 --reels 5 --out case-4
 set -euo pipefail
 
+# The log ends with srun saying that the servers were cancelled, which is as it should be.
 # Other users can reach these nodes, so the job makes a certificate and a token of its own.
 fleet=$(mktemp -d "$PWD/fleet-XXXXXX")
 trap 'kill "${servers:-}" 2> /dev/null || true; rm -rf "$fleet"' EXIT

@@ -158,6 +158,7 @@ class Cluster(contextlib.ExitStack):
         # Any program that waits can hold a pod's namespaces.
         recipe = f'FROM {images[0]}\nENTRYPOINT ["sleep", "infinity"]\nCMD []'
         run("docker build --quiet --tag", PAUSE, "-", input=recipe)
+        self.callback(run, "docker rmi", PAUSE)
         run("docker save --output", self.folder / "images.tar", PAUSE, *images)
         run(
             f"nsenter --all --target {self.pid} ctr --namespace k8s.io images import",
