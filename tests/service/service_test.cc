@@ -297,7 +297,7 @@ TEST(ParseCost, CoversWhatParsingTakesAndIsCloseForPlainArrays) {
   for (int i = 0; i < 100'000; ++i) {
     v1::Problem::GetReflection()
         ->MutableUnknownFields(unknown.mutable_policy()->mutable_problem())
-        ->AddLengthDelimited(14);
+        ->AddLengthDelimited(14, "");
   }
   for (const v1::ActRequest* request : {&arrays, &integers, &unknown}) {
     const std::string bytes = request->SerializeAsString();
