@@ -1,6 +1,8 @@
 #include "support/files.h"
 
+#include <dirent.h>
 #include <fcntl.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include <array>
@@ -85,6 +87,20 @@ absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::
     close(directory);
   }
   return absl::OkStatus();
+}
+
+absl::StatusOr<FolderLock> LockFolder(const std::filesystem::path& path, bool is_shared) {
+  std::error_code error;
+  std::filesystem::create_directories(path, error);
+  DIR* folder = opendir(path.c_str());
+  if (folder == nullptr)
+    return BadInput("cannot use ", path.string(),
+                    " as a folder: ", error ? error.message() : LastError());
+  FolderLock lock(folder, closedir);
+  // Some network file systems cannot lock a folder. That is no reason to refuse to work.
+  if (flock(dirfd(folder), (is_shared ? LOCK_SH : LOCK_EX) | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+    return absl::FailedPreconditionError(path.string() + " is in use by another process");
+  return lock;
 }
 
 }  // namespace reelgym

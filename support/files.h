@@ -1,9 +1,10 @@
-// Bounded reads and atomic writes.
+// Bounded reads, atomic writes, and locks on folders.
 #ifndef REELGYM_SUPPORT_FILES_H_
 #define REELGYM_SUPPORT_FILES_H_
 
 #include <cstddef>
 #include <filesystem>
+#include <memory>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -22,6 +23,13 @@ absl::StatusOr<std::string> ReadLinesAtEnds(const std::filesystem::path& path, s
 // Processes that may write one file at the same time must each give another `writer`.
 absl::Status WriteFileAtomically(const std::filesystem::path& given, const std::string& contents,
                                  const std::string& writer = "");
+
+// Held until its last copy is gone.
+using FolderLock = std::shared_ptr<void>;
+
+// Makes the folder if need be. FailedPrecondition if another process holds it, unless both share
+// it.
+absl::StatusOr<FolderLock> LockFolder(const std::filesystem::path& path, bool is_shared = false);
 
 }  // namespace reelgym
 

@@ -2,6 +2,7 @@
 #ifndef REELGYM_SUPPORT_WIRE_H_
 #define REELGYM_SUPPORT_WIRE_H_
 
+#include <arpa/inet.h>
 #include <google/protobuf/stubs/common.h>
 #include <grpc/grpc.h>
 #include <grpcpp/support/status.h>
@@ -94,6 +95,16 @@ inline void RouteLibraryLogs(LibraryLog log) {
 }
 
 inline bool IsSocket(const std::string& address) { return absl::StartsWith(address, "unix:"); }
+
+// Whether the host, with a port or without, is one that only this machine can reach.
+inline bool IsLoopback(const std::string& address) {
+  const auto is_host = [](const std::string& host) {
+    in_addr ip = {};
+    if (inet_pton(AF_INET, host.c_str(), &ip) == 1) return ntohl(ip.s_addr) >> 24 == 127;
+    return absl::EqualsIgnoreCase(host, "localhost") || host == "[::1]";
+  };
+  return address == "::1" || is_host(address) || is_host(address.substr(0, address.rfind(':')));
+}
 
 struct HostAndPort {
   // Without the brackets of an IPv6 address.

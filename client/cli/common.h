@@ -6,17 +6,15 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "reelgym/orders.h"
 #include "reelgym/rollout_client.h"
+#include "support/json.h"
 
 namespace reelgym::cli {
-
-using Json = nlohmann::ordered_json;
 
 // One of several processes that share a command's independent pieces of work.
 struct Part {

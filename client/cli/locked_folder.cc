@@ -1,8 +1,5 @@
 #include "client/cli/locked_folder.h"
 
-#include <fcntl.h>
-#include <sys/file.h>
-#include <unistd.h>
 #include <zlib.h>
 
 #include <set>
@@ -10,7 +7,6 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
-#include "support/files.h"
 #include "support/formats.h"
 
 namespace reelgym::cli {
@@ -86,21 +82,12 @@ absl::StatusOr<std::unique_ptr<LockedFolder>> LockedFolder::Open(const fs::path&
                                                                  const Json& settings,
                                                                  const std::string& log_name,
                                                                  const std::optional<Part>& part) {
-  std::error_code error;
-  fs::create_directories(path, error);
-  const int lock = open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (lock < 0) {
-    if (!error) error.assign(errno, std::generic_category());
-    return BadInput("cannot use ", path.string(), " as a folder: ", error.message());
-  }
-  std::unique_ptr<LockedFolder> folder(new LockedFolder(path, lock));
-  // Some network file systems cannot lock a folder. That is no reason to refuse to train.
-  if (flock(lock, (part ? LOCK_SH : LOCK_EX) | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
-    return absl::FailedPreconditionError(path.string() + " is in use by another process");
-  }
+  ASSIGN_OR_RETURN(FolderLock lock, LockFolder(path, /*is_shared=*/part.has_value()));
+  std::unique_ptr<LockedFolder> folder(new LockedFolder(path, std::move(lock)));
   if (part) folder->part_ = absl::StrCat(part->index, "-of-", part->count);
   RETURN_IF_ERROR(folder->Adopt(format, settings));
   folder->log_path_ = part ? path / kPartsName / (folder->part_ + ".jsonl") : path / log_name;
+  std::error_code error;
   fs::create_directory(folder->log_path_.parent_path(), error);
   RETURN_IF_ERROR(ReadLog(folder->log_path_, folder->log_));
   if (part) RETURN_IF_ERROR(ReadLog(path / log_name, folder->others_));
@@ -109,8 +96,6 @@ absl::StatusOr<std::unique_ptr<LockedFolder>> LockedFolder::Open(const fs::path&
   }
   return folder;
 }
-
-LockedFolder::~LockedFolder() { close(lock_); }
 
 absl::Status LockedFolder::Begin(const std::string& format, const Json& settings) {
   settings_ = {{"format", format},

@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "client/cli/common.h"
+#include "support/files.h"
 
 namespace reelgym::cli {
 
@@ -27,7 +28,6 @@ class LockedFolder {
                                                             const std::optional<Part>& part = {});
   LockedFolder(const LockedFolder&) = delete;
   LockedFolder& operator=(const LockedFolder&) = delete;
-  ~LockedFolder();
 
   const std::filesystem::path& path() const { return path_; }
   // As they were first stored.
@@ -46,13 +46,14 @@ class LockedFolder {
   absl::StatusOr<Json> Recall(const Json& key);
 
  private:
-  LockedFolder(std::filesystem::path path, int lock) : path_(std::move(path)), lock_(lock) {}
+  LockedFolder(std::filesystem::path path, FolderLock lock)
+      : path_(std::move(path)), lock_(std::move(lock)) {}
   absl::Status Begin(const std::string& format, const Json& settings);
   absl::Status Adopt(const std::string& format, const Json& settings);
 
   std::filesystem::path path_;
   std::filesystem::path log_path_;
-  int lock_;
+  FolderLock lock_;
   Json settings_;
   std::vector<Json> log_;
   // As in "0-of-3", or empty.

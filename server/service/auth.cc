@@ -1,6 +1,5 @@
 #include "server/service/auth.h"
 
-#include <arpa/inet.h>
 #include <fcntl.h>
 #include <grpcpp/security/auth_metadata_processor.h>
 #include <grpcpp/security/tls_certificate_provider.h>
@@ -190,14 +189,6 @@ std::shared_ptr<grpc::ServerCredentials> Secrets::MakeCredentials(
         std::make_shared<Authenticator>(*this, std::move(on_refusal)));
   }
   return credentials;
-}
-
-bool IsLocalAddress(const std::string& address) {
-  if (IsSocket(address)) return true;
-  const std::string host = address.substr(0, address.rfind(':'));
-  in_addr ip = {};
-  if (inet_pton(AF_INET, host.c_str(), &ip) == 1) return ntohl(ip.s_addr) >> 24 == 127;
-  return host == "localhost" || host == "[::1]";
 }
 
 }  // namespace reelgym

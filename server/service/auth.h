@@ -79,9 +79,6 @@ class Secrets {
   absl::Time next_warning_;
 };
 
-// Whether only this machine can reach the address.
-bool IsLocalAddress(const std::string& address);
-
 }  // namespace reelgym
 
 #endif  // REELGYM_SERVER_SERVICE_AUTH_H_

@@ -90,8 +90,8 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   // gRPC would replace the socket, and leave its server out of reach.
   if (IsSocket(options.listen) && IsListenedOn(options.listen))
     return absl::UnavailableError("cannot listen on " + options.listen + ": the address is in use");
-  if (!IsLocalAddress(options.listen) && !options.security.authenticates() &&
-      !options.allow_unauthenticated) {
+  if (!IsSocket(options.listen) && !IsLoopback(options.listen) &&
+      !options.security.authenticates() && !options.allow_unauthenticated) {
     return BadInput("anyone who can reach ", options.listen,
                     " could use this server: require a token (--token-file) or client certificates "
                     "(--tls-client-ca), or pass --allow-unauthenticated");

@@ -173,7 +173,7 @@ def test_other_sites_and_strangers_are_kept_out(floor, tmp_path):
         assert floor.send("spools", body, headers)[0] == status
     shop = tmp_path / "shop.json"
     assert "--token-file" in cli("floor --listen 0.0.0.0:0", shop, status=2).stderr
-    assert "in use by another floor" in cli("floor --listen 127.0.0.1:0", shop, status=1).stderr
+    assert "in use by another process" in cli("floor --listen 127.0.0.1:0", shop, status=1).stderr
     with Floor(
         shop, "--data", tmp_path / "other", env=os.environ | {"REELGYM_TOKEN": "word"}
     ) as guarded:

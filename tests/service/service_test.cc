@@ -330,10 +330,12 @@ TEST(Cache, MakesAnObjectOnceAndEvictsTheOldest) {
 }
 
 TEST(Server, TellsLocalAddressesFromOthers) {
-  for (const char* local : {"127.0.0.1:1", "127.8.0.2:1", "localhost:1", "[::1]:1", "unix:/a"})
-    EXPECT_TRUE(IsLocalAddress(local)) << local;
-  for (const char* other : {"0.0.0.0:1", "[::]:1", "127.example:1", "localhost.example:1"})
-    EXPECT_FALSE(IsLocalAddress(other)) << other;
+  for (const char* local :
+       {"127.0.0.1:1", "127.8.0.2:1", "localhost:1", "[::1]:1", "::1", "LOCALHOST"})
+    EXPECT_TRUE(IsLoopback(local)) << local;
+  for (const char* other :
+       {"0.0.0.0:1", "[::]:1", "127.example:1", "localhost.example:1", "::1:1", ""})
+    EXPECT_FALSE(IsLoopback(other)) << other;
 }
 
 }  // namespace

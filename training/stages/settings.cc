@@ -49,11 +49,6 @@ void ForEachLaterField(Self& s, const Visit& visit) {
   visit("output_rate", s.output_rate);
 }
 
-template <typename T>
-Json OrNull(const std::optional<T>& value) {
-  return value ? Json(*value) : Json();
-}
-
 template <typename Choice>
 absl::StatusOr<Choice> Named(const char* what, const std::string& name) {
   const auto found = Names<Choice>().find(name);

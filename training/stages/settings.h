@@ -5,17 +5,15 @@
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "reelgym/v1/rollout.pb.h"
+#include "support/json.h"
 
 namespace reelgym::training {
-
-using Json = nlohmann::ordered_json;
 
 enum class Method { kDcl, kValue };
 enum class Net { kAfterstate, kMlp, kAmlp };

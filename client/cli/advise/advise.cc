@@ -36,8 +36,6 @@ struct AdviseFlags {
   std::optional<Part> part;
 };
 
-Json OrNull(const std::optional<double>& value) { return value ? Json(*value) : Json(); }
-
 // Each group's result is stored as it is found, and each run within it resumes.
 class Adviser {
  public:

@@ -18,8 +18,6 @@ int64_t TimeOf(Fields& fields) {
   return std::llround(fields.Number("time", 1e9, 4e9).value_or(absl::ToUnixSeconds(absl::Now())));
 }
 
-Json OrNull(const std::optional<int64_t>& value) { return value ? Json(*value) : Json(); }
-
 }  // namespace
 
 absl::Status Books::Open() {

@@ -2,17 +2,15 @@
 #ifndef REELGYM_CLIENT_SHOP_FLOOR_FIELDS_H_
 #define REELGYM_CLIENT_SHOP_FLOOR_FIELDS_H_
 
-#include <nlohmann/json.hpp>
 #include <optional>
 #include <set>
 #include <string>
 
 #include "client/cpp/text/names.h"
+#include "support/json.h"
 #include "support/status.h"
 
 namespace reelgym::shop {
-
-using Json = nlohmann::ordered_json;
 
 inline std::string Dump(const Json& json) {
   return json.dump(-1, ' ', false, Json::error_handler_t::replace);

@@ -1,9 +1,8 @@
 #include "client/shop/floor/floor.h"
 
-#include <fcntl.h>
 #include <httplib.h>
 #include <openssl/crypto.h>
-#include <sys/file.h>
+#include <unistd.h>
 
 #include <fstream>
 
@@ -13,9 +12,9 @@
 #include "client/shop/floor/job_log.h"
 #include "client/shop/floor/learner.h"
 #include "client/shop/floor/spoolman_link.h"
-#include "client/shop/spools/http.h"
 #include "client/shop/spools/sliced_job.h"
 #include "floor_page.h"
+#include "support/files.h"
 #include "support/wire.h"
 
 namespace reelgym::shop {
@@ -129,8 +128,7 @@ class Site {
     const std::string host = request.get_header_value("Host");
     const std::string origin = request.get_header_value("Origin");
     // Another site can point its own name at this machine.
-    if (options_.tokens.empty() && !IsLoopback(host) &&
-        !IsLoopback(host.substr(0, host.rfind(':'))))
+    if (options_.tokens.empty() && !IsLoopback(host))
       return absl::PermissionDeniedError("without a token, the floor answers only as localhost");
     if (!origin.empty() && origin != "http://" + host && origin != "https://" + host)
       return absl::PermissionDeniedError("other sites may not use the floor");
@@ -256,15 +254,9 @@ absl::Status ServeFloor(const ShopFile& shop, const FloorOptions& options,
   if (!IsLoopback(where.host) && options.tokens.empty())
     return BadInput("anyone who can reach ", options.listen,
                     " could use the floor: require a token with --token-file");
+  const absl::StatusOr<FolderLock> lock = LockFolder(options.folder);
+  RETURN_IF_ERROR(WithContext("--data", lock.status()));
   std::error_code error;
-  std::filesystem::create_directories(options.folder, error);
-  const int lock = open(options.folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  const absl::Cleanup unlock = [lock] { close(lock); };
-  if (error || lock < 0)
-    return BadInput("cannot keep data in ", options.folder.string(),
-                    ": give another folder with --data");
-  if (flock(lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
-    return absl::FailedPreconditionError(options.folder.string() + " is in use by another floor");
   // Its subfolders are emptied, so it must be the floor's own.
   if (!std::filesystem::exists(options.folder / kDatabaseName, error) &&
       (std::filesystem::exists(options.folder / "uploads", error) ||

@@ -1,8 +1,8 @@
 #include "client/shop/floor/learner.h"
 
 #include <fcntl.h>
+#include <sched.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -24,7 +24,7 @@ constexpr int64_t kMostNewJobs = 500;
 constexpr absl::Duration kLongestTraining = absl::Hours(6);
 constexpr absl::Duration kRestAfterFailure = absl::Minutes(30);
 
-// At the lowest priority, and for no longer than this thread lives. All its output goes to `log`.
+// On idle cores alone, and for no longer than this thread lives. All its output goes to `log`.
 absl::Status RunInBackground(std::vector<std::string> words, const std::filesystem::path& log,
                              const Chore& chore) {
   std::vector<char*> argv;
@@ -36,7 +36,8 @@ absl::Status RunInBackground(std::vector<std::string> words, const std::filesyst
   if (child == 0) {
     const int file = open(log.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    setpriority(PRIO_PROCESS, 0, 19);
+    const sched_param idle = {};
+    sched_setscheduler(0, SCHED_IDLE, &idle);
     if (getppid() == parent && dup2(file, STDOUT_FILENO) >= 0 && dup2(file, STDERR_FILENO) >= 0)
       execv(argv[0], argv.data());
     _exit(1);

@@ -71,8 +71,7 @@ absl::Status SpoolmanLink::Receive() {
   return database_
       .Transact([&]() -> Json {
         // The floor knows better of a spool that has news on its way, and of one whose end it keeps
-        // to
-        // itself.
+        // to itself.
         const std::string is_theirs =
             absl::StrCat(shop_.writes_archive ? "" : "state != 'discarded' AND ",
                          "id NOT IN (SELECT spool FROM outbox WHERE NOT is_sent)");
@@ -87,8 +86,7 @@ absl::Status SpoolmanLink::Receive() {
           listed.push_back(spool.id);
           database_.Rows(
               "INSERT INTO spools VALUES(?1, ?2, ?3, ?4, ?5, ?6, NULL) ON CONFLICT(id) DO UPDATE "
-              "SET "
-              "filament = ?2, grams = ?3, state = iif(state = 'open', state, ?4), name = ?5, "
+              "SET filament = ?2, grams = ?3, state = iif(state = 'open', state, ?4), name = ?5, "
               "location = ?6 WHERE " +
                   is_theirs,
               {spool.id, filament->name, *spool.grams, spool.is_sealed ? "sealed" : "open",

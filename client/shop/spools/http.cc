@@ -1,6 +1,5 @@
 #include "client/shop/spools/http.h"
 
-#include <arpa/inet.h>
 #include <curl/curl.h>
 
 #include <array>
@@ -8,7 +7,7 @@
 #include <memory>
 
 #include "absl/strings/match.h"
-#include "support/status.h"
+#include "support/wire.h"
 
 namespace reelgym::shop {
 namespace {
@@ -36,12 +35,6 @@ std::string HostOf(const std::string& url) {
 }
 
 }  // namespace
-
-bool IsLoopback(const std::string& host) {
-  in_addr ip = {};
-  if (inet_pton(AF_INET, host.c_str(), &ip) == 1) return ntohl(ip.s_addr) >> 24 == 127;
-  return absl::EqualsIgnoreCase(host, "localhost") || host == "[::1]" || host == "::1";
-}
 
 absl::StatusOr<std::string> Http(const char* method, const std::string& url, size_t max_bytes,
                                  const std::string& json) {

@@ -14,9 +14,6 @@ namespace reelgym::shop {
 absl::StatusOr<std::string> Http(const char* method, const std::string& url, size_t max_bytes,
                                  const std::string& json = "");
 
-// Whether it names this machine, as in "localhost" or "127.0.0.1".
-bool IsLoopback(const std::string& host);
-
 // For messages: without the user and the password that it may hold.
 std::string WithoutCredentials(std::string url);
 
