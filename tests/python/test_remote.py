@@ -5,6 +5,7 @@ import multiprocessing
 import shutil
 
 import gymnasium
+import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
@@ -31,6 +32,17 @@ def test_a_reset_or_a_restore_reconnects_once_the_server_is_back(has_noticed, re
         observation, _ = env.restore(saved) if restores else env.reset(seed=1)
         assert observation.tolist() == expected.tolist()
         env.step(0)
+
+
+@pytest.mark.parametrize("jobs", [300_000, 4_000_000])  # gRPC itself stops the second.
+def test_a_reset_goes_on_after_a_request_that_was_too_large(jobs):
+    with Server("--max-request 1") as server, make(server.address) as envs:
+        expected, _ = envs.reset(seed=1)
+        with pytest.raises(reelgym.LimitError, match="--max-request"):
+            envs.reset(options={"jobs": np.full(jobs, 500)})
+        with pytest.raises(reelgym.ServerError, match="ended the stream"):
+            envs.step([0, 0, 0])
+        assert envs.reset(seed=1)[0].tolist() == expected.tolist()
 
 
 def use(pickled):

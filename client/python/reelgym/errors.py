@@ -16,7 +16,7 @@ class RequestError(ReelgymError, ValueError):
 
 
 class LimitError(RequestError):
-    """The request is past one of the server's limits."""
+    """The request is past one of the server's limits. One past --max-request ends its stream."""
 
 
 class OrderError(ReelgymError, gymnasium.error.ResetNeeded, RuntimeError):
@@ -58,6 +58,10 @@ def check_revision(address: str, metadata: Iterable[Any] | None, needs: Mapping[
 
 
 def from_status(code: int, message: str, address: str) -> ReelgymError:
+    is_exhausted = code == grpc.StatusCode.RESOURCE_EXHAUSTED.value[0]
+    # These two come from gRPC itself.
+    if is_exhausted and ("RST_STREAM" in message or "larger than max" in message):
+        message = f"a request to {address} was far larger than its --max-request: {message}"
     if code in _BY_CODE:
         return _BY_CODE[code](message)
     if code == grpc.StatusCode.UNAUTHENTICATED.value[0]:

@@ -69,6 +69,7 @@ class Stream:
         self._connection = connection
         self.address = connection.address
         self._relay = relay = _Relay()
+        self._has_failed = False
         rpc: grpc.StreamStreamMultiCallable[bytes, bytes] = connection.channel.stream_stream(
             _METHOD
         )
@@ -98,7 +99,12 @@ class Stream:
             return slot[0]
         if relay.error is None:
             raise errors.ServerError(f"the server at {self.address} ended the stream")
-        raise errors.from_rpc(relay.error, self.address)
+        error = errors.from_rpc(relay.error, self.address)
+        # A refusal that ends the stream is about one request. To later ones the stream is lost.
+        if self._has_failed and not isinstance(error, errors.ServerError):
+            raise errors.ServerError(f"the server at {self.address} ended the stream: {error}")
+        self._has_failed = True
+        raise error
 
     def step(self, actions: ArrayLike, layout: Layout) -> Stepped:
         return layout.read_step(self.submit(layout.step_request(actions))(), self.address)
