@@ -4,7 +4,7 @@ find_package(Iconv REQUIRED)
 reelgym_library(reelgym_support HOT
   SOURCES *.cc EXCEPT flags.cc
   PUBLIC absl::status absl::statusor absl::strings absl::str_format absl::synchronization absl::time
-  PRIVATE $<BUILD_INTERFACE:Iconv::Iconv>)
+  PRIVATE Iconv::Iconv)
 target_include_directories(reelgym_support PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
 target_compile_definitions(reelgym_support PUBLIC
   $<BUILD_INTERFACE:REELGYM_VERSION="${PROJECT_VERSION}">)

@@ -189,6 +189,8 @@ def test_an_upload_is_not_held_in_memory_and_has_a_limit(floor, tmp_path):
     assert (status, part["grams"], part["filament"]) == (200, 12.5, "amber")
     assert resident_mib(floor.process.pid, "VmHWM") < before + 40
     assert floor.send("files", b"", {"Content-Length": str(1 << 30)})[0] == 413
+    for promise in ({"Content-Length": str(1 << 28)}, {"Transfer-Encoding": "chunked"}):
+        assert floor.send("state", None, promise)[0] == 400
     assert not any((tmp_path / "shop.data/uploads").iterdir())
 
 

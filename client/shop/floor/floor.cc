@@ -51,9 +51,13 @@ void Download(Response& response, const absl::StatusOr<std::string>& bytes, cons
   response.set_content(*bytes, type);
 }
 
+size_t LengthOf(const Request& request) {
+  return std::strtoull(request.get_header_value("Content-Length").c_str(), nullptr, 10);
+}
+
 absl::Status ReadBody(const Request& request, const ContentReader& read, size_t limit,
                       std::ostream& out) {
-  size_t size = std::strtoull(request.get_header_value("Content-Length").c_str(), nullptr, 10);
+  size_t size = LengthOf(request);
   size_t taken = 0;
   const bool is_read =
       size <= limit && read([&](const char* data, size_t count) {
@@ -105,6 +109,8 @@ class Site {
     server_.new_task_queue = [] { return new httplib::ThreadPool(kThreads); };
     // The body of a refused request is not read, and must never be taken for the next request.
     server_.set_keep_alive_max_count(1);
+    // ReadBody has the limits. Some releases of the library have a lower one of their own.
+    server_.set_payload_max_length(2 * kMostUploadBytes);
     server_.set_tcp_nodelay(true);
     // The library's own options would let a second floor share the port.
     server_.set_socket_options([](int socket) {
@@ -137,6 +143,9 @@ class Site {
         !std::ranges::all_of(request.path, absl::ascii_isgraph))
       return absl::NotFoundError("there is no such route");
     const bool is_read = request.method == "GET" || request.method == "HEAD";
+    // Some releases of the library would read it into memory.
+    if (is_read && (LengthOf(request) > 0 || request.has_header("Transfer-Encoding")))
+      return BadInput("a ", request.method, " request has no body");
     if (is_read && !request.path.starts_with("/api/")) return absl::OkStatus();
     const std::string shown = request.get_header_value("Authorization");
     const auto matches = [&](const std::string& token) {
