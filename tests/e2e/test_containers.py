@@ -8,7 +8,7 @@ import uuid
 
 import pytest
 
-from support import load
+from support import floor, load
 from support.harness import ROOT, cli, read_lines, run, wait_until, words
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
@@ -110,25 +110,46 @@ def test_under_a_memory_cap_bad_requests_are_refused(start):
     assert "and 64 MiB" in logs(server)
 
 
-def test_compose_trains_with_one_command_and_resumes(tmp_path):
+@pytest.fixture
+def compose(monkeypatch):
+    """The command, for a project of its own."""
     program = "docker-compose" if shutil.which("docker-compose") else "docker compose"
-    compose = f"{program} --project-name reelgym-test-{uuid.uuid4().hex[:8]}"
-    settings = {"SERVERS": "3", "TRAIN": "--case 1 --reels 2 --generations 2 --json"}
-    options = {"cwd": ROOT / "docker", "env": os.environ | settings, "stdin": subprocess.DEVNULL}
-    try:
-        first, again = (
-            json.loads(run(compose, "run --rm -T trainer", **options).splitlines()[-1])
-            for _ in range(2)
-        )
-        assert first["beat_start"]
-        assert (again["policy"], again["waste"]) == (first["policy"], first["waste"])
-        assert len(run(compose, "ps --quiet servers", **options).split()) == 3
-        copy_out = "run --rm --no-deps -T --entrypoint tar trainer -c ."
-        archive = subprocess.check_output(words(compose, copy_out), timeout=300, **options)
-        subprocess.run(["tar", "-x"], input=archive, cwd=tmp_path, check=True)
-        assert (
-            "Use reel"
-            in cli("assign --remaining 0,0 --job 651 --policy", tmp_path / first["policy"]).stdout
-        )
-    finally:
-        run(compose, "down --volumes", **options)
+    command = f"{program} --project-name reelgym-test-{uuid.uuid4().hex[:8]}"
+    monkeypatch.chdir(ROOT / "docker")
+    yield command
+    run(command, "--profile floor down --volumes")
+
+
+def test_compose_trains_with_one_command_and_resumes(compose, tmp_path, monkeypatch):
+    monkeypatch.setenv("SERVERS", "3")
+    monkeypatch.setenv("TRAIN", "--case 1 --reels 2 --generations 2 --json")
+    first, again = (
+        json.loads(run(compose, "run --rm -T trainer", input="").splitlines()[-1]) for _ in range(2)
+    )
+    assert first["beat_start"]
+    assert (again["policy"], again["waste"]) == (first["policy"], first["waste"])
+    assert len(run(compose, "ps --quiet servers").split()) == 3
+    copy_out = "run --rm --no-deps -T --entrypoint tar trainer -c ."
+    archive = subprocess.check_output(words(compose, copy_out), timeout=300, input=b"")
+    subprocess.run(["tar", "-x"], input=archive, cwd=tmp_path, check=True)
+    policy = tmp_path / first["policy"]
+    assert "Use reel" in cli("assign --remaining 0,0 --job 651 --policy", policy).stdout
+
+
+def test_compose_serves_a_floor_that_learns_and_outlives_its_container(compose, monkeypatch):
+    monkeypatch.setenv("FLOOR_ADDRESS", "127.0.0.1:")  # Any free port.
+
+    def start_anew():
+        run(compose, "up --detach --force-recreate floor")
+        wait_until(lambda: "listening on" in run(compose, "logs floor"))
+        token = run(compose, "exec -T floor cat /secrets/token", input="")
+        return floor.Client(run(compose, "port floor 8750"), token)
+
+    first = start_anew()
+    assert floor.Client(first.address).send("state")[0] == 401
+    first.finish(first.start(100, filament="Amber PETG"))
+    grams, policy = first.grams(), first.settled_policy(600)
+    assert sum(grams.values()) == 640 + 212 + 955 + 430 - 100
+    assert (policy["name"], policy["trouble"]) == ("trained", "")
+    second = start_anew()
+    assert (second.grams(), second.settled_policy()) == (grams, policy)

@@ -20,17 +20,10 @@ def write_shop(folder, *filaments, **shop):
     return path
 
 
-class Floor:
-    def __init__(self, shop, *flags, listen="127.0.0.1:0", **options):
-        self._log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
-        command = words(BIN / "reelgym", "floor", shop, "--listen", listen, *flags)
-        self.process = subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=self._log, text=True, **options
-        )
-        ready = select.select([self.process.stdout], [], [], 60)[0]
-        line = self.process.stdout.readline() if ready else ""
-        assert line.startswith("listening on "), Path(self._log.name).read_text()
-        self.address = line.split()[-1]
+class Client:
+    def __init__(self, address, token=None):
+        self.address = address
+        self._credentials = {"Authorization": f"Bearer {token}"} if token else {}
 
     def send(self, path, body=None, headers=None):
         """The status and the bytes of the answer."""
@@ -43,7 +36,7 @@ class Floor:
                 method,
                 f"/api/{path}",
                 json.dumps(body) if is_json else body,
-                usual | (headers or {}),
+                usual | self._credentials | (headers or {}),
             )
             answer = link.getresponse()
             return answer.status, answer.read()
@@ -81,6 +74,19 @@ class Floor:
             return not now["is_learning"] and now
 
         return wait_until(policy, seconds, 0.2)
+
+
+class Floor(Client):
+    def __init__(self, shop, *flags, listen="127.0.0.1:0", **options):
+        self._log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
+        command = words(BIN / "reelgym", "floor", shop, "--listen", listen, *flags)
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=self._log, text=True, **options
+        )
+        ready = select.select([self.process.stdout], [], [], 60)[0]
+        line = self.process.stdout.readline() if ready else ""
+        assert line.startswith("listening on "), Path(self._log.name).read_text()
+        super().__init__(line.split()[-1])
 
     def __enter__(self):
         return self
