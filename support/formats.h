@@ -5,13 +5,14 @@
 #include <array>
 #include <cstdint>
 
+#include "reelgym/v1/problem.pb.h"
 #include "support/status.h"
 
 namespace reelgym {
 
 inline constexpr const char* kPolicyFormat = "reelgym-policy";
-// The newest version of everything that is stored.
-inline constexpr uint32_t kFormatVersion = 4;
+// Everything is written in this version.
+inline constexpr uint32_t kFormatVersion = v1::FormatVersion_MAX;
 
 // A field of `v1::Problem` that goes beyond the paper's model.
 struct RuleField {
