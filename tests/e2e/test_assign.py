@@ -135,6 +135,23 @@ def test_sliced_samples(name, flags, grams):
         (b";FLAVOR:Griffin\n;EXTRUDER_TRAIN.1.MATERIAL.VOLUME_USED:24000\n", "--slot 1"),
         (b"GCDE\x01\0\0\0\x03\0printer_model=MK4\nfilament used [g]=29.10\n\xff\0", ""),
         ("; filament used [g] = 29.10\n".encode("utf-8-sig"), ""),
+        (b";   Filament length: 99.0 mm (0.10 m)\n;   Plastic weight: 29.10 g (0.06 lb)\n", ""),
+        (b";   Material Length: 99.0 mm (0.10 m)\n;   Material Weight: 29,10 g (0,06 lb)\n", ""),
+        (b";   Plastic volume: 24000.00 mm^3 (24.00 cc)\n;   Plastic weight: 0.00 g\n", ""),
+        (b";FLAVOR:Marlin(Volumetric)\n;Filament used: 24000mm3\n", ""),
+        (b";Filament used: 1m, 9m\n;Filament weight = [3.1, 29.1]\n", "--slot 1"),
+        (b";Filament used: 10.00m 29.8g\n;MATERIAL:1\n", ""),
+        (b";FLAVOR:UltiGCode\n;MATERIAL:100\n;MATERIAL2:24000\n", "--slot 1"),
+        (b"; filament used = 90.0mm (0.2cm3)\n; filament used = 0.3\n"
+         b"; filament used = 10000.0mm (24.1cm3)\n; filament used = 29.8\n", "--slot 1"),
+        (b"; filament used = 10000.0\n", ""),
+        (b";Material#1 Used: 5.0\n;Material#3 Used: 10000.0\n", "--slot 2"),
+        (b";    Ext #2 =  10000.00 mm  (24.053 cm^3)\n", "--slot 1"),
+        (b"; Estimated Build Volume: 24.000 cm^3\n", ""),
+        (b"; filament_used_mm : \t99\n; filament_used_g : \t29.1\n", ""),
+        (b"; --- filament used: 10000.00 mm ---\n", ""),
+        (b";Extruder 1 material used: 3700mm\n;Extruder 1 filament diameter: 2.85mm\n", ""),
+        (b";matierial_weight: 29.1\n", ""),
     ],
 )  # fmt: skip
 def test_other_slicers_spellings(tmp_path, contents, flags):

@@ -77,10 +77,6 @@ void WarnOfCloseFit(const v1::Problem& problem, const shop::Decision& decision) 
                     kUsualErrorPercent, " to allow for the slicer's error."));
 }
 
-std::string DefaultPolicy(const Workbench& bench) {
-  return std::ranges::count(bench.description.policy_names(), "auto") > 0 ? "auto" : "index";
-}
-
 }  // namespace
 
 absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
@@ -129,7 +125,7 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   if (!has_spools) NoteIfKilograms("--remaining", std::ranges::max(remaining), capacity / 1000.0);
   ASSIGN_OR_RETURN(const std::vector<int32_t> jobs, ReadJobs(flags.job, flags.queue, options));
 
-  const std::string name = flags.policy.empty() ? DefaultPolicy(bench) : flags.policy;
+  const std::string name = flags.policy.empty() ? "auto" : flags.policy;
   ASSIGN_OR_RETURN(v1::Policy found, bench.FindPolicy(name));
   const client::SharedPolicy policy(bench.problem(), std::move(found));
   ASSIGN_OR_RETURN(

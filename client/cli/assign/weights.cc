@@ -61,11 +61,14 @@ absl::StatusOr<double> GramsOfFile(const std::string& path, bool is_queued,
   for (const shop::SlicedFilament& one : *filaments) {
     listed.push_back(absl::StrFormat("%.2f g in slot %d", one.grams, one.slot));
     if (!is_settled && one.slot != options.slot) continue;
+    if (!is_settled && !one.is_numbered)
+      Note("Warning: " + path +
+           " does not say which slots it uses, so --slot counts those in use.");
     if (!one.assumed.empty())
       Note("Assumed " + one.assumed +
            " to work out grams. Pass --diameter or --density for others.");
     for (const std::string& material : options.materials) {
-      if (one.material.empty() || shop::IsSameMaterial(material, one.material)) continue;
+      if (shop::IsSameMaterial(material, one.material)) continue;
       Note(absl::StrCat("Warning: ", path, " was sliced for ", client::Quoted(one.material),
                         ", but the spools are ", client::Quoted(material), "."));
     }

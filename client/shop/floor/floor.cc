@@ -11,6 +11,7 @@
 #include "client/shop/floor/books.h"
 #include "client/shop/floor/job_log.h"
 #include "client/shop/floor/learner.h"
+#include "client/shop/floor/matching.h"
 #include "client/shop/floor/spoolman_link.h"
 #include "client/shop/spools/sliced_job.h"
 #include "floor_page.h"
@@ -232,7 +233,7 @@ class Site {
     ASSIGN_OR_RETURN(const std::vector<SlicedFilament> slots, ReadSlicedJob(path, slicing));
     Json parts = Json::array();
     for (const SlicedFilament& slot : slots) {
-      const ShopFilament* match = shop_.Match(slot.material, slot.colour);
+      const ShopFilament* match = Match(shop_, slot.material, slot.colour);
       parts.push_back({{"slot", slot.slot},
                        {"grams", slot.grams},
                        {"material", slot.material},

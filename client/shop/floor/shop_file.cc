@@ -6,7 +6,6 @@
 #include "client/shop/floor/fields.h"
 #include "client/shop/history/noted_rows.h"
 #include "client/shop/history/records.h"
-#include "client/shop/spools/sliced_job.h"
 #include "support/files.h"
 
 namespace reelgym::shop {
@@ -118,27 +117,6 @@ absl::StatusOr<const ShopFilament*> ShopFile::Find(const std::string& name) cons
     if (client::Folded(filament.name) == client::Folded(name)) return &filament;
   }
   return BadInput("the shop has no filament ", client::Quoted(name));
-}
-
-const ShopFilament* ShopFile::Match(const std::string& material, const std::string& colour) const {
-  // Summed over red, green and blue. Further apart, people would name them differently.
-  int nearest = 150;
-  const ShopFilament* best = nullptr;
-  std::vector<const ShopFilament*> possible;
-  for (const ShopFilament& filament : filaments) {
-    if (!IsSameMaterial(filament.material, material)) continue;
-    possible.push_back(&filament);
-    const std::optional<uint32_t> ours = RgbOf(filament.colour);
-    const std::optional<uint32_t> theirs = RgbOf(colour);
-    if (!ours || !theirs) continue;
-    int distance = 0;
-    for (int shift : {0, 8, 16})
-      distance += std::abs(static_cast<int>(*ours >> shift & 255) -
-                           static_cast<int>(*theirs >> shift & 255));
-    if (distance < nearest) std::tie(nearest, best) = std::pair(distance, &filament);
-  }
-  const bool is_only = possible.size() == 1 && !(RgbOf(colour) && RgbOf(possible[0]->colour));
-  return is_only ? possible[0] : best;
 }
 
 v1::Problem ShopFile::RulesOf(const ShopFilament& filament) const {

@@ -35,8 +35,6 @@ struct ShopFile {
 
   // In any letter case.
   absl::StatusOr<const ShopFilament*> Find(const std::string& name) const;
-  // The one that a sliced file most likely means, or null.
-  const ShopFilament* Match(const std::string& material, const std::string& colour) const;
   // Its reels and rules, without jobs. The sizes are taken to be used equally often.
   v1::Problem RulesOf(const ShopFilament& filament) const;
 

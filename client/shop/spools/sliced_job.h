@@ -31,6 +31,8 @@ struct SlicedFilament {
   std::string material;
   std::string colour;
   std::string assumed;
+  // False if the file does not say which slots it uses. `slot` then counts those in use.
+  bool is_numbered = true;
 };
 
 // The filaments of G-code, a .gcode.3mf or a .ufp, from the slicer's own summary: at least one. It
@@ -38,7 +40,8 @@ struct SlicedFilament {
 absl::StatusOr<std::vector<SlicedFilament>> ReadSlicedJob(const std::filesystem::path& path,
                                                           const SlicedJobOptions& options);
 
-// "PLA+" and "Silk PLA" are PLA, which slicers call them. An unknown one is the same as any.
+// Whether they have the same polymers and fillers. "PLA+" and "Silk PLA" are PLA, which slicers
+// call them, but PETG-CF is not PETG. An unknown one is the same as any.
 bool IsSameMaterial(const std::string& one, const std::string& other);
 
 }  // namespace reelgym::shop
