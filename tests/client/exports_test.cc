@@ -245,6 +245,42 @@ TEST(Exports, RecordsCarryWhatAdviceNeeds) {
   EXPECT_TRUE(Fails(Parse("g\n10\n", {.each = "colour"}), "--each: there is no column"));
 }
 
+TEST(Exports, MaterialsOfOneColourAreGroupsOfTheirOwn) {
+  const std::string history =
+      "Colour,Filament (g),Material\nblack,10,PLA\nred,20,PLA\nBlack,30,PETG\nred,40,\n"
+      "red,50,pla\nblack,60,pla\nblack,70,\n";
+  std::vector<std::string> groups;
+  for (const auto& job : Parsed(history, {.each = "Colour"}).records) groups.push_back(job.group);
+  EXPECT_THAT(groups, ::testing::ElementsAre("black PLA", "red", "Black PETG", "red", "red",
+                                             "black PLA", "black (blank)"));
+  EXPECT_THAT(NotesOn(history, {.each = "Colour"}), HasSubstr(R"("black" by column "Material")"));
+  EXPECT_THAT(NotesOn(history, {.where = {"Colour=black"}}), HasSubstr("several materials"));
+  for (const OrdersOptions& options : {OrdersOptions{.where = {"Colour=red"}},
+                                       OrdersOptions{.each = "Colour", .each_also = {"Material"}}})
+    EXPECT_THAT(NotesOn(history, options), Not(HasSubstr("materials")));
+}
+
+TEST(Exports, TheFloorsLogGivesItsJobsWithoutItsDiscards) {
+  const Orders log = Parsed(
+      "\xEF\xBB\xBFStart,End,Name,Printer,Filament,Spool,Status,Estimated weight [g],"
+      "Used weight [g],Thrown away\r\n"
+      ",2026-03-01T07:00:00Z,,,Amber,4,discarded,,,35.00\r\n"
+      "2026-03-01T08:00:00Z,2026-03-01T10:00:00Z,Total,P1,Amber,1,done,100.00,102.00,12.00\r\n"
+      "2026-03-02T08:00:00Z,2026-03-02T09:00:00Z,b,P1,,,done,,48.00,0.00\r\n"
+      "2026-03-03T08:00:00Z,2026-03-03T08:00:00Z,,,Amber,1,discarded,,,150.00\r\n"
+      "2026-03-04T08:00:00Z,2026-03-04T09:00:00Z,c,P2,Amber,,failed,300.00,150.00,0.00\r\n");
+  EXPECT_EQ(log.jobs, (std::vector{102, 48, 150}));
+  EXPECT_EQ(log.records[0].duration, absl::Hours(2));
+  EXPECT_DOUBLE_EQ(log.records[0].estimate.value_or(0), 100);
+  EXPECT_FALSE(log.records[1].estimate);
+  EXPECT_THAT(log.notes, ::testing::ElementsAre(HasSubstr("of the floor"), HasSubstr("Counted 1")));
+}
+
+TEST(Exports, NotesQuoteCellsWithoutTheirControlCharacters) {
+  EXPECT_THAT(NotesOn("Part,Weight [g]\na,10\nb,\x1b[2J\u009b1m\nc,20\n"),
+              HasSubstr("\" [2J 1m\""));
+}
+
 TEST(Exports, WorkbooksAreReadAsExcelSavesThem) {
   const std::string rows =
       "<x:row r='2'><x:c r='B2' t='s'><x:v>0</x:v></x:c><c r='AA2' t='s'><v>1</v></c></x:row>"

@@ -68,12 +68,12 @@ TEST(JobModel, BusyFollowsFromThePrintTimes) {
     now += absl::Hours(std::exponential_distribution(0.5)(random));
     records.push_back({.time = now, .duration = absl::Hours(1 + 4 * (i % 2))});
   }
-  EXPECT_NEAR(shop::FitBusy(records).value(), 1.5 / 2.5, 0.011);
+  EXPECT_NEAR(shop::FitBusy(records, 4383).value(), 1.5 / 2.5, 0.011);
   for (auto& job : records)
     job.time = absl::FromUnixSeconds(absl::ToUnixSeconds(*job.time) / 86'400 * 86'400);
-  EXPECT_NEAR(shop::FitBusy(records).value(), 1.5 / 2.5, 0.011);
+  EXPECT_NEAR(shop::FitBusy(records, 4383).value(), 1.5 / 2.5, 0.011);
   for (auto& job : records) job.duration.reset();
-  EXPECT_EQ(shop::FitBusy(records), std::nullopt);
+  EXPECT_EQ(shop::FitBusy(records, 4383), std::nullopt);
 }
 
 TEST(JobModel, TakesTheJobErrorAndThePaceFromTheRecords) {
@@ -86,9 +86,33 @@ TEST(JobModel, TakesTheJobErrorAndThePaceFromTheRecords) {
   std::vector<std::string> notes;
   EXPECT_EQ(shop::FitJobError(std::span(records).first(30), notes), 1.5);
   EXPECT_THAT(notes, ::testing::ElementsAre(::testing::HasSubstr("150 g for 100")));
-  EXPECT_NEAR(shop::JobsPerYear(records).value(), 730.5, 1e-6);
+  EXPECT_NEAR(shop::JobsPerYear(records, notes).value(), 730.5, 1e-6);
   EXPECT_EQ(shop::FitJobError(std::span(records).first(10), notes), std::nullopt);
-  EXPECT_EQ(shop::JobsPerYear(std::span(records).first(10)), std::nullopt);
+  EXPECT_EQ(shop::JobsPerYear(std::span(records).first(10), notes), std::nullopt);
+}
+
+TEST(JobModel, StrayDatesDoNotChangeThePaceAndHolidaysDo) {
+  const auto daily = [](int days) {
+    std::vector<client::JobRecord> records(days);
+    for (size_t i = 0; i < records.size(); ++i)
+      records[i] = {.time = absl::UnixEpoch() + absl::Hours(24 * i), .line = i + 1};
+    return records;
+  };
+  for (int days : {20, 365, 700}) {
+    for (const std::vector<int>& years : {std::vector{-20}, {-1}, {3}, {-9, 9}, {-2, -2}}) {
+      std::vector<client::JobRecord> records = daily(days);
+      for (size_t i = 0; i < years.size(); ++i)
+        *records[5 + i].time += absl::Hours(24 * 365 * years[i]);
+      std::vector<std::string> notes;
+      EXPECT_DOUBLE_EQ(shop::JobsPerYear(records, notes).value(), 365.25);
+      EXPECT_THAT(notes, ::testing::ElementsAre(::testing::HasSubstr("line 6 ")));
+    }
+  }
+  std::vector<client::JobRecord> records = daily(365);
+  *records.back().time += absl::Hours(24 * 21);
+  std::vector<std::string> notes;
+  EXPECT_DOUBLE_EQ(shop::JobsPerYear(records, notes).value(), 365.25 * 365 / 386);
+  EXPECT_THAT(notes, ::testing::IsEmpty());
 }
 
 }  // namespace

@@ -55,6 +55,10 @@ std::string Quoted(absl::string_view text) {
   while (length > 0 && length < text.size() && (text[length] & 0xc0) == 0x80) --length;
   std::string shown(text.substr(0, length));
   std::ranges::replace_if(shown, absl::ascii_iscntrl, ' ');
+  // The controls from U+0080 to U+009F, which terminals obey too.
+  for (size_t at = 0; at + 1 < shown.size(); ++at) {
+    if (shown[at] == '\xc2' && (shown[at + 1] & 0xe0) == 0x80) shown.replace(at, 2, " ");
+  }
   return absl::StrCat("\"", shown, length < text.size() ? "...\"" : "\"");
 }
 

@@ -69,7 +69,8 @@ absl::Status Fill(client::RolloutClient& client, std::vector<client::JobRecord> 
                   Order order, const std::function<void(v1::Problem&)>& given, Group& group,
                   std::vector<std::string>& notes) {
   v1::Problem& rules = group.rules;
-  const std::optional<double> busy = FitBusy(records);
+  group.jobs_per_year = JobsPerYear(records, notes);
+  const std::optional<double> busy = FitBusy(records, group.jobs_per_year);
   group.is_timed = busy.has_value();
   rules.set_busy(busy.value_or(0));
   if (rules.capacity() == 0) *rules.mutable_new_reels() = FitNewReels(records);
@@ -77,19 +78,16 @@ absl::Status Fill(client::RolloutClient& client, std::vector<client::JobRecord> 
   if (rules.capacity() == 0 && rules.new_reels().weights().empty())
     return BadInput("none of its rows gives the reels' size");
   ASSIGN_OR_RETURN(const v1::DescribeResponse known, client.Describe(group.ProblemOf({{1, 1}}, 1)));
-  if (known.heaviest_job() == 0)
-    return absl::FailedPreconditionError("advise needs a server of release 0.2 or later");
   rules = known.problem();
   group.heaviest_job = known.heaviest_job();
 
   // A policy is told a job's estimate.
   for (client::JobRecord& job : records) job.grams = job.estimate.value_or(job.grams);
-  group.jobs_per_year = JobsPerYear(records);
   ASSIGN_OR_RETURN(
       const client::Orders orders,
       client::OrdersFromRecords(
           std::move(records), {.capacity = rules.capacity(), .heaviest_job = group.heaviest_job}));
-  for (const std::string& note : orders.notes) notes.push_back(group.name + ": " + note);
+  notes.insert(notes.end(), orders.notes.begin(), orders.notes.end());
   ASSIGN_OR_RETURN(const std::vector<int> jobs, JobsOf(orders, order));
   group.is_by_time = order == Order::kByTime;
   // Equal neighbours are the same whichever way a file runs.
@@ -143,8 +141,10 @@ absl::StatusOr<Groups> MakeGroups(client::RolloutClient& client, const client::H
     Group group = {.name = name, .stem = StemOf(name), .rules = rules};
     if (stems.contains(group.stem)) absl::StrAppend(&group.stem, "-", stems.size() + 1);
     stems.insert(group.stem);
+    std::vector<std::string> notes;
     const absl::Status status =
-        Fill(client, std::move(records[name]), history.order, given, group, groups.notes);
+        Fill(client, std::move(records[name]), history.order, given, group, notes);
+    for (const std::string& note : notes) groups.notes.push_back(absl::StrCat(name, ": ", note));
     if (status.ok()) {
       groups.usable.push_back(std::move(group));
     } else if (absl::IsInvalidArgument(status)) {

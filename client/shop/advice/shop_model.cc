@@ -38,7 +38,7 @@ std::optional<double> FitJobError(Records records, std::vector<std::string>& not
   return std::clamp(std::ceil(2 * covering - 1e-9) / 2, 0.5, 50.0);
 }
 
-std::optional<double> FitBusy(Records records) {
+std::optional<double> FitBusy(Records records, std::optional<double> pace) {
   std::priority_queue<absl::Time, std::vector<absl::Time>, std::greater<>> ends;
   double timed = 0;
   double met = 0;
@@ -54,7 +54,6 @@ std::optional<double> FitBusy(Records records) {
     ++timed;
   }
   const auto all = static_cast<double>(records.size());
-  const std::optional<double> pace = JobsPerYear(records);
   if (timed < std::max(2.0, all / 2) || (!has_hours && !pace)) return std::nullopt;
   // With days alone, Little's law gives the mean number of prints under way.
   const double reels = has_hours ? met / timed * all / timed
@@ -78,22 +77,36 @@ v1::NewReels FitNewReels(Records records) {
   return sizes;
 }
 
-std::optional<double> JobsPerYear(Records records) {
-  absl::Time first = absl::InfiniteFuture();
-  absl::Time last = absl::InfinitePast();
+std::optional<double> JobsPerYear(Records records, std::vector<std::string>& notes) {
+  constexpr absl::Duration kShortest = absl::Hours(14 * 24);
+  std::vector<absl::Time> times;
   double dated = 0;
   double all = 0;
   for (const client::JobRecord& job : records) {
     all += job.count;
     if (!job.time) continue;
     dated += job.count;
-    first = std::min(first, *job.time);
-    last = std::max(last, *job.time);
+    times.push_back(*job.time);
   }
   if (dated == 0 || dated < 0.9 * all) return std::nullopt;
-  const double days = absl::ToDoubleHours(last - first) / 24;
-  if (days < 14) return std::nullopt;
-  return all * 365.25 / (days + 1);
+  // The history reaches out from its middle eight tenths, up to a pause unlike any in those. Beyond
+  // that lie mistyped years, and the dates of a clock that was not set.
+  std::ranges::sort(times);
+  size_t first = times.size() / 10;
+  size_t last = times.size() - 1 - first;
+  absl::Duration pause = std::max(kShortest, (times[last] - times[first]) / 10);
+  for (size_t i = first; i < last; ++i) pause = std::max(pause, 2 * (times[i + 1] - times[i]));
+  while (first > 0 && times[first] - times[first - 1] <= pause) --first;
+  while (last + 1 < times.size() && times[last + 1] - times[last] <= pause) ++last;
+  client::NotedRows far;
+  for (const client::JobRecord& job : records) {
+    if (job.time && (*job.time < times[first] || *job.time > times[last]))
+      far.Add(job.line, absl::FormatTime("%Y-%m-%d", *job.time, absl::UTCTimeZone()));
+  }
+  far.Report("Check", "dated so far from all others that the yearly figures ignore the date",
+             notes);
+  if (times[last] - times[first] < kShortest) return std::nullopt;
+  return all * 365.25 / (absl::ToDoubleHours(times[last] - times[first]) / 24 + 1);
 }
 
 }  // namespace reelgym::shop

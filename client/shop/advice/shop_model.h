@@ -19,14 +19,16 @@ using Records = std::span<const client::JobRecord>;
 std::optional<double> FitJobError(Records records, std::vector<std::string>& notes);
 
 // The `busy` under which as many reels are printing when a job comes as were in this history, which
-// is oldest first. None unless half of the jobs have a start and a duration.
-std::optional<double> FitBusy(Records records);
+// is oldest first. None unless half of the jobs have a start and a duration. `pace` is
+// `JobsPerYear`.
+std::optional<double> FitBusy(Records records, std::optional<double> pace);
 
 // The sizes of the reels that were used up, in their shares. Empty if no row gives one.
 v1::NewReels FitNewReels(Records records);
 
-// None unless nearly all jobs have a date, and the dates span two weeks.
-std::optional<double> JobsPerYear(Records records);
+// None unless nearly all jobs have a date, and the dates span two weeks. A few dates that lie far
+// from all others do not stretch that span, and get a note.
+std::optional<double> JobsPerYear(Records records, std::vector<std::string>& notes);
 
 }  // namespace reelgym::shop
 

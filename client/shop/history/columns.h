@@ -32,6 +32,8 @@ struct Columns {
   std::optional<size_t> name;
   // Says "maintenance" in the rows that log a service, and no job.
   std::optional<size_t> entry_type;
+  // The status of the rows that are no prints.
+  const char* discarded = nullptr;
   // Such as "mm/dd", for dates that could be read both ways.
   std::string date_pattern;
   // The status of a finished job, if that is a code.

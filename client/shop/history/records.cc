@@ -67,6 +67,7 @@ class RecordReader {
       }
     }
     Report();
+    SeparateMaterials();
     if (history_.records.empty() || out_of_line_.count() > std::ssize(history_.records) + filtered_)
       return BadInput(history_.records.empty() ? "no row has a usable weight. " : "",
                       absl::StrJoin(history_.notes, " "));
@@ -77,6 +78,17 @@ class RecordReader {
  private:
   absl::string_view Cell(size_t row, std::optional<size_t> column) const {
     return column ? sheet_.table().Cell(row, *column) : "";
+  }
+
+  // The row's cells in the columns of --each, and in `also`.
+  std::string GroupOf(size_t row, std::optional<size_t> also = {}) {
+    std::vector<size_t> columns = each_;
+    if (also) columns.push_back(*also);
+    const std::string group = absl::StrJoin(columns, " ", [&](std::string* out, size_t column) {
+      const absl::string_view value = Cell(row, column);
+      absl::StrAppend(out, value.empty() && columns.size() > 1 ? "(blank)" : value);
+    });
+    return spellings_.try_emplace(Folded(group), group).first->second;
   }
 
   // A value that no row has is a typing error, or a name in another code page.
@@ -102,6 +114,8 @@ class RecordReader {
     const absl::string_view status = Cell(row, columns_.status);
     const absl::string_view type = Cell(row, columns_.entry_type);
     const bool is_export = !columns_.tool.empty();
+    if (columns_.discarded != nullptr && Folded(status) == columns_.discarded)
+      return absl::OkStatus();
     if (std::isnan(weight.grams))
       RETURN_IF_ERROR(CheckIsData(sheet_, *weight.source, row, options_));
     // A tool gives every entry a status, and writes no totals, though its user may add some.
@@ -141,20 +155,15 @@ class RecordReader {
       // No total has an outcome.
       if (status.empty() || outcome == Outcome::kUnknown) audit_.AddKept(line, cell, verdict);
       sources_.insert(weight.source);
-      dates_.push_back(Cell(row, columns_.time));
-      const std::string group = absl::StrJoin(each_, " ", [&](std::string* out, size_t column) {
-        const absl::string_view value = Cell(row, column);
-        absl::StrAppend(out, value.empty() && each_.size() > 1 ? "(blank)" : value);
-      });
-      history_.records.push_back(
-          {.grams = weight.grams,
-           .count = counts_[row],
-           .estimate = is_unfinished ? std::nullopt : weight.estimate,
-           .name = std::string(Cell(row, columns_.name)),
-           .group = spellings_.try_emplace(Folded(group), group).first->second,
-           .line = line,
-           .duration = farm_.DurationOf(row),
-           .reel_size = farm_.ReelSizeOf(row)});
+      rows_.push_back(row);
+      history_.records.push_back({.grams = weight.grams,
+                                  .count = counts_[row],
+                                  .estimate = is_unfinished ? std::nullopt : weight.estimate,
+                                  .name = std::string(Cell(row, columns_.name)),
+                                  .group = GroupOf(row),
+                                  .line = line,
+                                  .duration = farm_.DurationOf(row),
+                                  .reel_size = farm_.ReelSizeOf(row)});
     }
     return absl::OkStatus();
   }
@@ -190,18 +199,56 @@ class RecordReader {
     audit_.Report(notes);
   }
 
+  // Two materials of one colour cannot share a reel. A group that has several is split.
+  void SeparateMaterials() {
+    if (each_.empty() && wanted_.empty()) return;
+    std::vector<size_t> columns = sheet_.ColumnsWith(
+        [](auto cell) { return !cell.empty() && !IsPlaceholder(cell) && !ParseAmount(cell); });
+    std::erase_if(columns, [&](size_t one) { return !kNamesMaterial(sheet_.Title(one)); });
+    if (columns.empty()) return;
+    // Beside a material, "Filament" is a product's name.
+    const size_t column = std::ranges::min(
+        columns, {}, [&](size_t one) { return Folded(sheet_.Title(one)) == "filament"; });
+    if (wanted_.contains(column) && each_.empty()) return;
+    std::map<std::string, std::set<std::string>> materials;
+    for (size_t i = 0; i < rows_.size(); ++i) {
+      const absl::string_view cell = Cell(rows_[i], column);
+      if (!cell.empty() && !IsPlaceholder(cell))
+        materials[history_.records[i].group].insert(Folded(cell));
+    }
+    std::erase_if(materials, [](const auto& group) { return group.second.size() == 1; });
+    if (materials.empty()) return;
+    if (each_.empty()) {
+      history_.notes.push_back(absl::StrCat("Check column ", sheet_.Name(column),
+                                            ": these jobs are of several materials, and are taken "
+                                            "to share their reels. Another --where picks one."));
+      return;
+    }
+    history_.notes.push_back(absl::StrCat(
+        "Split ",
+        absl::StrJoin(materials, ", ",
+                      [](std::string* out, const auto& group) { *out += Quoted(group.first); }),
+        " by column ", sheet_.Name(column), ", since materials cannot share a reel."));
+    for (size_t i = 0; i < rows_.size(); ++i) {
+      std::string& group = history_.records[i].group;
+      if (materials.contains(group)) group = GroupOf(rows_[i], column);
+    }
+  }
+
   void Sort() {
     std::vector<JobRecord>& records = history_.records;
     const std::string title(columns_.time ? sheet_.Title(*columns_.time) : "");
+    std::vector<absl::string_view> dates;
+    for (size_t row : rows_) dates.push_back(Cell(row, columns_.time));
     if (columns_.time &&
-        SortByDate(dates_, columns_.date_pattern + title, records, history_.notes)) {
+        SortByDate(dates, columns_.date_pattern + title, records, history_.notes)) {
       history_.order = History::Order::kByTime;
     } else if (columns_.is_newest_first) {
       std::ranges::sort(records, std::greater(), &JobRecord::line);
       history_.order = History::Order::kByTime;
       history_.notes.emplace_back("Put the jobs oldest first: this export begins with the newest.");
       return;
-    } else if (std::ranges::any_of(dates_, [](auto cell) { return !cell.empty(); })) {
+    } else if (std::ranges::any_of(dates, [](auto cell) { return !cell.empty(); })) {
       history_.order = History::Order::kUnknown;
     }
     if (!std::ranges::is_sorted(records, {}, &JobRecord::line)) {
@@ -222,8 +269,8 @@ class RecordReader {
   std::vector<double> counts_;
 
   History history_;
-  // The cell with each record's date.
-  std::vector<absl::string_view> dates_;
+  // The table's row for each record, until they are sorted.
+  std::vector<size_t> rows_;
   std::set<const AmountColumn*> sources_;
   // The first spelling of each group.
   std::map<std::string, std::string> spellings_;

@@ -25,6 +25,7 @@ struct Tool {
   const char* time = nullptr;
   const char* name = nullptr;
   const char* entry_type = nullptr;
+  const char* discarded = nullptr;
   const char* date_pattern = "";
   const char* finished = "";
   bool is_newest_first = false;
@@ -101,6 +102,14 @@ std::vector<Tool> KnownTools() {
        .time = "start date",
        .name = "title",
        .date_pattern = "mm/dd"},
+      {.tool = "the floor",
+       .signature = {"status", "estimated weight [g]", "used weight [g]", "thrown away"},
+       .amounts = {{"used weight [g]", kGram, kMeasured},
+                   {"estimated weight [g]", kGram, kEstimated}},
+       .status = "status",
+       .time = "start",
+       .name = "name",
+       .discarded = "discarded"},
   };
 }
 
@@ -124,6 +133,7 @@ absl::StatusOr<std::optional<Columns>> RecogniseTool(const Sheet& sheet) {
                        .time = find(tool.time),
                        .name = find(tool.name),
                        .entry_type = find(tool.entry_type),
+                       .discarded = tool.discarded,
                        .date_pattern = tool.date_pattern,
                        .finished = tool.finished,
                        .is_newest_first = tool.is_newest_first};

@@ -35,6 +35,11 @@ inline constexpr Words kNamesWeightOfOne = {
     "each unit piece part item stück stückgewicht einzelgewicht"};
 // The material as such, and not its diameter.
 bool NamesFilament(absl::string_view name);
+// The kind of plastic, if the column's cells are words.
+inline constexpr Words kNamesMaterial = {
+    "material filament polymer plastic werkstoff materialart materialtyp filamenttyp matériau "
+    "matière materiaal materiale",
+    "type typ kind name used de"};
 // Such as "Filament (m)", but not "Length (mm)", which may be the part's.
 bool NamesLengthOrVolumeUsed(absl::string_view name);
 bool NamesRealUse(absl::string_view name);
