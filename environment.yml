@@ -20,6 +20,7 @@ dependencies:
   - libcurl
   - libgrpc
   - libhwy
+  - libmagic
   - libprotobuf
   - libsqlite
   - libutf8proc

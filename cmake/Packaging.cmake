@@ -45,5 +45,5 @@ set(CPACK_DEBIAN_DEV_PACKAGE_NAME libreelgym-dev)
 set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ client library, reelgym::client in CMake.")
 set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS
     "libgrpc++-dev, libprotobuf-dev, protobuf-compiler-grpc, pkg-config, \
-libpugixml-dev, libssl-dev, libutf8proc-dev, libzip-dev, zlib1g-dev")
+libpugixml-dev, libmagic-dev, libssl-dev, libutf8proc-dev, libzip-dev, zlib1g-dev")
 include(CPack)

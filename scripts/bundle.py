@@ -20,7 +20,7 @@ from pathlib import Path
 LICENCES = {
     *("0BSD", "Apache-2.0", "BSD-2-Clause", "BSD-3-Clause", "MIT", "Zlib", "blessing"),
     *("bzip2-1.0.6", "curl", "GPL-3.0-only WITH GCC-exception-3.1"),
-    *("LGPL-2.1-only", "LGPL-2.1-or-later"),
+    *("LGPL-2.1-only", "LGPL-2.1-or-later", "BSD-2-Clause-Darwin"),
 }
 COMPILED_IN = ("cli11", "cpp-httplib", "nlohmann_json")
 MARK = "-reelgym"

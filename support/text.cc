@@ -1,8 +1,9 @@
 #include "support/text.h"
 
 #include <iconv.h>
+#include <magic.h>
 
-#include <algorithm>
+#include <memory>
 #include <optional>
 
 #include "support/files.h"
@@ -11,32 +12,40 @@
 namespace reelgym {
 namespace {
 
-std::optional<std::string> ToUtf8(std::string bytes, const char* encoding) {
-  iconv_t converter = iconv_open("UTF-8", encoding);
+// libmagic's name for the encoding. It needs no database for that, and looks at every byte.
+std::string EncodingOf(const std::string& bytes) {
+  const std::unique_ptr<magic_set, decltype(&magic_close)> magic(
+      magic_open(MAGIC_MIME_ENCODING | MAGIC_NO_CHECK_SOFT |
+                 (MAGIC_NO_CHECK_BUILTIN & ~MAGIC_NO_CHECK_ENCODING)),
+      magic_close);
+  const size_t size = bytes.size();
+  magic_load(magic.get(), "/dev/null");
+  magic_setparam(magic.get(), MAGIC_PARAM_ENCODING_MAX, &size);
+  const char* name = magic_buffer(magic.get(), bytes.data(), size);
+  return name == nullptr ? "" : name;
+}
+
+std::optional<std::string> ToUtf8(std::string bytes, const std::string& encoding) {
+  // As in browsers, these names mean Windows-1252. Other code pages use its five unassigned bytes.
+  const bool is_windows =
+      encoding == "us-ascii" || encoding == "iso-8859-1" || encoding == "unknown-8bit";
+  const bool is_wide = encoding.starts_with("utf-16") || encoding.starts_with("utf-32");
+  iconv_t converter = is_windows ? iconv_open("UTF-8//IGNORE", "WINDOWS-1252")
+                                 : iconv_open("UTF-8", is_wide ? encoding.c_str() : "UTF-8");
   if (reinterpret_cast<intptr_t>(converter) == -1) return std::nullopt;
   std::string text;
+  std::string piece(1 << 16, '\0');
   char* in = bytes.data();
   size_t in_left = bytes.size();
-  bool ok = true;
-  for (std::string piece(1 << 16, '\0'); ok && in_left > 0;) {
+  for (size_t before = SIZE_MAX; in_left > 0 && in_left < before;) {
+    before = in_left;
     char* out = piece.data();
     size_t out_left = piece.size();
-    ok = iconv(converter, &in, &in_left, &out, &out_left) != static_cast<size_t>(-1) ||
-         errno == E2BIG;
+    iconv(converter, &in, &in_left, &out, &out_left);
     text.append(piece.data(), out);
   }
   iconv_close(converter);
-  return ok ? std::optional(std::move(text)) : std::nullopt;
-}
-
-// Without a mark, the zero bytes of the ASCII characters give UTF-16 and its byte order away.
-const char* WideEncoding(const std::string& bytes) {
-  using std::string_view_literals::operator""sv;
-  if (bytes.starts_with("\xFF\xFE\0\0"sv) || bytes.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32";
-  if (bytes.starts_with("\xFF\xFE") || bytes.starts_with("\xFE\xFF")) return "UTF-16";
-  const std::string_view start = std::string_view(bytes).substr(0, 200);
-  if (8 * std::ranges::count(start, '\0') <= std::ssize(start)) return nullptr;
-  return start.find('\0') % 2 == 1 ? "UTF-16LE" : "UTF-16BE";
+  return in_left == 0 ? std::optional(std::move(text)) : std::nullopt;
 }
 
 }  // namespace
@@ -58,16 +67,12 @@ const char* BinaryKind(std::string_view start) {
 
 absl::StatusOr<std::string> DecodeText(const std::string& bytes) {
   if (const char* kind = BinaryKind(bytes)) return BadInput("this is ", kind, ", not text");
-  std::optional<std::string> text;
-  if (const char* wide = WideEncoding(bytes)) {
-    text = ToUtf8(bytes, wide);
-  } else {
-    // Latin-1 takes the five bytes that Windows-1252 leaves undefined and other code pages use.
-    for (const char* encoding : {"UTF-8", "WINDOWS-1252", "ISO-8859-1"}) {
-      if (!text) text = ToUtf8(bytes, encoding);
-    }
+  std::optional<std::string> text = ToUtf8(bytes, EncodingOf(bytes));
+  if (!text || text->find('\0') != std::string::npos) {
+    return BadInput(
+        "this is not a text file, or it is damaged, or in an encoding such as UTF-16 without a "
+        "byte-order mark. Text must be UTF-8, or as Excel or Notepad save it");
   }
-  if (!text || text->find('\0') != std::string::npos) return BadInput("this is not a text file");
   while (text->starts_with("\xEF\xBB\xBF")) text->erase(0, 3);
   // Old Windows programs end a file with Ctrl-Z.
   if (text->ends_with('\x1A')) text->pop_back();

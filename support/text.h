@@ -14,9 +14,9 @@ namespace reelgym {
 // kinds that are not known.
 const char* BinaryKind(std::string_view start);
 
-// UTF-8 without a byte-order mark, from UTF-8, UTF-16 or UTF-32 with or without one. Other text
-// is read as Windows-1252, which leaves digits and ASCII names right in any Windows code page.
-// InvalidArgument for what is not text, such as a workbook.
+// UTF-8 without a byte-order mark, from UTF-8, or from UTF-16 or UTF-32 with one. Text of single
+// bytes is read as Windows-1252, which leaves digits and ASCII names right in any Windows code
+// page. InvalidArgument for what is not text, such as a workbook.
 absl::StatusOr<std::string> DecodeText(const std::string& bytes);
 
 // `ReadFile`, then `DecodeText`. Errors name the path.

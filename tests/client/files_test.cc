@@ -36,7 +36,7 @@ TEST(ProblemFile, ReadsWhatEditorsSave) {
   std::string utf16;
   for (char c : clean) utf16 += {c, '\0'};
   for (const std::string& form :
-       {clean, "\xEF\xBB\xBF" + clean + "\r\n", utf16, "\xFF\xFE" + utf16,
+       {clean, "\xEF\xBB\xBF" + clean + "\r\n", "\xFF\xFE" + utf16,
         std::string("{\"name\": \"Gr\xFCn\", \"Capacity\": 5e3, \" WEIGHTS\": [1016.0, 898], "
                     "\"probabilities\": [0.10, 9e-1]}")}) {
     const absl::StatusOr<v1::Problem> problem = ParseProblem(form);
