@@ -5,26 +5,29 @@ find_library(PUGIXML_LIBRARY pugixml REQUIRED)
 find_library(UTF8PROC_LIBRARY utf8proc REQUIRED)
 find_library(ZIP_LIBRARY zip REQUIRED)
 
-reelgym_library(reelgym_grpc_client
-  SOURCES cpp/reelgym/*.cc cpp/text/*.cc
-  PUBLIC reelgym_proto reelgym_support
-  PRIVATE ${UTF8PROC_LIBRARY} OpenSSL::Crypto ZLIB::ZLIB
-          $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-target_include_directories(reelgym_grpc_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/cpp>)
-target_compile_features(reelgym_grpc_client PUBLIC cxx_std_20)
+reelgym_library(reelgym_text SOURCES cpp/text/*.cc PUBLIC reelgym_support PRIVATE ${UTF8PROC_LIBRARY})
+reelgym_library(reelgym_stored
+  SOURCES stored/*.cc stored/reelgym/*.cc
+  PUBLIC reelgym_proto reelgym_text $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
+  PRIVATE ZLIB::ZLIB)
+target_include_directories(reelgym_stored PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/stored>)
 
-# What other projects link: the client, and reelgym/orders.h.
-reelgym_library(reelgym_client
-  SOURCES shop/history/*.cc
-  PUBLIC reelgym_grpc_client
-  PRIVATE ${PUGIXML_LIBRARY} ${ZIP_LIBRARY} $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
-target_include_directories(reelgym_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/shop>)
+# What other projects link. The headers in the two folders named reelgym are its public ones.
+reelgym_library(reelgym_client SOURCES cpp/reelgym/*.cc PUBLIC reelgym_stored PRIVATE OpenSSL::Crypto)
+target_include_directories(reelgym_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/cpp>)
+target_compile_features(reelgym_client PUBLIC cxx_std_20)
 add_library(reelgym::client ALIAS reelgym_client)
+reelgym_library(reelgym_compare SOURCES cpp/compare/*.cc PUBLIC reelgym_client)
 
-reelgym_library(reelgym_advice HOT SOURCES shop/advice/*.cc PUBLIC reelgym_client)
+reelgym_library(reelgym_history
+  SOURCES shop/history/*.cc
+  PUBLIC reelgym_stored
+  PRIVATE ${PUGIXML_LIBRARY} ${ZIP_LIBRARY})
+reelgym_library(reelgym_advice HOT SOURCES shop/advice/*.cc PUBLIC reelgym_client reelgym_history)
+reelgym_library(reelgym_adviser SOURCES shop/adviser/*.cc PUBLIC reelgym_advice reelgym_compare)
 reelgym_library(reelgym_spools
   SOURCES shop/spools/*.cc
-  PUBLIC reelgym_client nlohmann_json::nlohmann_json
+  PUBLIC reelgym_client reelgym_history
   PRIVATE ${PUGIXML_LIBRARY} CURL::libcurl)
 
 # The floor's page is compiled in, so that the program is one file.
@@ -51,12 +54,5 @@ reelgym_library(reelgym_floor
   PRIVATE $<TARGET_NAME_IF_EXISTS:PkgConfig::httplib> ${SQLITE_LIBRARY} OpenSSL::Crypto)
 
 # What reelgym and reelgym-train share.
-reelgym_library(reelgym_cli
-  SOURCES cli/advise/*.cc cli/command_line.cc cli/common.cc cli/comparison.cc cli/locked_folder.cc
-          cli/progress.cc cli/rules.cc
-  PUBLIC reelgym_advice reelgym_flags nlohmann_json::nlohmann_json
-  PRIVATE ZLIB::ZLIB)
-
-reelgym_program(reelgym
-  SOURCES cli/assign/*.cc cli/evaluate.cc cli/floor.cc cli/main.cc cli/problem.cc cli/solve.cc
-  PRIVATE reelgym_cli reelgym_floor OpenSSL::Crypto)
+reelgym_library(reelgym_cli SOURCES cli/common/*.cc cli/advise/*.cc PUBLIC reelgym_adviser reelgym_flags)
+reelgym_program(reelgym SOURCES cli/*.cc cli/assign/*.cc PRIVATE reelgym_cli reelgym_floor OpenSSL::Crypto)

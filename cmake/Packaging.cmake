@@ -13,11 +13,11 @@ endif()
 
 set_target_properties(reelgym_client PROPERTIES EXPORT_NAME client)
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/reelgym)
-install(TARGETS reelgym_client reelgym_grpc_client reelgym_proto reelgym_support EXPORT reelgym
-        COMPONENT dev INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(TARGETS reelgym_client reelgym_stored reelgym_text reelgym_proto reelgym_support
+        EXPORT reelgym COMPONENT dev INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(EXPORT reelgym NAMESPACE reelgym:: FILE reelgymTargets.cmake DESTINATION ${package_dir}
         COMPONENT dev)
-install(DIRECTORY client/cpp/reelgym client/shop/reelgym ${PROJECT_BINARY_DIR}/generated/reelgym
+install(DIRECTORY client/cpp/reelgym client/stored/reelgym ${PROJECT_BINARY_DIR}/generated/reelgym
         proto/reelgym TYPE INCLUDE COMPONENT dev FILES_MATCHING PATTERN "*.h" PATTERN "*.proto")
 write_basic_package_version_file(reelgymConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/reelgymConfig.cmake ${PROJECT_BINARY_DIR}/reelgymConfigVersion.cmake
@@ -45,5 +45,5 @@ set(CPACK_DEBIAN_DEV_PACKAGE_NAME libreelgym-dev)
 set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ client library, reelgym::client in CMake.")
 set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS
     "libgrpc++-dev, libprotobuf-dev, protobuf-compiler-grpc, pkg-config, \
-libpugixml-dev, libmagic-dev, libssl-dev, libutf8proc-dev, libzip-dev, zlib1g-dev")
+libmagic-dev, libssl-dev, libutf8proc-dev, zlib1g-dev")
 include(CPack)

@@ -214,7 +214,9 @@ int Main(int argc, char** argv) {
   const Command app("reelgym-server", "Hosts reel-assignment environments and policies over gRPC.");
   Flags flags;
   AddFlags(app, flags);
-  if (const std::optional<int> status = app.Parse(argc, argv)) return *status;
+  const absl::StatusOr<bool> is_to_run = app.Read(argc, argv);
+  if (!is_to_run.ok()) std::cerr << "reelgym-server: " << is_to_run.status().message() << "\n";
+  if (!is_to_run.value_or(false)) return is_to_run.ok() ? 0 : 2;
   SetUpLogging(flags.probe.empty() ? flags.log_level : "error", flags.json_logs);
   // Message buffers come and go with every step. Left to itself, malloc would hand each back to
   // the kernel and fault it in again.

@@ -132,20 +132,20 @@ Flag Command::Choice(const std::string& name, const std::vector<std::string>& ch
   return Choice(name, choices, set, help);
 }
 
-std::optional<int> Command::Parse(int argc, char** argv) const {
-  const auto lacks_command = [this] {
-    return app_->get_require_subcommand_max() > 0 && app_->get_subcommands().empty();
-  };
+absl::StatusOr<bool> Command::Read(int argc, char** argv) const {
+  std::string complaint = "name a command";
   try {
     app_->parse(argc, argv);
+    if (app_->get_require_subcommand_max() == 0 || !app_->get_subcommands().empty()) return true;
+  } catch (const CLI::Success& request) {
+    app_->exit(request);
+    return false;
   } catch (const CLI::ParseError& error) {
-    if (app_->exit(error) == 0) return 0;
-    if (lacks_command()) std::cerr << "\n" << app_->help();
-    return 2;
+    complaint = error.what();
   }
-  if (!lacks_command()) return std::nullopt;
-  std::cerr << app_->help();
-  return 2;
+  if (app_->get_require_subcommand_max() > 0 && app_->get_subcommands().empty())
+    std::cerr << app_->help() << "\n";
+  return BadInput(complaint, ". See --help");
 }
 
 bool Command::was_chosen() const { return app_->parsed(); }

@@ -42,7 +42,7 @@ class Flag {
 };
 
 // A program or one of its subcommands. Copies are the same command, and the targets of its flags
-// must outlive `Parse`.
+// must outlive `Read`.
 class Command {
  public:
   // Takes one value of a flag, or says what is wrong with it.
@@ -92,9 +92,9 @@ class Command {
     return Add(name, "FLOAT", read, help);
   }
 
-  // Nothing if the program is to run. Otherwise it has printed the help, the version or an error,
-  // and gives the exit status. A program that has subcommands needs one of them.
-  std::optional<int> Parse(int argc, char** argv) const;
+  // False if it has printed the help or the version, and the program is not to run. A program that
+  // has subcommands needs one of them.
+  absl::StatusOr<bool> Read(int argc, char** argv) const;
   // Whether the command line named this subcommand.
   bool was_chosen() const;
 

@@ -43,7 +43,7 @@ endif()
 
 # Linked only by scripts/sanitize, which builds with Clang.
 foreach(name requests files)
-  reelgym_program(${name}-fuzz SOURCES fuzz/${name}_fuzz.cc PRIVATE reelgym_calls reelgym_client)
+  reelgym_program(${name}-fuzz SOURCES fuzz/${name}_fuzz.cc PRIVATE reelgym_calls reelgym_history)
   target_link_options(${name}-fuzz PRIVATE -fsanitize=fuzzer)
   set_target_properties(${name}-fuzz PROPERTIES EXCLUDE_FROM_ALL ON)
 endforeach()

@@ -25,8 +25,5 @@ else()
   target_link_libraries(reelgym_nets PRIVATE torch)
 endif()
 
-reelgym_library(reelgym_training
-  SOURCES commands/*.cc stages/*.cc runs/*.cc
-  PUBLIC reelgym_cli reelgym_nets)
-
-reelgym_program(reelgym-train SOURCES main.cc PRIVATE reelgym_training)
+reelgym_library(reelgym_training SOURCES stages/*.cc runs/*.cc PUBLIC reelgym_compare reelgym_nets)
+reelgym_program(reelgym-train SOURCES commands/*.cc PRIVATE reelgym_training reelgym_cli)

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "client/cli/common.h"
+#include "client/cli/common/inputs.h"
 
 namespace reelgym::cli {
 

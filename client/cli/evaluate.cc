@@ -1,24 +1,23 @@
-#include <iostream>
-
 #include "client/cli/commands.h"
-#include "client/cli/comparison.h"
+#include "client/cli/common/terminal.h"
+#include "client/cpp/compare/comparison.h"
 #include "reelgym/policy_file.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
 namespace {
 
-absl::StatusOr<Comparison> Simulate(const Workbench& bench, uint64_t seed,
-                                    const EvaluateFlags& flags,
-                                    const std::vector<Contender>& contenders) {
-  ASSIGN_OR_RETURN(const v1::SolveResponse bracket, CheapBracket(*bench.client, bench.problem()));
+absl::StatusOr<Json> Simulate(const client::Workbench& bench, uint64_t seed,
+                              const EvaluateFlags& flags,
+                              const std::vector<client::Contender>& contenders) {
+  ASSIGN_OR_RETURN(const v1::SolveResponse bracket, bench.Bracket());
   // A search takes as long as hundreds of plain decisions.
   constexpr int64_t kJobsWithQueue = 500'000;
   client::EvaluationPlan plan(
       bench.description, seed,
       flags.jobs.value_or(flags.queue > 0 ? kJobsWithQueue : client::EvaluationPlan::kDefaultJobs));
   plan.request.set_queue(flags.queue);
-  return Comparison::Simulate(bench, plan, contenders, bracket);
+  return client::Compare(bench, plan, contenders, bracket);
 }
 
 }  // namespace
@@ -35,23 +34,22 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
     return BadInput(
         "--replay needs a row for each job in a known order, and this file has counts or "
         "probabilities (--count-column none ignores them), or dates that do not tell the order");
-  ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
-  const auto trained_on = flags.replay ? Workbench::Jobs::kAny : Workbench::Jobs::kThese;
-  std::vector<Contender> contenders;
+  ASSIGN_OR_RETURN(const client::Workbench bench, OpenWorkbench(common, problem));
+  std::vector<client::Contender> contenders;
   for (const std::string& name : flags.policies) {
-    ASSIGN_OR_RETURN(v1::Policy policy, bench.FindPolicy(name, trained_on));
+    ASSIGN_OR_RETURN(v1::Policy policy, FindPolicy(bench, name, /*any_jobs=*/flags.replay));
     contenders.push_back({name, std::move(policy)});
   }
   if (contenders.empty() && flags.queue > 0) contenders = {{"auto", client::NamedPolicy("auto")}};
-  if (contenders.empty()) contenders = Baselines();
+  if (contenders.empty()) contenders = client::Baselines();
 
-  ASSIGN_OR_RETURN(const Comparison comparison,
-                   flags.replay ? Comparison::Replay(bench, history, common.seed, contenders)
+  ASSIGN_OR_RETURN(const Json comparison,
+                   flags.replay ? client::CompareInReplay(bench, history, common.seed, contenders)
                                 : Simulate(bench, common.seed, flags, contenders));
   if (common.json) {
-    PrintJson(comparison.ToJson());
+    PrintJson(comparison);
   } else {
-    std::cout << comparison.ToText();
+    Print(ComparisonText(comparison));
   }
   return absl::OkStatus();
 }

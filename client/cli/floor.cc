@@ -3,7 +3,7 @@
 
 #include "absl/strings/str_join.h"
 #include "client/cli/commands.h"
-#include "client/cli/progress.h"
+#include "client/cli/common/terminal.h"
 #include "client/shop/floor/floor.h"
 #include "support/secrets.h"
 

@@ -5,19 +5,18 @@
 
 #include "client/cli/advise/advise.h"
 #include "client/cli/commands.h"
-#include "client/cli/progress.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
 namespace {
 
 // Becomes reelgym-train, so that the other commands start without loading LibTorch.
-int HandOver(char** argv) {
+int HandOver(int argc, char** argv) {
   const absl::StatusOr<std::filesystem::path> trainer = client::FindProgram("reelgym-train");
   if (trainer.ok()) execv(trainer->c_str(), argv);
-  Note(absl::StrCat("reelgym: ",
-                    trainer.ok() ? "cannot run " + trainer->string() : trainer.status().message()));
-  return 1;
+  const std::string cause =
+      trainer.ok() ? "cannot run " + trainer->string() : std::string(trainer.status().message());
+  return Fail(absl::InternalError(cause), argc, argv);
 }
 
 void AddEvaluateFlags(const Command& command, EvaluateFlags& flags) {
@@ -80,7 +79,7 @@ int Main(int argc, char** argv) {
   const bool can_train =
       std::getenv("REELGYM_NO_TRAINER") == nullptr && client::FindProgram("reelgym-train").ok();
   if (first == "train" || first == "sweep" || (first == "advise" && can_train))
-    return HandOver(argv);
+    return HandOver(argc, argv);
 
   CommandLine program("Finds the way of putting print jobs on reels that wastes least filament.");
   AddAdvise(program, nullptr);

@@ -1,16 +1,16 @@
 #include <cmath>
-#include <iostream>
 
 #include "absl/strings/str_format.h"
 #include "client/cli/commands.h"
-#include "client/cli/comparison.h"
-#include "client/cli/progress.h"
+#include "client/cli/common/terminal.h"
+#include "client/cpp/compare/comparison.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
 
 absl::Status RunSolve(const CommonFlags& common, double tolerance) {
-  ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common));
+  ASSIGN_OR_RETURN(const v1::Problem problem, ReadProblem(common));
+  ASSIGN_OR_RETURN(const client::Workbench bench, OpenWorkbench(common, problem));
   v1::SolveRequest request;
   *request.mutable_problem() = bench.problem();
   request.set_tolerance(tolerance);
@@ -24,10 +24,9 @@ absl::Status RunSolve(const CommonFlags& common, double tolerance) {
                                  now.sweeps(), now.lower(), now.upper()));
   };
   ASSIGN_OR_RETURN(const v1::SolveResponse result, bench.client->Solve(request, show));
-  ClearProgress();
 
   if (common.json) {
-    Json json = BracketJson(result);
+    Json json = client::BracketJson(result);
     json.update(Json{{"pattern_bound", result.pattern_bound()},
                      {"solved_reels", result.solved_reels()},
                      {"sweeps", result.sweeps()},
@@ -39,16 +38,16 @@ absl::Status RunSolve(const CommonFlags& common, double tolerance) {
     return absl::OkStatus();
   }
   // Rounded outwards, so that what is printed is still a bracket.
-  std::cout << absl::StrFormat("The least possible waste is from %.5f to %.5f g per job.\n",
-                               std::floor(result.lower() * 1e5) / 1e5,
-                               std::ceil(result.upper() * 1e5) / 1e5);
+  Print(absl::StrFormat("The least possible waste is from %.5f to %.5f g per job.\n",
+                        std::floor(result.lower() * 1e5) / 1e5,
+                        std::ceil(result.upper() * 1e5) / 1e5));
   if (!result.exact()) {
-    std::cout << "Not solved exactly: " << result.note() << ".\n"
-              << "The upper end comes from " << result.solved_reels() << " of the reels.\n";
+    Print(absl::StrCat("Not solved exactly: ", result.note(), ".\nThe upper end comes from ",
+                       result.solved_reels(), " of the reels.\n"));
   }
   if (result.pattern_bound() == 0) return absl::OkStatus();
-  std::cout << absl::StrFormat("No number of reels can get below %.5f g, the pattern bound.\n",
-                               std::floor(result.pattern_bound() * 1e5) / 1e5);
+  Print(absl::StrFormat("No number of reels can get below %.5f g, the pattern bound.\n",
+                        std::floor(result.pattern_bound() * 1e5) / 1e5));
   return absl::OkStatus();
 }
 

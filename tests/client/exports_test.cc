@@ -6,7 +6,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
-#include "reelgym/orders.h"
+#include "client/shop/history/orders.h"
 #include "support/files.h"
 #include "tests/support/matchers.h"
 

@@ -1,4 +1,4 @@
-#include "reelgym/orders.h"
+#include "client/shop/history/orders.h"
 
 #include "tests/support/matchers.h"
 

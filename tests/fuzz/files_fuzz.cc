@@ -1,7 +1,7 @@
 // Any bytes as each kind of file that users give: a policy, a problem and a print history.
 #include <cstdlib>
 
-#include "reelgym/orders.h"
+#include "client/shop/history/orders.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/problem_file.h"
 #include "support/wire.h"

@@ -1,9 +1,9 @@
-#include "training/commands/run_progress.h"
-
+// A training run's progress, on standard error.
 #include <algorithm>
 
 #include "absl/strings/str_format.h"
-#include "client/cli/progress.h"
+#include "client/cli/common/terminal.h"
+#include "training/commands/commands.h"
 
 namespace reelgym::training {
 namespace {
@@ -53,6 +53,20 @@ void ShowGeneration(const RunFolder& run) {
 
 }  // namespace
 
-RunObserver PrintingObserver() { return {ShowStep, ShowGeneration}; }
+absl::Status TrainAloud(Run& run) {
+  const Settings& settings = run.folder.settings();
+  const std::string path = run.folder.path();
+  cli::Note(absl::StrFormat("%s %s: method %s, network %s, %d reels, %d levels",
+                            run.folder.history().empty() ? "training in" : "resuming", path,
+                            NameOf(settings.method), NameOf(settings.net),
+                            run.bench.problem().reels(), run.bench.description.levels_size()));
+  const std::string flag = run.options.choices.AgainstFirstStage(run.start);
+  if (settings.method == Method::kDcl && settings.net == Net::kAfterstate && !flag.empty())
+    cli::Note(flag + " turns the first stage, value iteration, off: DCL runs alone.");
+  absl::Status status = run.Train({ShowStep, ShowGeneration});
+  if (!status.ok() && !run.folder.history().empty())
+    cli::Note("Finished generations are safe in " + path + "; the same command resumes.");
+  return status;
+}
 
 }  // namespace reelgym::training

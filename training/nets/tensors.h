@@ -10,13 +10,13 @@
 namespace reelgym::training {
 
 // On the CPU the result is a view of `values`, which must outlive it and is not to be written.
-// CUDA has read pageable memory by the time that it returns, even where it does not block.
+// Only CUDA promises to have read pageable memory by the time that it returns without blocking.
 template <typename T>
 at::Tensor AsTensor(std::span<const T> values, at::IntArrayRef shape, const at::Device& device) {
   const auto type = at::TensorOptions().dtype<T>();
   return at::from_blob(const_cast<T*>(values.data()), {std::ssize(values)}, type)
       .view(shape)
-      .to(type.device(device), /*non_blocking=*/true);
+      .to(type.device(device), /*non_blocking=*/device.is_cuda());
 }
 
 // A trainable copy.

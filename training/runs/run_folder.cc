@@ -3,26 +3,22 @@
 #include "absl/strings/str_format.h"
 #include "reelgym/policy_file.h"
 
-#include "support/status.h"
-
 namespace reelgym::training {
 
 absl::StatusOr<RunFolder> RunFolder::Open(const std::filesystem::path& path, const Json& command,
                                           const Settings& settings) {
-  RunFolder run;
-  ASSIGN_OR_RETURN(run.folder_,
-                   cli::LockedFolder::Open(path, "reelgym-run",
-                                           {{"command", command}, {"settings", settings.ToJson()}},
-                                           "metrics.jsonl"));
-  absl::StatusOr<Settings> stored =
-      Settings::FromJson(run.folder_->settings().value("settings", Json()));
-  RETURN_IF_ERROR(WithContext(path.string() + " has damaged settings", stored.status()));
-  run.settings_ = *std::move(stored);
-  for (Json line : run.folder_->log()) {
+  ASSIGN_OR_RETURN(stored::Folder files,
+                   stored::Folder::Open(path, stored::kRun,
+                                        {{"command", command}, {"settings", settings.ToJson()}}));
+  RunFolder run(std::move(files));
+  absl::StatusOr<Settings> own = Settings::FromJson(run.files_.settings().at("settings"));
+  RETURN_IF_ERROR(WithContext(path.string() + " has damaged settings", own.status()));
+  run.settings_ = *std::move(own);
+  for (Json line : run.files_.log()) {
     if (line["generation"] != run.history_.size() || !line["waste"].is_number() ||
         !line["stderr"].is_number() || !line["samples"].is_number() ||
         !line["seconds"].is_number()) {
-      return BadInput("line ", run.history_.size() + 1, " of ", (path / "metrics.jsonl").string(),
+      return BadInput("line ", run.history_.size() + 1, " of ", (path / stored::kRun.log).string(),
                       " is damaged");
     }
     // The loss and the share overruled are for people, and play no part in resuming.
@@ -45,14 +41,13 @@ absl::Status RunFolder::AddGeneration(const v1::Policy& policy, const Metrics& m
   std::error_code ignored;
   std::filesystem::create_directory(CheckpointPath(generation).parent_path(), ignored);
   RETURN_IF_ERROR(client::SavePolicy(CheckpointPath(generation), policy));
-  RETURN_IF_ERROR(
-      folder_->Append({{"generation", generation},
-                       {"waste", metrics.waste.mean},
-                       {"stderr", metrics.waste.standard_error},
-                       {"loss", generation == 0 ? Json() : Json(metrics.loss)},
-                       {"overruled", generation == 0 ? Json() : Json(metrics.overruled)},
-                       {"samples", metrics.samples},
-                       {"seconds", metrics.seconds}}));
+  RETURN_IF_ERROR(files_.Append({{"generation", generation},
+                                 {"waste", metrics.waste.mean},
+                                 {"stderr", metrics.waste.standard_error},
+                                 {"loss", generation == 0 ? Json() : Json(metrics.loss)},
+                                 {"overruled", generation == 0 ? Json() : Json(metrics.overruled)},
+                                 {"samples", metrics.samples},
+                                 {"seconds", metrics.seconds}}));
   history_.push_back(metrics);
   return absl::OkStatus();
 }

@@ -3,10 +3,9 @@
 #define REELGYM_TRAINING_RUNS_RUN_FOLDER_H_
 
 #include <filesystem>
-#include <memory>
 #include <vector>
 
-#include "client/cli/locked_folder.h"
+#include "client/stored/folder.h"
 #include "reelgym/evaluation.h"
 #include "training/stages/settings.h"
 
@@ -25,12 +24,12 @@ struct Metrics {
 // checkpoint. So a run that is killed at any moment resumes from whole generations.
 class RunFolder {
  public:
-  // Fails as `cli::LockedFolder::Open` does. On resuming, the stored settings replace `settings`.
+  // Fails as `stored::Folder::Open` does. On resuming, the stored settings replace `settings`.
   static absl::StatusOr<RunFolder> Open(const std::filesystem::path& path, const Json& command,
                                         const Settings& settings);
 
-  const cli::LockedFolder& folder() const { return *folder_; }
-  const std::filesystem::path& path() const { return folder_->path(); }
+  const stored::Folder& files() const { return files_; }
+  const std::filesystem::path& path() const { return files_.path(); }
   std::filesystem::path policy_path() const;
   const Settings& settings() const { return settings_; }
   // By generation.
@@ -41,9 +40,9 @@ class RunFolder {
   std::filesystem::path CheckpointPath(int generation) const;
 
  private:
-  RunFolder() = default;
+  explicit RunFolder(stored::Folder files) : files_(std::move(files)) {}
 
-  std::unique_ptr<cli::LockedFolder> folder_;
+  stored::Folder files_;
   Settings settings_;
   std::vector<Metrics> history_;
 };

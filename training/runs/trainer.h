@@ -12,7 +12,9 @@
 
 namespace reelgym::training {
 
-enum class Stop { kGenerations, kNearBound, kNoGain, kInterrupted };
+enum class Stop { kGenerations, kNearBound, kNoGain, kTimeLimit, kInterrupted };
+template <>
+const std::map<std::string, Stop>& Names();
 
 struct RunObserver {
   // What the current generation is doing, the share of it that is over, and the time that took.

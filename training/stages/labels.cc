@@ -17,7 +17,6 @@ v1::LabelRequest RequestFor(const GenerationInput& input) {
   request.set_horizon(settings.horizon);
   request.set_rollouts(settings.rollouts);
   request.set_close_with_value(settings.close_with_value);
-  request.set_control_variate(settings.control_variate);
   request.set_candidates(settings.candidates);
   request.set_features(settings.net != Net::kAfterstate);
   return request;

@@ -25,7 +25,6 @@ void ForEachField(Self& s, const Visit& visit) {
   visit("rollouts", s.rollouts);
   visit("candidates", s.candidates);
   visit("close_with_value", s.close_with_value);
-  visit("control_variate", s.control_variate);
   visit("exploration", s.exploration);
   visit("max_jobs", s.max_jobs);
   visit("hidden", s.hidden);
@@ -33,11 +32,6 @@ void ForEachField(Self& s, const Visit& visit) {
   visit("epochs", s.epochs);
   visit("rate", s.rate);
   visit("rate_decay", s.rate_decay);
-}
-
-// The same for those that an older run folder may lack. Their first values are what it did.
-template <typename Self, typename Visit>
-void ForEachLaterField(Self& s, const Visit& visit) {
   visit("round_chunks", s.round_chunks);
   visit("further_jobs", s.further_jobs);
   visit("coarse_rounds", s.coarse_rounds);
@@ -188,8 +182,6 @@ absl::StatusOr<Settings> Settings::FromJson(const Json& json) {
   Settings settings;
   try {
     ForEachField(settings, [&json](const char* name, auto& field) { json.at(name).get_to(field); });
-    ForEachLaterField(settings,
-                      [&json](const char* name, auto& field) { field = json.value(name, field); });
     ASSIGN_OR_RETURN(settings.method, Named<Method>("method", json.at("method")));
     ASSIGN_OR_RETURN(settings.net, Named<Net>("network", json.at("net")));
     if (json.contains("lead_in")) {
@@ -206,9 +198,7 @@ absl::StatusOr<Settings> Settings::FromJson(const Json& json) {
 
 Json Settings::ToJson() const {
   Json json = {{"method", NameOf(method)}, {"net", NameOf(net)}};
-  const auto put = [&json](const char* name, const auto& field) { json[name] = field; };
-  ForEachField(*this, put);
-  ForEachLaterField(*this, put);
+  ForEachField(*this, [&json](const char* name, const auto& field) { json[name] = field; });
   if (lead_in) json["lead_in"] = lead_in->ToJson();
   return json;
 }

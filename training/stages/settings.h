@@ -132,9 +132,6 @@ struct Settings {
   double beta2 = 0.999;
   double gram_rate = 1;
   double output_rate = 0.1;
-
-  // No default uses this any more. Run folders of releases up to 0.3 need it to resume.
-  bool control_variate = false;
 };
 
 }  // namespace reelgym::training

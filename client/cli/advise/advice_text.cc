@@ -14,40 +14,41 @@ std::string WithDecimals(double value, int decimals) {
 }
 
 std::string Recommendation(const Json& group) {
-  const std::string policy = group["recommend"];
+  const std::string policy = group.at("recommend");
   if (policy == "trained") return "use the trained policy";
-  if (group["reason"] == "clear-gain") return "use the hosted policy " + policy;
-  if (group["reason"] == "no-clear-gain")
+  if (group.at("reason") == "clear-gain") return "use the hosted policy " + policy;
+  if (group.at("reason") == "no-clear-gain")
     return "use best-fit, since this history shows no clear gain";
-  if (group["reason"] == "nothing-to-gain") return "use best-fit, since there is nothing to gain";
+  if (group.at("reason") == "nothing-to-gain")
+    return "use best-fit, since there is nothing to gain";
   return "use best-fit, since there are too few jobs to tell";
 }
 
 std::string ReelsText(const Json& group) {
-  const Json sizes =
-      group["new_reels"].is_null() ? Json{group["capacity"]} : group["new_reels"]["weights"];
-  std::string text =
-      absl::StrCat("  ", group["reels"].dump(), group["reels"] == 1 ? " reel of " : " reels of ",
-                   absl::StrJoin(sizes.get<std::vector<int>>(), " or "), " g");
-  const double busy = group["busy"];
-  if (group["busy_source"] == "none")
-    return text + ", taken to be always free: there are no print times, and no --busy.\n";
+  const Json sizes = group.at("new_reels").is_null() ? Json{group.at("capacity")}
+                                                     : group.at("new_reels")["weights"];
+  std::string text = absl::StrCat("  ", group.at("reels").dump(),
+                                  group.at("reels") == 1 ? " reel of " : " reels of ",
+                                  absl::StrJoin(sizes.get<std::vector<int>>(), " or "), " g");
+  const double busy = group.at("busy");
+  if (group.at("busy_source") == "none")
+    return text + ", taken to be always free: no print times were read, and there is no --busy.\n";
   return absl::StrFormat("%s, with --busy %g. %.1f%% of jobs wait for one.\n", text, busy,
-                         100 * group["waited"].get<double>());
+                         100 * group.at("waited").get<double>());
 }
 
 std::string FreshnessText(const Json& group) {
-  if (group["is_dated"] != true)
+  if (group.at("is_dated").is_null()) return "";
+  if (group.at("is_dated") != true)
     return "  Without dates, it cannot tell whether the jobs change.\n";
-  if (group["good_for_jobs"].is_null())
+  if (group.at("good_for_jobs").is_null())
     return "  This history shows no drift, so that should hold until the products change.\n";
-  const bool in_days = group["good_for_days"].is_number();
+  const bool in_days = group.at("good_for_days").is_number();
   return absl::StrFormat("  The jobs drift. That saving is for the next %.0f %s: then ask again.\n",
                          group[in_days ? "good_for_days" : "good_for_jobs"].get<double>(),
                          in_days ? "days" : "jobs");
 }
 
-// The lines of an older folder lack the keys from "reels" on.
 std::string GroupText(const Json& group, const char* kind) {
   const auto number = [&group](const char* key) { return group.at(key).get<double>(); };
   const bool has_dates = group.at("jobs_per_year").is_number();
@@ -63,16 +64,16 @@ std::string GroupText(const Json& group, const char* kind) {
   if (has_dates) absl::StrAppendFormat(&text, ", about %.0f a year", number("jobs_per_year"));
   if (number("repeat") > 0)
     absl::StrAppendFormat(&text, ", of which %.0f%% repeat the job before", 100 * number("repeat"));
-  absl::StrAppend(&text, ".\n", group.contains("reels") ? ReelsText(group) : "",
-                  "  Best-fit wastes ", per_job(number("best_fit_waste")), ".\n");
-  if (group.at("reason") == "clear-gain" || group["reason"] == "no-clear-gain") {
+  absl::StrAppend(&text, ".\n", ReelsText(group), "  Best-fit wastes ",
+                  per_job(number("best_fit_waste")), ".\n");
+  if (group.at("reason") == "clear-gain" || group.at("reason") == "no-clear-gain") {
     const double low = group.at("saving_range").at(0);
     const double high = group.at("saving_range").at(1);
     absl::StrAppend(&text, "  On jobs yet to come, ", kind, " would save ",
                     per_job(number("saving")), ".\n  The 90% range is ", grams(low), " to ",
                     grams(high), " g",
                     has_dates ? absl::StrCat(", or ", kg(low), " to ", kg(high), " kg a year") : "",
-                    ".\n", group.contains("reels") ? FreshnessText(group) : "");
+                    ".\n", FreshnessText(group));
   }
   if (group.at("extra_reel_saving").is_number()) {
     const double saving = number("extra_reel_saving");
@@ -85,15 +86,16 @@ std::string GroupText(const Json& group, const char* kind) {
 
 }  // namespace
 
-std::string AdviceText(const Json& result, const std::string& error_source) {
+std::string AdviceText(const shop::Advice& advice) {
+  const Json& result = advice.result;
   std::string text = absl::StrCat("With jobs within ", result["job_error_percent"].get<double>(),
-                                  "% of their estimates (", error_source, "):\n");
+                                  "% of their estimates (", advice.error_source, "):\n");
   const bool trains = result["trains"];
   for (const Json& group : result["groups"])
     text += "\n" + GroupText(group, trains ? "a trained policy" : "the best hosted policy");
   for (const Json& group : result["left_out"]) {
-    absl::StrAppend(&text, "\n", group["name"].get<std::string>(), ": no advice.\n  ",
-                    group["cause"].get<std::string>(), "\n");
+    absl::StrAppend(&text, "\n", group.at("name").get<std::string>(), ": no advice.\n  ",
+                    group.at("cause").get<std::string>(), "\n");
   }
   if (const Json next = result.value("next_place", Json()); !next.is_null()) {
     absl::StrAppend(

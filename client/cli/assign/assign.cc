@@ -4,7 +4,7 @@
 #include "client/cli/assign/print.h"
 #include "client/cli/assign/weights.h"
 #include "client/cli/commands.h"
-#include "client/cli/progress.h"
+#include "client/cli/common/terminal.h"
 #include "client/shop/spools/spoolman.h"
 #include "support/status.h"
 
@@ -120,13 +120,13 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
         "Sealed spools are opened only in place of others. Pass --reels if there is room for "
         "more.");
   if (problem.reels() == 0) problem.set_reels(std::clamp(count, 1, kMostSpoolsSeen));
-  ASSIGN_OR_RETURN(const Workbench bench, Workbench::Open(common, problem));
+  ASSIGN_OR_RETURN(const client::Workbench bench, OpenWorkbench(common, problem));
   const int capacity = bench.problem().capacity();
   if (!has_spools) NoteIfKilograms("--remaining", std::ranges::max(remaining), capacity / 1000.0);
   ASSIGN_OR_RETURN(const std::vector<int32_t> jobs, ReadJobs(flags.job, flags.queue, options));
 
   const std::string name = flags.policy.empty() ? "auto" : flags.policy;
-  ASSIGN_OR_RETURN(v1::Policy found, bench.FindPolicy(name));
+  ASSIGN_OR_RETURN(v1::Policy found, FindPolicy(bench, name));
   const client::SharedPolicy policy(bench.problem(), std::move(found));
   ASSIGN_OR_RETURN(
       const shop::Decision decision,

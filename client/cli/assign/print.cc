@@ -1,9 +1,8 @@
 #include "client/cli/assign/print.h"
 
-#include <iostream>
-
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "client/cli/common/terminal.h"
 #include "client/cpp/text/names.h"
 
 namespace reelgym::cli {
@@ -29,7 +28,7 @@ std::string LabelOf(const Decision& decision, int reel) {
 Json SpoolJson(const OpenReel& reel) { return reel.spool ? Json(*reel.spool) : Json(); }
 
 void PrintPlan(const Decision& decision, const char* noun) {
-  std::cout << absl::StrFormat("The plan, if each job uses its estimate:\n grams %6s\n", noun);
+  Print(absl::StrFormat("The plan, if each job uses its estimate:\n grams %6s\n", noun));
   std::vector<bool> is_replaced(decision.reels.size());
   for (const Decision::Step& step : decision.plan) {
     std::string remark;
@@ -39,7 +38,7 @@ void PrintPlan(const Decision& decision, const char* noun) {
       remark = "  the new one";
     }
     if (step.replaces) is_replaced[step.reel] = true;
-    std::cout << absl::StrFormat("%6d %6s%s\n", step.job, LabelOf(decision, step.reel), remark);
+    Print(absl::StrFormat("%6d %6s%s\n", step.job, LabelOf(decision, step.reel), remark));
   }
 }
 
@@ -83,38 +82,39 @@ void PrintDecision(const Decision& decision, const std::string& policy) {
   const std::string fresh =
       decision.opens ? SpoolText(*decision.opens) : absl::StrCat("a new ", noun);
   if (IsOfSpools(decision) && !chosen.spool) {
-    std::cout << "Open " << fresh << ", and keep the others.\n";
+    Print(absl::StrCat("Open ", fresh, ", and keep the others.\n"));
   } else if (chosen.spool && first.replaces) {
-    std::cout << "Discard the " << first.discarded << " g on " << SpoolText(chosen) << ", and open "
-              << fresh << ".\n";
+    Print(absl::StrCat("Discard the ", first.discarded, " g on ", SpoolText(chosen), ", and open ",
+                       fresh, ".\n"));
   } else {
-    std::cout << absl::StrFormat(
+    Print(absl::StrFormat(
         "Use %s, which holds %d g: %s.\n",
         chosen.spool ? SpoolText(chosen) : absl::StrCat("reel ", first.reel, " (counting from 0)"),
         chosen.grams,
         first.replaces ? absl::StrCat("discard ", first.discarded, " g and load ", fresh)
-                       : "the job fits");
+                       : "the job fits"));
   }
-  std::cout << absl::StrFormat(
+  Print(absl::StrFormat(
       "After this job of %d g, %d g will be left%s.\n", first.job, decision.spare,
-      decision.spread > 0 ? absl::StrCat(", give or take ", decision.spread, " g") : "");
-  std::cout << Why(decision) << "\n";
-  std::cout << absl::StrFormat("%-5s  grams  score (least is best)\n", noun);
+      decision.spread > 0 ? absl::StrCat(", give or take ", decision.spread, " g") : ""));
+  Print(absl::StrCat(Why(decision), "\n"));
+  Print(absl::StrFormat("%-5s  grams  score (least is best)\n", noun));
   for (int reel = 0; reel < std::ssize(decision.reels); ++reel) {
-    std::cout << absl::StrFormat("%4s %7d ", LabelOf(decision, reel), decision.reels[reel].grams);
+    Print(absl::StrFormat("%4s %7d ", LabelOf(decision, reel), decision.reels[reel].grams));
     if (decision.reels[reel].is_in_use) {
-      std::cout << "    in use\n";
+      Print("    in use\n");
       continue;
     }
-    std::cout << absl::StrFormat("%10.2f%s\n", decision.scores[reel],
-                                 decision.fits[reel] ? "" : absl::StrCat("  needs a new ", noun));
+    Print(absl::StrFormat("%10.2f%s\n", decision.scores[reel],
+                          decision.fits[reel] ? "" : absl::StrCat("  needs a new ", noun)));
   }
   if (decision.plan.size() > 1) PrintPlan(decision, noun);
   if (!decision.policy_name.empty() && policy == "auto")
-    std::cout << "The policy auto picked " << decision.policy_name << " for this problem.\n";
+    Print(absl::StrCat("The policy auto picked ", decision.policy_name, " for this problem.\n"));
   if (decision.is_approximate) {
-    std::cout << "The problem cannot produce some of these weights, so the policy may have "
-                 "estimated their values.\n";
+    Print(
+        "The problem cannot produce some of these weights, so the policy may have "
+        "estimated their values.\n");
   }
 }
 

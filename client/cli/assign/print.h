@@ -2,7 +2,7 @@
 #ifndef REELGYM_CLIENT_CLI_ASSIGN_PRINT_H_
 #define REELGYM_CLIENT_CLI_ASSIGN_PRINT_H_
 
-#include "client/cli/common.h"
+#include "client/cli/common/inputs.h"
 #include "client/shop/spools/decision.h"
 
 namespace reelgym::cli {

@@ -6,7 +6,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "client/cli/progress.h"
+#include "client/cli/common/terminal.h"
 #include "client/shop/history/quantity.h"
 #include "client/shop/history/table.h"
 #include "support/status.h"

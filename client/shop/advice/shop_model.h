@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "reelgym/orders.h"
+#include "client/shop/history/orders.h"
 
 namespace reelgym::shop {
 

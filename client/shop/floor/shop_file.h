@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "reelgym/orders.h"
+#include "client/shop/history/orders.h"
 
 namespace reelgym::shop {
 

@@ -5,8 +5,8 @@
 #include <nlohmann/json_fwd.hpp>
 #include <string>
 
+#include "client/shop/history/orders.h"
 #include "client/shop/history/table.h"
-#include "reelgym/orders.h"
 
 namespace reelgym::client {
 

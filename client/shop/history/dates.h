@@ -8,7 +8,7 @@
 
 #include "absl/strings/string_view.h"
 #include "absl/time/time.h"
-#include "reelgym/orders.h"
+#include "client/shop/history/orders.h"
 
 namespace reelgym::client {
 

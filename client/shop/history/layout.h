@@ -4,8 +4,8 @@
 
 #include <optional>
 
+#include "client/shop/history/orders.h"
 #include "client/shop/history/table.h"
-#include "reelgym/orders.h"
 
 namespace reelgym::client {
 

@@ -3,7 +3,7 @@
 //   bytes --containers--> Table --> Sheet --tools, columns--> Columns --records--> JobRecords
 //
 // and here, the one step from records to a problem, which knows nothing of files.
-#include "reelgym/orders.h"
+#include "client/shop/history/orders.h"
 
 #include <algorithm>
 #include <cmath>

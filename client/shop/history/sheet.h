@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "client/shop/history/orders.h"
 #include "client/shop/history/table.h"
-#include "reelgym/orders.h"
 
 namespace reelgym::client {
 

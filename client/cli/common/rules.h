@@ -1,10 +1,10 @@
 // The rules beyond the paper's model, as flags and in words.
-#ifndef REELGYM_CLIENT_CLI_RULES_H_
-#define REELGYM_CLIENT_CLI_RULES_H_
+#ifndef REELGYM_CLIENT_CLI_COMMON_RULES_H_
+#define REELGYM_CLIENT_CLI_COMMON_RULES_H_
 
 #include <string>
 
-#include "client/cli/common.h"
+#include "client/cli/common/inputs.h"
 #include "support/flags.h"
 
 namespace reelgym::cli {
@@ -17,4 +17,4 @@ std::string RulesText(const v1::Problem& problem);
 
 }  // namespace reelgym::cli
 
-#endif  // REELGYM_CLIENT_CLI_RULES_H_
+#endif  // REELGYM_CLIENT_CLI_COMMON_RULES_H_

@@ -4,15 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <iostream>
-#include <nlohmann/json.hpp>
 #include <numeric>
 #include <set>
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/match.h"
 #include "client/cpp/text/names.h"
+#include "client/stored/migrate.h"
 #include "support/files.h"
 #include "support/formats.h"
 #include "support/text.h"
@@ -22,56 +19,25 @@ namespace {
 
 using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;
-using nlohmann::json;
 
-// Release 0.1 knows no version of a problem file and passes over keys that are new to it, so it
-// would take a problem with a job error for an exact one. But it refuses a key that is given twice,
-// in any letter case, and quotes it. A file that it must not read therefore has this key twice.
-constexpr const char* kGuardKey = "needs reelgym 0.2";
-
-// The top-level object.
-absl::StatusOr<json> ParseObject(const std::string& text) {
-  constexpr int kMaxDepth = 16;
-  std::set<std::string> keys;
-  absl::Status status;
-  const auto watch = [&](int depth, json::parse_event_t event, const json& parsed) {
-    if (event == json::parse_event_t::key && depth == 1 &&
-        !keys.insert(Folded(parsed.get<std::string>())).second &&
-        Folded(parsed.get<std::string>()) != kGuardKey) {
-      status.Update(BadInput("the key ", parsed.dump(), " is given twice"));
-    }
-    if (depth > kMaxDepth) status.Update(BadInput("the JSON is nested too deeply"));
-    return status.ok();
-  };
-  json parsed;
-  try {
-    parsed = json::parse(text, watch, /*allow_exceptions=*/true);
-  } catch (const json::exception& error) {
-    std::string what = error.what();
-    // It quotes what it read up to the byte at fault, which may be half a character.
-    std::ranges::replace_if(what, std::not_fn(absl::ascii_isascii), '?');
-    return BadInput(
-        "not valid JSON: ", what.substr(what.find("] ") + 2, 300),
-        absl::StrContains(text, "\u201c") ? ". Curly quotes must be straight ones" : "");
+// Keys count in any letter case, and one that is null is as good as absent.
+absl::StatusOr<Json> WithPlainKeys(const Json& object) {
+  std::set<std::string> seen;
+  Json plain = Json::object();
+  for (const auto& [key, value] : object.items()) {
+    if (!seen.insert(Folded(key)).second)
+      return BadInput("the key ", Quoted(key), " is given twice");
+    if (!value.is_null()) plain[Folded(key)] = value;
   }
-  RETURN_IF_ERROR(status);
-  if (!parsed.is_object())
-    return BadInput("a problem is an object with capacity, weights and probabilities");
-  return parsed;
+  return plain;
 }
 
-json WithFoldedKeys(const json& object) {
-  json folded = json::object();
-  for (const auto& [key, value] : object.items()) folded[Folded(key)] = value;
-  return folded;
-}
-
-absl::StatusOr<double> Number(const std::string& what, const json& value) {
+absl::StatusOr<double> Number(const std::string& what, const Json& value) {
   if (value.is_number()) return value.get<double>();
   return BadInput(what, " must be a plain number, not ", value.dump(-1, ' ', true).substr(0, 40));
 }
 
-absl::StatusOr<int32_t> WholeNumber(const std::string& what, const json& value) {
+absl::StatusOr<int32_t> WholeNumber(const std::string& what, const Json& value) {
   ASSIGN_OR_RETURN(const double number, Number(what, value));
   if (number != std::round(number))
     return BadInput(what, " must be a whole number, not ", value.dump());
@@ -95,9 +61,7 @@ size_t EditDistance(std::string_view a, std::string_view b) {
 
 std::string UnknownKeyText(const std::string& key, const Message& message) {
   const std::string start = key.substr(0, 40);
-  std::string text =
-      absl::StrCat("the key ", json(start).dump(-1, ' ', false, json::error_handler_t::replace),
-                   " is unknown, and is passed over");
+  std::string text = "the key " + Quoted(key) + " is unknown, and is passed over";
   // A key that is over half unlike every name is no slip.
   double least = 0.5;
   std::string likely;
@@ -122,7 +86,7 @@ std::string NounOf(const FieldDescriptor& field) {
   return std::string(field.name());
 }
 
-absl::Status ReadNumber(const json& value, const FieldDescriptor* field, Message& message) {
+absl::Status ReadNumber(const Json& value, const FieldDescriptor* field, Message& message) {
   using google::protobuf::Reflection;
   const Reflection* fields = message.GetReflection();
   if (field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE) {
@@ -138,7 +102,7 @@ absl::Status ReadNumber(const json& value, const FieldDescriptor* field, Message
 }
 
 // Reads each key into the field of its name. Every list must be there.
-absl::Status ReadFields(const json& object, Message& message, std::vector<std::string>* warnings) {
+absl::Status ReadFields(const Json& object, Message& message, std::vector<std::string>* warnings) {
   const google::protobuf::Descriptor& type = *message.GetDescriptor();
   for (const auto& [key, value] : object.items()) {
     const FieldDescriptor* field = key == "paper_case" ? nullptr : type.FindFieldByName(key);
@@ -149,10 +113,11 @@ absl::Status ReadFields(const json& object, Message& message, std::vector<std::s
     } else if (field->message_type() != nullptr) {
       if (!value.is_object()) return BadInput("\"", key, "\" must be an object, in braces");
       Message& part = *message.GetReflection()->MutableMessage(&message, field);
-      RETURN_IF_ERROR(WithContext(key, ReadFields(WithFoldedKeys(value), part, warnings)));
+      ASSIGN_OR_RETURN(const Json keys, WithPlainKeys(value));
+      RETURN_IF_ERROR(WithContext(key, ReadFields(keys, part, warnings)));
     } else if (field->is_repeated()) {
       if (!value.is_array()) return BadInput("\"", key, "\" must be a list");
-      for (const json& item : value) RETURN_IF_ERROR(ReadNumber(item, field, message));
+      for (const Json& item : value) RETURN_IF_ERROR(ReadNumber(item, field, message));
     } else {
       RETURN_IF_ERROR(ReadNumber(value, field, message));
     }
@@ -165,16 +130,16 @@ absl::Status ReadFields(const json& object, Message& message, std::vector<std::s
   return absl::OkStatus();
 }
 
-// The fields that are set, in the order of their numbers. So a problem of an earlier release keeps
-// the form, and with it the run folder, that it had there.
-nlohmann::ordered_json KeysOf(const Message& message) {
+// The fields that are set, in the order of their numbers. Folders are named after this form, and
+// a new field leaves it as it is.
+Json KeysOf(const Message& message) {
   const google::protobuf::Reflection& fields = *message.GetReflection();
   std::vector<const FieldDescriptor*> present;
   fields.ListFields(message, &present);
-  nlohmann::ordered_json keys = nlohmann::ordered_json::object();
+  Json keys = Json::object();
   for (const FieldDescriptor* field : present) {
     if (field->name() == "reels" || field->name() == "paper_case") continue;
-    nlohmann::ordered_json& value = keys[std::string(field->name())];
+    Json& value = keys[std::string(field->name())];
     const bool is_real = field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE;
     if (field->message_type() != nullptr) {
       value = KeysOf(fields.GetMessage(message, field));
@@ -198,13 +163,15 @@ nlohmann::ordered_json KeysOf(const Message& message) {
 absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes,
                                          std::vector<std::string>* warnings) {
   ASSIGN_OR_RETURN(const std::string text, DecodeText(bytes));
-  ASSIGN_OR_RETURN(json object, ParseObject(text));
-  object = WithFoldedKeys(object);
+  ASSIGN_OR_RETURN(Json file, ParseStrictJson(text));
+  if (!file.is_object())
+    return BadInput("a problem is an object with capacity, weights and probabilities");
+  stored::UpgradeProblem(file);
+  ASSIGN_OR_RETURN(Json object, WithPlainKeys(file));
   ASSIGN_OR_RETURN(const int32_t version,
-                   WholeNumber("format_version", object.value("format_version", json(1))));
+                   WholeNumber("format_version", object.value("format_version", Json(1))));
   RETURN_IF_ERROR(CheckFormatVersion("problem file", version));
   object.erase("format_version");
-  object.erase(kGuardKey);
   v1::Problem problem;
   RETURN_IF_ERROR(ReadFields(object, problem, warnings));
   if (!object.contains("capacity") && !problem.has_new_reels())
@@ -212,12 +179,15 @@ absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes,
   return problem;
 }
 
-absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path) {
+absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path,
+                                        const std::function<void(const std::string&)>& warn) {
   ASSIGN_OR_RETURN(const std::string bytes, ReadFile(path, 32 << 20));
   std::vector<std::string> warnings;
   absl::StatusOr<v1::Problem> problem = ParseProblem(bytes, &warnings);
-  for (const std::string& warning : warnings)
-    std::cerr << "Warning: " << path.string() << ": " << warning << "\n";
+  for (const std::string& warning : warnings) {
+    const std::string line = "Warning: " + path.string() + ": " + warning;
+    warn ? warn(line) : void(std::cerr << line << "\n");
+  }
   RETURN_IF_ERROR(WithContext(path, problem.status()));
   return problem;
 }
@@ -225,13 +195,9 @@ absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path) {
 std::string FormatProblemKeys(const v1::Problem& problem) { return KeysOf(problem).dump(); }
 
 std::string FormatProblem(const v1::Problem& problem, bool with_reels) {
-  nlohmann::ordered_json file = KeysOf(problem);
+  Json file = KeysOf(problem);
   if (with_reels) file["reels"] = problem.reels();
-  if (NewestRuleOf(problem) != nullptr) {
-    file["format_version"] = FormatVersionFor(problem);
-    file[kGuardKey] = true;
-    file[absl::AsciiStrToUpper(kGuardKey)] = true;
-  }
+  file["format_version"] = kFormatVersion;
   return file.dump();
 }
 

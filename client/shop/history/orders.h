@@ -1,6 +1,6 @@
 // A shop's print history, from a print server's export or a spreadsheet.
-#ifndef REELGYM_ORDERS_H_
-#define REELGYM_ORDERS_H_
+#ifndef REELGYM_CLIENT_SHOP_HISTORY_ORDERS_H_
+#define REELGYM_CLIENT_SHOP_HISTORY_ORDERS_H_
 
 #include <cstdint>
 #include <filesystem>
@@ -96,4 +96,4 @@ absl::StatusOr<Orders> OrdersFromRecords(std::vector<JobRecord> records,
 
 }  // namespace reelgym::client
 
-#endif  // REELGYM_ORDERS_H_
+#endif  // REELGYM_CLIENT_SHOP_HISTORY_ORDERS_H_

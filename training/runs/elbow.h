@@ -1,6 +1,6 @@
 // Where more reels stop paying.
-#ifndef REELGYM_TRAINING_COMMANDS_ELBOW_H_
-#define REELGYM_TRAINING_COMMANDS_ELBOW_H_
+#ifndef REELGYM_TRAINING_RUNS_ELBOW_H_
+#define REELGYM_TRAINING_RUNS_ELBOW_H_
 
 #include <optional>
 #include <span>
@@ -29,4 +29,4 @@ Curvature FindElbow(std::span<const CurvePoint> points);
 
 }  // namespace reelgym::training
 
-#endif  // REELGYM_TRAINING_COMMANDS_ELBOW_H_
+#endif  // REELGYM_TRAINING_RUNS_ELBOW_H_

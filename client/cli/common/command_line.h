@@ -1,12 +1,13 @@
 // Parsing and exit statuses, for reelgym and reelgym-train alike.
-#ifndef REELGYM_CLIENT_CLI_COMMAND_LINE_H_
-#define REELGYM_CLIENT_CLI_COMMAND_LINE_H_
+#ifndef REELGYM_CLIENT_CLI_COMMON_COMMAND_LINE_H_
+#define REELGYM_CLIENT_CLI_COMMON_COMMAND_LINE_H_
 
 #include <functional>
 #include <string>
 #include <vector>
 
-#include "client/cli/common.h"
+#include "client/cli/common/inputs.h"
+#include "client/stored/folder.h"
 #include "support/flags.h"
 
 namespace reelgym::cli {
@@ -25,7 +26,7 @@ class CommandLine {
   // The same for one that names no problem, and has a --token-file of its own.
   Command AddService(const std::string& name, const std::string& description, Action run);
 
-  // Returns the exit status: 2 for bad input, 1 for any other failure.
+  // Returns the exit status.
   int Run(int argc, char** argv);
 
  private:
@@ -34,8 +35,12 @@ class CommandLine {
   std::vector<std::pair<Command, Action>> commands_;
 };
 
-void AddPartFlag(const Command& command, std::optional<Part>& part);
+// Says what went wrong, with --json among the arguments also as a result. Returns the exit status:
+// 2 for bad input, and otherwise 1.
+int Fail(const absl::Status& failure, int argc, char** argv);
+
+void AddPartFlag(const Command& command, std::optional<stored::Part>& part);
 
 }  // namespace reelgym::cli
 
-#endif  // REELGYM_CLIENT_CLI_COMMAND_LINE_H_
+#endif  // REELGYM_CLIENT_CLI_COMMON_COMMAND_LINE_H_

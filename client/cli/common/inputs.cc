@@ -1,21 +1,15 @@
-#include "client/cli/common.h"
+#include "client/cli/common/inputs.h"
 
 #include <algorithm>
-#include <iostream>
 
 #include "absl/strings/str_join.h"
-#include "client/cli/progress.h"
-#include "client/cli/rules.h"
+#include "client/cli/common/rules.h"
+#include "client/cli/common/terminal.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/problem_file.h"
 #include "support/secrets.h"
 
 namespace reelgym::cli {
-
-void CommonFlags::Override(v1::Problem& problem) const {
-  problem.set_reels(reels.value_or(problem.reels()));
-  for (const auto& [key, set] : rules) set(problem);
-}
 
 absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<int32_t>* history) {
   v1::Problem problem;
@@ -23,7 +17,7 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
     RETURN_IF_ERROR(CheckRange("--case", *flags.paper_case, 1, 4));
     problem.set_paper_case(*flags.paper_case);
   } else if (!flags.problem_file.empty()) {
-    ASSIGN_OR_RETURN(problem, client::LoadProblem(flags.problem_file));
+    ASSIGN_OR_RETURN(problem, client::LoadProblem(flags.problem_file, Note));
   } else if (!flags.orders_file.empty()) {
     if (flags.orders.capacity == 0) return BadInput("--orders requires --capacity or --new-reels");
     ASSIGN_OR_RETURN(client::Orders orders, client::LoadOrders(flags.orders_file, flags.orders));
@@ -56,7 +50,7 @@ absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::
   return problem;
 }
 
-absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& flags) {
+absl::StatusOr<client::Workbench> Connect(const CommonFlags& flags) {
   client::ConnectionOptions options = {
       .addresses = flags.servers,
       .tls = flags.tls,
@@ -75,38 +69,28 @@ absl::StatusOr<std::shared_ptr<client::Connection>> Connect(const CommonFlags& f
       if (!tokens.empty()) options.token = tokens[0];
     }
   }
-  return client::Connection::Open(std::move(options));
+  ASSIGN_OR_RETURN(const auto connection, client::Connection::Open(std::move(options)));
+  return client::Workbench{connection, std::make_shared<client::RolloutClient>(connection), Note,
+                           ShowProgress};
 }
 
-absl::StatusOr<Workbench> Workbench::Open(const CommonFlags& flags, const v1::Problem& problem) {
+absl::StatusOr<client::Workbench> OpenWorkbench(const CommonFlags& flags,
+                                                const v1::Problem& problem) {
   if (problem.reels() == 0) return BadInput("say how many reels are open with --reels");
-  Workbench bench;
-  ASSIGN_OR_RETURN(bench.connection, Connect(flags));
-  bench.client = std::make_shared<client::RolloutClient>(bench.connection);
-  absl::StatusOr<v1::DescribeResponse> description = bench.client->Describe(problem);
+  ASSIGN_OR_RETURN(const client::Workbench servers, Connect(flags));
+  absl::StatusOr<client::Workbench> bench = servers.For(problem);
   constexpr int kManyWeights = 4096;
   if (!flags.orders_file.empty() && problem.weights_size() > kManyWeights &&
-      absl::IsInvalidArgument(description.status())) {
-    return BadInput(description.status().message(), ": merge close weights with --grid");
+      absl::IsInvalidArgument(bench.status())) {
+    return BadInput(bench.status().message(), ": merge close weights with --grid");
   }
-  ASSIGN_OR_RETURN(bench.description, std::move(description));
   return bench;
 }
 
-absl::StatusOr<Workbench> Workbench::Open(const CommonFlags& flags) {
-  ASSIGN_OR_RETURN(const v1::Problem problem, ReadProblem(flags));
-  return Open(flags, problem);
-}
-
-absl::StatusOr<Workbench> Workbench::WithReels(int reels) const {
-  Workbench other = *this;
-  other.description.mutable_problem()->set_reels(reels);
-  ASSIGN_OR_RETURN(other.description, client->Describe(other.problem()));
-  return other;
-}
-
-absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name, Jobs jobs) const {
-  const auto& names = description.policy_names();
+absl::StatusOr<v1::Policy> FindPolicy(const client::Workbench& bench, const std::string& name,
+                                      bool any_jobs) {
+  const v1::Problem& problem = bench.problem();
+  const auto& names = bench.description.policy_names();
   if (std::find(names.begin(), names.end(), name) != names.end()) return client::NamedPolicy(name);
   if (std::error_code ignored; !std::filesystem::exists(name, ignored)) {
     return BadInput("there is no policy '", name, "': give a policy file, or one of ",
@@ -116,53 +100,19 @@ absl::StatusOr<v1::Policy> Workbench::FindPolicy(const std::string& name, Jobs j
   ASSIGN_OR_RETURN(*trial.mutable_policy(), client::LoadPolicy(name));
   const v1::Problem& own = trial.policy().problem();
   const bool has_same_reels =
-      own.capacity() == problem().capacity() && own.reels() == problem().reels();
-  *trial.mutable_problem() = jobs == Jobs::kAny && has_same_reels ? own : problem();
-  RETURN_IF_ERROR(WithContext(name, client->Act(trial).status()));
+      own.capacity() == problem.capacity() && own.reels() == problem.reels();
+  *trial.mutable_problem() = any_jobs && has_same_reels ? own : problem;
+  RETURN_IF_ERROR(WithContext(name, bench.client->Act(trial).status()));
   if (trial.policy().has_name())
     Note(absl::StrCat(name, " holds no network: it names the hosted policy ", trial.policy().name(),
                       ". A run's networks are in its folder checkpoints."));
-  if (trial.policy().has_problem() && RulesText(own) != RulesText(problem())) {
+  if (trial.policy().has_problem() && RulesText(own) != RulesText(problem)) {
     Note(absl::StrCat(
-        name, " was made for ", RulesText(own), ". Here it runs with ", RulesText(problem()),
+        name, " was made for ", RulesText(own), ". Here it runs with ", RulesText(problem),
         trial.policy().has_name() ? ", for which the hosted policy that it names is prepared anew."
                                   : ", and values the reels as it learned to."));
   }
   return std::move(*trial.mutable_policy());
-}
-
-absl::StatusOr<v1::Policy> Workbench::BestQuickPolicy() const {
-  if (std::ranges::count(description.policy_names(), "auto") == 0)
-    return client::NamedPolicy("index");
-  v1::ActRequest request;
-  *request.mutable_problem() = problem();
-  *request.mutable_policy() = client::NamedPolicy("auto");
-  request.set_explain(true);
-  const absl::StatusOr<v1::ActResponse> response = client->Act(request);
-  if (response.ok()) return client::NamedPolicy(response->policy_name());
-  if (!absl::IsResourceExhausted(response.status()) &&
-      !absl::IsFailedPrecondition(response.status()))
-    return response.status();
-  Note(absl::StrCat("index stands in for auto: ", response.status().message()));
-  return client::NamedPolicy("index");
-}
-
-Json ProblemJson(const v1::Problem& problem) {
-  Json json = Json::parse(client::FormatProblemKeys(problem));
-  json["reels"] = problem.reels();
-  return json;
-}
-
-void PrintPartDone(const Part& part, const std::filesystem::path& folder, bool json) {
-  ClearProgress();
-  if (json) return PrintJson({{"part", part.index}, {"parts", part.count}, {"folder", folder}});
-  std::cout << "Part " << part.index << "/" << part.count << " is done, in " << folder.string()
-            << ". The same command without --part gathers the parts.\n";
-}
-
-void PrintJson(const Json& json) {
-  // A path need not be valid UTF-8.
-  std::cout << json.dump(-1, ' ', false, Json::error_handler_t::replace) << '\n';
 }
 
 }  // namespace reelgym::cli

@@ -1,4 +1,4 @@
-#include "client/cli/rules.h"
+#include "client/cli/common/rules.h"
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"

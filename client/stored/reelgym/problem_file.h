@@ -3,6 +3,7 @@
 #define REELGYM_PROBLEM_FILE_H_
 
 #include <filesystem>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -15,11 +16,11 @@ namespace reelgym::client {
 // letter case. Any other key is passed over, and adds a sentence to `warnings`.
 absl::StatusOr<v1::Problem> ParseProblem(const std::string& bytes,
                                          std::vector<std::string>* warnings = nullptr);
-// It writes those to standard error.
-absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path);
+// It gives those to `warn`, or else writes them to standard error.
+absl::StatusOr<v1::Problem> LoadProblem(const std::filesystem::path& path,
+                                        const std::function<void(const std::string&)>& warn = {});
 
-// The file's form, on one line. It parses back to the same bits. A release that does not know the
-// problem's rules refuses it.
+// The file's form, on one line. It parses back to the same bits.
 std::string FormatProblem(const v1::Problem& problem, bool with_reels = false);
 // Only the keys that describe the jobs and the reels' size, for use within other JSON.
 std::string FormatProblemKeys(const v1::Problem& problem);

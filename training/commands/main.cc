@@ -1,9 +1,9 @@
 // reelgym-train: the commands that need LibTorch, and their flags.
 #include "absl/strings/str_format.h"
 #include "client/cli/advise/advise.h"
-#include "client/cli/progress.h"
-#include "training/commands/sweep.h"
-#include "training/commands/train.h"
+#include "client/cli/common/terminal.h"
+#include "reelgym/policy_file.h"
+#include "training/commands/commands.h"
 
 namespace reelgym::training {
 namespace {
@@ -17,7 +17,7 @@ void AddChoice(const Command& command, const char* flag, Target& target, const c
   command.Choice(flag, names, set, help);
 }
 
-void AddTrainingFlags(const Command& command, TrainFlags& flags) {
+void AddTrainingFlags(const Command& command, RunOptions& flags) {
   Choices& choices = flags.choices;
   command.Text("--out", flags.out, "The folder to work in, or to resume (default: under runs/)");
   command.Real("--effort", choices.effort, 0.05, 1000,
@@ -34,12 +34,12 @@ void AddTrainingFlags(const Command& command, TrainFlags& flags) {
   command.Text("--device", flags.backend.device, "Where LibTorch fits (default: cpu)");
 }
 
-void AddTrain(cli::CommandLine& program, TrainFlags& flags) {
+void AddTrain(cli::CommandLine& program, std::string& start, RunOptions& flags) {
   const Command command =
       program.Add("train", "Train a policy",
-                  [&flags](const cli::CommonFlags& common) { return RunTrain(common, flags); });
+                  [&](const cli::CommonFlags& common) { return RunTrain(common, start, flags); });
   AddChoice<Method>(command, "--method", flags.choices.method, "Default: dcl");
-  command.Text("--start", flags.start,
+  command.Text("--start", start,
                "The policy to improve on: a name or a policy file (default: index)");
   command.Real("--time-limit", flags.time_limit, 0, 1e9,
                "Seconds, after which the best policy so far is the result");
@@ -49,7 +49,7 @@ void AddTrain(cli::CommandLine& program, TrainFlags& flags) {
   AddTrainingFlags(command, flags);
 }
 
-void AddSweep(cli::CommandLine& program, SweepFlags& flags) {
+void AddSweep(cli::CommandLine& program, SweepOptions& flags) {
   const Command command = program.Add(
       "sweep", "Show waste against the number of reels",
       [&flags](const cli::CommonFlags& common) { return RunSweep(common, flags); },
@@ -69,33 +69,33 @@ void AddSweep(cli::CommandLine& program, SweepFlags& flags) {
   AddTrainingFlags(command, flags.training);
 }
 
-absl::StatusOr<v1::Policy> TrainForAdvice(const cli::Workbench& bench,
-                                          const std::filesystem::path& run, uint64_t seed,
+absl::StatusOr<v1::Policy> TrainForAdvice(const client::Workbench& bench,
+                                          const std::filesystem::path& path, uint64_t seed,
                                           double effort) {
   // A forecast from a sample of jobs is far less exact than a short run is.
   constexpr double kEffort = 0.3;
-  const TrainFlags flags = {
+  const RunOptions flags = {
       .choices = {.method = Method::kValue, .seed = seed, .effort = kEffort * effort},
-      .start = "best-fit",
-      .out = run,
+      .out = path,
       .finds_bound = false};
   const RunObserver observer = {
       [&](const RunFolder& folder, const char*, double share, absl::Duration) {
         cli::ShowProgress(absl::StrFormat("training %s, generation %d, %.0f%%",
-                                          run.filename().string(), folder.history().size(),
+                                          path.filename().string(), folder.history().size(),
                                           100 * share));
       },
       [](const RunFolder&) {}};
-  ASSIGN_OR_RETURN(TrainedPolicy trained, Train(
-                                              bench, flags, [] { return false; }, &observer));
-  return std::move(trained.policy);
+  ASSIGN_OR_RETURN(Run run, Run::Open(bench, client::NamedPolicy("best-fit"), flags));
+  RETURN_IF_ERROR(run.Train(observer));
+  return std::move(run.policy);
 }
 
 int Main(int argc, char** argv) {
   cli::CommandLine program("Trains reel-assignment policies against reelgym-server.");
-  TrainFlags train;
-  AddTrain(program, train);
-  SweepFlags sweep;
+  RunOptions train;
+  std::string start = "index";
+  AddTrain(program, start, train);
+  SweepOptions sweep;
   AddSweep(program, sweep);
   cli::AddAdvise(program, TrainForAdvice);
   return program.Run(argc, argv);

@@ -2,8 +2,6 @@
 
 #include <zlib.h>
 
-#include <algorithm>
-
 #include "support/files.h"
 #include "support/formats.h"
 
@@ -27,8 +25,7 @@ v1::Policy NamedPolicy(const std::string& name) {
 
 void StampPolicy(const v1::Problem& problem, v1::Policy& policy) {
   policy.set_format(kPolicyFormat);
-  policy.set_format_version(
-      std::max(FormatVersionFor(problem), policy.afterstate().look_ahead() ? 3U : 1U));
+  policy.set_format_version(kFormatVersion);
   *policy.mutable_problem() = problem;
 }
 

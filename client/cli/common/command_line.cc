@@ -1,9 +1,9 @@
-#include "client/cli/command_line.h"
+#include "client/cli/common/command_line.h"
 
 #include <iostream>
 
-#include "client/cli/progress.h"
-#include "client/cli/rules.h"
+#include "client/cli/common/rules.h"
+#include "client/cli/common/terminal.h"
 #include "client/shop/history/filament.h"
 #include "support/status.h"
 #include "support/wire.h"
@@ -70,9 +70,16 @@ void AddServerFlags(const Command& command, CommonFlags& flags, const char* toke
     flag.Needs("--server");
 }
 
+const char* KindOf(const absl::Status& failure) {
+  if (absl::IsInvalidArgument(failure)) return "bad-input";
+  if (absl::IsResourceExhausted(failure)) return "too-large";
+  if (absl::IsUnavailable(failure) || absl::IsDeadlineExceeded(failure)) return "unavailable";
+  return absl::IsUnauthenticated(failure) ? "credentials" : "failed";
+}
+
 }  // namespace
 
-void AddPartFlag(const Command& command, std::optional<Part>& part) {
+void AddPartFlag(const Command& command, std::optional<stored::Part>& part) {
   const auto read = [&part](const std::string& text) {
     const size_t slash = text.find('/');
     if (slash == std::string::npos) return BadInput("give I/N, as in 0/4");
@@ -106,7 +113,8 @@ Command CommandLine::AddService(const std::string& name, const std::string& desc
 }
 
 int CommandLine::Run(int argc, char** argv) {
-  if (const std::optional<int> status = program_.Parse(argc, argv)) return *status;
+  const absl::StatusOr<bool> is_to_run = program_.Read(argc, argv);
+  if (!is_to_run.value_or(false)) return is_to_run.ok() ? 0 : Fail(is_to_run.status(), argc, argv);
   // What gRPC would log also reaches us as a status.
   if (std::getenv("GRPC_VERBOSITY") == nullptr) RouteLibraryLogs(nullptr);
   absl::Status status;
@@ -118,9 +126,16 @@ int CommandLine::Run(int argc, char** argv) {
     status = absl::InternalError(error.what());
   }
   if (!std::cout.flush()) status.Update(absl::InternalError("cannot write to standard output"));
-  if (status.ok()) return 0;
-  Note(absl::StrCat("reelgym: ", status.message()));
-  return absl::IsInvalidArgument(status) ? 2 : 1;
+  return status.ok() ? 0 : Fail(status, argc, argv);
+}
+
+int Fail(const absl::Status& failure, int argc, char** argv) {
+  const std::string message(failure.message());
+  Note("reelgym: " + message);
+  // The flags may have failed before this one was read.
+  if (std::count(argv, argv + argc, std::string_view("--json")) > 0)
+    PrintJson({{"error", {{"kind", KindOf(failure)}, {"message", message}}}});
+  return absl::IsInvalidArgument(failure) ? 2 : 1;
 }
 
 }  // namespace reelgym::cli

@@ -1,4 +1,4 @@
-#include "training/commands/elbow.h"
+#include "training/runs/elbow.h"
 
 #include <cmath>
 

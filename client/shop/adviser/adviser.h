@@ -1,0 +1,63 @@
+// From a print history to what a shop should do.
+#ifndef REELGYM_CLIENT_SHOP_ADVISER_ADVISER_H_
+#define REELGYM_CLIENT_SHOP_ADVISER_ADVISER_H_
+
+#include <filesystem>
+#include <functional>
+
+#include "client/cpp/compare/workbench.h"
+#include "client/shop/advice/forecast.h"
+#include "client/shop/advice/sharing.h"
+#include "client/stored/folder.h"
+
+namespace reelgym::shop {
+
+// Trains a policy for the workbench's problem in the folder `run`, or resumes there.
+using Trainer = std::function<absl::StatusOr<v1::Policy>(const client::Workbench& bench,
+                                                         const std::filesystem::path& run,
+                                                         uint64_t seed, double effort)>;
+
+struct AdviceRequest {
+  // Either these have the reels of each group, or `total_reels` are shared.
+  client::Overrides given;
+  std::optional<int> total_reels;
+  // 0 leaves it to the history.
+  int capacity = 0;
+  // Whether the history's groups have reels of their own.
+  bool is_split = false;
+  uint64_t seed = 1;
+  double effort = 1;
+  // Empty means a folder under runs/.
+  std::string out;
+  std::optional<stored::Part> part;
+  // Without one, the hosted policies are tried.
+  Trainer trainer;
+};
+
+struct Advice {
+  // What `advise --json` prints. A part has no use for more than its "folder".
+  Json result;
+  // Where the job error came from, in words.
+  std::string error_source;
+};
+
+// Each group's result is stored as it is found, and each run within it resumes.
+absl::StatusOr<Advice> Advise(const client::Workbench& servers, client::History history,
+                              const AdviceRequest& request);
+
+// Its steps. `rules` are those of all groups.
+
+// folder.cc. A folder that has no record of its shop goes on with the job error that it began with.
+std::optional<double> JobErrorToKeep(const std::string& folder);
+absl::StatusOr<stored::Folder> OpenFolder(const AdviceRequest& request, const v1::Problem& rules,
+                                          const Groups& groups);
+
+// result.cc: the keys that hold for all groups, a group's, and where a place more would save most.
+Json SettingJson(const AdviceRequest& request, const v1::Problem& rules, const Groups& groups);
+Json GroupJson(const AdviceRequest& request, const Group& group, const Share& share,
+               const Forecast& forecast);
+Json NextPlaceJson(const Json& groups);
+
+}  // namespace reelgym::shop
+
+#endif  // REELGYM_CLIENT_SHOP_ADVISER_ADVISER_H_

@@ -1,0 +1,64 @@
+// A training run, from its options to its result.
+#ifndef REELGYM_TRAINING_RUNS_RUN_H_
+#define REELGYM_TRAINING_RUNS_RUN_H_
+
+#include <functional>
+#include <string>
+
+#include "absl/time/clock.h"
+#include "client/cpp/compare/workbench.h"
+#include "training/runs/trainer.h"
+
+namespace reelgym::training {
+
+// The name of the best generation with look-ahead, in a result.
+inline constexpr const char* kLookAhead = "look-ahead";
+
+struct RunOptions {
+  Choices choices;
+  // Empty means a folder under runs/.
+  std::string out;
+  // In seconds since `began`.
+  std::optional<double> time_limit;
+  absl::Time began = absl::Now();
+  std::function<bool()> is_interrupted = [] { return false; };
+  // Whether to try the best generation with look-ahead. None leaves that to the effort.
+  std::optional<bool> look_ahead;
+  Backend backend;
+  // Whether to spend a second or two on a bound, near which the run may stop.
+  bool finds_bound = true;
+};
+
+struct Run {
+  // Checks the options before it touches the disk.
+  static absl::StatusOr<Run> Open(const client::Workbench& bench, v1::Policy start,
+                                  RunOptions options);
+
+  // Trains, or resumes, until the run is over or is cut short. Either way its policy file then
+  // holds the best generation, unless it `was_finished`.
+  absl::Status Train(const RunObserver& observer);
+
+  // What may follow, in final_policy.cc. Puts the least wasteful of the best generation, that with
+  // look-ahead and a hosted rival in the policy file, and compares them with the baselines on fresh
+  // jobs. Stores and returns what `train --json` prints.
+  absl::StatusOr<Json> Conclude(const std::string& start_name);
+  bool TriesLookAhead() const;
+
+  bool is_cut_short() const { return stopped == Stop::kInterrupted || stopped == Stop::kTimeLimit; }
+
+  client::Workbench bench;
+  RunOptions options;
+  RunFolder folder;
+  v1::Policy start;
+  // Whether it had been concluded when it was opened. Nothing is then written.
+  bool was_finished = false;
+  Stop stopped = Stop::kInterrupted;
+  v1::SolveResponse bracket;
+  // The best so far.
+  int generation = 0;
+  v1::Policy policy;
+};
+
+}  // namespace reelgym::training
+
+#endif  // REELGYM_TRAINING_RUNS_RUN_H_
