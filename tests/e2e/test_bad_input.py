@@ -41,13 +41,48 @@ POLICY = DATA / "formats/v1/afterstate.pb"
         ("assign --case 1 --remaining 1,,2 --job 5", "reel 1 needs a number"),
         ("assign --case 1 --remaining 640,5 212 --job 5", "one reel or two"),
         ("assign --case 1 --remaining 1,2 --job 1,250", "1250 or 1.25"),
-        ("polish", "evaluate"),
+        ("polish", "polish"),
+        ("evaluate --colour red", "--colour"),
     ],
 )
 def test_bad_arguments(tmp_path, arguments, cause):
-    done = cli(arguments, status=2, cwd=tmp_path)
-    assert cause in done.stderr
-    assert (done.stdout, list(tmp_path.iterdir())) == ("", [])
+    done = cli(arguments, "--json", status=2, cwd=tmp_path)
+    (error,) = json.loads(done.stdout).values()
+    assert (error["kind"], cause in error["message"]) == ("bad-input", True), error
+    assert done.stderr.endswith(f"reelgym: {error['message']}\n")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("arguments", ["", "polish", "solve --reels 0", "solve --reels 2"])
+def test_without_json_a_failure_is_on_standard_error_alone(arguments):
+    done = cli(arguments, status=2)
+    assert (done.stdout, "reelgym: " in done.stderr) == ("", True)
+    assert ("evaluate" in done.stderr) == ("solve" not in arguments)
+
+
+def test_other_failures_have_kinds_of_their_own(tmp_path):
+    def kind(*arguments):
+        return cli_json(*arguments, status=1)["error"]["kind"]
+
+    assert (
+        kind("evaluate --case 4 --reels 9 --steps 1e3 --repeat 0.5 --policy exact") == "too-large"
+    )
+    assert kind("problem --case 1 --out", tmp_path / "missing/problem.json") == "failed"
+
+
+def test_no_name_from_a_file_reaches_the_terminal_with_its_escape_codes(tmp_path):
+    name = "red\x1b]0;x\x07\x9b2J"
+    history = tmp_path / f"{name}.csv"
+    history.write_text(f"Colour,Weight [g]\n{name},100\n{name},200\nblue,300\n")
+    problem = tmp_path / f"{name}.json"
+    problem.write_text(json.dumps({name: 1, "capacity": name}))
+    advise = ("advise --capacity 1000 --reels 1 --each Colour --orders", history, "--out")
+    runs = [cli(*advise, tmp_path / name, flag) for flag in ("", "--json")]
+    runs.append(cli("problem --problem", problem, status=2))
+    for done in runs:
+        assert "red" in done.stderr
+        assert (done.stdout + done.stderr).replace("\n", "").isprintable()
+    assert json.loads(runs[1].stdout)["folder"] == str(tmp_path / name)
 
 
 @pytest.mark.parametrize(
@@ -108,6 +143,8 @@ def test_a_server_that_is_not_there(tmp_path, listens):
         if listens:
             silent.listen()
         address = f"127.0.0.1:{silent.getsockname()[1]}"
-        done = cli("train --case 1 --reels 2 --server", address, status=1, cwd=tmp_path, timeout=30)
-    assert f"no answer from a server at {address}" in done.stderr
+        command = ("train --case 1 --reels 2 --server", address)
+        error = cli_json(*command, status=1, cwd=tmp_path, timeout=30)["error"]
+    assert error["kind"] == "unavailable"
+    assert f"no answer from a server at {address}" in error["message"]
     assert list(tmp_path.iterdir()) == []

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,8 @@ import pytest
 
 import reelgym
 from reelgym.report.command import write_report
-from support.harness import DATA, cli_json, read_lines
+from reelgym.v1.problem_pb2 import FormatVersion
+from support.harness import DATA, cli, cli_json, read_lines, start_cli, wait_until
 
 V1 = DATA / "formats/v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
@@ -51,20 +53,6 @@ def test_a_snapshot_goes_on_with_the_same_jobs():
         assert envs.play("random", 12).last_observations.tolist() == EXPECTED["after_snapshot"]
 
 
-def test_a_run_folder_resumes(tmp_path):
-    run = shutil.copytree(V1 / "run", tmp_path / "run")
-    lines = (run / "metrics.jsonl").read_text().splitlines(keepends=True)
-    (run / "metrics.jsonl").write_text("".join(lines[:-1]))
-    assert cli_json(EXPECTED["run"], "--out", run)["generations"] == 2
-    assert read_lines(run / "metrics.jsonl")[:2] == read_lines(V1 / "run/metrics.jsonl")[:2]
-
-
-def test_a_sweep_folder_resumes(tmp_path):
-    sweep = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
-    rows = cli_json(EXPECTED["sweep"], "--out", sweep)["rows"]
-    assert rows == json.loads((V1 / "sweep/result.json").read_text())["rows"]
-
-
 @pytest.mark.parametrize(("folder", "expected"), [(V2, EXPECTED_2), (V4, EXPECTED_4)], ids="24")
 def test_a_snapshot_of_a_later_version_goes_on_with_the_same_events(folder, expected):
     with contextlib.closing(
@@ -72,17 +60,6 @@ def test_a_snapshot_of_a_later_version_goes_on_with_the_same_events(folder, expe
     ) as envs:
         envs.restore((folder / "snapshot.pb").read_bytes())
         assert envs.play("random", 12).last_observations.tolist() == expected["after_snapshot"]
-
-
-@pytest.mark.parametrize(
-    ("folder", "expected"), [(V2, EXPECTED_2), (V3, EXPECTED_3), (V4, EXPECTED_4)], ids="234"
-)
-def test_a_run_folder_of_a_later_version_resumes(tmp_path, folder, expected):
-    run = shutil.copytree(folder / "run", tmp_path / "run")
-    stored = read_lines(run / "metrics.jsonl")
-    result = cli_json(expected["run"], "--problem", folder / "problem.json", "--out", run)
-    assert result["generations"] >= len(stored)
-    assert read_lines(run / "metrics.jsonl")[: len(stored)] == stored
 
 
 def test_a_snapshot_keeps_its_problems_and_its_supplied_jobs():
@@ -99,9 +76,148 @@ def test_a_suites_result_is_drawn(tmp_path):
     assert "case1-2" in write_report(result).read_text()
 
 
-def test_an_advice_folder_resumes(tmp_path):
+def edit(path, change):
+    fields = json.loads(path.read_text())
+    change(fields)
+    path.write_text(json.dumps(fields))
+
+
+def problem_flags(folder):
+    """The first version's commands name a case."""
+    return () if folder == V1 else ("--problem", folder / "problem.json")
+
+
+def run_command(folder):
+    return json.loads((folder / "expected.json").read_text())["run"], *problem_flags(folder)
+
+
+# Another setting of the optimiser moves the loss by about 1%, and in the third by 8%. The first and
+# the third were fitted with sums in another order.
+@pytest.mark.parametrize(
+    ("folder", "tolerance"), [(V1, 0.01), (V2, 1e-3), (V3, 0.03), (V4, 1e-3)], ids="1234"
+)
+def test_an_old_run_trains_its_first_generation_again_as_its_release_did(
+    tmp_path, folder, tolerance
+):
+    run = shutil.copytree(folder / "run", tmp_path / "run")
+    start, first, *_ = read_lines(run / "metrics.jsonl")
+    (run / "metrics.jsonl").write_text(json.dumps(start))
+    with start_cli(*run_command(folder), "--out", run) as command:
+        try:
+            wait_until(lambda: len(read_lines(run / "metrics.jsonl")) > 1)
+        finally:
+            command.kill()
+    kept, again, *_ = read_lines(run / "metrics.jsonl")
+    assert (kept, again["samples"]) == (start, first["samples"])
+    assert again["loss"] == pytest.approx(first["loss"], rel=tolerance)
+    assert again["waste"] == pytest.approx(first["waste"], rel=5 * tolerance)
+
+
+@pytest.mark.parametrize("folder", [V2, V4], ids="24")
+def test_an_unfinished_run_goes_on_to_its_end(tmp_path, folder):
+    """The second was in the midst of rollouts with a control variate."""
+    run = shutil.copytree(folder / "run", tmp_path / "run")
+    stored = read_lines(run / "metrics.jsonl")
+    result = cli_json(*run_command(folder), "--out", run)
+    lines = read_lines(run / "metrics.jsonl")
+    assert lines[: len(stored)] == stored
+    growth = json.loads((run / "settings.json").read_text())["settings"]["growth"]
+    assert lines[len(stored)]["samples"] == round(growth * stored[-1]["samples"])
+    assert (result["stopped"], result["generations"]) in [
+        (why, len(lines) - 1) for why in ("no-gain", "generations")
+    ]
+    assert result["policies"][-1]["waste"] <= 1.02 * min(line["waste"] for line in stored)
+    assert (run / "settings.json").read_bytes() == (folder / "run/settings.json").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("folder", "command"),
+    [
+        (V1, EXPECTED["sweep"]),
+        (V2, "sweep --reels 1,2 --policy best-fit,index --steps 1e5"),
+        (
+            V4,
+            "sweep --reels 1,2 --policy best-fit,value --steps 1e5 "
+            "--generations 1 --samples 1e4 --width 16",
+        ),
+    ],
+    ids="124",
+)
+def test_a_sweep_folder_gives_the_rows_that_it_holds(tmp_path, folder, command):
+    """The last has the logs of two parts, which have not been gathered."""
+    sweep = shutil.copytree(folder / "sweep", tmp_path / "sweep")
+    logs = [*sweep.glob("rows.jsonl"), *sweep.glob("parts/*")]
+    stored = {(row["reels"], row["policy"]): row for log in logs for row in read_lines(log)}
+    result = cli_json(command, *problem_flags(folder), "--out", sweep)
+    found = result["rows"] + [row | {"policy": "optimum"} for row in result["optimum"]]
+    assert len(found) == len(stored)
+    for row in found:
+        assert row.items() >= stored[row["reels"], row["policy"]].items()
+
+
+OLD_ADVICE = ("advise --capacity 1000 --reels 2 --orders", V2 / "history.csv")
+ADVICE = "advise --each Colour --total-reels 4 --new-reels 200:0.75,110:0.25 --orders"
+NO_TRAINER = os.environ | {"REELGYM_NO_TRAINER": "1"}
+
+
+def test_advice_of_version_2_has_all_of_todays_keys(tmp_path):
     advice = shutil.copytree(V2 / "advice", tmp_path / "advice")
-    command = "advise --capacity 1000 --reels 2 --orders"
-    (group,) = cli_json(command, V2 / "history.csv", "--out", advice)["groups"]
+    (group,) = cli_json(*OLD_ADVICE, "--out", advice)["groups"]
     (stored,) = read_lines(V2 / "advice/groups.jsonl")
-    assert group == stored | {"policy": str(advice / stored["policy"])}
+    (new,) = cli_json(*OLD_ADVICE, "--out", tmp_path / "new")["groups"]
+    assert group == new | stored | {"policy": str(advice / stored["policy"]), "is_dated": None}
+    assert "2 reels of 1000 g" in cli(*OLD_ADVICE, "--out", advice).stdout
+
+
+def test_advice_of_version_2_keeps_the_job_error_that_its_release_fitted(tmp_path):
+    advice = shutil.copytree(V2 / "advice", tmp_path / "advice")
+    edit(advice / "settings.json", lambda fields: fields["command"].update(job_error_percent=3.0))
+    said = cli(*OLD_ADVICE, "--out", advice).stdout
+    assert "within 3% of their estimates (as this folder has it)" in said
+
+
+def test_advice_of_version_4_resumes_for_its_own_shop_alone(tmp_path):
+    advice = shutil.copytree(V4 / "advice", tmp_path / "advice")
+    command = (ADVICE, V4 / "history.csv", "--out", advice)
+    assert "1 of 2" not in cli(*command, env=NO_TRAINER).stderr
+    assert (advice / "result.json").read_text() == (V4 / "advice/result.json").read_text()
+    edit(advice / "settings.json", lambda fields: fields.update(shop="00000000"))
+    assert "other print times" in cli(*command, env=NO_TRAINER, status=2).stderr
+
+
+def test_a_folder_of_a_newer_release_is_refused_and_left_as_it_is(tmp_path):
+    run = shutil.copytree(V1 / "run", tmp_path / "run")
+    edit(run / "settings.json", lambda fields: fields.update(format_version=99))
+    before = {path: path.read_bytes() for path in run.rglob("*.*")}
+    assert "format version 99" in cli(EXPECTED["run"], "--out", run, status=2).stderr
+    assert {path: path.read_bytes() for path in run.rglob("*.*")} == before
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("train --case 1 --reels 3", "dcl-3-reels-415618f2"),
+        (
+            "train --problem v4/problem.json --reels 2 --method value --effort 0.5",
+            "value-2-reels-07d344e2",
+        ),
+        ("train --case 2 --reels 2 --start v1/afterstate.pb", "dcl-2-reels-f7c1854e"),
+        ("sweep --problem v2/problem.json --reels 1 --policy index --steps 1e4", "sweep-c4ed1edf"),
+        ("advise --orders v2/history.csv --capacity 1000 --reels 1", "advice-99bc33f2"),
+        (
+            "advise --orders v4/history.csv --reels 1 --busy 0.2 --new-reels 200:0.75,110:0.25 "
+            "--repeat 0.1 --reserve 2",
+            "advice-a15ac3e0",
+        ),
+    ],
+)
+def test_a_command_finds_the_folder_that_release_0_4_made_for_it(tmp_path, command, name):
+    for folder in (V1, V2, V4):
+        (tmp_path / folder.name).symlink_to(folder)
+    with start_cli(command, cwd=tmp_path) as running:
+        try:
+            (settings,) = wait_until(lambda: list(tmp_path.glob("runs/*/settings.json")))
+        finally:
+            running.kill()
+    assert settings.parent.name == name
+    assert json.loads(settings.read_text())["format_version"] == max(FormatVersion.values())

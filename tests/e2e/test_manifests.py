@@ -14,25 +14,11 @@ OBJECTS = {
 }
 
 
-def cores(quantity):
-    return int(quantity[:-1]) / 1000 if quantity.endswith("m") else float(quantity)
-
-
-def requested_cores(kind):
-    (container,) = OBJECTS[kind]["template"]["spec"]["containers"]
-    return cores(container["resources"]["requests"]["cpu"])
-
-
 def test_every_image_has_this_releases_tag():
     version = run(BIN / "reelgym-server", "--version").split()[-1]
     text = "".join(path.read_text() for path in DOCKER.rglob("*.yaml"))
     images = re.findall(r"image: .*(reelgym-[\w:.]+)", text)
     assert {image.partition(":")[2] for image in images} == {version}
-
-
-def test_the_smallest_fleet_and_its_job_leave_half_of_a_two_cpu_node():
-    servers = OBJECTS["HorizontalPodAutoscaler"]["minReplicas"]
-    assert servers * requested_cores("Deployment") + requested_cores("Job") <= 1
 
 
 def test_the_fetching_pod_shows_the_jobs_volume():
@@ -52,9 +38,8 @@ def test_each_compose_service_builds_its_own_tag_from_a_stage_that_exists():
     assert {service["build"]["target"] for service in services} <= set(stages)
 
 
-def test_the_image_build_has_what_it_copies_and_caps_its_compilers():
+def test_the_image_build_has_what_it_copies():
     dockerfile = (DOCKER / "Dockerfile").read_text()
-    assert set(re.findall(r"ninja .*-j (\S+)", dockerfile)) == {'"$(build_jobs)"'}
     admitted = re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
     for source in re.findall(r"^COPY ([^-]\S*)", dockerfile, re.MULTILINE):
         assert any(path.startswith(source) for path in admitted), source

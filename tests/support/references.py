@@ -1,4 +1,4 @@
-"""Values under a job error, from a separate implementation."""
+"""Values under the rules beyond the paper's model, from separate implementations."""
 
 import csv
 import math
@@ -40,8 +40,8 @@ def check_policies(rows, known):
         assert abs(row["waste"] - known[column]) <= 4 * error, (row, known)
 
 
-with (DATA / "reference_floor.csv").open() as _file:
-    ON_THE_FLOOR = list(csv.DictReader(_file))
+with (DATA / "reference_busy_reels.csv").open() as _file:
+    WITH_BUSY_REELS = list(csv.DictReader(_file))
 
 
 def flags_of(row):
