@@ -1,10 +1,10 @@
-# The server, in layers: service -> calls -> sim -> policy -> solve -> model.
+# The server, in layers: service -> calls -> engine -> policy -> solve -> model.
 
 find_package(TBB REQUIRED)
 
 reelgym_library(reelgym_model HOT
   SOURCES model/*.cc
-  PUBLIC reelgym_support hwy::hwy)
+  PUBLIC reelgym_support)
 
 reelgym_library(reelgym_solve HOT
   SOURCES solve/*.cc
@@ -12,17 +12,15 @@ reelgym_library(reelgym_solve HOT
 
 reelgym_library(reelgym_policy HOT
   SOURCES policy/*.cc
-  PUBLIC reelgym_solve)
+  PUBLIC reelgym_solve hwy::hwy)
 
-reelgym_library(reelgym_sim HOT
-  SOURCES sim/*.cc
+reelgym_library(reelgym_engine HOT
+  SOURCES engine/*.cc engine/plain/*.cc engine/simd/*.cc
   PUBLIC reelgym_policy)
 
 # Highway compiles each of these once per SIMD target, by including it again.
-set_source_files_properties(
-  model/job_sampler.cc policy/afterstate_kernel.cc policy/baseline_kernel.cc policy/perceptron.cc
-  sim/step_kernel.cc
-  PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+file(GLOB kernels CONFIGURE_DEPENDS engine/simd/*_kernel.cc policy/perceptron.cc)
+set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 if(REELGYM_CORE_ONLY)
   return()
@@ -32,7 +30,7 @@ find_package(prometheus-cpp CONFIG REQUIRED)
 # Messages in, messages out: all that a request can reach, without a network.
 reelgym_library(reelgym_calls HOT
   SOURCES calls/*.cc
-  PUBLIC reelgym_sim reelgym_proto)
+  PUBLIC reelgym_engine reelgym_proto)
 
 reelgym_library(reelgym_service
   SOURCES service/*.cc

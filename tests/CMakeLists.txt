@@ -10,7 +10,7 @@ endfunction()
 
 reelgym_test(core-tests
   SOURCES conformance/*.cc server/*.cc
-  PRIVATE reelgym_sim)
+  PRIVATE reelgym_engine)
 if(REELGYM_CORE_ONLY)
   return()
 endif()
@@ -23,7 +23,7 @@ target_compile_definitions(service-tests PRIVATE REELGYM_TEST_DATA="${CMAKE_CURR
 if(REELGYM_TRAINER)
   reelgym_test(training-tests
     SOURCES training/*.cc
-    PRIVATE reelgym_training reelgym_nets reelgym_sim)
+    PRIVATE reelgym_training reelgym_nets reelgym_engine)
   reelgym_test(torch-tests SOURCES libtorch/*.cc PRIVATE reelgym_nets)
   target_include_directories(torch-tests SYSTEM PRIVATE
     $<TARGET_PROPERTY:reelgym_nets,INCLUDE_DIRECTORIES>
@@ -35,7 +35,7 @@ if(REELGYM_TRAINER)
   reelgym_program(stream-bench SOURCES bench/stream_bench.cc
     PRIVATE reelgym_client benchmark::benchmark_main)
   reelgym_program(rollout-bench HOT SOURCES bench/rollout_bench.cc
-    PRIVATE reelgym_sim reelgym_nets benchmark::benchmark_main)
+    PRIVATE reelgym_engine reelgym_nets benchmark::benchmark_main)
   set(benchmarks echo-server stream-bench rollout-bench)
   set_target_properties(${benchmarks} PROPERTIES EXCLUDE_FROM_ALL ON)
   add_custom_target(benchmarks DEPENDS ${benchmarks})

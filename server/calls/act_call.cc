@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "server/calls/rollout_calls.h"
-#include "server/sim/act.h"
-#include "server/sim/queue.h"
+#include "server/engine/engine.h"
+#include "server/policy/queue.h"
 #include "support/packed.h"
 #include "support/status.h"
 
@@ -81,16 +81,14 @@ absl::Status Decide(const Policy& policy, const Observations& observations,
                     const Cancellation& cancellation) {
   const auto actions = Allocate<uint8_t>(response.mutable_actions(), observations.size());
   if (request.queue() == 0) {
-    const auto noise = [&](size_t row) {
-      return Stream::For({request.seed(), Purpose::kAct}, row);
-    };
-    RETURN_IF_ERROR(Act(policy, observations, noise, actions, cancellation));
+    RETURN_IF_ERROR(EngineFor(Work(policy))
+                        .Decide(policy, {observations, actions, {}, request.seed()}, cancellation));
     if (!request.explain()) return absl::OkStatus();
   }
   std::optional<Explainer> explainer;
   if (request.explain()) explainer.emplace(policy, actions.size(), request.queue(), response);
   for (size_t row = 0; row < actions.size() && !cancellation.Requested(); ++row) {
-    const Capped capped(policy.problem(), observations[row]);
+    const Capped capped(policy.problem().capacity(), observations[row]);
     Plan plan = {.reels = {actions[row]}};
     if (request.queue() == 0) {
       policy.Score(capped.seen(), std::span(plan.scores).first(policy.problem().reels()));

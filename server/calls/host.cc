@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "server/engine/engine.h"
 #include "server/policy/borrowed.h"
 #include "server/policy/look_ahead.h"
 #include "server/policy/paper_networks.h"
@@ -192,6 +193,11 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
     const auto solve = [&](const Instance& solved, int reels, PolicyContext::Wait wait) {
       return GetValues(solved, reels, wait, cancellation);
     };
+    const auto measure = [&](const Policy& tried, int64_t warmup, int64_t steps,
+                             std::span<int64_t> wastes) {
+      return compute_.Run(cancellation,
+                          [&] { return MeasureTrial(tried, warmup, steps, wastes, cancellation); });
+    };
     InstancePtr known = instance;
     if (policy.for_own_jobs() && policy.has_problem()) {
       ASSIGN_OR_RETURN(const Problem own, FromProto(policy.problem()));
@@ -204,7 +210,7 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
         ASSIGN_OR_RETURN(known, GetInstance(mixed, cancellation));
       }
     }
-    ASSIGN_OR_RETURN(PolicyPtr hosted, MakeHosted(policy.name(), {known, cancellation, solve}));
+    ASSIGN_OR_RETURN(PolicyPtr hosted, MakeHosted(policy.name(), {known, solve, measure}));
     if (known == instance) return hosted;
     return std::make_shared<const BorrowedPolicy>(instance, std::move(hosted));
   }

@@ -3,9 +3,9 @@
 #include <cstring>
 #include <limits>
 
+#include "server/engine/chain/chain.h"
+#include "server/engine/simd/step_kernel.h"
 #include "server/model/features.h"
-#include "server/sim/act.h"
-#include "server/sim/step_kernel.h"
 #include "support/formats.h"
 #include "support/packed.h"
 
@@ -137,7 +137,7 @@ absl::StatusOr<HostedEnv::Policies> HostedEnv::Prepare(const v1::Policy& policy)
 // They are held, gathered anew by a reset, and sent in a snapshot.
 absl::StatusOr<Budget::Lease> HostedEnv::ReserveJobs(size_t bytes) const {
   if (bytes == 0) return Budget::Lease();
-  return host_.Reserve("the supplied jobs", 3 * (bytes + size() * sizeof(SuppliedJobs::Range)));
+  return host_.Reserve("the supplied jobs", 3 * (bytes + size() * sizeof(JobRange)));
 }
 
 size_t HostedEnv::ObservationSize() const {
@@ -161,8 +161,7 @@ absl::Status HostedEnv::ReserveMemory() {
                                        std::min(limits.request_bytes, limits.response_bytes)));
   // gRPC may still hold one response while the next is made.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
-  const size_t next_jobs =
-      size() * (sizeof(Stream) + sizeof(int32_t) + EventBuffer::kBytesPerEvent);
+  const size_t next_jobs = size() * (sizeof(Stream) + Stepper::kBytesEach);
   ASSIGN_OR_RETURN(lease_,
                    host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
   return absl::OkStatus();
@@ -197,14 +196,12 @@ void HostedEnv::Encode(const EnvState& state, char* out) const {
 
 absl::Status HostedEnv::Decide(const Policies& policies, const EnvState& state,
                                std::span<uint8_t> actions) const {
-  // Forking leaves the job stream as it is, so asking a policy never changes the jobs.
-  const auto noise = [&state](size_t row) { return state.streams[row].Fork(); };
-  const Observations rows = state.Seen(reels());
-  if (policies.size() == 1) return Act(*policies[0], rows, noise, actions, cancellation_);
-  for (size_t row = 0; row < rows.size() && !cancellation_.Requested(); ++row) {
+  const Decisions decisions = {state.Seen(reels()), actions, state.streams};
+  if (policies.size() == 1)
+    return EngineFor(Work(*policies[0])).Decide(*policies[0], decisions, cancellation_);
+  for (size_t row = 0; row < actions.size() && !cancellation_.Requested(); ++row) {
     const Policy& policy = *policies[state.ProblemOf(row)];
-    Stream own = policy.is_random() ? noise(row) : Stream();
-    actions[row] = policy.Choose(rows[row], own);
+    DecideRow(policy.problem(), policy, decisions, row);
   }
   return cancellation_.status();
 }
@@ -311,8 +308,7 @@ absl::Status HostedEnv::Save(const v1::TakeSnapshot& request, v1::Snapshot& snap
     }
     return absl::OkStatus();
   }
-  const bool is_plain = state.problems.empty() && state.supplied.ranges.empty();
-  snapshot.set_format_version(is_plain ? FormatVersionFor(config_.problem()) : 4);
+  snapshot.set_format_version(kFormatVersion);
   *snapshot.mutable_config() = config_;
   Pack(state.streams, snapshot.mutable_random_state());
   Pack(state.supplied.estimates, snapshot.mutable_jobs());
@@ -335,9 +331,8 @@ absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) 
   ASSIGN_OR_RETURN(const auto problems,
                    UnpackExactly<int32_t>("the snapshot's problems", snapshot.problems(),
                                           env_.problem_count() > 1 ? size() : 0));
-  ASSIGN_OR_RETURN(const auto ranges,
-                   UnpackOptional<SuppliedJobs::Range>("the snapshot's job_ranges",
-                                                       snapshot.job_ranges(), size()));
+  ASSIGN_OR_RETURN(const auto ranges, UnpackOptional<JobRange>("the snapshot's job_ranges",
+                                                               snapshot.job_ranges(), size()));
   ASSIGN_OR_RETURN(const auto jobs,
                    UnpackExactly<int32_t>("the snapshot's jobs", snapshot.jobs(),
                                           snapshot.jobs().size() / sizeof(int32_t)));

@@ -7,7 +7,7 @@
 #include "reelgym/v1/environment.pb.h"
 #include "server/calls/host.h"
 #include "server/calls/parse_cost.h"
-#include "server/sim/vector_env.h"
+#include "server/engine/vector_env.h"
 
 namespace reelgym {
 

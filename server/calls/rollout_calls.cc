@@ -5,12 +5,9 @@
 #include <mutex>
 #include <optional>
 
+#include "server/engine/engine.h"
 #include "server/model/features.h"
-#include "server/policy/chains.h"
-#include "server/sim/backup.h"
-#include "server/sim/evaluate.h"
-#include "server/sim/label.h"
-#include "server/sim/queue.h"
+#include "server/policy/queue.h"
 #include "server/solve/value_iteration.h"
 #include "support/packed.h"
 #include "support/status.h"
@@ -25,6 +22,16 @@ constexpr int kMaxRollouts = 1 << 20;
 constexpr int64_t kMaxSteps = int64_t{1} << 40;
 
 double InWholeBlocks(double chains) { return std::ceil(chains / kLanes) * kLanes; }
+
+absl::StatusOr<std::vector<ChainTotals>> RunChains(Host& host, const Policy& policy, int chains,
+                                                   const EvaluateOptions& options,
+                                                   const Cancellation& cancellation) {
+  std::vector<ChainTotals> totals(chains);
+  RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
+    return EngineFor(Work(policy, options.queue)).Evaluate(policy, options, totals, cancellation);
+  }));
+  return totals;
+}
 
 LabelOutput AllocateLabels(const v1::LabelRequest& request, const Problem& problem,
                            v1::LabelResponse& response) {
@@ -77,7 +84,7 @@ Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResp
   }
   response.set_heaviest_job(instance->problem.HeaviestJob());
   if (instance->problem.repeat() == 0) response.set_random_waste(instance->bias.gain);
-  response.set_warmup(WarmupJobs(instance->problem));
+  response.set_warmup(instance->problem.WarmupJobs());
   for (const HostedPolicy& policy : HostedPolicies())
     response.add_policy_names(std::string(policy.name));
   response.set_threads(host.compute().threads());
@@ -114,9 +121,8 @@ Answered Answer(Host& host, const v1::EvaluateRequest& request, v1::EvaluateResp
       .warmup = request.warmup(),
       .steps = request.steps(),
       .queue = request.queue()};
-  std::vector<ChainTotals> totals(request.chains());
-  RETURN_IF_ERROR(host.compute().Run(
-      cancellation, [&] { return Evaluate(*policy, options, totals, cancellation); }));
+  ASSIGN_OR_RETURN(const auto totals,
+                   RunChains(host, *policy, request.chains(), options, cancellation));
   for (const ChainTotals& chain : totals) {
     response.add_waste(chain.waste);
     if (instance->problem.Has(kBusy)) response.add_waited(chain.waited);
@@ -136,14 +142,12 @@ Answered Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse
       host.limits().CheckWork(static_cast<double>(jobs.size()) * kLanes * problem.reels()));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
-  const auto replay = [&] {
-    for (const ChainTotals& pass : Replay(*policy, jobs, request.seed(), cancellation)) {
-      response.add_discarded(pass.waste);
-      if (problem.Has(kBusy)) response.add_waited(pass.waited);
-    }
-    return cancellation.status();
-  };
-  RETURN_IF_ERROR(host.compute().Run(cancellation, replay));
+  const EvaluateOptions options = {.key = {request.seed(), Purpose::kReplay}, .replayed = jobs};
+  ASSIGN_OR_RETURN(const auto totals, RunChains(host, *policy, kLanes, options, cancellation));
+  for (const ChainTotals& pass : totals) {
+    response.add_discarded(pass.waste);
+    if (problem.Has(kBusy)) response.add_waited(pass.waited);
+  }
   return Budget::Lease();
 }
 
@@ -157,9 +161,7 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const int reels = instance->problem.reels();
   const int actions = request.candidates() > 0 ? std::min(request.candidates(), reels) : reels;
-  double jobs = InWholeBlocks(request.rollouts()) * actions * (request.horizon() + 1);
-  if (request.control_variate())
-    jobs *= static_cast<double>(instance->problem.weights().size() + 1);
+  const double jobs = InWholeBlocks(request.rollouts()) * actions * (request.horizon() + 1);
   RETURN_IF_ERROR(host.limits().CheckWork(
       (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * reels));
   ASSIGN_OR_RETURN(Budget::Lease lease,
@@ -168,16 +170,17 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
-  const LabelOptions options = {.seed = request.seed(),
-                                .generation = request.generation(),
-                                .chunk = request.chunk(),
-                                .warmup = request.warmup(),
-                                .rollout = {request.horizon(), request.rollouts(),
-                                            request.close_with_value(), request.control_variate()},
-                                .candidates = request.candidates()};
+  const LabelOptions options = {
+      .seed = request.seed(),
+      .generation = request.generation(),
+      .chunk = request.chunk(),
+      .warmup = request.warmup(),
+      .rollout = {request.horizon(), request.rollouts(), request.close_with_value()},
+      .candidates = request.candidates()};
   const LabelOutput out = AllocateLabels(request, instance->problem, response);
-  RETURN_IF_ERROR(
-      host.compute().Run(cancellation, [&] { return Label(*policy, options, out, cancellation); }));
+  RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
+    return EngineFor(Work(*policy)).Label(*policy, options, out, cancellation);
+  }));
   return lease;
 }
 
@@ -200,7 +203,7 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
                    UnpackOptional<int32_t>("start_levels", request.start_levels(), cells));
   for (size_t i = 0; i < start.size(); ++i) {
     const bool is_reel = static_cast<int>(i % inputs) < reels;
-    const int rows = is_reel ? ReelRows(*instance) : NetworkRows(*instance);
+    const int rows = is_reel ? RowsOf(*instance).of_reels() : RowsOf(*instance).size();
     RETURN_IF_ERROR(CheckRange("a level", start[i], 0, rows - 1));
   }
   double jobs = static_cast<double>(instance->problem.weights().size());
@@ -224,8 +227,9 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
                             Allocate<float>(response.mutable_targets(), samples)};
   std::ranges::copy(start, out.chain_levels.begin());
   ASSIGN_OR_RETURN(const auto policy, host.GetAfterstate(instance, request.policy(), cancellation));
-  RETURN_IF_ERROR(host.compute().Run(cancellation,
-                                     [&] { return Backup(*policy, options, out, cancellation); }));
+  RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
+    return EngineFor(Work(*policy)).Backup(*policy, options, out, cancellation);
+  }));
   return lease;
 }
 

@@ -4,21 +4,22 @@
 
 #include <span>
 
+#include "server/model/dynamics.h"
 #include "server/model/observation.h"
-#include "server/model/problem.h"
 
 namespace reelgym {
 
 constexpr int FeatureCount(int reels, bool with_flags = false) {
   return (with_flags ? 4 : 3) * reels + 1;
 }
-inline int FeatureCount(const Problem& problem) {
+constexpr int FeatureCount(const Dynamics& problem) {
   return FeatureCount(problem.reels(), problem.Has(kBusy));
 }
 
 // The paper's Table 1: x / B; each w_n / B; each e(w_n, x) / B; each 1 if the job does not fit.
 // Then, if `out` has room, each 1 if the reel is busy.
-inline void WriteFeatures(const Problem& problem, const Observation& seen, std::span<float> out) {
+constexpr void WriteFeatures(const Dynamics& problem, const Observation& seen,
+                             std::span<float> out) {
   const Reels reels = seen.reels;
   const Job job = problem.JobOf(seen.job);
   const auto capacity = static_cast<float>(problem.capacity());

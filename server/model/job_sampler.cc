@@ -4,225 +4,13 @@
 #include <bit>
 #include <cmath>
 #include <numeric>
+#include <vector>
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "server/model/job_sampler.cc"
-#include <hwy/foreach_target.h>
-#include <hwy/highway.h>
-
-HWY_BEFORE_NAMESPACE();
-namespace reelgym::HWY_NAMESPACE {
-namespace hn = hwy::HWY_NAMESPACE;
-
-using DU = hn::CappedTag<uint32_t, kLanes>;
-using DI = hn::RebindToSigned<DU>;
-
-// `Stream::Next` in every lane.
-HWY_INLINE hn::Vec<DI> NextBits(hn::Vec<DU>& s0, hn::Vec<DU>& s1, hn::Vec<DU>& s2,
-                                hn::Vec<DU>& s3) {
-  const auto bits = hn::Add(hn::RotateRight<32 - 7>(hn::Add(s0, s3)), s0);
-  const auto shifted = hn::ShiftLeft<9>(s1);
-  s2 = hn::Xor(s2, s0);
-  s3 = hn::Xor(s3, s1);
-  s1 = hn::Xor(s1, s2);
-  s0 = hn::Xor(s0, s3);
-  s2 = hn::Xor(s2, shifted);
-  s3 = hn::RotateRight<32 - 11>(s3);
-  return hn::BitCast(DI(), bits);
-}
-
-// Turns random bits into jobs in place: by permutes if the table fits a vector, and otherwise one
-// at a time. Gather instructions are slower than that on many CPUs.
-HWY_INLINE void BitsToJobs(const AliasTable& table, int32_t* values, size_t count) {
-  const DI d;
-  size_t i = 0;
-  if (table.buckets() <= hn::Lanes(d)) {
-    const auto thresholds = hn::LoadU(d, table.thresholds.data());
-    const auto firsts = hn::LoadU(d, table.weights.data());
-    const auto seconds = hn::LoadU(d, table.weights.data() + table.buckets());
-    const auto rest_mask = hn::Set(d, (1 << table.shift) - 1);
-    const auto shift = static_cast<int>(table.shift);
-    for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
-      const auto bits = hn::LoadU(d, values + i);
-      const auto bucket =
-          hn::IndicesFromVec(d, hn::BitCast(d, hn::ShiftRightSame(hn::BitCast(DU(), bits), shift)));
-      const auto is_first =
-          hn::Lt(hn::And(bits, rest_mask), hn::TableLookupLanes(thresholds, bucket));
-      hn::StoreU(hn::IfThenElse(is_first, hn::TableLookupLanes(firsts, bucket),
-                                hn::TableLookupLanes(seconds, bucket)),
-                 d, values + i);
-    }
-  }
-  for (; i < count; ++i) values[i] = table.JobFor(values[i]);
-}
-
-// The arrays that get a stream's numbers, in the order in which it gives them.
-class Targets {
- public:
-  static constexpr size_t kMost = 5;
-
-  void AddIf(bool is_drawn, Lanes<int32_t>* array) {
-    if (is_drawn) arrays_[count_++] = Flat(array);
-  }
-  // Those of an event that follow its estimate.
-  void AddRest(const Problem& problem, const EventRows& rows) {
-    AddIf(problem.Has(kJobError), rows.uses);
-    AddIf(problem.Has(kNewReels), rows.new_reels);
-    AddIf(problem.Has(kBusy), rows.holds);
-  }
-  void Add(int32_t* array) { arrays_[count_++] = array; }
-  std::span<int32_t* const> all() const { return std::span(arrays_).first(count_); }
-
- private:
-  std::array<int32_t*, kMost> arrays_;
-  size_t count_ = 0;
-};
-
-// Fills each of `count` rows of every array in turn, with the next number of each lane's stream.
-// kArrays is at most their number. It is made the same, so that the loop over them unrolls.
-template <size_t kArrays = 1>
-void FillRows(BlockStream& streams, const Targets& targets, size_t count) {
-  if (targets.all().empty()) return;
-  if constexpr (kArrays < Targets::kMost) {
-    if (targets.all().size() > kArrays) return FillRows<kArrays + 1>(streams, targets, count);
-  }
-  std::array<int32_t*, kArrays> arrays;
-  std::copy_n(targets.all().begin(), kArrays, arrays.begin());
-  const DU du;
-  for (size_t lane = 0; lane < kLanes; lane += hn::Lanes(du)) {
-    auto s0 = hn::Load(du, &streams.state[0][lane]);
-    auto s1 = hn::Load(du, &streams.state[1][lane]);
-    auto s2 = hn::Load(du, &streams.state[2][lane]);
-    auto s3 = hn::Load(du, &streams.state[3][lane]);
-    for (size_t i = lane; i < count * kLanes; i += kLanes) {
-      for (int32_t* array : arrays) hn::Store(NextBits(s0, s1, s2, s3), DI(), array + i);
-    }
-    hn::Store(s0, du, &streams.state[0][lane]);
-    hn::Store(s1, du, &streams.state[1][lane]);
-    hn::Store(s2, du, &streams.state[2][lane]);
-    hn::Store(s3, du, &streams.state[3][lane]);
-  }
-}
-
-// The same with one entry for each of many streams.
-HWY_INLINE void FillEach(std::span<Stream> streams, const Targets& targets) {
-  const DU du;
-  size_t i = 0;
-  for (; i + hn::Lanes(du) <= streams.size(); i += hn::Lanes(du)) {
-    auto* words = reinterpret_cast<uint32_t*>(&streams[i]);
-    hn::Vec<DU> s0, s1, s2, s3;
-    hn::LoadInterleaved4(du, words, s0, s1, s2, s3);
-    for (int32_t* array : targets.all()) hn::StoreU(NextBits(s0, s1, s2, s3), DI(), array + i);
-    hn::StoreInterleaved4(s0, s1, s2, s3, du, words);
-  }
-  for (; i < streams.size(); ++i) {
-    for (int32_t* array : targets.all()) array[i] = static_cast<int32_t>(streams[i].Next());
-  }
-}
-
-// `JobSampler::NewReelFor`, in place.
-HWY_INLINE void BitsToNewReels(std::span<const JobSampler::Size> sizes, const EventRows rows) {
-  const DI d;
-  const hn::Rebind<float, DI> df;
-  for (size_t i = 0; i < rows.size() * kLanes; i += hn::Lanes(d)) {
-    const auto need = hn::Load(d, Flat(rows.needs) + i);
-    auto draw = hn::Zero(df);
-    for (const JobSampler::Size& size : sizes) {
-      draw = hn::IfThenElse(hn::RebindMask(df, hn::Lt(hn::Set(d, size.grams), need)), draw,
-                            hn::Set(df, size.end));
-    }
-    const auto bits = hn::ShiftRight<8>(hn::BitCast(DU(), hn::Load(d, Flat(rows.new_reels) + i)));
-    draw = hn::Mul(draw, hn::Mul(hn::ConvertTo(df, hn::BitCast(d, bits)), hn::Set(df, 0x1p-24F)));
-    auto grams = hn::Zero(d);
-    for (const JobSampler::Size& size : sizes) {
-      grams = hn::IfThenElse(hn::RebindMask(d, hn::Ge(draw, hn::Set(df, size.begin))),
-                             hn::Set(d, size.grams), grams);
-    }
-    hn::Store(grams, d, Flat(rows.new_reels) + i);
-  }
-}
-
-// Completes events that have their estimates, and random bits in place of the rest. The compiler
-// turns the loops over lanes into vectors.
-HWY_INLINE void BitsToEvents(const JobSampler& sampler, const EventRows& rows) {
-  const Problem& problem = sampler.problem();
-  const int reserve = problem.reserve();
-  for (size_t row = 0; row < rows.size() && !problem.has_bare_jobs(); ++row) {
-    const Lanes<int32_t> estimate = rows.estimates[row];
-    Lanes<int32_t> spread;
-    for (int lane = 0; lane < kLanes; ++lane) spread[lane] = problem.SpreadOf(estimate[lane]);
-    Lanes<int32_t>& needs = rows.needs[row];
-    Lanes<int32_t>& uses = rows.uses[row];
-    for (int lane = 0; lane < kLanes; ++lane)
-      needs[lane] = Need(estimate[lane], spread[lane], reserve);
-    for (int lane = 0; lane < kLanes; ++lane)
-      uses[lane] = JobSampler::UseFor(uses[lane], estimate[lane], spread[lane]);
-  }
-  if (problem.Has(kNewReels)) BitsToNewReels(sampler.sizes(), rows);
-  if (problem.Has(kBusy)) {
-    for (int32_t& hold : std::span(Flat(rows.holds), rows.size() * kLanes))
-      hold = sampler.HoldFor(hold);
-  }
-}
-
-// In these three, `needs` first holds the bits that decide on repeats.
-
-void DrawRows(const JobSampler& sampler, BlockStream& streams, const EventRows& rows) {
-  const bool has_repeats = sampler.problem().Has(kRepeats);
-  Targets targets;
-  targets.AddIf(has_repeats, rows.needs);
-  targets.Add(Flat(rows.estimates));
-  targets.AddRest(sampler.problem(), rows);
-  FillRows(streams, targets, rows.size());
-  BitsToJobs(sampler.table(), Flat(rows.estimates), rows.size() * kLanes);
-  for (size_t row = 0; row < rows.size() && has_repeats; ++row) {
-    const Lanes<int32_t> previous = streams.previous;
-    const Lanes<int32_t> bits = rows.needs[row];
-    Lanes<int32_t> jobs = rows.estimates[row];
-    for (int lane = 0; lane < kLanes; ++lane)
-      jobs[lane] = sampler.Repeats(bits[lane], previous[lane]) ? previous[lane] : jobs[lane];
-    streams.previous = rows.estimates[row] = jobs;
-  }
-  BitsToEvents(sampler, rows);
-}
-
-void DrawRestOfRows(const JobSampler& sampler, BlockStream& streams, const EventRows& rows) {
-  Targets targets;
-  targets.AddRest(sampler.problem(), rows);
-  FillRows(streams, targets, rows.size());
-  BitsToEvents(sampler, rows);
-}
-
-void DrawOneEach(const JobSampler& sampler, std::span<Stream> streams, const EventRows& waiting,
-                 int32_t* next, std::span<const AliasTable* const> tables) {
-  const bool has_repeats = sampler.problem().Has(kRepeats);
-  Targets targets;
-  targets.AddRest(sampler.problem(), waiting);
-  targets.AddIf(has_repeats, waiting.needs);
-  targets.Add(next);
-  FillEach(streams, targets);
-  if (tables.empty()) BitsToJobs(sampler.table(), next, streams.size());
-  for (size_t i = 0; i < tables.size(); ++i) next[i] = tables[i]->JobFor(next[i]);
-  const int32_t* bits = Flat(waiting.needs);
-  const int32_t* previous = Flat(waiting.estimates);
-  for (size_t i = 0; i < streams.size() && has_repeats; ++i)
-    next[i] = sampler.Repeats(bits[i], previous[i]) ? previous[i] : next[i];
-  BitsToEvents(sampler, waiting);
-}
-
-}  // namespace reelgym::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace reelgym {
 
-HWY_EXPORT(DrawRows);
-HWY_EXPORT(DrawRestOfRows);
-HWY_EXPORT(DrawOneEach);
-
-AliasTable::AliasTable(const Problem& problem) {
+AliasTable::AliasTable(const Dynamics& problem, Storage& storage) {
   // Four buckets or more keep a threshold within an int32.
-  const size_t buckets = std::bit_ceil(std::max<size_t>(problem.weights().size(), 4));
+  const size_t buckets = std::bit_ceil(std::max<size_t>(problem.jobs().size(), 4));
   shift = 32 - std::countr_zero(buckets);
   const int64_t bucket_mass = int64_t{1} << shift;
 
@@ -232,12 +20,12 @@ AliasTable::AliasTable(const Problem& problem) {
   *std::ranges::max_element(mass) +=
       (int64_t{1} << 32) - std::accumulate(mass.begin(), mass.end(), int64_t{0});
 
-  thresholds.assign(buckets + kLanes, static_cast<int32_t>(bucket_mass));
-  weights.resize(2 * buckets + kLanes);
+  std::vector<int32_t> cuts(buckets + kPadding, static_cast<int32_t>(bucket_mass));
+  std::vector<int32_t> grams(2 * buckets + kPadding);
   std::vector<size_t> light;
   std::vector<size_t> heavy;
   for (size_t i = 0; i < buckets; ++i) {
-    weights[i] = problem.weights()[i % problem.weights().size()];
+    grams[i] = problem.jobs()[i % problem.jobs().size()].estimate;
     (mass[i] < bucket_mass ? light : heavy).push_back(i);
   }
   // The masses are whole and sum exactly, so a light bucket always finds a heavy one.
@@ -245,59 +33,31 @@ AliasTable::AliasTable(const Problem& problem) {
     const size_t filled = light.back();
     const size_t donor = heavy.back();
     light.pop_back();
-    thresholds[filled] = static_cast<int32_t>(mass[filled]);
-    weights[buckets + filled] = weights[donor];
+    cuts[filled] = static_cast<int32_t>(mass[filled]);
+    grams[buckets + filled] = grams[donor];
     mass[donor] -= bucket_mass - mass[filled];
     if (mass[donor] < bucket_mass) {
       heavy.pop_back();
       light.push_back(donor);
     }
   }
+  thresholds = storage.Keep(std::move(cuts));
+  weights = storage.Keep(std::move(grams));
 }
 
-JobSampler::JobSampler(const Problem& problem)
+JobSampler::JobSampler(const Dynamics& problem, Storage& storage)
     : problem_(problem),
-      table_(problem),
+      table_(problem, storage),
       repeat_below_(static_cast<uint32_t>(problem.repeat() * 0x1p32)),
       per_log_busy_(problem.Has(kBusy) ? static_cast<float>(1 / std::log(problem.busy())) : 0) {
-  const Distribution& new_reels = problem.new_reels();
+  const Dynamics::NewReels& new_reels = problem.new_reels();
+  std::vector<Size> sizes;
   for (size_t size = new_reels.weights.size(); size-- > 0;) {
     // Even the rarest must have some width, for the jobs that fit no other.
-    sizes_.push_back({new_reels.weights[size], sizes_.empty() ? 0 : sizes_.back().end,
-                      static_cast<float>(std::max(1e-20, problem.chance_from_size()[size]))});
+    sizes.push_back({new_reels.weights[size], sizes.empty() ? 0 : sizes.back().end,
+                     static_cast<float>(std::max(1e-20, new_reels.chance_from[size]))});
   }
-}
-
-EventRows JobSampler::Draw(BlockStream& streams, EventBuffer& buffer, size_t count) const {
-  const EventRows rows = buffer.Rows(count);
-  HWY_DYNAMIC_DISPATCH(DrawRows)(*this, streams, rows);
-  return rows;
-}
-
-EventRows JobSampler::DrawEvents(BlockStream& streams, EventBuffer& buffer,
-                                 std::span<const int32_t> estimates) const {
-  const EventRows rows = buffer.Rows(estimates.size());
-  for (size_t row = 0; row < rows.size(); ++row) rows.estimates[row].fill(estimates[row]);
-  HWY_DYNAMIC_DISPATCH(DrawRestOfRows)(*this, streams, rows);
-  return rows;
-}
-
-void JobSampler::DrawEach(std::span<Stream> streams, const EventRows& waiting,
-                          std::span<int32_t> next,
-                          std::span<const AliasTable* const> tables) const {
-  HWY_DYNAMIC_DISPATCH(DrawOneEach)(*this, streams, waiting, next.data(), tables);
-}
-
-ReelSet JobSampler::DrawStillBusy(Stream& stream, ReelSet busy) const {
-  const auto stays_below = static_cast<uint32_t>(problem_.busy() * 0x1p32);
-  ReelSet still = 0;
-  do {
-    still = 0;
-    for (int n = 0; n < problem_.reels(); ++n)
-      still |= static_cast<ReelSet>(stream.Next() < stays_below) << n;
-  } while ((still & busy) == AllOf(problem_.reels()));
-  return still & busy;
+  sizes_ = storage.Keep(std::move(sizes));
 }
 
 }  // namespace reelgym
-#endif  // HWY_ONCE

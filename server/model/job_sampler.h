@@ -5,11 +5,9 @@
 #include <bit>
 #include <cstdint>
 #include <span>
-#include <vector>
 
-#include "server/model/block.h"
-#include "server/model/event_rows.h"
-#include "server/model/problem.h"
+#include "server/model/dynamics.h"
+#include "server/model/storage.h"
 #include "server/model/stream.h"
 
 namespace reelgym {
@@ -17,10 +15,13 @@ namespace reelgym {
 // Walker's alias method on one 32-bit draw a job, so probabilities are exact to 2^-32. The top
 // bits pick a bucket, and the rest pick one of its two weights.
 struct AliasTable {
-  explicit AliasTable(const Problem& problem);
+  // The numbers in the widest vector.
+  static constexpr size_t kPadding = 16;
 
-  size_t buckets() const { return size_t{1} << (32 - shift); }
-  int JobFor(uint32_t bits) const {
+  AliasTable(const Dynamics& problem, Storage& storage);
+
+  constexpr size_t buckets() const { return size_t{1} << (32 - shift); }
+  constexpr int JobFor(uint32_t bits) const {
     const size_t bucket = bits >> shift;
     const size_t is_second = static_cast<int32_t>(bits & ((1U << shift) - 1)) >= thresholds[bucket];
     return weights[bucket + (is_second << (32 - shift))];
@@ -28,14 +29,14 @@ struct AliasTable {
 
   int64_t shift;
   // Both end in padding, for a vector load. The buckets' first weights come before their second.
-  std::vector<int32_t> thresholds;
-  std::vector<int32_t> weights;
+  std::span<const int32_t> thresholds;
+  std::span<const int32_t> weights;
 };
 
 // Every way of drawing gives a stream the same events. Each takes one of its numbers for each of
 // these that the problem leaves to chance, in this order: whether the job repeats the one before; a
 // fresh estimate; its use; its new reel; its hold. No decision enters, so all policies see the
-// same.
+// same. A view.
 class JobSampler {
  public:
   // Of a new reel, with its part of the numbers from 0 to 1.
@@ -45,18 +46,16 @@ class JobSampler {
     float end;
   };
 
-  // The problem must outlive it.
-  explicit JobSampler(const Problem& problem);
-  explicit JobSampler(Problem&&) = delete;
+  JobSampler(const Dynamics& problem, Storage& storage);
 
   // The next job's estimate. `previous` is that of the one before, or 0 if there was none.
-  int Draw(Stream& stream, int previous = 0) const {
+  constexpr int Draw(Stream& stream, int previous = 0) const {
     const bool repeats = problem_.Has(kRepeats) && Repeats(stream.Next(), previous);
     const int fresh = table_.JobFor(stream.Next());
     return repeats ? previous : fresh;
   }
   // The rest of the event of the job that was just drawn.
-  Event DrawEvent(Stream& stream, int estimate) const {
+  constexpr Event DrawEvent(Stream& stream, int estimate) const {
     if (problem_.HasOnly(0)) return problem_.Usual({estimate, 0, estimate});
     Event event = problem_.Usual(problem_.JobOf(estimate));
     if (problem_.Has(kJobError)) event.use = UseFor(stream.Next(), estimate, event.job.spread);
@@ -65,32 +64,17 @@ class JobSampler {
     return event;
   }
 
-  // Fills the buffer's first `count` rows with events from each of a block's streams.
-  EventRows Draw(BlockStream& streams, EventBuffer& buffer, size_t count) const;
-  // Fills them with the given estimates, the same in every lane, and draws only the rest.
-  EventRows DrawEvents(BlockStream& streams, EventBuffer& buffer,
-                       std::span<const int32_t> estimates) const;
-  // For each of many streams, the rest of its waiting job's event, and the estimate of its next
-  // job. The waiting estimates are in `waiting`, unless the problem has no rule but busy reels. One
-  // of 0 is no job.
-  // Given `tables`, each stream's estimates come from its own in place of this problem's.
-  void DrawEach(std::span<Stream> streams, const EventRows& waiting, std::span<int32_t> next,
-                std::span<const AliasTable* const> tables = {}) const;
-
-  // Which of the reels that are busy just after a decision still are when the next job is placed.
-  ReelSet DrawStillBusy(Stream& stream, ReelSet busy) const;
-
   // The rest turn a stream's number into a part of an event, for scalar and vector code alike.
 
-  bool Repeats(uint32_t bits, int previous) const {
+  constexpr bool Repeats(uint32_t bits, int previous) const {
     return (static_cast<int>(bits < repeat_below_) & static_cast<int>(previous != 0)) != 0;
   }
-  static int UseFor(uint32_t bits, int estimate, int spread) {
+  static constexpr int UseFor(uint32_t bits, int estimate, int spread) {
     const uint64_t choices = static_cast<uint32_t>(2 * spread + 1);
     return estimate - spread + static_cast<int>((bits * choices) >> 32);
   }
   // The sizes share out the numbers from 0 up, heaviest first. A draw is scaled to those that fit.
-  int NewReelFor(uint32_t bits, int need) const {
+  constexpr int NewReelFor(uint32_t bits, int need) const {
     float draw = 0;
     for (const Size& size : sizes_) draw = size.grams >= need ? size.end : draw;
     draw *= static_cast<float>(bits >> 8) * 0x1p-24F;
@@ -101,7 +85,7 @@ class JobSampler {
   // A hold is longer than k with chance b^k, so it is 1 + log(u) / log(b) for a uniform u. The
   // logarithm is a series in plain arithmetic, since libraries round theirs differently. The
   // chances are right to a few parts in ten million.
-  int HoldFor(uint32_t bits) const {
+  constexpr int HoldFor(uint32_t bits) const {
     constexpr int32_t kRootOfHalf = std::bit_cast<int32_t>(0.70710678F);
     const auto u = std::bit_cast<int32_t>(static_cast<float>(static_cast<int32_t>(bits >> 8) + 1));
     const int32_t exponent = (u - kRootOfHalf) >> 23;
@@ -113,17 +97,17 @@ class JobSampler {
     return 1 + static_cast<int>(log * per_log_busy_);
   }
 
-  const Problem& problem() const { return problem_; }
-  const AliasTable& table() const { return table_; }
-  const std::vector<Size>& sizes() const { return sizes_; }
+  constexpr const Dynamics& problem() const { return problem_; }
+  constexpr const AliasTable& table() const { return table_; }
+  constexpr std::span<const Size> sizes() const { return sizes_; }
 
  private:
-  const Problem& problem_;
+  Dynamics problem_;
   AliasTable table_;
   uint32_t repeat_below_;
   float per_log_busy_;
   // Of new reels, heaviest first.
-  std::vector<Size> sizes_;
+  std::span<const Size> sizes_;
 };
 
 }  // namespace reelgym

@@ -2,8 +2,7 @@
 #ifndef REELGYM_SERVER_MODEL_LEVELS_H_
 #define REELGYM_SERVER_MODEL_LEVELS_H_
 
-#include <cstdint>
-#include <vector>
+#include <span>
 
 #include "server/model/problem.h"
 
@@ -17,39 +16,34 @@ namespace reelgym {
 // Levels are numbered in ascending order, and level 0 is empty. A full reel has nothing unusable,
 // and is at level 0 too where it acts as an empty one.
 //
-// Every `grams` argument runs from 0 to the capacity.
+// A view. Every `grams` argument runs from 0 to the capacity.
 class Levels {
  public:
-  explicit Levels(const Problem& problem);
+  Levels(const Problem& problem, Storage& storage);
 
-  int size() const { return static_cast<int>(grams_.size()); }
+  constexpr int size() const { return static_cast<int>(grams_.size()); }
   // The lightest reel of each level.
-  const std::vector<int>& grams() const { return grams_; }
+  constexpr std::span<const int> grams() const { return grams_; }
 
-  int Unusable(int grams) const { return unusable_[grams]; }
+  constexpr int Unusable(int grams) const { return unusable_[grams]; }
   // The reel's level, or the next lower one if empty reels never reach its usable weight.
-  int Of(int grams) const { return level_[grams]; }
+  constexpr int Of(int grams) const { return level_[grams]; }
   // Whether `Of` is the reel's own level.
-  bool IsReachable(int grams) const {
+  constexpr bool IsReachable(int grams) const {
     return are_ranges_ || grams == also_empty_ || grams_[Of(grams)] == grams - Unusable(grams);
   }
   // The waste of a job that takes a reel from `before` to `after` grams, booked early.
-  int EarlyWaste(int before, const Job& job, int after) const {
+  constexpr int EarlyWaste(int before, const Job& job, int after) const {
     return Discarded(before, job) + Unusable(after) - Unusable(before);
   }
 
  private:
-  // Both mark, by grams, where a level is. The first also finds the unusable grams.
-  std::vector<uint8_t> FindSums(const Problem& problem);
-  std::vector<uint8_t> CutRanges(const Problem& problem) const;
-
-  int capacity_;
   // The capacity if a full reel acts as an empty one, and otherwise 0.
   int also_empty_;
   bool are_ranges_;
-  std::vector<int> grams_;
-  std::vector<int> unusable_;
-  std::vector<int> level_;
+  std::span<const int> grams_;
+  std::span<const int> unusable_;
+  std::span<const int> level_;
 };
 
 }  // namespace reelgym

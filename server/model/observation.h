@@ -2,6 +2,8 @@
 #ifndef REELGYM_SERVER_MODEL_OBSERVATION_H_
 #define REELGYM_SERVER_MODEL_OBSERVATION_H_
 
+#include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -16,10 +18,10 @@ using Reels = std::span<const int32_t>;
 // It owns nothing. Jobs are given by their estimates.
 struct Observation {
   // Under repeats, what follows depends on this job alone.
-  int LastKnownJob() const { return queue.empty() ? job : queue.back(); }
+  constexpr int LastKnownJob() const { return queue.empty() ? job : queue.back(); }
   // The reels that a policy's value takes to be busy once `reel` has the job. None while a queue
   // follows, since the search then knows better.
-  ReelSet BusyAfter(size_t reel) const { return queue.empty() ? busy | Only(reel) : 0; }
+  constexpr ReelSet BusyAfter(size_t reel) const { return queue.empty() ? busy | Only(reel) : 0; }
 
   Reels reels;
   // The job to be placed now.
@@ -28,6 +30,23 @@ struct Observation {
   std::span<const int32_t> queue = {};
   // The reels that cannot take the job. That is never all of them.
   ReelSet busy = 0;
+};
+
+// An observation whose reels hold at most the capacity, which is all that a policy can value.
+class Capped {
+ public:
+  constexpr Capped(int capacity, const Observation& given) : seen_(given) {
+    for (size_t n = 0; n < given.reels.size(); ++n) reels_[n] = std::min(given.reels[n], capacity);
+    seen_.reels = Reels(reels_).first(given.reels.size());
+  }
+  Capped(const Capped&) = delete;
+  Capped& operator=(const Capped&) = delete;
+
+  constexpr const Observation& seen() const { return seen_; }
+
+ private:
+  std::array<int32_t, kMaxReels> reels_;
+  Observation seen_;
 };
 
 // An observation's row in an array: the reels, the job, perhaps a flag for each reel that is 1 if
@@ -45,15 +64,16 @@ struct RowShape {
 // beside them.
 class Observations {
  public:
-  Observations(std::span<const int32_t> values, RowShape shape, std::span<const ReelSet> busy = {})
+  constexpr Observations(std::span<const int32_t> values, RowShape shape,
+                         std::span<const ReelSet> busy = {})
       : values_(values), shape_(shape), width_(shape.size()), busy_(busy) {}
 
-  size_t size() const { return values_.size() / width_; }
-  bool may_be_busy() const { return shape_.has_flags || !busy_.empty(); }
-  std::span<const int32_t> Flags(size_t row) const {
+  constexpr size_t size() const { return values_.size() / width_; }
+  constexpr bool may_be_busy() const { return shape_.has_flags || !busy_.empty(); }
+  constexpr std::span<const int32_t> Flags(size_t row) const {
     return values_.subspan(row * width_ + shape_.reels + 1, shape_.flags());
   }
-  Observation operator[](size_t row) const {
+  constexpr Observation operator[](size_t row) const {
     const std::span<const int32_t> values = values_.subspan(row * width_, width_);
     return {values.first(shape_.reels), values[shape_.reels], values.last(shape_.queue),
             busy_.empty() ? BusyReels(Flags(row)) : busy_[row]};

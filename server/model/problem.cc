@@ -39,13 +39,6 @@ absl::Status CheckShop(const ShopModel& shop, int capacity) {
   return CheckRange("the reserve in grams", shop.reserve, 0, capacity - 1);
 }
 
-Rules RulesIn(const ShopModel& shop) {
-  const auto rule_if = [](bool has, Rule rule) { return has ? rule : Rules{0}; };
-  return rule_if(shop.job_error_percent > 0, kJobError) | rule_if(shop.reserve > 0, kReserve) |
-         rule_if(shop.repeat > 0, kRepeats) | rule_if(shop.busy > 0, kBusy) |
-         rule_if(shop.new_reels.has_value(), kNewReels);
-}
-
 // `range` says in words that a weight lies from 1 to `heaviest`.
 absl::StatusOr<Distribution> Canonical(std::span<const int> weights,
                                        std::span<const double> probabilities, int heaviest,
@@ -119,22 +112,37 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
   problem.capacity_ = capacity;
   problem.reels_ = reels;
   // Adding 0 turns -0 into 0.
-  problem.shop_ = {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0, shop.busy + 0.0,
-                   new_reels};
-  problem.rules_ = RulesIn(problem.shop_);
-  if (problem.Has(kJobError))
-    problem.error_billionths_ = std::max(1.0, std::round(shop.job_error_percent * 1e7));
-  problem.weights_ = std::move(jobs.weights);
-  problem.probabilities_ = std::move(jobs.probabilities);
-  for (size_t j = 0; j < problem.weights_.size(); ++j) {
-    problem.jobs_.push_back(problem.JobOf(problem.weights_[j]));
-    problem.mean_weight_ += problem.weights_[j] * problem.probabilities_[j];
+  problem.SetShop(
+      {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0, shop.busy + 0.0, new_reels});
+  Storage& storage = problem.storage_;
+  std::vector<Job> announced;
+  for (size_t j = 0; j < jobs.weights.size(); ++j) {
+    announced.push_back(problem.JobOf(jobs.weights[j]));
+    problem.mean_weight_ += jobs.weights[j] * jobs.probabilities[j];
   }
-  problem.new_reels_ = new_reels.value_or(Distribution());
-  std::vector<double>& from = problem.chance_from_size_ = problem.new_reels_.probabilities;
-  std::partial_sum(from.rbegin(), from.rend(), from.rbegin());
+  problem.weights_ = std::move(jobs.weights);
+  problem.jobs_ = storage.Keep(std::move(announced));
+  problem.probabilities_ = storage.Keep(std::move(jobs.probabilities));
+  if (new_reels) {
+    std::vector<double> from = new_reels->probabilities;
+    std::partial_sum(from.rbegin(), from.rend(), from.rbegin());
+    problem.new_reels_ = {storage.Keep(new_reels->weights), storage.Keep(new_reels->probabilities),
+                          storage.Keep(std::move(from))};
+  }
   RETURN_IF_ERROR(problem.CheckJob(problem.weights_.back()));
   return problem;
+}
+
+void Problem::SetShop(const ShopModel& shop) {
+  const auto rule_if = [](bool has, Rule rule) { return has ? rule : Rules{0}; };
+  shop_ = shop;
+  rules_ = rule_if(shop.job_error_percent > 0, kJobError) | rule_if(shop.reserve > 0, kReserve) |
+           rule_if(shop.repeat > 0, kRepeats) | rule_if(shop.busy > 0, kBusy) |
+           rule_if(shop.new_reels.has_value(), kNewReels);
+  error_billionths_ = Has(kJobError) ? std::max(1.0, std::round(shop.job_error_percent * 1e7)) : 0;
+  reserve_ = shop.reserve;
+  repeat_ = shop.repeat;
+  busy_ = shop.busy;
 }
 
 absl::Status Problem::CheckJob(int estimate) const {
@@ -152,17 +160,19 @@ int Problem::HeaviestJob() const {
   return estimate;
 }
 
-int Problem::NearestWeight(int estimate) const {
-  auto above = std::lower_bound(weights_.begin(), weights_.end() - 1, estimate);
-  if (above != weights_.begin() && estimate - above[-1] < *above - estimate) --above;
-  return static_cast<int>(above - weights_.begin());
+int64_t Problem::WarmupJobs() const {
+  constexpr double kReelLives = 64;
+  const double run_length = 1 / (1 - repeat_);
+  return static_cast<int64_t>(
+      std::clamp(kReelLives * reels_ * std::max(jobs_per_reel(), run_length), 1e3, 1e6));
 }
 
 Problem Problem::Without(Rules rules) const {
+  ShopModel shop = shop_;
+  if ((rules & kRepeats) != 0) shop.repeat = 0;
+  if ((rules & kBusy) != 0) shop.busy = 0;
   Problem simpler = *this;
-  if ((rules & kRepeats) != 0) simpler.shop_.repeat = 0;
-  if ((rules & kBusy) != 0) simpler.shop_.busy = 0;
-  simpler.rules_ = RulesIn(simpler.shop_);
+  simpler.SetShop(shop);
   return simpler;
 }
 
@@ -191,6 +201,26 @@ std::string Problem::DifferenceFrom(const Problem& other, bool compare_jobs) con
   }
   if (reels_ != other.reels_) return absl::StrCat(reels_, " reels, not ", other.reels_);
   return "";
+}
+
+absl::Status CheckReels(Reels grams, int heaviest) {
+  for (int reel : grams) RETURN_IF_ERROR(CheckRange("a reel's grams", reel, 0, heaviest));
+  return absl::OkStatus();
+}
+
+absl::Status CheckObservations(const Problem& problem, const Observations& observations,
+                               int heaviest_reel) {
+  for (size_t row = 0; row < observations.size(); ++row) {
+    const Observation seen = observations[row];
+    RETURN_IF_ERROR(CheckReels(seen.reels, heaviest_reel));
+    RETURN_IF_ERROR(problem.CheckJob(seen.job));
+    for (int job : seen.queue) RETURN_IF_ERROR(problem.CheckJob(job));
+    for (int flag : observations.Flags(row))
+      RETURN_IF_ERROR(CheckRange("a reel's busy flag", flag, 0, 1));
+    if (seen.busy == AllOf(problem.reels()))
+      return BadInput("every reel is in use, so the job has to wait until one is free");
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace reelgym

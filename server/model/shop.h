@@ -7,25 +7,21 @@
 #include <span>
 
 #include "server/model/observation.h"
-#include "server/model/problem.h"
+#include "server/model/stream.h"
 
 namespace reelgym {
 
 struct Shop {
   // Empty reels, all free.
-  explicit Shop(int reels = 0) : count(reels) {}
+  constexpr explicit Shop(int reels = 0) : count(reels) {}
 
-  Reels reels() const { return Reels(grams).first(count); }
-  ReelSet busy() const { return BusyReels(std::span(holds).first(count)); }
+  constexpr Reels reels() const { return Reels(grams).first(count); }
 
   // Lets the next job arrive, and returns the reels that are busy then.
-  ReelSet Await() {
-    waited += AwaitFreeReel(std::span(holds).first(count)) ? 1 : 0;
-    return busy();
-  }
-  void Take(int reel, const Event& event) {
-    waste += reelgym::Take(event, grams[reel], holds[reel]);
-    last_job = event.job.estimate;
+  constexpr ReelSet Await() {
+    const std::span<int32_t> own = std::span(holds).first(count);
+    waited += AwaitFreeReel(own) ? 1 : 0;
+    return BusyReels(own);
   }
 
   int count;
@@ -33,12 +29,41 @@ struct Shop {
   std::array<int32_t, kMaxReels> grams = {};
   // What is left of each reel's `Event::hold`.
   std::array<int32_t, kMaxReels> holds = {};
-  // The estimate of the latest job, or 0 if there was none.
+  // The estimate of the latest job, or 0 if there was none, and the reel that took it.
   int32_t last_job = 0;
+  int32_t last_reel = 0;
   // So far: the grams discarded, and the jobs that found no free reel.
   int64_t waste = 0;
   int64_t waited = 0;
+  // For what a policy leaves to chance. The jobs have a stream of their own.
+  Stream noise = {};
 };
+
+// Code that takes `auto&& shop` takes anything with these members, such as one lane of many shops.
+
+constexpr void Put(auto&& shop, int reel, const Event& event) {
+  shop.waste += Take(event, shop.grams[reel], shop.holds[reel]);
+  shop.last_job = event.job.estimate;
+  shop.last_reel = reel;
+}
+
+constexpr ReelSet BusyIn(const auto& shop) {
+  ReelSet busy = 0;
+  for (int n = 0; n < shop.count; ++n) busy |= shop.holds[n] > 0 ? Only(n) : 0;
+  return busy;
+}
+
+constexpr void CopyShop(const auto& from, auto&& to) {
+  for (int n = 0; n < from.count; ++n) {
+    to.grams[n] = from.grams[n];
+    to.holds[n] = from.holds[n];
+  }
+  to.last_job = from.last_job;
+  to.last_reel = from.last_reel;
+  to.waste = from.waste;
+  to.waited = from.waited;
+  to.noise = from.noise;
+}
 
 }  // namespace reelgym
 

@@ -2,7 +2,7 @@
 // policy picks a reel that is not one of `BusyReels`, and that reel takes the job (`Take`). All
 // chance is in the `Event`, which is drawn beforehand and depends on no decision.
 //
-// transition-inl.h has the same for vectors. Nothing else in the server changes a reel.
+// server/engine/simd/transition-inl.h has the same for vectors.
 #ifndef REELGYM_SERVER_MODEL_TRANSITION_H_
 #define REELGYM_SERVER_MODEL_TRANSITION_H_
 
@@ -13,7 +13,7 @@
 
 namespace reelgym {
 
-// A job as it is announced. `Problem::JobOf` makes one.
+// A job as it is announced. `Dynamics::JobOf` makes one.
 struct Job {
   // The grams that it is said to use.
   int32_t estimate;
@@ -62,10 +62,12 @@ constexpr int Take(const Event& event, int32_t& grams, int32_t& hold) {
 // Lets the time until the next job pass, and more if no reel is free by then. Returns whether the
 // job had to wait.
 constexpr bool AwaitFreeReel(std::span<int32_t> holds) {
-  const int32_t passed = std::max(1, *std::ranges::min_element(holds));
+  const int32_t passed = std::max(1, *std::min_element(holds.begin(), holds.end()));
   for (int32_t& hold : holds) hold = std::max(0, hold - passed);
   return passed > 1;
 }
+
+inline constexpr int kMaxReels = 32;
 
 // Bit n stands for reel n.
 using ReelSet = uint32_t;

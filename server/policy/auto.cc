@@ -1,32 +1,37 @@
 // The policy `auto`: of the hosted policies that are quick to prepare, the one that wastes least.
 #include <algorithm>
+#include <array>
 #include <cmath>
 
-#include "server/policy/chains.h"
 #include "server/policy/registry.h"
 #include "support/status.h"
 
 namespace reelgym {
 namespace {
 
-// One block of chains, which is the same for every candidate and on every server. It has the whole
+constexpr int kTrialChains = 16;
+using Wastes = std::array<int64_t, kTrialChains>;
+
+// A few chains, which are the same for every candidate and on every server. They have the whole
 // warm-up: some policies look good for thousands of jobs, while they fill idle reels with
 // leftovers.
 class Trial {
  public:
   explicit Trial(const Problem& problem)
       : pairs_(problem.reels() * problem.reels() + 4),
-        warmup_(WarmupJobs(problem)),
+        warmup_(problem.WarmupJobs()),
         jobs_(std::max(warmup_ / 2, kPairsPerChain / pairs_)) {}
 
+  // A baseline looks at no pairs.
   bool CanAfford(const Policy& policy) const {
-    Block block;
-    return (warmup_ + jobs_) * pairs_ <= kMostPairsPerChain || policy.RollFast(block, {}, {});
+    return (warmup_ + jobs_) * pairs_ <= kMostPairsPerChain ||
+           policy.scorer<BaselineScorer>() != nullptr;
   }
 
-  PerChain<ChainTotals> Run(const Policy& policy, const Cancellation& cancellation) const {
-    BlockStream streams({0, Purpose::kAuto}, 0);
-    return MeasureChains(policy, streams, warmup_, jobs_, cancellation);
+  absl::StatusOr<Wastes> Run(const Policy& policy, const PolicyContext& context) const {
+    Wastes wastes;
+    RETURN_IF_ERROR(context.measure(policy, warmup_, jobs_, wastes));
+    return wastes;
   }
 
  private:
@@ -42,15 +47,15 @@ class Trial {
 };
 
 // The mean saving on a chain, or 0 unless that is more than two standard errors.
-double ClearSaving(const PerChain<ChainTotals>& usual, const PerChain<ChainTotals>& own) {
+double ClearSaving(const Wastes& usual, const Wastes& own) {
   double mean = 0;
   double mean_square = 0;
-  for (int lane = 0; lane < kLanes; ++lane) {
-    const auto saving = static_cast<double>(usual[lane].waste - own[lane].waste);
-    mean += saving / kLanes;
-    mean_square += saving * saving / kLanes;
+  for (int chain = 0; chain < kTrialChains; ++chain) {
+    const auto saving = static_cast<double>(usual[chain] - own[chain]);
+    mean += saving / kTrialChains;
+    mean_square += saving * saving / kTrialChains;
   }
-  const double variance = std::max(0.0, mean_square - mean * mean) / (kLanes - 1);
+  const double variance = std::max(0.0, mean_square - mean * mean) / (kTrialChains - 1);
   return mean > 2 * std::sqrt(variance) ? mean : 0;
 }
 
@@ -66,7 +71,7 @@ absl::StatusOr<PolicyPtr> MakeAuto(const PolicyContext& context) {
 
   const Trial trial(context.instance->problem);
   ASSIGN_OR_RETURN(PolicyPtr best, MakeHosted("best-fit", hurried));
-  const PerChain<ChainTotals> usual = trial.Run(*best, context.cancellation);
+  ASSIGN_OR_RETURN(const Wastes usual, trial.Run(*best, context));
   double most = 0;
   for (const auto& [name, make] : HostedPolicies()) {
     if (name == context.name || name == "exact" || name == "best-fit") continue;
@@ -74,12 +79,12 @@ absl::StatusOr<PolicyPtr> MakeAuto(const PolicyContext& context) {
     if (is_too_slow(made)) continue;
     ASSIGN_OR_RETURN(const PolicyPtr candidate, made);
     if (candidate->is_random() || !trial.CanAfford(*candidate)) continue;
-    const double saving = ClearSaving(usual, trial.Run(*candidate, context.cancellation));
+    ASSIGN_OR_RETURN(const Wastes own, trial.Run(*candidate, context));
+    const double saving = ClearSaving(usual, own);
     if (saving <= most) continue;
     best = candidate;
     most = saving;
   }
-  RETURN_IF_ERROR(context.cancellation.status());
   return best;
 }
 

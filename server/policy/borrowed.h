@@ -10,16 +10,12 @@ namespace reelgym {
 class BorrowedPolicy final : public Policy {
  public:
   BorrowedPolicy(InstancePtr instance, PolicyPtr lender)
-      : Policy(std::move(instance), lender->name()), lender_(std::move(lender)) {}
+      : Policy(std::move(instance), *lender), lender_(std::move(lender)) {}
 
   void Score(const Observation& seen, std::span<double> scores) const override {
     lender_->Score(seen, scores);
   }
-  int Choose(const Observation& seen, Stream& noise) const override {
-    return lender_->Choose(seen, noise);
-  }
-  PerChain<double> Values(const Block& block) const override { return lender_->Values(block); }
-  bool is_random() const override { return lender_->is_random(); }
+  double Value(const Shop& shop) const override { return lender_->Value(shop); }
   const Policy* by_value() const override { return lender_->by_value(); }
   bool Knows(int grams) const override { return lender_->Knows(grams); }
   size_t bytes() const override { return lender_->bytes(); }

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "server/model/block.h"
+#include "server/model/problem.h"
 
 namespace reelgym {
 

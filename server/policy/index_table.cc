@@ -13,9 +13,9 @@ static_assert(kMaxCapacity <= std::numeric_limits<uint16_t>::max());
 
 // Empty if ranks cannot say which scores tie: two may each tie with a third and not with each
 // other.
-std::vector<uint16_t> RanksFor(const IndexTable& table, const Problem& problem, const Job& job) {
+std::vector<uint16_t> RanksFor(const IndexTable& table, const Job& job) {
   std::vector<std::pair<int64_t, int>> scores;
-  for (int grams = 0; grams <= problem.capacity(); ++grams)
+  for (int grams = 0; grams <= table.problem.capacity(); ++grams)
     scores.emplace_back(table.Score(grams, job), grams);
   std::ranges::sort(scores);
   std::vector<uint16_t> ranks(scores.size());
@@ -29,24 +29,26 @@ std::vector<uint16_t> RanksFor(const IndexTable& table, const Problem& problem, 
 
 }  // namespace
 
-IndexTable::IndexTable(const Instance& given)
-    : instance(given), first_rank(given.problem.capacity() + 1, -1) {
-  const Problem& problem = instance.problem;
-  for (double h : instance.bias.of_grams) bias.push_back(std::llround(std::ldexp(h, kBits)));
-  bias_of_new.resize(problem.HeaviestJob() + 1);
-  for (int estimate = 1; estimate < std::ssize(bias_of_new); ++estimate)
-    bias_of_new[estimate] = BiasAfter(0, problem.JobOf(estimate));
-  if (problem.weights().size() * bias.size() > kMostRanks) return;
-  for (const Job& job : problem.jobs()) {
-    const std::vector<uint16_t> own = RanksFor(*this, problem, job);
-    if (!own.empty()) first_rank[job.estimate] = static_cast<int32_t>(ranks.size());
-    ranks.insert(ranks.end(), own.begin(), own.end());
-  }
-}
+IndexTable::IndexTable(const Instance& instance, Storage& storage)
+    : problem(instance.problem), reel_bias(instance.bias) {
+  std::vector<int64_t> of_grams;
+  for (double h : reel_bias.of_grams) of_grams.push_back(std::llround(std::ldexp(h, kBits)));
+  bias = storage.Keep(std::move(of_grams));
+  std::vector<int64_t> of_new(instance.problem.HeaviestJob() + 1);
+  for (int estimate = 1; estimate < std::ssize(of_new); ++estimate)
+    of_new[estimate] = BiasAfter(0, problem.JobOf(estimate));
+  bias_of_new = storage.Keep(std::move(of_new));
 
-size_t IndexTable::bytes() const {
-  return 2 * bias.size() * sizeof(int64_t) + first_rank.size() * sizeof(int32_t) +
-         ranks.capacity() * sizeof(uint16_t);
+  std::vector<int32_t> firsts(bias.size(), -1);
+  std::vector<uint16_t> all;
+  for (const Job& job : problem.jobs()) {
+    if (problem.jobs().size() * bias.size() > kMostRanks) break;
+    const std::vector<uint16_t> own = RanksFor(*this, job);
+    if (!own.empty()) firsts[job.estimate] = static_cast<int32_t>(all.size());
+    all.insert(all.end(), own.begin(), own.end());
+  }
+  first_rank = storage.Keep(std::move(firsts));
+  ranks = storage.Keep(std::move(all));
 }
 
 }  // namespace reelgym

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "server/model/features.h"
-#include "server/policy/decision_cache.h"
 #include "support/status.h"
 
 namespace reelgym {
@@ -21,10 +20,9 @@ bool HasFlags(const PerceptronWeights& weights, int inputs, int reels) {
 class PerceptronPolicy final : public Policy {
  public:
   PerceptronPolicy(InstancePtr instance, Perceptrons networks, bool per_reel, size_t cache_bytes)
-      : Policy(std::move(instance)),
-        networks_(std::move(networks)),
-        per_reel_(per_reel),
-        cache_(problem(), cache_bytes) {}
+      : Policy(std::move(instance)), networks_(std::move(networks)), per_reel_(per_reel) {
+    cache_ = std::make_shared<DecisionCache>(problem(), cache_bytes);
+  }
 
   void Score(const Observation& seen, std::span<double> scores) const override {
     const int count = problem().reels();
@@ -48,15 +46,11 @@ class PerceptronPolicy final : public Policy {
     for (int n = 0; n < count; ++n) scores[n] = -logits[n];
   }
 
-  size_t bytes() const override { return cache_.bytes() + networks_.bytes(); }
-  int Choose(const Observation& seen, Stream& noise) const override {
-    return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
-  }
+  size_t bytes() const override { return Policy::bytes() + networks_.bytes(); }
 
  private:
   Perceptrons networks_;
   bool per_reel_;
-  DecisionCache cache_;
 };
 
 }  // namespace

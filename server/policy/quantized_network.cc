@@ -73,11 +73,13 @@ void QuantizeRow(const float* row, const std::vector<float>& scales, QuantizedNe
 }  // namespace
 
 absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instance,
-                                                          const AfterstateWeights& weights) {
+                                                          const AfterstateWeights& weights,
+                                                          Storage& storage) {
   const size_t levels = instance.levels.size();
   const Problem& problem = instance.problem;
   const int capacity = problem.capacity();
-  const size_t rows = NetworkRows(instance);
+  const NetworkRows row_of = RowsOf(instance);
+  const size_t rows = row_of.size();
   RETURN_IF_ERROR(CheckShapes(weights, levels, rows));
   const size_t width = weights.bias.size();
   QuantizedNetwork network;
@@ -89,12 +91,12 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
   double largest_value = 0;
   for (int is_busy = 0; is_busy <= (problem.Has(kBusy) ? 1 : 0); ++is_busy) {
     for (int grams = 0; grams <= capacity; ++grams) {
-      reel_rows.push_back(RowOfReel(instance, grams, is_busy != 0));
+      reel_rows.push_back(row_of.OfReel(grams, is_busy != 0));
       reel_values.push_back(weights.level_values[reel_rows.back()] + instance.Surplus(grams));
       largest_value = std::max(largest_value, std::abs(reel_values.back()));
     }
   }
-  for (double job_value : weights.level_values.subspan(ReelRows(instance)))
+  for (double job_value : weights.level_values.subspan(row_of.of_reels()))
     largest_value = std::max(largest_value, std::abs(job_value));
   const std::vector<double> ranges = UnitRanges(weights, NetworkInputs(problem));
   double largest_score = capacity + 2 * largest_value;
@@ -108,36 +110,46 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
 
   // A ReLU commutes with a positive scale. So each output weight becomes the least whole number
   // that keeps its unit in range, and the unit's inputs absorb the rest: it is not rounded at all.
-  network.output.resize(network.tiles);
+  std::vector<Tile> output(network.tiles);
   std::vector<float> scales(width);
   for (size_t k = 0; k < width; ++k) {
     const double weight = std::abs(weights.output[k]) * per_gram;
     const double whole = std::ceil(weight * ranges[k] / kUnitRange);
     if (whole == 0) continue;
-    network.output[k / kUnits].units[k % kUnits] =
+    output[k / kUnits].units[k % kUnits] =
         static_cast<int16_t>(std::copysign(whole, weights.output[k]));
     scales[k] = static_cast<float>(std::min(weight / whole, 3e38));
   }
-  network.bias.resize(network.tiles);
-  QuantizeRow(weights.bias.data(), scales, network.bias.data());
-  network.embedding.resize(rows * network.tiles);
-  for (size_t level = 0; level < rows; ++level) {
-    QuantizeRow(&weights.embedding[level * width], scales,
-                &network.embedding[level * network.tiles]);
-  }
+  std::vector<Tile> bias(network.tiles);
+  QuantizeRow(weights.bias.data(), scales, bias.data());
+  std::vector<Tile> embedding(rows * network.tiles);
+  for (size_t row = 0; row < rows; ++row)
+    QuantizeRow(&weights.embedding[row * width], scales, &embedding[row * network.tiles]);
+  const auto keep = [&](std::vector<Tile>& tiles) {
+    const std::span<const Tile> kept = storage.Keep(std::move(tiles));
+    return std::span(reinterpret_cast<const int16_t*>(kept.data()), kept.size() * kUnits);
+  };
+  network.output = keep(output);
+  network.bias = keep(bias);
+  network.embedding = keep(embedding);
+
   const auto cell = [&](int row, double value) {
     return Cell{row * network.tiles, static_cast<int32_t>(std::floor(value * per_gram + 0.5))};
   };
-  network.cells.resize(reel_rows.size());
-  network.value_sums.resize(reel_rows.size() + 1);
+  std::vector<Cell> cells(reel_rows.size());
+  std::vector<double> value_sums(reel_rows.size() + 1);
   for (size_t i = 0; i < reel_rows.size(); ++i) {
-    network.cells[i] = cell(reel_rows[i], reel_values[i]);
-    network.value_sums[i + 1] = network.value_sums[i] + network.cells[i].value;
+    cells[i] = cell(reel_rows[i], reel_values[i]);
+    value_sums[i + 1] = value_sums[i] + cells[i].value;
   }
+  std::vector<Cell> job_cells;
   for (int estimate = 0; estimate <= capacity && problem.Has(kRepeats); ++estimate) {
-    const int row = RowOfJob(instance, estimate);
-    network.job_cells.push_back(cell(row, weights.level_values[row]));
+    const int row = row_of.OfJob(estimate);
+    job_cells.push_back(cell(row, weights.level_values[row]));
   }
+  network.cells = storage.Keep(std::move(cells));
+  network.value_sums = storage.Keep(std::move(value_sums));
+  network.job_cells = storage.Keep(std::move(job_cells));
   return network;
 }
 

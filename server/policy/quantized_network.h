@@ -5,7 +5,6 @@
 #include <array>
 #include <cstdint>
 #include <span>
-#include <vector>
 
 #include "absl/status/statusor.h"
 #include "server/solve/instance.h"
@@ -27,24 +26,29 @@ struct AfterstateWeights {
 };
 
 // The rows that make up an afterstate: one for each reel, and under repeats one for the last job.
-inline int NetworkInputs(const Problem& problem) {
-  return problem.reels() + (problem.repeat() > 0 ? 1 : 0);
-}
-inline int ReelRows(const Instance& instance) {
-  return instance.levels.size() * (instance.problem.Has(kBusy) ? 2 : 1);
-}
-inline int NetworkRows(const Instance& instance) {
-  const Problem& problem = instance.problem;
-  return ReelRows(instance) + (problem.repeat() > 0 ? static_cast<int>(problem.jobs().size()) : 0);
-}
-inline int RowOfReel(const Instance& instance, int grams, bool is_busy) {
-  return instance.levels.Of(grams) + (is_busy ? ReelRows(instance) - instance.levels.size() : 0);
-}
-inline int RowOfJob(const Instance& instance, int estimate) {
-  return ReelRows(instance) + instance.problem.NearestWeight(estimate);
+constexpr int NetworkInputs(const Dynamics& problem) {
+  return problem.reels() + (problem.Has(kRepeats) ? 1 : 0);
 }
 
-// Hidden units are scaled so that no sum over the reels leaves an int16, and no score an int32.
+// Which row of the tables stands for what.
+struct NetworkRows {
+  constexpr int of_reels() const { return levels.size() * (problem.Has(kBusy) ? 2 : 1); }
+  constexpr int size() const {
+    return of_reels() + (problem.Has(kRepeats) ? static_cast<int>(problem.jobs().size()) : 0);
+  }
+  constexpr int OfReel(int grams, bool is_busy) const {
+    return levels.Of(grams) + (is_busy ? of_reels() - levels.size() : 0);
+  }
+  constexpr int OfJob(int estimate) const { return of_reels() + problem.NearestWeight(estimate); }
+
+  const Dynamics& problem;
+  const Levels& levels;
+};
+
+inline NetworkRows RowsOf(const Instance& instance) { return {instance.problem, instance.levels}; }
+
+// Hidden units are scaled so that no sum over the reels leaves an int16, and no score an int32. A
+// view.
 struct QuantizedNetwork {
   // One cache line of hidden units. The width is padded to whole tiles.
   struct alignas(64) Tile {
@@ -53,31 +57,27 @@ struct QuantizedNetwork {
   };
   // All that the network knows of a reel that holds some number of grams.
   struct Cell {
-    // Where its row starts in `embedding`.
+    // The tile at which its row starts in `embedding`.
     int32_t row;
     int32_t value;
   };
 
   // InvalidArgument if the shapes do not suit the instance, or a weight is not finite or is huge.
   static absl::StatusOr<QuantizedNetwork> Create(const Instance& instance,
-                                                 const AfterstateWeights& weights);
+                                                 const AfterstateWeights& weights,
+                                                 Storage& storage);
 
   // Under a job error, an action is worth the mean over the job's spread d. The reel's own value
   // jumps wherever a job starts to fit, so it is averaged over every gram. The output layer costs
   // far more, and is taken at three points: the middles of the spread's three thirds.
-  static int OuterPoint(int spread) { return (2 * spread + 2) / 3; }
-  static double Share(int spread) { return 1.0 / (2 * spread + 1); }
-  double SumOfValues(int cell, int spread) const {
+  static constexpr int OuterPoint(int spread) { return (2 * spread + 2) / 3; }
+  static constexpr double Share(int spread) { return 1.0 / (2 * spread + 1); }
+  constexpr double SumOfValues(int cell, int spread) const {
     return value_sums[cell + spread + 1] - value_sums[cell - spread];
   }
   // The doubles hold whole numbers exactly, so every CPU rounds this alike.
-  static int32_t MeanAfter(double sum_of_values, double share, int32_t three_outputs) {
+  static constexpr int32_t MeanAfter(double sum_of_values, double share, int32_t three_outputs) {
     return static_cast<int32_t>(sum_of_values * share + three_outputs * (1.0 / 3));
-  }
-
-  size_t bytes() const {
-    return embedding.size() * sizeof(Tile) + (cells.size() + job_cells.size()) * sizeof(Cell) +
-           value_sums.size() * sizeof(double);
   }
 
   int tiles = 0;
@@ -85,15 +85,16 @@ struct QuantizedNetwork {
   int shift = 0;
   // By grams, 0 to the capacity. Those of a busy reel lie `busy_cells` further on, which is 0
   // unless it was trained for busy reels.
-  std::vector<Cell> cells;
+  std::span<const Cell> cells;
   int busy_cells = 0;
   // The sum of the values below each cell.
-  std::vector<double> value_sums;
+  std::span<const double> value_sums;
   // By the last job's estimate, 0 to the capacity. Empty unless it was trained for repeats.
-  std::vector<Cell> job_cells;
-  std::vector<Tile> embedding;
-  std::vector<Tile> bias;
-  std::vector<Tile> output;
+  std::span<const Cell> job_cells;
+  // Whole tiles.
+  std::span<const int16_t> embedding;
+  std::span<const int16_t> bias;
+  std::span<const int16_t> output;
 };
 
 }  // namespace reelgym

@@ -21,9 +21,12 @@ struct PolicyContext {
   enum class Wait { kAsNeeded, kBriefly };
 
   InstancePtr instance;
-  const Cancellation& cancellation;
   // `OptimalValues`, which the server runs within its limits and remembers.
   std::function<absl::StatusOr<ValueTablePtr>(const Instance&, int reels, Wait)> solve;
+  // Writes the waste of each of some chains over `steps` jobs, after a warm-up. They have the same
+  // jobs for every policy.
+  std::function<absl::Status(const Policy&, int64_t warmup, int64_t steps, std::span<int64_t>)>
+      measure;
   Wait wait = Wait::kAsNeeded;
   // `MakeHosted` sets it.
   std::string_view name = {};

@@ -1,7 +1,6 @@
 // The policies that read a table of optimal values.
 #include <algorithm>
 
-#include "server/policy/decision_cache.h"
 #include "server/policy/registry.h"
 #include "server/solve/state_space.h"
 #include "support/status.h"
@@ -12,23 +11,12 @@ namespace {
 class TablePolicy : public Policy {
  public:
   TablePolicy(const PolicyContext& context, ValueTablePtr table)
-      : Policy(context.instance, context.name),
-        space_(instance()),
-        table_(std::move(table)),
-        cache_(problem(), problem().Has(kJobError) ? 0 : kCacheBytes) {}
+      : Policy(context.instance, context.name), space_(instance()), table_(std::move(table)) {
+    if (!problem().Has(kJobError)) cache_ = std::make_shared<DecisionCache>(problem(), kCacheBytes);
+  }
 
   const Policy* by_value() const override { return this; }
   bool Knows(int grams) const override { return instance().levels.IsReachable(grams); }
-  size_t bytes() const override { return cache_.bytes(); }
-  int Choose(const Observation& seen, Stream& noise) const override {
-    return cache_.Get(seen, [&] { return Policy::Choose(seen, noise); });
-  }
-  // Most choices are in the cache, and cost less than a virtual call does.
-  void ChooseAll(const PerChain<Observation>& seen, PerChain<Stream>& noise,
-                 PerChain<int32_t>& actions) const final {
-    for (int lane = 0; lane < kLanes; ++lane)
-      actions[lane] = TablePolicy::Choose(seen[lane], noise[lane]);
-  }
 
  protected:
   // Enough for the states that a few reels of a few dozen levels visit. Under a job error hardly
@@ -42,7 +30,6 @@ class TablePolicy : public Policy {
 
   const StateSpace space_;
   const ValueTablePtr table_;
-  const DecisionCache cache_;
 };
 
 // An optimal policy, to within the solver's tolerance. The table is for all the reels.
@@ -74,15 +61,10 @@ class ExactPolicy final : public TablePolicy {
     }
   }
 
-  PerChain<double> Values(const Block& block) const override {
-    PerChain<double> values;
-    Shop shop(problem().reels());
-    for (int lane = 0; lane < kLanes; ++lane) {
-      block.Read(lane, shop);
-      values[lane] = LookUp(shop.reels(), shop.busy(), LayerAfter(shop.last_job));
-      for (int reel : shop.reels()) values[lane] += space_.Surplus(reel);
-    }
-    return values;
+  double Value(const Shop& shop) const override {
+    double value = LookUp(shop.reels(), BusyIn(shop), LayerAfter(shop.last_job));
+    for (int reel : shop.reels()) value += space_.Surplus(reel);
+    return value;
   }
 
  private:

@@ -15,7 +15,7 @@ constexpr double kLeastPivot = 1e-7;
 
 }  // namespace
 
-CoverProgram::CoverProgram(const std::vector<double>& demand, const std::vector<int>& most)
+CoverProgram::CoverProgram(std::span<const double> demand, const std::vector<int>& most)
     : most_(most), prices_(demand.size(), 1.0), inverse_(demand.size()) {
   for (int job = 0; job < std::ssize(demand); ++job) {
     basis_.push_back(static_cast<int>(columns_.size()));

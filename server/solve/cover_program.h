@@ -3,6 +3,7 @@
 #define REELGYM_SERVER_SOLVE_COVER_PROGRAM_H_
 
 #include <map>
+#include <span>
 #include <vector>
 
 namespace reelgym {
@@ -16,7 +17,7 @@ using Pattern = std::map<int, int>;
 class CoverProgram {
  public:
   // Starts with a pattern for each job alone, which holds `most[job]` of it.
-  CoverProgram(const std::vector<double>& demand, const std::vector<int>& most);
+  CoverProgram(std::span<const double> demand, const std::vector<int>& most);
 
   void Add(const Pattern& pattern);
 

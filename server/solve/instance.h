@@ -14,14 +14,17 @@
 namespace reelgym {
 
 // Immutable, so it is shared freely between threads.
-struct Instance {
+class Instance {
+  // First, since the tables are made in it.
+  Storage storage_;
+
+ public:
   // After a cancellation the result is meaningless, and must be dropped.
   explicit Instance(Problem given, const Cancellation& cancellation = {})
-      : problem(std::move(given)), levels(problem), jobs(problem), bias(problem, cancellation) {}
-
-  // The sampler refers to the problem.
-  Instance(const Instance&) = delete;
-  Instance& operator=(const Instance&) = delete;
+      : problem(std::move(given)),
+        levels(problem, storage_),
+        jobs(problem, storage_),
+        bias(problem, storage_, cancellation) {}
 
   // Repeats and busy reels change neither the levels nor the bias, so this is quick.
   Instance Without(Rules rules) const { return {problem.Without(rules), *this}; }
@@ -55,7 +58,11 @@ struct Instance {
 
  private:
   Instance(Problem given, const Instance& tables)
-      : problem(std::move(given)), levels(tables.levels), jobs(problem), bias(tables.bias) {}
+      : storage_(tables.storage_),
+        problem(std::move(given)),
+        levels(tables.levels),
+        jobs(problem, storage_),
+        bias(tables.bias) {}
 };
 
 using InstancePtr = std::shared_ptr<const Instance>;

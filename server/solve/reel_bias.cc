@@ -48,8 +48,8 @@ void AddFittingJobs(const Problem& problem, const ByGrams& total, int grams, siz
 // costs, what each discarded gram costs, and what follows when job j opens the next reel.
 ByGrams UntilReplaced(const Problem& problem, double per_job, double per_gram,
                       const std::vector<double>& then) {
-  const std::vector<Job>& jobs = problem.jobs();
-  const std::vector<double>& p = problem.probabilities();
+  const std::span<const Job> jobs = problem.jobs();
+  const std::span<const double> p = problem.probabilities();
   // Sums over the jobs from j up, which are those that overflow a reel too light for job j.
   std::vector<double> overflow_chance(jobs.size() + 1);
   std::vector<double> overflow_value(jobs.size() + 1);
@@ -111,19 +111,21 @@ PerReel Accumulate(const Problem& problem, double per_job, double per_gram,
 
 }  // namespace
 
-ReelBias::ReelBias(const Problem& problem, const Cancellation& cancellation) {
+ReelBias::ReelBias(const Problem& problem, Storage& storage, const Cancellation& cancellation) {
   const PerReel waste = Accumulate(problem, 0, 1, cancellation);
   const PerReel jobs = Accumulate(problem, 1, 0, cancellation);
   gain = std::max(0.0, waste.mean / jobs.mean);
 
   std::vector<double> opened(problem.weights().size());
   for (size_t j = 0; j < opened.size(); ++j) opened[j] = waste.bias[j] - gain * jobs.bias[j];
-  of_grams = UntilReplaced(problem, -gain, 1, opened).values;
-  const double empty = of_grams[0];
-  for (double& value : of_grams) value -= empty;
-  if (problem.FullActsAsEmpty()) of_grams.back() = 0;  // It is that but for rounding.
-  sums.resize(of_grams.size() + 1);
-  std::partial_sum(of_grams.begin(), of_grams.end(), sums.begin() + 1);
+  std::vector<double> h = UntilReplaced(problem, -gain, 1, opened).values;
+  const double empty = h[0];
+  for (double& value : h) value -= empty;
+  if (problem.FullActsAsEmpty()) h.back() = 0;  // It is that but for rounding.
+  std::vector<double> below(h.size() + 1);
+  std::partial_sum(h.begin(), h.end(), below.begin() + 1);
+  of_grams = storage.Keep(std::move(h));
+  sums = storage.Keep(std::move(below));
 }
 
 }  // namespace reelgym

@@ -2,7 +2,7 @@
 #ifndef REELGYM_SERVER_SOLVE_REEL_BIAS_H_
 #define REELGYM_SERVER_SOLVE_REEL_BIAS_H_
 
-#include <vector>
+#include <span>
 
 #include "server/model/cancellation.h"
 #include "server/model/problem.h"
@@ -10,23 +10,31 @@
 namespace reelgym {
 
 // Solves h(w) + g = sum_x p(x) [c(w, x) + h(e(w, x))] with h(0) = 0, where e is averaged over
-// the job's spread. It takes jobs to be independent, whether or not the problem has repeats.
+// the job's spread. It takes jobs to be independent, whether or not the problem has repeats. A
+// view.
 struct ReelBias {
+  ReelBias() = default;
   // Stops short when cancelled.
-  ReelBias(const Problem& problem, const Cancellation& cancellation);
+  ReelBias(const Problem& problem, Storage& storage, const Cancellation& cancellation);
 
   // The mean of h over the weights within `spread` of `grams`, which all lie below the capacity.
-  double Mean(int grams, int spread) const {
+  constexpr double Mean(int grams, int spread) const {
     if (spread == 0) return of_grams[grams];
     return (sums[grams + spread + 1] - sums[grams - spread]) / (2 * spread + 1);
+  }
+  // The sum of h over a shop's reels.
+  constexpr double Sum(const auto& shop) const {
+    double sum = 0;
+    for (int n = 0; n < shop.count; ++n) sum += of_grams[shop.grams[n]];
+    return sum;
   }
 
   // g: the waste per job of one reel, and of `random` on any number.
   double gain = 0;
   // h, for every weight from 0 to the capacity.
-  std::vector<double> of_grams;
+  std::span<const double> of_grams;
   // The sum of h below each weight.
-  std::vector<double> sums;
+  std::span<const double> sums;
 };
 
 }  // namespace reelgym

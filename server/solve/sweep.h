@@ -39,7 +39,7 @@ class Sweeper {
     int32_t cost;
   };
 
-  const std::vector<double>& probabilities_;
+  std::span<const double> probabilities_;
   int levels_;
   int reels_;
   TupleIndex index_;

@@ -2,7 +2,6 @@
 #include <benchmark/benchmark.h>
 
 #include "server/model/features.h"
-#include "server/policy/chains.h"
 #include "tests/support/problems.h"
 #include "training/nets/perceptron_net.h"
 
@@ -10,12 +9,12 @@ namespace reelgym::testing {
 namespace {
 
 constexpr int kReels = 3;
-constexpr int64_t kJobs = 1024;
+constexpr int64_t kJobs = 1 << 14;
 
 void Rollouts(benchmark::State& state, const Policy& policy) {
-  BlockStream jobs({1}, 0);
-  Block block;
-  while (state.KeepRunning()) RunChains(policy, block, jobs, kJobs, {});
+  std::array<ChainTotals, kLanes> totals;
+  while (state.KeepRunning())
+    SimdEngine().Evaluate(policy, {.steps = kJobs}, totals, {}).IgnoreError();
   state.SetItemsProcessed(state.iterations() * kJobs * kLanes);
 }
 

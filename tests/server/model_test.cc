@@ -1,5 +1,3 @@
-#include <hwy/targets.h>
-
 #include <cmath>
 #include <map>
 #include <set>
@@ -53,8 +51,8 @@ TEST(Problem, CanonicalFormIsAFixedPoint) {
   for (int trial = 0; trial < 200; ++trial) {
     const Problem first =
         Make(100, {1, 2, 3}, {0.2, 0.3, 0.5 + 1e-6 * Between(random, -500, 500)}).value();
-    EXPECT_EQ(Make(100, first.weights(), first.probabilities())->probabilities(),
-              first.probabilities());
+    const std::vector<double> chances = ToVector(first.probabilities());
+    EXPECT_EQ(ToVector(Make(100, first.weights(), chances)->probabilities()), chances);
   }
 }
 
@@ -135,41 +133,6 @@ TEST(JobSampler, DrawsTheDistribution) {
     chi_square += std::pow(counts[instance->problem.weights()[j]] - expected, 2) / expected;
   }
   EXPECT_LT(chi_square, 31.3);  // The 99.9th percentile with 11 degrees of freedom.
-}
-
-void ExpectSameJobs(int count, int64_t target) {
-  std::vector<int> weights;
-  std::vector<double> probabilities;
-  for (int i = 1; i <= count; ++i) {
-    weights.push_back(3 * i);
-    probabilities.push_back(2.0 * i / count / (count + 1));
-  }
-  const Problem problem = Make(200, weights, probabilities).value();
-  const JobSampler sampler(problem);
-  BlockStream block({5}, 0);
-  EventBuffer buffer(problem, 53);
-  std::vector<Lanes<int32_t>> rows;
-  for (size_t size : {7, 53})
-    std::copy_n(sampler.Draw(block, buffer, size).estimates, size, std::back_inserter(rows));
-  std::vector<Stream> plain(37);
-  for (size_t i = 0; i < plain.size(); ++i) plain[i] = Stream::For({5}, i);
-  std::vector<Stream> each = plain;
-  std::vector<int32_t> jobs(each.size());
-  for (const Lanes<int32_t>& row : rows) {
-    sampler.DrawEach(each, buffer.Rows(3), jobs);
-    for (size_t i = 0; i < plain.size(); ++i)
-      ASSERT_EQ(jobs[i], sampler.Draw(plain[i])) << hwy::TargetName(target);
-    ASSERT_TRUE(std::equal(row.begin(), row.end(), jobs.begin())) << hwy::TargetName(target);
-  }
-}
-
-TEST(JobSampler, EverySimdTargetDrawsAsTheScalarDoes) {
-  for (int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    hwy::SetSupportedTargetsForTest(target);
-    // Tables that fit a vector of each width, and one that fits none.
-    for (int weights : {3, 7, 12, 40}) ExpectSameJobs(weights, target);
-  }
-  hwy::SetSupportedTargetsForTest(0);
 }
 
 TEST(Features, AreThoseOfTable1) {

@@ -13,18 +13,6 @@ std::vector<double> ScoresOf(const Policy& policy, const std::vector<int>& reels
   return scores;
 }
 
-TEST(Baselines, CountWasteBeyondThirtyTwoBits) {
-  const auto instance = std::make_shared<const Instance>(
-      Problem::Create(50'000, std::vector{25'001}, std::vector{1.0}, 1).value(), Cancellation());
-  for (const PolicyPtr& policy : {Hosted("best-fit", instance), Hosted("index", instance)}) {
-    Block block;
-    BlockStream jobs({1}, 0);
-    EventBuffer events(instance->problem, 200'001);
-    Roll(*policy, block, instance->jobs.Draw(jobs, events, events.size()));
-    EXPECT_EQ(block.waste[0], int64_t{200'000} * 24'999);
-  }
-}
-
 TEST(RandomPolicy, TakesEachFreeReelEqually) {
   const PolicyPtr policy = Hosted("random", PaperInstance(1, 4));
   Stream noise = Stream::For({1}, 0);
@@ -54,9 +42,7 @@ TEST(Afterstate, ScoresAreTheFormulasWithinRounding) {
                     Discarded(grams[n], job) + network.Value(after) - network.Value(grams),
                     0.003 * (reels + 1));
       }
-      Block block;
-      block.SetChain(5, grams);
-      ASSERT_NEAR(policy->Values(block)[5], network.Value(grams), 0.01 * reels);
+      ASSERT_NEAR(policy->Value(ShopWith(grams)), network.Value(grams), 0.01 * reels);
       int& moved = grams[random() % reels];
       moved = problem.Remaining(moved, job);
     }
@@ -116,7 +102,7 @@ TEST(Afterstate, HiddenSumsDoNotOverflowAtTheirExtremes) {
   std::ranges::fill(network.bias, 1000);
   std::ranges::fill(network.output, 100);
   const double value = network.Value(std::vector(kMaxReels, 0));
-  EXPECT_NEAR(network.Policy()->Values({})[0], value, 1e-3 * value);
+  EXPECT_NEAR(network.Policy()->Value(Shop(kMaxReels)), value, 1e-3 * value);
 }
 
 TEST(Afterstate, WithoutHiddenUnitsItIsTheIndexOnAnyWeights) {
@@ -156,6 +142,16 @@ TEST(Networks, RefuseBadWeights) {
   EXPECT_TRUE(Fails(MakeMlp(instance, {}, 0), "layers"));
   weights[3] = HUGE_VALF;
   EXPECT_TRUE(Fails(MakeMlp(instance, {units, weights}, 0), "infinite"));
+}
+
+TEST(Auto, PicksTheBestOfWhatIsQuick) {
+  EXPECT_EQ(Hosted("auto", PaperInstance(1, 3))->name(), "exact");
+  EXPECT_EQ(Hosted("auto", PaperInstance(3, 8))->name(), "pair-index");
+  EXPECT_EQ(Hosted("auto", PaperInstance(4, 5))->name(), "index");
+  // The index wastes 6.9 g here, and best-fit 6.2.
+  const std::vector chances = {16 / 94.0, 21 / 94.0, 18 / 94.0, 28 / 94.0, 11 / 94.0};
+  EXPECT_EQ(Hosted("auto", MakeInstance(1000, {47, 123, 172, 239, 306}, chances, 3, {2}))->name(),
+            "best-fit");
 }
 
 TEST(DecisionCache, DecidesEachStateOnceAndKeepsToItsBudget) {

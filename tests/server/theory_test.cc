@@ -56,7 +56,7 @@ class Theory : public ::testing::TestWithParam<int> {
   // Equation 4.
   const BruteForce::Solution naive_ = brute_.Solve(BruteForce::Mean);
   // The server's own one-reel solution.
-  const std::vector<double>& h1_ = instance_->bias.of_grams;
+  const std::span<const double> h1_ = instance_->bias.of_grams;
 };
 
 TEST_P(Theory, Lemma41SeeingTheJobFirstDoesNotChangeTheGain) {

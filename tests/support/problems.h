@@ -8,9 +8,9 @@
 #include <random>
 #include <vector>
 
+#include "server/engine/engine.h"
 #include "server/policy/afterstate.h"
 #include "server/policy/registry.h"
-#include "server/sim/evaluate.h"
 #include "support/status.h"
 #include "tests/support/scalar_model.h"
 
@@ -85,10 +85,14 @@ inline InstancePtr RandomInstance(std::mt19937& random, int max_capacity, int ma
 
 inline ScalarModel RulesOf(const Problem& problem) {
   const Distribution sizes = problem.shop().new_reels.value_or(Distribution());
-  return {problem.capacity(),      problem.weights(),
-          problem.probabilities(), problem.shop().job_error_percent,
-          problem.reserve(),       problem.repeat(),
-          problem.busy(),          sizes.weights,
+  return {problem.capacity(),
+          problem.weights(),
+          {problem.probabilities().begin(), problem.probabilities().end()},
+          problem.shop().job_error_percent,
+          problem.reserve(),
+          problem.repeat(),
+          problem.busy(),
+          sizes.weights,
           sizes.probabilities};
 }
 
@@ -106,22 +110,26 @@ inline PolicyPtr Hosted(std::string_view name, InstancePtr instance) {
     ASSIGN_OR_RETURN(ValueTable table, OptimalValues(solved, reels, options, {}));
     return std::make_shared<const ValueTable>(std::move(table));
   };
-  return MakeHosted(name, {std::move(instance), {}, solve}).value();
+  const auto measure = [](const Policy& policy, int64_t warmup, int64_t steps,
+                          std::span<int64_t> wastes) {
+    return MeasureTrial(policy, warmup, steps, wastes, {});
+  };
+  return MakeHosted(name, {std::move(instance), solve, measure}).value();
 }
 
-// Grams per job over 32 chains, whose decisions know `queue` jobs ahead.
-inline double WasteOf(const Policy& policy, int queue, int steps) {
-  std::vector<ChainTotals> totals(32);
-  Evaluate(policy, {{1}, 0, 500, steps, queue}, totals, {}).IgnoreError();
-  double waste = 0;
-  for (const ChainTotals& chain : totals) waste += static_cast<double>(chain.waste);
-  return waste / 32 / steps;
+inline Shop ShopWith(const std::vector<int>& grams, ReelSet busy = 0) {
+  Shop shop(static_cast<int>(grams.size()));
+  for (int n = 0; n < shop.count; ++n) {
+    shop.grams[n] = grams[n];
+    shop.holds[n] = Has(busy, n) ? 1 : 0;
+  }
+  return shop;
 }
 
 struct RandomNetwork {
   RandomNetwork(std::mt19937& random, InstancePtr given, size_t width)
       : instance(std::move(given)),
-        level_values(RandomFloats(random, NetworkRows(*instance), 30)),
+        level_values(RandomFloats(random, RowsOf(*instance).size(), 30)),
         embedding(RandomFloats(random, level_values.size() * width, 1)),
         bias(RandomFloats(random, width, 1)),
         output(RandomFloats(random, width, 3)) {}

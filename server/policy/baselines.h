@@ -1,0 +1,51 @@
+// The policies that need neither training nor solving. Each scores a reel on its own.
+#ifndef REELGYM_SERVER_POLICY_BASELINES_H_
+#define REELGYM_SERVER_POLICY_BASELINES_H_
+
+#include <span>
+
+#include "server/policy/index_table.h"
+
+namespace reelgym {
+
+enum class Baseline {
+  // Each reel with equal chance.
+  kRandom,
+  // The first reel that fits; if none does, the lightest.
+  kFirstFit,
+  // The lightest reel that fits; if none does, the lightest.
+  kBestFit,
+  // The reel with the least c(w, x) + h(e(w, x)) - h(w), where h is the one-reel bias.
+  kIndex,
+};
+
+struct BaselineScorer {
+  constexpr bool is_random() const { return baseline == Baseline::kRandom; }
+
+  constexpr double ScoreOf(int grams, const Job& job) const {
+    if (is_random()) return 0;
+    if (baseline == Baseline::kIndex)
+      return static_cast<double>(index.Score(grams, job)) / (int64_t{1} << IndexTable::kBits);
+    if (!Fits(grams, job)) return problem.capacity() + grams;
+    return baseline == Baseline::kBestFit ? problem.Remaining(grams, job) : 0;
+  }
+  constexpr void Score(const Observation& seen, std::span<double> scores) const {
+    const Job job = problem.JobOf(seen.job);
+    for (size_t n = 0; n < scores.size(); ++n) scores[n] = ScoreOf(seen.reels[n], job);
+  }
+  constexpr double Value(const auto& shop) const { return bias.Sum(shop); }
+  constexpr int Choose(const Observation& seen, Stream& noise) const {
+    return is_random() ? RandomFreeReel(noise, seen.busy, seen.reels.size())
+                       : BestScored(*this, seen);
+  }
+
+  Baseline baseline;
+  Dynamics problem;
+  // Only `Value` needs the first, and only the index the second.
+  ReelBias bias = {};
+  IndexTable index = {};
+};
+
+}  // namespace reelgym
+
+#endif  // REELGYM_SERVER_POLICY_BASELINES_H_
