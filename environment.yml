@@ -15,8 +15,8 @@ dependencies:
   - pip
   - binutils
   - cli11
-  - cpp-httplib
   - libabseil
+  - libboost-headers
   - libcurl
   - libgrpc
   - libhwy

@@ -32,26 +32,26 @@ reelgym_library(reelgym_spools
 
 # The floor's page is compiled in, so that the program is one file.
 set(page_files "")
-foreach(file index.html:text/html floor.css:text/css floor.js:text/javascript openapi.yaml:text/yaml)
-  string(REGEX MATCH "(.*):(.*)" file ${file})
-  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS shop/floor/page/${CMAKE_MATCH_1})
-  file(READ shop/floor/page/${CMAKE_MATCH_1} text)
-  string(APPEND page_files
-         "{\"${CMAKE_MATCH_1}\", \"${CMAKE_MATCH_2}; charset=utf-8\", R\"page(${text})page\"},\n")
+file(GLOB files CONFIGURE_DEPENDS shop/floor/page/*.html shop/floor/page/*.css shop/floor/page/*.js
+     shop/floor/page/*.yaml)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
+foreach(file ${files})
+  cmake_path(GET file FILENAME name)
+  string(REGEX REPLACE ".*\\." "text/" type ${name})
+  string(REPLACE "/js" "/javascript" type ${type})
+  file(READ ${file} text)
+  string(APPEND page_files "{\"${name}\", \"${type}; charset=utf-8\", R\"page(${text})page\"},\n")
 endforeach()
 configure_file(shop/floor/page/floor_page.h.in ${PROJECT_BINARY_DIR}/generated/floor_page.h @ONLY)
 
-# Debian builds this library, and conda-forge has it as a header.
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(httplib QUIET IMPORTED_TARGET cpp-httplib)
-if(NOT httplib_FOUND)
-  find_path(HTTPLIB_HEADERS httplib.h REQUIRED)
-endif()
+find_path(BOOST_HEADERS boost/beast.hpp REQUIRED)
+reelgym_library(reelgym_web SOURCES shop/web/*.cc PUBLIC reelgym_support PRIVATE CURL::libcurl)
+target_include_directories(reelgym_web SYSTEM PRIVATE ${BOOST_HEADERS})
 find_library(SQLITE_LIBRARY sqlite3 REQUIRED)
 reelgym_library(reelgym_floor
   SOURCES shop/floor/*.cc
   PUBLIC reelgym_spools
-  PRIVATE $<TARGET_NAME_IF_EXISTS:PkgConfig::httplib> ${SQLITE_LIBRARY} OpenSSL::Crypto)
+  PRIVATE reelgym_web ${SQLITE_LIBRARY} OpenSSL::Crypto)
 
 # What reelgym and reelgym-train share.
 reelgym_library(reelgym_cli SOURCES cli/common/*.cc cli/advise/*.cc PUBLIC reelgym_adviser reelgym_flags)

@@ -18,11 +18,11 @@ from pathlib import Path
 
 # The LGPL asks nothing of a program's licence while the library is a shared one, as these are.
 LICENCES = {
-    *("0BSD", "Apache-2.0", "BSD-2-Clause", "BSD-3-Clause", "MIT", "Zlib", "blessing"),
+    *("0BSD", "Apache-2.0", "BSL-1.0", "BSD-2-Clause", "BSD-3-Clause", "MIT", "Zlib", "blessing"),
     *("bzip2-1.0.6", "curl", "GPL-3.0-only WITH GCC-exception-3.1"),
     *("LGPL-2.1-only", "LGPL-2.1-or-later", "BSD-2-Clause-Darwin"),
 }
-COMPILED_IN = ("cli11", "cpp-httplib", "nlohmann_json")
+COMPILED_IN = ("cli11", "libboost-headers", "nlohmann_json")
 MARK = "-reelgym"
 # It comes from its own wheel.
 TORCH = re.compile(r"lib(torch|c10)")

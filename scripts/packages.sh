@@ -8,7 +8,7 @@ packages_of() {
         protobuf-compiler-grpc libabsl-dev libspdlog-dev libhwy-dev libtbb-dev \
         libcli11-dev nlohmann-json3-dev libutf8proc-dev libssl-dev zlib1g-dev \
         prometheus-cpp-dev libcivetweb-dev libcurl4-openssl-dev libzip-dev libpugixml-dev \
-        libcpp-httplib-dev libsqlite3-dev libmagic-dev
+        libboost-dev libsqlite3-dev libmagic-dev
       ;;
     trainer) echo libtorch-dev libopenblas-dev ;;
     tests) echo libgtest-dev libgmock-dev libbenchmark-dev openssl git ;;

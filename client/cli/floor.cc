@@ -39,7 +39,7 @@ absl::Status RunFloor(const CommonFlags& common, const FloorFlags& flags) {
   shop::FloorOptions options = {.listen = flags.listen, .folder = flags.data};
   if (flags.data.empty())
     options.folder = std::filesystem::path(flags.shop).replace_extension(".data");
-  ASSIGN_OR_RETURN(options.tokens, ReadTokens(flags.token_file, TokenOfEnvironment()));
+  options.read_tokens = std::bind_front(ReadTokens, flags.token_file, TokenOfEnvironment());
   ASSIGN_OR_RETURN(options.advise, AdviseCommand(common));
   // That token is the floor's, and is not for the servers that train.
   unsetenv("REELGYM_TOKEN");

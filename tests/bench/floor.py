@@ -20,18 +20,23 @@ def fill(path, days, weights):
     """As if those jobs had been printed, and had led to a policy that is due."""
     starts = [1.7e9 + 86_400 * day for day in days]
     with contextlib.closing(sqlite3.connect(path)) as database, database:
-        jobs = [
-            (int(start), int(start + 30 * grams))
-            for start, grams in zip(starts, weights, strict=True)
-        ]
-        database.executemany("INSERT INTO jobs VALUES(NULL, '', '', 'done', ?, ?)", jobs)
+        jobs = [(start, start + 30 * grams) for start, grams in zip(starts, weights, strict=True)]
         database.executemany(
-            "INSERT INTO parts VALUES(NULL, ?1, 'black', 1, ?2, ?2, 0)", enumerate(weights, 1)
+            "INSERT INTO jobs(name, state, started, ended, basis) VALUES('', 'done', ?, ?, 1)", jobs
         )
         database.executemany(
-            "INSERT INTO actions(key) VALUES(?)", [(str(one),) for one in range(2 * len(jobs))]
+            "INSERT OR IGNORE INTO spools(id, filament, state, grams, weighed_grams)"
+            " VALUES(?1 / 7, 1, 'discarded', 0, 5000)",
+            [(one,) for one in range(len(jobs) + 1)],
         )
-        database.execute("INSERT INTO shadows VALUES(1, 'black', '[]', ?)", (len(jobs),))
+        database.executemany(
+            "INSERT INTO parts(job, filament, spool, estimate, used) VALUES(?1, 1, ?1 / 7, ?2, ?2)",
+            enumerate(weights, 1),
+        )
+        database.executemany(
+            "INSERT INTO actions(key, request) VALUES(?, '')",
+            [(str(one),) for one in range(2 * len(jobs))],
+        )
 
 
 def milliseconds(floor, weights, kind):

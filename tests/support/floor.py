@@ -1,6 +1,8 @@
 """A floor on a free loopback port, and a client of its API."""
 
+import csv
 import http.client
+import io
 import itertools
 import json
 import select
@@ -65,6 +67,12 @@ class Client:
 
     def grams(self):
         return {number: spool["grams"] for number, spool in self.spools().items()}
+
+    def questions(self):
+        return [question["kind"] for question in self("state")["questions"]]
+
+    def log(self):
+        return list(csv.DictReader(io.StringIO(self.send("jobs.csv")[1].decode("utf-8-sig"))))
 
     def settled_policy(self, seconds=250):
         """The first filament's, once it has learned what is due."""

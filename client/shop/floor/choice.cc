@@ -1,7 +1,8 @@
 #include "client/shop/floor/choice.h"
 
-#include <algorithm>
-#include <cmath>
+#include <set>
+
+#include "client/shop/floor/rows.h"
 
 namespace reelgym::shop {
 namespace {
@@ -12,22 +13,17 @@ class Rack {
  public:
   Rack(const ShopFile& shop, Database& database, const ShopFilament& filament, int32_t grams)
       : filament_(filament), grams_(grams) {
-    for (const Json& row : database.Rows(
-             "SELECT * FROM spools WHERE filament = ?1 AND state IN ('open', 'sealed') ORDER BY id",
-             {filament.name})) {
-      (row["state"] == "open" ? open_ : stock_)
-          .push_back({.grams = static_cast<int32_t>(row["grams"].get<double>() + 1e-7),
-                      .spool = row["id"].get<int64_t>(),
-                      .is_in_use = !row["job"].is_null()});
+    for (const SpoolRow& spool : database.All<SpoolRow>(
+             "state IN ('open', 'sealed') AND filament = ?1 ORDER BY id", filament.id)) {
+      (spool.state == "open" ? open_ : stock_)
+          .push_back({WholeGramsOn(spool.grams), spool.id, spool.job.has_value()});
     }
     for (int size : filament.sizes) {
       if (shop.spoolman.empty()) stock_.push_back({.grams = size, .spool = -size});
     }
   }
 
-  const std::vector<OpenReel>& open() const { return open_; }
-
-  absl::Status Choose(const Decider& decider, const Pick& wanted, Choice& choice) {
+  absl::Status Choose(const Decider& decider, Choice& choice) {
     if (!HasRoom() && std::ranges::all_of(open_, &OpenReel::is_in_use))
       return absl::FailedPreconditionError("every open spool of " + filament_.name +
                                            " is printing: wait for one");
@@ -46,11 +42,6 @@ class Rack {
     choice.why = is_followed
                      ? Why(decision)
                      : "There is no sealed spool to open, and this is the lightest that fits.";
-    if (wanted == Pick() || wanted == choice.picks[0]) return absl::OkStatus();
-    RETURN_IF_ERROR(Check(wanted));
-    std::erase(choice.picks, wanted);
-    choice.picks.insert(choice.picks.begin(), wanted);
-    choice.why = "The operator chose it.";
     return absl::OkStatus();
   }
 
@@ -89,24 +80,6 @@ class Rack {
     return old;
   }
 
-  absl::Status Check(const Pick& pick) const {
-    const auto refuse = [](const auto&... words) {
-      return absl::FailedPreconditionError(absl::StrCat(words...));
-    };
-    if (pick.spool.has_value() == pick.size.has_value())
-      return BadInput("give either a spool or the size of a new one");
-    if (!usable_.contains(pick.spool ? *pick.spool : -*pick.size))
-      return refuse("that spool is printing, is too light, or is none of ", filament_.name);
-    const auto discarded = std::ranges::find(open_, pick.discard, &OpenReel::spool);
-    if (pick.discard &&
-        (discarded == open_.end() || discarded->is_in_use || pick.discard == pick.spool))
-      return refuse("spool ", *pick.discard, " is not open and free, so it cannot be discarded");
-    if (IsNew(pick) && !pick.discard && !HasRoom())
-      return refuse("all places of ", filament_.name,
-                    " are taken: discard a spool to open another");
-    return absl::OkStatus();
-  }
-
   const ShopFilament& filament_;
   const int32_t grams_;
   std::vector<OpenReel> open_;
@@ -114,60 +87,14 @@ class Rack {
   std::set<int64_t> usable_;
 };
 
-// Best-fit's reels begin as the real ones, take the same jobs, and are busy for as long. Each is
-// its grams, and the job that it prints or 0.
-using Shadow = std::vector<std::pair<int32_t, int64_t>>;
-
-absl::StatusOr<int> MoveShadow(Database& database, const Decider& best_fit,
-                               const ShopFilament& filament, const std::vector<OpenReel>& real,
-                               int64_t job, int32_t grams) {
-  const Json row = database.Row("SELECT reels FROM shadows WHERE filament = ?1", {filament.name});
-  Shadow shadow;
-  for (const OpenReel& reel : real) shadow.emplace_back(reel.grams, 0);
-  if (!row.is_null()) Json::parse(row["reels"].get<std::string>()).get_to(shadow);
-  shadow.resize(filament.places);
-  std::vector<OpenReel> reels;
-  for (const auto& [left, printing] : shadow)
-    reels.push_back({.grams = left, .is_in_use = printing != 0});
-  if (std::ranges::all_of(reels, &OpenReel::is_in_use)) reels[0].is_in_use = false;
-  std::vector<OpenReel> sizes;
-  for (int size : filament.sizes) sizes.push_back({.grams = size, .spool = std::ssize(sizes)});
-  ASSIGN_OR_RETURN(const Decision decision, Decide(best_fit, reels, sizes, {grams}));
-  shadow[decision.plan[0].reel] = {decision.spare, job};
-  database.Rows(
-      "INSERT INTO shadows(filament, reels, jobs) VALUES(?1, ?2, 1) "
-      "ON CONFLICT(filament) DO UPDATE SET reels = ?2, jobs = jobs + 1",
-      {filament.name, Dump(shadow)});
-  return decision.plan[0].discarded;
-}
-
 }  // namespace
 
-void SettleShadow(Database& database, const std::string& filament, int64_t job, double unused) {
-  const Json row = database.Row("SELECT reels FROM shadows WHERE filament = ?1", {filament});
-  if (row.is_null()) return;
-  Shadow shadow = Json::parse(row["reels"].get<std::string>());
-  const auto reel = std::ranges::min_element(shadow, {}, [&](const auto& one) {
-    return std::pair(one.second != job, std::abs(one.first + unused));
-  });
-  if (reel->second != job) return;
-  *reel = {std::max(0, reel->first + static_cast<int32_t>(std::lround(unused))), 0};
-  database.Rows("UPDATE shadows SET reels = ?2 WHERE filament = ?1", {filament, Dump(shadow)});
-}
-
 absl::StatusOr<Choice> Choose(const ShopFile& shop, Database& database, Policies& policies,
-                              const ShopFilament& filament, int64_t job, double grams,
-                              const Pick& wanted) {
-  const auto whole = static_cast<int32_t>(std::ceil(grams - 1e-7));
-  Rack rack(shop, database, filament, whole);
+                              const ShopFilament& filament, double grams) {
+  Rack rack(shop, database, filament, WholeGramsOf(grams));
   Choice choice;
   RETURN_IF_ERROR(
-      policies.Ask(filament, [&](const Decider& own, const Decider& best_fit) -> absl::Status {
-        RETURN_IF_ERROR(rack.Choose(own, wanted, choice));
-        ASSIGN_OR_RETURN(choice.best_fit_discard,
-                         MoveShadow(database, best_fit, filament, rack.open(), job, whole));
-        return absl::OkStatus();
-      }));
+      policies.Ask(filament, [&](const Decider& decider) { return rack.Choose(decider, choice); }));
   return choice;
 }
 

@@ -1,11 +1,22 @@
-// Which spool one part of a job goes on.
+// Advice on which spool a job goes on. It books nothing.
 #ifndef REELGYM_CLIENT_SHOP_FLOOR_CHOICE_H_
 #define REELGYM_CLIENT_SHOP_FLOOR_CHOICE_H_
+
+#include <algorithm>
+#include <cmath>
 
 #include "client/shop/floor/database.h"
 #include "client/shop/floor/policies.h"
 
 namespace reelgym::shop {
+
+// Policies think in whole grams. These round to the safe side: a spool's down, and a job's up.
+inline int32_t WholeGramsOn(double spool) {
+  return static_cast<int32_t>(std::max(0.0, spool) + 1e-7);
+}
+inline int32_t WholeGramsOf(double job) {
+  return std::max(1, static_cast<int32_t>(std::ceil(job - 1e-7)));
+}
 
 // What the operator does: print on `spool`, or without one on a new spool of `size` grams that the
 // floor does not know yet, and first throw `discard` away if that is given.
@@ -21,19 +32,11 @@ struct Choice {
   // The one to take comes first, and then what else the operator might do.
   std::vector<Pick> picks;
   std::string why;
-  // What best-fit would throw away for this part, on reels of its own.
-  int best_fit_discard = 0;
 };
 
-// Within a transaction, in which it moves best-fit's reels on. FailedPrecondition if `wanted`
-// cannot be done, or nothing can.
+// Within a transaction. FailedPrecondition if no spool is free or holds enough.
 absl::StatusOr<Choice> Choose(const ShopFile& shop, Database& database, Policies& policies,
-                              const ShopFilament& filament, int64_t job, double grams,
-                              const Pick& wanted);
-
-// Gives best-fit's reel back what a part did not use of its estimate, which may be negative.
-// Job 0 takes grams off the free reel that is nearest to holding just those.
-void SettleShadow(Database& database, const std::string& filament, int64_t job, double unused);
+                              const ShopFilament& filament, double grams);
 
 }  // namespace reelgym::shop
 

@@ -16,7 +16,7 @@ namespace reelgym::shop {
 // long.
 class Chore {
  public:
-  Chore(std::chrono::seconds rest, const std::function<void(const Chore&)>& work)
+  Chore(std::chrono::duration<double> rest, const std::function<void(const Chore&)>& work)
       : thread_([this, rest, work] {
           while (!is_stopping_) {
             work(*this);

@@ -12,10 +12,6 @@
 
 namespace reelgym::shop {
 
-inline std::string Dump(const Json& json) {
-  return json.dump(-1, ' ', false, Json::error_handler_t::replace);
-}
-
 // A key that is absent or null gives the default. One that is wrong does too, and `Check` then
 // names the first such, or a key that nobody asked for.
 class Fields {
@@ -32,9 +28,13 @@ class Fields {
   std::string Text(const std::string& key) {
     constexpr size_t kMostBytes = 1000;
     const Json& value = Any(key);
+    const std::string text = value.is_string() ? value.get<std::string>() : "";
     const bool is_text =
-        value.is_string() && value.get_ref<const std::string&>().size() <= kMostBytes;
-    return Holds(key, is_text, "text of at most 1000 bytes") ? value.get<std::string>() : "";
+        value.is_string() && text.size() <= kMostBytes && text.find('\0') == std::string::npos;
+    return Holds(key, is_text, "text of at most 1000 bytes, without a NUL") ? text : "";
+  }
+  std::optional<std::string> TextIfAny(const std::string& key) {
+    return Any(key).is_null() ? std::nullopt : std::optional(Text(key));
   }
   std::optional<double> Number(const std::string& key, double low, double high) {
     const Json& value = Any(key);
@@ -50,8 +50,9 @@ class Fields {
       return std::nullopt;
     return value.get<int64_t>();
   }
-  bool Flag(const std::string& key, bool usual) {
-    return Holds(key, Any(key).is_boolean(), "true or false") ? Any(key).get<bool>() : usual;
+  std::optional<bool> Flag(const std::string& key) {
+    if (!Holds(key, Any(key).is_boolean(), "true or false")) return std::nullopt;
+    return Any(key).get<bool>();
   }
   // One value stands for a list of it.
   std::vector<Json> List(const std::string& key) {
@@ -71,6 +72,15 @@ class Fields {
     }
     return numbers;
   }
+  std::vector<double> Numbers(const std::string& key, double low, double high) {
+    std::vector<double> numbers;
+    for (const Json& item : List(key)) {
+      if (Holds(key, item.is_number() && item >= low && item <= high,
+                absl::StrCat("numbers from ", low, " to ", high)))
+        numbers.push_back(item);
+    }
+    return numbers;
+  }
 
   absl::Status Check(std::initializer_list<const char*> required = {}) const {
     RETURN_IF_ERROR(status_);
@@ -80,7 +90,8 @@ class Fields {
     }
     for (const char* key : required) {
       const Json value = object_.value(key, Json());
-      if (value.empty() || value == "") return BadInput(what_, " needs \"", key, "\"");
+      if (value.empty() || (value.is_string() && client::Trimmed(value.get<std::string>()).empty()))
+        return BadInput(what_, " needs \"", key, "\"");
     }
     return absl::OkStatus();
   }
@@ -101,29 +112,6 @@ class Fields {
   std::set<std::string> asked_;
   absl::Status status_;
 };
-
-// InvalidArgument says what is wrong with the text.
-inline absl::StatusOr<Json> ParseFields(const std::string& text) {
-  constexpr int kMostDepth = 8;
-  absl::Status status;
-  std::vector<std::set<std::string>> keys(kMostDepth + 2);
-  const auto watch = [&](int depth, Json::parse_event_t event, const Json& parsed) {
-    if (depth > kMostDepth) status.Update(BadInput("the JSON is nested too deeply"));
-    if (!status.ok()) return false;
-    if (event == Json::parse_event_t::object_start) keys[depth + 1].clear();
-    if (event == Json::parse_event_t::key && !keys[depth].insert(parsed).second)
-      status = BadInput("the key ", Dump(parsed), " is given twice");
-    return true;
-  };
-  try {
-    Json parsed = Json::parse(text, watch);
-    RETURN_IF_ERROR(status);
-    return parsed;
-  } catch (const Json::exception& error) {
-    const std::string what = error.what();
-    return BadInput("not valid JSON: ", what.substr(what.find("] ") + 2, 300));
-  }
-}
 
 }  // namespace reelgym::shop
 

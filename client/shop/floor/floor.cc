@@ -1,19 +1,22 @@
 #include "client/shop/floor/floor.h"
 
-#include <httplib.h>
 #include <openssl/crypto.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <fstream>
 
 #include "absl/cleanup/cleanup.h"
-#include "absl/time/clock.h"
+#include "client/shop/floor/action.h"
 #include "client/shop/floor/books.h"
+#include "client/shop/floor/filaments.h"
 #include "client/shop/floor/job_log.h"
 #include "client/shop/floor/learner.h"
 #include "client/shop/floor/matching.h"
 #include "client/shop/floor/spoolman_link.h"
+#include "client/shop/floor/views.h"
 #include "client/shop/spools/sliced_job.h"
+#include "client/shop/web/http_server.h"
 #include "floor_page.h"
 #include "support/files.h"
 #include "support/wire.h"
@@ -21,15 +24,12 @@
 namespace reelgym::shop {
 namespace {
 
-using httplib::ContentReader;
-using httplib::Request;
-using httplib::Response;
-
 constexpr size_t kMostRequestBytes = 64 << 10;
+constexpr std::chrono::seconds kRequestPatience(20);
 constexpr size_t kMostUploadBytes = 512 << 20;
-constexpr int kThreads = 32;
+constexpr std::chrono::seconds kUploadPatience(600);
 
-void Reply(Response& response, const absl::StatusOr<Json>& answer) {
+HttpResponse Reply(const absl::StatusOr<Json>& answer) {
   static const std::map<absl::StatusCode, int> kCodes = {
       {absl::StatusCode::kOk, 200},
       {absl::StatusCode::kInvalidArgument, 400},
@@ -39,37 +39,27 @@ void Reply(Response& response, const absl::StatusOr<Json>& answer) {
       {absl::StatusCode::kFailedPrecondition, 409},
       {absl::StatusCode::kOutOfRange, 413}};
   const auto code = kCodes.find(answer.status().code());
-  response.status = code == kCodes.end() ? 503 : code->second;
-  response.set_content(
-      Dump(answer.ok() ? *answer : Json{{"error", std::string(answer.status().message())}}),
-      "application/json");
+  Json refusal = {{"error", std::string(answer.status().message())}};
+  if (answer.status().GetPayload(kQuestion)) refusal["is_question"] = true;
+  return {code == kCodes.end() ? 503 : code->second,
+          {{"Content-Type", "application/json"}},
+          FormatJson(answer.ok() ? *answer : refusal)};
 }
 
-void Download(Response& response, const absl::StatusOr<std::string>& bytes, const char* type,
-              const std::string& name) {
-  if (!bytes.ok()) return Reply(response, bytes.status());
-  response.set_header("Content-Disposition", "attachment; filename=" + name);
-  response.set_content(*bytes, type);
+HttpResponse Download(absl::StatusOr<std::string> bytes, const char* type,
+                      const std::string& name) {
+  if (!bytes.ok()) return Reply(bytes.status());
+  return {200,
+          {{"Content-Type", type}, {"Content-Disposition", "attachment; filename=" + name}},
+          *std::move(bytes)};
 }
 
-size_t LengthOf(const Request& request) {
-  return std::strtoull(request.get_header_value("Content-Length").c_str(), nullptr, 10);
-}
-
-absl::Status ReadBody(const Request& request, const ContentReader& read, size_t limit,
-                      std::ostream& out) {
-  size_t size = LengthOf(request);
-  size_t taken = 0;
-  const bool is_read =
-      size <= limit && read([&](const char* data, size_t count) {
-        size = taken += count;
-        return size <= limit && out.write(data, static_cast<std::streamsize>(count)).good();
-      });
-  if (size > limit)
-    return absl::OutOfRangeError(
-        absl::StrCat("that is larger than the limit of ", limit >> 10, " KiB"));
-  return is_read && out.flush() ? absl::OkStatus()
-                                : BadInput("it did not arrive whole, or the disk is full");
+template <typename Whole>
+absl::Status ReadParameter(const HttpRequest& request, const std::string& name,
+                           std::optional<Whole>& value) {
+  if (!request.query.contains(name) || absl::SimpleAtoi(request.query.at(name), &value.emplace()))
+    return absl::OkStatus();
+  return BadInput("\"", name, "\" is a number, from 1");
 }
 
 class Site {
@@ -77,159 +67,130 @@ class Site {
   Site(const ShopFile& shop, const FloorOptions& options, Database& database)
       : shop_(shop),
         options_(options),
+        database_(database),
         policies_(shop),
         books_(shop, database, policies_),
         learner_(shop, database, policies_, options.folder, options.advise),
-        link_(shop, database) {}
+        link_(shop, database, policies_) {}
 
   absl::Status Serve(const HostAndPort& where, const std::function<void(const std::string&)>& run) {
-    RETURN_IF_ERROR(books_.Open());
     RETURN_IF_ERROR(learner_.Open());
-    Configure();
-    AddRoutes();
-    const int port = where.port == 0 ? server_.bind_to_any_port(where.host)
-                     : server_.bind_to_port(where.host, where.port) ? where.port
-                                                                    : -1;
-    if (port < 0)
-      return absl::UnavailableError("cannot listen on " + options_.listen +
-                                    ": the address is in use or is not this machine's");
-    exchanging_.emplace(std::chrono::seconds(5), std::bind_front(&SpoolmanLink::Exchange, &link_));
+    exchanging_.emplace(std::chrono::duration<double>(shop_.spoolman_period),
+                        std::bind_front(&SpoolmanLink::Exchange, &link_));
     learning_.emplace(std::chrono::seconds(60),
                       std::bind_front(&Learner::LearnWhatIsDue, &learner_));
-    std::thread listener([this] { server_.listen_after_bind(); });
-    for (int tries = 0; !server_.is_running() && tries < 5000; ++tries)
-      absl::SleepFor(absl::Milliseconds(1));
-    run(absl::StrCat(options_.listen.substr(0, options_.listen.rfind(':') + 1), port));
-    server_.stop();
-    listener.join();
-    return absl::OkStatus();
+    const auto answer = [this](const HttpRequest& request) {
+      const absl::Status status = Admit(request);
+      HttpResponse response = status.ok() ? Answer(request) : Reply(status);
+      response.headers.insert({{"Content-Security-Policy",
+                                "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"},
+                               {"X-Content-Type-Options", "nosniff"},
+                               {"Cache-Control", "no-store"}});
+      return response;
+    };
+    return WithContext(
+        "cannot listen on " + options_.listen,
+        ServeHttp(where.host, where.port, answer, [&](int port) {
+          run(absl::StrCat(options_.listen.substr(0, options_.listen.rfind(':') + 1), port));
+        }));
   }
 
  private:
-  void Configure() {
-    server_.new_task_queue = [] { return new httplib::ThreadPool(kThreads); };
-    // The body of a refused request is not read, and must never be taken for the next request.
-    server_.set_keep_alive_max_count(1);
-    // ReadBody has the limits. Some releases of the library have a lower one of their own.
-    server_.set_payload_max_length(2 * kMostUploadBytes);
-    server_.set_tcp_nodelay(true);
-    // The library's own options would let a second floor share the port.
-    server_.set_socket_options([](int socket) {
-      const int yes = 1;
-      setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes);
-    });
-    server_.set_default_headers(
-        {{"Content-Security-Policy",
-          "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"},
-         {"X-Content-Type-Options", "nosniff"},
-         {"Cache-Control", "no-store"}});
-    server_.set_pre_routing_handler([this](const Request& request, Response& response) {
-      const absl::Status status = Admit(request);
-      if (status.ok()) return httplib::Server::HandlerResponse::Unhandled;
-      Reply(response, status);
-      return httplib::Server::HandlerResponse::Handled;
-    });
+  static bool IsRead(const HttpRequest& request) {
+    return request.method == "GET" || request.method == "HEAD";
   }
 
-  absl::Status Admit(const Request& request) const {
-    const std::string host = request.get_header_value("Host");
-    const std::string origin = request.get_header_value("Origin");
+  absl::Status Admit(const HttpRequest& request) const {
+    const std::string host = request.Header("host");
+    const std::string origin = request.Header("origin");
+    const absl::StatusOr<std::vector<std::string>> tokens = options_.read_tokens();
+    if (!tokens.ok()) return absl::UnavailableError("the floor cannot read its token file");
     // Another site can point its own name at this machine.
-    if (options_.tokens.empty() && !IsLoopback(host))
+    if (tokens->empty() && !IsLoopback(host))
       return absl::PermissionDeniedError("without a token, the floor answers only as localhost");
     if (!origin.empty() && origin != "http://" + host && origin != "https://" + host)
       return absl::PermissionDeniedError("other sites may not use the floor");
-    // The library matches routes by a recursion that is as deep as the path is long.
-    if (request.path.size() > 200 || !request.path.starts_with('/') ||
-        !std::ranges::all_of(request.path, absl::ascii_isgraph))
-      return absl::NotFoundError("there is no such route");
-    const bool is_read = request.method == "GET" || request.method == "HEAD";
-    // Some releases of the library would read it into memory.
-    if (is_read && (LengthOf(request) > 0 || request.has_header("Transfer-Encoding")))
+    if (IsRead(request) && request.has_body)
       return BadInput("a ", request.method, " request has no body");
-    if (is_read && !request.path.starts_with("/api/")) return absl::OkStatus();
-    const std::string shown = request.get_header_value("Authorization");
+    if (IsRead(request) && !request.path.starts_with("/api/")) return absl::OkStatus();
+    const std::string shown = request.Header("authorization");
     const auto matches = [&](const std::string& token) {
       const std::string right = "Bearer " + token;
       return right.size() == shown.size() &&
              CRYPTO_memcmp(right.data(), shown.data(), right.size()) == 0;
     };
-    if (!options_.tokens.empty() && std::ranges::none_of(options_.tokens, matches))
+    if (!tokens->empty() && std::ranges::none_of(*tokens, matches))
       return absl::UnauthenticatedError("the token is missing or wrong");
     // No form can send these two types.
-    const std::string type = request.get_header_value("Content-Type");
-    if (is_read || (request.method == "POST" &&
-                    (type.starts_with("application/json") || type == "application/octet-stream")))
+    const std::string type = request.Header("content-type");
+    if (IsRead(request) || (request.method == "POST" && (type.starts_with("application/json") ||
+                                                         type == "application/octet-stream")))
       return absl::OkStatus();
     return BadInput("POST JSON as application/json, and a sliced file as application/octet-stream");
   }
 
-  void AddRoutes() {
-    for (const PageFile& file : kPageFiles) {
-      server_.Get(file.name == "index.html" ? "/" : "/" + std::string(file.name),
-                  [&file](const Request&, Response& response) {
-                    response.set_content(file.text.data(), file.text.size(), file.type);
-                  });
+  HttpResponse Answer(const HttpRequest& request) {
+    const std::string& path = request.path;
+    if (!IsRead(request)) {
+      if (path == "/api/files") return Reply(ReadUpload(request));
+      if (Books::Takes(path)) return Reply(Act(request));
+    } else if (path == "/api/state") {
+      return Reply(State());
+    } else if (path == "/api/jobs") {
+      return Reply(EndedJobs(request));
+    } else if (path == "/api/jobs.csv") {
+      return Download(JobLog(options_.folder / kDatabaseName), "text/csv; charset=utf-8",
+                      "jobs.csv");
+    } else if (path == "/api/policy") {
+      const auto filament =
+          shop_.Find(request.query.contains("filament") ? request.query.at("filament") : "");
+      return Download(filament.ok() ? learner_.PolicyFile(**filament) : filament.status(),
+                      "application/octet-stream", "policy.pb");
+    } else {
+      for (const PageFile& file : kPageFiles) {
+        if (path == (file.name == "index.html" ? "/" : "/" + std::string(file.name)))
+          return {200, {{"Content-Type", file.type}}, std::string(file.text)};
+      }
     }
-    server_.Get("/api/state",
-                [this](const Request&, Response& response) { Reply(response, State()); });
-    server_.Get("/api/jobs.csv", [this](const Request&, Response& response) {
-      Download(response, JobLog(options_.folder / kDatabaseName), "text/csv; charset=utf-8",
-               "jobs.csv");
-    });
-    server_.Get("/api/policy", [this](const Request& request, Response& response) {
-      const auto filament = shop_.Find(request.get_param_value("filament"));
-      Download(response, filament.ok() ? learner_.PolicyFile(**filament) : filament.status(),
-               "application/octet-stream", "policy.pb");
-    });
-    server_.Post("/api/files",
-                 [this](const Request& request, Response& response, const ContentReader& read) {
-                   Reply(response, ReadUpload(request, read));
-                 });
-    AddAction("/api/plan", [this](int64_t, const Json& body) { return books_.Plan(body); });
-    AddAction("/api/jobs", [this](int64_t, const Json& body) { return books_.Start(body); });
-    AddAction(R"(/api/jobs/(\d{1,15})/finish)", std::bind_front(&Books::Finish, &books_));
-    AddAction(R"(/api/jobs/(\d{1,15})/claim)", std::bind_front(&Books::Claim, &books_));
-    AddAction("/api/spools", [this](int64_t, const Json& body) { return books_.AddSpool(body); });
-    AddAction(R"(/api/spools/(\d{1,15}))", std::bind_front(&Books::ChangeSpool, &books_));
-    AddAction("/api/undo", [this](int64_t, const Json& body) { return books_.Undo(body); });
-    // The library would otherwise read such a body into memory.
-    server_.Post("/.{0,200}", [](const Request&, Response& response, const ContentReader&) {
-      Reply(response, absl::NotFoundError("there is no such route"));
-    });
+    return Reply(absl::NotFoundError("there is no such route"));
   }
 
-  void AddAction(const std::string& route,
-                 const std::function<absl::StatusOr<Json>(int64_t id, const Json&)>& act) {
-    server_.Post(
-        route, [this, act](const Request& request, Response& response, const ContentReader& read) {
-          std::ostringstream text;
-          const absl::Status status = ReadBody(request, read, kMostRequestBytes, text);
-          const absl::StatusOr<Json> body = status.ok() ? ParseFields(text.str()) : status;
-          const int64_t id = request.matches.size() > 1 ? std::stoll(request.matches[1]) : 0;
-          Reply(response, body.ok() ? act(id, *body) : body);
-          exchanging_->Wake();
-          learning_->Wake();
-        });
+  absl::StatusOr<Json> Act(const HttpRequest& request) {
+    std::ostringstream text;
+    RETURN_IF_ERROR(request.read(kMostRequestBytes, kRequestPatience, text));
+    ASSIGN_OR_RETURN(const Json body, ParseStrictJson(text.str()));
+    ASSIGN_OR_RETURN(Json answer, books_.Post(request.path, body));
+    if (request.path != "/api/plan") {
+      exchanging_->Wake();
+      learning_->Wake();
+    }
+    return answer;
   }
 
   absl::StatusOr<Json> State() {
-    ASSIGN_OR_RETURN(Json state, books_.State());
+    ASSIGN_OR_RETURN(Json state, database_.Transact(Database::Mode::kRead,
+                                                    [&] { return StateView(database_, shop_); }));
     for (size_t i = 0; i < shop_.filaments.size(); ++i)
       state["filaments"][i]["policy"] = learner_.State(shop_.filaments[i]);
     state["spoolman"] = link_.State();
     return state;
   }
 
-  absl::StatusOr<Json> ReadUpload(const Request& request, const ContentReader& read) {
+  absl::StatusOr<Json> EndedJobs(const HttpRequest& request) {
+    std::optional<int64_t> before;
+    RETURN_IF_ERROR(ReadParameter(request, "before", before));
+    return database_.Transact(Database::Mode::kRead, [&] {
+      return Json{{"jobs", EndedJobViews(database_, before)}};
+    });
+  }
+
+  absl::StatusOr<Json> ReadUpload(const HttpRequest& request) {
     SlicedJobOptions slicing;
-    if (request.has_param("plate") &&
-        !absl::SimpleAtoi(request.get_param_value("plate"), &slicing.plate.emplace()))
-      return BadInput("the plate is a number, from 1");
+    RETURN_IF_ERROR(ReadParameter(request, "plate", slicing.plate));
     const std::filesystem::path path = options_.folder / "uploads" / absl::StrCat(++uploads_);
     const absl::Cleanup remove = [&path] { unlink(path.c_str()); };
     std::ofstream file(path, std::ios::binary);
-    RETURN_IF_ERROR(ReadBody(request, read, kMostUploadBytes, file));
+    RETURN_IF_ERROR(request.read(kMostUploadBytes, kUploadPatience, file));
     ASSIGN_OR_RETURN(const std::vector<SlicedFilament> slots, ReadSlicedJob(path, slicing));
     Json parts = Json::array();
     for (const SlicedFilament& slot : slots) {
@@ -246,6 +207,7 @@ class Site {
 
   const ShopFile& shop_;
   const FloorOptions& options_;
+  Database& database_;
   Policies policies_;
   Books books_;
   Learner learner_;
@@ -253,29 +215,36 @@ class Site {
   std::optional<Chore> exchanging_;
   std::optional<Chore> learning_;
   std::atomic<int64_t> uploads_ = 0;
-  httplib::Server server_;
 };
 
 }  // namespace
 
-absl::Status ServeFloor(const ShopFile& shop, const FloorOptions& options,
+absl::Status ServeFloor(ShopFile shop, const FloorOptions& options,
                         const std::function<void(const std::string&)>& run) {
+  namespace fs = std::filesystem;
   ASSIGN_OR_RETURN(const HostAndPort where, SplitAddress(options.listen));
-  if (!IsLoopback(where.host) && options.tokens.empty())
+  ASSIGN_OR_RETURN(const std::vector<std::string> tokens, options.read_tokens());
+  if (!IsLoopback(where.host) && tokens.empty())
     return BadInput("anyone who can reach ", options.listen,
                     " could use the floor: require a token with --token-file");
+  // All that it writes is for its user alone.
+  umask(S_IRWXG | S_IRWXO);
   const absl::StatusOr<FolderLock> lock = LockFolder(options.folder);
   RETURN_IF_ERROR(WithContext("--data", lock.status()));
   std::error_code error;
   // Its subfolders are emptied, so it must be the floor's own.
-  if (!std::filesystem::exists(options.folder / kDatabaseName, error) &&
-      (std::filesystem::exists(options.folder / "uploads", error) ||
-       std::filesystem::exists(options.folder / "learning", error)))
+  if (!fs::exists(options.folder / kDatabaseName, error) &&
+      (fs::exists(options.folder / "uploads", error) ||
+       fs::exists(options.folder / "learning", error)))
     return BadInput(options.folder.string(),
                     " holds other files: give --data a new or empty folder");
+  for (const char* name : {kDatabaseName, "floor.db-wal", "floor.db-shm", "learning"})
+    fs::permissions(options.folder / name, fs::perms::group_all | fs::perms::others_all,
+                    fs::perm_options::remove, error);
   ASSIGN_OR_RETURN(const auto database, Database::Open(options.folder / kDatabaseName));
-  std::filesystem::remove_all(options.folder / "uploads", error);
-  std::filesystem::create_directory(options.folder / "uploads", error);
+  RETURN_IF_ERROR(Enrol(shop, *database));
+  fs::remove_all(options.folder / "uploads", error);
+  fs::create_directory(options.folder / "uploads", error);
   return Site(shop, options, *database).Serve(where, run);
 }
 

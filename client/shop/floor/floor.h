@@ -14,8 +14,8 @@ namespace reelgym::shop {
 struct FloorOptions {
   // HOST:PORT, where port 0 picks a free one.
   std::string listen;
-  // Callers must send one of these, unless there are none.
-  std::vector<std::string> tokens;
+  // Asked for each request. Callers must send one of these, unless there are none.
+  std::function<absl::StatusOr<std::vector<std::string>>()> read_tokens;
   // For the database, uploads and training.
   std::filesystem::path folder;
   // See `Learner`.
@@ -23,7 +23,7 @@ struct FloorOptions {
 };
 
 // Serves for as long as `run` takes, which is told the address.
-absl::Status ServeFloor(const ShopFile& shop, const FloorOptions& options,
+absl::Status ServeFloor(ShopFile shop, const FloorOptions& options,
                         const std::function<void(const std::string& address)>& run);
 
 }  // namespace reelgym::shop

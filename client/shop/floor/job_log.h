@@ -9,12 +9,14 @@
 
 namespace reelgym::shop {
 
-// CSV, oldest first. It opens the database at `path` by itself, and so holds no answer up.
-//
-// Without `only` it has every job that has ended, for a spreadsheet. With it, it has that
-// filament's latest jobs for `advise`, from the shop's history on.
-absl::StatusOr<std::string> JobLog(const std::filesystem::path& path,
-                                   const ShopFilament* only = nullptr);
+// Both give CSV, oldest first. They open the database at `path` by themselves, and so hold no
+// answer up.
+
+// For a spreadsheet: every job that has ended, and every discard.
+absl::StatusOr<std::string> JobLog(const std::filesystem::path& path);
+// For `advise`: the filament's latest jobs, from the shop's history on.
+absl::StatusOr<std::string> JobsToLearn(const std::filesystem::path& path,
+                                        const ShopFilament& filament);
 
 }  // namespace reelgym::shop
 

@@ -8,11 +8,11 @@
 
 #include <csignal>
 
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "client/shop/floor/job_log.h"
 #include "reelgym/policy_file.h"
-#include "reelgym/problem_file.h"
 #include "support/files.h"
 
 namespace reelgym::shop {
@@ -24,9 +24,12 @@ constexpr int64_t kMostNewJobs = 500;
 constexpr absl::Duration kLongestTraining = absl::Hours(6);
 constexpr absl::Duration kRestAfterFailure = absl::Minutes(30);
 
-// On idle cores alone, and for no longer than this thread lives. All its output goes to `log`.
-absl::Status RunInBackground(std::vector<std::string> words, const std::filesystem::path& log,
-                             const Chore& chore) {
+// On idle cores alone, and for no longer than this thread lives. Gives the JSON that it prints,
+// which `folder` keeps beside its log.
+absl::StatusOr<Json> RunInBackground(std::vector<std::string> words,
+                                     const std::filesystem::path& folder, const Chore& chore) {
+  const std::filesystem::path result = folder / "result.json";
+  const std::filesystem::path log = folder / "log";
   std::vector<char*> argv;
   argv.reserve(words.size() + 1);
   for (std::string& word : words) argv.push_back(word.data());
@@ -34,11 +37,11 @@ absl::Status RunInBackground(std::vector<std::string> words, const std::filesyst
   const pid_t parent = getpid();
   const pid_t child = fork();
   if (child == 0) {
-    const int file = open(log.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     const sched_param idle = {};
     sched_setscheduler(0, SCHED_IDLE, &idle);
-    if (getppid() == parent && dup2(file, STDOUT_FILENO) >= 0 && dup2(file, STDERR_FILENO) >= 0)
+    if (getppid() == parent && dup2(creat(result.c_str(), 0666), STDOUT_FILENO) >= 0 &&
+        dup2(creat(log.c_str(), 0666), STDERR_FILENO) >= 0)
       execv(argv[0], argv.data());
     _exit(1);
   }
@@ -48,29 +51,27 @@ absl::Status RunInBackground(std::vector<std::string> words, const std::filesyst
        absl::SleepFor(absl::Milliseconds(50))) {
     if (chore.is_stopping() || absl::Now() > end) kill(child, SIGKILL);
   }
-  if (status == 0) return absl::OkStatus();
-  const std::string text = ReadFile(log).value_or("");
-  const size_t cause = text.rfind("reelgym: ");
-  return absl::UnavailableError(
-      cause == std::string::npos ? "it was cut off" : client::Trimmed(text.substr(cause, 300)));
+  Json printed = Json::parse(ReadFile(result).value_or(""), nullptr, /*allow_exceptions=*/false);
+  if (printed.contains("error"))
+    return absl::UnavailableError(printed["error"].value("message", ""));
+  if (status != 0 || !printed.is_object()) return absl::UnavailableError("it was cut off");
+  return printed;
 }
 
 }  // namespace
 
 absl::Status Learner::Open() {
   for (const ShopFilament& filament : shop_.filaments) {
-    const std::string rules = client::FormatProblem(shop_.RulesOf(filament), /*with_reels=*/true);
-    RETURN_IF_ERROR(
-        database_
-            .Transact([&] {
-              database_.Rows("DELETE FROM policies WHERE filament = ?1 AND rules != ?2",
-                             {filament.name, rules});
-              return database_.Rows(
-                  "INSERT OR IGNORE INTO policies VALUES(?1, ?2, 'best-fit', ?3, NULL, "
-                  "'too-few-jobs', ?4)",
-                  {filament.name, rules, absl::ToUnixSeconds(absl::Now()), kFewestNewJobs});
-            })
-            .status());
+    const std::string rules =
+        absl::StrFormat("%d places, sizes [%s], error %.6f, reserve %d", filament.places,
+                        absl::StrJoin(filament.sizes, ","), shop_.job_error_percent, shop_.reserve);
+    RETURN_IF_ERROR(database_.Run(Database::Mode::kKeep, [&] {
+      database_.Rows("DELETE FROM policies WHERE id = ?1 AND rules != ?2", filament.id, rules);
+      database_.Rows(
+          "INSERT OR IGNORE INTO policies VALUES(?1, ?2, 'best-fit', unixepoch(), NULL, "
+          "'too-few-jobs', ?3)",
+          filament.id, rules, kFewestNewJobs);
+    }));
     const absl::StatusOr<std::string> file = PolicyFile(filament);
     const absl::StatusOr<v1::Policy> policy =
         file.ok() ? client::DecodePolicy(*file) : client::NamedPolicy("best-fit");
@@ -82,14 +83,14 @@ absl::Status Learner::Open() {
 
 Json Learner::Stored(const ShopFilament& filament) {
   return database_
-      .Transact(
-          [&] {
-            return database_.Row(
-                "SELECT name, since, reason, due, ?2 + ifnull(jobs, 0) AS jobs FROM policies LEFT "
-                "JOIN shadows USING(filament) WHERE filament = ?1",
-                {filament.name, filament.past.size()});
-          },
-          /*keeps=*/false)
+      .Transact(Database::Mode::kRead,
+                [&] {
+                  return database_.Row(
+                      "SELECT name, since, reason, due, ?2 + (SELECT count(*) FROM parts WHERE "
+                      "filament = ?1) AS "
+                      "jobs FROM policies WHERE id = ?1",
+                      filament.id, filament.past.size());
+                })
       .value_or(Json());
 }
 
@@ -104,16 +105,11 @@ Json Learner::State(const ShopFilament& filament) {
 }
 
 absl::StatusOr<std::string> Learner::PolicyFile(const ShopFilament& filament) {
-  ASSIGN_OR_RETURN(Json row, database_.Transact(
-                                 [&] {
-                                   return database_.Row(
-                                       "SELECT file FROM policies WHERE filament = ?1",
-                                       {filament.name});
-                                 },
-                                 /*keeps=*/false));
-  if (row["file"].is_null())
-    return absl::NotFoundError("nothing has been learned yet: it is on best-fit");
-  return row["file"].get<std::string>();
+  ASSIGN_OR_RETURN(const Json file, database_.Transact(Database::Mode::kRead, [&] {
+    return database_.Cell("SELECT file FROM policies WHERE id = ?1", filament.id);
+  }));
+  if (file.is_null()) return absl::NotFoundError("nothing has been learned yet: it is on best-fit");
+  return file.get<std::string>();
 }
 
 void Learner::LearnWhatIsDue(const Chore& chore) {
@@ -132,7 +128,7 @@ absl::Status Learner::Learn(const ShopFilament& filament, int64_t jobs, const Ch
   std::error_code ignored;
   std::filesystem::remove_all(work, ignored);
   std::filesystem::create_directory(work, ignored);
-  ASSIGN_OR_RETURN(const std::string log, JobLog(folder_ / kDatabaseName, &filament));
+  ASSIGN_OR_RETURN(const std::string log, JobsToLearn(folder_ / kDatabaseName, filament));
   RETURN_IF_ERROR(WriteFileAtomically(work / "jobs.csv", log));
   const std::string sizes = absl::StrJoin(filament.sizes, ",", [&](std::string* out, int size) {
     absl::StrAppend(out, size, ":", 1.0 / static_cast<double>(filament.sizes.size()));
@@ -140,31 +136,28 @@ absl::Status Learner::Learn(const ShopFilament& filament, int64_t jobs, const Ch
   std::vector<std::string> words = advise_;
   words.insert(
       words.end(),
-      {"--orders=" + (work / "jobs.csv").string(), "--out=" + (work / "advice").string(),
+      {"--json", "--orders=" + (work / "jobs.csv").string(), "--out=" + (work / "advice").string(),
        "--new-reels=" + sizes, absl::StrCat("--reels=", filament.places),
        absl::StrCat("--job-error=", shop_.job_error_percent),
        absl::StrCat("--reserve=", shop_.reserve), absl::StrCat("--effort=", shop_.effort)});
-  RETURN_IF_ERROR(RunInBackground(std::move(words), work / "log", chore));
+  ASSIGN_OR_RETURN(Json result, RunInBackground(std::move(words), work, chore));
 
-  ASSIGN_OR_RETURN(const std::string line, ReadFile(work / "advice/groups.jsonl"));
-  ASSIGN_OR_RETURN(Json advice, ParseFields(line));
+  Json& advice = result["groups"][0];
   // That is best-fit, unless the gain is clear.
-  ASSIGN_OR_RETURN(const std::string file, ReadFile(work / "advice/policies/all.pb"));
+  ASSIGN_OR_RETURN(const std::string file, ReadFile(advice["policy"].get<std::string>()));
   ASSIGN_OR_RETURN(const v1::Policy policy, client::DecodePolicy(file));
   RETURN_IF_ERROR(policies_.Use(filament, policy));
   // Without drift, a quarter more jobs are worth another look.
   const int64_t lasts =
       advice["good_for_jobs"].is_number() ? advice["good_for_jobs"].get<int64_t>() : jobs / 4;
-  return database_
-      .Transact([&] {
-        return database_.Rows(
-            "UPDATE policies SET since = iif(name = 'best-fit' AND name = ?2, since, ?3), name = "
-            "?2, file = ?4, reason = ?5, due = ?6 WHERE filament = ?1",
-            {filament.name, advice["recommend"], absl::ToUnixSeconds(absl::Now()),
-             Json::binary({file.begin(), file.end()}), advice["reason"],
-             jobs + std::clamp(lasts, kFewestNewJobs, kMostNewJobs)});
-      })
-      .status();
+  return database_.Run(Database::Mode::kKeep, [&] {
+    database_.Rows(
+        "UPDATE policies SET since = iif(name = 'best-fit' AND name = ?2, since, unixepoch()), "
+        "name = ?2, "
+        "file = ?3, reason = ?4, due = ?5 WHERE id = ?1",
+        filament.id, advice["recommend"], Json::binary({file.begin(), file.end()}),
+        advice["reason"], jobs + std::clamp(lasts, kFewestNewJobs, kMostNewJobs));
+  });
 }
 
 }  // namespace reelgym::shop

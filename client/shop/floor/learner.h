@@ -13,8 +13,6 @@
 
 namespace reelgym::shop {
 
-inline constexpr const char* kDatabaseName = "floor.db";
-
 class Learner {
  public:
   // `folder` holds the database. `advise` is that command's first words, with its server flags.

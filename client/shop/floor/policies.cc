@@ -1,14 +1,11 @@
 #include "client/shop/floor/policies.h"
 
-#include "reelgym/policy_file.h"
 #include "support/status.h"
 
 namespace reelgym::shop {
 
 Policies::Loaded::Loaded(const v1::DescribeResponse& description, const v1::Policy& policy)
-    : description(description),
-      own(description.problem(), policy),
-      best_fit(description.problem(), client::NamedPolicy("best-fit")) {}
+    : description(description), own(description.problem(), policy) {}
 
 absl::Status Policies::WithServer(const std::function<absl::Status(client::RolloutClient&)>& work) {
   std::unique_lock lock(mutex_);
@@ -44,13 +41,13 @@ absl::Status Policies::Use(const ShopFilament& filament, const v1::Policy& polic
   });
 }
 
-absl::Status Policies::Ask(const ShopFilament& filament, const Question& ask) {
+absl::Status Policies::Ask(const ShopFilament& filament,
+                           const std::function<absl::Status(const Decider&)>& ask) {
   std::unique_lock lock(mutex_);
   const std::shared_ptr<const Loaded> loaded = loaded_.at(&filament);
   lock.unlock();
   return WithServer([&](client::RolloutClient& client) {
-    return ask({client, loaded->description, loaded->own},
-               {client, loaded->description, loaded->best_fit});
+    return ask({client, loaded->description, loaded->own});
   });
 }
 

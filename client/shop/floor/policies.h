@@ -21,10 +21,10 @@ class Policies {
   // Has the server prepare a stamped policy, or best-fit, and then puts the filament on it.
   absl::Status Use(const ShopFilament& filament, const v1::Policy& policy);
 
-  // Calls `ask` with the filament's policy, and best-fit for the same reels. If the server has
-  // died, it starts another and calls it again.
-  using Question = std::function<absl::Status(const Decider& own, const Decider& best_fit)>;
-  absl::Status Ask(const ShopFilament& filament, const Question& ask);
+  // Calls `ask` with the filament's policy. If the server has died, it starts another and calls it
+  // again.
+  absl::Status Ask(const ShopFilament& filament,
+                   const std::function<absl::Status(const Decider&)>& ask);
 
  private:
   struct Loaded {
@@ -32,7 +32,6 @@ class Policies {
 
     v1::DescribeResponse description;
     client::SharedPolicy own;
-    client::SharedPolicy best_fit;
   };
 
   absl::Status WithServer(const std::function<absl::Status(client::RolloutClient&)>& work);

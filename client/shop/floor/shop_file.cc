@@ -24,16 +24,18 @@ absl::StatusOr<ShopFilament> ReadFilament(const Json& entry,
                                           std::vector<std::string>& notes) {
   Fields fields(entry, "a filament");
   ShopFilament filament = {.name = std::string(client::Trimmed(fields.Text("name"))),
+                           .was = fields.TextIfAny("was"),
                            .material = fields.Text("material"),
                            .colour = fields.Text("colour"),
                            .sizes = fields.Wholes("sizes", 100, 50'000),
                            .places = static_cast<int>(fields.Whole("places", 1, 32).value_or(0)),
                            .first_spools = fields.Wholes("spools", 1, 100'000),
                            .spoolman_ids = fields.Wholes("spoolman", 0, INT32_MAX),
-                           .learns = fields.Flag("learns", true)};
+                           .learns = fields.Flag("learns").value_or(true)};
   client::OrdersOptions options;
   for (const Json& condition : fields.List("where"))
-    options.where.push_back(condition.is_string() ? condition.get<std::string>() : Dump(condition));
+    options.where.push_back(condition.is_string() ? condition.get<std::string>()
+                                                  : FormatJson(condition));
   RETURN_IF_ERROR(fields.Check({"name", "sizes", "places"}));
   if (!filament.colour.empty() && !RgbOf(filament.colour))
     return BadInput("a \"colour\" is written as in \"#ffbf00\", not ",
@@ -58,9 +60,10 @@ absl::StatusOr<ShopFilament> ReadFilament(const Json& entry,
 absl::Status ReadSpoolman(const Json& entry, ShopFile& shop) {
   Fields fields(entry, "\"spoolman\"");
   shop.spoolman = fields.Text("url");
-  shop.writes_use = fields.Flag("write_use", false);
-  shop.writes_locations = fields.Flag("write_locations", false);
-  shop.writes_archive = fields.Flag("write_archive", false);
+  shop.spoolman_period = fields.Number("every_seconds", 0.01, 3600).value_or(shop.spoolman_period);
+  shop.writes_use = fields.Flag("write_use").value_or(false);
+  shop.writes_locations = fields.Flag("write_locations").value_or(false);
+  shop.writes_archive = fields.Flag("write_archive").value_or(false);
   RETURN_IF_ERROR(fields.Check({"url"}));
   if (!shop.spoolman.starts_with("http://") && !shop.spoolman.starts_with("https://"))
     return BadInput("Spoolman's \"url\" must begin with http:// or https://");
@@ -81,7 +84,7 @@ absl::StatusOr<ShopFile> ShopFile::Load(const std::filesystem::path& path,
   ASSIGN_OR_RETURN(const std::string text, ReadFile(path, 1 << 20));
   if (text.find('\0') != std::string::npos)
     return BadInput("it is not UTF-8 text: save it as that");
-  ASSIGN_OR_RETURN(const Json whole, ParseFields(text));
+  ASSIGN_OR_RETURN(const Json whole, ParseStrictJson(text));
   Fields fields(whole, "the shop");
   ShopFile shop = {.job_error_percent = fields.Number("job_error_percent", 0, 50).value_or(2),
                    .reserve = static_cast<int>(fields.Whole("reserve").value_or(0)),
@@ -117,6 +120,11 @@ absl::StatusOr<const ShopFilament*> ShopFile::Find(const std::string& name) cons
     if (client::Folded(filament.name) == client::Folded(name)) return &filament;
   }
   return BadInput("the shop has no filament ", client::Quoted(name));
+}
+
+const ShopFilament* ShopFile::WithId(int64_t id) const {
+  const auto found = std::ranges::find(filaments, id, &ShopFilament::id);
+  return found == filaments.end() ? nullptr : &*found;
 }
 
 v1::Problem ShopFile::RulesOf(const ShopFilament& filament) const {

@@ -13,14 +13,18 @@
 namespace reelgym::shop {
 
 struct ShopFilament {
+  // In the database, from `Enrol`.
+  int64_t id = 0;
   std::string name;
+  // Its earlier name, or empty to say that it has none.
+  std::optional<std::string> was;
   // For matching a sliced file. Either may be empty. The colour is as in "#FFFFFF".
   std::string material;
   std::string colour;
   // Grams on a new spool, the usual one first.
   std::vector<int> sizes;
   int places = 0;
-  // Grams on the spools that are open when the database is made.
+  // Grams on the spools that are open when the floor first meets it.
   std::vector<int> first_spools;
   std::vector<int> spoolman_ids;
   bool learns = true;
@@ -35,6 +39,8 @@ struct ShopFile {
 
   // In any letter case.
   absl::StatusOr<const ShopFilament*> Find(const std::string& name) const;
+  // Null for one that the file does not list any more.
+  const ShopFilament* WithId(int64_t id) const;
   // Its reels and rules, without jobs. The sizes are taken to be used equally often.
   v1::Problem RulesOf(const ShopFilament& filament) const;
 
@@ -46,6 +52,8 @@ struct ShopFile {
 
   // Empty without one.
   std::string spoolman;
+  // Seconds between looks at it. The floor's patience with it is a multiple of this.
+  double spoolman_period = 5;
   bool writes_use = false;
   bool writes_locations = false;
   bool writes_archive = false;

@@ -1,119 +1,108 @@
 #include "client/shop/floor/spoolman_link.h"
 
-#include <algorithm>
-
+#include "absl/strings/match.h"
+#include "absl/strings/str_join.h"
 #include "client/shop/spools/http.h"
-#include "client/shop/spools/spoolman.h"
 
 namespace reelgym::shop {
+namespace {
+
+using Mode = Database::Mode;
+
+// What was refused is tried again after so many periods.
+constexpr double kRestAfterRefusal = 12;
+
+}  // namespace
 
 void SpoolmanLink::Exchange(const Chore& chore) {
   if (shop_.spoolman.empty()) return;
-  const auto exchange = [&]() -> absl::Status {
-    // A Spoolman that answers this is there, so what it then refuses is at fault itself.
-    RETURN_IF_ERROR(Receive());
-    ASSIGN_OR_RETURN(const Json unsent, database_.Transact([&] {
-      return database_.Rows("SELECT * FROM outbox WHERE NOT is_sent ORDER BY id");
-    }));
-    for (const Json& message : unsent) {
-      if (chore.is_stopping()) break;
-      const absl::Status status = Send(message);
-      if (absl::IsFailedPrecondition(status)) {
-        const std::lock_guard lock(mutex_);
-        refused_ = absl::StrCat(message["change"].get<std::string>(), " for spool ",
-                                Dump(message["spool"]), ": ", status.message());
-      } else {
-        RETURN_IF_ERROR(status);
-      }
-      RETURN_IF_ERROR(database_
-                          .Transact([&] {
-                            return database_.Rows("UPDATE outbox SET is_sent = 1 WHERE id = ?1",
-                                                  {message["id"]});
-                          })
-                          .status());
-    }
-    return absl::OkStatus();
-  };
-  const absl::Status status = exchange();
-  const std::lock_guard lock(mutex_);
+  std::vector<Difference> differences;
+  // A Spoolman that answers this is there, so what it then refuses is at fault itself.
+  absl::Status status = Receive();
+  if (status.ok())
+    status = database_.Run(Mode::kRead, [&] { differences = mirrors_.Differences(); });
+  std::unique_lock lock(mutex_);
   trouble_ = std::string(status.message());
-}
-
-absl::Status SpoolmanLink::Send(const Json& message) {
-  constexpr size_t kMostBytes = 1 << 20;
-  const std::string list = SpoolListUrl(shop_.spoolman);
-  const std::string url = absl::StrCat(list.substr(0, list.find('?')), "/", Dump(message["spool"]));
-  const std::string change = message["change"];
-  const double grams = Json::parse(change).value("use_weight", 0.0);
-  if (grams == 0) return Http("PATCH", url, kMostBytes, change).status();
-
-  // Spoolman adds a use each time that it is told of it, and an answer can be lost. So what it had
-  // counted before is noted first. If that has since grown by the use, the use has arrived.
-  ASSIGN_OR_RETURN(const std::string answer, Http("GET", url, kMostBytes));
-  const Json spool = Json::parse(answer, nullptr, /*allow_exceptions=*/false);
-  if (!spool.contains("used_weight") || !spool["used_weight"].is_number())
-    return absl::UnavailableError("its answer is no spool");
-  const double used = spool["used_weight"];
-  if (message["used_before"].is_number() &&
-      (used - message["used_before"].get<double>()) / grams > 0.999)
-    return absl::OkStatus();
-  RETURN_IF_ERROR(database_
-                      .Transact([&] {
-                        return database_.Rows("UPDATE outbox SET used_before = ?2 WHERE id = ?1",
-                                              {message["id"], used});
-                      })
-                      .status());
-  return Http("PUT", url + "/use", kMostBytes, change).status();
+  if (!status.ok()) return;
+  std::erase_if(failures_, [&](const auto& failure) {
+    return std::ranges::count(differences, failure.first, &Difference::subject) == 0;
+  });
+  for (const Difference& difference : differences) {
+    const Failure last = failures_[difference.subject()];
+    const double rest = absl::IsFailedPrecondition(last.status) ? kRestAfterRefusal : 1;
+    if (chore.is_stopping() || SecondsNow() < last.time + rest * shop_.spoolman_period) continue;
+    lock.unlock();
+    status = Send(difference);
+    lock.lock();
+    failures_[difference.subject()] = {status, status.ok() ? 0 : SecondsNow()};
+  }
 }
 
 absl::Status SpoolmanLink::Receive() {
-  ASSIGN_OR_RETURN(const std::vector<Spool> spools, ReadSpools(shop_.spoolman));
-  return database_
-      .Transact([&]() -> Json {
-        // The floor knows better of a spool that has news on its way, and of one whose end it keeps
-        // to itself.
-        const std::string is_theirs =
-            absl::StrCat(shop_.writes_archive ? "" : "state != 'discarded' AND ",
-                         "id NOT IN (SELECT spool FROM outbox WHERE NOT is_sent)");
-        std::vector<int64_t> listed;
-        for (const Spool& spool : spools) {
-          const auto filament = std::ranges::find_if(shop_.filaments, [&](const ShopFilament& one) {
-            return std::ranges::count(one.spoolman_ids, spool.filament_id) > 0;
-          });
-          if (filament == shop_.filaments.end() || spool.is_archived || !spool.grams ||
-              spool.grams > 1e6)
-            continue;
-          listed.push_back(spool.id);
-          database_.Rows(
-              "INSERT INTO spools VALUES(?1, ?2, ?3, ?4, ?5, ?6, NULL) ON CONFLICT(id) DO UPDATE "
-              "SET filament = ?2, grams = ?3, state = iif(state = 'open', state, ?4), name = ?5, "
-              "location = ?6 WHERE " +
-                  is_theirs,
-              {spool.id, filament->name, *spool.grams, spool.is_sealed ? "sealed" : "open",
-               spool.name, spool.location});
-        }
-        return database_.Rows(
-            "UPDATE spools SET state = 'archived' WHERE state != 'archived' AND job IS NULL AND "
-            "id NOT IN (SELECT value FROM json_each(?1)) AND " +
-                is_theirs,
-            {Dump(listed)});
-      })
-      .status();
+  std::vector<int> filaments;
+  for (const ShopFilament& filament : shop_.filaments)
+    filaments.insert(filaments.end(), filament.spoolman_ids.begin(), filament.spoolman_ids.end());
+  // Spoolman takes a second for each thousand spools that it lists.
+  const std::string list = SpoolListUrl(shop_.spoolman);
+  const double asked = SecondsNow();
+  ASSIGN_OR_RETURN(const std::vector<Spool> spools,
+                   ReadSpools(absl::StrCat(list, absl::StrContains(list, '?') ? "&" : "?",
+                                           "filament.id=", absl::StrJoin(filaments, ","))));
+  return database_.Run(Mode::kKeep, [&] { mirrors_.SeeAll(spools, asked); });
+}
+
+absl::StatusOr<Spool> SpoolmanLink::Ask(const char* method, int64_t spool, const char* suffix,
+                                        const Json& body) {
+  constexpr size_t kMostBytes = 1 << 20;
+  const std::string list = SpoolListUrl(shop_.spoolman);
+  ASSIGN_OR_RETURN(const std::string answer,
+                   Http(method, absl::StrCat(list.substr(0, list.find('?')), "/", spool, suffix),
+                        kMostBytes, body.is_null() ? "" : FormatJson(body)));
+  const std::optional<Spool> parsed = ParseSpool(answer);
+  if (!parsed || parsed->id != spool)
+    return absl::UnavailableError("its answer is no spool, but perhaps a login page");
+  return *parsed;
+}
+
+absl::Status SpoolmanLink::Send(const Difference& difference) {
+  const int64_t id = difference.spool;
+  // The spool is looked at once more, since what is written counts from there.
+  double asked = SecondsNow();
+  absl::StatusOr<Spool> spool = Ask("GET", id, "", {});
+  absl::StatusOr<Json> change;
+  RETURN_IF_ERROR(database_.Run(Mode::kKeep, [&] {
+    if (absl::IsNotFound(spool.status())) mirrors_.Forget(id);
+    if (spool.ok()) mirrors_.See(*spool, asked);
+    change = spool.ok() ? mirrors_.Intend(difference, asked) : spool.status();
+  }));
+  if (!change.ok() || change->is_null()) return change.status();
+
+  const bool is_use = difference.key == kUseKey;
+  asked = SecondsNow();
+  spool = is_use ? Ask("PUT", id, "/use", *change) : Ask("PATCH", id, "", *change);
+  const bool is_refused =
+      absl::IsFailedPrecondition(spool.status()) || absl::IsNotFound(spool.status());
+  RETURN_IF_ERROR(database_.Run(Mode::kKeep, [&] {
+    if (is_refused) mirrors_.Retract(difference);
+    if (spool.ok()) mirrors_.See(*spool, asked, /*answers_use=*/is_use);
+  }));
+  return is_refused ? absl::FailedPreconditionError(spool.status().message()) : spool.status();
 }
 
 Json SpoolmanLink::State() {
   if (shop_.spoolman.empty()) return {};
-  Json state =
-      database_
-          .Transact(
-              [&] {
-                return database_.Row("SELECT count(*) AS unsent FROM outbox WHERE NOT is_sent");
-              },
-              /*keeps=*/false)
-          .value_or(Json());
+  std::vector<Difference> differences;
+  database_.Run(Mode::kRead, [&] { differences = mirrors_.Differences(); }).IgnoreError();
   const std::lock_guard lock(mutex_);
-  state["trouble"] = trouble_;
-  state["refused"] = refused_;
+  Json state = {{"unsent", differences.size()}, {"trouble", trouble_}, {"refused", ""}};
+  for (const Difference& difference : differences) {
+    const absl::Status& status = failures_[difference.subject()].status;
+    Json& text = state[absl::IsFailedPrecondition(status) ? "refused" : "trouble"];
+    if (!status.ok() && text == "") {
+      text = absl::StrCat(FormatJson(difference.change()), " for spool ", difference.spool, ": ",
+                          status.message());
+    }
+  }
   return state;
 }
 

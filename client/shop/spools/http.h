@@ -9,8 +9,8 @@
 namespace reelgym::shop {
 
 // The body of a successful answer. Unavailable, with the cause, if none comes within 5 seconds, and
-// FailedPrecondition for one that refuses the request itself. `json` is the request's body, if it
-// has one.
+// NotFound or FailedPrecondition for one that refuses the request itself. `json` is the request's
+// body, if it has one.
 absl::StatusOr<std::string> Http(const char* method, const std::string& url, size_t max_bytes,
                                  const std::string& json = "");
 

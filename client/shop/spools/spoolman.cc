@@ -8,6 +8,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
+#include "absl/time/time.h"
 #include "client/shop/history/containers.h"
 #include "client/shop/spools/http.h"
 #include "support/files.h"
@@ -44,7 +45,10 @@ class SpoolFields {
   const nlohmann::json& spool_;
 };
 
-Spool SpoolOf(const SpoolFields& fields) {
+std::optional<Spool> SpoolOf(const nlohmann::json& entry) {
+  const SpoolFields fields(entry);
+  if (!fields.At("id").is_number_integer() || !fields.At("filament.id").is_number_integer())
+    return std::nullopt;
   Spool spool = {
       .id = fields.At("id"),
       .grams = fields.Number("remaining_weight"),
@@ -59,6 +63,11 @@ Spool SpoolOf(const SpoolFields& fields) {
   absl::StripAsciiWhitespace(&spool.name);
   const double initial = fields.Number("initial_weight").value_or(spool.size.value_or(0));
   if (!spool.grams && initial > 0) spool.grams = initial - spool.used_grams;
+  if (spool.grams <= 0 && initial > 0)
+    spool.overdrawn_grams = std::max(0.0, spool.used_grams - initial);
+  if (absl::Time time;
+      absl::ParseTime(absl::RFC3339_full, fields.Text("registered"), &time, nullptr))
+    spool.registered = absl::ToUnixSeconds(time);
   if (spool.grams) spool.grams = std::max(0.0, *spool.grams);
   // A part-used spool is often entered with what is left on it as its initial weight.
   spool.is_sealed &= initial >= 0.9 * spool.size.value_or(0);
@@ -80,10 +89,9 @@ absl::StatusOr<std::vector<Spool>> ParseSpools(const std::string& bytes) {
   if (!list.is_array()) return other("other JSON");
   std::vector<Spool> spools;
   for (const nlohmann::json& entry : list) {
-    const SpoolFields fields(entry);
-    if (!fields.At("id").is_number_integer() || !fields.At("filament.id").is_number_integer())
-      return other("other JSON");
-    spools.push_back(SpoolOf(fields));
+    std::optional<Spool> spool = SpoolOf(entry);
+    if (!spool) return other("other JSON");
+    spools.push_back(*std::move(spool));
   }
   return spools;
 }
@@ -112,6 +120,11 @@ absl::StatusOr<std::vector<Spool>> ReadSpools(const std::string& source) {
       WithContext(is_url ? "Spoolman at " + WithoutCredentials(SpoolListUrl(source)) : source,
                   spools.status()));
   return spools;
+}
+
+std::optional<Spool> ParseSpool(const std::string& answer) {
+  const absl::StatusOr<nlohmann::json> entry = client::ParseJson(answer);
+  return entry.ok() ? SpoolOf(*entry) : std::nullopt;
 }
 
 absl::StatusOr<std::vector<Spool>> SpoolsOf(std::vector<Spool> all, std::vector<int64_t> filaments,

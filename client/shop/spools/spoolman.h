@@ -17,6 +17,10 @@ struct Spool {
   // None if Spoolman does not know.
   std::optional<double> grams;
   double used_grams = 0;
+  // What has been used beyond all that it held.
+  double overdrawn_grams = 0;
+  // When it was entered, in Unix seconds. That tells it from a deleted one whose id it has.
+  std::optional<double> registered;
   // Stock that has never been used.
   bool is_sealed = false;
   bool is_archived = false;
@@ -36,6 +40,9 @@ std::string SpoolListUrl(absl::string_view address);
 
 // `source` is a file with the answer, or Spoolman's address.
 absl::StatusOr<std::vector<Spool>> ReadSpools(const std::string& source);
+
+// Spoolman's answer about one spool. None if it is anything else.
+std::optional<Spool> ParseSpool(const std::string& answer);
 
 // Those of these filaments that are not archived and whose weight is known: at least one. With no
 // ids, there must be only one filament. Spools of unknown weight get a note.

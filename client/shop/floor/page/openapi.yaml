@@ -5,12 +5,12 @@ info:
   description: >-
     Weights are grams, and times Unix seconds. An action is on the disk when it is answered. One that
     is sent again with the same key gets the same answer, and books nothing more. A JSON request may
-    have 64 KiB.
+    have 64 KiB and take 20 seconds, and its line and headers 16 KiB and 10 seconds. Ranges are ignored.
 security: [{}, {token: []}]
 paths:
   /api/state:
     get:
-      summary: The spools, the running jobs, the policies and the waste.
+      summary: The spools, printers, running jobs, questions, policies and waste.
       responses:
         "200":
           description: The state.
@@ -29,88 +29,101 @@ paths:
   /api/plan:
     post:
       summary: Say which spools a job would get. Nothing is booked.
-      requestBody:
-        required: true
-        content: {application/json: {schema: {$ref: "#/components/schemas/JobRequest"}}}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/JobRequest"}}}}
       responses:
-        "200":
-          description: Done.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/jobs:
-    post:
-      summary: Start a job, and mark its spools as busy. It needs a key.
-      requestBody:
-        required: true
-        content: {application/json: {schema: {$ref: "#/components/schemas/JobRequest"}}}
+    get:
+      summary: The ten jobs that ended last, the latest first.
+      parameters: [{name: before, in: query, description: Those before this job., schema: {type: integer}}]
       responses:
         "200":
-          description: Done.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}
+          description: The jobs.
+          content:
+            application/json:
+              schema: {type: object, properties: {jobs: {type: array, items: {$ref: "#/components/schemas/Job"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+    post:
+      summary: Start a job, and mark its spools as busy. It needs a key.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/JobRequest"}}}}
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/jobs/{id}/finish:
     post:
       summary: Free its spools, and book their use.
-      parameters: [{name: id, in: path, required: true, schema: {type: integer}}]
-      requestBody:
-        required: true
-        content: {application/json: {schema: {$ref: "#/components/schemas/Ending"}}}
+      parameters: &id [{name: id, in: path, required: true, schema: {type: integer}}]
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Ending"}}}}
       responses:
-        "200":
-          description: Done.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/jobs/{id}/correct:
+    post:
+      summary: Change what an ended job used, or which spools any job came off.
+      parameters: *id
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Correction"}}}}
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/jobs/{id}/claim:
     post:
       summary: Give a job that was started without a printer to this one. Only one can have it.
-      parameters: [{name: id, in: path, required: true, schema: {type: integer}}]
-      requestBody:
-        required: true
-        content: {application/json: {schema: {type: object, required: [printer]}}}
+      parameters: *id
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Claim"}}}}
       responses:
-        "200":
-          description: Done.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/reports:
+    post:
+      summary: Book what a printer says of a print.
+      description: A report is whole by itself, and may come late or many times. The answer also has `has_spoolman`.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}}
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/spools:
     post:
       summary: Add a spool. With Spoolman, add it there.
-      requestBody:
-        required: true
-        content: {application/json: {schema: {$ref: "#/components/schemas/NewSpool"}}}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewSpool"}}}}
       responses:
-        "200":
-          description: Done.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Spool"}}}
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Spool"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/spools/{id}:
     post:
-      summary: Weigh, move or discard a spool.
-      parameters: [{name: id, in: path, required: true, schema: {type: integer}}]
-      requestBody:
-        required: true
-        content: {application/json: {schema: {$ref: "#/components/schemas/SpoolChange"}}}
+      summary: Weigh, move or discard a spool, or take its discard back.
+      parameters: *id
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SpoolChange"}}}}
       responses:
-        "200":
-          description: Done.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Spool"}}}
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Spool"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/printers:
+    post:
+      summary: Add a printer. Any job or report that names one does so too.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PrinterChange"}}}}
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Printer"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/printers/{id}:
+    post:
+      summary: Rename a printer, or give its slots. Its old names still count.
+      parameters: *id
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PrinterChange"}}}}
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Printer"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/undo:
     post:
       summary: Take back the latest action that is in force, of the last 50.
-      requestBody:
-        required: true
-        content: {application/json: {schema: {$ref: "#/components/schemas/UndoRequest"}}}
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/UndoRequest"}}}}
       responses:
-        "200":
-          description: Done.
-          content: {application/json: {schema: {$ref: "#/components/schemas/Action"}}}
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Action"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/jobs.csv:
     get:
-      summary: Every job that has ended, as a print history.
+      summary: Every job that has ended and every discard, as a print history.
       responses:
-        "200": {description: A row for each part., content: {text/csv: {}}}
+        "200": {description: "A row for each part, and for each other discard.", content: {text/csv: {}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/policy:
     get:
@@ -126,10 +139,11 @@ components:
     Refusal:
       description: >-
         Nothing has changed. 400 is bad input, 401 and 403 are for the caller, 404 is an unknown id,
-        409 cannot be done as things stand, 413 is too large, and 503 may be tried again.
+        409 cannot be done as things stand, 413 is too large, and 503 may be tried again. With
+        `is_question`, the same request goes ahead if it is `sure`.
       content:
         application/json:
-          schema: {type: object, required: [error], properties: {error: {type: string}}}
+          schema: {type: object, required: [error], properties: {error: {type: string}, is_question: {type: boolean}}}
   schemas:
     JobRequest:
       type: object
@@ -137,20 +151,29 @@ components:
       properties:
         key: &key {type: string, description: Any text that no other request has.}
         name: {type: string}
-        printer: {type: string, description: It becomes the spools' location.}
+        printer: {type: string, description: It becomes the spools' location. A job that it still runs has ended.}
         time: &time {type: number, description: When it happened. The default is now.}
+        sure: &sure
+          type: boolean
+          description: >-
+            With false, what is unlikely is refused as a question. Without it, that is booked, and the page
+            asks. What contradicts the books, such as a spool that is printing, needs true.
         parts:
           type: array
           items:
             type: object
             required: [filament, grams]
-            description: Without spool, size and discard, the policy picks.
+            description: >-
+              A spool that is named is booked, however light it seems and however many are open. Otherwise the
+              policy picks, for all such parts of a filament together, and its pick is taken back if the job
+              uses nothing.
             properties:
               filament: {type: string}
               grams: {type: number}
               spool: &spool {type: [integer, "null"], description: The spool to print on.}
               size: &size {type: [integer, "null"], description: Or the size of a new one that is not entered yet.}
               discard: &discard {type: [integer, "null"], description: The open spool to throw away first.}
+              with: &with {type: [integer, "null"], description: "Or the earlier part, from 0, whose spool it shares."}
     Plan:
       type: object
       required: [parts]
@@ -165,6 +188,7 @@ components:
               filament: {type: string}
               grams: {type: number}
               spool: {type: integer, description: "The one that it prints on, once it is started."}
+              with: *with
               why: {type: string}
               picks:
                 type: array
@@ -187,20 +211,65 @@ components:
       properties:
         key: *key
         time: *time
-        outcome: {enum: [done, failed]}
-        used: {type: array, items: {type: number}, description: The grams of each part.}
-        share: {type: number, default: 1, description: Or the share of the estimates that was used.}
+        sure: *sure
+        outcome: &outcome {enum: [done, failed]}
+        used: &used {type: array, items: {type: number}, description: The grams of each part.}
+        share: &share
+          type: number
+          default: 1
+          description: Or the share of the estimates that was used. A failure with neither is asked about.
+    Correction:
+      type: object
+      properties:
+        key: *key
+        sure: *sure
+        outcome: *outcome
+        used: *used
+        share: *share
+        settled: {type: boolean, description: It answers a question of the kind `twice`.}
+        parts:
+          type: array
+          description: One for each part. An empty one changes nothing.
+          items:
+            type: object
+            properties:
+              spool: *spool
+              size: *size
+              filament: {type: string, description: Of that new spool.}
+              foreign: {type: boolean, description: It came off none of the floor's spools.}
+    Claim: {type: object, required: [printer]}
+    Report:
+      type: object
+      required: [printer, print, started]
+      properties:
+        printer: {type: string}
+        print: {type: string, description: What no other print of this printer is ever called.}
+        name: {type: string}
+        started: {type: number}
+        ended: {type: number}
+        sent: {type: number, description: "The printer's clock now, by which its times are corrected."}
+        parts: {type: array, description: "As /api/files gives them. The filament may be null."}
+        spoolman_spool: {type: integer, description: The printer's active spool in Spoolman.}
+        outcome: {enum: [done, failed], description: Absent while it runs.}
+        used: *used
+        share: *share
+        millimetres: {type: number, description: "Or the length that was used, taken as 1.75 mm PLA."}
+        sure: {type: boolean, description: "With false the use is a guess, and the page asks."}
     Job:
       type: object
       required: [id, name, printer, state, started, ended, parts]
       properties:
         state: {enum: [running, done, failed]}
-        parts: {type: array, items: {type: object, required: [filament, spool, estimate, used, discarded]}}
+        parts:
+          type: array
+          description: The filament and the spool of a reported part are null while they are unknown.
+          items: {type: object, required: [filament, spool, estimate, used, discarded]}
     NewSpool:
       type: object
       required: [key, filament]
       properties:
         key: *key
+        sure: *sure
         filament: {type: string}
         grams: {type: number, description: The default is the filament's first size.}
         open: {type: boolean, default: false}
@@ -208,7 +277,30 @@ components:
         location: {type: string}
     SpoolChange:
       type: object
-      properties: {key: *key, time: *time, grams: {type: number}, location: {type: string}, discard: {type: boolean}}
+      properties:
+        key: *key
+        time: *time
+        sure: *sure
+        grams: {type: number}
+        location: {type: string, description: A printer's name loads it there.}
+        discard: {type: boolean}
+        restore: {type: boolean}
+    PrinterChange: {type: object, properties: {key: *key, name: {type: string}, slots: {type: integer}}}
+    Printer:
+      type: object
+      required: [id, name, slots, job, spools]
+      properties:
+        slots: {type: [integer, "null"], description: How many spools it holds at once.}
+    Question:
+      type: object
+      required: [kind, text]
+      description: >-
+        Correct the `job` to answer `spool` (for its `part`), `ending` and `twice`. Change the `spool` to
+        answer `weight` and `discard`.
+      properties:
+        kind: {enum: [spool, ending, twice, weight, discard]}
+        job: {$ref: "#/components/schemas/Job"}
+        spool: {$ref: "#/components/schemas/Spool"}
     Spool:
       type: object
       required: [id, filament, grams, state, name, location, job]
@@ -233,7 +325,7 @@ components:
               filament: {type: [string, "null"], description: "The shop's, by material and colour."}
     State:
       type: object
-      required: [filaments, running, undo, days, spoolman]
+      required: [filaments, printers, running, questions, undo, days, spoolman]
       properties:
         filaments:
           type: array
@@ -246,6 +338,8 @@ components:
                 type: object
                 description: It learns again when `jobs` reaches `due`.
                 required: [name, since, reason, jobs, due, is_learning, trouble]
+        printers: {type: array, items: {$ref: "#/components/schemas/Printer"}}
+        questions: {type: array, items: {$ref: "#/components/schemas/Question"}}
         running: {type: array, items: {$ref: "#/components/schemas/Job"}}
         undo: {anyOf: [{$ref: "#/components/schemas/Action"}, {type: "null"}]}
         days:

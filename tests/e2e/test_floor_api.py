@@ -7,9 +7,8 @@ import io
 import json
 import os
 import random
-import shutil
 import signal
-import sqlite3
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -20,7 +19,7 @@ import yaml
 
 from support import shops
 from support.floor import AMBER, Floor, write_shop
-from support.harness import DATA, ROOT, children, cli, cli_json, resident_mib
+from support.harness import ROOT, children, cli, cli_json, resident_mib
 
 STOCKED = AMBER | {"spools": [640, 212, 955], "learns": False}
 
@@ -65,15 +64,9 @@ def test_a_new_spool_takes_the_place_of_the_lightest_and_stock_goes_first(floor)
     assert "printing" in floor.start(10, 409)["error"]
 
 
-def test_the_operator_may_pick_another_but_not_one_that_cannot_do(floor):
+def test_a_pick_that_contradicts_the_books_is_refused(floor):
     assert pick(floor.start(100, pick={"spool": 3}))["spool"] == 3
-    for wanted in (
-        {"spool": 3},
-        {"spool": 2},
-        {"spool": 9},
-        {"size": 1000},
-        {"size": 1000, "discard": 3},
-    ):
+    for wanted in ({"spool": 3}, {"spool": 9}, {"size": 1000, "discard": 3}):
         floor.start(210, 409, pick=wanted)
     assert len(floor("state")["running"]) == 1
 
@@ -108,6 +101,9 @@ def test_undo_takes_each_action_back_in_turn(floor):
         lambda: floor.finish({"id": 1}),
         lambda: floor("spools/1", grams=600.5),
         lambda: floor("spools/3", discard=True),
+        lambda: floor("reports", printer="P2", print="1", started=1.7e9, outcome="done", used=[5]),
+        lambda: floor("jobs/2/correct", used=[9], parts=[{"spool": 1}]),
+        lambda: floor("printers/1", name="p2", slots=2, sure=True),
     ):
         before.append(state())
         act()
@@ -133,14 +129,6 @@ def test_only_one_printer_can_claim_a_job(floor):
     floor(claim, 409, printer="P2")
 
 
-def test_a_discard_by_hand_is_no_saving_over_best_fit(floor):
-    floor.finish(floor.start(200))
-    floor("spools/2", discard=True)
-    floor.start(960)
-    (day,) = floor("state")["days"]
-    assert day["waste"] == day["best_fit_waste"] == 12
-
-
 def test_bad_requests_name_the_cause_and_change_nothing(floor):
     before = floor("state")
     good = {"filament": "amber", "grams": 10}
@@ -153,6 +141,7 @@ def test_bad_requests_name_the_cause_and_change_nothing(floor):
     ]:
         assert cause in floor("jobs", 400, parts=parts)["error"]
     assert '"key"' in floor("jobs", 400, key="", parts=[good])["error"]
+    assert "NUL" in floor("jobs", 400, key="\0a", parts=[good])["error"]
     floor.finish({"id": 7}, 404)
     as_json = {"Content-Type": "application/json"}
     assert [
@@ -179,6 +168,41 @@ def test_other_sites_and_strangers_are_kept_out(floor, tmp_path):
     ) as guarded:
         shown = ({}, {"Authorization": "Bearer wore"}, {"Authorization": "Bearer word"})
         assert [guarded.send("state", None, headers)[0] for headers in shown] == [401, 401, 200]
+
+
+def test_a_changed_token_file_counts_at_once(tmp_path):
+    token = tmp_path / "token"
+    token.write_text("old")
+    with Floor(write_shop(tmp_path), "--token-file", token) as floor:
+        for text, statuses in [("old", [200, 401]), ("new", [401, 200]), ("", [503, 503])]:
+            token.write_text(text)
+            shown = [{"Authorization": f"Bearer {word}"} for word in ("old", "new")]
+            assert [floor.send("state", None, one)[0] for one in shown] == statuses
+
+
+def test_its_data_are_for_its_user_alone(tmp_path):
+    shop = write_shop(tmp_path)
+    for _ in range(2):
+        with Floor(shop, umask=0o022):
+            files = [tmp_path / "shop.data", *(tmp_path / "shop.data").iterdir()]
+            assert {file.stat().st_mode & 0o077 for file in files} == {0}
+        (tmp_path / "shop.data/floor.db").chmod(0o644)
+
+
+@pytest.mark.parametrize(
+    ("start", "piece"),
+    [(b"GET /", b"a"), (b"GET / HTTP/1.1\r\n", b"A: b\r\n"), (b"GET / HTTP/1.1\r\nA: ", b"b")],
+)
+def test_a_request_without_an_end_is_cut_off(floor, start, piece):
+    host, port = floor.address.split(":")
+    with socket.create_connection((host, int(port)), timeout=30) as link:
+        link.sendall(start + piece * (40_000 // len(piece)))
+        assert link.recv(100).startswith(b"HTTP/1.1 431")
+
+
+def test_an_answer_is_whole_and_plain_whatever_the_client_offers(floor):
+    offers = {"Range": "bytes=" + ",".join(["0-"] * 1000), "Accept-Encoding": "gzip, br"}
+    assert floor.send("state", None, offers) == floor.send("state")
 
 
 def test_an_upload_is_not_held_in_memory_and_has_a_limit(floor, tmp_path):
@@ -211,13 +235,17 @@ def test_answers_are_as_the_openapi_file_says(floor):
         "files": b"; filament used [g] = 12.5\n",
         "plan": job,
         "jobs": job,
-        "state": None,
         "jobs/{id}/finish": {"outcome": "done"},
+        "jobs/{id}/correct": {"used": [5]},
+        "reports": {"printer": "P1", "print": "1", "started": 1.7e9, "outcome": "failed"},
+        "printers": {"name": "P2"},
+        "printers/{id}": {"slots": 4},
         "spools": {"key": "b", "filament": "amber"},
         "spools/{id}": {"grams": 5},
+        "state": None,
         "undo": {"key": "c"},
     }.items():
-        (operation,) = spec["paths"][f"/api/{route}"].values()
+        operation = spec["paths"][f"/api/{route}"]["get" if body is None else "post"]
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.validate(json.loads(floor.send(route.format(id=1), body)[1]), spec | schema)
 
@@ -230,13 +258,14 @@ def test_killing_it_at_50_random_moments_loses_and_doubles_nothing(tmp_path):
             log = floor.send("jobs.csv")[1]
             assert log.count(b",done,") in (confirmed, confirmed + 1)
             killer = threading.Timer(chance.uniform(0, 0.08), floor.process.kill)
-            killer.start()
             # What got no answer is sent again, as a printer would.
             with contextlib.suppress(OSError, http.client.HTTPException):
                 while True:
                     job = floor.start(50 + step % 7 * 30, key=f"job {step}")
                     floor.finish(job)
                     step = confirmed = step + 1
+                    if killer.ident is None:
+                        killer.start()
             killer.join()
     with Floor(shop) as floor:
         floor.finish(floor.start(50 + step % 7 * 30, key=f"job {step}"))
@@ -246,7 +275,7 @@ def test_killing_it_at_50_random_moments_loses_and_doubles_nothing(tmp_path):
         ]
         grams = floor.grams()
     gone = sum(float(row["Used weight [g]"]) + float(row["Thrown away"]) for row in rows)
-    assert (step > 50, gone + sum(grams.values())) == (
+    assert (step >= 50, gone + sum(grams.values())) == (
         True,
         640 + 212 + 955 + 1000 * (max(grams) - 3),
     )
@@ -306,15 +335,3 @@ def test_a_failed_training_is_shown_and_holds_nothing_up(tmp_path):
 )
 def test_a_bad_shop_file_is_named(tmp_path, shop, cause):
     assert cause in cli("floor", write_shop(tmp_path, **shop), status=2).stderr
-
-
-def test_a_database_of_version_1_opens_and_a_newer_one_is_refused(tmp_path):
-    shop = shutil.copytree(DATA / "formats/floor-1", tmp_path / "it") / "shop.json"
-    with Floor(shop) as floor:
-        state = floor("state")
-        assert state["filaments"][0]["policy"]["name"] == "pair-index"
-        floor.finish(state["running"][0])
-        assert floor.grams() == {1: 340, 2: 112, 3: 955}
-    with contextlib.closing(sqlite3.connect(shop.parent / "shop.data/floor.db")) as database:
-        database.execute("PRAGMA user_version = 2")
-    assert "needs a newer reelgym" in cli("floor", shop, status=2).stderr

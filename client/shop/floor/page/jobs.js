@@ -1,0 +1,94 @@
+// Jobs that are printing or have ended, and the floor's questions.
+import { act, ask, button, grams, make, menu, number, page, row, spoolName, spoolsAtHand } from "./common.js";
+
+const when = (time) => new Date(1000 * time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+const heading = ({ id, name, printer }) => make("p", {}, name || `Job ${id}`, printer && ` on ${printer}`);
+const partText = ({ used, estimate, filament, spool }) =>
+  `${used || estimate ? grams(used ?? estimate) : "An unknown weight"} of ${filament ?? "some filament"}${spool === null ? "" : ` from spool ${spool}`}`;
+const correct = (job, body) => act(`jobs/${job.id}/correct`, body);
+
+// `route` is finish or correct.
+async function fail(job, route) {
+  const [percent, saved] = await ask("How far did it get?", { "Percent printed": "" });
+  if (!saved) return null;
+  if (number(percent) > 100) throw new Error("Nothing was booked: a print gets to 100% at most.");
+  return act(`jobs/${job.id}/${route}`, { outcome: "failed", share: number(percent) / 100 });
+}
+
+async function correctUse(job) {
+  const labels = job.parts.map((part, i) => `${job.parts.length > 1 ? `${i + 1}. ` : ""}Grams of ${part.filament ?? "filament"} used`);
+  const typed = await ask(job.name || `Job ${job.id}`,
+    Object.fromEntries(labels.map((label, i) => [label, String(Number(job.parts[i].used.toFixed(1)))])), ["Done", "Failed"]);
+  if (typed.length) await correct(job, { outcome: typed.pop().toLowerCase(), used: typed.map(number) });
+}
+
+// Says which spool part `i` came off. Those of its own filament come first.
+function spoolMenu(job, i, first, gone = []) {
+  const part = job.parts[i];
+  const choose = (said) => () => correct(job, { parts: job.parts.map((_, j) => (j === i ? said : {})) });
+  const spools = [...spoolsAtHand(), ...gone].filter(({ id }) => id !== part.spool).map((spool) => [
+    `${spool.filament}, ${spoolName(spool.id, spool.name)}: ${["open", "sealed"].includes(spool.state) ? grams(spool.grams) : "thrown away since"}`,
+    choose({ spool: spool.id }), spool.filament]);
+  const fresh = (page.state.spoolman ? [] : page.state.filaments).flatMap(({ name, sizes }) =>
+    sizes.map((size) => [`${name}, a new spool of ${grams(size)}`, choose({ filament: name, size }), name]));
+  const options = [...spools, ...fresh].sort((one, other) => (other[2] === part.filament) - (one[2] === part.filament));
+  return menu("Spool", first, [...options, ["None of the floor's spools", choose({ foreign: true })]]);
+}
+
+// A job that has just ended here keeps its place for a moment, so that no other slides under the finger.
+export const lingering = new Map();
+
+export function runningCard(job) {
+  const linger = (ended) => {
+    if (!ended) return;
+    lingering.set(job.id, ended);
+    setTimeout(() => (lingering.delete(job.id), page.refresh()), 2500);
+  };
+  return make("div", { class: "card" }, heading(job),
+    ...job.parts.map((part) => make("small", {}, partText(part))),
+    job.state !== "running" ? row(make("button", { disabled: "" }, "Booked"))
+      : row(button("Failed", async () => linger(await fail(job, "finish"))),
+            button("Done", async () => linger(await act(`jobs/${job.id}/finish`, { outcome: "done" })), true)));
+}
+
+export function endedCard(job) {
+  return make("details", { class: "card", id: `job-${job.id}` },
+    make("summary", {}, heading(job), make("small", {}, `${when(job.ended)}, ${job.state}: ${job.parts.map(partText).join(", ")}`)),
+    ...job.parts.map((part, i) => spoolMenu(job, i, `Another spool for ${partText(part)}…`)),
+    row(button("Correct its use", () => correctUse(job))));
+}
+
+async function weigh(spool) {
+  const [weight, saved] = await ask(`Weigh ${spoolName(spool.id, spool.name)}`, { "Grams of filament, without the spool": "" });
+  return saved && act(`spools/${spool.id}`, { grams: number(weight) });
+}
+
+// For each kind of question, what can be answered.
+const ANSWERS = {
+  spool: ({ job, part, gone }) => [spoolMenu(job, part, `${partText(job.parts[part])}…`, gone)],
+  ending: ({ job }) => job.parts.every((part) => part.estimate)
+    ? [button("Part of the way", () => fail(job, "correct")), button("Type the grams", () => correctUse(job)),
+       button("To the end", () => correct(job, { outcome: "done" }))]
+    : [button("Type the grams", () => correctUse(job))],
+  twice: ({ job }) => {
+    const settle = () => correct(job, { settled: true });
+    const spools = spoolsAtHand().filter((spool) => job.parts.some((part) => part.spool === spool.id));
+    return [...spools.map((spool) => button(`Weigh spool ${spool.id}`, async () => (await weigh(spool)) && settle())),
+            button("That is right", settle)];
+  },
+  weight: ({ spool, spoolman_grams: theirs }) => {
+    const confirm = (label, value) => button(label, () => act(`spools/${spool.id}`, { grams: value, sure: spool.job === null }));
+    return [button("Weigh it", () => weigh(spool)), confirm(`It holds ${grams(spool.grams)}`, spool.grams),
+            theirs !== null && grams(theirs) !== grams(spool.grams) && confirm(`Spoolman's ${grams(theirs)}`, theirs)];
+  },
+  discard: ({ spool }) => [button("It is still here", () => act(`spools/${spool.id}`, { restore: true })),
+                           button("It was thrown away", () => act(`spools/${spool.id}`, { discard: true, sure: true }))],
+};
+
+export function questionCard(question) {
+  const { job, spool } = question;
+  return make("div", { class: "card question" },
+    job ? heading(job) : make("p", {}, `${spool.filament}, ${spoolName(spool.id, spool.name)}`),
+    job && make("small", {}, `Started ${when(job.started)}`),
+    make("b", {}, question.text), row(...ANSWERS[question.kind](question)));
+}

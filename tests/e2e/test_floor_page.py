@@ -1,0 +1,159 @@
+"""The floor's page, on a phone's screen in Chromium."""
+
+import os
+import shutil
+import time
+
+import pytest
+
+from support.floor import Floor
+from support.harness import ROOT, wait_until
+
+pytestmark = pytest.mark.floor
+SHOTS = ROOT / "build/screenshots"
+
+
+@pytest.fixture
+def floor(tmp_path):
+    for name in ("shop.json", "history.csv"):
+        shutil.copy(ROOT / "examples" / name, tmp_path)
+    with Floor(tmp_path / "shop.json", env=os.environ | {"REELGYM_NO_TRAINER": "1"}) as running:
+        yield running
+
+
+@pytest.fixture
+def expect():
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=20_000)
+    return expect
+
+
+@pytest.fixture
+def page(floor):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--no-proxy-server"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page = browser.new_page(
+            viewport={"width": 390, "height": 844}, has_touch=True, is_mobile=True
+        )
+        faults, hosts = [], set()
+        page.on("pageerror", lambda error: faults.append(error))
+        # A question comes as a 409.
+        page.on("console", lambda message: "409" in message.text or faults.append(message.text))
+        page.on("request", lambda request: hosts.add(request.url.split("/")[2]))
+        page.goto(f"http://{floor.address}/")
+        yield page
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert (faults, hosts) == ([], {floor.address})
+
+
+def tap(page, name):
+    page.get_by_role("button", name=name).first.tap()
+
+
+def until(page, condition):
+    """The page goes on only while it is spoken to."""
+    wait_until(lambda: page.title() and condition())
+
+
+def test_a_two_colour_file_is_done_in_three_taps(floor, page, expect, tmp_path):
+    markup = "<img src=x onerror=alert(1)>.gcode"
+    sliced = shutil.copy(ROOT / "examples/two-colours.gcode", tmp_path / markup)
+    before = sum(floor.grams().values())
+    with page.expect_file_chooser() as chooser:
+        page.get_by_text("Choose or drop").tap()
+    chooser.value.set_files(sliced)
+    expect(page.locator("#plan strong")).to_have_count(2)
+    page.screenshot(path=SHOTS / "answer.png")
+    tap(page, "Start")
+    expect(page.locator("#running")).to_contain_text(markup)
+    tap(page, "Done")
+    expect(page.locator("#running")).to_have_text("Nothing.")
+    assert sum(floor.grams().values()) == pytest.approx(before - 171.2 - 46.5)
+
+    tap(page, "Undo")
+    tap(page, "Failed")
+    tap(page, "Save")
+    expect(page.locator("#trouble")).to_contain_text("needs a number")
+    tap(page, "Failed")
+    page.get_by_label("Percent printed").fill("50")
+    tap(page, "Save")
+    until(page, lambda: sum(floor.grams().values()) == pytest.approx(before - 108.85))
+    page.get_by_label("Grams", exact=True).fill("960,5")
+    tap(page, "Ask")
+    expect(page.locator("#plan strong")).to_contain_text("Discard spool")
+    tap(page, "Start")
+    expect(page.locator("#waste")).to_contain_text("an estimate")
+
+
+@pytest.mark.parametrize("pause", [0, 0.3, 0.8])
+def test_a_double_tap_ends_one_job(floor, page, expect, pause):
+    for _ in range(2):
+        floor.start(50, filament="Amber PETG")
+    done = page.get_by_role("button", name="Done")
+    expect(done).to_have_count(2)
+    box = done.first.bounding_box()
+    for _ in range(2):
+        page.touchscreen.tap(box["x"] + 20, box["y"] + 20)
+        page.wait_for_timeout(1000 * pause)
+    expect(page.locator("#running .card")).to_have_count(1)
+    assert len(floor("state")["running"]) == 1
+
+
+def test_an_unlikely_weight_and_a_large_discard_are_asked_about_first(floor, page, expect):
+    before = floor.grams()
+    for weight, choice, question in [
+        ("9400", "Save", "9400 g is more"),
+        ("955", "Discard", "955 g"),
+    ]:
+        tap(page, "955 g")
+        page.get_by_label("Grams of filament").fill(weight)
+        tap(page, choice)
+        expect(page.locator("dialog h3")).to_contain_text(question)
+        assert floor.grams() == before
+        tap(page, "Cancel" if choice == "Save" else "Yes")
+    until(page, lambda: 3 not in floor.grams())
+    assert floor("state")["questions"] == []
+
+
+def test_questions_are_answered_and_an_ended_job_is_corrected(floor, page, expect):
+    part = {"filament": "Amber PETG", "grams": 200}
+    floor(
+        "reports",
+        printer="Left",
+        print="1",
+        name="vase.gcode",
+        started=time.time(),
+        parts=[part],
+        outcome="failed",
+    )
+    expect(page.locator(".question")).to_have_count(2)
+    page.screenshot(path=SHOTS / "questions.png", full_page=True)
+    page.locator(".question select").select_option(label="Amber PETG, spool 1: 640 g")
+    expect(page.locator(".question")).to_have_count(1)
+    tap(page, "Part of the way")
+    page.get_by_label("Percent printed").fill("25")
+    tap(page, "Save")
+    expect(page.locator(".question")).to_have_count(0)
+    expect(page.locator("#printers")).to_contain_text("Leftspool 1")
+    assert floor.grams()[1] == 590
+
+    page.locator("#ended summary").tap()
+    tap(page, "Correct its use")
+    page.get_by_label("used").fill("70")
+    tap(page, "Failed")
+    until(page, lambda: floor.grams()[1] == 570)
+
+
+def test_a_job_can_go_on_a_spool_that_is_not_advised(floor, page, expect):
+    page.get_by_label("Grams", exact=True).fill("215")
+    tap(page, "Ask")
+    page.get_by_label("Another spool").select_option(label="Use spool 2: holds 212 g")
+    expect(page.locator("#plan")).to_contain_text("3 g too light")
+    page.get_by_label("Printer", exact=True).fill("Left")
+    tap(page, "Start")
+    tap(page, "Yes")
+    expect(page.locator("#running")).to_contain_text("on Left215 g of Amber PETG from spool 2")
