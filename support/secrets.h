@@ -2,6 +2,7 @@
 #ifndef REELGYM_SUPPORT_SECRETS_H_
 #define REELGYM_SUPPORT_SECRETS_H_
 
+#include <openssl/err.h>
 #include <openssl/pem.h>
 
 #include <algorithm>
@@ -23,35 +24,60 @@ namespace reelgym {
 inline constexpr const char* kPemCertificate = "CERTIFICATE";
 inline constexpr const char* kPemKey = "PRIVATE KEY";
 
+using Certificate = std::unique_ptr<X509, decltype(&X509_free)>;
+
+// It refers to the text.
+inline std::unique_ptr<BIO, decltype(&BIO_free)> BioOf(const std::string& text) {
+  return {BIO_new_mem_buf(text.data(), static_cast<int>(text.size())), BIO_free};
+}
+
+inline int NoPassphrase(char* /*buffer*/, int /*size*/, int /*is_writing*/, void* /*data*/) {
+  return 0;
+}
+
+// Up to the first that is damaged.
+inline std::vector<Certificate> CertificatesIn(const std::string& pem) {
+  std::vector<Certificate> certificates;
+  const auto text = BioOf(pem);
+  while (X509* next = PEM_read_bio_X509(text.get(), nullptr, NoPassphrase, nullptr))
+    certificates.emplace_back(next, X509_free);
+  // gRPC would take the end of the text for an error of its own next call on this thread.
+  ERR_clear_error();
+  return certificates;
+}
+
+// OpenSSL passes over what it does not recognise, such as a certificate without its first line.
+inline bool HasDamagedCertificate(const std::string& pem) {
+  const size_t count = CertificatesIn(pem).size();
+  const auto is_more = [&](const char* mark) {
+    return std::vector<absl::string_view>(absl::StrSplit(pem, mark)).size() > count + 1;
+  };
+  const std::string last_line = pem.substr(pem.rfind('\n') + 1);
+  return is_more("BEGIN CERTIFICATE-") || is_more("END CERTIFICATE-") ||
+         (!last_line.empty() && absl::StartsWith("-----BEGIN CERTIFICATE", last_line));
+}
+
 // The contents of a PEM file that holds one of these kinds; empty for an empty path.
 inline absl::StatusOr<std::string> ReadPem(const std::string& path, const std::string& kind) {
   if (path.empty()) return "";
-  ASSIGN_OR_RETURN(const std::string pem, ReadText(path, 1 << 20));
+  ASSIGN_OR_RETURN(std::string pem, ReadText(path, 1 << 20));
+  absl::StrReplaceAll({{"\r\n", "\n"}, {"\r", "\n"}}, &pem);
   if (!absl::StrContains(pem, "-----BEGIN ")) return BadInput(path, " is not a PEM file");
   if (!absl::StrContains(pem, " " + kind + "-----"))
     return BadInput(path, " holds no ", absl::AsciiStrToLower(kind));
   if (kind == kPemKey &&
       (absl::StrContains(pem, "BEGIN ENCRYPTED") || absl::StrContains(pem, ",ENCRYPTED")))
     return BadInput(path, " needs a passphrase: give a key without one");
-  return absl::StrReplaceAll(pem, {{"\r\n", "\n"}, {"\r", "\n"}});
-}
-
-// Parses the first object of its kind in the text; null if that fails.
-template <typename T>
-std::unique_ptr<T, void (*)(T*)> FromPem(const std::string& pem,
-                                         T* (*read)(BIO*, T**, pem_password_cb*, void*),
-                                         void (*release)(T*)) {
-  const std::unique_ptr<BIO, decltype(&BIO_free)> text(
-      BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free);
-  const auto no_passphrase = [](char*, int, int, void*) { return 0; };
-  return {read(text.get(), nullptr, no_passphrase, nullptr), release};
+  if (HasDamagedCertificate(pem))
+    return BadInput(path, " has a certificate that is cut off or damaged");
+  return pem;
 }
 
 // Of the first certificate in the text. Never, if there is none.
 inline absl::Time ExpiryOf(const std::string& pem) {
-  const auto certificate = FromPem(pem, PEM_read_bio_X509, X509_free);
+  const std::vector<Certificate> all = CertificatesIn(pem);
   std::tm end = {};
-  return certificate && ASN1_TIME_to_tm(X509_get0_notAfter(certificate.get()), &end) == 1
+  return !all.empty() && ASN1_TIME_to_tm(X509_get0_notAfter(all[0].get()), &end) == 1
              ? absl::FromTM(end, absl::UTCTimeZone())
              : absl::InfiniteFuture();
 }

@@ -37,6 +37,11 @@
 namespace reelgym {
 
 inline constexpr int kMaxMessageBytes = 128 << 20;
+// Every server takes a request of this size. A larger one needs `Reserve`.
+inline constexpr size_t kUnreservedBytes = 1 << 20;
+
+// Has the server's `v1::Revision`, in every call's trailing metadata and before a response.
+inline constexpr const char* kRevisionKey = "reelgym-revision";
 
 // Each end pings a peer that has been quiet this long, and gives it up if it stays quiet as long
 // again. That is how a frozen peer is noticed.

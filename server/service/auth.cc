@@ -6,6 +6,7 @@
 #include <grpcpp/security/tls_credentials_options.h>
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
+#include <openssl/x509v3.h>
 #include <spdlog/spdlog.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -21,6 +22,7 @@ namespace {
 
 constexpr absl::Duration kWarnBeforeExpiry = absl::Hours(14 * 24);
 constexpr absl::Duration kWarningInterval = absl::Hours(1);
+constexpr size_t kMaxVerdicts = 4096;
 
 using Digest = std::array<unsigned char, SHA256_DIGEST_LENGTH>;
 
@@ -41,9 +43,9 @@ class Authenticator final : public grpc::AuthMetadataProcessor {
   grpc::Status Process(const InputMetadata& headers, grpc::AuthContext* context,
                        OutputMetadata* /*consumed*/, OutputMetadata* /*response*/) override {
     const auto path = headers.find(":path");
-    const bool is_health =
-        path != headers.end() && path->second.starts_with("/grpc.health.v1.Health/");
-    const char* reason = is_health ? nullptr : secrets_.Refusal(headers, context);
+    const bool is_open =
+        path != headers.end() && IsOpenToAll({path->second.data(), path->second.size()});
+    const char* reason = is_open ? nullptr : secrets_.Refusal(headers, context);
     if (reason == nullptr) return grpc::Status::OK;
     on_refusal_();
     spdlog::info("refused a call: {}", reason);
@@ -57,14 +59,39 @@ class Authenticator final : public grpc::AuthMetadataProcessor {
 
 // gRPC would serve with an expired certificate, and does not say why it cannot use a pair.
 absl::Status CheckIdentity(const std::string& certificate_pem, const std::string& key_pem) {
-  const auto certificate = FromPem(certificate_pem, PEM_read_bio_X509, X509_free);
-  if (certificate == nullptr) return BadInput("--tls-cert is damaged");
-  const auto key = FromPem(key_pem, PEM_read_bio_PrivateKey, EVP_PKEY_free);
+  const std::vector<Certificate> chain = CertificatesIn(certificate_pem);
+  if (chain.empty()) return BadInput("--tls-cert is damaged");
+  for (size_t i = 1; i < chain.size(); ++i) {
+    if (X509_check_issued(chain[i].get(), chain[i - 1].get()) == X509_V_OK &&
+        X509_verify(chain[i - 1].get(), X509_get0_pubkey(chain[i].get())) != 1)
+      return BadInput("--tls-cert is damaged: the signature of certificate ", i, " is wrong");
+  }
+  const std::unique_ptr<EVP_PKEY, decltype(&EVP_PKEY_free)> key(
+      PEM_read_bio_PrivateKey(BioOf(key_pem).get(), nullptr, NoPassphrase, nullptr), EVP_PKEY_free);
   if (key == nullptr) return BadInput("--tls-key is damaged");
-  if (X509_check_private_key(certificate.get(), key.get()) != 1)
+  if (X509_check_private_key(chain[0].get(), key.get()) != 1)
     return BadInput("--tls-key is not the key of --tls-cert");
   if (ExpiryOf(certificate_pem) <= absl::Now()) return BadInput("--tls-cert has expired");
   return absl::OkStatus();
+}
+
+// Whether the first certificate of `shown` leads, through the others, to one of the authorities.
+bool IsSignedBy(const std::string& authorities, const std::string& shown) {
+  const std::vector<Certificate> chain = CertificatesIn(shown);
+  const std::unique_ptr<X509_STORE, decltype(&X509_STORE_free)> store(X509_STORE_new(),
+                                                                      X509_STORE_free);
+  const std::unique_ptr<STACK_OF(X509), void (*)(STACK_OF(X509)*)> others(
+      sk_X509_new_null(), [](STACK_OF(X509) * stack) { sk_X509_free(stack); });
+  const std::unique_ptr<X509_STORE_CTX, decltype(&X509_STORE_CTX_free)> check(X509_STORE_CTX_new(),
+                                                                              X509_STORE_CTX_free);
+  if (chain.empty() || !store || !others || !check) return false;
+  for (const Certificate& one : CertificatesIn(authorities))
+    X509_STORE_add_cert(store.get(), one.get());
+  for (const Certificate& one : chain) sk_X509_push(others.get(), one.get());
+  // The handshake has seen to the dates.
+  X509_STORE_set_flags(store.get(), X509_V_FLAG_PARTIAL_CHAIN | X509_V_FLAG_NO_CHECK_TIME);
+  return X509_STORE_CTX_init(check.get(), store.get(), chain[0].get(), others.get()) == 1 &&
+         X509_verify_cert(check.get()) == 1;
 }
 
 // Has the descriptor `file`, which is -1 at first, stand for a new file in memory with this text.
@@ -78,6 +105,8 @@ absl::Status ReplaceInMemory(int& file, const std::string& text) {
 }
 
 }  // namespace
+
+bool IsOpenToAll(std::string_view method) { return method.starts_with("/grpc.health.v1.Health/"); }
 
 absl::StatusOr<std::unique_ptr<Secrets>> Secrets::Open(const Security& security) {
   if (security.certificate.empty() != security.key.empty())
@@ -102,13 +131,14 @@ absl::StatusOr<bool> Secrets::LoadCertificates() {
   RETURN_IF_ERROR(CheckIdentity(certificate, key));
   Contents contents = {.identity = certificate + "\n" + key, .expiry = ExpiryOf(certificate)};
   ASSIGN_OR_RETURN(contents.client_ca, ReadPem(security_.client_ca, kPemCertificate));
-  if (!contents.client_ca.empty() && !FromPem(contents.client_ca, PEM_read_bio_X509, X509_free))
+  if (!contents.client_ca.empty() && CertificatesIn(contents.client_ca).empty())
     return BadInput("--tls-client-ca is damaged");
   const std::lock_guard lock(mutex_);
   if (contents == contents_) return false;
   RETURN_IF_ERROR(ReplaceInMemory(identity_file_, contents.identity));
   RETURN_IF_ERROR(ReplaceInMemory(client_ca_file_, contents.client_ca));
   contents_ = std::move(contents);
+  verdicts_.clear();
   return true;
 }
 
@@ -149,11 +179,21 @@ absl::Time Secrets::expiry() const {
 }
 
 const char* Secrets::Refusal(const Headers& headers, const grpc::AuthContext* connection) const {
-  if (!security_.client_ca.empty() &&
-      connection->FindPropertyValues(GRPC_X509_PEM_CERT_PROPERTY_NAME).empty()) {
-    return "this server needs a client certificate";
-  }
   const std::lock_guard lock(mutex_);
+  if (!security_.client_ca.empty()) {
+    std::string shown;
+    for (const char* name :
+         {GRPC_X509_PEM_CERT_PROPERTY_NAME, GRPC_X509_PEM_CERT_CHAIN_PROPERTY_NAME}) {
+      for (const grpc::string_ref& pem : connection->FindPropertyValues(name))
+        shown.append(pem.data(), pem.size());
+    }
+    if (shown.empty()) return "this server needs a client certificate";
+    // A connection outlasts the authority that its handshake went by.
+    if (verdicts_.size() >= kMaxVerdicts) verdicts_.clear();
+    const auto [verdict, is_new] = verdicts_.try_emplace(shown);
+    if (is_new) verdict->second = IsSignedBy(contents_.client_ca, shown);
+    if (!verdict->second) return "the client certificate's authority is not trusted";
+  }
   if (tokens_.empty()) return nullptr;
   const auto given = headers.find("authorization");
   if (given == headers.end()) return "this server needs a bearer token";

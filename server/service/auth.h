@@ -10,6 +10,7 @@
 #include <memory>
 #include <mutex>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "absl/base/thread_annotations.h"
@@ -32,6 +33,9 @@ struct Security {
   bool authenticates() const { return !(client_ca + token_file + token).empty(); }
 };
 
+// Health checks are. `method` is /SERVICE/METHOD.
+bool IsOpenToAll(std::string_view method);
+
 // What those files held when they were last valid. Thread-safe.
 class Secrets {
  public:
@@ -41,7 +45,7 @@ class Secrets {
   static absl::StatusOr<std::unique_ptr<Secrets>> Open(const Security& security);
   ~Secrets();
 
-  // They refuse every call but a health check that has a `Refusal`, before any message is read.
+  // They refuse a call that has a `Refusal` and is not open to all, before any message is read.
   std::shared_ptr<grpc::ServerCredentials> MakeCredentials(std::function<void()> on_refusal) const;
   // Why a caller may not come in, or null.
   const char* Refusal(const Headers& headers, const grpc::AuthContext* connection) const;
@@ -70,6 +74,8 @@ class Secrets {
   mutable std::mutex mutex_;
   Contents contents_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::string> tokens_ ABSL_GUARDED_BY(mutex_);
+  // For clients' certificates, whether the authority in use signed them.
+  mutable std::map<std::string, bool> verdicts_ ABSL_GUARDED_BY(mutex_);
   // gRPC can only follow files, and would take up a damaged or half-renewed one. So it is shown
   // these two, which lie in memory and hold what has been checked.
   int identity_file_ = -1;

@@ -3,18 +3,15 @@
 #include <grpcpp/support/proto_buffer_reader.h>
 
 #include "absl/cleanup/cleanup.h"
+#include "reelgym/v1/rollout.pb.h"
 #include "server/service/shared_bytes.h"
-#include "support/revision.h"
 
 namespace reelgym {
-namespace {
 
 absl::Status TooLarge(const char* what, size_t limit) {
   return absl::ResourceExhaustedError(absl::StrCat("the ", what, " is larger than the limit of ",
                                                    limit >> 20, " MiB (--max-", what, ")"));
 }
-
-}  // namespace
 
 std::unique_ptr<Call> Call::Accept(grpc::AsyncGenericService& service,
                                    grpc::ServerCompletionQueue& arrivals, const Limits& limits) {
@@ -24,7 +21,7 @@ std::unique_ptr<Call> Call::Accept(grpc::AsyncGenericService& service,
   void* tag = nullptr;
   if (bool ok = false; !arrivals.Next(&tag, &ok) || !ok) return nullptr;
   call->peer_ = call->context_.peer();
-  call->context_.AddTrailingMetadata(kRevisionKey, absl::StrCat(kRevision));
+  call->context_.AddTrailingMetadata(kRevisionKey, absl::StrCat(v1::Revision_MAX));
   return call;
 }
 
@@ -57,6 +54,17 @@ bool Call::IsCancelled() {
   return has_ended_;
 }
 
+void Call::Cancel(const absl::Status& status) {
+  grpc_call_cancel_with_status(context_.c_call(), static_cast<grpc_status_code>(status.code()),
+                               std::string(status.message()).c_str(), nullptr);
+}
+
+void Call::WaitUntilCancelled() {
+  const std::lock_guard lock(mutex_);
+  void* tag = nullptr;
+  if (bool ok = false; !has_ended_) has_ended_ = events_.Next(&tag, &ok);
+}
+
 bool Call::Read(grpc::ByteBuffer& bytes) {
   if (!Await([&](void* tag) { stream_.Read(&bytes, tag); })) return false;
   if (bytes.Length() <= limits_.request_bytes) return true;
@@ -77,7 +85,7 @@ bool Call::Write(const std::shared_ptr<const google::protobuf::Message>& message
 // They are not added sooner, because gRPC's retry policies do not retry a refusal that has them.
 void Call::AddHeaders() {
   if (!std::exchange(has_headers_, true))
-    context_.AddInitialMetadata(kRevisionKey, absl::StrCat(kRevision));
+    context_.AddInitialMetadata(kRevisionKey, absl::StrCat(v1::Revision_MAX));
 }
 
 void Call::SendHeaders() {

@@ -31,7 +31,9 @@ class Call {
   const std::string& peer() const { return peer_; }
   // These two are for any thread.
   bool IsCancelled();
-  void Cancel() { context_.TryCancel(); }
+  void Cancel(const absl::Status& status = absl::CancelledError());
+
+  void WaitUntilCancelled();
 
   // Before anything is written. Some clients send nothing on a stream until they have them.
   void SendHeaders();
@@ -71,6 +73,9 @@ class Call {
   bool has_headers_ = false;
   absl::Status refusal_;
 };
+
+// The refusal of a "request" or a "response".
+absl::Status TooLarge(const char* what, size_t limit);
 
 // Empties `bytes` into the message. False if they are not one.
 bool Parse(grpc::ByteBuffer& bytes, google::protobuf::Message& message);

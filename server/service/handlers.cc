@@ -4,6 +4,7 @@
 #include <openssl/evp.h>
 #include <spdlog/spdlog.h>
 
+#include <mutex>
 #include <new>
 #include <system_error>
 
@@ -77,6 +78,13 @@ class GatedService : public RawService {
     return lease;
   }
 
+  static absl::StatusOr<grpc::ByteBuffer> Receive(Call& call) {
+    grpc::ByteBuffer bytes;
+    if (call.Read(bytes)) return bytes;
+    return call.IsCancelled() ? absl::CancelledError("the client is gone")
+                              : BadInput("the request is missing");
+  }
+
   Host& host_;
   Metrics& metrics_;
 
@@ -133,13 +141,6 @@ class RolloutService final : public GatedService {
   }
 
  private:
-  static absl::StatusOr<grpc::ByteBuffer> Receive(Call& call) {
-    grpc::ByteBuffer bytes;
-    if (call.Read(bytes)) return bytes;
-    return call.IsCancelled() ? absl::CancelledError("the client is gone")
-                              : BadInput("the request is missing");
-  }
-
   // The response stays in the memory budget for as long as a slow client takes over it.
   template <typename Request, typename Response>
   void AddUnary(const char* method) {
@@ -156,6 +157,41 @@ class RolloutService final : public GatedService {
                                              : absl::CancelledError("the client is gone");
     });
   }
+};
+
+// `RolloutService.Reserve`. It has a gate of its own, since its caller goes on to make another
+// call.
+class Reservations final : public GatedService {
+ public:
+  // The other half of the buffers is for the requests that need no reservation.
+  Reservations(Host& host, Metrics& metrics)
+      : GatedService("reelgym.v1.RolloutService",
+                     {"reservations", host.limits().calls, absl::StatusCode::kUnavailable}, host,
+                     metrics),
+        room_(host.limits().BufferBytes() / 2) {
+    AddGated("Reserve", [this](Call& call, const Cancellation&) { return Hold(call); });
+  }
+
+ private:
+  absl::Status Hold(Call& call) {
+    v1::ReserveRequest request;
+    ASSIGN_OR_RETURN(grpc::ByteBuffer bytes, Receive(call));
+    RETURN_IF_ERROR(Admit(bytes, request).status());
+    const size_t limit = host_.limits().request_bytes;
+    if (request.request_bytes() > limit) return TooLarge("request", limit);
+    std::optional<Budget::Lease> lease;
+    // One waits at a time, so that smaller requests do not keep passing a large one.
+    for (const std::lock_guard first(line_); !(lease = room_.TryTake(request.request_bytes()));) {
+      if (call.IsCancelled()) return absl::CancelledError("the client is gone");
+      absl::SleepFor(absl::Milliseconds(2));
+    }
+    call.Write(v1::ReserveResponse());
+    call.WaitUntilCancelled();
+    return absl::OkStatus();
+  }
+
+  Budget room_;
+  std::mutex line_;
 };
 
 class EnvironmentService final : public GatedService {
@@ -198,6 +234,10 @@ class EnvironmentService final : public GatedService {
 
 std::unique_ptr<RawService> MakeRolloutService(Host& host, Metrics& metrics) {
   return std::make_unique<RolloutService>(host, metrics);
+}
+
+std::unique_ptr<RawService> MakeReservations(Host& host, Metrics& metrics) {
+  return std::make_unique<Reservations>(host, metrics);
 }
 
 std::unique_ptr<RawService> MakeEnvironmentService(Host& host, Metrics& metrics) {

@@ -12,6 +12,7 @@ namespace reelgym {
 
 // Each adds its gauge to the metrics, which must not be scraped once the service is gone.
 std::unique_ptr<RawService> MakeRolloutService(Host& host, Metrics& metrics);
+std::unique_ptr<RawService> MakeReservations(Host& host, Metrics& metrics);
 std::unique_ptr<RawService> MakeEnvironmentService(Host& host, Metrics& metrics);
 
 }  // namespace reelgym

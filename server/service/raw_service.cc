@@ -26,10 +26,17 @@ void Dispatcher::Stop() {
   arrivals_->Shutdown();
 }
 
-void Dispatcher::Serve(Call& call) const {
+void Dispatcher::ForEachCall(const std::function<void(Call&)>& visit) {
+  const std::lock_guard lock(mutex_);
+  for (Call* call : calls_) visit(*call);
+}
+
+void Dispatcher::Serve(Call& call) {
   const auto found = handlers_.find(call.context().method());
   call.Finish(found == handlers_.end() ? absl::UnimplementedError("there is no such method")
                                        : found->second(call));
+  const std::lock_guard lock(mutex_);
+  calls_.erase(&call);
 }
 
 void Dispatcher::AcceptUntilShutdown() {
@@ -46,6 +53,7 @@ void Dispatcher::AcceptUntilShutdown() {
     try {
       std::thread(serve, given).detach();
       ++threads_;
+      calls_.insert(given);
     } catch (const std::system_error& error) {
       lock.unlock();
       std::unique_ptr<Call>(given)->Finish(

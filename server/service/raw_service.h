@@ -7,6 +7,7 @@
 #include <condition_variable>
 #include <functional>
 #include <map>
+#include <set>
 #include <string>
 #include <thread>
 
@@ -47,8 +48,11 @@ class Dispatcher {
   // Once the server has shut down. Waits for the handlers to return.
   void Stop();
 
+  // Those that are being served, from any thread.
+  void ForEachCall(const std::function<void(Call&)>& visit);
+
  private:
-  void Serve(Call& call) const;
+  void Serve(Call& call);
   void AcceptUntilShutdown();
 
   const Limits& limits_;
@@ -59,6 +63,7 @@ class Dispatcher {
   std::mutex mutex_;
   std::condition_variable thread_ended_;
   int threads_ = 0;
+  std::set<Call*> calls_;
   std::thread acceptor_;
 };
 

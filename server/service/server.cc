@@ -2,6 +2,7 @@
 
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/server_builder.h>
+#include <spdlog/spdlog.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -33,13 +34,14 @@ int MaxOpenCalls(const Limits& limits) {
   // Health's Check, and reflection.
   constexpr int kLightCalls = 2 * LightService::kMaxOpenCalls;
   constexpr int kRefusals = 64;
-  return limits.streams + limits.calls + limits.watchers + kLightCalls + kRefusals;
+  // Each rollout call may have a reservation.
+  return limits.streams + 2 * limits.calls + limits.watchers + kLightCalls + kRefusals;
 }
 
 void Configure(grpc::ServerBuilder& builder, const ServerOptions& options) {
   const Limits& limits = options.limits;
   // gRPC buffers a request whole before it looks at its size, so it is the quota that bounds
-  // memory. Past that, gRPC cancels calls, though not always the one at fault.
+  // memory. Past that, gRPC cancels calls, and any of them. `Reserve` keeps it from that.
   builder.SetResourceQuota(grpc::ResourceQuota("reelgym").Resize(limits.BufferBytes()));
   // `Call` refuses a request that is only somewhat too large, since it can name the flag.
   builder.SetMaxReceiveMessageSize(static_cast<int>(4 * limits.request_bytes));
@@ -66,11 +68,13 @@ Server::Server(const ServerOptions& options, std::unique_ptr<Secrets> secrets)
       metrics_(std::make_shared<Metrics>()),
       secrets_(std::move(secrets)),
       rollouts_(MakeRolloutService(host_, *metrics_)),
+      reservations_(MakeReservations(host_, *metrics_)),
       environments_(MakeEnvironmentService(host_, *metrics_)),
       health_({rollouts_->name(), environments_->name()}, options.limits.watchers, *secrets_),
       reflection_({rollouts_->name(), environments_->name(), health_.name()}),
-      dispatcher_(host_.limits(), MaxOpenCalls(options.limits),
-                  {rollouts_.get(), environments_.get(), &health_, &reflection_}) {
+      dispatcher_(
+          host_.limits(), MaxOpenCalls(options.limits),
+          {rollouts_.get(), reservations_.get(), environments_.get(), &health_, &reflection_}) {
   if (!options.security.certificate.empty()) {
     metrics_->AddGauge("reelgym_certificate_expiry_seconds", "When it expires, in Unix time.",
                        [this] { return absl::ToUnixSeconds(secrets_->expiry()); });
@@ -134,6 +138,20 @@ absl::Status Server::ExposeMetrics(const std::string& address) {
   exposer_->RegisterCollectable(metrics_);
   metrics_address_ = WithPort(address, exposer_->GetListeningPorts().front());
   return absl::OkStatus();
+}
+
+void Server::RefreshSecrets() {
+  secrets_->Refresh();
+  dispatcher_.ForEachCall([this](Call& call) {
+    const grpc::GenericServerContext& context = call.context();
+    if (IsOpenToAll(context.method())) return;
+    const char* reason = secrets_->Refusal(context.client_metadata(), context.auth_context().get());
+    if (reason == nullptr || call.IsCancelled()) return;
+    metrics_->CountUnauthenticated();
+    spdlog::info("ended a call from {}: {}", call.peer(), reason);
+    call.Cancel(
+        absl::UnauthenticatedError(absl::StrCat("the credentials were withdrawn: ", reason)));
+  });
 }
 
 void Server::Drain(absl::Duration grace) {

@@ -43,8 +43,8 @@ class Server {
 
   // Turns health off, takes no new calls, and cancels those still open after `grace`.
   void Drain(absl::Duration grace);
-  // See `Secrets::Refresh`.
-  void RefreshSecrets() { secrets_->Refresh(); }
+  // See `Secrets::Refresh`. It also ends the open calls that would not be let in now.
+  void RefreshSecrets();
 
  private:
   Server(const ServerOptions& options, std::unique_ptr<Secrets> secrets);
@@ -55,6 +55,7 @@ class Server {
   std::shared_ptr<Metrics> metrics_;
   std::unique_ptr<Secrets> secrets_;
   std::unique_ptr<RawService> rollouts_;
+  std::unique_ptr<RawService> reservations_;
   std::unique_ptr<RawService> environments_;
   Health health_;
   Reflection reflection_;
