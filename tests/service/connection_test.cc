@@ -1,21 +1,26 @@
-// Clients of servers that are too old, or not there yet.
+// Clients of servers that are too old, short of buffers, or not there yet.
 #include <grpcpp/server_builder.h>
 #include <unistd.h>
+
+#include <atomic>
+#include <thread>
 
 #include "reelgym/rollout_client.h"
 #include "reelgym/v1/environment.grpc.pb.h"
 #include "reelgym/v1/rollout.grpc.pb.h"
 #include "reelgym/vector_env.h"
 #include "server/service/server.h"
+#include "support/packed.h"
 #include "tests/support/matchers.h"
 
 namespace reelgym::testing {
 namespace {
 
-// Behaves as release 0.1 does: it states no revision, and drops the fields that it does not know.
-class OldServer final : v1::RolloutService::Service, v1::EnvironmentService::Service {
+// Answers with empty messages and states a revision, or none for 0. It first cuts `cuts` calls off,
+// with the code and the lack of metadata that gRPC gives once a server's buffers are full.
+class StandIn final : v1::RolloutService::Service, v1::EnvironmentService::Service {
  public:
-  OldServer() {
+  explicit StandIn(int revision) : revision_(revision) {
     int port = 0;
     server_ = grpc::ServerBuilder()
                   .AddListeningPort("127.0.0.1:0", grpc::InsecureServerCredentials(), &port)
@@ -25,42 +30,44 @@ class OldServer final : v1::RolloutService::Service, v1::EnvironmentService::Ser
     address = absl::StrCat("127.0.0.1:", port);
   }
 
-  ::testing::AssertionResult IsNamedIn(const absl::Status& status, const char* feature) const {
-    return Fails(status, absl::StrCat("the server at ", address, " is too old for ", feature),
+  ::testing::AssertionResult IsCalledOldIn(const absl::Status& status) const {
+    return Fails(status, "the server at " + address + " is older than this client: upgrade it",
                  absl::StatusCode::kFailedPrecondition);
   }
 
   std::string address;
+  std::atomic<int> cuts = 0;
 
  private:
   using Context = grpc::ServerContext;
 
-  grpc::Status Describe(Context*, const v1::DescribeRequest*, v1::DescribeResponse*) override {
+  grpc::Status Begin(Context* context) {
+    if (cuts > 0 && cuts-- > 0) return {grpc::StatusCode::RESOURCE_EXHAUSTED, ""};
+    if (revision_ == 0) return {};
+    context->AddInitialMetadata(kRevisionKey, absl::StrCat(revision_));
+    context->AddTrailingMetadata(kRevisionKey, absl::StrCat(revision_));
     return {};
   }
-  grpc::Status Act(Context*, const v1::ActRequest*, v1::ActResponse*) override {
+  grpc::Status Describe(Context* call, const v1::DescribeRequest*, v1::DescribeResponse*) override {
+    return Begin(call);
+  }
+  grpc::Status Act(Context* call, const v1::ActRequest*, v1::ActResponse*) override {
+    std::ignore = Begin(call);
     return {grpc::StatusCode::INVALID_ARGUMENT, "the observations are not whole rows"};
   }
-  grpc::Status Evaluate(Context*, const v1::EvaluateRequest*, v1::EvaluateResponse*) override {
-    return {grpc::StatusCode::RESOURCE_EXHAUSTED, "split it up"};
-  }
-  grpc::Status Solve(Context*, const v1::SolveRequest*,
-                     grpc::ServerWriter<v1::SolveResponse>* writer) override {
-    writer->Write({});
-    return {};
+  grpc::Status Solve(Context* call, const v1::SolveRequest*,
+                     grpc::ServerWriter<v1::SolveResponse>*) override {
+    return Begin(call);
   }
   grpc::Status Session(
-      Context*,
+      Context* call,
       grpc::ServerReaderWriter<v1::SessionResponse, v1::SessionRequest>* stream) override {
-    for (v1::SessionRequest request; stream->Read(&request);) {
-      v1::SessionResponse response;
-      if (request.restore().format_version() > 1)
-        response.mutable_error()->set_code(grpc::StatusCode::INVALID_ARGUMENT);
-      stream->Write(response);
-    }
-    return {};
+    const grpc::Status status = Begin(call);
+    for (v1::SessionRequest request; status.ok() && stream->Read(&request);) stream->Write({});
+    return status;
   }
 
+  const int revision_;
   std::unique_ptr<grpc::Server> server_;
 };
 
@@ -68,83 +75,136 @@ std::shared_ptr<client::Connection> ConnectTo(std::vector<std::string> addresses
   return client::Connection::Open({.addresses = std::move(addresses)}).value();
 }
 
-v1::Problem ProblemWithReserve(int grams) {
+v1::Problem SmallProblem() {
   v1::Problem problem;
   problem.set_paper_case(2);
   problem.set_reels(2);
-  problem.set_reserve(grams);
   return problem;
 }
 
-TEST(Revisions, AnOldServerIsNamedWhetherItAnswersOrRefuses) {
-  const OldServer old;
-  client::RolloutClient rollouts(ConnectTo({old.address}));
-  EXPECT_TRUE(IsOk(rollouts.Describe(ProblemWithReserve(0))));
-  EXPECT_TRUE(old.IsNamedIn(rollouts.Describe(ProblemWithReserve(5)).status(), "a job error"));
-
-  v1::ActRequest act;
-  EXPECT_TRUE(Fails(rollouts.Act(act), "whole rows"));
-  act.mutable_policy()->mutable_problem()->set_repeat(0.5);
-  EXPECT_TRUE(old.IsNamedIn(rollouts.Act(act).status(), "a job error, a reserve or repeats"));
-
-  v1::EvaluateRequest evaluate;
-  EXPECT_TRUE(Fails(rollouts.Evaluate(evaluate), "split", absl::StatusCode::kResourceExhausted));
-  evaluate.set_queue(1);
-  EXPECT_TRUE(old.IsNamedIn(rollouts.Evaluate(evaluate).status(), "a queue"));
-  evaluate.mutable_policy()->mutable_afterstate()->set_coarse_embedding("a");
-  EXPECT_TRUE(old.IsNamedIn(rollouts.Evaluate(evaluate).status(), "a coarse table"));
-
-  v1::SolveRequest solve;
-  int reports = 0;
-  const auto count = [&reports](const v1::SolveResponse&) { ++reports; };
-  EXPECT_TRUE(IsOk(rollouts.Solve(solve, count)));
-  solve.mutable_problem()->set_job_error_percent(2);
-  EXPECT_TRUE(old.IsNamedIn(rollouts.Solve(solve, count).status(), "a job error"));
-  EXPECT_EQ(reports, 1);
+TEST(Revisions, AnOlderServerIsNamedWhetherItAnswersOrRefuses) {
+  for (const int revision : {0, v1::Revision_MAX - 1}) {
+    const StandIn old(revision);
+    const auto connection = ConnectTo({old.address});
+    client::RolloutClient rollouts(connection);
+    EXPECT_TRUE(old.IsCalledOldIn(rollouts.Describe(SmallProblem()).status()));
+    EXPECT_TRUE(old.IsCalledOldIn(rollouts.Act({}).status()));
+    EXPECT_TRUE(old.IsCalledOldIn(rollouts.Solve({}).status()));
+    EXPECT_TRUE(old.IsCalledOldIn(client::VectorEnv::Create(connection, {}).status()));
+  }
+  const StandIn newer(v1::Revision_MAX + 1);
+  EXPECT_TRUE(Fails(client::RolloutClient(ConnectTo({newer.address})).Act({}), "whole rows"));
 }
 
 TEST(Revisions, OnlyTheOldServerOfAFleetIsNamed) {
-  const OldServer old;
+  const StandIn old(v1::Revision_MAX - 1);
   const auto current = Server::Start({.listen = "127.0.0.1:0"}).value();
   client::RolloutClient fleet(ConnectTo({current->address(), old.address}));
   int answered = 0;
   int refused = 0;
   for (int call = 0; call < 10'000 && std::min(answered, refused) < 3; ++call) {
-    const absl::Status status = fleet.Describe(ProblemWithReserve(5)).status();
+    const absl::Status status = fleet.Describe(SmallProblem()).status();
     ++(status.ok() ? answered : refused);
-    ASSERT_TRUE(status.ok() || old.IsNamedIn(status, "a job error")) << status;
+    ASSERT_TRUE(status.ok() || old.IsCalledOldIn(status)) << status;
   }
   EXPECT_EQ(std::min(answered, refused), 3);
 }
 
-TEST(Revisions, EnvironmentsOnAnOldServerAreRefused) {
-  const OldServer old;
-  v1::Snapshot snapshot;
-  *snapshot.mutable_config()->mutable_problem() = ProblemWithReserve(5);
-  const auto connection = ConnectTo({old.address});
-  EXPECT_TRUE(old.IsNamedIn(client::VectorEnv::Create(connection, snapshot.config()).status(),
-                            "a job error"));
-  const auto env = client::VectorEnv::Create(connection, {}).value();
-  for (const int version : {1, 2}) {
-    snapshot.set_format_version(version);
-    EXPECT_TRUE(old.IsNamedIn(env->Restore(snapshot).status(), "a job error"));
-  }
+TEST(Buffers, ACallThatWasCutOffIsMadeAgainAndIsNoFaultOfItsCaller) {
+  StandIn server(v1::Revision_MAX);
+  const auto connection = ConnectTo({server.address});
+  client::RolloutClient rollouts(connection);
+  server.cuts = 2;
+  EXPECT_TRUE(IsOk(rollouts.Describe(SmallProblem())));
+  server.cuts = 2;
+  EXPECT_TRUE(IsOk(rollouts.Solve({})));
+  server.cuts = 2;
+  EXPECT_TRUE(IsOk(client::VectorEnv::Create(connection, {})));
+  EXPECT_EQ(server.cuts, 0);
+  server.cuts = 1;
+  client::RolloutClient impatient(
+      client::Connection::Open({.addresses = {server.address}, .patience = {}}).value());
+  EXPECT_TRUE(Fails(impatient.Describe(SmallProblem()), "other requests filled its buffers",
+                    absl::StatusCode::kUnavailable));
 }
 
-TEST(Revisions, ACurrentServersRefusalsKeepTheirOwnCause) {
-  const auto server =
-      Server::Start(
-          {.listen = "127.0.0.1:0", .limits = {.memory_bytes = 16 << 20, .request_bytes = 1 << 20}})
-          .value();
-  client::RolloutClient rollouts(ConnectTo({server->address()}));
-  v1::ActRequest act;
-  *act.mutable_problem() = ProblemWithReserve(5);
-  EXPECT_TRUE(Fails(rollouts.Act(act), "no policy"));
-  // The first is read and refused. The second is cut off while it arrives.
-  for (const int mib : {2, 100}) {
-    act.mutable_observations()->resize(mib << 20);
-    EXPECT_TRUE(Fails(rollouts.Act(act), "--max-request", absl::StatusCode::kResourceExhausted));
+// A server whose buffers hold four requests of the greatest size, and environments that are idle.
+class LargeRequests : public ::testing::Test {
+ protected:
+  static constexpr size_t kLimit = 6 << 20;
+
+  LargeRequests() {
+    *config_.mutable_problem() = SmallProblem();
+    config_.set_num_envs(1);
+    for (auto& env : idle_) env = client::VectorEnv::Create(OwnConnection(), config_).value();
   }
+
+  // Another keepalive time makes gRPC open another connection.
+  std::shared_ptr<client::Connection> OwnConnection() {
+    return client::Connection::Open(
+               {.addresses = {server_->address()}, .keepalive = absl::Seconds(++seconds_)})
+        .value();
+  }
+
+  // Its size is in a field that the server passes over.
+  static v1::ActRequest RequestOf(size_t bytes) {
+    v1::ActRequest request;
+    *request.mutable_problem() = SmallProblem();
+    request.mutable_policy()->set_name("first-fit");
+    v1::ActRequest::GetReflection()->MutableUnknownFields(&request)->AddLengthDelimited(
+        1000, std::string(bytes, 0));
+    return request;
+  }
+
+  std::unique_ptr<Server> server_ =
+      Server::Start(
+          {.listen = "127.0.0.1:0", .limits = {.memory_bytes = 96 << 20, .request_bytes = kLimit}})
+          .value();
+  std::atomic<int> seconds_ = 60;
+  v1::EnvironmentConfig config_;
+  std::array<std::unique_ptr<client::VectorEnv>, 4> idle_;
+};
+
+TEST_F(LargeRequests, PastTheLimitAreNeverSent) {
+  const auto is_refused = [](const absl::Status& status) {
+    return Fails(status, "limit of 6 MiB (--max-request)", absl::StatusCode::kResourceExhausted);
+  };
+  for (const size_t bytes : {kLimit, 10 * kLimit}) {
+    EXPECT_TRUE(is_refused(client::RolloutClient(OwnConnection()).Act(RequestOf(bytes)).status()));
+    v1::Reset reset;
+    reset.mutable_jobs()->resize(bytes);
+    EXPECT_TRUE(is_refused(idle_[0]->Reset(reset).status()));
+  }
+  for (const auto& env : idle_) EXPECT_TRUE(IsOk(env->Reset(1)));
+}
+
+TEST_F(LargeRequests, WithinTheLimitTakeTurnsAndHarmNobody) {
+  const v1::ActRequest request = RequestOf(kLimit - 1024);
+  v1::Reset reset;
+  Pack(std::vector<int32_t>(kUnreservedBytes / 2, 500), reset.mutable_jobs());
+  {
+    std::vector<std::jthread> senders(24);
+    for (std::jthread& sender : senders) {
+      sender = std::jthread(
+          [&] { EXPECT_TRUE(IsOk(client::RolloutClient(OwnConnection()).Act(request))); });
+    }
+  }
+  EXPECT_TRUE(IsOk(idle_[0]->Reset(reset)));
+  for (const auto& env : idle_) EXPECT_TRUE(IsOk(env->Reset(1)));
+}
+
+TEST_F(LargeRequests, OfOtherClientsAreCutOffAndNotBlamedOnBystanders) {
+  grpc::ClientContext call;
+  v1::ActResponse response;
+  EXPECT_FALSE(v1::RolloutService::Stub(OwnConnection()->Channel())
+                   .Act(&call, RequestOf(15 * kLimit), &response)
+                   .ok());
+  for (const auto& env : idle_) {
+    const absl::Status status = env->Reset(1).status();
+    EXPECT_TRUE(status.ok() || Fails(status, "other requests", absl::StatusCode::kUnavailable))
+        << status;
+  }
+  EXPECT_TRUE(IsOk(client::RolloutClient(OwnConnection()).Act(RequestOf(0))));
 }
 
 TEST(WaitingAtTheStart, EndsWhenAServerComesUp) {
@@ -160,7 +220,7 @@ TEST(WaitingAtTheStart, EndsWhenAServerComesUp) {
       client::Connection::Open(
           {.addresses = {address}, .wait_at_start = true, .on_wait = start_server})
           .value());
-  EXPECT_TRUE(IsOk(rollouts.Describe(ProblemWithReserve(0))));
+  EXPECT_TRUE(IsOk(rollouts.Describe(SmallProblem())));
   EXPECT_THAT(notices,
               ::testing::ElementsAre(::testing::StartsWith(
                   "waiting up to 1m for a server: no answer from a server at " + address)));

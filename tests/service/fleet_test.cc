@@ -20,7 +20,7 @@ namespace {
 // Passes calls on to a real server, and counts them.
 class Relay final : v1::RolloutService::Service {
  public:
-  enum class Kind { kPlain, kWithoutStore, kWithoutCoarseTables, kStuck };
+  enum class Kind { kPlain, kStuck };
 
   explicit Relay(Kind kind = Kind::kPlain) : kind_(kind) {
     int port = 0;
@@ -39,19 +39,17 @@ class Relay final : v1::RolloutService::Service {
   std::atomic<size_t> bytes = 0;
 
  private:
-  grpc::Status Store(grpc::ServerContext*, const v1::StoreRequest* request,
+  grpc::Status Store(grpc::ServerContext* context, const v1::StoreRequest* request,
                      v1::StoreResponse* response) override {
+    context->AddTrailingMetadata(kRevisionKey, absl::StrCat(v1::Revision_MAX));
     ++stores;
-    if (kind_ == Kind::kWithoutStore) return {grpc::StatusCode::UNIMPLEMENTED, ""};
     bytes += request->ByteSizeLong();
-    v1::StoreRequest known = *request;
-    if (kind_ == Kind::kWithoutCoarseTables)
-      known.mutable_policy()->mutable_afterstate()->clear_coarse_embedding();
     grpc::ClientContext call;
-    return stub_.Store(&call, known, response);
+    return stub_.Store(&call, *request, response);
   }
   grpc::Status Evaluate(grpc::ServerContext* context, const v1::EvaluateRequest* request,
                         v1::EvaluateResponse* response) override {
+    context->AddTrailingMetadata(kRevisionKey, absl::StrCat(v1::Revision_MAX));
     ++evaluations;
     bytes += request->ByteSizeLong();
     const absl::Time end = absl::Now() + absl::Seconds(60);
@@ -111,7 +109,7 @@ class Fleets : public ::testing::Test {
   // Makes calls that must all give the answer of the whole policy on one server.
   void Call(client::RolloutClient fleet, const client::SharedPolicy& shared, int count) {
     v1::EvaluateRequest whole = request_;
-    *whole.mutable_policy() = shared.whole();
+    *whole.mutable_policy() = policy_;
     const std::string expected = direct_.Evaluate(whole).value().SerializeAsString();
     EXPECT_TRUE(IsOk(fleet.ForEachChunk(count, [&](int) {
       const absl::StatusOr<v1::EvaluateResponse> response = fleet.Evaluate(request_, shared);
@@ -172,7 +170,7 @@ TEST(CompactTables, InEightBitsAreWithinHalfAStepOfEachColumn) {
   EXPECT_TRUE(std::isnan(CoarsenTable(table, kWidth, multiples)[7 % kWidth]));
 }
 
-TEST_F(Fleets, ACoarseTableTravelsAsItIsOrWholeToAServerThatRefusesIt) {
+TEST_F(Fleets, ACoarseTableTravelsAsItIsAndMeansItsFloats) {
   const size_t whole_bytes = policy_.ByteSizeLong();
   v1::Policy coarse = policy_;
   coarse.mutable_afterstate()->clear_embedding();
@@ -182,15 +180,9 @@ TEST_F(Fleets, ACoarseTableTravelsAsItIsOrWholeToAServerThatRefusesIt) {
         static_cast<char>(std::lround(4 * entry)));
     entry = static_cast<float>(std::lround(4 * entry)) / 4;
   }
-  const client::SharedPolicy shared(request_.problem(), coarse);
-  const Relay current;
-  const Relay old(Relay::Kind::kWithoutCoarseTables);
-  Call(ClientOf({current.address, old.address}), shared, 30);
-  EXPECT_THAT(shared.whole().afterstate().embedding(),
-              ::testing::ElementsAreArray(policy_.afterstate().embedding()));
-  EXPECT_NEAR(static_cast<double>(current.bytes) / whole_bytes, 0.25, 0.05);
-  EXPECT_EQ(old.stores, 1);
-  EXPECT_GT(old.evaluations, 0);
+  const Relay relay;
+  Call(ClientOf({relay.address}), {request_.problem(), coarse}, 10);
+  EXPECT_NEAR(static_cast<double>(relay.bytes) / whole_bytes, 0.25, 0.05);
 }
 
 TEST_F(Fleets, AServerThatHasDroppedThePolicyGetsItAgain) {
@@ -209,14 +201,6 @@ TEST_F(Fleets, AServerThatHasDroppedThePolicyGetsItAgain) {
   }
   for (int call = 0; call < 3; ++call) Call(fleet, shared, 1);
   EXPECT_EQ(relay.stores, 2);
-}
-
-TEST_F(Fleets, AServerThatCannotStoreGetsThePolicyWhole) {
-  RoundPolicy();
-  const Relay old(Relay::Kind::kWithoutStore);
-  Call(ClientOf({old.address}), {request_.problem(), policy_}, 10);
-  EXPECT_EQ(old.stores, 1);
-  EXPECT_EQ(old.evaluations, 10);
 }
 
 TEST_F(Fleets, CallsMoveAwayFromAServerThatNeverAnswers) {

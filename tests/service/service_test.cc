@@ -7,6 +7,7 @@
 #include "absl/time/clock.h"
 #include "reelgym/evaluation.h"
 #include "reelgym/policy_file.h"
+#include "reelgym/v1/rollout.grpc.pb.h"
 #include "reelgym/vector_env.h"
 #include "server/calls/parse_cost.h"
 #include "server/calls/rollout_calls.h"
@@ -242,26 +243,18 @@ TEST(Environments, StepOnWhenOthersHaveTakenAllTheMemory) {
   EXPECT_TRUE(IsOk(env->Step(std::vector<uint8_t>(kEnvs))));
 }
 
-TEST(Server, RefusesAHugeRequestBeforeItHasArrivedAndGoesOn) {
-  Hosted hosted({.memory_bytes = 16 << 20, .request_bytes = 1 << 20});
-  // Another keepalive time makes gRPC open another connection.
-  client::RolloutClient other(client::Connection::Open({.addresses = {hosted.server->address()},
-                                                        .keepalive = absl::Seconds(11)})
-                                  .value());
-  v1::ActRequest huge;
-  huge.mutable_observations()->resize(200 << 20);
-  EXPECT_TRUE(Fails(other.Act(huge), "--max-request", StatusCode::kResourceExhausted));
-  EXPECT_TRUE(IsOk(hosted.Env(1)->Reset(1)));
-  EXPECT_TRUE(IsOk(other.Label(SmallLabelRequest())));
-}
-
 TEST(Server, RequestsThatWereRefusedDoNotCountAgainstAnIdleStream) {
   Hosted hosted({.memory_bytes = 16 << 20, .request_bytes = 1 << 20});
   const auto env = hosted.Env(1);
   v1::ActRequest large;
   large.mutable_observations()->resize(3 << 19);
-  for (int i = 0; i < 40; ++i)
-    EXPECT_TRUE(Fails(hosted.rollouts.Act(large), "larger than", StatusCode::kResourceExhausted));
+  v1::RolloutService::Stub unreserved(hosted.connection->Channel());
+  for (int i = 0; i < 40; ++i) {
+    grpc::ClientContext call;
+    v1::ActResponse response;
+    EXPECT_TRUE(Fails(FromGrpc(unreserved.Act(&call, large, &response)), "larger than",
+                      StatusCode::kResourceExhausted));
+  }
   EXPECT_TRUE(IsOk(env->Reset(1)));
 }
 

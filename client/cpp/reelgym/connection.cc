@@ -10,7 +10,6 @@
 #include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
 #include "reelgym/v1/rollout.grpc.pb.h"
-#include "support/revision.h"
 #include "support/secrets.h"
 #include "support/status.h"
 #include "support/unverified_channel.h"
@@ -24,6 +23,14 @@ constexpr absl::Duration kRefreshInterval = absl::Seconds(3);
 constexpr absl::Duration kStartInterval = absl::Milliseconds(250);
 // The time that an attempt to connect gets.
 constexpr absl::Duration kConnectTimeout = absl::Seconds(5);
+
+constexpr absl::Duration kReservationPoll = absl::Milliseconds(10);
+
+// Destroying the context cancels its call.
+struct HeldCall {
+  grpc::CompletionQueue queue;
+  grpc::ClientContext context;
+};
 
 using Endpoints = std::map<std::string, std::string>;
 
@@ -92,12 +99,15 @@ std::shared_ptr<grpc::Channel> MakeChannel(const std::string& target,
 
 }  // namespace
 
-int StatedRevision(const std::multimap<grpc::string_ref, grpc::string_ref>& metadata) {
-  const auto found = metadata.find(kRevisionKey);
-  int revision = 0;
-  const bool is_stated = found != metadata.end() &&
-                         absl::SimpleAtoi({found->second.data(), found->second.size()}, &revision);
-  return is_stated ? revision : kFirstRevision;
+bool Await(grpc::CompletionQueue& queue, grpc::ClientContext& call, absl::Duration poll,
+           const std::function<bool()>& gives_up) {
+  void* tag = nullptr;
+  bool ok = false;
+  do {
+    if (gives_up()) call.TryCancel();
+  } while (queue.AsyncNext(&tag, &ok, absl::ToChronoTime(absl::Now() + poll)) ==
+           grpc::CompletionQueue::TIMEOUT);
+  return ok;
 }
 
 Connection::Connection(ConnectionOptions options)
@@ -150,7 +160,13 @@ absl::Status Connection::WaitForAServer() {
       // A call says why it could not connect, where the channel's state would not.
       const std::shared_ptr<grpc::Channel> channel = Channel();
       grpc::ClientContext call;
-      status = Greet(channel, call, kConnectTimeout);
+      Authorize(call);
+      call.set_deadline(absl::ToChronoTime(absl::Now() + kConnectTimeout));
+      v1::DescribeRequest request;
+      request.mutable_problem()->set_paper_case(2);
+      request.mutable_problem()->set_reels(1);
+      v1::DescribeResponse response;
+      status = FromGrpc(v1::RolloutService::Stub(channel).Describe(&call, request, &response));
       // A server that is connected is there, whatever it said. Later calls report or retry that.
       const bool is_silent = absl::IsUnavailable(status) || absl::IsDeadlineExceeded(status);
       if (!is_silent || channel->GetState(false) == GRPC_CHANNEL_READY) return absl::OkStatus();
@@ -163,17 +179,6 @@ absl::Status Connection::WaitForAServer() {
           absl::StrCat("waiting up to ", patience, " for ", awaited, ": ", status.message()));
     }
   }
-}
-
-absl::Status Connection::Greet(const std::shared_ptr<grpc::Channel>& channel,
-                               grpc::ClientContext& call, absl::Duration timeout) const {
-  Authorize(call);
-  call.set_deadline(absl::ToChronoTime(absl::Now() + timeout));
-  v1::DescribeRequest request;
-  request.mutable_problem()->set_paper_case(2);
-  request.mutable_problem()->set_reels(1);
-  v1::DescribeResponse response;
-  return FromGrpc(v1::RolloutService::Stub(channel).Describe(&call, request, &response));
 }
 
 absl::Status Connection::Refresh() {
@@ -227,15 +232,47 @@ int Connection::ServerCount() const {
   return static_cast<int>(endpoints_.size());
 }
 
-void Connection::Authorize(grpc::ClientContext& context) const {
-  if (options_.token.empty()) return;
+std::string Connection::Token(bool reads_again) const {
   const std::lock_guard lock(mutex_);
-  if (!options_.token_file.empty() && absl::Now() >= next_token_) {
+  if (!options_.token_file.empty() && (reads_again || absl::Now() >= next_token_)) {
     next_token_ = absl::Now() + absl::Seconds(1);
     // A file that is being rewritten leaves the token as it was.
     if (const auto tokens = ReadTokens(options_.token_file); tokens.ok()) token_ = tokens->front();
   }
-  context.AddMetadata("authorization", "Bearer " + token_);
+  return token_;
+}
+
+std::string Connection::Authorize(grpc::ClientContext& context) const {
+  std::string token = Token();
+  if (!token.empty()) context.AddMetadata("authorization", "Bearer " + token);
+  return token;
+}
+
+absl::StatusOr<Connection::Reservation> Connection::Reserve(
+    const std::shared_ptr<grpc::Channel>& channel, size_t bytes,
+    const std::function<bool()>& gives_up) const {
+  if (bytes <= kUnreservedBytes) return Reservation();
+  const auto call = std::make_shared<HeldCall>();
+  Authorize(call->context);
+  call->context.set_deadline(absl::ToChronoTime(absl::Now() + kCallTimeout));
+  v1::ReserveRequest request;
+  request.set_request_bytes(bytes);
+  const auto reader = v1::RolloutService::Stub(channel).AsyncReserve(&call->context, request,
+                                                                     &call->queue, call.get());
+  const auto await = [&] { return Await(call->queue, call->context, kReservationPoll, gives_up); };
+  if (v1::ReserveResponse granted; await()) {
+    reader->Read(&granted, call.get());
+    if (await()) return Reservation(call);
+  }
+  grpc::Status status;
+  reader->Finish(&status, call.get());
+  await();
+  RETURN_IF_ERROR(Outcome(status, call->context));
+  return absl::InternalError("the server sent no answer to Reserve");
+}
+
+std::shared_ptr<grpc::Channel> Connection::ChannelOf(const grpc::ClientContext& call) const {
+  return MakeChannel(call.peer(), options_);
 }
 
 std::string Connection::ExpiredCertificate() const {
@@ -265,11 +302,6 @@ std::string Connection::ExpiredCertificate() const {
 
 absl::Status Connection::Explain(const absl::Status& status) const {
   const std::string where = absl::StrJoin(options_.addresses, ",");
-  if (absl::IsUnauthenticated(status)) return WithContext("refused by " + where, status);
-  // These two come from gRPC itself.
-  if (absl::IsResourceExhausted(status) && (absl::StrContains(status.message(), "RST_STREAM") ||
-                                            absl::StrContains(status.message(), "larger than max")))
-    return WithContext("a request to " + where + " was far larger than its --max-request", status);
   if (!absl::IsUnavailable(status) && !absl::IsDeadlineExceeded(status)) return status;
   if (local_server_ != nullptr)
     return WithContext("lost the server that this program started", status);
@@ -282,12 +314,6 @@ absl::Status Connection::Explain(const absl::Status& status) const {
                      status);
 }
 
-absl::Status Connection::Explain(const absl::Status& status,
-                                 const grpc::ClientContext& call) const {
-  return absl::IsUnauthenticated(status) ? WithContext("refused by " + ServerOf(call), status)
-                                         : Explain(status);
-}
-
 std::string Connection::ServerOf(const grpc::ClientContext& call) const {
   std::string endpoint =
       absl::StrReplaceAll(call.peer(), {{"ipv4:", ""}, {"ipv6:", ""}, {"%5B", "["}, {"%5D", "]"}});
@@ -298,34 +324,32 @@ std::string Connection::ServerOf(const grpc::ClientContext& call) const {
   return absl::StrCat(found->second, " (", endpoint, ")");
 }
 
-bool Connection::WasTooOld(int revision, const grpc::ClientContext& call,
-                           const absl::Status& status) const {
-  if (revision <= kFirstRevision) return false;
-  const auto& trailers = call.GetServerTrailingMetadata();
-  if (trailers.contains(kRevisionKey)) return StatedRevision(trailers) < revision;
-  switch (status.code()) {
-    // Only a server's handlers give these, and they state any revision but the first.
-    case absl::StatusCode::kOk:
-    case absl::StatusCode::kInvalidArgument:
-    case absl::StatusCode::kFailedPrecondition:
-    case absl::StatusCode::kUnimplemented:
-      return true;
-    // Any server may also give this by cutting a call off, which sends no metadata. So it is asked.
-    case absl::StatusCode::kResourceExhausted: {
-      grpc::ClientContext again;
-      return Greet(MakeChannel(call.peer(), options_), again, kConnectTimeout).ok() &&
-             StatedRevision(again.GetServerTrailingMetadata()) < revision;
-    }
-    default:
-      return false;
-  }
-}
-
-absl::Status Connection::TooOldError(const std::string& feature,
-                                     const grpc::ClientContext& call) const {
+absl::Status Connection::CheckRevision(
+    const std::multimap<grpc::string_ref, grpc::string_ref>& metadata,
+    const grpc::ClientContext& call) const {
+  const auto stated = metadata.find(kRevisionKey);
+  if (int revision = 0;
+      stated != metadata.end() &&
+      absl::SimpleAtoi({stated->second.data(), stated->second.size()}, &revision) &&
+      revision >= v1::Revision_MAX)
+    return absl::OkStatus();
   return absl::FailedPreconditionError(absl::StrCat(
       "the server at ", ServerOf(call), local_server_ ? ", which this program started," : "",
-      " is too old for ", feature, ": upgrade it to reelgym-server " REELGYM_VERSION));
+      " is older than this client: upgrade it to the same release"));
+}
+
+absl::Status Connection::Outcome(const grpc::Status& ended, const grpc::ClientContext& call) const {
+  absl::Status status = FromGrpc(ended);
+  const auto& trailers = call.GetServerTrailingMetadata();
+  // What gRPC itself says has no metadata. It never says these, but the oldest servers do.
+  if (trailers.contains(kRevisionKey) || status.ok() || absl::IsInvalidArgument(status)) {
+    RETURN_IF_ERROR(CheckRevision(trailers, call));
+  } else if (absl::IsResourceExhausted(status)) {
+    // Once a server's buffers are full, gRPC cancels any calls at all.
+    return absl::UnavailableError("other requests filled its buffers, and it cut this call off");
+  }
+  return absl::IsUnauthenticated(status) ? WithContext("refused by " + ServerOf(call), status)
+                                         : status;
 }
 
 }  // namespace reelgym::client

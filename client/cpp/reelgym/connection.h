@@ -4,6 +4,7 @@
 
 #include <grpcpp/channel.h>
 #include <grpcpp/client_context.h>
+#include <grpcpp/completion_queue.h>
 #include <grpcpp/security/credentials.h>
 
 #include <functional>
@@ -52,13 +53,18 @@ struct ConnectionOptions {
   std::string token_file;
 };
 
-// The revision of the protocol that a server states in a call's metadata.
-int StatedRevision(const std::multimap<grpc::string_ref, grpc::string_ref>& metadata);
+// Waits for the one operation of an asynchronous call that is under way, and says whether it went
+// through. It cancels the call if `gives_up`, which it asks every `poll`.
+bool Await(grpc::CompletionQueue& queue, grpc::ClientContext& call, absl::Duration poll,
+           const std::function<bool()>& gives_up);
 
 // Thread-safe. gRPC deals calls out to the servers that are up. Like any gRPC channel, it must not
 // be used after a fork.
 class Connection {
  public:
+  // A frozen server is noticed by its pings. This bounds a call to one that only seems alive.
+  static constexpr absl::Duration kCallTimeout = absl::Hours(1);
+
   static absl::StatusOr<std::shared_ptr<Connection>> Open(ConnectionOptions options = {});
 
   // Looks the names up again every few seconds, so that servers may come and go. gRPC alone would
@@ -71,18 +77,27 @@ class Connection {
   // How many addresses there were at the last look.
   int ServerCount() const;
 
-  // Adds the token to a call.
-  void Authorize(grpc::ClientContext& context) const;
-  // Says which server a transport or credentials error is about.
-  absl::Status Explain(const absl::Status& status) const;
-  // The same for a call that has ended, which tells the one server of a fleet that refused it.
-  absl::Status Explain(const absl::Status& status, const grpc::ClientContext& call) const;
+  // Adds the token to a call, and returns it.
+  std::string Authorize(grpc::ClientContext& context) const;
+  // As it is now.
+  std::string Token(bool reads_again = false) const;
 
-  // Whether the server that ended `call` with `status` states an older revision of the protocol
-  // than `revision`. False if the call did not reach one.
-  bool WasTooOld(int revision, const grpc::ClientContext& call, const absl::Status& status) const;
-  // The error that says so, for a `feature` that the server lacks.
-  absl::Status TooOldError(const std::string& feature, const grpc::ClientContext& call) const;
+  // Before a request of this size goes to the one server of `channel`: waits until that has set
+  // room aside, which lasts as long as the result. A request that is refused here must not be sent.
+  // The wait ends with Cancelled soon after `gives_up` returns true.
+  using Reservation = std::shared_ptr<void>;
+  absl::StatusOr<Reservation> Reserve(const std::shared_ptr<grpc::Channel>& channel, size_t bytes,
+                                      const std::function<bool()>& gives_up) const;
+  // To the server that took a call.
+  std::shared_ptr<grpc::Channel> ChannelOf(const grpc::ClientContext& call) const;
+
+  // FailedPrecondition if this metadata of a call is that of a server older than this client.
+  absl::Status CheckRevision(const std::multimap<grpc::string_ref, grpc::string_ref>& metadata,
+                             const grpc::ClientContext& call) const;
+  // What the end of a call means. It is Unavailable if the same call may yet succeed.
+  absl::Status Outcome(const grpc::Status& ended, const grpc::ClientContext& call) const;
+  // Says which server a transport error is about.
+  absl::Status Explain(const absl::Status& status) const;
 
   const ConnectionOptions& options() const { return options_; }
   bool started_its_server() const { return local_server_ != nullptr; }
@@ -92,9 +107,6 @@ class Connection {
   // Fails, and keeps the channel, when no name has an address.
   absl::Status Refresh();
   absl::Status WaitForAServer();
-  // Makes the smallest call there is.
-  absl::Status Greet(const std::shared_ptr<grpc::Channel>& channel, grpc::ClientContext& call,
-                     absl::Duration timeout) const;
   // Which certificate has expired, in words, or nothing. Older releases of gRPC do not say.
   std::string ExpiredCertificate() const;
   // The server that took a call, in the caller's own words where they differ from its address.

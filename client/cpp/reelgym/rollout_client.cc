@@ -8,7 +8,6 @@
 
 #include "absl/time/clock.h"
 #include "reelgym/v1/rollout.grpc.pb.h"
-#include "support/revision.h"
 #include "support/status.h"
 #include "support/wire.h"
 
@@ -17,8 +16,6 @@ namespace {
 
 using Stub = v1::RolloutService::Stub;
 
-// A frozen server is noticed by its pings. This bounds a call to one that only seems alive.
-constexpr absl::Duration kCallTimeout = absl::Hours(1);
 constexpr int kMaxOutages = 5;
 constexpr absl::Duration kPoll = absl::Milliseconds(100);
 
@@ -29,9 +26,7 @@ class RolloutClient::Call {
  public:
   // It is overdue after `allowance` times the usual duration.
   Call(const RolloutClient& client, double allowance)
-      : client_(client), allowance_(allowance), turn_(*client.fleet_), stub_(turn_.channel()) {
-    Renew();
-  }
+      : client_(client), allowance_(allowance), turn_(*client.fleet_), stub_(turn_.channel()) {}
 
   bool IsConnected() { return turn_.channel()->GetState(false) == GRPC_CHANNEL_READY; }
   bool was_overdue() const { return was_overdue_; }
@@ -42,34 +37,37 @@ class RolloutClient::Call {
   grpc::ClientContext* context() { return context_.get(); }
   grpc::CompletionQueue* queue() { return &queue_; }
 
+  bool HasOldToken() const { return token_ != client_.connection_->Token(/*reads_again=*/true); }
+
+  // Of each exchange.
+  absl::StatusOr<Connection::Reservation> Begin(const google::protobuf::Message& request) {
+    context_ = std::make_unique<grpc::ClientContext>();
+    token_ = client_.connection_->Authorize(*context_);
+    context_->set_deadline(absl::ToChronoTime(began_ + Connection::kCallTimeout));
+    return client_.connection_->Reserve(turn_.channel(), request.ByteSizeLong(),
+                                        [this] { return GivesUp(); });
+  }
+
   // Waits for the one operation under way, and says whether it went through.
   bool Await() {
     const absl::Duration poll = client_.usual_seconds_ ? kPoll / 10 : kPoll;
-    void* tag = nullptr;
-    bool ok = false;
-    do {
-      was_overdue_ = was_overdue_ || IsOverdue();
-      if (was_overdue_ || client_.interrupted_()) context_->TryCancel();
-    } while (queue_.AsyncNext(&tag, &ok, absl::ToChronoTime(absl::Now() + poll)) ==
-             grpc::CompletionQueue::TIMEOUT);
-    return ok;
+    return client::Await(queue_, *context_, poll, [this] { return GivesUp(); });
   }
 
   template <typename Start, typename Request, typename Response>
   absl::Status Exchange(Start start, const Request& request, Response& response) {
-    if (std::exchange(has_exchanged_, true)) Renew();
+    ASSIGN_OR_RETURN(const Connection::Reservation room, Begin(request));
     grpc::Status status;
     const auto reader = (stub_.*start)(context(), request, queue());
     reader->Finish(&response, &status, this);
     Await();
-    return FromGrpc(status);
+    return client_.connection_->Outcome(status, *context_);
   }
 
  private:
-  void Renew() {
-    context_ = std::make_unique<grpc::ClientContext>();
-    client_.connection_->Authorize(*context_);
-    context_->set_deadline(absl::ToChronoTime(began_ + kCallTimeout));
+  bool GivesUp() {
+    was_overdue_ = was_overdue_ || IsOverdue();
+    return was_overdue_ || client_.interrupted_();
   }
 
   bool IsOverdue() const {
@@ -87,7 +85,7 @@ class RolloutClient::Call {
   Stub stub_;
   grpc::CompletionQueue queue_;
   std::unique_ptr<grpc::ClientContext> context_;
-  bool has_exchanged_ = false;
+  std::string token_;
   bool was_overdue_ = false;
 };
 
@@ -95,8 +93,7 @@ absl::Status RolloutClient::CheckInterrupted() const {
   return interrupted_() ? absl::CancelledError("interrupted") : absl::OkStatus();
 }
 
-absl::Status RolloutClient::Retry(const RevisionNeed& need,
-                                  const std::function<absl::Status(Call&)>& attempt) {
+absl::Status RolloutClient::Retry(const std::function<absl::Status(Call&)>& attempt) {
   const absl::Duration patience = connection_->options().patience;
   absl::Time give_up = absl::InfiniteFuture();
   int outages = 0;
@@ -105,8 +102,6 @@ absl::Status RolloutClient::Retry(const RevisionNeed& need,
     RETURN_IF_ERROR(CheckInterrupted());
     Call call(*this, allowance);
     absl::Status status = attempt(call);
-    if (connection_->WasTooOld(need.revision, *call.context(), status))
-      return connection_->TooOldError(need.feature, *call.context());
     if (status.ok()) {
       learned_->answered = true;
       call.turn().Succeeded();
@@ -123,12 +118,13 @@ absl::Status RolloutClient::Retry(const RevisionNeed& need,
       allowance *= 2;
       continue;
     }
+    if (absl::IsUnauthenticated(status) && call.HasOldToken()) continue;
     // A server that is stopping cancels what is still open.
     if (absl::IsCancelled(status)) status = absl::UnavailableError("the server stopped");
     // A server that is connected and unavailable is only busy.
     const bool is_there = learned_->answered || call.IsConnected();
     if (!absl::IsUnavailable(status) || !is_there || patience == absl::ZeroDuration())
-      return connection_->Explain(status, *call.context());
+      return connection_->Explain(status);
     // An attempt that outlasted the pings had a live server, so this is a new outage. A call that
     // brings down every server that it reaches must still end.
     const bool was_served = call.Age() > 3 * connection_->options().keepalive;
@@ -145,23 +141,18 @@ absl::Status RolloutClient::Retry(const RevisionNeed& need,
 template <typename Response, typename Request, typename Start>
 absl::StatusOr<Response> RolloutClient::Unary(Start start, const Request& request) {
   Response response;
-  RETURN_IF_ERROR(Retry(RevisionNeededBy(request),
-                        [&](Call& call) { return call.Exchange(start, request, response); }));
+  RETURN_IF_ERROR(Retry([&](Call& call) { return call.Exchange(start, request, response); }));
   return response;
 }
 
 template <typename Response, typename Request, typename Start>
 absl::StatusOr<Response> RolloutClient::Unary(Start start, Request& request,
                                               const SharedPolicy& policy) {
-  *request.mutable_policy()->mutable_problem() = policy.problem();
   Response response;
-  RETURN_IF_ERROR(Retry(RevisionNeededBy(request), [&](Call& call) -> absl::Status {
+  RETURN_IF_ERROR(Retry([&](Call& call) -> absl::Status {
     const auto store = [&call](const v1::StoreRequest& stored) -> absl::StatusOr<std::string> {
       v1::StoreResponse answer;
-      // A server of release 0.1 has no such call, and one of 0.2 knows no coarse tables.
-      const absl::Status status = call.Exchange(&Stub::AsyncStore, stored, answer);
-      if (!status.ok() && !absl::IsUnimplemented(status) && !absl::IsInvalidArgument(status))
-        return status;
+      RETURN_IF_ERROR(call.Exchange(&Stub::AsyncStore, stored, answer));
       return answer.digest();
     };
     const std::string& server = call.turn().server();
@@ -171,8 +162,8 @@ absl::StatusOr<Response> RolloutClient::Unary(Start start, Request& request,
       request.clear_policy();
       request.mutable_policy()->set_digest(digest);
       absl::Status status = call.Exchange(start, request, response);
-      // Behind a proxy the call may reach another server, or one that knows no digests.
-      if (!absl::IsNotFound(status) && !absl::IsInvalidArgument(status)) return status;
+      // Behind a proxy the call may reach another server.
+      if (!absl::IsNotFound(status)) return status;
       policy.ForgetAt(server);
     }
     *request.mutable_policy() = policy.whole();
@@ -234,8 +225,8 @@ absl::StatusOr<v1::SolveResponse> RolloutClient::Solve(
     const v1::SolveRequest& request,
     const std::function<void(const v1::SolveResponse&)>& on_progress) {
   v1::SolveResponse latest;
-  const RevisionNeed need = RevisionNeededBy(request);
-  RETURN_IF_ERROR(Retry(need, [&](Call& call) {
+  RETURN_IF_ERROR(Retry([&](Call& call) -> absl::Status {
+    ASSIGN_OR_RETURN(const Connection::Reservation room, call.Begin(request));
     const auto reader = call.stub().AsyncSolve(call.context(), request, call.queue(), &call);
     for (bool open = call.Await(); open;) {
       v1::SolveResponse response;
@@ -243,14 +234,12 @@ absl::StatusOr<v1::SolveResponse> RolloutClient::Solve(
       open = call.Await();
       if (!open) break;
       latest = std::move(response);
-      // An older server's progress would be on another problem.
-      if (StatedRevision(call.context()->GetServerInitialMetadata()) >= need.revision)
-        on_progress(latest);
+      on_progress(latest);
     }
     grpc::Status status;
     reader->Finish(&status, &call);
     call.Await();
-    return FromGrpc(status);
+    return connection_->Outcome(status, *call.context());
   }));
   return latest;
 }

@@ -12,15 +12,11 @@
 #include "reelgym/shared_policy.h"
 #include "reelgym/v1/rollout.pb.h"
 
-namespace reelgym {
-struct RevisionNeed;
-}  // namespace reelgym
-
 namespace reelgym::client {
 
 // Thread-safe. The calls are pure, so one that a server drops is made again on whichever is up,
 // for as long as the connection's patience lasts. See rollout.proto for what each one does.
-// A call fails with FailedPrecondition if its server is too old for a field of the request.
+// A call fails with FailedPrecondition if its server is older than this client.
 class RolloutClient {
  public:
   explicit RolloutClient(std::shared_ptr<Connection> connection)
@@ -76,7 +72,7 @@ class RolloutClient {
     std::atomic<int> threads = 1;
   };
 
-  absl::Status Retry(const RevisionNeed& need, const std::function<absl::Status(Call&)>& attempt);
+  absl::Status Retry(const std::function<absl::Status(Call&)>& attempt);
   template <typename Response, typename Request, typename Start>
   absl::StatusOr<Response> Unary(Start start, const Request& request);
   template <typename Response, typename Request, typename Start>

@@ -29,18 +29,6 @@ SharedPolicy::SharedPolicy(const v1::Problem& problem, v1::Policy policy)
   network.set_embedding_step(*step);
 }
 
-const v1::Policy& SharedPolicy::whole() const {
-  std::call_once(expanded_, [this] {
-    if (whole_.afterstate().coarse_embedding().empty()) return;
-    v1::AfterstateNetwork& network = *whole_.mutable_afterstate();
-    const std::vector<float> table =
-        ExpandTable(Unpack<int8_t>(network.coarse_embedding()), network.embedding_step());
-    network.mutable_embedding()->Assign(table.begin(), table.end());
-    network.clear_coarse_embedding();
-  });
-  return whole_;
-}
-
 SharedPolicy::Delivery& SharedPolicy::DeliveryTo(const std::string& server) const {
   const std::lock_guard lock(mutex_);
   return deliveries_[server];

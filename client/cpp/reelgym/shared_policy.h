@@ -19,10 +19,7 @@ class SharedPolicy {
   // The calls that use it must be for this problem.
   SharedPolicy(const v1::Problem& problem, v1::Policy policy);
 
-  // In the form that every server takes.
-  const v1::Policy& whole() const;
-  // What it was trained for.
-  const v1::Problem& problem() const { return whole_.problem(); }
+  const v1::Policy& whole() const { return whole_; }
 
   // The digest under which `server` has the policy, or nothing if it is to be sent whole. The first
   // caller for a server runs `store`, which gives the same, and the others wait for that.
@@ -38,9 +35,7 @@ class SharedPolicy {
   };
   Delivery& DeliveryTo(const std::string& server) const;
 
-  // A coarse table is expanded in it on first use.
-  mutable v1::Policy whole_;
-  mutable std::once_flag expanded_;
+  v1::Policy whole_;
   // Empty if the policy is so small that a call of its own would cost more than it saves.
   v1::StoreRequest request_;
   mutable std::mutex mutex_;

@@ -5,11 +5,12 @@
 #include "absl/time/clock.h"
 #include "reelgym/v1/environment.grpc.pb.h"
 #include "support/packed.h"
-#include "support/revision.h"
 #include "support/wire.h"
 
 namespace reelgym::client {
 namespace {
+
+constexpr absl::Duration kLongestPause = absl::Milliseconds(400);
 
 v1::SessionRequest StepRequest(std::span<const uint8_t> actions) {
   v1::SessionRequest request;
@@ -22,12 +23,17 @@ absl::StatusOr<Batch> BatchOf(absl::StatusOr<v1::SessionResponse> response) {
   return Batch(std::move(*response->mutable_batch()));
 }
 
-RevisionNeed RevisionNeededByCommand(const v1::SessionRequest& request) {
-  if (request.has_create()) return RevisionNeededBy(request.create());
-  const v1::Reset& reset = request.reset();
-  if (!reset.jobs().empty() || !reset.problems().empty()) return {4, "the options of this reset"};
-  if (request.has_restore()) return RevisionNeededBy(request.restore().config());
-  return RevisionNeededBy(request.play().policy());
+// Repeats an attempt, for as long as patience lasts, while a server that is connected is only busy.
+template <typename Attempt>
+auto Patiently(Connection& connection, const Attempt& attempt) {
+  const absl::Time give_up = absl::Now() + connection.options().patience;
+  for (absl::Duration pause = absl::Milliseconds(10);; pause = std::min(2 * pause, kLongestPause)) {
+    auto result = attempt();
+    if (!absl::IsUnavailable(result.status()) || absl::Now() >= give_up ||
+        connection.Channel()->GetState(false) != GRPC_CHANNEL_READY)
+      return result;
+    absl::SleepFor(pause);
+  }
 }
 
 }  // namespace
@@ -75,6 +81,20 @@ class VectorEnv::Stream {
 
   size_t outstanding() const { return unread_ + ready_.size(); }
 
+  absl::StatusOr<Connection::Reservation> Reserve(const v1::SessionRequest& request) {
+    if (!open_ || request.has_step() || request.ByteSizeLong() <= kUnreservedBytes)
+      return Connection::Reservation();
+    const std::shared_ptr<grpc::Channel> server = connection_->ChannelOf(context_);
+    const auto is_late = [end = absl::Now() + timeout_] { return absl::Now() > end; };
+    auto room = Patiently(*connection_, [&] {
+      return connection_->Reserve(server, request.ByteSizeLong(), is_late);
+    });
+    if (absl::IsCancelled(room.status()))
+      room = absl::DeadlineExceededError("waited in vain for room for a large request");
+    RETURN_IF_ERROR(connection_->Explain(room.status()));
+    return room;
+  }
+
   absl::Status Send(const v1::SessionRequest& request) {
     if (open_) {
       writing_ = true;
@@ -86,15 +106,13 @@ class VectorEnv::Stream {
     return absl::OkStatus();
   }
 
-  // `need` is that of the request that is being answered.
-  absl::StatusOr<v1::SessionResponse> Receive(const RevisionNeed& need = {}) {
+  absl::StatusOr<v1::SessionResponse> Receive() {
     while (ready_.empty() && open_) Await();
     if (ready_.empty()) return Finish();
     v1::SessionResponse response = std::move(ready_.front());
     ready_.pop_front();
-    if (need.revision > kFirstRevision &&
-        StatedRevision(context_.GetServerInitialMetadata()) < need.revision)
-      return connection_->TooOldError(need.feature, context_);
+    if (!std::exchange(has_answered_, true))
+      RETURN_IF_ERROR(connection_->CheckRevision(context_.GetServerInitialMetadata(), context_));
     if (!response.has_error()) return response;
     return absl::Status(static_cast<absl::StatusCode>(response.error().code()),
                         response.error().message());
@@ -132,12 +150,12 @@ class VectorEnv::Stream {
     call_->Finish(&status, &writing_);
     Await();
     unread_ = 0;
-    ended_ = FromGrpc(status);
+    ended_ = connection_->Outcome(status, context_);
     if (ended_.ok() || absl::IsCancelled(ended_))
       ended_ = absl::UnavailableError("the server ended the stream");
     if (timed_out_)
       ended_ = absl::DeadlineExceededError("waited " + absl::FormatDuration(timeout_));
-    return ended_ = connection_->Explain(ended_, context_);
+    return ended_ = connection_->Explain(ended_);
   }
 
   std::shared_ptr<Connection> connection_;
@@ -150,6 +168,7 @@ class VectorEnv::Stream {
   bool reading_ = false;
   bool open_ = true;
   bool timed_out_ = false;
+  bool has_answered_ = false;
   // Requests sent whose responses have not arrived.
   size_t unread_ = 0;
   v1::SessionResponse incoming_;
@@ -161,21 +180,24 @@ VectorEnv::VectorEnv(std::shared_ptr<Connection> connection)
     : stream_(std::make_unique<Stream>(std::move(connection))) {}
 VectorEnv::~VectorEnv() = default;
 
-absl::StatusOr<std::unique_ptr<VectorEnv>> VectorEnv::Create(std::shared_ptr<Connection> connection,
-                                                             const v1::EnvironmentConfig& config) {
-  std::unique_ptr<VectorEnv> env(new VectorEnv(std::move(connection)));
+absl::StatusOr<std::unique_ptr<VectorEnv>> VectorEnv::Create(
+    const std::shared_ptr<Connection>& connection, const v1::EnvironmentConfig& config) {
   v1::SessionRequest request;
   *request.mutable_create() = config;
-  ASSIGN_OR_RETURN(const v1::SessionResponse response, env->Exchange(request));
-  env->spec_ = response.spec();
-  return env;
+  return Patiently(*connection, [&]() -> absl::StatusOr<std::unique_ptr<VectorEnv>> {
+    std::unique_ptr<VectorEnv> env(new VectorEnv(connection));
+    ASSIGN_OR_RETURN(const v1::SessionResponse response, env->Exchange(request));
+    env->spec_ = response.spec();
+    return env;
+  });
 }
 
 absl::StatusOr<v1::SessionResponse> VectorEnv::Exchange(const v1::SessionRequest& request) {
   if (stream_->outstanding() > 0)
     return absl::FailedPreconditionError("steps were sent and not yet received");
+  ASSIGN_OR_RETURN(const Connection::Reservation room, stream_->Reserve(request));
   RETURN_IF_ERROR(stream_->Send(request));
-  return stream_->Receive(RevisionNeededByCommand(request));
+  return stream_->Receive();
 }
 
 absl::StatusOr<Batch> VectorEnv::Reset(uint64_t seed) {

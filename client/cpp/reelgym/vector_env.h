@@ -39,14 +39,13 @@ class Batch {
 // For one thread at a time. A request that the server refuses changes nothing, and leaves the
 // environment usable. When the server is lost, every call fails from then on; restore a snapshot
 // into a new environment to carry on. See environment.proto for what each request does.
-// A request fails with FailedPrecondition if the server is too old for one of its fields.
 class VectorEnv {
  public:
   // No call waits longer than this, even on a server that still answers pings.
   static constexpr absl::Duration kTimeout = absl::Minutes(10);
 
-  static absl::StatusOr<std::unique_ptr<VectorEnv>> Create(std::shared_ptr<Connection> connection,
-                                                           const v1::EnvironmentConfig& config);
+  static absl::StatusOr<std::unique_ptr<VectorEnv>> Create(
+      const std::shared_ptr<Connection>& connection, const v1::EnvironmentConfig& config);
   VectorEnv(const VectorEnv&) = delete;
   VectorEnv& operator=(const VectorEnv&) = delete;
   ~VectorEnv();

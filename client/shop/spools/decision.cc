@@ -11,37 +11,13 @@
 namespace reelgym::shop {
 namespace {
 
-// An older server explains less. It is sent only exact jobs and no queue, so the rest follows.
-void CompleteOldAnswer(const v1::ActRequest& request, v1::ActResponse& response) {
-  const std::span<const int32_t> seen = Unpack<int32_t>(request.observations());
-  const size_t width = request.problem().reels() + 1;
-  std::vector<uint8_t> fits;
-  std::vector<uint8_t> replaces;
-  std::vector<int32_t> spare;
-  for (const uint8_t action : Unpack<uint8_t>(response.actions())) {
-    const std::span<const int32_t> row = seen.subspan(spare.size() * width, width);
-    for (int32_t reel : row.first(width - 1)) fits.push_back(reel >= row.back() ? 1 : 0);
-    replaces.push_back(row[action] < row.back() ? 1 : 0);
-    spare.push_back((replaces.back() != 0 ? request.problem().capacity() : row[action]) -
-                    row.back());
-  }
-  Pack(fits, response.mutable_fits());
-  Pack(spare, response.mutable_spare());
-  Pack(std::vector<int32_t>(spare.size()), response.mutable_spreads());
-  Pack(replaces, response.mutable_plan_replaces());
-  response.set_plan(response.actions());
-  response.set_plan_discarded(response.discarded());
-}
-
 absl::StatusOr<v1::ActResponse> Explain(const Decider& decider, const client::SharedPolicy& policy,
                                         v1::ActRequest request,
                                         const std::vector<int32_t>& observations) {
   *request.mutable_problem() = decider.description.problem();
   Pack(observations, request.mutable_observations());
   request.set_explain(true);
-  ASSIGN_OR_RETURN(v1::ActResponse response, decider.client.Act(request, policy));
-  if (response.fits().empty()) CompleteOldAnswer(request, response);
-  return response;
+  return decider.client.Act(std::move(request), policy);
 }
 
 absl::StatusOr<Decision> AskPolicy(const Decider& decider, const std::vector<OpenReel>& reels,
@@ -145,8 +121,7 @@ absl::StatusOr<Decision> Decide(const Decider& decider, std::vector<OpenReel> re
   for (const std::vector<OpenReel>* some : {&std::as_const(reels), &sealed}) {
     for (const OpenReel& reel : *some) wider.set_capacity(std::max(wider.capacity(), reel.grams));
   }
-  const int heaviest = decider.description.heaviest_job();
-  if (heaviest == 0 || jobs[0] <= heaviest || jobs[0] > wider.capacity())
+  if (jobs[0] <= decider.description.heaviest_job() || jobs[0] > wider.capacity())
     return DecideWithin(decider, std::move(reels), sealed, jobs);
   wider.clear_new_reels();
   ASSIGN_OR_RETURN(const v1::DescribeResponse description, decider.client.Describe(wider));
