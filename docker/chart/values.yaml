@@ -42,6 +42,7 @@ job:
 
 train:
   # Flags for `reelgym train`, with spaces between them. Any turn it on.
+  # Give them with --set-literal, since --set splits a value at its commas.
   flags: ""
 
 sweep:
