@@ -6,6 +6,7 @@ client. Without it they are compiled here, or the installation fails and says wh
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -56,6 +57,14 @@ def _jobs() -> int:
     return max(1, min(len(os.sched_getaffinity(0)), memory // 2**31))
 
 
+def _record_torch(root: Path, torch: Path, binaries: Path) -> None:
+    """The trainer runs on no other minor release, and pip may put one in this one's place."""
+    launcher = runpy.run_path(str(root / "client/python/launcher.py"))
+    if version := launcher["torch_version"](str(torch)):
+        release = ".".join(version.split(".")[:2])
+        (binaries / "bin/torch-release").write_text(f"{release}\n{torch}\n")
+
+
 def _compile(root: Path, build: Path, binaries: Path) -> None:
     if sys.platform != "linux" or sysconfig.get_config_var("Py_GIL_DISABLED"):
         raise _CannotBuildError("it needs Linux, and a Python with the GIL")
@@ -66,7 +75,8 @@ def _compile(root: Path, build: Path, binaries: Path) -> None:
 
     configure = ["cmake", "-G", "Ninja", f"-S{root}", f"-B{build}", "-DREELGYM_PYTHON=ON"]
     configure.append(f"-DPython_EXECUTABLE={sys.executable}")
-    configure.append(f"-DREELGYM_TORCH_ROOT={os.environ.get('REELGYM_TORCH_ROOT', '')}")
+    torch = os.environ.get("REELGYM_TORCH_ROOT", "")
+    configure.append(f"-DREELGYM_TORCH_ROOT={torch}")
     try:
         _run(*configure)
     except _CannotBuildError:
@@ -74,6 +84,8 @@ def _compile(root: Path, build: Path, binaries: Path) -> None:
     _run("ninja", "-C", build, f"-j{_jobs()}", "all", "reelgym_native")
     shutil.copytree(build / "bin", binaries / "bin")
     shutil.copy(build / "python" / _MODULE, binaries)
+    if torch and (binaries / "bin/reelgym-train").exists():
+        _record_torch(root, Path(torch).resolve(), binaries)
 
 
 class BuildHook(BuildHookInterface):
