@@ -1,6 +1,9 @@
+import contextlib
 import datetime
+import functools
 import os
 import shutil
+import ssl
 import subprocess
 import time
 
@@ -10,8 +13,8 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import reelgym
 from reelgym.v1 import environment_pb2, rollout_pb2
-from support.harness import BIN, ROOT, Server, cli, resident_mib, run, wait_until
-from support.load import HEALTH, OWN_CONNECTION, REFLECTION
+from support.harness import BIN, ROOT, Server, cli, resident_mib, run, start_cli, wait_until
+from support.load import HEALTH, OWN_CONNECTION, REFLECTION, WATCH
 
 COMMAND = "assign --case 1 --remaining 0,0 --job 651 --server"
 METHODS = [
@@ -115,10 +118,6 @@ def test_secrets_are_read_as_other_systems_save_them(tmp_path, ours, encoding, n
     with secured(tmp_path, "--token-file", ours / "token") as server:
         cli(COMMAND, server.address, "--tls-ca", ca, "--token-file", token)
         credentials = reelgym.Credentials(ca=ca, token_file=token)
-        if encoding == "utf-16":
-            with pytest.raises(reelgym.RequestError, match="is not UTF-8"):
-                reelgym.ReelEnv(case=1, reels=2, address=server.address, credentials=credentials)
-            return
         with reelgym.ReelEnv(
             case=1, reels=2, address=server.address, credentials=credentials
         ) as env:
@@ -245,6 +244,89 @@ def test_secrets_change_under_a_running_server_and_its_client(tmp_path, ours, th
         shutil.copy(theirs / "server.key", live)
         wait_until(lambda: answers(theirs, new))
         assert not answers(ours, new)
+
+
+@pytest.mark.parametrize("flag", ["--token-file", "--tls-client-ca"])
+def test_withdrawn_credentials_end_their_calls_and_no_others(tmp_path, ours, theirs, flag):
+    name = {"--token-file": "token", "--tls-client-ca": "ca.pem"}[flag]
+    old, new = ((folder / name).read_text() for folder in (ours, theirs))
+    (tmp_path / name).write_text(old + new)
+
+    def enter(kind, own):
+        pair = {"cert": own / "client.pem", "key": own / "client.key"}
+        shown = {"token_file": own / "token"} if name == "token" else pair
+        credentials = reelgym.Credentials(ours / "ca.pem", **shown)
+        entered = kind(case=1, reels=2, address=server.address, credentials=credentials)
+        return stack.enter_context(entered)
+
+    with (
+        secured(ours, "--metrics-listen 127.0.0.1:0", flag, tmp_path / name) as server,
+        open_channel(server, ours) as stranger,
+        contextlib.ExitStack() as stack,
+    ):
+        withdrawn, kept = (enter(reelgym.ReelEnv, own) for own in (ours, theirs))
+        connected = enter(functools.partial(reelgym.Policy, "index"), ours)
+        watch = stranger.unary_stream(WATCH)(b"", timeout=100)
+        next(watch)
+        kept.reset()
+        withdrawn.reset()
+        (tmp_path / "next").write_text(new)
+        (tmp_path / "next").replace(tmp_path / name)
+        wait_until(lambda: server.metric("reelgym_open_streams") == 1)
+        with pytest.raises(reelgym.ServerError, match=r"refused by.*withdrawn"):
+            withdrawn.step(0)
+        with pytest.raises(reelgym.ServerError, match="refused by"):
+            connected([0, 0, 651])
+        kept.step(0)
+        assert not watch.done()
+        watch.cancel()
+
+
+def test_a_call_that_began_under_the_old_token_goes_on_under_the_new(tmp_path, ours):
+    def put(path, text):
+        (tmp_path / "next").write_text(text)
+        (tmp_path / "next").replace(path)
+
+    token, valid = tmp_path / "token", tmp_path / "valid"
+    put(token, "old")
+    put(valid, "old\nnew")
+    flags = "--threads 1 --max-work 1e15 --metrics-listen 127.0.0.1:0 --token-file"
+    with secured(ours, flags, valid) as server:
+        endless = "evaluate --case 4 --reels 32 --policy index --steps 1e10 --server"
+        trusting = ("--tls-ca", ours / "ca.pem", "--token-file", token)
+        with start_cli(endless, server.address, *trusting) as command:
+            try:
+                wait_until(lambda: server.metric("reelgym_open_calls") == 3)
+                put(token, "new")
+                put(valid, "new")
+                wait_until(lambda: server.log.count("Evaluate from") == 3 or command.poll())
+                wait_until(lambda: server.metric("reelgym_open_calls") == 3 or command.poll())
+                assert command.poll() is None, command.stderr.read()
+            finally:
+                command.kill()
+
+
+def test_a_damaged_chain_or_list_of_authorities_is_not_taken_up(tmp_path, ours):
+    leaf, authority = ((ours / name).read_text() for name in ("server.pem", "ca.pem"))
+    lines = authority.splitlines(keepends=True)
+    damaged = [authority[:end] for end in (1, 9, 26, 28, 300, -27, -3)]
+    damaged += ["".join(lines[1:]), "".join(lines[:2] + lines[3:]), "".join(lines[:-1]) + authority]
+    chain, key = tmp_path / "chain.pem", ours / "server.key"
+    for rest in damaged:
+        chain.write_text(leaf + rest)
+        assert "cut off or damaged" in refusal_to_start("--tls-cert", chain, "--tls-key", key)
+    pair = ("--tls-cert", ours / "server.pem", "--tls-key", key)
+    assert "cut off or damaged" in refusal_to_start(*pair, "--tls-client-ca", chain)
+    signed = bytearray(ssl.PEM_cert_to_DER_cert(leaf))
+    signed[-1] ^= 1
+    chain.write_text(ssl.DER_cert_to_PEM_cert(signed) + authority)
+    assert "signature" in refusal_to_start("--tls-cert", chain, "--tls-key", key)
+
+    chain.write_text(f"a note\n{leaf}---\n{authority.strip()}")
+    with Server("--tls-cert", chain, "--tls-key", key) as server:
+        chain.write_text(leaf + authority[:300])
+        wait_until(lambda: "keeping the certificates in use" in server.log)
+        cli(COMMAND, server.address, "--tls-ca", ours / "ca.pem")
 
 
 def test_everyone_says_so_when_a_certificate_expires(tmp_path, ours):

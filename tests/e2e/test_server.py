@@ -252,7 +252,8 @@ def test_every_call_states_the_revision(server):
             call = channel.stream_stream(path)(iter([request]), timeout=60)
             with contextlib.suppress(grpc.RpcError):
                 list(call)
-            assert (call.code(), dict(call.trailing_metadata())["reelgym-revision"]) == (code, "4")
+            stated = int(dict(call.trailing_metadata())["reelgym-revision"])
+            assert (call.code(), stated) == (code, max(rollout_pb2.Revision.values()))
 
 
 @pytest.mark.parametrize("path", [load.ROLLOUTS + "Act", load.SESSION])

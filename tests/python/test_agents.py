@@ -176,6 +176,27 @@ def test_torchrl_collects(kind):
     )
 
 
+@pytest.mark.parametrize("kind", ["vector", "single"])
+def test_torchrl_reads_every_key_of_the_info(kind):
+    from torchrl.envs import GymWrapper
+
+    options = {"problem": reelgym.random_problems(2), "reels": 3, "busy": 0.5, "fit_mask": True}
+    options |= {"advisor": "best-fit"}
+    env = (
+        gymnasium.make(reelgym.ENV_ID, **options)
+        if kind == "single"
+        else gymnasium.make_vec(reelgym.ENV_ID, 4, autoreset_mode="SameStep", **options)
+    )
+    wrapped = GymWrapper(env, categorical_action_encoding=True).auto_register_info_dict()
+    wrapped.set_seed(1)
+    data = wrapped.rollout(40)
+    assert {"advice", "problem", "redirected", "fits", "action_mask"} <= set(data["next"].keys())
+    was_busy = data["observation"][..., 4:].gather(-1, data["action"][..., None])[..., 0] > 0
+    assert was_busy.any()
+    assert (data["next", "redirected"] == was_busy).all()
+    assert data["next", "action_mask"].gather(-1, data["next", "advice"][..., None]).all()
+
+
 @pytest.mark.parametrize("workers", ["DummyVectorEnv", "SubprocVectorEnv"])
 def test_tianshou_collects(workers):
     import tianshou.env
@@ -318,6 +339,43 @@ def test_a_torch_module_decides_as_its_policy_does(name, observation):
         assert (logits.argmax(-1).numpy() == policy(seen)).mean() > 0.995
     logits.softmax(-1)[..., 0].sum().backward()
     assert all(one.grad.abs().sum() > 0 for one in module.parameters())
+
+
+@pytest.mark.parametrize(
+    "name", ["v1/afterstate", "v1/amlp-trained", "v2/afterstate", "v4/afterstate"]
+)
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {},
+        {"job_error_percent": 0, "reserve": 0, "repeat": 0, "busy": 0},
+        {"job_error_percent": 7, "reserve": 9, "repeat": 0.3, "busy": 0.4},
+    ],
+    ids=["own", "none", "others"],
+)
+def test_a_torch_module_scores_any_weights_under_any_rules(name, rules):
+    import torch
+
+    with reelgym.Policy(DATA / f"formats/{name}.pb", **rules) as policy:
+        problem, random = policy.problem, np.random.default_rng(1)
+        # Every job that fits a new reel, and so those halfway between two that it knows.
+        jobs = np.tile(np.arange(1, int(0.9 * problem.capacity)), 3)[:, None]
+        reels = random.integers(1.1 * problem.capacity, size=(len(jobs), problem.reels))
+        busy = (random.random(reels.shape) < 0.4) & (np.arange(problem.reels) != jobs % 2)
+        seen = np.hstack([reels, jobs, busy][: 3 if problem.busy else 2])
+        logits = policy.to_torch()(torch.from_numpy(seen)).detach().numpy()
+        assert -logits == pytest.approx(policy.scores(seen), abs=0.05)
+
+
+def test_a_torch_module_puts_a_halfway_job_where_the_server_does(tmp_path):
+    import torch
+
+    problem = {"capacity": 1000, "weights": [174, 568], "probabilities": [0.5, 0.5], "reels": 2}
+    with reelgym.train(problem=problem, repeat=0.9, out=tmp_path, generations=1, samples=2000):
+        policy = reelgym.Policy(tmp_path / "checkpoints/generation-0001.pb")
+    seen = np.array([[grams, 1000 - grams, 371] for grams in range(1000)])
+    logits = policy.to_torch()(torch.from_numpy(seen)).detach().numpy()
+    assert -logits == pytest.approx(policy.scores(seen), abs=0.05)
 
 
 def test_rllib_may_call_the_class_with_its_config():

@@ -85,11 +85,3 @@ def test_a_policy_chooses_among_free_reels(transport):
 def test_bad_values_are_named(transport, options, cause):
     with pytest.raises(reelgym.RequestError, match=cause):
         make(**options)
-
-
-def test_an_unknown_key_gets_a_warning():
-    with (
-        pytest.warns(UserWarning, match="Did you mean 'job_error_percent'"),
-        make(problem=JOBS | {"job_error": 2}),
-    ):
-        pass

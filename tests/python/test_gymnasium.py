@@ -16,6 +16,7 @@ from support import models
 pytestmark = pytest.mark.usefixtures("transport")
 
 ALL_OPTIONS = {"observation": "features", "reward": "early", "fit_mask": True, "advisor": "random"}
+ALL_OPTIONS |= {"busy": 0.5}
 
 
 def make_vec(num_envs, **options):
@@ -28,6 +29,19 @@ def test_check_env_passes_without_warnings(options):
         warnings.simplefilter("error")
         with gymnasium.make(reelgym.ENV_ID, case=1, reels=3, **options) as env:
             check_env(env.unwrapped)
+
+
+def test_every_value_of_the_info_has_a_dtype():
+    with reelgym.ReelEnv(problem=reelgym.random_problems(2), **ALL_OPTIONS) as env:
+        for info in (env.reset()[1], env.step(0)[4]):
+            kinds = {key: (value.dtype.name, value.ndim) for key, value in info.items()}
+            assert kinds == {
+                "problem": ("int64", 0),
+                "advice": ("int64", 0),
+                "redirected": ("bool", 0),
+                "fits": ("bool", 1),
+                "action_mask": ("int8", 1),
+            }
 
 
 def wrap(envs):

@@ -115,15 +115,6 @@ def test_a_copy_is_independent_and_goes_on_alike(make, duplicate):
         one.close()
 
 
-def test_a_pickle_of_release_0_1_goes_on_where_it_was():
-    with contextlib.closing(reelgym.ReelVectorEnv(2, 10, case=4, reels=3)) as envs:
-        jobs_after_reset(envs, seed=1)
-        stored = pickle.loads((DATA / "formats/v1/vector_env.pickle").read_bytes())
-        assert jobs(stored) == jobs(envs)
-        assert stored.get_attr("_max_episode_steps") == (10, 10)
-        stored.close()
-
-
 def test_a_seeded_run_stays_repeatable_through_a_close(make):
     def run(env):
         first = jobs_after_reset(env, seed=1)

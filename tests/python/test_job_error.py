@@ -1,24 +1,19 @@
-"""Job errors, reserves, repeats and queues, and servers that know none of them."""
+"""Job errors, reserves, repeats and queues."""
 
 import contextlib
 import itertools
 import json
-from concurrent.futures import ThreadPoolExecutor
 
-import grpc
 import numpy as np
 import pytest
 
 import reelgym
-from reelgym import _native
-from reelgym.v1 import environment_pb2, rollout_pb2
 from support import models
 from support.harness import DATA, cli, cli_json
 
 # A job of 100 g is off by up to 5 g and needs 115; one of 301 g is off by 16 g and needs 327.
 SHOP = {"capacity": 1000, "weights": [100, 301], "probabilities": [0.5, 0.5]}
 EXTRAS = {"job_error_percent": 5, "reserve": 10, "repeat": 0.6}
-LATER = EXTRAS | {"busy": 0.5, "new_reels": {"weights": [5000, 2300], "probabilities": [0.5, 0.5]}}
 
 
 def make(num_envs=1, **options):
@@ -146,75 +141,3 @@ def test_a_policy_file_runs_under_another_error_as_in_the_command(transport):
     score = reelgym.score(stored, job_error_percent=2, steps=20_000)
     assert (score.waste, score.gap) == pytest.approx((row["waste"], row["gap"]), rel=1e-9)
     assert score.waste > reelgym.score(stored, steps=20_000).waste
-
-
-def forget_new_fields(problem):
-    for name in LATER:
-        problem.ClearField(name)
-
-
-@pytest.fixture(scope="module")
-def old_server():
-    """A stand-in for release 0.1: it drops the fields that came later, and states no revision."""
-
-    def session(requests, context):
-        native = _native.Session()
-        for request in map(environment_pb2.SessionRequest.FromString, requests):
-            if request.HasField("create"):
-                forget_new_fields(request.create.problem)
-            response = environment_pb2.SessionResponse.FromString(
-                native.answer(request.SerializeToString())
-            )
-            if response.HasField("spec"):
-                response.spec.ClearField("needs")
-            yield response.SerializeToString()
-
-    def act(data, context):
-        request = rollout_pb2.ActRequest.FromString(data)
-        forget_new_fields(request.problem)
-        request.ClearField("queue")
-        code, answer = _native.call("Act", request.SerializeToString())
-        if code != 0:
-            context.abort(grpc.StatusCode.INVALID_ARGUMENT, answer.decode())
-        response = rollout_pb2.ActResponse.FromString(answer)
-        known = ("actions", "scores", "discarded", "approximate")
-        old = rollout_pb2.ActResponse(**{name: getattr(response, name) for name in known})
-        return old.SerializeToString()
-
-    services = {
-        "reelgym.v1.EnvironmentService": {
-            "Session": grpc.stream_stream_rpc_method_handler(session)
-        },
-        "reelgym.v1.RolloutService": {"Act": grpc.unary_unary_rpc_method_handler(act)},
-    }
-    handlers = itertools.starmap(grpc.method_handlers_generic_handler, services.items())
-    server = grpc.server(ThreadPoolExecutor(4), list(handlers))
-    port = server.add_insecure_port("127.0.0.1:0")
-    server.start()
-    yield f"127.0.0.1:{port}"
-    server.stop(0).wait(10)
-
-
-@pytest.mark.parametrize("name", LATER)
-def test_an_old_server_that_would_ignore_a_field_is_named(old_server, name):
-    where = {"case": 1, "reels": 2, "address": old_server, name: LATER[name]}
-    for entry in (make, lambda **where: reelgym.Policy("index", **where)):
-        with pytest.raises(reelgym.ServerError, match=f"{old_server} is too old.*{name}"):
-            entry(**where)
-
-
-def test_an_old_server_still_serves_the_papers_model_but_no_queue(old_server):
-    with make(case=1, address=old_server) as envs:
-        envs.reset(options={"reels": [650, 1016]})
-        assert envs.action_masks().tolist() == [[True, True]]
-    with reelgym.Policy("best-fit", case=1, reels=2, address=old_server) as policy:
-        decisions = [policy.assign(reels, 651) for reels in ([0, 651], [0, 650], [9, 650])]
-        assert [(one.replace, one.spare) for one in decisions] == [
-            (False, None),
-            (True, None),
-            (True, None),
-        ]
-        # It would refuse the first, and take the second for two decisions.
-        for queue in ([651], [651] * 3):
-            with pytest.raises(reelgym.ServerError, match=r"too old.*queue"):
-                policy.assign([0, 0], 651, queue)

@@ -1,17 +1,25 @@
 """What holds only for environments on a server."""
 
 import contextlib
+import functools
+import itertools
 import multiprocessing
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
+import grpc
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
 import reelgym
-from reelgym import in_process, local_server
+from reelgym import _native, connection, in_process, local_server
+from reelgym.v1 import rollout_pb2
+from support import load, models
 from support.harness import ROOT, Server, is_running, python, run, wait_until
+
+REVISION = max(rollout_pb2.Revision.values())
 
 
 def make(address):
@@ -34,15 +42,122 @@ def test_a_reset_or_a_restore_reconnects_once_the_server_is_back(has_noticed, re
         env.step(0)
 
 
-@pytest.mark.parametrize("jobs", [300_000, 4_000_000])  # gRPC itself stops the second.
-def test_a_reset_goes_on_after_a_request_that_was_too_large(jobs):
-    with Server("--max-request 1") as server, make(server.address) as envs:
-        expected, _ = envs.reset(seed=1)
-        with pytest.raises(reelgym.LimitError, match="--max-request"):
-            envs.reset(options={"jobs": np.full(jobs, 500)})
-        with pytest.raises(reelgym.ServerError, match="ended the stream"):
-            envs.step([0, 0, 0])
-        assert envs.reset(seed=1)[0].tolist() == expected.tolist()
+def count_calls(server, method, code):
+    return server.metric(f'reelgym_calls_total{{code="{code}",method="{method}"}}')
+
+
+def test_a_request_past_the_limit_is_never_sent_and_its_stream_goes_on():
+    with Server("--max-request 2") as server, make(server.address) as envs:
+        envs.reset(seed=1, options={"jobs": np.full(400_000, 500)})
+        for jobs in (600_000, 8_000_000):
+            with pytest.raises(reelgym.LimitError, match=r"2 MiB \(--max-request"):
+                envs.reset(options={"jobs": np.full(jobs, 700)})
+            assert envs.step([0, 0, 0])[0][:, -1].tolist() == [500] * 3
+
+
+@pytest.mark.parametrize("limit", ["--max-request 1", "--max-response 1"])
+def test_a_batch_is_split_to_suit_the_servers_limits(limit):
+    seen = np.random.default_rng(1).integers(1, 5001, (2, 90_001, 4))
+    with (
+        Server(limit, "--metrics-listen 127.0.0.1:0") as server,
+        reelgym.Policy("best-fit", case=1, reels=3, address=server.address) as policy,
+    ):
+        assert np.array_equal(policy(seen), models.best_fit(seen))
+        assert np.array_equal(policy.scores(seen).argmin(-1), models.best_fit(seen))
+        refused = count_calls(server, "Act", "RESOURCE_EXHAUSTED")
+    assert (refused > 0) == ("response" in limit)
+
+
+def test_many_large_requests_at_once_take_turns_and_harm_nobody():
+    # The server's buffers hold 24 MiB, and each request has 1.9.
+    with Server("--max-memory 64") as server, make(server.address) as idle:
+        idle.reset()
+        with contextlib.ExitStack() as stack, ThreadPoolExecutor(24) as pool:
+            where = {"case": 1, "reels": 4, "address": server.address}
+            policies = [stack.enter_context(reelgym.Policy("index", **where)) for _ in range(24)]
+            seen = np.full((100_000, 5), 700, np.int32)
+            assert {len(one) for one in pool.map(lambda policy: policy(seen), policies)} == {
+                100_000
+            }
+        idle.step([0, 0, 0])
+
+
+def test_a_stream_that_another_clients_request_ends_is_not_blamed():
+    with Server("--max-memory 16") as server, contextlib.ExitStack() as stack:
+        idle = [stack.enter_context(make(server.address)) for _ in range(4)]
+        expected = [envs.reset(seed=1)[0].tolist() for envs in idle]
+        load.send_greedy_requests(server.address, huge=True)
+        for envs in idle:
+            # A `LimitError` is no `ServerError`.
+            with contextlib.suppress(reelgym.ServerError):
+                envs.step([0, 0, 0])
+        assert [envs.reset(seed=1)[0].tolist() for envs in idle] == expected
+
+
+@contextlib.contextmanager
+def stand_in(revision, cuts=()):
+    """A server that states a revision, or None. It first fails calls as gRPC does, with `cuts`."""
+    cuts = list(cuts)
+
+    def begin(context):
+        if cuts:
+            context.abort(*cuts.pop())
+        if revision is not None:
+            context.send_initial_metadata([("reelgym-revision", str(revision))])
+            context.set_trailing_metadata([("reelgym-revision", str(revision))])
+
+    def session(requests, context):
+        begin(context)
+        yield from map(_native.Session().answer, requests)
+
+    def act(request, context):
+        begin(context)
+        code, answer = _native.call("Act", request)
+        return context.abort(grpc.StatusCode.INVALID_ARGUMENT, answer) if code else answer
+
+    services = {
+        "reelgym.v1.EnvironmentService": {
+            "Session": grpc.stream_stream_rpc_method_handler(session)
+        },
+        "reelgym.v1.RolloutService": {"Act": grpc.unary_unary_rpc_method_handler(act)},
+    }
+    handlers = itertools.starmap(grpc.method_handlers_generic_handler, services.items())
+    server = grpc.server(ThreadPoolExecutor(4), list(handlers))
+    port = server.add_insecure_port("127.0.0.1:0")
+    server.start()
+    try:
+        yield f"127.0.0.1:{port}"
+    finally:
+        server.stop(0).wait(10)
+    assert not cuts
+
+
+ENTRIES = [reelgym.ReelEnv, functools.partial(reelgym.Policy, "index")]
+
+
+@pytest.mark.parametrize("entry", ENTRIES)
+@pytest.mark.parametrize("revision", [None, REVISION - 1])
+def test_an_older_server_is_named_whether_it_answers_or_refuses(entry, revision):
+    with stand_in(revision) as address:
+        for reels in (2, 99):
+            with pytest.raises(reelgym.ServerError, match=f"{address} is older.*upgrade it"):
+                entry(case=1, reels=reels, address=address)
+
+
+@pytest.mark.parametrize("entry", ENTRIES)
+def test_a_call_that_was_cut_off_is_made_again_and_is_no_fault_of_its_caller(entry, monkeypatch):
+    cuts = [
+        (grpc.StatusCode.RESOURCE_EXHAUSTED, "Received RST_STREAM with error code 11"),
+        (grpc.StatusCode.UNAVAILABLE, "GOAWAY received; Error code: 11; Debug Text: Buffers full"),
+    ]
+    with stand_in(REVISION + 1, cuts) as address:
+        entry(case=1, reels=2, address=address).close()
+    monkeypatch.setattr(connection, "_PATIENCE_SECONDS", 0)
+    with (
+        stand_in(REVISION, cuts[:1]) as address,
+        pytest.raises(reelgym.ServerError, match="other requests filled the buffers"),
+    ):
+        entry(case=1, reels=2, address=address)
 
 
 def use(pickled):

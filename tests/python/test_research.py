@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import zlib
 
 import gymnasium
@@ -135,7 +136,10 @@ def test_the_suite_scores_from_best_fit_to_the_optimum(tmp_path):
     assert exact["interval"][0] < 1 < exact["interval"][1] < 1.01
     assert (left_out["score"], result["score"]) == (0, pytest.approx(0.5, abs=0.01))
     assert json.loads(out.read_text()) == result
-    assert "&lt;b&gt; scores 0.50" in write_report(out).read_text()
+    assert (result["left_out"], result["groups"]["paper"]["left_out"]) == (19, 3)
+    assert re.search(
+        r"&lt;b&gt; scores 0.50\d on only 2 of the tasks", write_report(out).read_text()
+    )
     with pytest.raises(reelgym.RequestError, match="case9"):
         reelgym.suite.run("index", tasks=["case9"])
 

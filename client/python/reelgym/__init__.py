@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 import gymnasium
 
-from reelgym import suite
+from reelgym import _migrate, suite
 from reelgym.connection import Credentials
 from reelgym.env import ReelEnv
 from reelgym.errors import (
@@ -65,6 +65,7 @@ def _register(name: str, **keywords: object) -> None:
     )
 
 
+_migrate.restore_moved_names()
 _register(ENV_ID)
 for _case, _reels in {1: 3, 2: 3, 3: 3, 4: 5}.items():
     _register(f"reelgym/Case{_case}-v0", case=_case, reels=_reels, observation="features")

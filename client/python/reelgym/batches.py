@@ -77,16 +77,13 @@ class Layout:
     Observations are `stored` as the protocol has them, and handed out as `dtype`.
     """
 
-    # Also for a layout that an earlier release pickled.
-    has_flags = False
     problems: _Array | None = None
     """Each environment's number, if a list of problems was given."""
-    _capacities = _least_needs = np.zeros(1, int)
 
     def __init__(self, spec: wire.Spec, stored: DTypeLike, dtype: DTypeLike) -> None:
         self._capacities = np.array([one.capacity for one in (spec.problem, *spec.more_problems)])
-        # Older servers have one problem, and may send no needs.
-        self._least_needs = np.array(spec.least_needs or (spec.needs or spec.problem.weights)[:1])
+        self.greatest_capacity = int(self._capacities.max())
+        self._least_needs = np.array(spec.least_needs)
         self.num_envs: int = spec.num_envs
         self.reels: int = spec.problem.reels
         self.size: int = spec.observation_size

@@ -5,7 +5,9 @@ import contextlib
 import functools
 import os
 import ssl
+import time
 import weakref
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,16 +15,23 @@ from typing import Any, TypeVar
 import grpc
 from google.protobuf.message import Message
 
-from reelgym import errors, problems
+from reelgym import errors, values
 from reelgym.local_server import PROGRAM_VARIABLE, LocalServer, shared_server
-from reelgym.stream import Stream
+from reelgym.v1 import rollout_pb2
 
 _Response = TypeVar("_Response", bound=Message)
+_Result = TypeVar("_Result")
 _File = str | os.PathLike[str]
 
 MAX_MESSAGE_BYTES = 128 << 20
 # A frozen server is noticed by its pings. This bounds a call to one that only seems alive.
 _CALL_SECONDS = 3600
+# For how long a call is made again while its server is busy.
+_PATIENCE_SECONDS = 60
+# Every server takes a request of this size. A larger one needs a reservation.
+_UNRESERVED_BYTES = 1 << 20
+_REVISION_KEY = "reelgym-revision"
+_ROLLOUTS = "/reelgym.v1.RolloutService/"
 
 
 @dataclass(frozen=True)
@@ -41,24 +50,13 @@ class Credentials:
     server_name: str | None = None
 
 
-def _read(path: _File | None) -> bytes | None:
-    """With plain line ends, and without a byte-order mark."""
-    if path is None:
-        return None
-    try:
-        return Path(path).read_text(encoding="utf-8-sig").encode()
-    except OSError as error:
-        raise errors.RequestError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeError:
-        raise errors.RequestError(f"{path} is not UTF-8 text: save it as that") from None
-
-
 def _read_pem(path: _File | None, kind: str) -> bytes | None:
     """gRPC aborts the process on some files that are not what they should be."""
-    pem = _read(path)
-    if pem is not None and f" {kind.upper()}-----".encode() not in pem:
+    if path is None:
+        return None
+    if f" {kind.upper()}-----" not in (pem := values.read_text(path)):
         raise errors.RequestError(f"{path} holds no {kind} in PEM form")
-    return pem
+    return "\n".join([*pem.splitlines(), ""]).encode()
 
 
 def _system_authorities() -> bytes | None:
@@ -84,10 +82,10 @@ def check_keepalive(seconds: float) -> float:
 
 def _token(credentials: Credentials | None) -> str:
     """The first one, if two are valid while it is changed."""
-    stored = _read(credentials.token_file) if credentials else None
-    text = os.environ.get("REELGYM_TOKEN", "") if stored is None else stored.decode()
-    token = text.strip().partition("\n")[0].strip()
-    if stored is not None and not token:
+    path = credentials.token_file if credentials else None
+    text = os.environ.get("REELGYM_TOKEN", "") if path is None else values.read_text(path)
+    token = "".join(text.strip().splitlines()[:1]).strip()
+    if path is not None and not token:
         raise errors.RequestError("the token file is empty")
     if not all("!" <= character <= "~" for character in token):
         raise errors.RequestError("a token must be one word of printable ASCII characters")
@@ -132,6 +130,17 @@ def _open_channel(address: str, tls: Credentials | None, keepalive: float) -> gr
         _read_pem(tls.cert, "certificate"),
     )
     return grpc.secure_channel(address, secrets, options)
+
+
+def patiently(attempt: Callable[[], _Result]) -> _Result:
+    """Repeats an attempt while its server is busy, for as long as patience lasts."""
+    give_up, pause = time.monotonic() + _PATIENCE_SECONDS, 0.01
+    while time.monotonic() < give_up:
+        with contextlib.suppress(errors.BusyError):
+            return attempt()
+        time.sleep(pause)
+        pause = min(2 * pause, 0.4)
+    return attempt()
 
 
 class Connection:
@@ -183,44 +192,72 @@ class Connection:
         if self not in _open:
             raise errors.OrderError("it has been closed")
 
+    def check_revision(self, metadata: Iterable[Any] | None) -> None:
+        """An older server would pass over the fields that it does not know."""
+        if int(dict(metadata or ()).get(_REVISION_KEY, 0)) < max(rollout_pb2.Revision.values()):
+            raise errors.ServerError(
+                f"the server at {self.address} is older than this client: upgrade it to the same "
+                "release"
+            )
+
+    def failure(self, error: Any) -> errors.ReelgymError:
+        """What the `grpc.RpcError` of a call means."""
+        code, message = error.code(), error.details() or ""
+        # What gRPC itself says has no metadata. It never says this code, but the oldest servers do.
+        trailers = dict(error.trailing_metadata() or ())
+        if _REVISION_KEY in trailers or code == grpc.StatusCode.INVALID_ARGUMENT:
+            self.check_revision(trailers.items())
+            if code == grpc.StatusCode.UNAVAILABLE:
+                return errors.BusyError(f"the server at {self.address} is busy: {message}")
+        elif code == grpc.StatusCode.RESOURCE_EXHAUSTED or "Buffers full" in message:
+            # gRPC then cancels any calls at all, and sends idle connections away with those words.
+            return errors.BusyError(
+                f"other requests filled the buffers of the server at {self.address}, and it cut "
+                "this call off"
+            )
+        return errors.from_status(code.value[0], message, self.address)
+
+    @contextlib.contextmanager
+    def _calling(self) -> Iterator[dict[str, Any]]:
+        """Gives the options for a call, and raises what its failure means."""
+        metadata = self.metadata
+        try:
+            yield {"timeout": _CALL_SECONDS, "metadata": metadata}
+        except grpc.RpcError as error:
+            if error.code() == grpc.StatusCode.UNAUTHENTICATED and metadata != self.metadata:
+                raise errors.BusyError(f"the token for {self.address} has changed") from None
+            raise self.failure(error) from None
+
+    @contextlib.contextmanager
+    def room_for(self, request: bytes) -> Iterator[None]:
+        """Has the server set room aside, or refuse the request before it is sent."""
+        with contextlib.ExitStack() as stack:
+            if len(request) > _UNRESERVED_BYTES:
+                asked = rollout_pb2.ReserveRequest(request_bytes=len(request))
+                with self._calling() as options:
+                    rpc: Any = self.channel.unary_stream(_ROLLOUTS + "Reserve")
+                    reservation = rpc(asked.SerializeToString(), **options)
+                    stack.callback(reservation.cancel)
+                    next(reservation, None)
+            yield
+
     def call(self, method: str, request: Message, response: type[_Response]) -> _Response:
         """Makes one of RolloutService's calls, and gives its last response."""
-        try:
-            answer, call = self._invoke(method, request.SerializeToString())
-        except grpc.RpcError as error:
-            # What an old server left out may be why it found the rest at fault.
-            if error.code() == grpc.StatusCode.INVALID_ARGUMENT:
-                self._check_understood(request, error)
-            raise errors.from_rpc(error, self.address) from None
-        self._check_understood(request, call)
-        return response.FromString(answer)
+        attempt = functools.partial(self._invoke, method, request.SerializeToString())
+        return response.FromString(patiently(attempt))
 
-    def _invoke(self, method: str, request: bytes) -> tuple[bytes, grpc.Call]:
-        path = f"/reelgym.v1.RolloutService/{method}"
-        options: dict[str, Any] = {"timeout": _CALL_SECONDS, "metadata": self.metadata}
-        if method != "Solve":
-            unary: grpc.UnaryUnaryMultiCallable[bytes, bytes] = self.channel.unary_unary(path)
-            return unary.with_call(request, **options)
-        streaming: grpc.UnaryStreamMultiCallable[bytes, bytes] = self.channel.unary_stream(path)
-        call = streaming(request, **options)
-        answers = collections.deque(call, maxlen=1)
-        if not answers:
+    def _invoke(self, method: str, request: bytes) -> bytes:
+        kind: Any = self.channel.unary_stream if method == "Solve" else self.channel.unary_unary
+        with self.room_for(request), self._calling() as options:
+            if method == "Solve":
+                call = kind(_ROLLOUTS + method)(request, **options)
+                answer = next(iter(collections.deque(call, maxlen=1)), None)
+            else:
+                answer, call = kind(_ROLLOUTS + method).with_call(request, **options)
+        self.check_revision(call.trailing_metadata())
+        if answer is None:
             raise errors.ServerError(f"the server at {self.address} sent no answer to {method}")
-        return answers[0], call
-
-    def _check_understood(self, request: Any, call: Any) -> None:
-        needs = problems.revisions_needed(request.problem)
-        if getattr(request, "queue", 0):
-            needs["queue"] = 2
-        if getattr(request, "busy_flags", False):
-            needs["in_use"] = 4
-        if getattr(request, "by_grams", False):
-            needs["to_torch"] = 4
-        if needs:
-            errors.check_revision(self.address, call.trailing_metadata(), needs)
-
-    def open_stream(self) -> Stream:
-        return Stream(self)
+        return bytes(answer)
 
     def close(self) -> None:
         if self in _open and not _forked:

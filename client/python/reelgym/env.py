@@ -15,11 +15,15 @@ from reelgym.session import EnvOptions, Session
 
 
 def row_info(observed: Observed, row: int) -> dict[str, Any]:
-    """One environment's info, as a single environment gives it."""
+    """One environment's info, as a single environment gives it.
+
+    TorchRL needs each value to have a dtype. A flag is an array without axes, because Gymnasium's
+    vector environments would gather `np.bool_`s into an array of objects.
+    """
     if not observed.info:
         return {}
     return {
-        key: values[row].item() if values.ndim == 1 else values[row]
+        key: values[row, ...] if values.dtype == np.bool_ else values[row]
         for key, values in observed.info.items()
     }
 

@@ -1,8 +1,5 @@
 """What can go wrong, and the one place that turns gRPC's codes into it."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
-
 import grpc
 import gymnasium
 
@@ -16,7 +13,7 @@ class RequestError(ReelgymError, ValueError):
 
 
 class LimitError(RequestError):
-    """The request is past one of the server's limits. One past --max-request ends its stream."""
+    """The request is past one of the server's limits."""
 
 
 class OrderError(ReelgymError, gymnasium.error.ResetNeeded, RuntimeError):
@@ -25,6 +22,10 @@ class OrderError(ReelgymError, gymnasium.error.ResetNeeded, RuntimeError):
 
 class ServerError(ReelgymError, ConnectionError):
     """The server cannot be started or reached, refused the credentials, is too old, or was lost."""
+
+
+class BusyError(ServerError):
+    """The server is there, and the same call may yet succeed."""
 
 
 class ForkError(ReelgymError, RuntimeError):
@@ -44,30 +45,9 @@ def from_refusal(code: int, message: str) -> ReelgymError:
     return _BY_CODE.get(code, LimitError if is_full else ReelgymError)(message)
 
 
-def check_revision(address: str, metadata: Iterable[Any] | None, needs: Mapping[str, int]) -> None:
-    """Protobuf drops unknown fields without a word, so a server states which ones it knows.
-
-    `needs` has the revision of the protocol that brought each field of a request.
-    """
-    stated = int(dict(metadata or ()).get("reelgym-revision", 1))
-    if ignored := sorted(name for name, revision in needs.items() if revision > stated):
-        raise ServerError(
-            f"the server at {address} is too old: it would ignore {' and '.join(ignored)}. "
-            f"Update it to reelgym 0.{max(needs.values())} or later"
-        )
-
-
 def from_status(code: int, message: str, address: str) -> ReelgymError:
-    is_exhausted = code == grpc.StatusCode.RESOURCE_EXHAUSTED.value[0]
-    # These two come from gRPC itself.
-    if is_exhausted and ("RST_STREAM" in message or "larger than max" in message):
-        message = f"a request to {address} was far larger than its --max-request: {message}"
     if code in _BY_CODE:
         return _BY_CODE[code](message)
     if code == grpc.StatusCode.UNAUTHENTICATED.value[0]:
         return ServerError(f"refused by {address}: {message}")
     return ServerError(f"no answer from a server at {address}: {message}")
-
-
-def from_rpc(error: grpc.RpcError, address: str) -> ReelgymError:
-    return from_status(error.code().value[0], error.details() or "", address)

@@ -6,9 +6,6 @@ from reelgym.v1 import environment_pb2 as wire
 class StepFraming:
     """For a given number of environments, only the arrays differ from step to step."""
 
-    # Also for a framing that an earlier release pickled.
-    _redirected = slice(0)
-
     def __init__(self, envs: int, observation_size: int, has_flags: bool = False) -> None:
         actions = truncated = bytes(envs)
         rewards, values = bytes(4 * envs), bytes(4 * envs * observation_size)
@@ -35,7 +32,7 @@ class StepFraming:
             response[: self._values.start],
             response[self._values.stop : self._rewards.start],
             response[self._rewards.stop : self._truncated.start]
-            + response[self._truncated.stop : self._redirected.start or 0],
+            + response[self._truncated.stop : self._redirected.start],
         )
 
     def request(self, actions: bytes) -> bytes:

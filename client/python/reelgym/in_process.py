@@ -1,6 +1,6 @@
 """The server's own calls, run inside this process by the native module."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TypeVar
 
 from google.protobuf.message import Message
@@ -28,12 +28,12 @@ class InProcessStream:
     def __init__(self) -> None:
         self._session = _native.Session()
 
+    def ask(self, request: bytes) -> bytes:
+        return self._session.answer(request)
+
     def submit(self, request: bytes) -> Callable[[], bytes]:
         response = self._session.answer(request)
         return lambda: response
-
-    def check_revision(self, needs: Mapping[str, int]) -> None:
-        pass
 
     def step(self, actions: ArrayLike, layout: Layout) -> Stepped:
         step, makers = self._session.step, layout.array_makers
@@ -59,9 +59,6 @@ class InProcess:
         if code != 0:
             raise errors.from_refusal(code, answer.decode(errors="replace"))
         return response.FromString(answer)
-
-    def open_stream(self) -> InProcessStream:
-        return InProcessStream()
 
     def close(self) -> None:
         self._closed = True

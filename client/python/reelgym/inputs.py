@@ -12,11 +12,13 @@ from typing import Any, Protocol, TypedDict, cast, runtime_checkable
 from google.protobuf.message import DecodeError
 
 from reelgym import in_process
+from reelgym._migrate import FORMAT_VERSION
 from reelgym.connection import Connection, Credentials, check_keepalive
 from reelgym.errors import RequestError, ServerError
 from reelgym.local_server import PROGRAM_VARIABLE, find_program
 from reelgym.problems import ProblemKeywords
 from reelgym.problems import make_problem as make_problem
+from reelgym.stream import Stream
 from reelgym.v1 import policy_pb2, problem_pb2, rollout_pb2
 
 
@@ -33,6 +35,7 @@ class HoldsPolicy(Protocol):
 
 PolicySource = str | os.PathLike[str] | HoldsPolicy
 Link = Connection | in_process.InProcess
+AnyStream = Stream | in_process.InProcessStream
 
 _POLICY_MAGIC = policy_pb2.Policy(format="reelgym-policy").SerializeToString()
 _CHECKSUM_BYTES = 5
@@ -83,6 +86,11 @@ def connect(where: ServerKeywords) -> Link:
     return Connection(address, credentials, keepalive)
 
 
+def open_stream(where: ServerKeywords) -> AnyStream:
+    link = connect(where)
+    return Stream(link) if isinstance(link, Connection) else in_process.InProcessStream()
+
+
 def make_policy_and_problem(
     source: PolicySource, where: Where
 ) -> tuple[policy_pb2.Policy, problem_pb2.Problem]:
@@ -104,7 +112,7 @@ def as_it_is(
     moved = policy_pb2.Policy()
     moved.CopyFrom(policy)
     if not policy.HasField("problem"):
-        moved.MergeFrom(policy_pb2.Policy(format_version=1, problem=own))
+        moved.MergeFrom(policy_pb2.Policy(format_version=FORMAT_VERSION, problem=own))
     moved.for_own_jobs, moved.any_jobs = bool(policy.name), not policy.name
     return moved
 

@@ -17,7 +17,7 @@ from typing_extensions import Unpack
 
 from reelgym import inputs, problems, values
 from reelgym.connection import Credentials
-from reelgym.errors import LimitError, ReelgymError, RequestError
+from reelgym.errors import LimitError, ReelgymError, RequestError, ServerError
 from reelgym.local_server import find_installed
 from reelgym.policy import Policy
 from reelgym.v1 import rollout_pb2 as wire
@@ -28,6 +28,12 @@ _CREDENTIAL_FLAGS = {
     "key": "tls_key",
     "token_file": "token_file",
     "server_name": "tls_name",
+}
+_FAILURES = {
+    "bad-input": RequestError,
+    "too-large": LimitError,
+    "unavailable": ServerError,
+    "credentials": ServerError,
 }
 _LABELS_IN_A_CALL = 2048
 _MAX_LABELLED_REELS = 10**8
@@ -185,7 +191,12 @@ def train(**options: Any) -> TrainedPolicy:
         done = subprocess.run(
             command, capture_output=True, text=True, errors="replace", check=False
         )
-    if done.returncode != 0:
-        cause = done.stderr[max(0, done.stderr.rfind("reelgym: ")) :].strip()
-        raise (RequestError if done.returncode == 2 else ReelgymError)(cause)
-    return TrainedPolicy(json.loads(done.stdout), **inputs.server_keywords(where))
+    try:
+        result = json.loads(done.stdout)
+    except ValueError:
+        raise ReelgymError(
+            f"{program} ended with status {done.returncode} and no result: {done.stderr[-2000:]}"
+        ) from None
+    if error := result.get("error"):
+        raise _FAILURES.get(error["kind"], ReelgymError)(error["message"])
+    return TrainedPolicy(result, **inputs.server_keywords(where))

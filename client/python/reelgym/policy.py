@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -11,8 +11,8 @@ from google.protobuf.message import Message
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self, Unpack
 
-from reelgym import inputs, values
-from reelgym.errors import RequestError
+from reelgym import _migrate, inputs, values
+from reelgym.errors import LimitError, RequestError
 from reelgym.v1 import policy_pb2, problem_pb2
 from reelgym.v1 import rollout_pb2 as wire
 
@@ -46,7 +46,7 @@ class Assignment:
     fallback: bool
     """Whether the policy had to estimate a weight that it never saw."""
     spare: int | None = None
-    """The grams left on the reel once the job has used its estimate. Release 0.1 does not say."""
+    """The grams left on the reel once the job has used its estimate."""
     plan: tuple[PlannedJob, ...] = ()
     """With a queue: this job, then each queued one."""
 
@@ -72,7 +72,7 @@ class Policy:
         self._connection: inputs.Link | None = None
         try:
             # An empty batch has the server check the policy now, and prepare it.
-            self._act(np.empty(0, np.int32))
+            self._act(np.empty(0, np.int32), self._next_seed())
         except BaseException:
             self.close()
             raise
@@ -109,9 +109,7 @@ class Policy:
             return array
         return values.grams_of_features(array, reels, self._capacity)
 
-    def _act(
-        self, observations: ArrayLike, explain: bool = False, queue: int = 0, in_use: bool = False
-    ) -> wire.ActResponse:
+    def _rows(self, observations: ArrayLike, in_use: bool = False, queue: int = 0) -> NDArray[Any]:
         grams = values.whole_array("observations in grams", observations, 0, 2**31 - 1)
         reels = self.problem.reels
         flags = reels if in_use or self.problem.busy > 0 else 0
@@ -120,21 +118,35 @@ class Policy:
                 f"an observation is {reels} reels and a job{f', then {flags} flags' * (flags > 0)}"
                 f", but the shape is {grams.shape}"
             )
-        request = wire.ActRequest(
-            observations=grams.astype("<i4").tobytes(),
-            seed=int(self._seeds.integers(2**63)),
-            explain=explain,
-            queue=queue,
-            busy_flags=in_use,
-        )
+        return grams.reshape(-1, reels + 1 + flags + queue)
+
+    def _next_seed(self) -> int:
+        return int(self._seeds.integers(2**63))
+
+    def _act(self, rows: NDArray[Any], seed: int, **fields: Any) -> wire.ActResponse:
+        request = wire.ActRequest(observations=rows.astype("<i4").tobytes(), seed=seed, **fields)
         request.MergeFrom(self._request)
         return self._call("Act", request, wire.ActResponse)
+
+    def _act_in_pieces(self, grams: NDArray[Any], explain: bool) -> Iterator[wire.ActResponse]:
+        """Each is as large as the server's limits allow."""
+        rows, size, seed = self._rows(grams), _ROWS_IN_A_CALL, self._next_seed()
+        while True:
+            try:
+                yield self._act(rows[:size], seed, explain=explain)
+            except LimitError:
+                if (size := min(size, len(rows)) // 2) == 0:
+                    raise
+            else:
+                if not len(rows := rows[size:]):
+                    return
+                seed = self._next_seed()
 
     def __call__(self, observations: ArrayLike) -> NDArray[np.int64]:
         """The reel for each observation, in grams or as features: one number, or an array."""
         grams = self._in_grams(observations)
-        actions = np.frombuffer(self._act(grams).actions, np.uint8).astype(np.int64)
-        return actions.reshape(grams.shape[:-1])[()]
+        actions = b"".join(one.actions for one in self._act_in_pieces(grams, explain=False))
+        return np.frombuffer(actions, np.uint8).astype(np.int64).reshape(grams.shape[:-1])[()]
 
     def scores(self, observations: ArrayLike) -> NDArray[np.float64]:
         """For each observation and reel. The least is best, and a busy reel's is infinite.
@@ -142,9 +154,8 @@ class Policy:
         Those of `exact`, `index`, `pair-index` and afterstate networks are in grams of waste.
         """
         grams, reels = np.atleast_1d(self._in_grams(observations)), self.problem.reels
-        rows = grams.reshape(-1, grams.shape[-1]) if grams.size else grams
-        pieces = np.array_split(rows, 1 + len(rows) // _ROWS_IN_A_CALL)
-        scores = [np.frombuffer(self._act(one, explain=True).scores, "<f8") for one in pieces]
+        pieces = self._act_in_pieces(grams, explain=True)
+        scores = [np.frombuffer(one.scores, "<f8") for one in pieces]
         return np.concatenate(scores).reshape(*grams.shape[:-1], reels)
 
     def regret(self, observations: ArrayLike, actions: ArrayLike) -> NDArray[np.float64]:
@@ -197,8 +208,10 @@ class Policy:
         )
         busy = {values.whole("a reel in use", reel, 0, len(reels) - 1) for reel in in_use}
         flags = [int(n in busy) for n in range(len(reels))] if busy or self.problem.busy else []
-        observation = [*reels, jobs[0], *flags, *jobs[1:]]
-        response = self._act(observation, explain=True, queue=len(jobs) - 1, in_use=bool(busy))
+        row = self._rows([*reels, jobs[0], *flags, *jobs[1:]], bool(busy), len(queue))
+        response = self._act(
+            row, self._next_seed(), explain=True, queue=len(queue), busy_flags=bool(busy)
+        )
         reel, discarded = response.actions[0], _integers(response.discarded)[0]
         plan = zip(
             jobs,
@@ -209,12 +222,11 @@ class Policy:
         )
         return Assignment(
             reel=reel,
-            # Release 0.1 sends no fits. A reel is replaced if it is thrown away or empty.
-            replace=not response.fits[reel] if response.fits else discarded == reels[reel],
+            replace=not response.fits[reel],
             discarded=discarded,
             scores=tuple(np.frombuffer(response.scores, "<f8").tolist()),
             fallback=bool(response.approximate[0]),
-            spare=_integers(response.spare)[0] if response.spare else None,
+            spare=_integers(response.spare)[0],
             plan=tuple(PlannedJob(*one) for one in plan) if len(jobs) > 1 else (),
         )
 
@@ -229,4 +241,19 @@ class Policy:
         self.close()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_connection": None}
+        """Its keywords, the request's bytes and the random state, and what a subclass has added."""
+        own = ("_where", "_request", "_seeds", "_connection", "_capacity")
+        return {
+            "format_version": _migrate.FORMAT_VERSION,
+            "keywords": self._where,
+            "request": self._request.SerializeToString(),
+            "seeds": self._seeds,
+            "attributes": {key: one for key, one in vars(self).items() if key not in own},
+        }
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        state = _migrate.policy_pickle(stored)
+        vars(self).update(state["attributes"])
+        self._where = inputs.server_keywords(state["keywords"])
+        self._request = wire.ActRequest.FromString(state["request"])
+        self._seeds, self._connection = state["seeds"], None

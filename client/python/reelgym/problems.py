@@ -3,22 +3,16 @@
 import difflib
 import json
 import os
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple, TypedDict, TypeGuard
+from typing import Any, TypedDict, TypeGuard
 
-from reelgym import values
+from reelgym import _migrate, values
 from reelgym.errors import RequestError
 from reelgym.v1.problem_pb2 import NewReels, Problem
 
 ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
-
-
-class _Rule(NamedTuple):
-    read: Callable[[str, Any], Any]
-    revision: int
-    """Of the protocol. An older server would pass over the field."""
 
 
 def _distribution(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,18 +34,14 @@ def _new_reels(name: str, fields: Any) -> NewReels:
 
 
 # What a problem can have beyond the paper's model.
-_RULES = {
-    "job_error_percent": _Rule(values.real, 2),
-    "reserve": _Rule(values.whole, 2),
-    "repeat": _Rule(values.real, 2),
-    "busy": _Rule(values.real, 4),
-    "new_reels": _Rule(_new_reels, 4),
+_RULES: dict[str, Callable[[str, Any], Any]] = {
+    "job_error_percent": values.real,
+    "reserve": values.whole,
+    "repeat": values.real,
+    "busy": values.real,
+    "new_reels": _new_reels,
 }
 MAX_PROBLEMS = 1 << 16
-_FORMAT_VERSION = 4
-# A file with rules has this key in both lower and upper case. Release 0.1 reads no version, but
-# refuses a key that is given twice, and so cannot take the file for a plainer problem.
-_GUARD_KEY = "needs reelgym 0.2"
 _KEYS = ("capacity", "weights", "probabilities", "reels", "format_version", *_RULES)
 
 
@@ -70,21 +60,15 @@ def is_list(source: object) -> TypeGuard[Sequence[ProblemSource]]:
     return isinstance(source, list | tuple)
 
 
-def revisions_needed(problem: Problem) -> dict[str, int]:
-    """For each field beyond the paper's model that this problem uses."""
-    names = {field.name for field, _ in problem.ListFields()}
-    return {name: rule.revision for name, rule in _RULES.items() if name in names}
-
-
 def _set_rules(problem: Problem, given: Mapping[str, Any]) -> None:
-    for name, rule in _RULES.items():
+    for name, read in _RULES.items():
         if given.get(name) is not None:
             problem.ClearField(name)
-            problem.MergeFrom(Problem(**{name: rule.read(name, given[name])}))
+            problem.MergeFrom(Problem(**{name: read(name, given[name])}))
 
 
 def _warn_of_unknown_keys(source: str, fields: Mapping[str, Any], known: Sequence[str]) -> None:
-    for key in [key for key in fields if key not in (*known, _GUARD_KEY)][:10]:
+    for key in [key for key in fields if key not in known][:10]:
         likely = difflib.get_close_matches(str(key)[:40], known, 1)
         warnings.warn(
             f"{source}: the key {key!r:.42} is unknown, and is passed over"
@@ -96,21 +80,22 @@ def _warn_of_unknown_keys(source: str, fields: Mapping[str, Any], known: Sequenc
 def _fold_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     folded: dict[str, Any] = {}
     for key, value in pairs:
-        name = key.strip().lower()
-        if name in folded and name != _GUARD_KEY:
+        name = unicodedata.normalize("NFKC", key).casefold().strip()
+        if name in folded:
             raise ValueError(f"the key {key!r} is given twice")
-        folded[name] = value
+        if not _migrate.is_dropped_key(name):
+            folded[name] = value
     return folded
 
 
-def _read_file(path: Path) -> Any:
+def _refuse_constant(word: str) -> None:
+    raise ValueError(f"{word} is no number")
+
+
+def _read_file(path: str | os.PathLike[str]) -> Any:
+    text = values.read_text(path)
     try:
-        data = path.read_bytes()
-        # Only numbers and ASCII keys matter, so a note in a Windows code page does no harm.
-        text = data.decode(json.detect_encoding(data), "replace")
-        return json.loads(text, object_pairs_hook=_fold_keys)
-    except OSError as error:
-        raise RequestError(f"cannot read {path}: {error.strerror}") from None
+        return json.loads(text, object_pairs_hook=_fold_keys, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
         raise RequestError(f"{path}: not valid JSON: {error}") from None
 
@@ -118,20 +103,19 @@ def _read_file(path: Path) -> Any:
 def _read(source: ProblemSource | Sequence[ProblemSource], has_new_reels: bool) -> Problem:
     if is_list(source):
         raise RequestError("only environments take a list of problems: give one")
-    fields = _read_file(Path(source)) if isinstance(source, str | os.PathLike) else source
+    fields = _read_file(source) if isinstance(source, str | os.PathLike) else source
     if not isinstance(fields, Mapping):
         raise RequestError("a problem is a mapping with capacity, weights and probabilities")
-    version = values.whole("format_version", fields.get("format_version", 1), 1)
-    if version > _FORMAT_VERSION:
-        raise RequestError(
-            f"the problem has format version {version}, and this release reads up to "
-            f"{_FORMAT_VERSION}: it needs a newer reelgym"
-        )
-    _warn_of_unknown_keys("the problem" if fields is source else str(source), fields, _KEYS)
+    name = "the problem" if fields is source else str(source)
+    fields = {
+        key: one for key, one in fields.items() if not (one is None or _migrate.is_dropped_key(key))
+    }
+    _migrate.check_version(name, fields.get("format_version", 1))
+    _warn_of_unknown_keys(name, fields, _KEYS)
     implied = {"capacity": 0} if has_new_reels or "new_reels" in fields else {}
     try:
         problem = Problem(
-            capacity=values.whole("the capacity", (implied | dict(fields))["capacity"]),
+            capacity=values.whole("the capacity", (implied | fields)["capacity"]),
             reels=values.whole("reels", fields.get("reels", 0)),
             **_distribution(fields),
         )
@@ -189,7 +173,7 @@ def as_mapping(problem: Problem) -> dict[str, Any]:
     def lists(distribution: Problem | NewReels) -> dict[str, Any]:
         return {key: list(getattr(distribution, key)) for key in ("weights", "probabilities")}
 
-    rules = {name: getattr(problem, name) for name in revisions_needed(problem)}
+    rules = {field.name: value for field, value in problem.ListFields() if field.name in _RULES}
     if "new_reels" in rules:
         rules["new_reels"] = lists(problem.new_reels)
     return {"capacity": problem.capacity, **lists(problem), "reels": problem.reels, **rules}

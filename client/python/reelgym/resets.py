@@ -13,8 +13,6 @@ from reelgym.v1 import environment_pb2 as wire
 Seed = int | Sequence[int | None] | None
 
 OPTIONS = ("reels", "reset_mask", "evaluation_seed", "problem", "jobs")
-# Options that a server before this revision of the protocol would pass over.
-REVISIONS = {"problem": 4, "jobs": 4}
 _MAX_JOBS = 1 << 23
 
 

@@ -1,7 +1,7 @@
 """A vector environment in this process or on a server. The public environments are built on it."""
 
 import collections
-import importlib
+import functools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
@@ -13,12 +13,12 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import Self
 
-from reelgym import inputs, problems, resets, values
+from reelgym import _migrate, inputs, problems, resets, values
 from reelgym.batches import Layout, Observed, Stepped, parse_response
+from reelgym.connection import patiently
 from reelgym.errors import OrderError, RequestError, ServerError
-from reelgym.in_process import InProcessStream
+from reelgym.inputs import AnyStream
 from reelgym.resets import Seed
-from reelgym.stream import Stream
 from reelgym.v1 import environment_pb2 as wire
 from reelgym.v1 import policy_pb2
 
@@ -69,8 +69,9 @@ class Session:
     and hangs its pool.
     """
 
-    _stream: Stream | InProcessStream | None
-    _layout: Layout
+    _stream: AnyStream | None
+    # Each environment's problem, if a list of them was given.
+    _chosen: NDArray[np.int64] | None = None
 
     def __init__(
         self,
@@ -100,15 +101,37 @@ class Session:
         if advisor is not None:
             self._config.advisor.CopyFrom(self.hosted(advisor))
         self._start_unconnected(None)
-        dtype = _observation_dtype(options.get("dtype"), self._stored_dtype())
-        self._stream, spec = self._connect()
-        self._adopt(spec, dtype)
+        self._dtype = _observation_dtype(options.get("dtype"), self._stored_dtype())
+        self._open_stream()
         if problems.is_list(options.get("problem")):
-            self._layout = self._layout.on_problems(np.arange(self.num_envs) % (1 + len(more)))
+            self._choose(np.arange(self.num_envs) % (1 + len(more)))
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        """It comes with the first stream, which a pickle has yet to open."""
+        self._open_stream()
+        layout: Layout = vars(self)["layout"]
+        return layout
+
+    def _choose(self, numbers: ArrayLike) -> None:
+        self.layout = self.layout.on_problems(numbers)
+        self._chosen = self.layout.problems
 
     @property
-    def layout(self) -> Layout:
-        return self._layout
+    def num_envs(self) -> int:
+        return self._config.num_envs
+
+    @property
+    def reels(self) -> int:
+        return self._config.problem.reels
+
+    @property
+    def capacity(self) -> int:
+        return self.layout.greatest_capacity
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        return self._config.max_episode_steps or None
 
     @property
     def autoreset(self) -> AutoresetMode:
@@ -134,51 +157,43 @@ class Session:
     def _stored_dtype(self) -> str:
         return "float32" if self._config.observation == wire.OBSERVATION_FEATURES else "int32"
 
-    def _adopt(self, spec: wire.Spec, dtype: DTypeLike) -> None:
+    def _adopt(self, spec: wire.Spec) -> None:
         self._config.problem.CopyFrom(spec.problem)
         del self._config.more_problems[:]
         self._config.more_problems.extend(spec.more_problems)
-        self._layout = Layout(spec, self._stored_dtype(), dtype)
-        self.num_envs: int = spec.num_envs
-        self.reels: int = spec.problem.reels
-        self.capacity: int = max(one.capacity for one in (spec.problem, *spec.more_problems))
-        self.max_episode_steps: int | None = self._config.max_episode_steps or None
-        self._weights = np.array(spec.problem.weights)
-        # A server of release 0.1 sends no needs, and has no problem in which they differ.
-        self._margins = np.array(spec.needs or spec.problem.weights) - self._weights
+        self.layout = Layout(spec, self._stored_dtype(), self._dtype)
+        if self._chosen is not None:
+            self._choose(self._chosen)
 
-    def _connect(self) -> tuple[Stream | InProcessStream, wire.Spec]:
-        stream = inputs.connect(self._where).open_stream()
-        request = wire.SessionRequest(create=self._config)
-        if self._saved is not None:
-            request.restore.CopyFrom(self._saved)
+    def _connect(self) -> AnyStream:
+        stream = inputs.open_stream(self._where)
         try:
-            answer = stream.submit(request.SerializeToString())()
-            several = {"a list of problems": 4} if self._config.more_problems else {}
-            stream.check_revision(problems.revisions_needed(self._config.problem) | several)
-            response = parse_response(answer, stream.address)
+            if self._saved is None:
+                spec = self._ask(stream, wire.SessionRequest(create=self._config)).spec
+            else:
+                spec = self._ask(stream, wire.SessionRequest(restore=self._saved)).restored.spec
         except BaseException:
             stream.close()
             raise
-        return stream, response.spec if self._saved is None else response.restored.spec
+        if "layout" not in vars(self):
+            self._adopt(spec)
+        return stream
 
-    def _open_stream(self) -> Stream | InProcessStream:
+    def _open_stream(self) -> AnyStream:
         if self._stream is None:
             if self._is_closed:
                 raise OrderError("it has been closed")
-            self._stream, self._saved = self._connect()[0], None
+            self._stream, self._saved = patiently(self._connect), None
         return self._stream
 
-    def _idle_stream(self) -> Stream | InProcessStream:
+    def _idle_stream(self) -> AnyStream:
         if self._sent:
             raise OrderError("a step was sent and has not been received")
         return self._stream or self._open_stream()
 
     @staticmethod
-    def _ask(
-        stream: Stream | InProcessStream, request: wire.SessionRequest
-    ) -> wire.SessionResponse:
-        return parse_response(stream.submit(request.SerializeToString())(), stream.address)
+    def _ask(stream: AnyStream, request: wire.SessionRequest) -> wire.SessionResponse:
+        return parse_response(stream.ask(request.SerializeToString()), stream.address)
 
     def _start_over(self, request: Callable[[], wire.SessionRequest]) -> wire.SessionResponse:
         """For what needs no earlier state, and so can replace a stream that is closed or lost."""
@@ -197,8 +212,8 @@ class Session:
     def spaces(self) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
         """The observation and action spaces of one environment."""
         high = 1 if self._config.observation == wire.OBSERVATION_FEATURES else self.capacity
-        dtype: Any = self._layout.dtype
-        return spaces.Box(0, high, (self._layout.size,), dtype), spaces.Discrete(self.reels)
+        dtype: Any = self.layout.dtype
+        return spaces.Box(0, high, (self.layout.size,), dtype), spaces.Discrete(self.reels)
 
     def reset(
         self,
@@ -215,20 +230,18 @@ class Session:
 
         def request() -> wire.SessionRequest:
             reset = resets.message(seed, options, self.num_envs, self.reels, self.capacity)
-            if needs := {key: resets.REVISIONS[key] for key in options.keys() & resets.REVISIONS}:
-                self._open_stream().check_revision(needs)
             if self._wants_problems and "problem" not in options:
-                reset.problems = np.asarray(self._layout.problems, "<i4").tobytes()
+                reset.problems = np.asarray(self._chosen, "<i4").tobytes()
             if own_seed and self._wants_seed and reset.WhichOneof("seeding") is None:
                 reset.seed = own_seed() % 2**64
             return wire.SessionRequest(reset=reset)
 
         observations = self._start_over(request).batch.observations
-        if "problem" in options and self._layout.problems is not None:
-            mask = options.get("reset_mask", True)
-            chosen = np.where(mask, options["problem"], self._layout.problems)
-            self._layout = self._layout.on_problems(chosen)
-        return self._layout.observed(observations)
+        if "problem" in options and self._chosen is not None:
+            self._choose(
+                np.where(options.get("reset_mask", True), options["problem"], self._chosen)
+            )
+        return self.layout.observed(observations)
 
     def reseed(self, random: np.random.Generator) -> None:
         """Draws the jobs to come anew, and has the next reset ask for a seed."""
@@ -240,10 +253,10 @@ class Session:
         self._wants_seed = True
 
     def step(self, actions: ArrayLike) -> Stepped:
-        return self._idle_stream().step(actions, self._layout)
+        return self._idle_stream().step(actions, self.layout)
 
     def send(self, actions: ArrayLike) -> None:
-        self._sent.append(self._open_stream().submit(self._layout.step_request(actions)))
+        self._sent.append(self._open_stream().submit(self.layout.step_request(actions)))
 
     def receive(self) -> Stepped:
         if not self._sent:
@@ -251,7 +264,7 @@ class Session:
         # It stays in line until it has come, so that an interrupted wait can be taken up again.
         response = self._sent[0]()
         self._sent.popleft()
-        return self._layout.read_step(response, self._open_stream().address)
+        return self.layout.read_step(response, self._open_stream().address)
 
     def ask(self, request: wire.SessionRequest) -> wire.SessionResponse:
         return self._ask(self._idle_stream(), request)
@@ -288,31 +301,21 @@ class Session:
         if not request.restore.HasField("config"):
             raise RequestError("the snapshot is cut off or damaged")
         # The spaces are fixed, so this takes only its own kind of environment.
+        theirs = _migrate.snapshot_config(request.restore.config, self._config)
         for field in wire.EnvironmentConfig.DESCRIPTOR.fields:
-            theirs, ours = (
-                getattr(one, field.name) for one in (request.restore.config, self._config)
-            )
-            # Releases before 0.4 did not say which jobs an advisor was made for.
-            if field.name == "advisor" and not (theirs.any_jobs or theirs.for_own_jobs):
-                theirs, ours = (
-                    one.name or (one.afterstate, one.mlp, one.amlp) for one in (theirs, ours)
-                )
-            if theirs != ours:
+            if getattr(theirs, field.name) != getattr(self._config, field.name):
                 raise RequestError(f"the snapshot is of environments with another {field.name}")
         observations = self._start_over(lambda: request).restored.batch.observations
         if request.restore.problems:
-            self._layout = self._layout.on_problems(np.frombuffer(request.restore.problems, "<i4"))
-        return self._layout.observed(observations)
+            self._choose(np.frombuffer(request.restore.problems, "<i4"))
+        return self.layout.observed(observations)
 
     def state(self) -> State:
         """After every step that was sent."""
         snapshot = self._ask(self._open_stream(), _LOOK).snapshot
         grams = np.frombuffer(snapshot.grams, "<i4").reshape(self.num_envs, -1)
         reels, jobs = grams[:, :-1], grams[:, -1]
-        if snapshot.needs:
-            needs = np.frombuffer(snapshot.needs, "<i4").astype(np.int64)
-        else:
-            needs = jobs + np.interp(jobs, self._weights, self._margins).astype(np.int64)
+        needs = np.frombuffer(snapshot.needs, "<i4").astype(np.int64)
         steps = np.frombuffer(snapshot.episode_steps, "<i8")
         holds = np.frombuffer(snapshot.holds or bytes(reels.nbytes), "<i4")
         return State(reels, jobs, needs, holds.reshape(reels.shape) > 0, steps)
@@ -324,29 +327,32 @@ class Session:
         if stream is not None:
             stream.close()
 
-    def __getstate__(self) -> dict[str, Any]:
-        saved = self._snapshot() if self._has_been_reset and self._stream else self._saved
-        return vars(self) | {"_stream": None, "_sent": collections.deque(), "_saved": saved}
+    def _latest(self) -> wire.Snapshot | None:
+        return self._snapshot() if self._has_been_reset and self._stream else self._saved
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_pickled" not in state:
-            vars(self).update(state)
-            return
-        # A pickle of release 0.1.
-        self._where, self._config = inputs.server_keywords(state["_where"]), state["_config"]
-        self._start_unconnected(state["_pickled"] and wire.Snapshot.FromString(state["_pickled"]))
-        sizes = {"num_envs": state["num_envs"], "observation_size": state["_size"]}
-        self._adopt(wire.Spec(problem=self._config.problem, **sizes), state["_dtype"])
+    def __getstate__(self) -> dict[str, Any]:
+        """Before the first reset, the snapshot has only its config."""
+        return {
+            "format_version": _migrate.FORMAT_VERSION,
+            "keywords": {**self._where, "dtype": self._dtype},
+            "snapshot": (self._latest() or wire.Snapshot(config=self._config)).SerializeToString(),
+            "problems": self._chosen,
+            "is_closed": self._is_closed,
+            "wants_seed": self._wants_seed,
+        }
+
+    def __setstate__(self, stored: dict[str, Any]) -> None:
+        state = _migrate.session_pickle(stored)
+        snapshot = wire.Snapshot.FromString(state["snapshot"])
+        self._where = inputs.server_keywords(state["keywords"])
+        self._dtype, self._chosen = state["keywords"]["dtype"], state["problems"]
+        self._config = wire.EnvironmentConfig.FromString(snapshot.config.SerializeToString())
+        self._start_unconnected(snapshot if snapshot.grams else None)
+        self._is_closed, self._wants_seed = state["is_closed"], state["wants_seed"]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # Nothing else in the state is ever changed in place, so a copy can share it.
         copy = object.__new__(type(self))
-        vars(copy).update(self.__getstate__())
+        vars(copy).update(vars(self), _stream=None, _sent=collections.deque())
+        copy._saved = self._latest()
         return copy
-
-
-def __getattr__(name: str) -> Any:
-    """Pickles of releases before 0.4 look for this class here."""
-    if name != "Transitions":
-        raise AttributeError(name)
-    return importlib.import_module("reelgym.playing").Transitions

@@ -1,21 +1,20 @@
 """One environment stream over gRPC: requests out, responses in."""
 
 import collections
+import contextlib
 import functools
 import queue
 import threading
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import grpc
 from numpy.typing import ArrayLike
 
 from reelgym import errors
 from reelgym.batches import Layout, Stepped
-
-if TYPE_CHECKING:
-    from reelgym.connection import Connection
+from reelgym.connection import Connection, patiently
 
 _METHOD = "/reelgym.v1.EnvironmentService/Session"
 
@@ -65,7 +64,7 @@ class _Relay:
 class Stream:
     """For one thread at a time. It owns the connection, and ends when closed or collected."""
 
-    def __init__(self, connection: "Connection") -> None:
+    def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self.address = connection.address
         self._relay = relay = _Relay()
@@ -78,12 +77,16 @@ class Stream:
         responses = rpc(relay.outgoing(), metadata=connection.metadata)
         threading.Thread(target=relay.receive, args=(responses,), daemon=True).start()
 
-    def check_revision(self, needs: Mapping[str, int]) -> None:
-        """Once a response has come."""
-        errors.check_revision(self.address, self._relay.metadata, needs)
+    def ask(self, request: bytes) -> bytes:
+        """Sends a request of any size, and waits for the response."""
+        with contextlib.ExitStack() as stack:
+            patiently(lambda: stack.enter_context(self._connection.room_for(request)))
+            response = self.submit(request)()
+        self._connection.check_revision(self._relay.metadata)
+        return response
 
     def submit(self, request: bytes) -> Callable[[], bytes]:
-        """Sends a request. The result waits for the response, and may be called again."""
+        """Sends a step. The result waits for the response, and may be called again."""
         self._connection.check_usable()
         slot: _Slot = []
         if not self._relay.has_ended:
@@ -99,7 +102,7 @@ class Stream:
             return slot[0]
         if relay.error is None:
             raise errors.ServerError(f"the server at {self.address} ended the stream")
-        error = errors.from_rpc(relay.error, self.address)
+        error = self._connection.failure(relay.error)
         # A refusal that ends the stream is about one request. To later ones the stream is lost.
         if self._has_failed and not isinstance(error, errors.ServerError):
             raise errors.ServerError(f"the server at {self.address} ended the stream: {error}")

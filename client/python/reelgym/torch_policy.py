@@ -76,7 +76,9 @@ class AfterstateModule(_ReelModule):
         self.register_buffer("gram_rows", torch.stack([levels, levels + busy_rows]))
         self.register_buffer("surplus", torch.tensor(trained.gram_surplus, dtype=torch.float64))
         weights = torch.tensor(trained.problem.weights)
-        nearest = torch.bucketize(2 * torch.arange(self.capacity + 1), weights[1:] + weights[:-1])
+        # A job halfway between two weights goes by the heavier.
+        twice = 2 * torch.arange(self.capacity + 1)
+        nearest = torch.bucketize(twice, weights[1:] + weights[:-1], right=True)
         self.sees_job = trained.problem.repeat > 0
         self.register_buffer("job_rows", nearest + len(trained.levels) + busy_rows)
         new_reels = running.problem.new_reels

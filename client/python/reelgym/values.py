@@ -1,7 +1,10 @@
-"""Checks of the numbers and arrays that callers give."""
+"""Checks of the numbers, arrays and files that callers give."""
 
+import json
 import numbers
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,6 +37,18 @@ def choice(what: str, value: Any, choices: Mapping[str, Any]) -> Any:
     if not isinstance(value, str) or value not in choices:
         raise RequestError(f"{what} must be one of {list(choices)}, not {value!r}")
     return choices[value]
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A file that someone saved or typed, in any form of Unicode.
+
+    Only ASCII has a meaning in these files, so a note in a Windows code page does no harm.
+    """
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise RequestError(f"cannot read {path}: {error.strerror}") from None
+    return data.decode(json.detect_encoding(data), "replace")
 
 
 def as_array(what: str, values: ArrayLike) -> NDArray[Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from reelgym import suite
+from reelgym import _migrate, suite
 from reelgym.errors import RequestError
 
 Row = dict[str, Any]
@@ -15,7 +15,6 @@ _LOGS = {
     "reelgym-sweep": "rows.jsonl",
     "reelgym-advice": "groups.jsonl",
 }
-_NEWEST_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -58,9 +57,9 @@ def read_folder(path: Path) -> Folder:
         raise RequestError(
             f"{path} is not the folder of a run, a sweep or advice, nor the result of a suite"
         )
-    if settings.get("format_version") not in range(1, _NEWEST_VERSION + 1):
-        raise RequestError(f"{path} is from a newer release of reelgym")
+    _migrate.check_version(str(path), settings.get("format_version"))
     if path.is_file():
         return Folder(path, settings, settings["tasks"], settings, {})
     log = _objects(path / _LOGS[settings["format"]], one_to_a_line=True)
+    _migrate.folder(settings, log)
     return Folder(path, settings, log, _object(path / "result.json"), _object(path / "index.json"))

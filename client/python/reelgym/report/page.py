@@ -7,6 +7,7 @@ from statistics import fmean
 
 from matplotlib.figure import Figure
 
+from reelgym import suite
 from reelgym.report import figures
 from reelgym.report.folder import Folder, Row
 
@@ -171,7 +172,9 @@ def _suite(folder: Folder) -> Iterator[str]:
 
 def _setting(folder: Folder) -> str:
     if folder.kind == "suite":
-        text = "{agent} scores {score:.3f} on suite version {suite_version}, with seeds {seeds}."
+        part = f"only {len(folder.log)} of the tasks of " * (len(folder.log) < len(suite.TASKS))
+        text = "{agent} scores {score:.3f} on " + part + "suite version {suite_version}"
+        text += ", with seeds {seeds}."
         return text.format_map(folder.result)
     command = folder.settings["command"]
     if folder.kind != "advice":

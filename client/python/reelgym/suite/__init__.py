@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from typing_extensions import Unpack
 
-from reelgym import inputs, values
+from reelgym import _migrate, inputs, values
 from reelgym.errors import LimitError, RequestError
 from reelgym.playing import Agent, is_agent
 from reelgym.scoring import score
@@ -47,10 +47,15 @@ def _summary(scores: Sequence[float]) -> dict[str, Any]:
     return {"score": mean, "interval": [mean - half, mean + half]}
 
 
-def _overall(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """A task that was left out counts as best-fit, so that leaving one out does not pay."""
+def _overall(rows: Sequence[dict[str, Any]], group: str | None = None) -> dict[str, Any]:
+    """A task that the agent left out counts as best-fit, so that leaving one out does not pay.
+
+    `left_out` also counts those that were not asked for: only at 0 is the score that of them all.
+    """
+    rows = [row for row in rows if group in (None, row["group"])]
     by_seed = zip(*(row["scores"] for row in rows), strict=True)
-    left_out = sum(row["note"] is not None for row in rows)
+    count = sum(group in (None, task.group) for task in TASKS.values())
+    left_out = count - sum(row["note"] is None for row in rows)
     return _summary([*map(statistics.fmean, by_seed)]) | {"left_out": left_out}
 
 
@@ -85,7 +90,7 @@ def run(
         raise RequestError("give one seed or more, each once")
     if out is not None and (Path(out).is_dir() or not Path(out).parent.is_dir()):
         raise RequestError(f"cannot write {out}: it must be a file in a folder that exists")
-    rows = []
+    rows: list[dict[str, Any]] = []
     for task in _chosen(tasks):
         wastes, note = [], None
         for seed in seeds:
@@ -108,13 +113,13 @@ def run(
     groups = dict.fromkeys(row["group"] for row in rows)
     result = {
         "format": FORMAT,
-        "format_version": 1,
+        "format_version": _migrate.FORMAT_VERSION,
         "suite_version": VERSION,
         "release": version("reelgym"),
         "agent": name or (agent if isinstance(agent, str) else getattr(agent, "__name__", "agent")),
         "seeds": seeds,
         **_overall(rows),
-        "groups": {one: _overall([row for row in rows if row["group"] == one]) for one in groups},
+        "groups": {one: _overall(rows, one) for one in groups},
         "tasks": rows,
     }
     if out is not None:
