@@ -1,15 +1,18 @@
 """With Spoolman, a use counts once. $REELGYM_SPOOLMAN may name a real one to write to."""
 
+import base64
 import contextlib
+import http.server
 import json
 import os
+import threading
 import time
 import urllib.request
 
 import pytest
 
 from support.floor import AMBER, Floor
-from support.harness import DATA, wait_until
+from support.harness import DATA, cli, wait_until
 from support.peer import Peer
 from support.spoolman import FAULTS, WRITES, Spoolman, await_writes, linked_shop
 
@@ -206,6 +209,29 @@ def test_a_printers_active_spool_counts_until_the_floor_hears_of_a_later_one(lin
     assert [spool_of_next_print(2), spool_of_next_print(3)] == [2, 3]
     floor("spools/1", location="P1")
     assert spool_of_next_print(3) == 1
+
+
+@pytest.mark.parametrize(("host", "status"), [("127.0.0.1", 0), ("localhost", 1)])
+def test_a_password_follows_a_redirect_to_another_port_but_not_to_another_host(host, status):
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            is_known = (
+                self.headers["Authorization"] == "Basic " + base64.b64encode(b"me:a@b").decode()
+            )
+            self.send_response(301 if self.server is front else 200 if is_known else 401)
+            self.send_header("Location", f"http://{host}:{back.server_port}{self.path}")
+            self.end_headers()
+            self.wfile.write(json.dumps(Spoolman(500)("GET", self.path, None)).encode())
+
+    front, back = (http.server.HTTPServer(("127.0.0.1", 0), Handler) for _ in range(2))
+    with front, back:
+        for server in (front, back):
+            threading.Thread(target=server.handle_request, daemon=True).start()
+        address = f"http://me:a%40b@127.0.0.1:{front.server_port}"
+        done = cli(
+            "assign --case 1 --reels 1 --policy best-fit --job 100 --spools", address, status=status
+        )
+    assert ("401" in done.stderr) == bool(status)
 
 
 @pytest.mark.skipif(not REAL, reason="$REELGYM_SPOOLMAN names no real Spoolman to write to")

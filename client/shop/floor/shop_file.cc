@@ -7,6 +7,7 @@
 #include "client/shop/history/noted_rows.h"
 #include "client/shop/history/records.h"
 #include "support/files.h"
+#include "support/text.h"
 
 namespace reelgym::shop {
 namespace {
@@ -81,9 +82,7 @@ absl::Status ReadSpoolman(const Json& entry, ShopFile& shop) {
 
 absl::StatusOr<ShopFile> ShopFile::Load(const std::filesystem::path& path,
                                         std::vector<std::string>& notes) {
-  ASSIGN_OR_RETURN(const std::string text, ReadFile(path, 1 << 20));
-  if (text.find('\0') != std::string::npos)
-    return BadInput("it is not UTF-8 text: save it as that");
+  ASSIGN_OR_RETURN(const std::string text, ReadText(path, 1 << 20));
   ASSIGN_OR_RETURN(const Json whole, ParseStrictJson(text));
   Fields fields(whole, "the shop");
   ShopFile shop = {.job_error_percent = fields.Number("job_error_percent", 0, 50).value_or(2),
