@@ -4,6 +4,8 @@
 serverImage: reelgym-server:0.4.0
 trainerImage: reelgym-trainer:0.4.0
 # With server.pem, server.key, ca.pem and token, as docker/make-secrets writes them.
+# To change them, allow two minutes after each
+#   kubectl create secret generic reelgym --from-file=secrets --dry-run=client -o yaml | kubectl apply -f -
 secret: reelgym
 
 fleet:
@@ -20,7 +22,9 @@ fleet:
     limits: {cpu: "2", memory: 2Gi}
   # For how long the cluster's DNS keeps an answer.
   dnsSeconds: 30
-  # NetworkPolicy peers that may call the servers, besides the pods of this namespace.
+  # NetworkPolicy peers that may call the servers, besides the pods of this namespace. An agent outside
+  # the cluster needs none: run `kubectl port-forward service/reelgym-servers 50051`, and give it
+  # address="127.0.0.1:50051" and Credentials(ca="secrets/ca.pem", token_file="secrets/token").
   clients: []
 
 volume:
@@ -46,10 +50,12 @@ train:
   flags: ""
 
 sweep:
-  # The same for `reelgym sweep`.
+  # The same for `reelgym sweep`:
+  #   helm install curve docker/chart --set-literal sweep.flags="--case 4 --reels 2,3,4 --policy value"
   flags: ""
   parts: 3
-  # Set this once the parts are done.
+  # Set this once the parts are done:
+  #   helm upgrade curve docker/chart --reuse-values --set sweep.gather=true
   gather: false
 
 # A pod that shows the volume to `kubectl cp`, which cannot copy from one that has finished.
