@@ -31,7 +31,7 @@ def main():
     parser.add_argument(
         "suites", nargs="*", help=f"of {', '.join(SUITES)} (default: the first three)"
     )
-    parser.add_argument("--publish", action="store_true", help="also put the tables in the docs")
+    parser.add_argument("--publish", action="store_true", help="also write tests/bench/results")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"there is no suite {min(unknown)}")

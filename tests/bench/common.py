@@ -14,6 +14,8 @@ from pathlib import Path
 from support.harness import BIN, ROOT, words
 
 RESULTS = ROOT / "build/results"
+PAGES = ROOT / "tests/bench/results"
+MARKER = "<!-- The benchmark writes all that follows. -->"
 
 
 def table(header, rows):
@@ -21,15 +23,18 @@ def table(header, rows):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
+def machine():
+    described = subprocess.run(["lscpu"], env=os.environ | {"LC_ALL": "C"}, capture_output=True)
+    model = re.search(r"Model name: *(.*)", described.stdout.decode())[1]
+    return f"{len(os.sched_getaffinity(0))} cores of this CPU: {model}"
+
+
 def publish(suite, text):
-    """Replaces what stands between the suite's two markers in the docs."""
-    marked = re.compile(f"(<!-- {suite} -->\n).*?(<!-- /{suite} -->)", re.DOTALL)
-    for page in (ROOT / "docs").glob("*.md"):
-        updated, found = marked.subn(
-            lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text()
-        )
-        if found:
-            page.write_text(updated)
+    """Replaces the figures on the suite's page, and keeps the method that stands above them."""
+    page = PAGES / f"{suite}.md"
+    method = page.read_text().partition(MARKER)[0]
+    source = f"From `scripts/bench --publish {suite}`, on {machine()}."
+    page.write_text(f"{method}{MARKER}\n\n{source}\n\n{text}\n")
 
 
 def google_benchmark(program, environment=None):

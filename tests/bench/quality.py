@@ -1,9 +1,8 @@
 """Every policy on the paper's 20 instances, beside its Table 6."""
 
-from bench.common import network_row, recorded, table
+from bench.common import PAGES, network_row, recorded, table
 from bench.optima import PAPER, REFERENCE, solved
 from reelgym.report import figures
-from support.harness import ROOT
 
 TRAINED_COLUMNS = ["trained", "gap", "CPU s"]
 BASELINES = ("random", "first-fit", "best-fit", "index")
@@ -86,10 +85,9 @@ def draw(case):
         rows, [solved(case, reels) | {"reels": reels} for reels in counts]
     )
     figure.suptitle(f"Case {case}")
-    path = ROOT / f"docs/img/case-{case}.svg"
-    path.parent.mkdir(exist_ok=True)
+    path = PAGES / f"case-{case}.svg"
     path.write_bytes(figures.to_svg(figure))
-    return f"![Waste against the number of reels on Case {case}](img/{path.name})"
+    return f"![Waste against the number of reels on Case {case}]({path.name})"
 
 
 def run():
