@@ -327,6 +327,7 @@ TEST(Exports, OtherFilesAreNamedForWhatTheyAre) {
            {R"({"capacity": 9, "weights": [2]})", "--problem"},
            {R"({"error": {"code": 401}})", "no list of jobs"},
            {R"({"result": {"jobs": []}})", "empty"},
+           {"```json\n" + Sample("moonraker_history.json") + "\n```\n", "Markdown fence"},
            {R"({"result": {"jobs": [{"a")", "not valid JSON"},
            {std::string(100'000, '[') + std::string(100'000, ']'), "no list of jobs"}}) {
     EXPECT_TRUE(Fails(Parse(bytes), kind));

@@ -46,6 +46,11 @@ def parts_of(tmp_path_factory):
         ("PLA", "#FFFF00", None),
         ("PLA", "#C0C0C0", None),
         ("PLA", "#000060", None),
+        # The package coloraide puts these at 9.7 and 10.3 from blue, and from red.
+        ("PLA", "#5039EF", "blue"),
+        ("PLA", "#4967B6", None),
+        ("PLA", "#B53F04", "red"),
+        ("PLA", "#BA4E23", None),
         ("PLA", "", None),
         ("PLA-CF", "#141414", None),
         ("PETG", "#141414", "petg"),

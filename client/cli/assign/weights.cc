@@ -9,6 +9,7 @@
 #include "client/cli/common/terminal.h"
 #include "client/shop/history/quantity.h"
 #include "client/shop/history/table.h"
+#include "client/shop/spools/material.h"
 #include "support/status.h"
 
 namespace reelgym::cli {

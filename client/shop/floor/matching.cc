@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/strings/numbers.h"
-#include "client/shop/spools/sliced_job.h"
+#include "client/shop/spools/material.h"
 
 namespace reelgym::shop {
 namespace {

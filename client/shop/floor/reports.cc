@@ -4,7 +4,8 @@
 
 #include "client/shop/floor/same_print.h"
 #include "client/shop/floor/views.h"
-#include "client/shop/spools/sliced_job.h"
+#include "client/shop/history/filament.h"
+#include "client/shop/spools/material.h"
 
 namespace reelgym::shop {
 namespace {

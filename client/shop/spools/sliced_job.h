@@ -40,10 +40,6 @@ struct SlicedFilament {
 absl::StatusOr<std::vector<SlicedFilament>> ReadSlicedJob(const std::filesystem::path& path,
                                                           const SlicedJobOptions& options);
 
-// Whether they have the same polymers and fillers. "PLA+" and "Silk PLA" are PLA, which slicers
-// call them, but PETG-CF is not PETG. An unknown one is the same as any.
-bool IsSameMaterial(const std::string& one, const std::string& other);
-
 }  // namespace reelgym::shop
 
 #endif  // REELGYM_CLIENT_SHOP_SPOOLS_SLICED_JOB_H_
