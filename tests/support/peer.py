@@ -8,18 +8,20 @@ import threading
 
 class Peer(http.server.ThreadingHTTPServer):
     """`answer` takes a method, a path and a body. It gives JSON or bytes, a status with either of
-    those, or None to hang up."""
+    those, or None to hang up. With `api_key`, a request must bring that."""
 
-    def __init__(self, answer):
+    def __init__(self, answer, api_key=None):
         class Handler(http.server.BaseHTTPRequestHandler):
             def handle_any(self):
                 size = int(self.headers.get("Content-Length", 0))
                 with contextlib.suppress(ConnectionError):
                     if len(body := self.rfile.read(size)) < size:
                         return
-                    if (
-                        reply := answer(self.command, self.path, json.loads(body or "null"))
-                    ) is None:
+                    if self.headers["Content-Type"] != "application/octet-stream":
+                        body = json.loads(body or "null")
+                    is_admitted = self.headers["X-Api-Key"] == api_key
+                    reply = answer(self.command, self.path, body) if is_admitted else (401, {})
+                    if reply is None:
                         return
                     status, reply = reply if isinstance(reply, tuple) else (200, reply)
                     self.send_response(status)
@@ -28,7 +30,7 @@ class Peer(http.server.ThreadingHTTPServer):
                         reply if isinstance(reply, bytes) else json.dumps(reply).encode()
                     )
 
-            do_GET = do_POST = do_PUT = do_PATCH = handle_any
+            do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = handle_any
 
             def log_message(self, *arguments):
                 pass
