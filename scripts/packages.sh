@@ -18,7 +18,7 @@ packages_of() {
     python) echo python3-venv python3-dev ;;
     agents) echo iproute2 ;;
     containers) echo debootstrap iproute2 openssl ;;
-    floor) echo chromium fonts-dejavu-core ;;
+    floor) echo chromium fonts-dejavu-core libsodium23 ;;
     fuzzers) echo clang libclang-rt-dev ;;
     arm) echo g++-aarch64-linux-gnu qemu-user ccache cmake ninja-build ;;
     *) return 1 ;;
