@@ -12,7 +12,7 @@ from support import farms, shops
 from support.harness import cli, cli_json, read_lines
 
 PARTS = shops.Shop(np.array([123, 172, 239, 306]), np.array([0.3, 0.2, 0.3, 0.2]), 0.3)
-QUICK = "advise --capacity 1000 --reels 3 --effort 0.3 --each Colour --orders"
+QUICK = "advise --capacity 1000 --reels 3 --effort 0.1 --each Colour --orders"
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +143,7 @@ def farm(tmp_path_factory):
 
 def test_advice_on_a_farm_that_drifts_holds_in_the_month_after(farm, tmp_path):
     history, later = farm
-    command = "advise --reels 5 --effort 0.3 --where Material=PETG --orders"
+    command = "advise --reels 5 --effort 0.1 --where Material=PETG --orders"
     (group,) = cli_json(command, history, "--out", tmp_path)["groups"]
     assert (group["recommend"], group["capacity"], group["reels"]) == ("trained", 1000, 5)
     # About 10 jobs a day of 160 g, at 40 g an hour, keep 1.7 reels busy.
