@@ -20,9 +20,10 @@ class Explainer {
   Explainer(const Policy& policy, size_t rows, size_t queue, v1::ActResponse& response)
       : policy_(policy),
         reels_(policy.problem().reels()),
+        actions_(policy.problem().actions()),
         jobs_(1 + queue),
-        scores_(Allocate<double>(response.mutable_scores(), rows * reels_)),
-        fits_(Allocate<uint8_t>(response.mutable_fits(), rows * reels_)),
+        scores_(Allocate<double>(response.mutable_scores(), rows * actions_)),
+        fits_(Allocate<uint8_t>(response.mutable_fits(), rows * actions_)),
         discarded_(Allocate<int32_t>(response.mutable_discarded(), rows)),
         spare_(Allocate<int32_t>(response.mutable_spare(), rows)),
         spreads_(Allocate<int32_t>(response.mutable_spreads(), rows)),
@@ -33,28 +34,35 @@ class Explainer {
     response.set_policy_name(std::string(policy.name()));
   }
 
-  static double BytesPerRow(int reels, int queue) { return 13 + 9 * reels + 6 * (1 + queue); }
+  static double BytesPerRow(int actions, int queue) { return 13 + 9 * actions + 6 * (1 + queue); }
 
   void Write(size_t row, const Observation& given, const Plan& plan) const {
     const Problem& problem = policy_.problem();
-    const Job job = problem.JobOf(given.job);
-    for (size_t n = 0; n < reels_; ++n)
-      scores_[row * reels_ + n] = Has(given.busy, n) ? HUGE_VAL : plan.scores[n];
-    for (size_t n = 0; int grams : given.reels) {
-      fits_[row * reels_ + n++] = Fits(grams, job) ? 1 : 0;
+    const Job job = problem.JobOf(given.JobAt(static_cast<int>(plan.reels[0] / reels_)));
+    const int chosen = given.reels[plan.reels[0] % reels_];
+    for (size_t action = 0; action < actions_; ++action) {
+      const auto place = static_cast<int>(action / reels_);
+      scores_[row * actions_ + action] = given.Allows(action) ? plan.scores[action] : HUGE_VAL;
+      fits_[row * actions_ + action] =
+          place < given.job_count() &&
+                  Fits(given.reels[action % reels_], problem.JobOf(given.JobAt(place)))
+              ? 1
+              : 0;
+    }
+    for (int grams : given.reels) {
       if (grams > problem.capacity() || !policy_.Knows(grams) ||
           !policy_.Knows(problem.Remaining(grams, job)))
         approximate_[row] = 1;
     }
-    discarded_[row] = Discarded(given.reels[plan.reels[0]], job);
-    spare_[row] = problem.Remaining(given.reels[plan.reels[0]], job);
+    discarded_[row] = Discarded(chosen, job);
+    spare_[row] = problem.Remaining(chosen, job);
     spreads_[row] = job.spread;
 
     std::array<int32_t, kMaxReels> reels;
     std::ranges::copy(given.reels, reels.begin());
     for (size_t i = 0; i < jobs_; ++i) {
       const Job next = i == 0 ? job : problem.JobOf(given.queue[i - 1]);
-      int32_t& grams = reels[plan_[row * jobs_ + i] = plan.reels[i]];
+      int32_t& grams = reels[plan_[row * jobs_ + i] = plan.reels[i] % reels_];
       plan_replaces_[row * jobs_ + i] = Fits(grams, next) ? 0 : 1;
       int32_t hold = 0;
       plan_discarded_[row * jobs_ + i] = Take(problem.Usual(next), grams, hold);
@@ -64,6 +72,7 @@ class Explainer {
  private:
   const Policy& policy_;
   size_t reels_;
+  size_t actions_;
   size_t jobs_;
   std::span<double> scores_;
   std::span<uint8_t> fits_;
@@ -91,7 +100,9 @@ absl::Status Decide(const Policy& policy, const Observations& observations,
     const Capped capped(policy.problem().capacity(), observations[row]);
     Plan plan = {.reels = {actions[row]}};
     if (request.queue() == 0) {
-      policy.Score(capped.seen(), std::span(plan.scores).first(policy.problem().reels()));
+      policy.Score(
+          capped.seen(),
+          std::span(plan.scores).first(capped.seen().job_count() * policy.problem().reels()));
     } else {
       plan = PlanQueue(policy, capped.seen(), cancellation);
       actions[row] = plan.reels[0];
@@ -109,9 +120,9 @@ Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& resp
   const int reels = instance->problem.reels();
   const int queue = request.queue();
   RETURN_IF_ERROR(CheckQueue(instance->problem, queue));
-  const RowShape shape = {static_cast<size_t>(reels),
-                          instance->problem.Has(kBusy) || request.busy_flags(),
-                          static_cast<size_t>(queue)};
+  const RowShape shape = {
+      static_cast<size_t>(reels), instance->problem.Has(kBusy) || request.busy_flags(),
+      static_cast<size_t>(queue), static_cast<size_t>(instance->problem.window())};
   if (request.observations().size() % (sizeof(int32_t) * shape.size()) != 0) {
     return BadInput("observations must be rows of ", shape.size(), " int32 values, not ",
                     request.observations().size(), " bytes");
@@ -123,8 +134,9 @@ Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& resp
     RETURN_IF_ERROR(host.limits().CheckWork(rows * SearchSize(instance->problem, queue)));
   ASSIGN_OR_RETURN(
       Budget::Lease lease,
-      host.ReserveResponse(rows *
-                           (1 + (request.explain() ? Explainer::BytesPerRow(reels, queue) : 0))));
+      host.ReserveResponse(rows * (1 + (request.explain() ? Explainer::BytesPerRow(
+                                                                instance->problem.actions(), queue)
+                                                          : 0))));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 

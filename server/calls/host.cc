@@ -6,6 +6,7 @@
 #include "server/policy/borrowed.h"
 #include "server/policy/look_ahead.h"
 #include "server/policy/paper_networks.h"
+#include "server/policy/window_search.h"
 #include "support/compact_table.h"
 #include "support/formats.h"
 #include "support/packed.h"
@@ -43,6 +44,8 @@ std::string PolicyKey(const Instance& instance) {
 absl::StatusOr<Problem> FromProto(const v1::Problem& problem) {
   ShopModel shop = {problem.job_error_percent(), problem.reserve(), problem.repeat(),
                     problem.busy()};
+  if (problem.has_window()) shop.window = problem.window();
+  if (problem.has_passes()) shop.passes = problem.passes();
   if (problem.has_new_reels()) {
     const v1::NewReels& sizes = problem.new_reels();
     shop.new_reels = {{sizes.weights().begin(), sizes.weights().end()},
@@ -66,6 +69,10 @@ v1::Problem ToProto(const Problem& problem) {
   proto.set_reserve(problem.reserve());
   proto.set_repeat(problem.repeat());
   proto.set_busy(problem.busy());
+  if (problem.Has(kWindow)) {
+    proto.set_window(problem.window());
+    proto.set_passes(problem.passes());
+  }
   if (const std::optional<Distribution>& sizes = problem.shop().new_reels) {
     v1::NewReels& out = *proto.mutable_new_reels();
     out.mutable_weights()->Assign(sizes->weights.begin(), sizes->weights.end());
@@ -216,12 +223,16 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
   }
   if (policy.has_afterstate()) {
     ASSIGN_OR_RETURN(auto network, MakeAfterstate(instance, policy, cancellation));
-    if (policy.afterstate().look_ahead()) return MakeLookAhead(std::move(network));
-    return network;
+    if (!policy.afterstate().look_ahead()) return MakeWindowSearch(instance, std::move(network));
+    ASSIGN_OR_RETURN(PolicyPtr ahead, MakeLookAhead(std::move(network)));
+    return MakeWindowSearch(instance, std::move(ahead));
   }
   const v1::Perceptrons& networks = policy.has_mlp() ? policy.mlp() : policy.amlp();
-  return (policy.has_mlp() ? MakeMlp : MakeAmlp)(
-      instance, {View(networks.units()), View(networks.weights())}, limits_.memory_bytes / 16);
+  ASSIGN_OR_RETURN(PolicyPtr classifier,
+                   (policy.has_mlp() ? MakeMlp : MakeAmlp)(
+                       instance, {View(networks.units()), View(networks.weights())},
+                       limits_.memory_bytes / 16, std::max(1, policy.problem().window())));
+  return MakeWindowSearch(instance, std::move(classifier));
 }
 
 absl::StatusOr<ValueTablePtr> Host::GetValues(const Instance& instance, int reels,

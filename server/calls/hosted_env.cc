@@ -76,6 +76,10 @@ absl::StatusOr<std::vector<Problem>> ProblemsOf(const v1::EnvironmentConfig& con
       return BadInput("all problems need the same number of reels, but problem 0 has ",
                       problems[0].reels(), " and problem ", number, " has ", own.reels());
     }
+    if (own.window() != problems[0].window()) {
+      return BadInput("all problems need the same window, but problem 0 has ", problems[0].window(),
+                      " and problem ", number, " has ", own.window());
+    }
     if (own.Has(kBusy) != problems[0].Has(kBusy)) {
       return BadInput("only one of problems 0 and ", number,
                       " has busy reels, so their observations would differ in size");
@@ -142,16 +146,17 @@ absl::StatusOr<Budget::Lease> HostedEnv::ReserveJobs(size_t bytes) const {
 
 size_t HostedEnv::ObservationSize() const {
   return features() ? FeatureCount(env_.problem())
-                    : RowShape{static_cast<size_t>(reels()), has_busy()}.size();
+                    : env_.shape().size() + (has_busy() ? reels() : 0);
 }
 
 absl::Status HostedEnv::ReserveMemory() {
   const size_t copies = env_.options().autoreset == Autoreset::kSameStep ? 2 : 1;
-  const size_t observed = 4 * ObservationSize() + (config_.fit_mask() ? reels() : 0) + 1;
-  const size_t batch = size() * (copies * observed + sizeof(float) + (has_busy() ? 2 : 1));
+  const size_t observed =
+      4 * ObservationSize() + (config_.fit_mask() ? env_.problem().actions() : 0) + 1;
+  const size_t batch = size() * (copies * observed + sizeof(float) + (redirects() ? 2 : 1));
   const size_t extra = (has_busy() ? reels() + 1 : 0) + (env_.problem_count() > 1 ? 3 : 0);
   const size_t state =
-      size() * (sizeof(int32_t) * (reels() + 1 + extra) + sizeof(int64_t) + sizeof(Stream));
+      size() * (sizeof(int32_t) * (env_.shape().size() + extra) + sizeof(int64_t) + sizeof(Stream));
   const size_t snapshot = state + config_.ByteSizeLong();
   const Limits& limits = host_.limits();
   const std::string of = absl::StrCat(" of ", size(), " environments");
@@ -178,10 +183,10 @@ void HostedEnv::Describe(v1::Spec& spec) const {
 }
 
 void HostedEnv::Encode(const EnvState& state, char* out) const {
-  const Observations rows = state.Seen(reels());
+  const Observations rows = state.Seen(env_.shape());
   if (!features() && has_busy()) {
-    return WriteRowsWithFlags(state.grams.data(), std::span(state.busy).first(rows.size()), reels(),
-                              reinterpret_cast<int32_t*>(out));
+    return WriteRowsWithFlags(state.grams.data(), std::span(state.busy).first(rows.size()),
+                              env_.shape(), reinterpret_cast<int32_t*>(out));
   }
   if (!features()) {
     std::memcpy(out, state.grams.data(), state.grams.size() * sizeof(int32_t));
@@ -196,7 +201,7 @@ void HostedEnv::Encode(const EnvState& state, char* out) const {
 
 absl::Status HostedEnv::Decide(const Policies& policies, const EnvState& state,
                                std::span<uint8_t> actions) const {
-  const Decisions decisions = {state.Seen(reels()), actions, state.streams};
+  const Decisions decisions = {state.Seen(env_.shape()), actions, state.streams};
   if (policies.size() == 1)
     return EngineFor(Work(*policies[0])).Decide(*policies[0], decisions, cancellation_);
   for (size_t row = 0; row < actions.size() && !cancellation_.Requested(); ++row) {
@@ -207,18 +212,24 @@ absl::Status HostedEnv::Decide(const Policies& policies, const EnvState& state,
 }
 
 absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) const {
-  const Observations rows = state.Seen(reels());
+  const Observations rows = state.Seen(env_.shape());
   Encode(state, Allocate<char>(out.mutable_values(), 4 * rows.size() * ObservationSize()).data());
   return Annotate(state, out);
 }
 
 absl::Status HostedEnv::Annotate(const EnvState& state, v1::Observations& out) const {
-  const Observations rows = state.Seen(reels());
-  uint8_t* fits =
-      Allocate<uint8_t>(out.mutable_fits(), config_.fit_mask() ? rows.size() * reels() : 0).data();
+  const Observations rows = state.Seen(env_.shape());
+  uint8_t* fits = Allocate<uint8_t>(out.mutable_fits(),
+                                    config_.fit_mask() ? rows.size() * env_.problem().actions() : 0)
+                      .data();
   for (size_t row = 0; config_.fit_mask() && row < rows.size(); ++row) {
-    const Job job = env_.problem(state.ProblemOf(row)).JobOf(rows[row].job);
-    for (int grams : rows[row].reels) *fits++ = Fits(grams, job) ? 1 : 0;
+    const Observation seen = rows[row];
+    const Problem& problem = env_.problem(state.ProblemOf(row));
+    for (int place = 0; place < problem.window(); ++place) {
+      const bool is_there = place < seen.job_count();
+      const Job job = problem.JobOf(is_there ? seen.JobAt(place) : 0);
+      for (int grams : seen.reels) *fits++ = is_there && Fits(grams, job) ? 1 : 0;
+    }
   }
   const auto advice = Allocate<uint8_t>(out.mutable_advice(), advisors_.empty() ? 0 : rows.size());
   return advisors_.empty() ? absl::OkStatus() : Decide(advisors_, state, advice);
@@ -255,7 +266,7 @@ absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch) {
                  Allocate<uint8_t>(batch.mutable_truncated(), size()),
                  is_own_row ? Allocate<int32_t>(out.mutable_values(), size() * ObservationSize())
                             : std::span<int32_t>(),
-                 Allocate<uint8_t>(batch.mutable_redirected(), has_busy() ? size() : 0)}));
+                 Allocate<uint8_t>(batch.mutable_redirected(), redirects() ? size() : 0)}));
   if (env_.finished().grams.empty()) {
     batch.clear_final();
   } else {
@@ -301,10 +312,14 @@ absl::Status HostedEnv::Save(const v1::TakeSnapshot& request, v1::Snapshot& snap
   Pack(env_.Holds(), snapshot.mutable_holds());
   Pack(state.problems, snapshot.mutable_problems());
   if (request.only_to_look()) {
-    const Observations rows = state.Seen(reels());
-    for (size_t env = 0; int32_t & need : Allocate<int32_t>(snapshot.mutable_needs(), size())) {
-      need = env_.problem(state.ProblemOf(env)).JobOf(rows[env].job).need;
-      ++env;
+    const Observations rows = state.Seen(env_.shape());
+    const int window = env_.problem().window();
+    snapshot.clear_needs();
+    const auto needs = Allocate<int32_t>(snapshot.mutable_needs(), size() * window);
+    for (size_t env = 0; env < size(); ++env) {
+      for (int place = 0; place < rows[env].job_count(); ++place)
+        needs[env * window + place] =
+            env_.problem(state.ProblemOf(env)).JobOf(rows[env].JobAt(place)).need;
     }
     return absl::OkStatus();
   }
@@ -318,9 +333,9 @@ absl::Status HostedEnv::Save(const v1::TakeSnapshot& request, v1::Snapshot& snap
 
 absl::Status HostedEnv::Restore(const v1::Snapshot& snapshot, v1::Batch& batch) {
   RETURN_IF_ERROR(CheckFormatVersion("snapshot", snapshot.format_version()));
-  ASSIGN_OR_RETURN(
-      const auto grams,
-      UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(), size() * (reels() + 1)));
+  ASSIGN_OR_RETURN(const auto grams,
+                   UnpackExactly<int32_t>("the snapshot's grams", snapshot.grams(),
+                                          size() * env_.shape().size()));
   ASSIGN_OR_RETURN(const auto steps, UnpackExactly<int64_t>("the snapshot's episode_steps",
                                                             snapshot.episode_steps(), size()));
   ASSIGN_OR_RETURN(const auto streams, UnpackExactly<Stream>("the snapshot's random_state",

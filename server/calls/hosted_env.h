@@ -44,6 +44,7 @@ class HostedEnv {
   size_t size() const { return config_.num_envs(); }
   int reels() const { return env_.problem().reels(); }
   bool features() const { return config_.observation() == v1::OBSERVATION_FEATURES; }
+  bool redirects() const { return env_.problem().Has(kBusy | kWindow); }
   bool has_busy() const { return env_.problem().Has(kBusy); }
   size_t ObservationSize() const;
   absl::Status ReserveMemory();

@@ -33,21 +33,30 @@ absl::StatusOr<std::vector<ChainTotals>> RunChains(Host& host, const Policy& pol
   return totals;
 }
 
+int CandidatesOf(const v1::LabelRequest& request, const Problem& problem) {
+  return request.candidates() > 0 ? std::min(request.candidates(), problem.actions())
+                                  : problem.actions();
+}
+
 LabelOutput AllocateLabels(const v1::LabelRequest& request, const Problem& problem,
                            v1::LabelResponse& response) {
   const size_t samples = request.samples();
-  const int reels = problem.reels();
+  const int actions = problem.actions();
   LabelOutput out;
   out.labels = Allocate<uint8_t>(response.mutable_labels(), samples);
   out.policy_actions = Allocate<uint8_t>(response.mutable_policy_actions(), samples);
-  out.action_values = Allocate<float>(response.mutable_action_values(), samples * reels);
-  out.rollouts = Allocate<float>(response.mutable_rollouts(), samples * reels);
+  out.action_values = Allocate<float>(response.mutable_action_values(), samples * actions);
+  out.rollouts = Allocate<float>(response.mutable_rollouts(), samples * actions);
   if (request.features()) {
     out.features = Allocate<float>(response.mutable_features(), samples * FeatureCount(problem));
   } else {
-    out.levels = Allocate<int32_t>(response.mutable_levels(), samples * NetworkInputs(problem));
-    out.next_levels = Allocate<int32_t>(response.mutable_next_levels(), samples * reels);
-    out.costs = Allocate<float>(response.mutable_costs(), samples * reels);
+    const size_t inputs = NetworkInputs(problem);
+    const bool has_window = problem.Has(kWindow);
+    out.levels = Allocate<int32_t>(response.mutable_levels(), has_window ? 0 : samples * inputs);
+    out.next_levels = Allocate<int32_t>(
+        response.mutable_next_levels(),
+        samples * (has_window ? CandidatesOf(request, problem) * inputs : actions));
+    out.costs = Allocate<float>(response.mutable_costs(), samples * actions);
   }
   return out;
 }
@@ -82,6 +91,10 @@ Answered Answer(Host& host, const v1::DescribeRequest& request, v1::DescribeResp
     response.add_gram_surplus(instance->Surplus(grams));
     response.add_gram_spreads(instance->problem.SpreadOf(grams));
   }
+  const NetworkRows rows = RowsOf(*instance);
+  response.set_network_inputs(NetworkInputs(instance->problem));
+  response.set_network_rows(rows.size());
+  response.set_waiting_rows(rows.size() - rows.first_waiting());
   response.set_heaviest_job(instance->problem.HeaviestJob());
   if (instance->problem.repeat() == 0) response.set_random_waste(instance->bias.gain);
   response.set_warmup(instance->problem.WarmupJobs());
@@ -139,7 +152,7 @@ Answered Answer(Host& host, const v1::ReplayRequest& request, v1::ReplayResponse
       UnpackExactly<int32_t>("jobs", request.jobs(), request.jobs().size() / sizeof(int32_t)));
   for (int job : jobs) RETURN_IF_ERROR(problem.CheckJob(job));
   RETURN_IF_ERROR(
-      host.limits().CheckWork(static_cast<double>(jobs.size()) * kLanes * problem.reels()));
+      host.limits().CheckWork(static_cast<double>(jobs.size()) * kLanes * problem.actions()));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
   const EvaluateOptions options = {.key = {request.seed(), Purpose::kReplay}, .replayed = jobs};
@@ -157,16 +170,18 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
   RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
   RETURN_IF_ERROR(CheckRange("horizon", request.horizon(), 0, kMaxHorizon));
   RETURN_IF_ERROR(CheckRange("rollouts", request.rollouts(), 1, kMaxRollouts));
-  RETURN_IF_ERROR(CheckRange("candidates", request.candidates(), 0, kMaxReels));
+  RETURN_IF_ERROR(CheckRange("candidates", request.candidates(), 0, kMaxActions));
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
-  const int reels = instance->problem.reels();
-  const int actions = request.candidates() > 0 ? std::min(request.candidates(), reels) : reels;
-  const double jobs = InWholeBlocks(request.rollouts()) * actions * (request.horizon() + 1);
+  const Problem& problem = instance->problem;
+  const int candidates = CandidatesOf(request, problem);
+  const double jobs = InWholeBlocks(request.rollouts()) * candidates * (request.horizon() + 1);
   RETURN_IF_ERROR(host.limits().CheckWork(
-      (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * reels));
-  ASSIGN_OR_RETURN(Budget::Lease lease,
-                   host.ReserveResponse(request.samples() *
-                                        (10.0 + (instance->problem.Has(kBusy) ? 24 : 20) * reels)));
+      (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * problem.actions()));
+  ASSIGN_OR_RETURN(
+      Budget::Lease lease,
+      host.ReserveResponse(request.samples() *
+                           (10.0 + (problem.Has(kBusy) ? 24 : 20) * problem.actions() +
+                            (problem.Has(kWindow) ? 4 * candidates * NetworkInputs(problem) : 0))));
   ASSIGN_OR_RETURN(const PolicyPtr policy,
                    host.GetPolicy(instance, request.policy(), cancellation));
 
@@ -198,18 +213,22 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const int reels = instance->problem.reels();
   const int inputs = NetworkInputs(instance->problem);
+  const int window = instance->problem.window();
+  const NetworkRows rows = RowsOf(*instance);
   const size_t cells = static_cast<size_t>(request.chains()) * inputs;
   ASSIGN_OR_RETURN(const auto start,
                    UnpackOptional<int32_t>("start_levels", request.start_levels(), cells));
   for (size_t i = 0; i < start.size(); ++i) {
-    const bool is_reel = static_cast<int>(i % inputs) < reels;
-    const int rows = is_reel ? RowsOf(*instance).of_reels() : RowsOf(*instance).size();
-    RETURN_IF_ERROR(CheckRange("a level", start[i], 0, rows - 1));
+    const int input = static_cast<int>(i % inputs);
+    const int end = input < reels              ? rows.of_reels()
+                    : input <= inputs - window ? rows.first_waiting()
+                                               : rows.size();
+    RETURN_IF_ERROR(CheckRange("a level", start[i], 0, end - 1));
   }
   double jobs = static_cast<double>(instance->problem.weights().size());
   if (request.max_jobs() > 0) jobs = std::min<double>(jobs, request.max_jobs());
   const double backups = (1.0 + request.further_jobs()) * request.steps();
-  RETURN_IF_ERROR(host.limits().CheckWork(static_cast<double>(cells) *
+  RETURN_IF_ERROR(host.limits().CheckWork(static_cast<double>(cells) * window *
                                           (request.warmup() + (jobs + 1) * backups)));
   ASSIGN_OR_RETURN(Budget::Lease lease, host.ReserveResponse(4.0 * request.chains() *
                                                              (request.steps() + 1) * (inputs + 1)));
@@ -227,6 +246,8 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
                             Allocate<float>(response.mutable_targets(), samples)};
   std::ranges::copy(start, out.chain_levels.begin());
   ASSIGN_OR_RETURN(const auto policy, host.GetAfterstate(instance, request.policy(), cancellation));
+  if (window > 1 && !policy->knows_window())
+    return BadInput("the network has no rows for jobs that wait");
   RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
     return EngineFor(Work(*policy)).Backup(*policy, options, out, cancellation);
   }));

@@ -28,6 +28,7 @@ VectorEnv::VectorEnv(std::vector<Problem> problems, const EnvOptions& options, c
 Environments VectorEnv::View() {
   return {.size = static_cast<size_t>(options_.num_envs),
           .reels = static_cast<size_t>(problem().reels()),
+          .window = shape().window,
           .samplers = samplers_,
           .early = early_,
           .rows = state_.grams,
@@ -114,7 +115,10 @@ absl::Status VectorEnv::Reset(const ResetOptions& reset) {
     envs.Restart(env, stream ? &*stream : nullptr);
     int32_t* row = envs.Row(env);
     std::ranges::copy(reset.reels.subspan(env * given, given), row);
-    if (length > 0) row[RowSize() - 1] = chosen.supplied.Of(env)[0];
+    for (size_t place = 0; place < envs.window && length > 0; ++place) {
+      row[envs.reels + place] = place < length ? chosen.supplied.Of(env)[place] : 0;
+      if (place >= length) row[envs.reels + envs.window + place] = 0;
+    }
     steps_left_ = std::min(steps_left_, LimitOf(chosen.supplied, env));
   }
   state_.supplied = std::move(chosen.supplied);
@@ -142,7 +146,7 @@ absl::Status VectorEnv::Restore(const SavedEnvs& saved) {
     const Problem& own = problem(state.ProblemOf(env));
     const auto busy = std::span(state.busy).subspan(state.busy.empty() ? 0 : env);
     RETURN_IF_ERROR(CheckObservations(
-        own, {saved.grams.subspan(env * RowSize(), RowSize()), {reels}, busy}, own.capacity()));
+        own, {saved.grams.subspan(env * RowSize(), RowSize()), shape(), busy}, own.capacity()));
     if (state.streams[env].state == Stream{}.state) return BadInput("a random state is all zero");
     // A same-step reset never leaves an environment at its limit.
     const int64_t steps = saved.episode_steps[env];
@@ -205,13 +209,13 @@ absl::Status VectorEnv::Step(std::span<const uint8_t> actions, const StepResults
 
 absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, const StepResults& out) {
   RETURN_IF_ERROR(CheckCanStep(1));
-  const int reels = problem().reels();
+  const int count = problem().actions();
   uint8_t highest = 0;
   for (uint8_t action : actions) highest = std::max(highest, action);
-  if (highest >= reels) {
+  if (highest >= count) {
     return BadInput("action ", highest, " of environment ",
-                    std::ranges::find(actions, highest) - actions.begin(),
-                    " is out of range: the reels are 0 to ", reels - 1);
+                    std::ranges::find(actions, highest) - actions.begin(), " is out of range: the ",
+                    problem().Has(kWindow) ? "actions" : "reels", " are 0 to ", count - 1);
   }
 
   const bool is_drawn = std::exchange(has_drawn_ahead_, false);

@@ -31,11 +31,11 @@ struct EnvState {
   int64_t EpisodeSteps(size_t env) const { return clock - episode_starts[env]; }
   size_t ProblemOf(size_t row) const { return problems.empty() ? 0 : problems[row]; }
   // A view of the rows, with their busy reels.
-  Observations Seen(size_t reels) const {
-    return {grams, {reels}, std::span(busy).first(std::min(busy.size(), streams.size()))};
+  Observations Seen(RowShape shape) const {
+    return {grams, shape, std::span(busy).first(std::min(busy.size(), streams.size()))};
   }
 
-  // [rows, N + 1]: the reels, then the waiting job.
+  // For each row: the reels, then the waiting job, or a window's jobs and their passes.
   std::vector<int32_t> grams;
   // Both are empty without busy reels, and may be padded to whole blocks. The first is [blocks, N].
   std::vector<Lanes<int32_t>> holds;
@@ -66,7 +66,7 @@ struct ResetOptions {
 
 // A snapshot's arrays.
 struct SavedEnvs {
-  // [E, N + 1], [E] and [E].
+  // [E, row], [E] and [E].
   std::span<const int32_t> grams;
   std::span<const int64_t> episode_steps;
   std::span<const Stream> streams;
@@ -82,13 +82,18 @@ struct SavedEnvs {
 // their contents are checked here. A call that fails changes nothing.
 class VectorEnv {
  public:
-  // The problems agree in their number of reels, and in whether those can be busy. Without an
-  // engine, the fastest that takes them steps them.
+  // The problems agree in their number of reels, their window, and in whether those can be busy.
+  // Without an engine, the fastest that takes them steps them.
   VectorEnv(std::vector<Problem> problems, const EnvOptions& options,
             const Engine* engine = nullptr);
 
   size_t problem_count() const { return problems_.size(); }
   const Problem& problem(size_t number = 0) const { return problems_[number]; }
+  // Of the state's rows.
+  RowShape shape() const {
+    return {.reels = static_cast<size_t>(problem().reels()),
+            .window = static_cast<size_t>(problem().window())};
+  }
   const EnvOptions& options() const { return options_; }
   const EnvState& state() const { return state_; }
   // The environments that the latest step truncated and reset, as they were before the reset.
@@ -117,7 +122,7 @@ class VectorEnv {
   }
   // InvalidArgument unless each environment's problem exists, and its supplied jobs fit that.
   absl::Status CheckChoices(const EnvState& state) const;
-  size_t RowSize() const { return problem().reels() + 1; }
+  size_t RowSize() const { return shape().size(); }
   void Allocate();
   void FinishEpisodes(std::span<const uint8_t> truncated);
 

@@ -7,7 +7,7 @@
 #include <span>
 #include <tuple>
 
-#include "server/model/transition.h"
+#include "server/model/window.h"
 
 namespace reelgym {
 
@@ -19,6 +19,7 @@ enum Rule : uint32_t {
   kRepeats = 1 << 2,
   kBusy = 1 << 3,
   kNewReels = 1 << 4,
+  kWindow = 1 << 5,
 };
 using Rules = uint32_t;
 
@@ -37,6 +38,10 @@ class Dynamics {
   constexpr int reserve() const { return reserve_; }
   constexpr double repeat() const { return repeat_; }
   constexpr double busy() const { return busy_; }
+  constexpr int window() const { return window_; }
+  // That a job arrives with.
+  constexpr int passes() const { return passes_; }
+  constexpr int actions() const { return window_ * reels_; }
   // Empty unless they vary.
   constexpr const NewReels& new_reels() const { return new_reels_; }
   constexpr Rules rules() const { return rules_; }
@@ -46,7 +51,7 @@ class Dynamics {
   constexpr bool DiffersOnlyInJobs(const Dynamics& other) const {
     const auto settings = [](const Dynamics& d) {
       return std::tie(d.capacity_, d.reels_, d.rules_, d.reserve_, d.error_billionths_, d.repeat_,
-                      d.busy_);
+                      d.busy_, d.window_, d.passes_);
     };
     return settings(*this) == settings(other) &&
            std::ranges::equal(new_reels_.weights, other.new_reels_.weights) &&
@@ -117,6 +122,8 @@ class Dynamics {
   double error_billionths_ = 0;
   double repeat_ = 0;
   double busy_ = 0;
+  int window_ = 1;
+  int passes_ = 0;
   std::span<const Job> jobs_;
   std::span<const double> probabilities_;
   NewReels new_reels_;

@@ -36,6 +36,10 @@ absl::Status CheckShop(const ShopModel& shop, int capacity) {
     return BadInput("busy, the chance that a reel stays busy, must be from 0 to ", kMaxBusy,
                     ", not ", shop.busy);
   }
+  RETURN_IF_ERROR(CheckRange("the window", shop.window, 1, kMaxWindow));
+  if (shop.passes && (shop.passes < kNoLimit || shop.passes > kMaxPasses))
+    return BadInput("the passes must be from 0 to ", kMaxPasses, ", or -1 for no limit, not ",
+                    *shop.passes);
   return CheckRange("the reserve in grams", shop.reserve, 0, capacity - 1);
 }
 
@@ -112,8 +116,8 @@ absl::StatusOr<Problem> Problem::Create(int capacity, std::span<const int> weigh
   problem.capacity_ = capacity;
   problem.reels_ = reels;
   // Adding 0 turns -0 into 0.
-  problem.SetShop(
-      {shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0, shop.busy + 0.0, new_reels});
+  problem.SetShop({shop.job_error_percent + 0.0, shop.reserve, shop.repeat + 0.0, shop.busy + 0.0,
+                   new_reels, shop.window, shop.passes});
   Storage& storage = problem.storage_;
   std::vector<Job> announced;
   for (size_t j = 0; j < jobs.weights.size(); ++j) {
@@ -138,11 +142,14 @@ void Problem::SetShop(const ShopModel& shop) {
   shop_ = shop;
   rules_ = rule_if(shop.job_error_percent > 0, kJobError) | rule_if(shop.reserve > 0, kReserve) |
            rule_if(shop.repeat > 0, kRepeats) | rule_if(shop.busy > 0, kBusy) |
-           rule_if(shop.new_reels.has_value(), kNewReels);
+           rule_if(shop.new_reels.has_value(), kNewReels) | rule_if(shop.window > 1, kWindow);
   error_billionths_ = Has(kJobError) ? std::max(1.0, std::round(shop.job_error_percent * 1e7)) : 0;
   reserve_ = shop.reserve;
   repeat_ = shop.repeat;
   busy_ = shop.busy;
+  window_ = shop.window;
+  passes_ = Has(kWindow) ? shop.passes.value_or(window_) : 0;
+  shop_.passes = Has(kWindow) ? std::optional(passes_) : std::nullopt;
 }
 
 absl::Status Problem::CheckJob(int estimate) const {
@@ -171,9 +178,18 @@ Problem Problem::Without(Rules rules) const {
   ShopModel shop = shop_;
   if ((rules & kRepeats) != 0) shop.repeat = 0;
   if ((rules & kBusy) != 0) shop.busy = 0;
+  if ((rules & kWindow) != 0) shop.window = 1;
   Problem simpler = *this;
   simpler.SetShop(shop);
   return simpler;
+}
+
+Problem Problem::WithWindow(int window) const {
+  ShopModel shop = shop_;
+  shop.window = window;
+  Problem other = *this;
+  other.SetShop(shop);
+  return other;
 }
 
 absl::StatusOr<Problem> Problem::PaperCase(int number, int reels, const ShopModel& shop) {
@@ -215,6 +231,12 @@ absl::Status CheckObservations(const Problem& problem, const Observations& obser
     RETURN_IF_ERROR(CheckReels(seen.reels, heaviest_reel));
     RETURN_IF_ERROR(problem.CheckJob(seen.job));
     for (int job : seen.queue) RETURN_IF_ERROR(problem.CheckJob(job));
+    for (int job : seen.waiting) RETURN_IF_ERROR(problem.CheckJob(job));
+    for (int passes : seen.passes) {
+      const int least = problem.passes() == kNoLimit ? kNoLimit : 0;
+      RETURN_IF_ERROR(
+          CheckRange("the passes that a job has left", passes, least, problem.passes()));
+    }
     for (int flag : observations.Flags(row))
       RETURN_IF_ERROR(CheckRange("a reel's busy flag", flag, 0, 1));
     if (seen.busy == AllOf(problem.reels()))

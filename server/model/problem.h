@@ -42,6 +42,9 @@ struct ShopModel {
   double repeat = 0;
   double busy = 0;
   std::optional<Distribution> new_reels = {};
+  int window = 1;
+  // The default is the window.
+  std::optional<int> passes = {};
 };
 
 // A valid problem in canonical form: weights ascending and distinct, probabilities positive and
@@ -71,10 +74,14 @@ class Problem : public Dynamics {
   // repeats.
   int64_t WarmupJobs() const;
   // Whether a full reel has the same future as an empty one, which any job turns into a full one.
-  bool FullActsAsEmpty() const { return HasOnly(kJobError | kReserve | kRepeats | kBusy); }
+  bool FullActsAsEmpty() const {
+    return HasOnly(kJobError | kReserve | kRepeats | kBusy | kWindow);
+  }
 
-  // The same problem without repeats, without busy reels, or both.
+  // The same problem without some of repeats, busy reels and the window.
   Problem Without(Rules rules) const;
+  // With as many passes.
+  Problem WithWindow(int window) const;
 
   // How `other` differs from this problem, in words; empty if by no more than rounding and the
   // shop model.

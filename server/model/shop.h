@@ -29,7 +29,10 @@ struct Shop {
   std::array<int32_t, kMaxReels> grams = {};
   // What is left of each reel's `Event::hold`.
   std::array<int32_t, kMaxReels> holds = {};
-  // The estimate of the latest job, or 0 if there was none, and the reel that took it.
+  // With a window. Between decisions, one place in it is empty.
+  Waiting waiting;
+  // The estimate of the job that arrived last, or 0 if there was none, and the reel that was last
+  // used.
   int32_t last_job = 0;
   int32_t last_reel = 0;
   // So far: the grams discarded, and the jobs that found no free reel.
@@ -45,6 +48,14 @@ constexpr void Put(auto&& shop, int reel, const Event& event) {
   shop.waste += Take(event, shop.grams[reel], shop.holds[reel]);
   shop.last_job = event.job.estimate;
   shop.last_reel = reel;
+}
+
+// With a window: takes the action's job out of it, and puts it on the action's reel. `event_of` is
+// told its estimate.
+constexpr void Apply(Shop& shop, int action, const auto& event_of) {
+  const int32_t arrived = shop.last_job;
+  Put(shop, action % shop.count, event_of(shop.waiting.Take(action / shop.count)));
+  shop.last_job = arrived;
 }
 
 constexpr ReelSet BusyIn(const auto& shop) {

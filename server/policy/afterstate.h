@@ -4,8 +4,8 @@
 
 #include <memory>
 
-#include "server/policy/afterstate_scorer.h"
 #include "server/policy/policy.h"
+#include "server/policy/window_scorer.h"
 
 namespace reelgym {
 
@@ -17,10 +17,10 @@ class AfterstatePolicy final : public Policy {
       InstancePtr instance, const AfterstateWeights& weights, InstancePtr trained_for = nullptr);
 
   void Score(const Observation& seen, std::span<double> scores) const override {
-    own_.Score(seen, scores);
+    knows_window() ? own_.Score(seen, scores) : own_.own.Score(seen, scores);
   }
   double Value(const Shop& shop) const override { return own_.Value(shop); }
-  const Policy* by_value() const override { return this; }
+  const Policy* by_value() const override { return knows_window() ? nullptr : this; }
   bool Knows(int grams) const override { return trained_for_->levels.IsReachable(grams); }
   size_t bytes() const override { return storage_.bytes(); }
 
@@ -29,7 +29,7 @@ class AfterstatePolicy final : public Policy {
 
   InstancePtr trained_for_;
   Storage storage_;
-  AfterstateScorer own_;
+  WindowScorer own_;
 };
 
 }  // namespace reelgym

@@ -50,6 +50,56 @@ class JobSample {
   double below_ = 0;
 };
 
+// The inputs of a network's hidden units.
+class HiddenSums {
+ public:
+  constexpr explicit HiddenSums(const QuantizedNetwork& network) : network_(network) {
+    for (size_t k = 0; k < network.bias.size(); ++k) hidden_[k] = network.bias[k];
+  }
+
+  constexpr void Add(QuantizedNetwork::Cell cell, int times = 1) {
+    const int16_t* row = network_.Row(cell);
+    for (size_t k = 0; k < network_.bias.size(); ++k)
+      hidden_[k] = static_cast<int16_t>(hidden_[k] + times * row[k]);
+  }
+  // The sum of the output layer over the cells `to`, were a reel to go to each from the cell
+  // `from`.
+  template <size_t kCount>
+  constexpr int32_t Outputs(int from, const std::array<int, kCount>& to) const {
+    const int16_t* before = network_.Row(network_.cells[from]);
+    int32_t sum = 0;
+    for (const int cell : to) {
+      const int16_t* after = network_.Row(network_.cells[cell]);
+      for (size_t k = 0; k < network_.output.size(); ++k) {
+        const auto input = static_cast<int16_t>(hidden_[k] - before[k] + after[k]);
+        sum += network_.output[k] * std::max<int16_t>(input, 0);
+      }
+    }
+    return sum;
+  }
+
+ private:
+  const QuantizedNetwork& network_;
+  std::array<int16_t, kMaxWidth> hidden_;
+};
+
+// Of the job on a reel of `grams`, which is in the cell `from`. It leaves out the present values of
+// the reels and of the jobs.
+constexpr int32_t ScoreInUnits(const Dynamics& problem, const QuantizedNetwork& network,
+                               const auto& hidden, int grams, int from, const Job& job,
+                               bool is_busy_after) {
+  const int outer = QuantizedNetwork::OuterPoint(job.spread);
+  const auto after = static_cast<int32_t>(problem.MeanAfter(grams, job, [&](int left) {
+    const int to = network.CellOf(left, is_busy_after);
+    if (!problem.Has(kJobError))
+      return network.cells[to].value + hidden.Outputs(from, std::array{to});
+    return QuantizedNetwork::MeanAfter(
+        network.SumOfValues(to, job.spread), QuantizedNetwork::Share(job.spread),
+        hidden.Outputs(from, std::array{to - outer, to, to + outer}));
+  }));
+  return (Discarded(grams, job) << network.shift) + after - network.cells[from].value;
+}
+
 // Takes the reel with the least discarded grams plus change in the network's value. Within it,
 // doubles hold whole numbers of the network's units.
 struct AfterstateScorer {
@@ -59,13 +109,19 @@ struct AfterstateScorer {
   }
   constexpr void Score(const Observation& seen, std::span<double> scores) const {
     const Sums sums(network, seen.reels, seen.busy, seen.LastKnownJob());
-    const int32_t now = sums.Output(0, 0);
-    ScoreInUnits(seen, sums, scores);
+    const int32_t now = sums.Output();
+    ScoreReels(seen, sums, scores);
     for (double& score : scores) score = InGrams(score - now);
   }
   constexpr double Value(const Shop& shop) const {
-    const Sums sums(network, shop.reels(), problem.Has(kBusy) ? BusyIn(shop) : 0, shop.last_job);
-    double value = sums.job_value + sums.Output(0, 0);
+    Sums sums(network, shop.reels(), problem.Has(kBusy) ? BusyIn(shop) : 0, shop.last_job);
+    if (network.window > 1) {
+      const Waiting& waiting = shop.waiting;
+      for (int i = 0; i < waiting.count; ++i)
+        sums.AddJob(network.WaitingCell(waiting.jobs[i], waiting.passes[i]));
+      sums.AddJob(network.waiting_cells.back(), network.window - 1 - waiting.count);
+    }
+    double value = sums.job_value + sums.Output();
     for (int n = 0; n < shop.count; ++n) value += network.cells[sums.cells[n]].value;
     return InGrams(value);
   }
@@ -84,6 +140,14 @@ struct AfterstateScorer {
   // That has the mean of m(A, A), and only the noise of what the network sees. The order of the
   // sums is part of every seeded training.
   constexpr double Backup(Shop& shop, const JobSample& jobs) const {
+    return BackupBy(shop, jobs, [&](int estimate, ReelSet busy, std::span<double> scores) {
+      const Sums sums(network, shop.reels(), busy, estimate);
+      ScoreReels({shop.reels(), estimate, {}, busy}, sums, scores);
+      return sums.job_value;
+    });
+  }
+  // `score` writes each reel's score in units for a next job, and returns what all of them lack.
+  constexpr double BackupBy(Shop& shop, const JobSample& jobs, const auto& score) const {
     const std::array<ReelSet, 2> still_busy = DrawStillBusy(shop);
     std::array<float, kMaxReels> stays;
     for (int n = 0; n < shop.count; ++n)
@@ -96,9 +160,8 @@ struct AfterstateScorer {
     for (int draw = 0; draw < draws(); ++draw) {
       const ReelSet busy = still_busy[draw];
       const auto after_job = [&](int estimate) {
-        const Sums sums(network, shop.reels(), busy, estimate);
-        ScoreInUnits({shop.reels(), estimate, {}, busy}, sums, scores);
-        const double least = scores[FirstLeast(scores, busy)] + sums.job_value;
+        const int32_t shared = score(estimate, busy, scores);
+        const double least = scores[FirstLeast(scores, busy)] + shared;
         if (!problem.Has(kBusy)) return least;
         return least + MeanLeast(scores, stays, scores[FirstLeast(scores, still_busy[1 - draw])]);
       };
@@ -106,7 +169,7 @@ struct AfterstateScorer {
       for (JobSample next = jobs; next.Next();)
         total += (share - repeat) * next.probability() * after_job(next.job().estimate);
       for (int n = 0; n < shop.count; ++n)
-        total += share * network.cells[CellOf(network, shop.grams[n], Has(busy, n))].value;
+        total += share * network.cells[network.CellOf(shop.grams[n], Has(busy, n))].value;
     }
     return InGrams(total);
   }
@@ -136,62 +199,31 @@ struct AfterstateScorer {
   QuantizedNetwork network;
 
  private:
-  static constexpr int CellOf(const QuantizedNetwork& network, int grams, bool is_busy) {
-    return grams + (is_busy ? network.busy_cells : 0);
-  }
-
-  // The inputs of the hidden units.
+  // Of some reels, and of the last job.
   struct Sums {
-    constexpr Sums(const QuantizedNetwork& given, Reels reels, ReelSet busy, int job) : net(given) {
-      for (size_t k = 0; k < net.bias.size(); ++k) hidden[k] = net.bias[k];
+    constexpr Sums(const QuantizedNetwork& network, Reels reels, ReelSet busy, int job)
+        : hidden(network) {
       for (size_t n = 0; n < reels.size(); ++n)
-        Add(net.cells[cells[n] = CellOf(net, reels[n], Has(busy, n))]);
-      if (net.job_cells.empty()) return;
-      Add(net.job_cells[job]);
-      job_value = net.job_cells[job].value;
+        hidden.Add(network.cells[cells[n] = network.CellOf(reels[n], Has(busy, n))]);
+      if (!network.job_cells.empty()) AddJob(network.job_cells[job]);
     }
-    constexpr const int16_t* Row(QuantizedNetwork::Cell cell) const {
-      return &net.embedding[static_cast<size_t>(cell.row) * QuantizedNetwork::Tile::kUnits];
+    constexpr void AddJob(QuantizedNetwork::Cell cell, int times = 1) {
+      hidden.Add(cell, times);
+      job_value += times * cell.value;
     }
-    constexpr void Add(QuantizedNetwork::Cell cell) {
-      const int16_t* row = Row(cell);
-      for (size_t k = 0; k < net.bias.size(); ++k)
-        hidden[k] = static_cast<int16_t>(hidden[k] + row[k]);
-    }
-    // The output layer, were a reel to go from one cell to another.
-    constexpr int32_t Output(int from, int to) const {
-      const int16_t* before = Row(net.cells[from]);
-      const int16_t* after = Row(net.cells[to]);
-      int32_t sum = 0;
-      for (size_t k = 0; k < net.output.size(); ++k) {
-        const auto input = static_cast<int16_t>(hidden[k] - before[k] + after[k]);
-        sum += net.output[k] * std::max<int16_t>(input, 0);
-      }
-      return sum;
-    }
+    constexpr int32_t Output() const { return hidden.Outputs(0, std::array{0}); }
 
-    const QuantizedNetwork& net;
+    HiddenSums hidden;
     int32_t job_value = 0;
     std::array<int, kMaxReels> cells;
-    std::array<int16_t, kMaxWidth> hidden;
   };
 
-  // These scores leave out the present values of the reels and of the job, which all actions share.
-  constexpr void ScoreInUnits(const Observation& seen, const Sums& sums,
-                              std::span<double> scores) const {
+  constexpr void ScoreReels(const Observation& seen, const Sums& sums,
+                            std::span<double> scores) const {
     const Job job = problem.JobOf(seen.job);
-    const int outer = QuantizedNetwork::OuterPoint(job.spread);
     for (size_t n = 0; n < scores.size(); ++n) {
-      const int grams = seen.reels[n];
-      const int from = sums.cells[n];
-      const auto after = static_cast<int32_t>(problem.MeanAfter(grams, job, [&](int left) {
-        const int to = CellOf(network, left, Has(seen.BusyAfter(n), n));
-        if (!problem.Has(kJobError)) return network.cells[to].value + sums.Output(from, to);
-        return QuantizedNetwork::MeanAfter(
-            network.SumOfValues(to, job.spread), QuantizedNetwork::Share(job.spread),
-            sums.Output(from, to - outer) + sums.Output(from, to) + sums.Output(from, to + outer));
-      }));
-      scores[n] = (Discarded(grams, job) << network.shift) + after - network.cells[from].value;
+      scores[n] = ScoreInUnits(problem, network, sums.hidden, seen.reels[n], sums.cells[n], job,
+                               Has(seen.BusyAfter(n), n));
     }
   }
 };

@@ -18,7 +18,7 @@ using Wastes = std::array<int64_t, kTrialChains>;
 class Trial {
  public:
   explicit Trial(const Problem& problem)
-      : pairs_(problem.reels() * problem.reels() + 4),
+      : pairs_((problem.reels() * problem.reels() + 4) * (problem.Has(kWindow) ? 8 : 1)),
         warmup_(problem.WarmupJobs()),
         jobs_(std::max(warmup_ / 2, kPairsPerChain / pairs_)) {}
 
@@ -35,9 +35,9 @@ class Trial {
   }
 
  private:
-  // The slowest candidate looks at every pair of reels. The first figure takes it a tenth of a
-  // second or so, and with three reels tells apart policies that differ by about one percent. The
-  // second takes it a second or two.
+  // The slowest candidate looks at every pair of reels, and in a window it searches. The first
+  // figure takes it a tenth of a second or so, and with three reels tells apart policies that
+  // differ by about one percent. The second takes it a second or two.
   static constexpr int64_t kPairsPerChain = 200'000;
   static constexpr int64_t kMostPairsPerChain = 40'000'000;
 

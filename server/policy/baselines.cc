@@ -11,6 +11,7 @@ class BaselinePolicy final : public Policy {
       : Policy(context.instance, context.name), own_{baseline, problem(), instance().bias} {
     if (baseline == Baseline::kIndex) own_.index = IndexTable(instance(), storage_);
     is_random_ = own_.is_random();
+    knows_window_ = baseline != Baseline::kIndex;
     scorer_ = &own_;
   }
 

@@ -1,4 +1,5 @@
-// The policies that need neither training nor solving. Each scores a reel on its own.
+// The policies that need neither training nor solving. Each scores a reel and a job on their own.
+// So in a window first-fit takes the oldest job that fits, and best-fit the pair that leaves least.
 #ifndef REELGYM_SERVER_POLICY_BASELINES_H_
 #define REELGYM_SERVER_POLICY_BASELINES_H_
 
@@ -30,13 +31,15 @@ struct BaselineScorer {
     return baseline == Baseline::kBestFit ? problem.Remaining(grams, job) : 0;
   }
   constexpr void Score(const Observation& seen, std::span<double> scores) const {
-    const Job job = problem.JobOf(seen.job);
-    for (size_t n = 0; n < scores.size(); ++n) scores[n] = ScoreOf(seen.reels[n], job);
+    const size_t reels = seen.reels.size();
+    for (int place = 0; place < seen.job_count(); ++place) {
+      const Job job = problem.JobOf(seen.JobAt(place));
+      for (size_t n = 0; n < reels; ++n) scores[place * reels + n] = ScoreOf(seen.reels[n], job);
+    }
   }
   constexpr double Value(const auto& shop) const { return bias.Sum(shop); }
   constexpr int Choose(const Observation& seen, Stream& noise) const {
-    return is_random() ? RandomFreeReel(noise, seen.busy, seen.reels.size())
-                       : BestScored(*this, seen);
+    return is_random() ? RandomAction(noise, seen) : BestScored(*this, seen);
   }
 
   Baseline baseline;

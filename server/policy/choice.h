@@ -1,4 +1,4 @@
-// From scores to a reel.
+// From scores to an action.
 #ifndef REELGYM_SERVER_POLICY_CHOICE_H_
 #define REELGYM_SERVER_POLICY_CHOICE_H_
 
@@ -23,11 +23,22 @@ constexpr int FirstLeast(std::span<const double> scores, ReelSet busy = 0) {
   return best;
 }
 
+// The same among the actions that are allowed. With a window, a tie goes to the oldest job.
+constexpr int BestAction(std::span<const double> scores, const Observation& seen) {
+  const int reels = static_cast<int>(seen.reels.size());
+  int best = FirstLeast(scores.first(reels), seen.busy);
+  for (int first = reels, end = seen.jobs_to_choose() * reels; first < end; first += reels) {
+    const int own = first + FirstLeast(scores.subspan(first, reels), seen.busy);
+    if (scores[own] < scores[best] - kTie) best = own;
+  }
+  return best;
+}
+
 constexpr int BestScored(const auto& scorer, const Observation& seen) {
-  std::array<double, kMaxReels> storage;
-  const std::span<double> scores(storage.data(), seen.reels.size());
+  std::array<double, kMaxActions> storage;
+  const std::span<double> scores(storage.data(), seen.job_count() * seen.reels.size());
   scorer.Score(seen, scores);
-  return FirstLeast(scores, seen.busy);
+  return BestAction(scores, seen);
 }
 
 // Any free reel, with equal chance. It takes one number from the stream.
@@ -36,6 +47,13 @@ constexpr int RandomFreeReel(Stream& stream, ReelSet busy, size_t reels) {
   ReelSet free = AllOf(reels) & ~busy;
   for (int skipped = stream.Below(std::popcount(free)); skipped > 0; --skipped) free &= free - 1;
   return std::countr_zero(free);
+}
+
+// Any action that is allowed, with equal chance. A window takes a second number.
+constexpr int RandomAction(Stream& stream, const Observation& seen) {
+  const int reel = RandomFreeReel(stream, seen.busy, seen.reels.size());
+  if (seen.waiting.empty()) return reel;
+  return stream.Below(seen.jobs_to_choose()) * static_cast<int>(seen.reels.size()) + reel;
 }
 
 // The mean of the least score among the free reels, counted from `origin`, if each is busy on its

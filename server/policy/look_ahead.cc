@@ -30,6 +30,7 @@ class LookAheadPolicy final : public Policy {
 }  // namespace
 
 absl::StatusOr<PolicyPtr> MakeLookAhead(std::shared_ptr<const AfterstatePolicy> network) {
+  if (network->knows_window()) return BadInput("a network for a window does not look ahead");
   RETURN_IF_ERROR(CheckCanLookAhead(std::ssize(network->problem().jobs())));
   return std::make_shared<const LookAheadPolicy>(std::move(network));
 }

@@ -11,11 +11,11 @@ namespace reelgym {
 
 // One network from the Table 1 features to a logit for each reel.
 absl::StatusOr<PolicyPtr> MakeMlp(InstancePtr instance, const PerceptronWeights& weights,
-                                  size_t cache_bytes);
+                                  size_t cache_bytes, int window = 1);
 
 // A network for each reel, from the Table 2 features to that reel's logit.
 absl::StatusOr<PolicyPtr> MakeAmlp(InstancePtr instance, const PerceptronWeights& weights,
-                                   size_t cache_bytes);
+                                   size_t cache_bytes, int window = 1);
 
 }  // namespace reelgym
 

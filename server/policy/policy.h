@@ -19,11 +19,12 @@ namespace reelgym {
 struct BaselineScorer;
 struct AfterstateScorer;
 struct LookAheadScorer;
+struct WindowScorer;
 
 // A *scorer* is a view with a policy's `Score`, `Value`, `Choose` and `is_random`. An engine can
 // take one to a device, or know a faster way to its numbers. Any other policy has to be asked.
 using AnyScorer = std::variant<std::monostate, const BaselineScorer*, const AfterstateScorer*,
-                               const LookAheadScorer*>;
+                               const LookAheadScorer*, const WindowScorer*>;
 
 // A policy scores reels. Engines run it.
 //
@@ -43,18 +44,22 @@ class Policy {
   // As in the registry. Empty for a network.
   std::string_view name() const { return name_; }
 
-  // Writes a score for each reel, as if it were free.
+  // Writes a score for each reel, as if it were free. One that `knows_window` writes one for each
+  // pair of a waiting job and a reel, of which only those of the jobs that may be taken need mean
+  // anything.
   virtual void Score(const Observation& seen, std::span<double> scores) const = 0;
   // The waste that the reels have ahead of them, up to a constant, by this policy's estimate.
   virtual double Value(const Shop& shop) const { return instance_->bias.Sum(shop); }
 
-  // The free reel that it takes: unless `is_random()`, the first with the least score.
+  // The action that it takes: unless `is_random()`, the first with the least score.
   int Choose(const Observation& seen, Stream& noise) const {
-    if (is_random_) return RandomFreeReel(noise, seen.busy, seen.reels.size());
+    if (is_random_) return RandomAction(noise, seen);
     const auto decide = [&] { return BestScored(*this, seen); };
-    return cache_ == nullptr ? decide() : cache_->Get(seen, decide);
+    return cache_ == nullptr || !seen.waiting.empty() ? decide() : cache_->Get(seen, decide);
   }
   bool is_random() const { return is_random_; }
+  // Otherwise it needs `MakeWindowSearch` to run under one.
+  bool knows_window() const { return knows_window_; }
 
   // Null unless it has a scorer of this type.
   template <typename Scorer>
@@ -74,6 +79,7 @@ class Policy {
   // Chooses as `other` does, which must outlive it.
   Policy(InstancePtr instance, const Policy& other)
       : is_random_(other.is_random_),
+        knows_window_(other.knows_window_),
         scorer_(other.scorer_),
         cache_(other.cache_),
         instance_(std::move(instance)),
@@ -81,6 +87,7 @@ class Policy {
 
   // For constructors to set.
   bool is_random_ = false;
+  bool knows_window_ = false;
   AnyScorer scorer_;
   // For a policy that is slow to score.
   std::shared_ptr<const DecisionCache> cache_;

@@ -74,7 +74,7 @@ void QuantizeRow(const float* row, const std::vector<float>& scales, QuantizedNe
 
 absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instance,
                                                           const AfterstateWeights& weights,
-                                                          Storage& storage) {
+                                                          int running_window, Storage& storage) {
   const size_t levels = instance.levels.size();
   const Problem& problem = instance.problem;
   const int capacity = problem.capacity();
@@ -98,8 +98,10 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
   }
   for (double job_value : weights.level_values.subspan(row_of.of_reels()))
     largest_value = std::max(largest_value, std::abs(job_value));
-  const std::vector<double> ranges = UnitRanges(weights, NetworkInputs(problem));
-  double largest_score = capacity + 2 * largest_value;
+  // Each job more than it knows brings its own row, and takes off a mean one.
+  const int more = problem.Has(kWindow) ? 2 * std::max(0, running_window - problem.window()) : 0;
+  const std::vector<double> ranges = UnitRanges(weights, NetworkInputs(problem) + more);
+  double largest_score = capacity + (1 + problem.window() + more) * largest_value;
   for (size_t k = 0; k < width; ++k) largest_score += std::abs(weights.output[k]) * ranges[k];
   if (largest_score > kScoreRange) {
     return BadInput("the network's weights are too large: scores could reach ", largest_score,
@@ -122,9 +124,21 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
   }
   std::vector<Tile> bias(network.tiles);
   QuantizeRow(weights.bias.data(), scales, bias.data());
-  std::vector<Tile> embedding(rows * network.tiles);
+  std::vector<Tile> embedding((rows + (problem.Has(kWindow) ? 1 : 0)) * network.tiles);
   for (size_t row = 0; row < rows; ++row)
     QuantizeRow(&weights.embedding[row * width], scales, &embedding[row * network.tiles]);
+  double arrival_value = 0;
+  if (problem.Has(kWindow)) {
+    std::vector<float> arrival(width);
+    for (size_t j = 0; j < problem.jobs().size(); ++j) {
+      const size_t row = row_of.OfWaiting(problem.jobs()[j].estimate, problem.passes());
+      const double chance = problem.probabilities()[j];
+      arrival_value += chance * weights.level_values[row];
+      for (size_t k = 0; k < width; ++k)
+        arrival[k] += static_cast<float>(chance * weights.embedding[row * width + k]);
+    }
+    QuantizeRow(arrival.data(), scales, &embedding[rows * network.tiles]);
+  }
   const auto keep = [&](std::vector<Tile>& tiles) {
     const std::span<const Tile> kept = storage.Keep(std::move(tiles));
     return std::span(reinterpret_cast<const int16_t*>(kept.data()), kept.size() * kUnits);
@@ -150,6 +164,19 @@ absl::StatusOr<QuantizedNetwork> QuantizedNetwork::Create(const Instance& instan
   network.cells = storage.Keep(std::move(cells));
   network.value_sums = storage.Keep(std::move(value_sums));
   network.job_cells = storage.Keep(std::move(job_cells));
+  if (!problem.Has(kWindow)) return network;
+
+  std::vector<Cell> waiting_cells;
+  for (int row = row_of.first_waiting(); row < row_of.size(); ++row)
+    waiting_cells.push_back(cell(row, weights.level_values[row]));
+  waiting_cells.push_back(cell(row_of.size(), arrival_value));
+  std::vector<int32_t> firsts(capacity + 1);
+  for (int estimate = 0; estimate <= capacity; ++estimate)
+    firsts[estimate] = row_of.OfWaiting(estimate, 0) - row_of.first_waiting();
+  network.window = problem.window();
+  network.most_passes = row_of.per_group() - 1;
+  network.waiting_cells = storage.Keep(std::move(waiting_cells));
+  network.first_waiting_cells = storage.Keep(std::move(firsts));
   return network;
 }
 

@@ -15,17 +15,6 @@ namespace {
 // About a tenth of a second.
 constexpr double kMaxSearchSize = 2e6;
 
-void ScoreByValue(const Policy& policy, const Observation& seen, std::span<double> scores) {
-  if (const Policy* valuing = policy.by_value()) return valuing->Score(seen, scores);
-  const Job job = policy.problem().JobOf(seen.job);
-  const ReelBias& bias = policy.instance().bias;
-  std::ranges::transform(seen.reels, scores.begin(), [&](int grams) {
-    const auto mean = [&](int left) { return bias.Mean(left, job.spread); };
-    return Discarded(grams, job) + policy.problem().MeanAfter(grams, job, mean) -
-           bias.of_grams[grams];
-  });
-}
-
 class Search {
  public:
   // For each reel, the chance that it is busy when a job is placed.
@@ -88,15 +77,29 @@ class Search {
 
 }  // namespace
 
+void ScoreByValue(const Policy& policy, const Observation& seen, std::span<double> scores) {
+  if (const Policy* valuing = policy.by_value()) return valuing->Score(seen, scores);
+  const Job job = policy.problem().JobOf(seen.job);
+  const ReelBias& bias = policy.instance().bias;
+  std::ranges::transform(seen.reels, scores.begin(), [&](int grams) {
+    const auto mean = [&](int left) { return bias.Mean(left, job.spread); };
+    return Discarded(grams, job) + policy.problem().MeanAfter(grams, job, mean) -
+           bias.of_grams[grams];
+  });
+}
+
 double SearchSize(const Problem& problem, int queue) {
   // The lightest job fits the most kinds of new reel.
   int outcomes = 0;
   problem.ForEachOutcome(0, problem.jobs().front(), [&](int, double) { ++outcomes; });
-  return problem.reels() * std::pow(problem.reels() * outcomes, queue);
+  return problem.actions() * std::pow(problem.reels() * outcomes, queue);
 }
 
 absl::Status CheckQueue(const Problem& problem, int queue) {
   RETURN_IF_ERROR(CheckRange("the queue's length", queue, 0, kMaxQueue));
+  if (queue > 0 && problem.Has(kWindow))
+    return BadInput("a queue is taken in its order, so it cannot go with a window of ",
+                    problem.window());
   int longest = queue;
   while (SearchSize(problem, longest) > kMaxSearchSize) --longest;
   if (longest == queue) return absl::OkStatus();

@@ -13,6 +13,10 @@ namespace reelgym {
 
 inline constexpr int kMaxQueue = 8;
 
+// Each reel's waste plus change in the policy's value, or in the one-reel bias if it has none. Such
+// scores can be added up along a plan.
+void ScoreByValue(const Policy& policy, const Observation& seen, std::span<double> scores);
+
 // How many placements a search over a queue of this length tries at most.
 double SearchSize(const Problem& problem, int queue);
 // InvalidArgument if the queue is too long to search for this problem.
@@ -22,7 +26,7 @@ struct Plan {
   // For the job, then for each queued one.
   std::array<uint8_t, 1 + kMaxQueue> reels = {};
   // For each reel that might take the job: the least waste plus change in value over the queue.
-  std::array<double, kMaxReels> scores = {};
+  std::array<double, kMaxActions> scores = {};
 };
 
 // Tries every way to place the job and its queue, in their order, and ends each with the policy's

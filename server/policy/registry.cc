@@ -4,6 +4,7 @@
 #include <string>
 
 #include "absl/strings/escaping.h"
+#include "server/policy/window_search.h"
 #include "support/status.h"
 
 // A line for each policy: its name, and the function that makes it, in any file of this folder.
@@ -31,7 +32,10 @@ absl::StatusOr<PolicyPtr> MakeHosted(std::string_view name, PolicyContext contex
   std::string names;
   for (const HostedPolicy& policy : HostedPolicies()) {
     context.name = policy.name;
-    if (policy.name == name) return policy.make(context);
+    if (policy.name == name) {
+      ASSIGN_OR_RETURN(PolicyPtr made, policy.make(context));
+      return MakeWindowSearch(context.instance, std::move(made));
+    }
     names.append(names.empty() ? "" : ", ").append(policy.name);
   }
   return BadInput("there is no policy named '", absl::CHexEscape(std::string(name.substr(0, 40))),

@@ -12,7 +12,8 @@ class TablePolicy : public Policy {
  public:
   TablePolicy(const PolicyContext& context, ValueTablePtr table)
       : Policy(context.instance, context.name), space_(instance()), table_(std::move(table)) {
-    if (!problem().Has(kJobError)) cache_ = std::make_shared<DecisionCache>(problem(), kCacheBytes);
+    if (!problem().Has(kJobError | kWindow))
+      cache_ = std::make_shared<DecisionCache>(problem(), kCacheBytes);
   }
 
   const Policy* by_value() const override { return this; }
@@ -35,10 +36,13 @@ class TablePolicy : public Policy {
 // An optimal policy, to within the solver's tolerance. The table is for all the reels.
 class ExactPolicy final : public TablePolicy {
  public:
-  using TablePolicy::TablePolicy;
+  ExactPolicy(const PolicyContext& context, ValueTablePtr table)
+      : TablePolicy(context, std::move(table)), windows_(problem()) {
+    knows_window_ = true;
+  }
 
   void Score(const Observation& seen, std::span<double> scores) const override {
-    if (problem().Has(kBusy)) return ScoreWithBusyReels(seen, scores);
+    if (problem().Has(kBusy | kWindow)) return ScoreByLookingUp(seen, scores);
     const Job job = problem().JobOf(seen.job);
     const size_t layer = LayerAfter(seen.LastKnownJob());
     const TupleIndex& index = table_->index;
@@ -62,17 +66,28 @@ class ExactPolicy final : public TablePolicy {
   }
 
   double Value(const Shop& shop) const override {
-    double value = LookUp(shop.reels(), BusyIn(shop), LayerAfter(shop.last_job));
+    double value = LookUp(shop.reels(), BusyIn(shop), shop.waiting, shop.last_job);
     for (int reel : shop.reels()) value += space_.Surplus(reel);
     return value;
   }
 
  private:
   size_t LayerAfter(int job) const {
-    return space_.layers() > 1 ? problem().NearestWeight(job) : 0;
+    return space_.repeat_layers() > 1 ? problem().NearestWeight(job) : 0;
   }
 
-  double LookUp(Reels reels, ReelSet busy, size_t layer) const {
+  // If fewer jobs wait than the table knows, it is the mean over those that may join them.
+  double LookUp(Reels reels, ReelSet busy, const Waiting& waiting, int last_job) const {
+    if (waiting.count + 1 < problem().window()) {
+      double mean = 0;
+      for (size_t j = 0; j < problem().jobs().size(); ++j) {
+        Waiting more = waiting;
+        more.Add(problem().jobs()[j].estimate, problem().passes());
+        mean += problem().probabilities()[j] * LookUp(reels, busy, more, last_job);
+      }
+      return mean;
+    }
+    const size_t layer = windows_.Of(waiting) * space_.repeat_layers() + LayerAfter(last_job);
     // Each level carries its flag through the sort.
     std::array<int, kMaxReels> storage = {};
     const std::span tuple(storage.data(), reels.size());
@@ -89,22 +104,30 @@ class ExactPolicy final : public TablePolicy {
   }
 
   // The table then has no running sums, and each of the job's uses is looked up.
-  void ScoreWithBusyReels(const Observation& seen, std::span<double> scores) const {
-    const Job job = problem().JobOf(seen.job);
-    const size_t layer = LayerAfter(seen.LastKnownJob());
-    const double now = LookUp(seen.reels, seen.busy, layer);
+  void ScoreByLookingUp(const Observation& seen, std::span<double> scores) const {
     std::array<int32_t, kMaxReels> storage;
     const std::span after(storage.data(), seen.reels.size());
-    for (size_t n = 0; n < after.size(); ++n) {
-      std::ranges::copy(seen.reels, after.begin());
-      scores[n] = problem().MeanAfter(seen.reels[n], job, [&](int left) {
-        double sum = 0;
-        for (after[n] = left - job.spread; after[n] <= left + job.spread; ++after[n])
-          sum += LookUp(after, seen.BusyAfter(n), layer);
-        return Cost(seen.reels[n], job, left) + sum / (2 * job.spread + 1) - now;
-      });
+    Waiting all;
+    for (size_t i = 0; i < seen.waiting.size(); ++i) all.Add(seen.waiting[i], seen.passes[i]);
+    std::ranges::fill(scores, 0);
+    double now = 0;
+    for (int place = 0; place < seen.jobs_to_choose(); ++place) {
+      Waiting rest = all;
+      const Job job = problem().JobOf(all.count > 0 ? rest.Take(place) : seen.job);
+      if (place == 0) now = LookUp(seen.reels, seen.busy, rest, seen.LastKnownJob());
+      for (size_t n = 0; n < after.size(); ++n) {
+        std::ranges::copy(seen.reels, after.begin());
+        scores[place * after.size() + n] = problem().MeanAfter(seen.reels[n], job, [&](int left) {
+          double sum = 0;
+          for (after[n] = left - job.spread; after[n] <= left + job.spread; ++after[n])
+            sum += LookUp(after, seen.BusyAfter(n), rest, seen.LastKnownJob());
+          return Cost(seen.reels[n], job, left) + sum / (2 * job.spread + 1) - now;
+        });
+      }
     }
   }
+
+  const WindowLayers windows_;
 };
 
 // Scores a reel by its cost plus the mean change in the exact two-reel value, over the pairs that
@@ -144,19 +167,20 @@ class PairIndexPolicy final : public TablePolicy {
 
 }  // namespace
 
-// One reel leaves nothing to choose, so both stand in for `index` there.
+// One reel leaves no reel to choose, so both stand in for `index` there.
 
 absl::StatusOr<PolicyPtr> MakeExact(const PolicyContext& context) {
   const int reels = context.instance->problem.reels();
-  if (reels == 1) return MakeHosted("index", context);
+  if (reels == 1 && !context.instance->problem.Has(kWindow)) return MakeHosted("index", context);
   ASSIGN_OR_RETURN(ValueTablePtr table, context.solve(*context.instance, reels, context.wait));
   return std::make_shared<const ExactPolicy>(context, std::move(table));
 }
 
 absl::StatusOr<PolicyPtr> MakePairIndex(const PolicyContext& context) {
   if (context.instance->problem.reels() == 1) return MakeHosted("index", context);
-  ASSIGN_OR_RETURN(ValueTablePtr table,
-                   context.solve(context.instance->Without(kRepeats | kBusy), 2, context.wait));
+  ASSIGN_OR_RETURN(
+      ValueTablePtr table,
+      context.solve(context.instance->Without(kRepeats | kBusy | kWindow), 2, context.wait));
   return std::make_shared<const PairIndexPolicy>(context, std::move(table));
 }
 

@@ -19,12 +19,28 @@ double GeneralSweeper::SetCount(const Problem& problem, int reels) {
 GeneralSweeper::GeneralSweeper(const Instance& instance, int reels)
     : problem_(instance.problem),
       reels_(reels),
-      layers_(StateSpace(instance).layers()),
+      repeat_layers_(StateSpace(instance).repeat_layers()),
       sets_(static_cast<size_t>(SetCount(problem_, reels))),
       index_(StateSpace(instance).levels(), reels),
       table_(instance),
       least_(table_.moves.size() * sets_),
-      tried_((sets_ + 1) / 2) {}
+      tried_((sets_ + 1) / 2) {
+  const WindowLayers layers(problem_);
+  layers.ForEach([&](const Waiting& left) {
+    for (const Job& arrival : problem_.jobs()) {
+      Waiting all = left;
+      all.Add(arrival.estimate, problem_.passes());
+      for (int place = 0; place < JobsToChoose(all.passes_left()); ++place) {
+        // Of two jobs of one weight, the older is always the better one to take.
+        if (std::ranges::find(all.jobs, all.jobs[place]) != &all.jobs[place]) continue;
+        Waiting rest = all;
+        const auto job = static_cast<uint32_t>(problem_.NearestWeight(rest.Take(place)));
+        options_.push_back({job, static_cast<uint32_t>(layers.Of(rest) * repeat_layers_)});
+      }
+      first_options_.push_back(options_.size());
+    }
+  });
+}
 
 void GeneralSweeper::TryPlace(std::span<const int> tuple, int place, size_t job,
                               const Source& source, double* least) {
@@ -75,23 +91,28 @@ void GeneralSweeper::Sweep(Sweeper::Order order, double gain, std::span<const do
   int64_t rank = 0;
   do {
     if (rank % 16 == 0 && cancellation.Requested()) return;
-    std::ranges::fill(fresh, 0);
-    // Only the set of all places keeps this, and it has no chance.
-    std::ranges::fill(least_, std::numeric_limits<float>::max());
-    for (size_t job = 0; job < table_.moves.size(); ++job) {
-      const size_t start = layers_ > 1 ? job * layer_size : 0;
-      const Source source = {&before[start], &after[start],
-                             order == Sweeper::Order::kJacobi ? 0 : rank};
-      double* least = &least_[job * sets_];
-      for (int place = 0; place < reels_; ++place) TryPlace(tuple, place, job, source, least);
-      const double chance = (1 - repeat) * problem_.probabilities()[job];
-      for (size_t set = 0; set < sets_; ++set) fresh[set] += chance * least[set];
-    }
-    for (size_t layer = 0; layer < layers_; ++layer) {
-      const std::span<double> values = after.subspan(layer * layer_size + rank * sets_, sets_);
-      for (size_t set = 0; set < sets_; ++set)
-        values[set] = fresh[set] + repeat * least_[layer * sets_ + set] - gain;
-      AverageReleases(values);
+    for (size_t row = 0, layer = 0; row + 1 < first_options_.size();) {
+      std::ranges::fill(fresh, 0);
+      // Only the set of all places keeps this, and it has no chance.
+      std::ranges::fill(least_, std::numeric_limits<float>::max());
+      for (size_t job = 0; job < table_.moves.size(); ++job, ++row) {
+        double* least = &least_[job * sets_];
+        for (size_t i = first_options_[row]; i < first_options_[row + 1]; ++i) {
+          const size_t start = (options_[i].layer + (repeat_layers_ > 1 ? job : 0)) * layer_size;
+          const Source source = {&before[start], &after[start],
+                                 order == Sweeper::Order::kJacobi ? 0 : rank};
+          for (int place = 0; place < reels_; ++place)
+            TryPlace(tuple, place, options_[i].job, source, least);
+        }
+        const double chance = (1 - repeat) * problem_.probabilities()[job];
+        for (size_t set = 0; set < sets_; ++set) fresh[set] += chance * least[set];
+      }
+      for (size_t last = 0; last < repeat_layers_; ++last, ++layer) {
+        const std::span<double> values = after.subspan(layer * layer_size + rank * sets_, sets_);
+        for (size_t set = 0; set < sets_; ++set)
+          values[set] = fresh[set] + repeat * least_[last * sets_ + set] - gain;
+        AverageReleases(values);
+      }
     }
     ++rank;
   } while (index_.Next(tuple));

@@ -1,4 +1,4 @@
-// The Bellman operator for every problem, and the only one for busy reels.
+// The Bellman operator for every problem, and the only one for busy reels and for a window.
 #ifndef REELGYM_SERVER_SOLVE_GENERAL_SWEEP_H_
 #define REELGYM_SERVER_SOLVE_GENERAL_SWEEP_H_
 
@@ -16,7 +16,7 @@ namespace reelgym {
 //   after(s, S) = sum_T P(T | S, some reel is free) u(s, T) - gain,
 //
 // where u(s, T) is the mean over the next job of the least cost plus value among the places outside
-// T. A sweep takes one thread.
+// T and the jobs that may be taken. A sweep takes one thread.
 class GeneralSweeper {
  public:
   // The sets of busy places that each tuple has.
@@ -36,6 +36,12 @@ class GeneralSweeper {
     int64_t ready;
   };
 
+  // Taking a job of this weight leads to the first layer of so many.
+  struct Option {
+    uint32_t job;
+    uint32_t layer;
+  };
+
   // Lowers `least`, for each set in which `place` is free, to what the job costs there.
   void TryPlace(std::span<const int> tuple, int place, size_t job, const Source& source,
                 double* least);
@@ -44,10 +50,13 @@ class GeneralSweeper {
 
   const Problem& problem_;
   int reels_;
-  size_t layers_;
+  size_t repeat_layers_;
   size_t sets_;
   TupleIndex index_;
   MoveTable table_;
+  // For each of the window's layers and each job that arrives, from `first_options_` on.
+  std::vector<Option> options_;
+  std::vector<size_t> first_options_ = {0};
   // [job][set]
   std::vector<double> least_;
   // By the set of the other places.

@@ -26,11 +26,12 @@ class Instance {
         jobs(problem, storage_),
         bias(problem, storage_, cancellation) {}
 
-  // Repeats and busy reels change neither the levels nor the bias, so this is quick.
+  // Repeats, busy reels and the window change neither the levels nor the bias, so these are quick.
   Instance Without(Rules rules) const { return {problem.Without(rules), *this}; }
+  Instance WithWindow(int window) const { return {problem.WithWindow(window), *this}; }
 
-  // Grams per job that some policy stays within. With independent jobs that is `random`. With
-  // repeats, all that is known without solving is that no job discards as much as it needs.
+  // Grams per job that some policy stays within. With independent jobs that is `random` in order.
+  // With repeats, all that is known without solving is that no job discards as much as it needs.
   double WasteCeiling() const {
     if (problem.repeat() == 0) return bias.gain;
     double ceiling = 0;

@@ -12,7 +12,7 @@ LineSweeper::LineSweeper(const Instance& instance, int reels)
       index_(levels_, reels),
       table_(instance) {
   const StateSpace space(instance);
-  for (int layer = 0; layer < space.layers(); ++layer) sums_.emplace_back(levels_, reels);
+  for (int layer = 0; layer < space.repeat_layers(); ++layer) sums_.emplace_back(levels_, reels);
   for (size_t job = 0; job < table_.moves.size(); ++job) {
     replaced_.emplace_back(sums_[0].lines());
     least_.emplace_back(levels_);

@@ -45,7 +45,7 @@ bool IsClosed(double width, double tolerance, double work) {
 }
 
 // The rules under which the pattern bound is known to hold.
-constexpr Rules kPatternRules = kJobError | kReserve | kRepeats | kBusy;
+constexpr Rules kPatternRules = kJobError | kReserve | kRepeats | kBusy | kWindow;
 
 // The pattern bound, or 0 where it is not. However the errors fall, the least that a reel's jobs
 // can use must fit above its reserve. So the fewest reels per job for those least uses, on reels
@@ -64,18 +64,53 @@ double LeastWasteOfPatterns(const Problem& problem, double max_work,
   return std::max(0.0, problem.capacity() * reels_per_job - problem.mean_weight() - 1e-9);
 }
 
-// The bias has solved one reel already, unless jobs repeat.
-int FewestReelsToSolve(const Problem& problem) { return problem.repeat() > 0 ? 1 : 2; }
+// The bias has solved one reel already, unless jobs repeat or can be chosen.
+int FewestReelsToSolve(const Problem& problem) { return problem.Has(kRepeats | kWindow) ? 1 : 2; }
 
 // Whether the problem has busy reels, and can be solved only without them, if at all.
 bool NeedsRelaxing(const Instance& instance, int reels, const SolveOptions& options) {
   return instance.problem.Has(kBusy) && !CheckWithinReach(instance, reels, options).ok();
 }
 
+// The problem's own window, or else the widest that is within reach, or else 1.
+int WindowToSolve(const Instance& instance, int reels, const SolveOptions& options) {
+  int window = instance.problem.window();
+  while (window > 1 && !CheckWithinReach(instance.WithWindow(window), reels, options).ok())
+    --window;
+  return window;
+}
+
+// A policy may keep to a narrower window, so that one's upper end holds. Its lower end does not.
+absl::StatusOr<Bracket> BracketByWindow(const Instance& instance, int window,
+                                        const SolveOptions& options,
+                                        const std::function<void(const Bracket&)>& on_progress,
+                                        const Cancellation& cancellation) {
+  const int reels = instance.problem.reels();
+  const auto loosened = [&](Bracket bracket) {
+    bracket.lower = bracket.pattern_bound;
+    bracket.exact = false;
+    bracket.note = absl::StrCat(
+        "with a window of ", instance.problem.window(), ", ",
+        Obstacle(SolverCost(instance, reels), reels, options.max_bytes, options.max_work),
+        ". The upper end is that of a window of ", window);
+    return bracket;
+  };
+  // With busy reels that are out of reach, all of its work would go into the lower end.
+  const Instance narrower = instance.WithWindow(window);
+  SolveOptions fewer = options;
+  if (NeedsRelaxing(narrower, reels, options)) fewer.max_bytes = 0;
+  ASSIGN_OR_RETURN(
+      const Bracket bracket,
+      BracketOptimum(
+          narrower, fewer, [&](const Bracket& so_far) { on_progress(loosened(so_far)); },
+          cancellation));
+  return loosened(bracket);
+}
+
 std::vector<LineSums> SumLines(const StateSpace& space, const ValueIteration& solved, int reels) {
   std::vector<LineSums> layers;
   std::span<const double> values = solved.values();
-  for (int layer = 0; layer < space.layers(); ++layer) {
+  for (int layer = 0; layer < space.repeat_layers(); ++layer) {
     LineSums& sums = layers.emplace_back(space.levels(), reels);
     std::vector<int> tuple(reels);
     do {
@@ -90,6 +125,9 @@ std::vector<LineSums> SumLines(const StateSpace& space, const ValueIteration& so
 }  // namespace
 
 size_t SolverBytes(const Instance& instance, int reels, const SolveOptions& options) {
+  if (const int window = WindowToSolve(instance, reels, options);
+      window < instance.problem.window())
+    return SolverBytes(instance.WithWindow(window), reels, options);
   if (NeedsRelaxing(instance, reels, options))
     return SolverBytes(instance.Without(kBusy), reels, options);
   for (; reels >= FewestReelsToSolve(instance.problem); --reels) {
@@ -106,6 +144,8 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
                                        const std::function<void(const Bracket&)>& on_progress,
                                        const Cancellation& cancellation) {
   const int all = instance.problem.reels();
+  if (const int window = WindowToSolve(instance, all, options); window < instance.problem.window())
+    return BracketByWindow(instance, window, options, on_progress, cancellation);
   Bracket bracket;
   bracket.upper = instance.WasteCeiling();
   bracket.pattern_bound = std::min(
@@ -119,7 +159,7 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
     return cost.sweep_work <= small && cost.bytes <= options.max_bytes;
   };
   while (reels < all && is_small(SolverCost(instance, reels + 1))) ++reels;
-  if (instance.problem.Has(kBusy)) reels = std::max(reels, all);
+  if (instance.problem.Has(kBusy | kWindow)) reels = std::max(reels, all);
   const bool is_relaxed = NeedsRelaxing(instance, all, options);
   const Instance solved = instance.Without(is_relaxed ? kBusy : Rules{0});
   for (double work_left = options.max_work; reels <= all; ++reels) {
@@ -192,7 +232,7 @@ absl::StatusOr<ValueTable> OptimalValues(const Instance& instance, int reels,
         reels, " reels are too large to solve: the work limit came before convergence"));
   }
   ValueTable table = {iteration.index(), {iteration.values().begin(), iteration.values().end()}};
-  if (instance.problem.Has(kJobError) && !instance.problem.Has(kBusy))
+  if (instance.problem.Has(kJobError) && !instance.problem.Has(kBusy | kWindow))
     table.sums = SumLines(StateSpace(instance), iteration, reels);
   return table;
 }

@@ -44,7 +44,8 @@ size_t SolverBytes(const Instance& instance, int reels, const SolveOptions& opti
 
 // Solves the problem if it is small enough. Otherwise the pattern bound is the lower end, and the
 // optimum of fewer reels the upper, since a policy may ignore a reel. With busy reels it may not,
-// but the optimum without them is a lower end. Fails only when cancelled.
+// but the optimum without them is a lower end. A window that is out of reach gives way to a
+// narrower one for the upper end. Fails only when cancelled.
 absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOptions& options,
                                        const std::function<void(const Bracket&)>& on_progress,
                                        const Cancellation& cancellation);
@@ -58,7 +59,7 @@ struct ValueTable {
   TupleIndex index;
   // By layer, rank and set of busy places.
   std::vector<float> values;
-  // By layer, under a job error without busy reels.
+  // By layer, under a job error without busy reels or a window.
   std::vector<LineSums> sums;
 };
 

@@ -6,13 +6,15 @@
 #include <vector>
 
 #include "server/solve/instance.h"
+#include "server/solve/window_layers.h"
 
 namespace reelgym {
 
 // A state is a sorted tuple of levels in a layer. Under a job error no two weights have quite the
 // same future, so each gram is a level. With repeats there is a layer for each weight that the last
-// job can have had; otherwise there is one. With busy reels, each tuple has a state for each set of
-// its places that are busy. The instance must outlive it.
+// job can have had; otherwise there is one. Those are there for each of the `WindowLayers`. With
+// busy reels, each tuple has a state for each set of its places that are busy. The instance must
+// outlive it.
 class StateSpace {
  public:
   // Where a job takes one reel: with equal chance to each level from `first` to `last`. If it
@@ -34,9 +36,12 @@ class StateSpace {
       : instance_(instance), by_gram_(instance.problem.Has(kJobError)) {}
 
   int levels() const { return by_gram_ ? problem().capacity() : instance_.levels.size(); }
-  int layers() const {
+  int repeat_layers() const {
     return problem().repeat() > 0 ? static_cast<int>(problem().jobs().size()) : 1;
   }
+
+  // A double, because it may be astronomical.
+  double layers() const { return repeat_layers() * WindowLayers::Count(problem()); }
 
   // No job leaves a reel full, so that weight has no level of its own.
   int LevelOf(int grams) const {

@@ -53,7 +53,11 @@ SolverCost::SolverCost(const Instance& instance, int reels) {
     bytes += sizeof(double) * sets * (jobs + 2);
     // A job replaces a reel at as many levels as it fills.
     const double landings = kept + (replaced - kept) / problem.jobs_per_reel();
-    sweep_work = reels * (states + tuples * (landings * (sets / 2 + 2 * reels) + jobs * sets));
+    const double windows = WindowLayers::Count(problem);
+    const double options = windows * std::min<double>(problem.window(), jobs);
+    if (problem.Has(kWindow)) bytes += 16 * (windows + options) * jobs;
+    sweep_work =
+        reels * (states + tuples * options * (landings * (sets / 2 + 2 * reels) + jobs * sets));
   }
 }
 
@@ -63,7 +67,7 @@ ValueIteration::ValueIteration(const Instance& instance, int reels)
       // A difference of running sums has the rounding of the whole sum.
       rounding_margin_(instance.problem.HasOnly(Sweeper::kRules) ? 1e-8 : 1e-6),
       jobs_per_reel_(instance.problem.jobs_per_reel()),
-      values_(index_.size() * StateSpace(instance).layers() *
+      values_(index_.size() * static_cast<size_t>(StateSpace(instance).layers()) *
               static_cast<size_t>(GeneralSweeper::SetCount(instance.problem, reels))),
       swept_(values_.size()),
       gain_(instance.bias.gain / reels),

@@ -30,7 +30,7 @@ struct SolverCost {
 };
 
 // The optimum of `reels` reels lies in [lower(), upper()] at all times. One reel is allowed only
-// with repeats; otherwise `ReelBias` has solved it.
+// with repeats or a window; otherwise `ReelBias` has solved it.
 class ValueIteration {
  public:
   ValueIteration(const Instance& instance, int reels);

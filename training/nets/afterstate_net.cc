@@ -14,6 +14,11 @@ struct AfterstateNet::State {
     return AsTensor(values, {std::ssize(levels) / inputs, -1}, device);
   }
 
+  // Moving the first reel to where it is gives the value of the reels as they are.
+  at::Tensor ValuesOf(const at::Tensor& levels) const {
+    return AfterstateValues(parameters, levels, levels.narrow(1, 0, 1).contiguous(), fused);
+  }
+
   void Descend(const at::Tensor& loss, double rate) {
     loss.backward();
     optimiser.Step(rate);
@@ -55,14 +60,18 @@ AfterstateNet::~AfterstateNet() = default;
 
 void AfterstateNet::FitActions(const ActionSamples& samples, double rate) {
   // LibTorch would broadcast a short array, and fit the wrong thing without a word.
-  REELGYM_CHECK(samples.targets.size() == samples.next_levels.size());
-  REELGYM_CHECK(samples.importance.size() == samples.next_levels.size());
   State& s = *state_;
-  const auto rows = [&](auto values) { return s.Rows(values, samples.levels); };
-  const at::Tensor importance = rows(samples.importance);
-  const at::Tensor errors =
-      AfterstateValues(s.parameters, rows(samples.levels), rows(samples.next_levels), s.fused) -
-      rows(samples.targets);
+  const bool are_whole = samples.next_levels.empty();
+  REELGYM_CHECK(samples.targets.size() ==
+                (are_whole ? samples.levels.size() / s.inputs : samples.next_levels.size()));
+  REELGYM_CHECK(samples.importance.size() == samples.targets.size());
+  const at::Tensor levels = s.Rows(samples.levels, samples.levels);
+  const at::Tensor values =
+      are_whole ? s.ValuesOf(levels).view({-1, samples.actions})
+                : AfterstateValues(s.parameters, levels,
+                                   s.Rows(samples.next_levels, samples.levels), s.fused);
+  const at::Tensor importance = AsTensor(samples.importance, values.sizes(), s.device);
+  const at::Tensor errors = values - AsTensor(samples.targets, values.sizes(), s.device);
   // The gradient through a least-squares centre is zero, so autograd is spared it.
   const at::Tensor centres =
       (errors.detach() * importance).sum(1, /*keepdim=*/true) / importance.sum(1, /*keepdim=*/true);
@@ -73,10 +82,7 @@ void AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const f
                               double rate, double clip) {
   State& s = *state_;
   REELGYM_CHECK(levels.size() == targets.size() * s.inputs);
-  const at::Tensor reels = s.Rows(levels, levels);
-  // Moving the first reel to where it is gives the value of the reels as they are.
-  const at::Tensor values =
-      AfterstateValues(s.parameters, reels, reels.narrow(1, 0, 1).contiguous(), s.fused);
+  const at::Tensor values = s.ValuesOf(s.Rows(levels, levels));
   const at::Tensor wanted = AsTensor(targets, {-1, 1}, s.device);
   const at::Tensor errors = values.detach() - wanted;
   if (clip == 0) return s.Descend(at::mse_loss(values, wanted + errors.mean()), rate);

@@ -32,7 +32,8 @@ struct AfterstateRates {
 };
 
 // A sample has a row of the tables in `levels` for each of the network's inputs. In the other
-// arrays it has an entry for each action: action a replaces input a.
+// arrays it has an entry for each action: action a replaces input a. Without `next_levels`,
+// `levels` has all of the inputs for each action instead.
 struct ActionSamples {
   std::span<const int32_t> levels;
   // Negative where the action has no estimate.
@@ -41,6 +42,8 @@ struct ActionSamples {
   std::span<const float> targets;
   // How much each counts; 0 where there is no estimate.
   std::span<const float> importance;
+  // Of a sample. Only needed without `next_levels`.
+  int64_t actions = 0;
 };
 
 // A network and its optimiser, for the thread that started the backend. Each fit takes one step,

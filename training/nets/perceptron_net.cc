@@ -27,13 +27,15 @@ struct PerceptronNet::State {
   at::Tensor Logits(std::span<const float> features) const {
     const at::Tensor all = AsTensor(features, {-1, shape.size()}, device);
     if (!per_reel) return Run(networks[0], all);
-    const int64_t reels = shape.reels;
-    const at::Tensor joint = all.narrow(1, 0, reels + 1);
-    const at::Tensor flags = all.narrow(1, 3 * reels + 1, shape.flags());
+    const int64_t first = shape.window + shape.reels;
+    const int64_t actions = shape.actions();
+    const at::Tensor joint = all.narrow(1, 0, first);
+    const at::Tensor tail = all.narrow(1, first + 2 * actions, shape.tail());
     std::vector<at::Tensor> logits;
-    for (int64_t n = 0; n < reels; ++n) {
-      const at::Tensor own = all.slice(1, 1 + n, 3 * reels + 1, reels);
-      logits.push_back(Run(networks[n], at::cat({joint, own, flags}, 1)));
+    for (int64_t action = 0; action < actions; ++action) {
+      const at::Tensor reel = all.narrow(1, shape.window + action % shape.reels, 1);
+      const at::Tensor own = all.slice(1, first + action, first + 2 * actions, actions);
+      logits.push_back(Run(networks[action], at::cat({joint, reel, own, tail}, 1)));
     }
     return at::cat(logits, 1);
   }
@@ -52,17 +54,17 @@ struct PerceptronNet::State {
 
 PerceptronNet::PerceptronNet(FeatureShape shape, const std::vector<int>& hidden, bool per_reel,
                              uint64_t seed, const Backend& backend) {
-  const int reels = shape.reels;
+  const int actions = shape.actions();
   const at::Device device(backend.device);
   state_ = std::make_unique<State>(
       State{shape, per_reel, device, Adam(backend.fused && device.is_cpu())});
   std::vector<int>& units = state_->units;
-  units.push_back(per_reel ? reels + 4 + shape.flags() : shape.size());
+  units.push_back(per_reel ? shape.size() - 2 * actions + 3 : shape.size());
   units.insert(units.end(), hidden.begin(), hidden.end());
-  units.push_back(per_reel ? 1 : reels);
+  units.push_back(per_reel ? 1 : actions);
 
   const at::Generator generator = at::detail::createCPUGenerator(seed);
-  state_->networks.resize(per_reel ? reels : 1);
+  state_->networks.resize(per_reel ? actions : 1);
   for (std::vector<State::Layer>& layers : state_->networks) {
     for (size_t i = 1; i < units.size(); ++i) {
       // The range that torch.nn.Linear starts from.

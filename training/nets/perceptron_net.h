@@ -12,16 +12,19 @@
 namespace reelgym::training {
 
 // The paper's Table 1 has three features for each reel, and the job's weight. With busy reels, a
-// flag for each reel follows.
+// flag for each reel follows. A window has a weight and its passes for each job, and two of the
+// three for each action.
 struct FeatureShape {
-  constexpr int size() const { return 3 * reels + 1 + flags(); }
-  constexpr int flags() const { return has_flags ? reels : 0; }
+  constexpr int size() const { return window + reels + 2 * actions() + tail(); }
+  constexpr int actions() const { return window * reels; }
+  constexpr int tail() const { return (window > 1 ? window : 0) + (has_flags ? reels : 0); }
 
   int reels;
   bool has_flags = false;
+  int window = 1;
 };
 
-// A classifier from those features to a reel, and its optimiser, for the thread that started the
+// A classifier from those features to an action, and its optimiser, for the thread that started the
 // backend. `features` has a row for each sample throughout.
 class PerceptronNet {
  public:
@@ -35,7 +38,7 @@ class PerceptronNet {
   // The mean cross-entropy.
   double Loss(std::span<const float> features, std::span<const uint8_t> labels) const;
 
-  // [samples, N]
+  // [samples, actions]
   std::vector<float> Logits(std::span<const float> features) const;
 
   // As in the `Perceptrons` message.

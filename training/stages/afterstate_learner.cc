@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "reelgym/policy_file.h"
 #include "support/compact_table.h"
@@ -25,7 +26,8 @@ int ReelRows(const v1::DescribeResponse& description) {
 AfterstateTables StartingTables(const GenerationInput& input) {
   const int width = input.settings.hidden[0];
   if (const v1::AfterstateNetwork& network = input.previous.afterstate();
-      network.bias_size() == width && network.level_values_size() == TableRows(input.description) &&
+      network.bias_size() == width &&
+      network.level_values_size() == input.description.network_rows() &&
       std::ranges::equal(network.levels(), input.description.levels())) {
     return {Floats(network.level_values()), Floats(network.embedding()), Floats(network.bias()),
             Floats(network.output())};
@@ -50,12 +52,12 @@ AfterstateTables StartingTables(const GenerationInput& input) {
     }
     tables.output[k] = static_cast<float>((k % 2 == 0 ? -0.01 : 0.01) * scale);
   }
-  // Whether a reel is busy, and the last job, start out making no difference.
+  // Whether a reel is busy, the last job and those that wait start out making no difference.
   for (std::vector<float>* table : {&tables.level_values, &tables.embedding}) {
     const std::vector<float> free = *table;
     if (description.problem().busy() > 0) table->insert(table->end(), free.begin(), free.end());
   }
-  tables.level_values.resize(TableRows(description));
+  tables.level_values.resize(description.network_rows());
   tables.embedding.resize(tables.level_values.size() * width);
   return tables;
 }
@@ -69,11 +71,12 @@ AfterstateRates RatesFor(const v1::DescribeResponse& description, const Settings
                            .beta2 = static_cast<float>(settings.beta2)};
   const v1::Problem& problem = description.problem();
   const int levels = description.levels_size();
+  const int first_waiting = description.network_rows() - description.waiting_rows();
   // Among many levels each is seen seldom, so neighbours also learn together.
   constexpr int64_t kGroups = 160;
   if (levels >= 2 * kGroups) {
     std::vector<int64_t>& groups = rates.groupings.emplace_back();
-    for (int row = 0; row < TableRows(description); ++row) {
+    for (int row = 0; row < first_waiting; ++row) {
       const int job = row - ReelRows(description);
       const int grams = job < 0 ? description.levels(row % levels) : problem.weights(job);
       const int part = std::min(row, ReelRows(description)) / levels;
@@ -83,8 +86,19 @@ AfterstateRates RatesFor(const v1::DescribeResponse& description, const Settings
   // So do a level's two rows, since most of a reel's worth is the same whether or not it is busy.
   if (problem.busy() > 0) {
     std::vector<int64_t>& groups = rates.groupings.emplace_back();
-    for (int row = 0; row < TableRows(description); ++row)
+    for (int row = 0; row < first_waiting; ++row)
       groups.push_back(row < levels ? row : row - levels);
+  }
+  // And so do the rows of a waiting job, whatever passes it has left.
+  if (description.waiting_rows() == 0) return rates;
+  if (rates.groupings.empty()) {
+    std::vector<int64_t>& alone = rates.groupings.emplace_back(first_waiting);
+    std::iota(alone.begin(), alone.end(), 0);
+  }
+  for (std::vector<int64_t>& groups : rates.groupings) {
+    const int64_t first = std::ranges::max(groups) + 1;
+    for (int row = 0; row < description.waiting_rows(); ++row)
+      groups.push_back(first + row / std::max(1, problem.passes() + 1));
   }
   return rates;
 }
@@ -108,19 +122,13 @@ v1::Policy WithoutEmbedding(const v1::DescribeResponse& description,
 
 }  // namespace
 
-// Under repeats a row for each job weight follows those.
-int TableRows(const v1::DescribeResponse& description) {
-  const v1::Problem& problem = description.problem();
-  return ReelRows(description) + (problem.repeat() > 0 ? problem.weights_size() : 0);
-}
-
 Settings NetworkDefaults(const v1::DescribeResponse& description, double effort) {
   const v1::Problem& problem = description.problem();
   // A server's table should fit a core's cache, at 2 bytes an entry. Few reels need few units, and
   // so do the smooth values of a job error.
   constexpr int kLargestTable = 300'000;
   int width = problem.reels() <= 3 ? 64 : 128;
-  if (problem.job_error_percent() > 0) width = 32;
+  if (problem.job_error_percent() > 0) width = description.waiting_rows() > 0 ? 64 : 32;
   while (width > 32 && width * description.levels_size() > kLargestTable) width /= 2;
   // Up to twice that, at effort 8.
   width = kWidthStep * static_cast<int>(std::lround(width * Widening(effort) / kWidthStep));
@@ -141,10 +149,6 @@ Settings NetworkDefaults(const v1::DescribeResponse& description, double effort)
           .output_rate = 0.07};
 }
 
-size_t NetworkInputs(const v1::DescribeResponse& description) {
-  return description.problem().reels() + (description.problem().repeat() > 0 ? 1 : 0);
-}
-
 double ValueScale(const v1::DescribeResponse& description) {
   double sum = 0;
   double squares = 0;
@@ -159,14 +163,14 @@ double ValueScale(const v1::DescribeResponse& description) {
 
 AfterstateLearner::AfterstateLearner(const GenerationInput& input, int64_t steps)
     : input_(input),
-      net_(StartingTables(input), static_cast<int>(NetworkInputs(input.description)),
+      net_(StartingTables(input), input.description.network_inputs(),
            RatesFor(input.description, input.settings), input.backend),
       steps_(std::max<int64_t>(steps, 1)) {}
 
 absl::Status AfterstateLearner::CheckLevels(std::span<const int32_t> levels) const {
   uint32_t highest = 0;
   for (int32_t level : levels) highest = std::max(highest, static_cast<uint32_t>(level));
-  if (highest < static_cast<uint32_t>(TableRows(input_.description))) return absl::OkStatus();
+  if (highest < static_cast<uint32_t>(input_.description.network_rows())) return absl::OkStatus();
   return absl::InternalError("the server sent a level that the problem does not have");
 }
 

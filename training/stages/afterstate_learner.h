@@ -12,16 +12,10 @@ namespace reelgym::training {
 // The size in grams of the values to be learned: how far the one-reel bias varies between levels.
 double ValueScale(const v1::DescribeResponse& description);
 
-// The rows of the network's tables that make up an afterstate: one for each reel, and under repeats
-// one for the last job.
-size_t NetworkInputs(const v1::DescribeResponse& description);
-
 // The defaults that both stages share.
 Settings NetworkDefaults(const v1::DescribeResponse& description, double effort);
 // From 1 at effort 1 to 2 at effort 8.
 inline double Widening(double effort) { return std::cbrt(std::clamp(effort, 1.0, 8.0)); }
-// Of the network's tables.
-int TableRows(const v1::DescribeResponse& description);
 
 // Stamped with the problem, and rounded so that it can travel in its compact form.
 v1::Policy PolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables);

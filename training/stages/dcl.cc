@@ -54,7 +54,6 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
 
 absl::StatusOr<GenerationOutput> RunDcl(const GenerationInput& input) {
   const Settings& settings = input.settings;
-  const size_t reels = input.description.problem().reels();
   const auto chunks = static_cast<int64_t>(BatchCount(input.samples, settings.chunk));
   const int round_chunks =
       settings.round_chunks > 0 ? settings.round_chunks : static_cast<int>(chunks);
@@ -79,11 +78,14 @@ absl::StatusOr<GenerationOutput> RunDcl(const GenerationInput& input) {
     const Labels& all = open[round % kOpenRounds];
     overruled += all.Overruled();
     RETURN_IF_ERROR(learner.CheckLevels(all.levels));
-    RETURN_IF_ERROR(learner.CheckLevels({{std::max(0, std::ranges::max(all.next_levels))}}));
+    if (!all.next_levels.empty())
+      RETURN_IF_ERROR(learner.CheckLevels({{std::max(0, std::ranges::max(all.next_levels))}}));
+    const auto width = [&](const auto& table) { return table.size() / all.labels.size(); };
+    const size_t actions = width(all.targets);
     // A state with a single action has nothing to teach.
     std::vector<uint32_t> rows;
     for (uint32_t row = 0; row < all.labels.size(); ++row) {
-      if (std::reduce(&all.importance[row * reels], &all.importance[row * reels] + reels) > 0)
+      if (std::reduce(&all.importance[row * actions], &all.importance[row * actions] + actions) > 0)
         rows.push_back(row);
     }
     const size_t steps = std::min(BatchCount(all.labels.size(), settings.batch), rows.size());
@@ -95,10 +97,11 @@ absl::StatusOr<GenerationOutput> RunDcl(const GenerationInput& input) {
         const auto chosen =
             std::span(rows).subspan(first, rows.size() * (step + 1) / steps - first);
         learner.FitActions(
-            {GatherRows(all.levels, NetworkInputs(input.description), chosen, batch.levels),
-             GatherRows(all.next_levels, reels, chosen, batch.next_levels),
-             GatherRows(all.targets, reels, chosen, batch.targets),
-             GatherRows(all.importance, reels, chosen, batch.importance)});
+            {GatherRows(all.levels, width(all.levels), chosen, batch.levels),
+             GatherRows(all.next_levels, width(all.next_levels), chosen, batch.next_levels),
+             GatherRows(all.targets, actions, chosen, batch.targets),
+             GatherRows(all.importance, actions, chosen, batch.importance),
+             static_cast<int64_t>(actions)});
         RETURN_IF_ERROR(labeller.ReportFitting(learner.share_done()));
       }
     }

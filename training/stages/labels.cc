@@ -33,24 +33,51 @@ class ChunkWriter {
     RETURN_IF_ERROR(Copy(response.labels(), all_.labels).status());
     RETURN_IF_ERROR(Copy(response.policy_actions(), all_.policy_actions).status());
     RETURN_IF_ERROR(Copy(response.features(), all_.features).status());
-    RETURN_IF_ERROR(Copy(response.levels(), all_.levels).status());
     if (all_.levels.empty()) return absl::OkStatus();
+    if (all_.next_levels.empty()) return WriteCandidates(response);
+    RETURN_IF_ERROR(Copy(response.levels(), all_.levels).status());
     ASSIGN_OR_RETURN(const auto next_levels, Copy(response.next_levels(), all_.next_levels));
     ASSIGN_OR_RETURN(const auto targets, Copy(response.action_values(), all_.targets));
     ASSIGN_OR_RETURN(const auto importance, Copy(response.rollouts(), all_.importance));
     ASSIGN_OR_RETURN(const auto costs,
                      UnpackExactly<float>("costs", response.costs(), targets.size()));
     for (size_t i = 0; i < targets.size(); ++i) {
-      // An action far behind the winner only has to stay behind, so it counts for less.
-      importance[i] /= 1 + std::max(0.0F, targets[i]) / close_;
-      // The network values what follows the action, so the action's own cost comes off.
-      targets[i] -= costs[i];
+      Weigh(targets[i], importance[i], costs[i]);
       if (importance[i] == 0) next_levels[i] = -1;
     }
     return absl::OkStatus();
   }
 
  private:
+  void Weigh(float& target, float& importance, float cost) const {
+    // An action far behind the winner only has to stay behind, so it counts for less.
+    importance /= 1 + std::max(0.0F, target) / close_;
+    // The network values what follows the action, so the action's own cost comes off.
+    target -= cost;
+  }
+
+  absl::Status WriteCandidates(const v1::LabelResponse& response) {
+    RETURN_IF_ERROR(Copy(response.next_levels(), all_.levels).status());
+    const size_t actions = response.costs().size() / sizeof(float) / count_;
+    ASSIGN_OR_RETURN(const auto costs,
+                     UnpackExactly<float>("costs", response.costs(), count_ * actions));
+    ASSIGN_OR_RETURN(const auto values,
+                     UnpackExactly<float>("action_values", response.action_values(), costs.size()));
+    ASSIGN_OR_RETURN(const auto rollouts,
+                     UnpackExactly<float>("rollouts", response.rollouts(), costs.size()));
+    const size_t candidates = all_.targets.size() / all_.labels.size();
+    for (size_t sample = 0; sample < count_; ++sample) {
+      size_t to = (first_ + sample) * candidates;
+      for (size_t i = sample * actions, end = to + candidates;
+           i < (sample + 1) * actions && to < end; ++i) {
+        if (rollouts[i] == 0) continue;
+        Weigh(all_.targets[to] = values[i], all_.importance[to] = rollouts[i], costs[i]);
+        ++to;
+      }
+    }
+    return absl::OkStatus();
+  }
+
   template <typename T>
   absl::StatusOr<std::span<T>> Copy(const std::string& bytes, std::vector<T>& table) const {
     const size_t width = table.size() / all_.labels.size();
@@ -77,15 +104,19 @@ double Labels::Overruled() const {
 
 Labels::Labels(const GenerationInput& input, size_t samples)
     : labels(samples), policy_actions(samples) {
-  const size_t reels = input.description.problem().reels();
+  const FeatureShape shape = FeaturesOf(input.description.problem());
   if (input.settings.net != Net::kAfterstate) {
-    features.resize(samples * FeaturesOf(input.description.problem()).size());
+    features.resize(samples * shape.size());
     return;
   }
-  levels.resize(samples * NetworkInputs(input.description));
-  next_levels.resize(samples * reels);
-  targets.resize(samples * reels);
-  importance.resize(samples * reels);
+  const bool has_window = shape.window > 1;
+  const int candidates = input.settings.candidates;
+  const size_t actions =
+      has_window && candidates > 0 ? std::min(candidates, shape.actions()) : shape.actions();
+  levels.resize(samples * input.description.network_inputs() * (has_window ? actions : 1));
+  next_levels.resize(has_window ? 0 : samples * actions);
+  targets.resize(samples * actions);
+  importance.resize(samples * actions);
 }
 
 absl::Status Labeller::Collect(const client::SharedPolicy& policy, int chunk, int round_chunks,

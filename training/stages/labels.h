@@ -14,11 +14,12 @@
 namespace reelgym::training {
 
 inline FeatureShape FeaturesOf(const v1::Problem& problem) {
-  return {problem.reels(), problem.busy() > 0};
+  return {problem.reels(), problem.busy() > 0, WindowOf(problem)};
 }
 
 // The arrays of `LabelResponse`, for all chunks in order. The paper's networks get `features`, and
-// the afterstate network gets the four arrays of `ActionSamples`.
+// the afterstate network gets the four arrays of `ActionSamples`. With a window its actions are the
+// candidates, and there are no `next_levels`.
 struct Labels {
   Labels() = default;
   // With room for this many.
@@ -62,7 +63,7 @@ std::span<const T> GatherRows(const std::vector<T>& table, size_t width,
                               std::span<const uint32_t> rows, std::vector<T>& batch) {
   batch.resize(rows.size() * width);
   for (size_t i = 0; i < rows.size(); ++i)
-    std::copy_n(&table[rows[i] * width], width, &batch[i * width]);
+    std::copy_n(table.data() + rows[i] * width, width, batch.data() + i * width);
   return batch;
 }
 

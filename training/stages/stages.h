@@ -72,9 +72,13 @@ inline double Turnover(const v1::DescribeResponse& description) {
          description.mean_weight();
 }
 
-// The afterstates that the network values for one decision.
+inline int WindowOf(const v1::Problem& problem) { return std::max(1, problem.window()); }
+
+// The afterstates that the network values for one decision. Jobs of one weight count once, which is
+// about half of a window's.
 inline int DecisionWork(const v1::DescribeResponse& description) {
-  return description.problem().reels() * (description.problem().job_error_percent() > 0 ? 3 : 1);
+  const v1::Problem& problem = description.problem();
+  return problem.reels() * (problem.job_error_percent() > 0 ? 3 : 1) * (WindowOf(problem) / 2 + 1);
 }
 
 inline int RoundedUp(double value, double low, double high) {

@@ -20,12 +20,14 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   std::discrete_distribution<int> job(problem.probabilities().begin(),
                                       problem.probabilities().end());
   std::vector<int32_t> observations;
-  const size_t inputs = NetworkInputs(input.description);
+  const size_t inputs = input.description.network_inputs();
   const size_t rows = std::min<size_t>(levels.size() / inputs, 4096);
   for (size_t row = 0; row < rows; ++row) {
     for (int level : levels.subspan(row * inputs, reels))
       observations.push_back(input.description.levels(level % input.description.levels_size()));
-    observations.push_back(problem.weights(job(random)));
+    for (int place = 0; place < WindowOf(problem); ++place)
+      observations.push_back(problem.weights(job(random)));
+    observations.insert(observations.end(), problem.window(), problem.passes());
     if (problem.busy() > 0) observations.insert(observations.end(), reels, 0);
   }
   v1::ActRequest request;
@@ -42,7 +44,10 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   double differing = 0;
   for (size_t row = 0; row < rows; ++row) {
     const int32_t* grams = &observations[row * (observations.size() / rows)];
-    if (grams[old_actions[row] % reels] != grams[new_actions[row] % reels]) ++differing;
+    const auto pair = [&](size_t action) {
+      return std::pair(grams[action % reels], grams[reels + action / reels % WindowOf(problem)]);
+    };
+    if (pair(old_actions[row]) != pair(new_actions[row])) ++differing;
   }
   return differing / static_cast<double>(rows);
 }
@@ -123,7 +128,7 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, double 
   const int work = std::min(s.max_jobs, problem.weights_size()) * DecisionWork(description);
   // What there is to learn grows with the rows and with the reels. The limits keep a run to about
   // a minute.
-  const double rows = TableRows(description);
+  const double rows = description.network_rows();
   const double wanted =
       std::max({2e6, 300e3 * std::sqrt(rows), 9e4 * std::pow(problem.reels(), 3)});
   const double samples = std::min({wanted, 14e6, 8e9 / work}) * effort / depth;
@@ -157,7 +162,7 @@ absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input)
   const RoundShape shape(input.settings);
   const size_t batch = shape.chains;
   const size_t samples = shape.steps * batch;
-  const size_t inputs = NetworkInputs(input.description);
+  const size_t inputs = input.description.network_inputs();
   const int64_t rounds = (input.samples - 1) / static_cast<int64_t>(samples) + 1;
   AfterstateLearner learner(input, rounds * shape.steps);
   std::vector<std::string> chains(shape.chunks);

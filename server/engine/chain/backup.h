@@ -12,15 +12,12 @@ namespace reelgym {
 
 // Drops each reel's unusable grams, and writes the network's inputs.
 constexpr void Trim(const Tables& tables, auto&& shop, int32_t* inputs) {
-  const NetworkRows rows = tables.rows();
-  for (int n = 0; n < shop.count; ++n) {
-    inputs[n] = rows.OfReel(shop.grams[n], shop.holds[n] > 0);
-    shop.grams[n] -= tables.levels.Unusable(shop.grams[n]);
-  }
-  if (tables.problem().Has(kRepeats)) inputs[shop.count] = rows.OfJob(shop.last_job);
+  WriteInputs(tables, shop, inputs);
+  for (int n = 0; n < shop.count; ++n) shop.grams[n] -= tables.levels.Unusable(shop.grams[n]);
 }
 
-// The reverse: each reel is the lightest of its level, and a busy one gets a new hold.
+// The reverse: each reel is the lightest of its level, and a busy one gets a new hold. A waiting
+// job is any of its group.
 constexpr void StartFrom(const Tables& tables, const int32_t* inputs, auto&& shop) {
   const Levels& levels = tables.levels;
   for (int n = 0; n < shop.count; ++n) {
@@ -28,16 +25,30 @@ constexpr void StartFrom(const Tables& tables, const int32_t* inputs, auto&& sho
     shop.grams[n] = levels.grams()[inputs[n] - (is_busy ? levels.size() : 0)];
     if (is_busy) shop.holds[n] = tables.sampler.HoldFor(shop.noise.Next());
   }
+  if constexpr (requires { shop.waiting; }) {
+    const NetworkRows rows = tables.rows();
+    const Dynamics& problem = tables.problem();
+    for (int i = NetworkInputs(problem) + 1 - problem.window(); i < NetworkInputs(problem); ++i) {
+      const int row = inputs[i] - rows.first_waiting();
+      if (row < 0) continue;
+      const int first = rows.FirstOfGroup(row / rows.per_group());
+      const int weight =
+          first + shop.noise.Below(rows.FirstOfGroup(row / rows.per_group() + 1) - first);
+      shop.waiting.Add(problem.jobs()[weight].estimate,
+                       problem.passes() == kNoLimit ? kNoLimit : row % rows.per_group());
+    }
+  }
   if (!tables.problem().Has(kRepeats)) return;
   const int job = inputs[shop.count] - tables.rows().of_reels();
   shop.last_job = job < 0 ? 0 : tables.problem().jobs()[job].estimate;
 }
 
-// Gives each chain one job, now and then on a random free reel. A block's chains take their turns
+// Gives each chain one job, now and then by a random action. A block's chains take their turns
 // at one stream of `choices`. What they draw depends on no shop, so each can skip the others'
 // turns.
 template <typename Chains>
-constexpr void Explore(Chains& chains, int first_lane, double exploration, Stream& choices) {
+constexpr void Explore(Chains& chains, bool has_window, int first_lane, double exploration,
+                       Stream& choices) {
   struct Explorer {
     int chain;
     Stream choices;
@@ -54,6 +65,9 @@ constexpr void Explore(Chains& chains, int first_lane, double exploration, Strea
       for (int n = 0; n < chains[chain].count; ++n) explorer.grams[n] = chains[chain].grams[n];
     }
     choices.Next();
+  }
+  if constexpr (Chains::kCount == 1) {
+    if (has_window && count > 0) return chains.StepAtRandom(explorers[0].choices);
   }
   chains.Step();
   for (Explorer& explorer : std::span(explorers).first(count)) {
@@ -83,7 +97,7 @@ constexpr void BackUpChains(const Tables& tables, const auto& scorer, const Back
 
   const size_t all = out.chain_levels.size() / inputs;
   for (size_t sample = first; sample < out.targets.size() && !stop.Requested(); sample += all) {
-    Explore(chains, first_lane, options.exploration, choices);
+    Explore(chains, tables.problem().Has(kWindow), first_lane, options.exploration, choices);
     for (int chain = 0; chain < kCount; ++chain)
       Trim(tables, chains[chain], &out.levels[(sample + chain) * inputs]);
     std::array<double, kCount> targets = back_up();

@@ -17,9 +17,9 @@ namespace reelgym {
 struct StepResults {
   std::span<float> rewards;
   std::span<uint8_t> truncated;
-  // [E, N + 1]: a copy of the rows afterwards.
+  // A copy of the rows afterwards.
   std::span<int32_t> grams = {};
-  // With busy reels: 1 where the action named a busy reel, and the next free one took the job.
+  // With busy reels or a window: 1 where the action could not be carried out as it was.
   std::span<uint8_t> redirected = {};
 };
 
@@ -42,7 +42,8 @@ struct Environments {
   };
 
   constexpr size_t ProblemOf(size_t env) const { return problems.empty() ? 0 : problems[env]; }
-  constexpr int32_t* Row(size_t env) const { return &rows[env * (reels + 1)]; }
+  constexpr int32_t* Row(size_t env) const { return &rows[env * RowSize()]; }
+  constexpr size_t RowSize() const { return RowShape{.reels = reels, .window = window}.size(); }
   constexpr int32_t& Hold(size_t env, size_t reel) const {
     return holds[env / kLanes * reels + reel][env % kLanes];
   }
@@ -91,7 +92,7 @@ struct Environments {
       episode_starts[env] = clock + 1;
       out.rewards[env] = 0;
       if (!out.redirected.empty()) out.redirected[env] = 0;
-      if (!out.grams.empty()) std::fill_n(&out.grams[env * (reels + 1)], reels, 0);
+      if (!out.grams.empty()) std::fill_n(&out.grams[env * RowSize()], reels, 0);
     }
     const int64_t left = StepsLeft(env) - 1;
     out.truncated[env] = left == 0 ? 1 : 0;
@@ -115,12 +116,20 @@ struct Environments {
     sampler.DrawEvent(streams[env], 1);
     if (stream != nullptr) streams[env] = *stream;
     Clear(env);
-    Row(env)[reels] = sampler.Draw(streams[env]);
+    int32_t* const jobs = Row(env) + reels;
+    jobs[0] = sampler.Draw(streams[env]);
+    // A window fills as a chain's does.
+    for (size_t place = 1; place < window; ++place) {
+      sampler.DrawEvent(streams[env], 1);
+      jobs[place] = sampler.Draw(streams[env], jobs[place - 1]);
+    }
+    if (window > 1) std::fill_n(jobs + window, window, sampler.problem().passes());
     episode_starts[env] = clock;
   }
 
   size_t size;
   size_t reels;
+  size_t window = 1;
   // For each problem. The levels are empty unless waste is booked early.
   std::span<const JobSampler> samplers;
   std::span<const Levels> early;
@@ -139,23 +148,85 @@ struct Environments {
   int64_t steps_left;
 };
 
+// The place of the job that an agent gets, in a row's window: the one that it wants, unless that is
+// behind a due one or is not there.
+constexpr int PlaceToTake(const int32_t* jobs, int window, int wanted) {
+  int place = wanted;
+  for (int i = window - 2; i >= 0; --i)
+    place = ((jobs[window + i] == 0) | (jobs[i + 1] == 0)) & (i < wanted) ? i : place;
+  return place;
+}
+
+// `Waiting::Take` and `Add` in a row, with no branch that depends on the place.
+constexpr void ShiftWindow(int32_t* jobs, int window, int place, int arrival, int its_passes) {
+  int32_t* const passes = jobs + window;
+  for (int i = 0; i + 1 < window; ++i) {
+    const int32_t is_older = i < place ? -1 : 0;
+    jobs[i] = (jobs[i] & is_older) | (jobs[i + 1] & ~is_older);
+    passes[i] = ((passes[i] - (passes[i] > 0 ? 1 : 0)) & is_older) | (passes[i + 1] & ~is_older);
+  }
+  jobs[window - 1] = arrival;
+  passes[window - 1] = its_passes;
+}
+
+// The part of a step that takes a job out of a window, and lets the next arrive. Returns the
+// reward.
+constexpr float TakeFromWindow(const Environments& envs, size_t env, int place, int reel,
+                               int32_t& hold) {
+  const JobSampler& sampler = envs.samplers[envs.ProblemOf(env)];
+  const int window = static_cast<int>(envs.window);
+  int32_t* const jobs = envs.Row(env) + envs.reels;
+  const Event event = sampler.DrawEvent(envs.streams[env], jobs[place]);
+  int arrival = sampler.Draw(envs.streams[env], jobs[window - 1]);
+  const float reward = envs.TakeJob(env, reel, {event, jobs[0]}, hold);
+  const auto [first, count] = envs.RangeOf(env);
+  const int64_t next = envs.clock - envs.episode_starts[env] + window;
+  const int drawn = arrival;
+  if (count > 0) arrival = next < count ? envs.supplied[first + next] : 0;
+  // Nothing may stand behind a gap.
+  if (jobs[window - 1] == 0) arrival = 0;
+  ShiftWindow(jobs, window, place, arrival, arrival == 0 ? 0 : sampler.problem().passes());
+  // An episode's last observation still has a job.
+  if (jobs[0] == 0) {
+    jobs[0] = drawn;
+    jobs[window] = sampler.problem().passes();
+  }
+  return reward;
+}
+
 // Returns the steps that the episode still has. The caller advances the clock.
 constexpr int64_t StepEnvironment(const Environments& envs, size_t env, int action,
                                   const StepResults& out) {
+  const auto reels = static_cast<int>(envs.reels);
+  const bool has_window = envs.window > 1;
+  const int place =
+      has_window ? PlaceToTake(envs.Row(env) + reels, static_cast<int>(envs.window), action / reels)
+                 : 0;
   std::array<int32_t, kMaxReels> storage = {};
   const std::span<int32_t> holds(storage.data(), envs.reels);
   const bool has_busy = !envs.holds.empty();
   for (size_t n = 0; n < envs.reels && has_busy; ++n) holds[n] = envs.Hold(env, n);
-  const int reel = NextFree(BusyReels(holds), action, envs.reels);
-  out.rewards[env] = envs.TakeJob(env, reel, envs.Draw(env), holds[reel]);
+  const int reel = NextFree(BusyReels(holds), has_window ? action % reels : action, envs.reels);
+  if (!has_window) {
+    out.rewards[env] = envs.TakeJob(env, reel, envs.Draw(env), holds[reel]);
+  } else if (envs.StepsLeft(env) != 0) {
+    out.rewards[env] = TakeFromWindow(envs, env, place, reel, holds[reel]);
+  } else {
+    // `EndStep` does the rest of this next-step reset.
+    const int64_t start = envs.episode_starts[env];
+    const JobRange range = envs.RangeOf(env);
+    envs.Restart(env);
+    envs.episode_starts[env] = start;
+    if (!envs.ranges.empty()) envs.ranges[env] = range;
+  }
   if (has_busy) {
     AwaitFreeReel(holds);
     for (size_t n = 0; n < envs.reels; ++n) envs.Hold(env, n) = holds[n];
     envs.busy[env] = BusyReels(holds);
   }
-  for (size_t n = 0; n <= envs.reels && !out.grams.empty(); ++n)
-    out.grams[env * (envs.reels + 1) + n] = envs.Row(env)[n];
-  if (!out.redirected.empty()) out.redirected[env] = reel != action ? 1 : 0;
+  for (size_t n = 0; n < envs.RowSize() && !out.grams.empty(); ++n)
+    out.grams[env * envs.RowSize() + n] = envs.Row(env)[n];
+  if (!out.redirected.empty()) out.redirected[env] = place * reels + reel != action ? 1 : 0;
   return envs.EndStep(env, out);
 }
 

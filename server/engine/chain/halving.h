@@ -13,7 +13,7 @@
 namespace reelgym {
 
 // If a job's event is `known`, every rollout has its use and its new reel. Otherwise each draws its
-// own, as it always draws how long reels stay busy.
+// own, as it always draws how long reels stay busy. With a window there is one for each job.
 constexpr Event AsKnown(const Event& drawn, const Event* known) {
   return known == nullptr ? drawn : Event{drawn.job, known->use, known->new_reel, drawn.hold};
 }
@@ -58,7 +58,9 @@ class Rollouts {
  private:
   constexpr void Start(const Observation& seen, const Event* known, int action, Stream& jobs,
                        Shop& shop) const {
-    const Event event = AsKnown(tables_.sampler.DrawEvent(jobs, seen.job), known);
+    const int place = action / shop.count;
+    const Event event = AsKnown(tables_.sampler.DrawEvent(jobs, seen.JobAt(place)),
+                                known == nullptr ? nullptr : known + place);
     for (int n = 0; n < shop.count; ++n) {
       shop.grams[n] = seen.reels[n];
       if (!tables_.problem().Has(kBusy)) continue;
@@ -66,7 +68,10 @@ class Rollouts {
       const int hold = tables_.sampler.DrawEvent(jobs, seen.job).hold;
       shop.holds[n] = Has(seen.busy, n) ? hold : 0;
     }
-    Put(shop, action, event);
+    if (seen.waiting.empty()) return Put(shop, action, event);
+    for (int i = 0; i < seen.job_count(); ++i) shop.waiting.Add(seen.waiting[i], seen.passes[i]);
+    shop.last_job = seen.LastKnownJob();
+    Apply(shop, action, [&](int /*estimate*/) { return event; });
   }
 
   const Tables& tables_;
@@ -81,24 +86,24 @@ class Rollouts {
 // labels a state (Temizöz et al., 2025).
 //
 // Returns the best of `candidates`, the earlier one on a tie, and reorders them. For each it
-// writes, by reel, the rollouts that it got and its mean cost less the winner's on those.
+// writes, by action, the rollouts that it got and its mean cost less the winner's on those.
 constexpr int Halve(auto& rollouts, int each, const Observation& seen, const Event* known,
                     std::span<int> candidates, std::span<float> values, std::span<float> counts,
                     const auto& stop) {
-  constexpr int kMaxRounds = std::bit_width(unsigned{kMaxReels - 1});
+  constexpr int kMaxRounds = std::bit_width(unsigned{kMaxActions - 1});
   const int rounds = static_cast<int>(std::bit_width(candidates.size() - 1));
   const int budget = each * static_cast<int>(candidates.size());
   // By round, counting all rounds so far: each action's cost, and the rollouts behind it.
-  std::array<std::array<double, kMaxReels>, kMaxRounds> costs = {};
+  std::array<std::array<double, kMaxActions>, kMaxRounds> costs;
   std::array<int, kMaxRounds> spent = {};
-  std::array<int, kMaxReels> last_round = {};
-  std::array<size_t, kMaxReels> seniority = {};
+  std::array<uint8_t, kMaxActions> last_round = {};
+  std::array<uint8_t, kMaxActions> seniority = {};
   for (size_t i = 0; i < candidates.size(); ++i) seniority[candidates[i]] = i;
 
   std::span<int> alive = candidates;
   for (int round = 0; round < rounds; ++round) {
     auto& cost = costs[round];
-    if (round > 0) cost = costs[round - 1];
+    for (int action : alive) cost[action] = round > 0 ? costs[round - 1][action] : 0;
     const int per_block = rounds * static_cast<int>(alive.size()) * kLanes;
     const int blocks = (budget + per_block - 1) / per_block;
     spent[round] = (round > 0 ? spent[round - 1] : 0) + blocks * kLanes;

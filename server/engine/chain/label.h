@@ -29,24 +29,52 @@ constexpr void DescribeLevels(const Tables& tables, const Observation& seen, con
   if (inputs > count) out.levels[(sample + 1) * inputs - 1] = rows.OfJob(seen.job);
 }
 
-// The actions to roll out, as many as `room` holds: the policy's own, then the other free reels
-// from best scored to worst. With `levels`, one reel stands for all at its level.
+// With a window: the afterstate and the cost of each of the actions, in their own order.
+constexpr void DescribeAfterstates(const Tables& tables, const Shop& shop, const Event* events,
+                                   std::span<const int> actions, const LabelOutput& out,
+                                   size_t sample) {
+  const size_t inputs = NetworkInputs(tables.problem());
+  const size_t each = out.next_levels.size() / out.labels.size();
+  for (const int action : actions) {
+    size_t earlier = 0;
+    for (const int other : actions) earlier += other < action ? 1 : 0;
+    const Event& event = events[action / shop.count];
+    Shop after = shop;
+    Apply(after, action, [&](int /*estimate*/) { return event; });
+    WriteInputs(tables, after, &out.next_levels[sample * each + earlier * inputs]);
+    out.costs[sample * tables.problem().actions() + action] =
+        static_cast<float>(tables.levels.EarlyWaste(shop.grams[after.last_reel], event.job,
+                                                    after.grams[after.last_reel]));
+  }
+}
+
+// The actions to roll out, as many as `room` holds: the policy's own, then the others from best
+// scored to worst. With `levels`, one reel stands for all at its level, and the oldest job for all
+// of its weight.
 constexpr std::span<int> Candidates(const auto& scorer, const Observation& seen,
                                     const Levels* levels, Stream& noise, std::span<int> room) {
-  const size_t count = seen.reels.size();
-  std::array<double, kMaxReels> storage;
-  const std::span<double> scores(storage.data(), count);
-  scorer.Score(seen, scores);
-  for (size_t n = 0; n < count && scorer.is_random(); ++n) scores[n] = noise.Uniform();
-  size_t found = 0;
-  for (ReelSet covered = seen.busy; found < room.size() && covered != AllOf(count);) {
-    const int best = room[found++] = FirstLeast(scores, covered);
-    covered |= Only(best);
-    for (size_t n = 0; n < count && levels != nullptr; ++n) {
-      if (levels->Of(seen.reels[n]) == levels->Of(seen.reels[best])) covered |= Only(n);
+  const int reels = static_cast<int>(seen.reels.size());
+  const int count = seen.job_count() * reels;
+  std::array<double, kMaxActions> scores;
+  scorer.Score(seen, std::span(scores).first(count));
+  for (int action = 0; action < count && scorer.is_random(); ++action)
+    scores[action] = noise.Uniform();
+  std::array<bool, kMaxActions> is_open;
+  for (int action = 0; action < count; ++action) is_open[action] = seen.Allows(action);
+  for (size_t found = 0; found < room.size(); ++found) {
+    int best = -1;
+    for (int action = 0; action < count; ++action) {
+      if (is_open[action] && (best < 0 || scores[action] < scores[best] - kTie)) best = action;
+    }
+    if (best < 0) return room.first(found);
+    is_open[room[found] = best] = false;
+    for (int action = 0; action < count && levels != nullptr; ++action) {
+      if (levels->Of(seen.reels[action % reels]) == levels->Of(seen.reels[best % reels]) &&
+          seen.JobAt(action / reels) == seen.JobAt(best / reels))
+        is_open[action] = false;
     }
   }
-  return room.first(found);
+  return room;
 }
 
 // Fills in the share of `out` of one of the block's chains. `shop` is where its warm-up left it.
@@ -57,19 +85,26 @@ constexpr void LabelChain(const Tables& tables, const auto& scorer, const LabelO
   AnyRollouts rollouts(tables, scorer, options.rollout, options.KeyFor(Purpose::kLabelRollout),
                        chain * kLanes);
   const JobSampler& sampler = tables.sampler;
-  const size_t count = shop.count;
+  const size_t count = tables.problem().actions();
+  const bool has_window = tables.problem().Has(kWindow);
   const bool on_levels = out.features.empty();
-  std::array<int, kMaxReels> storage;
+  std::array<int, kMaxActions> storage;
   const std::span<int> room(storage.data(), options.candidates > 0 ? options.candidates : count);
   const size_t end = out.labels.size() * (chain + 1) / kLanes;
   for (size_t i = out.labels.size() * chain / kLanes; i < end && !stop.Requested(); ++i) {
-    const Observation seen = {shop.reels(), sampler.Draw(walk, shop.last_job), {}, shop.Await()};
+    while (!Arrive(sampler, walk, shop, sampler.Draw(walk, shop.last_job))) {
+    }
+    const ReelSet busy = shop.Await();
+    const Observation seen = has_window ? Seen(shop.reels(), shop.waiting, busy)
+                                        : Observation{shop.reels(), shop.last_job, {}, busy};
     // A network on levels learns the value of the very afterstates that its sample names, so their
     // rollouts share one event. A classifier learns the best action before the event is known.
-    Event known = {};
+    std::array<Event, kMaxWindow> known = {};
     if (on_levels) {
-      known = sampler.DrawEvent(walk, seen.job);
-      DescribeLevels(tables, seen, known, out, i);
+      const Stream before = walk;
+      for (int place = 0; place < seen.job_count(); ++place)
+        known[place] = sampler.DrawEvent(walk = before, seen.JobAt(place));
+      if (!has_window) DescribeLevels(tables, seen, known[0], out, i);
     } else {
       const size_t width = FeatureCount(tables.problem());
       WriteFeatures(tables.problem(), seen, out.features.subspan(i * width, width));
@@ -77,12 +112,15 @@ constexpr void LabelChain(const Tables& tables, const auto& scorer, const LabelO
     const std::span<int> candidates =
         Candidates(scorer, seen, on_levels ? &tables.levels : nullptr, walk, room);
     out.policy_actions[i] = candidates[0];
-    const int label = Halve(rollouts, options.rollout.rollouts, seen, on_levels ? &known : nullptr,
-                            candidates, out.action_values.subspan(i * count, count),
-                            out.rollouts.subspan(i * count, count), stop);
+    if (on_levels && has_window)
+      DescribeAfterstates(tables, shop, known.data(), candidates, out, i);
+    const int label = Halve(
+        rollouts, options.rollout.rollouts, seen, on_levels ? known.data() : nullptr, candidates,
+        out.action_values.subspan(i * count, count), out.rollouts.subspan(i * count, count), stop);
     out.labels[i] = label;
     // The walk has an event of its own, since the label has seen the other.
-    Put(shop, label, sampler.DrawEvent(walk, seen.job));
+    const auto event_of = [&](int estimate) { return sampler.DrawEvent(walk, estimate); };
+    has_window ? Apply(shop, label, event_of) : Put(shop, label, event_of(seen.job));
   }
 }
 

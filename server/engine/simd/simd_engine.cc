@@ -9,10 +9,12 @@
 #include "server/engine/chain/evaluate.h"
 #include "server/engine/chain/label.h"
 #include "server/engine/engine.h"
+#include "server/engine/plain/plain_engine.h"
 #include "server/engine/simd/afterstate_kernel.h"
 #include "server/engine/simd/baseline_kernel.h"
 #include "server/engine/simd/draw_kernel.h"
 #include "server/engine/simd/step_kernel.h"
+#include "server/engine/simd/window_kernel.h"
 #include "server/policy/look_ahead.h"
 
 namespace reelgym {
@@ -202,11 +204,18 @@ class BlockRollouts {
   EventBuffer later_;
 };
 
+// In a window the chains of a block have unlike work to do. So they run one by one, and the vectors
+// go to the network's hidden units.
+bool GoesByChain(const Policy& policy) { return policy.scorer<WindowScorer>() != nullptr; }
+
 class Simd final : public Engine {
   std::string_view name() const override { return "simd"; }
 
   absl::Status Takes(const Work& work) const override {
     if (work.queue > 0) return absl::UnimplementedError("the simd engine searches no queue");
+    if (work.policy != nullptr && GoesByChain(*work.policy) &&
+        (work.rules & ~(kSimdRules | kWindow)) == 0)
+      return absl::OkStatus();
     if ((work.rules & ~kSimdRules) == 0) return absl::OkStatus();
     return absl::UnimplementedError("the simd engine does not know all of the problem's rules");
   }
@@ -218,6 +227,7 @@ class Simd final : public Engine {
   // A rollout of one job.
   absl::Status Decide(const Policy& policy, const Decisions& decisions,
                       const Cancellation& cancellation) const override {
+    if (GoesByChain(policy)) return by_chain_.Decide(policy, decisions, cancellation);
     const Problem& problem = policy.problem();
     // A rollout of such a problem takes every reel to be free.
     if (decisions.rows.may_be_busy() && !problem.Has(kBusy))
@@ -249,6 +259,7 @@ class Simd final : public Engine {
   absl::Status Evaluate(const Policy& policy, const EvaluateOptions& options,
                         std::span<ChainTotals> totals,
                         const Cancellation& cancellation) const override {
+    if (GoesByChain(policy)) return by_chain_.Evaluate(policy, options, totals, cancellation);
     const Tables tables = TablesOf(policy.instance());
     tbb::parallel_for(size_t{0}, totals.size(), size_t{kLanes}, [&](size_t first) {
       EvaluateChains<BlockChains>(tables, policy, options, totals, first, cancellation);
@@ -258,6 +269,7 @@ class Simd final : public Engine {
 
   absl::Status Label(const Policy& policy, const LabelOptions& options, const LabelOutput& out,
                      const Cancellation& cancellation) const override {
+    if (GoesByChain(policy)) return by_chain_.Label(policy, options, out, cancellation);
     const Tables tables = TablesOf(policy.instance());
     BlockChains warm(tables, policy, options.KeyFor(Purpose::kLabelWarmup), 0);
     warm.Run(options.warmup, cancellation);
@@ -271,6 +283,7 @@ class Simd final : public Engine {
 
   absl::Status Backup(const AfterstatePolicy& policy, const BackupOptions& options,
                       const BackupOutput& out, const Cancellation& cancellation) const override {
+    if (GoesByChain(policy)) return by_chain_.Backup(policy, options, out, cancellation);
     const Tables tables = TablesOf(policy.instance());
     const size_t chains = out.chain_levels.size() / NetworkInputs(policy.problem());
     tbb::parallel_for(size_t{0}, chains, size_t{kLanes}, [&](size_t first) {
@@ -278,6 +291,9 @@ class Simd final : public Engine {
     });
     return cancellation.status();
   }
+
+  ChainByChain<VectorPairs> chains_;
+  const Engine& by_chain_ = chains_;
 };
 
 }  // namespace

@@ -58,18 +58,20 @@ void HoldReelsInVectors(const Environments& envs, std::span<const uint8_t> actio
 
 // Stores run past the end of a row, into the next one, which is written afterwards. Returns the
 // number of rows done, which leaves out the last few.
-size_t WriteFlaggedInVectors(const int32_t* rows, std::span<const ReelSet> busy, size_t reels,
+size_t WriteFlaggedInVectors(const int32_t* rows, std::span<const ReelSet> busy, RowShape shape,
                              int32_t* out) {
+  const size_t reels = shape.reels;
+  const size_t size = shape.size();
   const hn::CappedTag<int32_t, 8> d;
   const hn::RebindToUnsigned<decltype(d)> du;
   const size_t lanes = hn::Lanes(d);
   const auto first_bits = hn::Shl(hn::Set(du, 1), hn::Iota(du, 0));
   size_t env = 0;
-  for (; env + lanes < busy.size(); ++env, rows += reels + 1, out += 2 * reels + 1) {
-    for (size_t k = 0; k <= reels; k += lanes) hn::StoreU(hn::LoadU(d, rows + k), d, out + k);
+  for (; env + lanes < busy.size(); ++env, rows += size, out += size + reels) {
+    for (size_t k = 0; k < size; k += lanes) hn::StoreU(hn::LoadU(d, rows + k), d, out + k);
     for (size_t k = 0; k < reels; k += lanes) {
       const auto flags = hn::Min(hn::And(hn::Set(du, busy[env] >> k), first_bits), hn::Set(du, 1));
-      hn::StoreU(hn::BitCast(d, flags), d, out + reels + 1 + k);
+      hn::StoreU(hn::BitCast(d, flags), d, out + size + k);
     }
   }
   return env;
@@ -256,12 +258,12 @@ std::unique_ptr<Stepper> MakeSimdStepper(const Environments& envs) {
   return std::make_unique<SimdStepper>(envs);
 }
 
-void WriteRowsWithFlags(const int32_t* rows, std::span<const ReelSet> busy, size_t reels,
+void WriteRowsWithFlags(const int32_t* rows, std::span<const ReelSet> busy, RowShape shape,
                         int32_t* out) {
-  size_t env = HWY_DYNAMIC_DISPATCH(WriteFlaggedInVectors)(rows, busy, reels, out);
-  for (out += env * (2 * reels + 1); env < busy.size(); ++env) {
-    out = std::copy_n(rows + env * (reels + 1), reels + 1, out);
-    for (size_t n = 0; n < reels; ++n) *out++ = Has(busy[env], n) ? 1 : 0;
+  size_t env = HWY_DYNAMIC_DISPATCH(WriteFlaggedInVectors)(rows, busy, shape, out);
+  for (out += env * (shape.size() + shape.reels); env < busy.size(); ++env) {
+    out = std::copy_n(rows + env * shape.size(), shape.size(), out);
+    for (size_t n = 0; n < shape.reels; ++n) *out++ = Has(busy[env], n) ? 1 : 0;
   }
 }
 

@@ -13,7 +13,7 @@ namespace reelgym {
 std::unique_ptr<Stepper> MakeSimdStepper(const Environments& envs);
 
 // Writes each of `rows`, which are [envs, N + 1], with a flag for each reel after it.
-void WriteRowsWithFlags(const int32_t* rows, std::span<const ReelSet> busy, size_t reels,
+void WriteRowsWithFlags(const int32_t* rows, std::span<const ReelSet> busy, RowShape shape,
                         int32_t* out);
 
 }  // namespace reelgym
