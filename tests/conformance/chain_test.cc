@@ -14,9 +14,9 @@ namespace {
 // A device gets a copy of their bits.
 template <typename... Views>
 constexpr bool kAreViews = (std::is_trivially_copyable_v<Views> && ...);
-static_assert(
-    kAreViews<Tables, BaselineScorer, AfterstateScorer, LookAheadScorer, Environments, StepResults,
-              Decisions, EvaluateOptions, LabelOptions, LabelOutput, BackupOptions, BackupOutput>);
+static_assert(kAreViews<Tables, BaselineScorer, AfterstateScorer, LookAheadScorer, WindowScorer,
+                        Environments, StepResults, Decisions, EvaluateOptions, LabelOptions,
+                        LabelOutput, BackupOptions, BackupOutput>);
 
 using Chooser = std::function<int(const ScalarShop&, const std::vector<int>& free, int job)>;
 

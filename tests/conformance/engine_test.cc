@@ -111,7 +111,7 @@ void ExpectOneProcess(const Engine& engine, const InstancePtr& instance) {
       ScalarShop& shop = shops[i];
       actions[i] =
           shop.Among(shop.Arrive(), [&](const auto& w) { return model.BestFit(w, jobs[i]); });
-      const Observation seen = env.state().Seen(count)[i];
+      const Observation seen = env.state().Seen(env.shape())[i];
       ASSERT_EQ(ToVector(seen.reels), shop.reels);
       ASSERT_EQ(seen.job, jobs[i]);
       ASSERT_EQ(seen.busy, shop.Busy());
@@ -144,7 +144,8 @@ TEST_P(AnyEngine, EveryTransitionIsTheModels) {
 }
 
 TEST_P(AnyEngine, AutoresetModesGiveTheSameJobs) {
-  const InstancePtr instance = SomeInstance(5000, 12, 2);
+  const auto instance =
+      std::make_shared<Instance>(SomeInstance(5000, 12, 2)->WithWindow(1 + rules_ % 3));
   if (!Takes(Work(instance->problem.rules()))) return;
   const auto run = [&](Autoreset mode, int steps) {
     VectorEnv env({instance->problem}, {.max_episode_steps = 3, .autoreset = mode}, &engine_);
@@ -292,29 +293,31 @@ auto TraceOfSteps(const Engine* engine, const std::vector<Problem>& problems, un
     if (step % 3 == 0) env.DrawAhead();
     std::vector<float> rewards(size, 9);
     std::vector<uint8_t> truncated(size, 9);
-    std::vector<int32_t> grams(step % 4 == 0 ? 0 : size * (reels + 1), 9);
-    std::vector<uint8_t> redirected(first.Has(kBusy) ? size : 0, 9);
-    const std::vector<uint8_t> actions = some(static_cast<uint8_t>(reels - 1), size);
+    std::vector<int32_t> grams(step % 4 == 0 ? 0 : size * env.shape().size(), 9);
+    std::vector<uint8_t> redirected(first.Has(kBusy | kWindow) ? size : 0, 9);
+    const std::vector<uint8_t> actions = some(static_cast<uint8_t>(first.actions() - 1), size);
     EXPECT_TRUE(IsOk(env.Step(actions, {rewards, truncated, grams, redirected})));
     EXPECT_TRUE(grams.empty() || grams == env.state().grams);
     for (const auto& values : {truncated, redirected}) record(values);
     for (const auto& values : {env.state().grams, env.finished().grams, env.Holds()})
       record(values);
     record(rewards);
-    record(std::span(env.state().busy).first(redirected.size()));
+    record(std::span(env.state().busy).first(first.Has(kBusy) ? size : 0));
   }
   for (const Stream& stream : env.state().streams) record(stream.state);
   return trace;
 }
 
 TEST_P(EngineConformance, Steps) {
-  for (int reels : {1, 2, 3, 3, 4, 7, 9, kMaxReels}) {
-    const Problem problem = SomeInstance(40, 4, reels)->problem;
+  for (int number = 0; int reels : {1, 2, 3, 3, 4, 7, 9, kMaxReels, 1, 3, 5, kMaxReels}) {
+    const int window = ++number > 8 ? Between(random_, 2, kMaxWindow) : 1;
+    const Problem problem = SomeInstance(40, 4, reels)->problem.WithWindow(window);
     std::vector<Problem> problems = {problem};
     // A second one with other jobs, or with other rules too.
     const int kind = Between(random_, 0, 3);
     const ShopModel shop =
-        kind == 0 ? problem.shop() : ShopModel{.reserve = 1, .busy = problem.busy() / 2};
+        kind == 0 ? problem.shop()
+                  : ShopModel{.reserve = 1, .busy = problem.busy() / 2, .window = window};
     if (kind < 2) {
       problems.push_back(Problem::Create(problem.capacity() + kind, std::vector{3, 5},
                                          std::vector{0.5, 0.5}, reels, shop)

@@ -140,8 +140,9 @@ struct RandomNetwork {
   }
 
   // The defining formula, in doubles, for reels at reachable levels. Under repeats `job` is the
-  // number of the last job's weight.
-  double Value(const std::vector<int>& reels, int job = -1, unsigned busy = 0) const {
+  // number of the last job's weight. `more` are the rows of the jobs that wait.
+  double Value(const std::vector<int>& reels, int job = -1, unsigned busy = 0,
+               const std::vector<int>& more = {}) const {
     std::vector<double> hidden(bias.begin(), bias.end());
     double value = 0;
     const auto add = [&](size_t row) {
@@ -154,6 +155,7 @@ struct RandomNetwork {
       value += instance->levels.Unusable(reels[n]);
     }
     if (job >= 0) add((instance->problem.busy() > 0 ? 2 : 1) * levels + job);
+    for (int row : more) add(row);
     for (size_t k = 0; k < hidden.size(); ++k) value += output[k] * std::max(hidden[k], 0.0);
     return value;
   }

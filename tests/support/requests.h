@@ -31,11 +31,13 @@ struct Labelled {
            bool with_features = false, const Engine* engine = nullptr)
       : labels(samples),
         actions(samples),
-        values(samples * policy.problem().reels()),
+        values(samples * policy.problem().actions()),
         rollouts(values.size()),
         levels(with_features ? 0 : samples * NetworkInputs(policy.problem())),
-        next_levels(with_features ? 0 : values.size()),
-        costs(next_levels.size()),
+        next_levels(with_features                    ? 0
+                    : !policy.problem().Has(kWindow) ? values.size()
+                                                     : levels.size() * options.candidates),
+        costs(with_features ? 0 : values.size()),
         features(with_features ? samples * FeatureCount(policy.problem()) : 0) {
     if (engine == nullptr) engine = &EngineFor(Work(policy));
     EXPECT_TRUE(IsOk(engine->Label(
