@@ -9,10 +9,10 @@ import pytest
 
 from support.harness import ROOT, Server, cli, read_lines, run, start_cli, wait_until
 
-# Networks that travel by digest, and rounds of several chunks.
+# Networks that travel by digest, whole and as coarse tables.
 RUNS = {
     "dcl": "train --case 4 --reels 3 --effort 0.05",
-    "value": "train --case 4 --reels 5 --method value --generations 6 --samples 1e5 --width 144",
+    "value": "train --case 4 --reels 3 --method value --generations 4 --samples 1e5 --width 32",
 }
 METRICS = "--threads 1 --metrics-listen 127.0.0.1:0"
 

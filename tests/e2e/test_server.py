@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import os
 import queue
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import grpc
 import numpy as np
@@ -140,19 +142,23 @@ def test_a_killed_or_frozen_server_is_an_error(fate):
         envs.close()
 
 
-def test_200_streams_run_correctly_beside_labelling_and_memory_stays_flat(tmp_path):
-    with Server("--metrics-listen 127.0.0.1:0") as server:
-        command = "train --case 4 --reels 8 --generations 1 --samples 1e7 --server"
-        with start_cli(command, server.address, "--out", tmp_path) as trainer:
-            try:
-                wait_until((tmp_path / "metrics.jsonl").exists)
-                resident = []
-                for _ in range(5):
-                    load.run_streams(server.address, streams=200, envs=256, steps=5)
-                    resident.append(resident_mib(server.process.pid))
-                assert trainer.poll() is None
-            finally:
-                trainer.kill()
+def test_200_streams_run_correctly_beside_labelling_and_memory_stays_flat():
+    def label_until(event):
+        while not event.is_set():
+            reelgym.label(case=4, reels=8, samples=64, horizon=40, address=server.address)
+
+    resident, finished = [], threading.Event()
+    with Server("--threads 1 --metrics-listen 127.0.0.1:0") as server, ThreadPoolExecutor() as pool:
+        labelling = pool.submit(label_until, finished)
+        try:
+            for _ in range(5):
+                load.run_streams(server.address, streams=200, envs=256, steps=5)
+                resident.append(resident_mib(server.process.pid))
+                finished.set()
+        finally:
+            finished.set()
+        labelling.result()
+        assert server.metric('reelgym_calls_total{code="OK",method="Label"}') > 0
         wait_until(
             lambda: server.metric("reelgym_open_streams") + server.metric("reelgym_open_calls") == 0
         )
@@ -267,6 +273,49 @@ def test_an_oversized_request_is_counted_under_the_status_that_it_got(path):
         wait_until(lambda: server.metric("reelgym_calls_total") == 1)
         labels = f'code="RESOURCE_EXHAUSTED",method="{path.rpartition("/")[2]}"'
         assert server.metric(f"reelgym_calls_total{{{labels}}}") == 1
+
+
+def test_each_limit_has_its_flag():
+    def make(envs):
+        vector = reelgym.ReelVectorEnv(envs, case=1, reels=3, address=server.address)
+        return stack.enter_context(contextlib.closing(vector))
+
+    flags = "--max-envs 100000 --max-response 1 --max-streams 1 --max-work 1e6"
+    with Server(flags, "--metrics-listen 127.0.0.1:0") as server, contextlib.ExitStack() as stack:
+        for envs, cause in ((100_001, "from 1 to 100000"), (100_000, "for a message is 1 MiB")):
+            with pytest.raises(reelgym.RequestError, match=cause):
+                make(envs)
+            wait_until(lambda: server.metric("reelgym_open_streams") == 0)
+        make(1)
+        with pytest.raises(reelgym.LimitError, match="limit of 1 open streams"):
+            make(1)
+        with pytest.raises(reelgym.LimitError, match=r"the limit is 1e\+06"):
+            reelgym.score("index", case=1, reels=3, address=server.address)
+
+
+# A cgroup of 1,200 MiB, made of plain files that only this process sees.
+IN_A_CGROUP = """
+mount -t tmpfs none /proc && mkdir /proc/self /proc/group || exit 77
+echo 0::/ > /proc/self/cgroup
+echo 1 1 0:1 / /proc/group rw - cgroup2 cgroup2 rw > /proc/self/mountinfo
+echo $((1200 << 20)) > /proc/group/memory.max
+exec "$0" --private
+"""
+
+
+@pytest.mark.parametrize(("tasks", "mib"), [("", 600), ("1", 600), ("4(x2),3", 150)])
+def test_a_slurm_steps_servers_share_half_of_its_memory(tasks, mib):
+    done = subprocess.run(
+        ["unshare", "--map-root-user", "--mount", "sh", "-c", IN_A_CGROUP, BIN / "reelgym-server"],
+        env=os.environ | {"SLURM_STEP_TASKS_PER_NODE": tasks},
+        input="",
+        capture_output=True,
+        text=True,
+        timeout=30,
+    )
+    if done.returncode == 77 or done.stderr.startswith("unshare:"):
+        pytest.skip(f"this user cannot make a mount namespace: {done.stderr.strip()}")
+    assert f"threads and {mib} MiB" in done.stderr
 
 
 def test_an_unread_response_stays_in_the_memory_budget():

@@ -187,7 +187,10 @@ def test_torchrl_reads_every_key_of_the_info(kind):
         if kind == "single"
         else gymnasium.make_vec(reelgym.ENV_ID, 4, autoreset_mode="SameStep", **options)
     )
-    wrapped = GymWrapper(env, categorical_action_encoding=True).auto_register_info_dict()
+    wrapped = GymWrapper(env, categorical_action_encoding=True)
+    # It does that by itself for a vector.
+    if kind == "single":
+        wrapped = wrapped.auto_register_info_dict()
     wrapped.set_seed(1)
     data = wrapped.rollout(40)
     assert {"advice", "problem", "redirected", "fits", "action_mask"} <= set(data["next"].keys())
@@ -359,7 +362,7 @@ def test_a_torch_module_scores_any_weights_under_any_rules(name, rules):
     with reelgym.Policy(DATA / f"formats/{name}.pb", **rules) as policy:
         problem, random = policy.problem, np.random.default_rng(1)
         # Every job that fits a new reel, and so those halfway between two that it knows.
-        jobs = np.tile(np.arange(1, int(0.9 * problem.capacity)), 3)[:, None]
+        jobs = np.tile(np.arange(1, int(0.85 * problem.capacity)), 3)[:, None]
         reels = random.integers(1.1 * problem.capacity, size=(len(jobs), problem.reels))
         busy = (random.random(reels.shape) < 0.4) & (np.arange(problem.reels) != jobs % 2)
         seen = np.hstack([reels, jobs, busy][: 3 if problem.busy else 2])

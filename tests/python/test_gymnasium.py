@@ -52,7 +52,11 @@ def wrap(envs):
     return wrappers.ClipReward(wrappers.NormalizeReward(envs), -1, 0)
 
 
-@pytest.mark.parametrize("wrapped", [False, True])
+@pytest.mark.parametrize(
+    ("transport", "wrapped"),
+    [("in-process", False), ("in-process", True), ("grpc", False)],
+    indirect=["transport"],
+)
 @pytest.mark.parametrize("options", [{}, ALL_OPTIONS])
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_the_vector_env_equals_a_sync_vector_env(mode, options, wrapped):

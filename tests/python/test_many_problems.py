@@ -34,7 +34,12 @@ def vector(*arguments, **options):
     "options",
     [{}, {"busy": 0.5, "reward": "early"}, {"observation": "features", "advisor": "index"}],
 )
-@pytest.mark.parametrize("problems", [PROBLEMS, ALIKE], ids=["any rules", "other jobs alone"])
+@pytest.mark.parametrize(
+    ("transport", "problems"),
+    [("in-process", PROBLEMS), ("in-process", ALIKE), ("grpc", PROBLEMS)],
+    ids=["any rules", "other jobs alone", "grpc"],
+    indirect=["transport"],
+)
 def test_each_environment_is_that_of_its_own_problem(mode, options, problems):
     options = options | {"fit_mask": True}
     actions = np.random.default_rng(1).integers(3, size=(40, 7))

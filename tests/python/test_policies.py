@@ -80,6 +80,7 @@ def test_a_python_policy_is_scored_on_the_baselines_jobs():
         ours - reelgym.score("index", **where | {"seed": 4})
 
 
+@pytest.mark.parametrize("transport", ["in-process"], indirect=True)
 @pytest.mark.parametrize(
     ("case", "reels", "jobs"),
     [

@@ -85,6 +85,7 @@ def test_bad_options_are_named():
             make(**options)
 
 
+@pytest.mark.parametrize("transport", ["grpc"], indirect=True)
 def test_a_quarter_of_a_million_environments_fit_one_stream():
     with make(
         262_144, reels=32, max_episode_steps=1, autoreset_mode=AutoresetMode.SAME_STEP

@@ -1,5 +1,6 @@
 """Bounded load, good and bad, for a server on loopback."""
 
+import contextlib
 import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -30,30 +31,25 @@ def run_streams(address, streams, envs, steps, until=None):
 
     With the event `until`, they go on past their steps for as long as it is not set.
     """
-    all_open = threading.Barrier(streams, timeout=120)
-
-    def run(number):
-        reels = 1 + number % 5
-        vector = reelgym.ReelVectorEnv(envs, case=1 + number % 4, reels=reels, address=address)
-        try:
-            observations, _ = vector.reset(seed=number)
-            all_open.wait()
-            random = np.random.default_rng(number)
-            for step in itertools.count():
-                if step >= steps and (until is None or until.wait(0.002)):
-                    break
-                actions = random.integers(reels, size=envs)
-                expected, waste = models.transition(
-                    observations[:, :-1], observations[:, -1], actions
-                )
-                observations, rewards, *_ = vector.step(actions)
-                assert np.array_equal(observations[:, :-1], expected)
+    random = np.random.default_rng(1)
+    with contextlib.ExitStack() as stack:
+        vectors = []
+        for number in range(streams):
+            where = {"case": 1 + number % 4, "reels": 1 + number % 5, "address": address}
+            vectors.append(reelgym.ReelVectorEnv(envs, **where))
+            stack.callback(vectors[-1].close)
+        seen = [vector.reset(seed=number)[0] for number, vector in enumerate(vectors)]
+        for step in itertools.count():
+            if step >= steps and (until is None or until.wait(0.002)):
+                break
+            actions = [random.integers(one.shape[1] - 1, size=envs) for one in seen]
+            for vector, own in zip(vectors, actions, strict=True):
+                vector.send(own)
+            for number, (vector, own) in enumerate(zip(vectors, actions, strict=True)):
+                expected, waste = models.transition(seen[number][:, :-1], seen[number][:, -1], own)
+                seen[number], rewards, *_ = vector.receive()
+                assert np.array_equal(seen[number][:, :-1], expected)
                 assert np.array_equal(rewards, -waste)
-        finally:
-            vector.close()
-
-    with ThreadPoolExecutor(streams) as pool:
-        list(pool.map(run, range(streams)))
 
 
 def refusal(channel, path, request, **options):

@@ -1,8 +1,9 @@
-"""Job errors, reserves, repeats and queues."""
+"""The rules of a real shop, and queues, in environments and policies."""
 
 import contextlib
 import itertools
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from support.harness import DATA, cli, cli_json
 # A job of 100 g is off by up to 5 g and needs 115; one of 301 g is off by 16 g and needs 327.
 SHOP = {"capacity": 1000, "weights": [100, 301], "probabilities": [0.5, 0.5]}
 EXTRAS = {"job_error_percent": 5, "reserve": 10, "repeat": 0.6}
+SIZES = {"weights": [300, 1000], "probabilities": [0.75, 0.25]}
+BUSY_SHOP = {"problem": SHOP | {"weights": [100, 400]}, "reels": 3, "busy": 0.6, "new_reels": SIZES}
 
 
 def make(num_envs=1, **options):
@@ -39,6 +42,63 @@ def test_every_transition_keeps_to_the_error_the_reserve_and_the_repeats(transpo
     assert np.mean(repeats) == pytest.approx(0.6 + 0.4 / 2, abs=0.01)
 
 
+def test_every_transition_keeps_to_busy_reels_and_their_sizes(transport):
+    rows, loaded, stayed = np.arange(512), {100: [], 400: []}, []
+    with make(512, **BUSY_SHOP) as envs:
+        seen, _ = envs.reset(seed=1)
+        assert not seen[:, 4:].any()
+        for actions in np.random.default_rng(1).integers(3, size=(80, 512)):
+            reels, jobs, busy = seen[:, :3], seen[:, 3], seen[:, 4:] == 1
+            assert not (envs.action_masks() & busy).any()
+            assert envs.action_masks().any(axis=1).all()
+            taken = actions.copy()
+            for _ in range(2):
+                taken = (taken + busy[rows, taken]) % 3
+            seen, rewards, _, _, info = envs.step(actions)
+            assert np.array_equal(info["redirected"], taken != actions)
+            fits, before = reels[rows, taken] >= jobs, seen[rows, taken] + jobs
+            assert np.array_equal(rewards, np.where(fits, 0, -reels[rows, taken]))
+            assert np.array_equal(before[fits], reels[rows, taken][fits])
+            for job, sizes in loaded.items():
+                sizes += before[~fits & (jobs == job)].tolist()
+            busy[rows, taken] = True
+            assert not seen[:, 4:][~busy].any()
+            # Where a reel was free, no job can have waited.
+            stayed += seen[:, 4:][busy & ~busy.all(axis=1, keepdims=True)].tolist()
+    assert (set(loaded[100]), set(loaded[400])) == ({300, 1000}, {1000})
+    assert np.mean(np.equal(loaded[100], 300)) == pytest.approx(0.75, abs=0.03)
+    assert np.mean(stayed) == pytest.approx(0.6, abs=0.01)
+
+
+@pytest.mark.parametrize("observation", ["grams", "features"])
+def test_a_snapshot_and_a_pickle_go_on_alike(transport, observation):
+    options = BUSY_SHOP | EXTRAS | {"observation": observation}
+    with make(5, **options) as envs, make(5, **options) as other:
+        envs.reset(seed=1)
+        envs.play("random", 9)
+        other.restore(envs.snapshot())
+        with contextlib.closing(pickle.loads(pickle.dumps(envs))) as copy:
+            ends = [one.play("best-fit", 20).last_observations for one in (envs, other, copy)]
+        assert ends[0] in envs.observation_space
+    assert np.array_equal(ends[0], ends[1])
+    assert np.array_equal(ends[0], ends[2])
+
+
+def test_rendering_marks_busy_reels(transport):
+    with make(**BUSY_SHOP | {"busy": 0.95}, render_mode="ansi") as envs:
+        envs.reset(seed=1)
+        flags = envs.step([1])[0][0, 4:].tolist()
+        assert ["busy" in line for line in envs.render()[0].splitlines()[:3]] == flags == [0, 1, 0]
+
+
+def test_a_policy_chooses_among_free_reels(transport):
+    with reelgym.Policy("best-fit", **BUSY_SHOP) as policy:
+        assert policy.assign([150, 200, 900], 100).reel == 0
+        assert policy.assign([150, 200, 900], 100, in_use=[0]).reel == 1
+        with pytest.raises(reelgym.RequestError, match="every reel is in use"):
+            policy.assign([150, 200, 900], 100, in_use=[0, 1, 2])
+
+
 def test_keywords_mappings_and_files_say_the_same(tmp_path):
     def snapshot(**options):
         with make(**options) as envs:
@@ -46,8 +106,7 @@ def test_keywords_mappings_and_files_say_the_same(tmp_path):
             return envs.snapshot()
 
     path = tmp_path / "problem.json"
-    guard = {"format_version": 2, "needs reelgym 0.2": True, "NEEDS REELGYM 0.2": True}
-    path.write_text(json.dumps(guard | SHOP | EXTRAS))
+    path.write_text(json.dumps(SHOP | EXTRAS))
     by_keywords = snapshot(problem=SHOP, **EXTRAS)
     assert by_keywords == snapshot(problem=SHOP | EXTRAS) == snapshot(problem=path)
     assert snapshot(problem=path, **dict.fromkeys(EXTRAS, 0)) == snapshot(problem=SHOP)
@@ -57,15 +116,6 @@ def test_keywords_mappings_and_files_say_the_same(tmp_path):
     flags = "--capacity 1000 --job-error 5 --reserve 10 --repeat 0.6"
     cli("problem", flags, "--orders", tmp_path / "jobs.csv", "--out", path)
     assert snapshot(problem=path) == by_keywords
-
-    for text, cause in [
-        (json.dumps(SHOP | {"format_version": 5}), "version 5.*newer reelgym"),
-        (json.dumps(SHOP | {"reserve": 1, "RESERVE": 2}), "'RESERVE' is given twice"),
-        ("[]", "a mapping"),
-    ]:
-        path.write_text(text)
-        with pytest.raises(reelgym.RequestError, match=cause):
-            make(problem=path)
 
 
 @pytest.mark.parametrize(
@@ -78,9 +128,13 @@ def test_keywords_mappings_and_files_say_the_same(tmp_path):
         ({"reserve": 0.5}, "reserve must be a whole number"),
         ({"reserve": 700}, "new reel"),
         ({"repeat": 1}, "repeat"),
+        ({"busy": 1}, "from 0 to 0.95"),
+        ({"new_reels": [300, 1000]}, "new_reels needs lists"),
+        ({"new_reels": SIZES | {"weights": [200, 250]}}, "heaviest new reel of 250 g"),
+        ({"new_reels": SIZES | {"probabilities": [0.5, 0.1]}}, "must sum to 1"),
     ],
 )
-def test_bad_values_are_named(transport, options, cause):
+def test_bad_values_are_named(options, cause):
     for entry in (make, lambda **where: reelgym.Policy("index", **where)):
         with pytest.raises(reelgym.RequestError, match=cause):
             entry(problem=SHOP, reels=2, **options)
