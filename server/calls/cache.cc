@@ -3,13 +3,11 @@
 #include <algorithm>
 
 #include "absl/cleanup/cleanup.h"
-#include "support/status.h"
 
 namespace reelgym {
 
-absl::StatusOr<std::shared_ptr<const void>> Cache::Get(
-    std::string key, const std::function<absl::StatusOr<Item>()>& make,
-    const Cancellation& cancellation) {
+absl::StatusOr<std::shared_ptr<const void>> Cache::GetAny(std::string key, const Make& make,
+                                                          const Cancellation& cancellation) {
   std::list<Entry>::iterator entry;
   {
     std::unique_lock lock(mutex_);

@@ -12,6 +12,7 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/status/statusor.h"
 #include "server/model/cancellation.h"
+#include "support/status.h"
 
 namespace reelgym {
 
@@ -23,14 +24,18 @@ class Cache {
     std::shared_ptr<const void> object;
     size_t bytes = 0;
   };
+  using Make = std::function<absl::StatusOr<Item>()>;
 
   Cache(size_t max_bytes, size_t max_entries) : max_bytes_(max_bytes), max_entries_(max_entries) {}
 
   // The object for `key`. Of concurrent callers one runs `make`, and the others wait for it or for
   // their own cancellation. Failures are not kept.
-  absl::StatusOr<std::shared_ptr<const void>> Get(std::string key,
-                                                  const std::function<absl::StatusOr<Item>()>& make,
-                                                  const Cancellation& cancellation);
+  template <typename T>
+  absl::StatusOr<std::shared_ptr<const T>> Get(std::string key, const Make& make,
+                                               const Cancellation& cancellation) {
+    ASSIGN_OR_RETURN(const auto object, GetAny(std::move(key), make, cancellation));
+    return std::static_pointer_cast<const T>(object);
+  }
 
   // Drops the least recently used object. False if there is none.
   bool Shrink();
@@ -42,6 +47,8 @@ class Cache {
     Item item;
   };
 
+  absl::StatusOr<std::shared_ptr<const void>> GetAny(std::string key, const Make& make,
+                                                     const Cancellation& cancellation);
   bool ShrinkLocked() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const size_t max_bytes_;

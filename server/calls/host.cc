@@ -33,9 +33,10 @@ absl::Status CheckHeader(const v1::Policy& policy, const Problem& problem) {
   return BadInput("the policy was trained for another problem, with ", difference);
 }
 
-std::string PolicyKey(const Instance& instance) {
-  const std::string problem = ToProto(instance.problem).SerializeAsString();
-  return absl::StrCat("policy", problem.size(), ":", problem);
+// More may be appended to it.
+std::string KeyOf(const Problem& problem) {
+  const std::string bytes = ToProto(problem).SerializeAsString();
+  return absl::StrCat(bytes.size(), ":", bytes);
 }
 
 }  // namespace
@@ -102,51 +103,98 @@ absl::StatusOr<Cache::Item> Host::Charge(const char* what, std::shared_ptr<const
   return Cache::Item{{both, both->second.get()}, bytes};
 }
 
-absl::StatusOr<InstancePtr> Host::GetInstance(const v1::Problem& problem,
-                                              const Cancellation& cancellation) {
-  ASSIGN_OR_RETURN(const Problem canonical, FromProto(problem));
+absl::StatusOr<Cache::Item> Host::PrepareInstance(const Problem& problem,
+                                                  const Cancellation& cancellation) {
   const auto prepare = [&]() -> absl::StatusOr<Cache::Item> {
-    const auto instance = std::make_shared<const Instance>(canonical, cancellation);
+    const auto instance = std::make_shared<const Instance>(problem, cancellation);
     RETURN_IF_ERROR(cancellation.status());
     return Charge("the problem", instance, instance->bytes());
   };
   // Most problems take milliseconds, which is not worth a wait behind other clients' rollouts.
-  const bool is_quick = canonical.capacity() * canonical.weights().size() < 1'000'000;
-  const auto make = [&] { return is_quick ? prepare() : compute_.Run(cancellation, prepare); };
-  ASSIGN_OR_RETURN(const auto object, cache_.Get("problem" + ToProto(canonical).SerializeAsString(),
-                                                 make, cancellation));
-  return std::static_pointer_cast<const Instance>(object);
+  const bool is_quick = problem.capacity() * problem.weights().size() < 1'000'000;
+  return is_quick ? prepare() : compute_.Run(cancellation, prepare);
+}
+
+absl::StatusOr<Cache::Item> Host::PreparePolicy(const InstancePtr& instance,
+                                                const v1::Policy& policy, size_t key_bytes,
+                                                const Cancellation& cancellation) {
+  RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
+  ASSIGN_OR_RETURN(const PolicyPtr made, MakePolicy(instance, policy, cancellation));
+  return Charge("the policy", made, made->bytes() + key_bytes);
+}
+
+absl::StatusOr<InstancePtr> Host::GetInstance(const v1::Problem& problem,
+                                              const Cancellation& cancellation) {
+  ASSIGN_OR_RETURN(const Problem canonical, FromProto(problem));
+  const auto make = [&] { return PrepareInstance(canonical, cancellation); };
+  return cache_.Get<Instance>("problem" + KeyOf(canonical), make, cancellation);
 }
 
 absl::StatusOr<PolicyPtr> Host::GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
                                           const Cancellation& cancellation) {
-  std::string key = PolicyKey(*instance);
+  std::string key = "policy" + KeyOf(instance->problem);
   if (policy.has_digest()) {
     const auto lack = [] {
       return absl::NotFoundError("the server has no policy of that digest for this problem");
     };
-    ASSIGN_OR_RETURN(const auto object, stored_.Get(key + policy.digest(), lack, cancellation));
-    return std::static_pointer_cast<const Policy>(object);
+    return stored_.Get<Policy>(key + policy.digest(), lack, cancellation);
   }
-  RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
   std::ignore = policy.AppendToString(&key);
-  const size_t key_bytes = key.size();
-  const auto make = [&]() -> absl::StatusOr<Cache::Item> {
-    ASSIGN_OR_RETURN(const PolicyPtr made, MakePolicy(instance, policy, cancellation));
-    return Charge("the policy", made, made->bytes() + key_bytes);
+  const auto make = [&, bytes = key.size()] {
+    return PreparePolicy(instance, policy, bytes, cancellation);
   };
-  ASSIGN_OR_RETURN(const auto object, cache_.Get(std::move(key), make, cancellation));
-  return std::static_pointer_cast<const Policy>(object);
+  return cache_.Get<Policy>(std::move(key), make, cancellation);
+}
+
+absl::StatusOr<Host::Policies> Host::GetPolicies(std::span<const Problem> problems,
+                                                 const v1::Policy& policy,
+                                                 const Cancellation& cancellation) {
+  using Items = std::vector<Cache::Item>;
+  const auto get_each = [&](const std::string& key, const auto& prepare) {
+    const auto make = [&]() -> absl::StatusOr<Cache::Item> {
+      Items items;
+      size_t bytes = 0;
+      for (size_t number = 0; number < problems.size(); ++number) {
+        ASSIGN_OR_RETURN(items.emplace_back(), prepare(number));
+        bytes += items.back().bytes;
+      }
+      ASSIGN_OR_RETURN(
+          Cache::Item all,
+          Charge("the policy", std::make_shared<const Items>(std::move(items)), key.size()));
+      all.bytes += bytes;
+      return all;
+    };
+    return cache_.Get<Items>(key, make, cancellation);
+  };
+  std::string key;
+  for (const Problem& problem : problems) key += KeyOf(problem);
+  std::shared_ptr<const Items> instances;
+  ASSIGN_OR_RETURN(
+      const auto items,
+      get_each(absl::StrCat("policies", key.size(), ":", key, policy.SerializeAsString()),
+               [&](size_t number) -> absl::StatusOr<Cache::Item> {
+                 if (number == 0) {
+                   ASSIGN_OR_RETURN(instances, get_each("problems" + key, [&](size_t i) {
+                                      return PrepareInstance(problems[i], cancellation);
+                                    }));
+                 }
+                 const auto instance =
+                     std::static_pointer_cast<const Instance>((*instances)[number].object);
+                 if (!policy.has_digest()) return PreparePolicy(instance, policy, 0, cancellation);
+                 ASSIGN_OR_RETURN(PolicyPtr stored, GetPolicy(instance, policy, cancellation));
+                 return Cache::Item{std::move(stored)};
+               }));
+  Policies policies;
+  for (const Cache::Item& item : *items)
+    policies.push_back(std::static_pointer_cast<const Policy>(item.object));
+  return policies;
 }
 
 absl::Status Host::StorePolicy(const InstancePtr& instance, const v1::Policy& policy,
                                const std::string& digest, const Cancellation& cancellation) {
-  RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
-  const auto make = [&]() -> absl::StatusOr<Cache::Item> {
-    ASSIGN_OR_RETURN(const PolicyPtr made, MakePolicy(instance, policy, cancellation));
-    return Charge("the policy", made, made->bytes());
-  };
-  return stored_.Get(PolicyKey(*instance) + digest, make, cancellation).status();
+  const auto make = [&] { return PreparePolicy(instance, policy, 0, cancellation); };
+  return stored_.Get<Policy>("policy" + KeyOf(instance->problem) + digest, make, cancellation)
+      .status();
 }
 
 absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::GetAfterstate(
@@ -245,10 +293,8 @@ absl::StatusOr<ValueTablePtr> Host::GetValues(const Instance& instance, int reel
   v1::Problem solved = ToProto(instance.problem);
   solved.set_reels(reels);
   const auto make = [&] { return compute_.Run(cancellation, solve); };
-  ASSIGN_OR_RETURN(const auto object,
-                   cache_.Get((is_brief ? "brief values" : "values") + solved.SerializeAsString(),
-                              make, cancellation));
-  return std::static_pointer_cast<const ValueTable>(object);
+  return cache_.Get<ValueTable>((is_brief ? "brief values" : "values") + solved.SerializeAsString(),
+                                make, cancellation);
 }
 
 }  // namespace reelgym

@@ -25,6 +25,8 @@ v1::Problem ToProto(const Problem& problem);
 // cannot hold just now is Unavailable. It must outlive its results.
 class Host {
  public:
+  using Policies = std::vector<PolicyPtr>;
+
   Host(const Limits& limits, int threads)
       : limits_(limits),
         memory_(limits.memory_bytes),
@@ -43,9 +45,13 @@ class Host {
 
   absl::StatusOr<InstancePtr> GetInstance(const v1::Problem& problem,
                                           const Cancellation& cancellation);
-  // These three may use `compute()`, so they must not be called from within it.
+  // These four may use `compute()`, so they must not be called from within it.
   absl::StatusOr<PolicyPtr> GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
                                       const Cancellation& cancellation);
+  // The policy for each of several problems. They count as one entry of the cache, so that they
+  // push out neither each other nor what other clients use.
+  absl::StatusOr<Policies> GetPolicies(std::span<const Problem> problems, const v1::Policy& policy,
+                                       const Cancellation& cancellation);
   // Keeps the policy for a while, for requests that name it by `digest`.
   absl::Status StorePolicy(const InstancePtr& instance, const v1::Policy& policy,
                            const std::string& digest, const Cancellation& cancellation);
@@ -59,6 +65,10 @@ class Host {
   }
 
  private:
+  absl::StatusOr<Cache::Item> PrepareInstance(const Problem& problem,
+                                              const Cancellation& cancellation);
+  absl::StatusOr<Cache::Item> PreparePolicy(const InstancePtr& instance, const v1::Policy& policy,
+                                            size_t key_bytes, const Cancellation& cancellation);
   absl::StatusOr<PolicyPtr> MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
                                        const Cancellation& cancellation);
   absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> MakeAfterstate(

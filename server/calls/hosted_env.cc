@@ -6,6 +6,7 @@
 #include "server/engine/chain/chain.h"
 #include "server/engine/simd/step_kernel.h"
 #include "server/model/features.h"
+#include "server/policy/baselines.h"
 #include "support/formats.h"
 #include "support/packed.h"
 
@@ -125,13 +126,15 @@ absl::StatusOr<std::unique_ptr<HostedEnv>> HostedEnv::Create(Host& host,
 }
 
 absl::StatusOr<HostedEnv::Policies> HostedEnv::Prepare(const v1::Policy& policy) const {
-  Policies policies;
-  for (size_t number = 0; number < env_.problem_count(); ++number) {
-    ASSIGN_OR_RETURN(const InstancePtr instance,
-                     host_.GetInstance(ToProto(env_.problem(number)), cancellation_));
-    ASSIGN_OR_RETURN(policies.emplace_back(), host_.GetPolicy(instance, policy, cancellation_));
-  }
-  return policies;
+  ASSIGN_OR_RETURN(const InstancePtr instance, host_.GetInstance(config_.problem(), cancellation_));
+  ASSIGN_OR_RETURN(PolicyPtr first, host_.GetPolicy(instance, policy, cancellation_));
+  const auto* baseline = first->scorer<BaselineScorer>();
+  // `auto` may stand for such a baseline on one problem, and not on the next.
+  const bool reads_no_table = baseline != nullptr && baseline->baseline != Baseline::kIndex &&
+                              first->name() == policy.name() &&
+                              (!policy.has_problem() || policy.for_own_jobs());
+  if (env_.problem_count() == 1 || reads_no_table) return Policies{std::move(first)};
+  return host_.GetPolicies(env_.problems(), policy, cancellation_);
 }
 
 // They are held, gathered anew by a reset, and sent in a snapshot.
@@ -197,11 +200,16 @@ void HostedEnv::Encode(const EnvState& state, char* out) const {
 absl::Status HostedEnv::Decide(const Policies& policies, const EnvState& state,
                                std::span<uint8_t> actions) const {
   const Decisions decisions = {state.Seen(reels()), actions, state.streams};
-  if (policies.size() == 1)
+  if (env_.problem_count() == 1)
     return EngineFor(Work(*policies[0])).Decide(*policies[0], decisions, cancellation_);
   for (size_t row = 0; row < actions.size() && !cancellation_.Requested(); ++row) {
-    const Policy& policy = *policies[state.ProblemOf(row)];
-    DecideRow(policy.problem(), policy, decisions, row);
+    const Problem& problem = env_.problem(state.ProblemOf(row));
+    if (policies.size() > 1) {
+      DecideRow(problem, *policies[state.ProblemOf(row)], decisions, row);
+    } else {
+      DecideRow(problem, BaselineScorer{policies[0]->scorer<BaselineScorer>()->baseline, problem},
+                decisions, row);
+    }
   }
   return cancellation_.status();
 }

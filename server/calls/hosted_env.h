@@ -38,8 +38,8 @@ class HostedEnv {
   HostedEnv(Host& host, const Cancellation& cancellation, v1::EnvironmentConfig config,
             std::vector<Problem> problems);
 
-  // For each problem.
-  using Policies = std::vector<PolicyPtr>;
+  // For each problem, or one for all if it reads no table.
+  using Policies = Host::Policies;
 
   size_t size() const { return config_.num_envs(); }
   int reels() const { return env_.problem().reels(); }

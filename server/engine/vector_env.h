@@ -89,6 +89,7 @@ class VectorEnv {
 
   size_t problem_count() const { return problems_.size(); }
   const Problem& problem(size_t number = 0) const { return problems_[number]; }
+  std::span<const Problem> problems() const { return problems_; }
   const EnvOptions& options() const { return options_; }
   const EnvState& state() const { return state_; }
   // The environments that the latest step truncated and reset, as they were before the reset.

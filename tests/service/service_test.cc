@@ -310,7 +310,7 @@ TEST(Cache, MakesAnObjectOnceAndEvictsTheOldest) {
     const auto make = [&]() -> absl::StatusOr<Cache::Item> {
       return Cache::Item{std::make_shared<int>(++made), 10};
     };
-    return *std::static_pointer_cast<const int>(cache.Get(key, make, {}).value());
+    return *cache.Get<int>(key, make, {}).value();
   };
   {
     std::vector<std::jthread> threads(8);
@@ -318,7 +318,7 @@ TEST(Cache, MakesAnObjectOnceAndEvictsTheOldest) {
   }
   EXPECT_EQ((std::vector{get("b"), get("a"), get("c"), get("a"), get("b")}),
             (std::vector{2, 1, 3, 1, 4}));
-  EXPECT_TRUE(Fails(cache.Get("d", [] { return BadInput("no"); }, {}), "no"));
+  EXPECT_TRUE(Fails(cache.Get<int>("d", [] { return BadInput("no"); }, {}), "no"));
   EXPECT_EQ(get("d"), 5);
 }
 
