@@ -249,27 +249,31 @@ absl::Status HostedEnv::Reset(const v1::Reset& reset, v1::Batch& batch) {
   return ObserveOnly(batch);
 }
 
-absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch) {
+absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch, std::span<char> values) {
   if (step.actions().size() != size()) {
     return BadInput("a step needs one action for each of the ", size(), " environments, not ",
                     step.actions().size());
   }
   v1::Observations& out = *batch.mutable_observations();
+  const size_t cells = size() * ObservationSize();
+  if (values.empty()) values = Allocate<char>(out.mutable_values(), 4 * cells);
+  if (values.size() != 4 * cells)
+    return BadInput("the array for the observations has another size");
   // Where an observation is the state's own row, the step writes it.
   const bool is_own_row = !features() && !has_busy();
   RETURN_IF_ERROR(
       env_.Step(Unpack<uint8_t>(step.actions()),
                 {Allocate<float>(batch.mutable_rewards(), size()),
                  Allocate<uint8_t>(batch.mutable_truncated(), size()),
-                 is_own_row ? Allocate<int32_t>(out.mutable_values(), size() * ObservationSize())
-                            : std::span<int32_t>(),
+                 {reinterpret_cast<int32_t*>(values.data()), is_own_row ? cells : 0},
                  Allocate<uint8_t>(batch.mutable_redirected(), has_busy() ? size() : 0)}));
   if (env_.finished().grams.empty()) {
     batch.clear_final();
   } else {
     RETURN_IF_ERROR(Observe(env_.finished(), *batch.mutable_final()));
   }
-  return is_own_row ? Annotate(env_.state(), out) : Observe(env_.state(), out);
+  if (!is_own_row) Encode(env_.state(), values.data());
+  return Annotate(env_.state(), out);
 }
 
 absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,

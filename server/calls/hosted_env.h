@@ -26,7 +26,8 @@ class HostedEnv {
 
   void Describe(v1::Spec& spec) const;
   absl::Status Reset(const v1::Reset& reset, v1::Batch& batch);
-  absl::Status Step(const v1::Step& step, v1::Batch& batch);
+  // The observations' values go to `values`, if it is given, in place of the batch.
+  absl::Status Step(const v1::Step& step, v1::Batch& batch, std::span<char> values);
   // The transitions are beyond what was reserved at creation, and `lease` gets their share.
   absl::Status Play(const v1::Play& play, v1::Transitions& transitions, Budget::Lease& lease);
   void DrawAhead() { env_.DrawAhead(); }

@@ -4,9 +4,10 @@
 
 namespace reelgym {
 
-Budget::Lease Session::Answer(const v1::SessionRequest& request, v1::SessionResponse& response) {
+Budget::Lease Session::Answer(const v1::SessionRequest& request, v1::SessionResponse& response,
+                              std::span<char> values) {
   Budget::Lease lease;
-  const absl::Status status = Dispatch(request, response, lease);
+  const absl::Status status = Dispatch(request, response, values, lease);
   if (status.ok()) return lease;
   Refuse(status, response);
   return {};
@@ -21,7 +22,7 @@ void Session::Refuse(const absl::Status& status, v1::SessionResponse& response) 
 }
 
 absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response,
-                               Budget::Lease& lease) {
+                               std::span<char> values, Budget::Lease& lease) {
   if (request.has_create()) {
     ASSIGN_OR_RETURN(env_, HostedEnv::Create(host_, request.create(), cancellation_));
     env_->Describe(*response.mutable_spec());
@@ -43,7 +44,7 @@ absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionRes
     return absl::FailedPreconditionError(
         "the stream has no environments: send create or restore first");
   }
-  if (request.has_step()) return env_->Step(request.step(), *response.mutable_batch());
+  if (request.has_step()) return env_->Step(request.step(), *response.mutable_batch(), values);
   if (request.has_reset()) return env_->Reset(request.reset(), *response.mutable_batch());
   if (request.has_play()) return env_->Play(request.play(), *response.mutable_transitions(), lease);
   return env_->Save(request.take_snapshot(), *response.mutable_snapshot());

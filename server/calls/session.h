@@ -17,7 +17,9 @@ class Session {
 
   // A refusal becomes the response's `error`. Pass the same response each time, to reuse it.
   // The result is the response's share of the memory budget, to be held until it has been sent.
-  Budget::Lease Answer(const v1::SessionRequest& request, v1::SessionResponse& response);
+  // A step writes its observations to `values`, if that is given, and not to the response.
+  Budget::Lease Answer(const v1::SessionRequest& request, v1::SessionResponse& response,
+                       std::span<char> values = {});
 
   // Puts the refusal of a request in its response.
   static void Refuse(const absl::Status& status, v1::SessionResponse& response);
@@ -31,7 +33,7 @@ class Session {
 
  private:
   absl::Status Dispatch(const v1::SessionRequest& request, v1::SessionResponse& response,
-                        Budget::Lease& lease);
+                        std::span<char> values, Budget::Lease& lease);
 
   Host& host_;
   const Cancellation& cancellation_;

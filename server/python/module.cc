@@ -139,10 +139,15 @@ class EmbeddedSession {
     const auto occupied = Occupy();
     std::string* narrow = step_.mutable_step()->mutable_actions();
     if (!ReadActions(actions, narrow)) return nb::none();
+    // The step writes into the new array. With many environments, a copy would take a fifth of it.
+    const nb::object values = new_values();
+    const Buffer buffer(values, kWritable);
+    if (buffer.As<char>().empty()) throw nb::value_error("an array cannot be written");
+    const auto step = [&] { session_.Answer(step_, stepped_, buffer.As<char>()); };
     if (narrow->size() >= (may_advise_ ? kEnvsOfALongAdvisedStep : kEnvsOfALongStep)) {
-      caller_.Run([this] { session_.Answer(step_, stepped_); });
+      caller_.Run(step);
     } else {
-      session_.Answer(step_, stepped_);
+      step();
     }
     if (!stepped_.has_batch()) return nb::none();
 
@@ -154,10 +159,10 @@ class EmbeddedSession {
       const v1::Observations& last = batch.final();
       final = nb::make_tuple(ToBytes(last.values()), ToBytes(last.fits()), ToBytes(last.advice()));
     }
-    return nb::make_tuple(
-        Filled<char>(new_values, now.values()), ToBytes(now.fits()), ToBytes(now.advice()),
-        Filled<float, double>(new_rewards, batch.rewards()),
-        Filled<char>(new_flags, batch.truncated()), ToBytes(batch.redirected()), final);
+    return nb::make_tuple(values, ToBytes(now.fits()), ToBytes(now.advice()),
+                          Filled<float, double>(new_rewards, batch.rewards()),
+                          Filled<char>(new_flags, batch.truncated()), ToBytes(batch.redirected()),
+                          final);
   }
 
  private:

@@ -40,7 +40,6 @@ def requests():
                 rollouts=1,
                 candidates=2,
                 close_with_value=True,
-                control_variate=True,
             ),
         )
         yield 5, rollout.BackupRequest(**both, chains=16, steps=2, exploration=0.5, max_jobs=2)

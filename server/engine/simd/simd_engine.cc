@@ -22,8 +22,9 @@ namespace {
 constexpr Rules kSimdRules = kJobError | kReserve | kRepeats | kBusy | kNewReels;
 
 // `LookAheadScorer::Choose` for each chain. The finalists of half of them fill one block.
-void ChooseLookingAhead(const LookAheadScorer& scorer, const PerChain<Observation>& seen,
-                        PerChain<int32_t>& actions) {
+[[gnu::noinline]] void ChooseLookingAhead(const LookAheadScorer& scorer,
+                                          const PerChain<Observation>& seen,
+                                          PerChain<int32_t>& actions) {
   constexpr int kAtOnce = kLanes / 2;
   Block after(scorer.network.problem.reels());
   for (int first = 0; first < kLanes; first += kAtOnce) {
@@ -46,8 +47,8 @@ void ChooseLookingAhead(const LookAheadScorer& scorer, const PerChain<Observatio
 }
 
 // For a policy without a kernel. Choosing for all chains first lets their table look-ups overlap.
-void RollByAsking(const Policy& policy, Block& block, const EventRows& events,
-                  PerChain<double>* values) {
+[[gnu::flatten]] void RollByAsking(const Policy& policy, Block& block, const EventRows& events,
+                                   PerChain<double>* values) {
   // A copy, since any store to a shop might otherwise have changed it.
   const Dynamics problem = policy.problem();
   const auto* ahead = policy.scorer<LookAheadScorer>();
