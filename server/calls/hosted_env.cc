@@ -1,10 +1,8 @@
 #include "server/calls/hosted_env.h"
 
-#include <cstring>
 #include <limits>
 
 #include "server/engine/chain/chain.h"
-#include "server/engine/simd/step_kernel.h"
 #include "server/model/features.h"
 #include "server/policy/baselines.h"
 #include "support/formats.h"
@@ -181,15 +179,8 @@ void HostedEnv::Describe(v1::Spec& spec) const {
 }
 
 void HostedEnv::Encode(const EnvState& state, char* out) const {
+  if (!features()) return state.WriteRows(reels(), reinterpret_cast<int32_t*>(out));
   const Observations rows = state.Seen(reels());
-  if (!features() && has_busy()) {
-    return WriteRowsWithFlags(state.grams.data(), std::span(state.busy).first(rows.size()), reels(),
-                              reinterpret_cast<int32_t*>(out));
-  }
-  if (!features()) {
-    std::memcpy(out, state.grams.data(), state.grams.size() * sizeof(int32_t));
-    return;
-  }
   const size_t width = ObservationSize();
   for (size_t row = 0; row < rows.size(); ++row) {
     WriteFeatures(env_.problem(state.ProblemOf(row)), rows[row],

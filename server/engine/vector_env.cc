@@ -5,9 +5,18 @@
 #include <random>
 #include <utility>
 
+#include "server/engine/simd/kernels.h"
 #include "support/status.h"
 
 namespace reelgym {
+
+void EnvState::WriteRows(size_t reels, int32_t* out) const {
+  if (busy.empty()) {
+    std::copy(grams.begin(), grams.end(), out);
+  } else {
+    WriteRowsWithFlags(grams.data(), std::span(busy).first(streams.size()), reels, out);
+  }
+}
 
 VectorEnv::VectorEnv(std::vector<Problem> problems, const EnvOptions& options, const Engine* engine)
     : problems_(std::move(problems)),

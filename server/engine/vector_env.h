@@ -34,6 +34,8 @@ struct EnvState {
   Observations Seen(size_t reels) const {
     return {grams, {reels}, std::span(busy).first(std::min(busy.size(), streams.size()))};
   }
+  // Writes them as the protocol has them: with busy reels, each is followed by its flags.
+  void WriteRows(size_t reels, int32_t* out) const;
 
   // [rows, N + 1]: the reels, then the waiting job.
   std::vector<int32_t> grams;

@@ -9,7 +9,14 @@ from support.harness import ROOT
 # What each folder may include, besides itself and all that those may.
 BELOW = {
     "support": [],
-    "server": ["support"],
+    "server/model": ["support"],
+    "server/solve": ["server/model"],
+    "server/policy": ["server/solve"],
+    "server/engine": ["server/policy"],
+    "server/calls": ["server/engine"],
+    "server/service": ["server/calls"],
+    "server/python": ["server/calls"],
+    "server/main.cc": ["server/service"],
     "client/cpp/text": ["support"],
     "client/stored": ["client/cpp/text"],
     "client/cpp/reelgym": ["client/stored"],

@@ -1,7 +1,5 @@
 // What is particular to the SIMD kernels. tests/conformance holds their results against plain code.
-#include "server/engine/simd/baseline_kernel.h"
-#include "server/engine/simd/draw_kernel.h"
-#include "server/engine/simd/step_kernel.h"
+#include "server/engine/simd/kernels.h"
 #include "tests/support/matchers.h"
 #include "tests/support/problems.h"
 

@@ -19,7 +19,7 @@
 //
 // All of that is in integers, so neither the order of the sums nor the width of the vectors can
 // change a result.
-#include "server/engine/simd/afterstate_kernel.h"
+#include "server/engine/simd/kernels.h"
 
 #include <cmath>
 #include <limits>

@@ -1,4 +1,4 @@
-#include "server/engine/simd/baseline_kernel.h"
+#include "server/engine/simd/kernels.h"
 
 #include <algorithm>
 #include <limits>

@@ -9,10 +9,7 @@
 #include "server/engine/chain/evaluate.h"
 #include "server/engine/chain/label.h"
 #include "server/engine/engine.h"
-#include "server/engine/simd/afterstate_kernel.h"
-#include "server/engine/simd/baseline_kernel.h"
-#include "server/engine/simd/draw_kernel.h"
-#include "server/engine/simd/step_kernel.h"
+#include "server/engine/simd/kernels.h"
 #include "server/policy/look_ahead.h"
 
 namespace reelgym {

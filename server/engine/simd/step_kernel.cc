@@ -1,10 +1,8 @@
-#include "server/engine/simd/step_kernel.h"
+#include "server/engine/simd/kernels.h"
 
 #include <algorithm>
 #include <array>
 #include <vector>
-
-#include "server/engine/simd/draw_kernel.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/engine/simd/step_kernel.cc"
@@ -165,8 +163,8 @@ class SimdStepper final : public Stepper {
       return true;
     }
     const EventRows events = events_.Rows(events_.size());
-    for (size_t env = 0; env < envs.size && !problem_.HasOnly(kBusy); ++env)
-      Flat(events.estimates)[env] = envs.WaitingJob(env);
+    const size_t waiting = problem_.HasOnly(kBusy) ? 0 : envs.size;
+    for (size_t env = 0; env < waiting; ++env) Flat(events.estimates)[env] = envs.WaitingJob(env);
     DrawEach(envs.samplers[0], envs.streams, events, next_jobs_.data(), envs.problems,
              tables_.data());
     for (size_t env = 0; env < envs.ranges.size(); ++env)
