@@ -76,6 +76,16 @@ constexpr ReelSet Only(size_t reel) { return ReelSet{1} << reel; }
 constexpr ReelSet AllOf(size_t reels) { return ~ReelSet{0} >> (32 - reels); }
 constexpr bool Has(ReelSet set, size_t reel) { return (set & Only(reel)) != 0; }
 
+// The lowest-numbered reel of a set that has one.
+constexpr int FirstOf(ReelSet set) {
+#ifdef __CUDA_ARCH__
+  // nvcc turns `std::countr_zero` and `std::bit_width` into constants, without a word.
+  return std::popcount(~set & (set - 1));
+#else
+  return std::countr_zero(set);
+#endif
+}
+
 constexpr ReelSet BusyReels(std::span<const int32_t> holds) {
   ReelSet busy = 0;
   for (size_t n = 0; n < holds.size(); ++n) busy |= holds[n] > 0 ? Only(n) : 0;
@@ -86,7 +96,7 @@ constexpr ReelSet BusyReels(std::span<const int32_t> holds) {
 constexpr int NextFree(ReelSet busy, int reel, size_t reels) {
   const ReelSet free = AllOf(reels) & ~busy;
   const ReelSet onward = free >> reel << reel;
-  return std::countr_zero(onward != 0 ? onward : free);
+  return FirstOf(onward != 0 ? onward : free);
 }
 
 }  // namespace reelgym

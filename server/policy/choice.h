@@ -16,7 +16,7 @@ inline constexpr double kTie = 1e-7;
 
 // The first of the least scores, among the reels that are free.
 constexpr int FirstLeast(std::span<const double> scores, ReelSet busy = 0) {
-  int best = std::countr_one(busy);
+  int best = FirstOf(~busy);
   for (int n = best + 1; n < std::ssize(scores); ++n) {
     if (scores[n] < scores[best] - kTie && !Has(busy, n)) best = n;
   }
@@ -35,7 +35,7 @@ constexpr int RandomFreeReel(Stream& stream, ReelSet busy, size_t reels) {
   if (busy == 0) return stream.Below(static_cast<int>(reels));
   ReelSet free = AllOf(reels) & ~busy;
   for (int skipped = stream.Below(std::popcount(free)); skipped > 0; --skipped) free &= free - 1;
-  return std::countr_zero(free);
+  return FirstOf(free);
 }
 
 // The mean of the least score among the free reels, counted from `origin`, if each is busy on its

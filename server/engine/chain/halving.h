@@ -86,7 +86,8 @@ constexpr int Halve(auto& rollouts, int each, const Observation& seen, const Eve
                     std::span<int> candidates, std::span<float> values, std::span<float> counts,
                     const auto& stop) {
   constexpr int kMaxRounds = std::bit_width(unsigned{kMaxReels - 1});
-  const int rounds = static_cast<int>(std::bit_width(candidates.size() - 1));
+  int rounds = 0;
+  while (size_t{1} << rounds < candidates.size()) ++rounds;
   const int budget = each * static_cast<int>(candidates.size());
   // By round, counting all rounds so far: each action's cost, and the rollouts behind it.
   std::array<std::array<double, kMaxReels>, kMaxRounds> costs = {};
