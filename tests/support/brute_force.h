@@ -22,6 +22,16 @@ class BruteForce {
   };
 
   BruteForce(const ScalarModel& model, int reels) : model_(model) {
+    for (int grams = 0; grams < model.capacity; ++grams) {
+      for (int x : model.weights) {
+        Move& move = moves_.emplace_back(Move{model.C(grams, x)});
+        for (int left = 0; left < model.capacity; ++left) {
+          const double chance =
+              model.MeanAfter(grams, x, [&](int own) { return own == left ? 1 : 0; });
+          if (chance > 0) move.changes.emplace_back(left - grams, chance);
+        }
+      }
+    }
     State state(reels);
     for (int carry = 0; carry < reels;) {
       states_.push_back(state);
@@ -40,15 +50,13 @@ class BruteForce {
 
   const std::vector<State>& states() const { return states_; }
 
-  // The number of `state` once reel `n` holds `grams`, and once it has taken `job`.
-  size_t NumberWith(const State& state, int n, int grams) const {
+  // The number of `state` once reel `n` has taken `job`.
+  size_t NumberAfter(const State& state, int n, int job) const {
+    const int grams = model_.E(state[n], job);
     size_t number = 0;
     for (int m = static_cast<int>(state.size()); m-- > 0;)
       number = number * model_.capacity + (m == n ? grams : state[m]);
     return number;
-  }
-  size_t NumberAfter(const State& state, int n, int job) const {
-    return NumberWith(state, n, model_.E(state[n], job));
   }
 
   // The gain is that of empty reels, since a fixed policy may have several recurrent classes.
@@ -75,23 +83,26 @@ class BruteForce {
           fresh[busy] = 0;
           for (size_t j = 0; j < jobs; ++j) {
             const int x = model_.weights[j];
-            for (int n = 0; n < reels; ++n) {
-              const double* bias =
-                  &solution.bias[(j % layers * sets + (busy | 1U << n) % sets) * count];
-              const auto value = [&](int left) { return bias[NumberWith(state, n, left)]; };
-              actions[n] = (busy >> n & 1) != 0
-                               ? HUGE_VAL
-                               : model_.C(state[n], x) + model_.MeanAfter(state[n], x, value);
+            const double* layer = &solution.bias[(layers > 1 ? j : 0) * sets * count + s];
+            for (int n = 0, stride = 1; n < reels; ++n, stride *= model_.capacity) {
+              actions[n] = HUGE_VAL;
+              if ((busy >> n & 1) != 0) continue;
+              const double* bias = layer + (sets > 1 ? busy | 1U << n : 0) * count;
+              const Move& move = moves_[state[n] * jobs + j];
+              actions[n] = move.cost;
+              for (const auto& [grams, chance] : move.changes)
+                actions[n] += chance * bias[ptrdiff_t{grams} * stride];
             }
             fresh[busy] += model_.p[j] * (given_job[busy * jobs + j] = rule(state, x, actions));
           }
         }
-        for (size_t i = s; i < change.size(); i += count) {
+        for (size_t i = s, row = 0; i < change.size(); i += count, ++row) {
+          const size_t last = row / sets;
+          const double* stays = &chances[row % sets * sets];
           double value = -solution.bias[i];
           for (unsigned busy = 0; busy < sets; ++busy) {
-            const double repeated = given_job[busy * jobs + i / count / sets];
-            value += chances[i / count % sets * sets + busy] *
-                     (fresh[busy] + model_.repeat * (repeated - fresh[busy]));
+            const double repeated = given_job[busy * jobs + last];
+            value += stays[busy] * (fresh[busy] + model_.repeat * (repeated - fresh[busy]));
           }
           moved = std::max(moved, std::abs(value - change[i]));
           change[i] = value;
@@ -104,7 +115,16 @@ class BruteForce {
   }
 
  private:
+  // What a job does to a reel.
+  struct Move {
+    int cost;
+    // In grams, each with its chance.
+    std::vector<std::pair<int, double>> changes = {};
+  };
+
   const ScalarModel& model_;
+  // By grams and job.
+  std::vector<Move> moves_;
   std::vector<State> states_;
 };
 
