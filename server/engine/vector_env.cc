@@ -5,9 +5,18 @@
 #include <random>
 #include <utility>
 
+#include "server/engine/simd/kernels.h"
 #include "support/status.h"
 
 namespace reelgym {
+
+void EnvState::WriteRows(RowShape shape, int32_t* out) const {
+  if (busy.empty()) {
+    std::copy(grams.begin(), grams.end(), out);
+  } else {
+    WriteRowsWithFlags(grams.data(), std::span(busy).first(streams.size()), shape, out);
+  }
+}
 
 VectorEnv::VectorEnv(std::vector<Problem> problems, const EnvOptions& options, const Engine* engine)
     : problems_(std::move(problems)),
@@ -147,6 +156,9 @@ absl::Status VectorEnv::Restore(const SavedEnvs& saved) {
     const auto busy = std::span(state.busy).subspan(state.busy.empty() ? 0 : env);
     RETURN_IF_ERROR(CheckObservations(
         own, {saved.grams.subspan(env * RowSize(), RowSize()), shape(), busy}, own.capacity()));
+    if (state.supplied.Of(env).empty() &&
+        saved.grams[env * RowSize() + reels + own.window() - 1] == 0)
+      return BadInput("a window of drawn jobs is not full");
     if (state.streams[env].state == Stream{}.state) return BadInput("a random state is all zero");
     // A same-step reset never leaves an environment at its limit.
     const int64_t steps = saved.episode_steps[env];

@@ -10,11 +10,7 @@
 #include "server/engine/chain/label.h"
 #include "server/engine/engine.h"
 #include "server/engine/plain/plain_engine.h"
-#include "server/engine/simd/afterstate_kernel.h"
-#include "server/engine/simd/baseline_kernel.h"
-#include "server/engine/simd/draw_kernel.h"
-#include "server/engine/simd/step_kernel.h"
-#include "server/engine/simd/window_kernel.h"
+#include "server/engine/simd/kernels.h"
 #include "server/policy/look_ahead.h"
 
 namespace reelgym {
@@ -24,8 +20,9 @@ namespace {
 constexpr Rules kSimdRules = kJobError | kReserve | kRepeats | kBusy | kNewReels;
 
 // `LookAheadScorer::Choose` for each chain. The finalists of half of them fill one block.
-void ChooseLookingAhead(const LookAheadScorer& scorer, const PerChain<Observation>& seen,
-                        PerChain<int32_t>& actions) {
+[[gnu::noinline]] void ChooseLookingAhead(const LookAheadScorer& scorer,
+                                          const PerChain<Observation>& seen,
+                                          PerChain<int32_t>& actions) {
   constexpr int kAtOnce = kLanes / 2;
   Block after(scorer.network.problem.reels());
   for (int first = 0; first < kLanes; first += kAtOnce) {
@@ -48,8 +45,8 @@ void ChooseLookingAhead(const LookAheadScorer& scorer, const PerChain<Observatio
 }
 
 // For a policy without a kernel. Choosing for all chains first lets their table look-ups overlap.
-void RollByAsking(const Policy& policy, Block& block, const EventRows& events,
-                  PerChain<double>* values) {
+[[gnu::flatten]] void RollByAsking(const Policy& policy, Block& block, const EventRows& events,
+                                   PerChain<double>* values) {
   // A copy, since any store to a shop might otherwise have changed it.
   const Dynamics problem = policy.problem();
   const auto* ahead = policy.scorer<LookAheadScorer>();
@@ -213,10 +210,9 @@ class Simd final : public Engine {
 
   absl::Status Takes(const Work& work) const override {
     if (work.queue > 0) return absl::UnimplementedError("the simd engine searches no queue");
-    if (work.policy != nullptr && GoesByChain(*work.policy) &&
-        (work.rules & ~(kSimdRules | kWindow)) == 0)
+    const bool knows_window = work.policy == nullptr || GoesByChain(*work.policy);
+    if ((work.rules & ~(kSimdRules | (knows_window ? kWindow : Rules{0}))) == 0)
       return absl::OkStatus();
-    if ((work.rules & ~kSimdRules) == 0) return absl::OkStatus();
     return absl::UnimplementedError("the simd engine does not know all of the problem's rules");
   }
 

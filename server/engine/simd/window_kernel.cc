@@ -1,4 +1,5 @@
-#include "server/engine/simd/window_kernel.h"
+// The pairs of a job and a reel in a window.
+#include "server/engine/simd/kernels.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/engine/simd/window_kernel.cc"
