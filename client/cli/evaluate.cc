@@ -1,4 +1,5 @@
 #include "client/cli/commands.h"
+#include "client/cli/common/rules.h"
 #include "client/cli/common/terminal.h"
 #include "client/cpp/compare/comparison.h"
 #include "reelgym/policy_file.h"
@@ -10,12 +11,12 @@ namespace {
 absl::StatusOr<Json> Simulate(const client::Workbench& bench, uint64_t seed,
                               const EvaluateFlags& flags,
                               const std::vector<client::Contender>& contenders) {
+  if (flags.queue > 0) RETURN_IF_ERROR(CheckTakesQueue(bench.problem()));
   ASSIGN_OR_RETURN(const v1::SolveResponse bracket, bench.Bracket());
   // A search takes as long as hundreds of plain decisions.
   constexpr int64_t kJobsWithQueue = 500'000;
-  client::EvaluationPlan plan(
-      bench.description, seed,
-      flags.jobs.value_or(flags.queue > 0 ? kJobsWithQueue : client::EvaluationPlan::kDefaultJobs));
+  client::EvaluationPlan plan(bench.description, seed,
+                              flags.queue > 0 ? flags.jobs.value_or(kJobsWithQueue) : flags.jobs);
   plan.request.set_queue(flags.queue);
   return client::Compare(bench, plan, contenders, bracket);
 }

@@ -24,7 +24,7 @@ void AddEvaluateFlags(const Command& command, EvaluateFlags& flags) {
                 "A hosted policy's name or a policy file; may be repeated (default: random, "
                 "first-fit, best-fit and index)");
   command.Whole("--steps", flags.jobs, 1, 10'000'000'000,
-                "Jobs to count for each policy (default: 32e6)");
+                "Jobs to count for each policy (default: 32e6, or 2e6 with a window)");
   command.Switch("--replay", flags.replay, "Run over the jobs of --orders, in their real order")
       .Excludes("--steps")
       .Needs("--orders");

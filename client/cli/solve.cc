@@ -42,8 +42,9 @@ absl::Status RunSolve(const CommonFlags& common, double tolerance) {
                         std::floor(result.lower() * 1e5) / 1e5,
                         std::ceil(result.upper() * 1e5) / 1e5));
   if (!result.exact()) {
-    Print(absl::StrCat("Not solved exactly: ", result.note(), ".\nThe upper end comes from ",
-                       result.solved_reels(), " of the reels.\n"));
+    Print(absl::StrCat("Not solved exactly: ", result.note(), ".\n"));
+    if (!bench.problem().has_window() || result.solved_reels() < bench.problem().reels())
+      Print(absl::StrCat("The upper end comes from ", result.solved_reels(), " of the reels.\n"));
   }
   if (result.pattern_bound() == 0) return absl::OkStatus();
   Print(absl::StrFormat("No number of reels can get below %.5f g, the pattern bound.\n",

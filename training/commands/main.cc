@@ -53,7 +53,7 @@ void AddSweep(cli::CommandLine& program, SweepOptions& flags) {
   const Command command = program.Add(
       "sweep", "Show waste against the number of reels",
       [&flags](const cli::CommonFlags& common) { return RunSweep(common, flags); },
-      /*own_reels=*/true);
+      /*is_sweep=*/true);
   const auto read_reels = [&flags](const std::string& text) {
     ASSIGN_OR_RETURN(flags.reels.emplace_back(), ParseWhole(text, 1, 1 << 30));
     return absl::OkStatus();
@@ -64,7 +64,7 @@ void AddSweep(cli::CommandLine& program, SweepOptions& flags) {
              "A name, or dcl or value to train one; may be repeated (default: the four baselines)")
       .SplitAtCommas();
   command.Whole("--steps", flags.jobs, 1, 10'000'000'000,
-                "Jobs to count for each result (default: 32e6)");
+                "Jobs to count for each result (default: 32e6, or 2e6 with a window)");
   cli::AddPartFlag(command, flags.part);
   AddTrainingFlags(command, flags.training);
 }

@@ -56,10 +56,13 @@ void ShowGeneration(const RunFolder& run) {
 absl::Status TrainAloud(Run& run) {
   const Settings& settings = run.folder.settings();
   const std::string path = run.folder.path();
-  cli::Note(absl::StrFormat("%s %s: method %s, network %s, %d reels, %d levels",
-                            run.folder.history().empty() ? "training in" : "resuming", path,
-                            NameOf(settings.method), NameOf(settings.net),
-                            run.bench.problem().reels(), run.bench.description.levels_size()));
+  const v1::Problem& problem = run.bench.problem();
+  cli::Note(absl::StrFormat(
+      "%s %s: method %s, network %s, %d reels, %s%d levels",
+      run.folder.history().empty() ? "training in" : "resuming", path, NameOf(settings.method),
+      NameOf(settings.net), problem.reels(),
+      problem.has_window() ? absl::StrCat("a window of ", problem.window(), ", ") : "",
+      run.bench.description.levels_size()));
   const std::string flag = run.options.choices.AgainstFirstStage(run.start);
   if (settings.method == Method::kDcl && settings.net == Net::kAfterstate && !flag.empty())
     cli::Note(flag + " turns the first stage, value iteration, off: DCL runs alone.");

@@ -19,10 +19,11 @@ struct Finalists {
 
   // The first, on a tie.
   absl::StatusOr<size_t> LeastWasteful(const Run& run, const std::vector<size_t>& among) {
-    const client::EvaluationPlan plan = SelectionPlan(run.bench.description, run.folder.settings());
     for (size_t row : among) {
       if (wastes.contains(row)) continue;
       run.bench.progress("scoring " + rows[row].name);
+      const client::EvaluationPlan plan =
+          SelectionPlan(run.bench.description, run.folder.settings(), rows[row].policy);
       ASSIGN_OR_RETURN(const client::Evaluation evaluation,
                        client::Evaluate(*run.bench.client, plan, rows[row].policy));
       wastes[row] = evaluation.Waste().mean;
@@ -38,13 +39,13 @@ struct Finalists {
 absl::StatusOr<v1::Policy> FindRival(Run& run) {
   // Two reels cost the solver little beside a long run, even where they were too slow for the bound
   // that the run began with. So it gets about as much time as the run's samples took, unless
-  // someone has cut the run short and is waiting.
+  // someone has cut the run short and is waiting, or a window multiplies the states.
   constexpr double kLookUpsInASample = 2000;
   double work = 0;
   for (const Metrics& metrics : run.folder.history())
     work += kLookUpsInASample * static_cast<double>(metrics.samples);
-  if (run.bench.problem().reels() == 2 && !run.bracket.exact() && !run.is_cut_short() &&
-      work > client::kCheapWork) {
+  if (run.bench.problem().reels() == 2 && !run.bench.problem().has_window() &&
+      !run.bracket.exact() && !run.is_cut_short() && work > client::kCheapWork) {
     run.bench.progress("solving");
     ASSIGN_OR_RETURN(run.bracket, run.bench.Bracket(work));
   }
@@ -59,7 +60,7 @@ absl::StatusOr<v1::Policy> FindRival(Run& run) {
 // less time than the training did.
 bool Run::TriesLookAhead() const {
   if (was_finished || is_cut_short() || !policy.has_afterstate() ||
-      policy.afterstate().look_ahead())
+      policy.afterstate().look_ahead() || bench.problem().has_window())
     return false;
   const double effort = std::min(options.choices.effort, 32.0);
   return options.look_ahead.value_or(stopped != Stop::kNearBound && !options.time_limit &&
@@ -96,7 +97,9 @@ absl::StatusOr<Json> Run::Conclude(const std::string& start_name) {
     RETURN_IF_ERROR(client::SavePolicy(folder.policy_path(), rows[kept].policy));
   }
 
-  const int64_t jobs = (is_cut_short() ? 1 : 4) * folder.settings().selection_jobs;
+  int64_t jobs = (is_cut_short() ? 1 : 4) * folder.settings().selection_jobs;
+  if (bench.problem().has_window())
+    jobs = std::min(jobs, client::EvaluationPlan::JobsFor(bench.problem()));
   const client::EvaluationPlan plan(bench.description, options.choices.seed, jobs);
   ASSIGN_OR_RETURN(const Json comparison, client::Compare(bench, plan, rows, bracket));
   const Json& figures = comparison["policies"][kept];

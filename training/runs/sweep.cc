@@ -117,7 +117,7 @@ class Curves {
     }
     bench.progress(absl::StrCat("evaluating ", name, " on ", reels, " reels"));
     const client::EvaluationPlan plan(bench.description, options_.training.choices.seed,
-                                      options_.jobs.value_or(client::EvaluationPlan::kDefaultJobs));
+                                      options_.jobs);
     const absl::StatusOr<client::Evaluation> evaluation =
         client::Evaluate(*bench.client, plan, policy);
     Json row = {{"reels", reels}, {"policy", name}, {"waste", nullptr}, {"stderr", nullptr}};

@@ -68,8 +68,11 @@ std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Met
 }
 
 client::EvaluationPlan SelectionPlan(const v1::DescribeResponse& description,
-                                     const Settings& settings) {
-  return {description, settings.seed, settings.selection_jobs, v1::PURPOSE_SELECT};
+                                     const Settings& settings, const v1::Policy& policy) {
+  int64_t jobs = settings.selection_jobs;
+  if (policy.has_name() || !policy.problem().has_window())
+    jobs = client::EvaluationPlan::JobsFor(description.problem(), jobs);
+  return {description, settings.seed, jobs, v1::PURPOSE_SELECT};
 }
 
 absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
@@ -78,7 +81,6 @@ absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
                                     const Backend& backend, const RunObserver& observer,
                                     RunFolder& run) {
   const Settings& settings = run.settings();
-  const client::EvaluationPlan plan = SelectionPlan(description, settings);
   GenerationOutput latest = {start};
   if (!run.history().empty()) {
     if (const auto reason = ReasonToStop(settings, run.history(), lower_bound)) return *reason;
@@ -91,6 +93,7 @@ absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
   std::atomic<bool> is_over = false;
   absl::Time last_stored = absl::Now();
   const auto score = [&](int number) -> absl::Status {
+    const client::EvaluationPlan plan = SelectionPlan(description, settings, latest.policy);
     ASSIGN_OR_RETURN(const client::Evaluation evaluation,
                      client::Evaluate(client, plan, latest.policy));
     const absl::Time began = std::exchange(last_stored, absl::Now());

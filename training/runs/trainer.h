@@ -34,9 +34,9 @@ int BestGeneration(const std::vector<Metrics>& history);
 std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Metrics>& history,
                                  double lower_bound);
 
-// The jobs on which a run's generations are scored.
+// The jobs on which a run's generations are scored: fewer for a policy that searches a window.
 client::EvaluationPlan SelectionPlan(const v1::DescribeResponse& description,
-                                     const Settings& settings);
+                                     const Settings& settings, const v1::Policy& policy);
 
 // Goes on from the run's last finished generation, and keeps its policy file at the best one.
 // Cancelled if the client was interrupted first.

@@ -167,9 +167,9 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
   }
   RETURN_IF_ERROR(Check(s));
   if (s.method == Method::kDcl && s.round_chunks == 0) {
-    // It holds a generation's samples in memory, at 16 bytes a reel.
-    RETURN_IF_ERROR(
-        CheckRange("samples", s.samples, 1, 100'000'000 / description.problem().reels()));
+    // It holds a generation's samples in memory, at 16 bytes an action.
+    const int actions = description.problem().reels() * WindowOf(description.problem());
+    RETURN_IF_ERROR(CheckRange("samples", s.samples, 1, 100'000'000 / actions));
   }
   if (s.net == Net::kAfterstate && start.has_afterstate() && choices.width &&
       *choices.width != start.afterstate().bias_size()) {

@@ -11,7 +11,7 @@
 namespace reelgym::cli {
 namespace {
 
-void AddProblemFlags(const Command& command, CommonFlags& flags, bool own_reels) {
+void AddProblemFlags(const Command& command, CommonFlags& flags, bool is_sweep) {
   command.Group("Problem");
   command.Whole("--case", flags.paper_case, 0, 1 << 30,
                 "One of the paper's job distributions, 1 to 4");
@@ -21,8 +21,8 @@ void AddProblemFlags(const Command& command, CommonFlags& flags, bool own_reels)
   command.Text("--orders", flags.orders_file, "Past jobs, as CSV, .xlsx or JSON")
       .Excludes("--case")
       .Excludes("--problem");
-  if (!own_reels) command.Whole("--reels", flags.reels, 1, 1 << 30, "How many reels are open");
-  AddRuleFlags(command, flags);
+  if (!is_sweep) command.Whole("--reels", flags.reels, 1, 1 << 30, "How many reels are open");
+  AddRuleFlags(command, flags, is_sweep);
 
   command.Group("With --orders");
   client::OrdersOptions& options = flags.orders;
@@ -92,12 +92,12 @@ void AddPartFlag(const Command& command, std::optional<stored::Part>& part) {
 }
 
 Command CommandLine::Add(const std::string& name, const std::string& description, Action run,
-                         bool own_reels) {
+                         bool is_sweep) {
   Command command = program_.AddCommand(name, description);
   commands_.emplace_back(command, std::move(run));
   command.Whole("--seed", flags_.seed, 0, UINT64_MAX, "Default: 1");
   command.Switch("--json", flags_.json, "Print the result as JSON");
-  AddProblemFlags(command, flags_, own_reels);
+  AddProblemFlags(command, flags_, is_sweep);
   AddServerFlags(command, flags_, "--token-file");
   command.Group("Options");
   return command;

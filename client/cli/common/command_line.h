@@ -19,9 +19,10 @@ class CommandLine {
 
   explicit CommandLine(const std::string& description) : program_("reelgym", description) {}
 
-  // Adds a subcommand, to which the caller may add flags. Unless `own_reels`, it takes --reels N.
+  // Adds a subcommand, to which the caller may add flags. A sweep adds its own --reels and
+  // --window.
   Command Add(const std::string& name, const std::string& description, Action run,
-              bool own_reels = false);
+              bool is_sweep = false);
 
   // The same for one that names no problem, and has a --token-file of its own.
   Command AddService(const std::string& name, const std::string& description, Action run);

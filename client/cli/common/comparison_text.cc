@@ -26,9 +26,18 @@ std::string ComparisonText(const Json& comparison) {
   }
   absl::StrAppendFormat(&text,
                         "\nAll saw the same %d jobs%s; ± is one standard error.\nKilograms saved "
-                        "are per 1,000 jobs, against best-fit.\n",
+                        "are per 1,000 jobs, against best-fit",
                         comparison["jobs"].get<int64_t>(),
                         is_replay ? ", in their real order" : "");
+  if (comparison.contains("in_order_waste")) {
+    absl::StrAppendFormat(&text,
+                          " in order of arrival.\nBest-fit wastes %.3f g per job in order, and "
+                          "%.3f g in the window of %d",
+                          comparison["in_order_waste"].get<double>(),
+                          comparison["window_best_fit_waste"].get<double>(),
+                          comparison["problem"]["window"].get<int>());
+  }
+  text += ".\n";
   // Waiting depends on how many reels are busy and not on which, so it is the same in every row.
   if (comparison["problem"].contains("busy"))
     absl::StrAppendFormat(&text, "%.2f%% of the jobs had to wait for a free reel.\n",

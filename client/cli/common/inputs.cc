@@ -79,6 +79,8 @@ absl::StatusOr<client::Workbench> OpenWorkbench(const CommonFlags& flags,
   if (problem.reels() == 0) return BadInput("say how many reels are open with --reels");
   ASSIGN_OR_RETURN(const client::Workbench servers, Connect(flags));
   absl::StatusOr<client::Workbench> bench = servers.For(problem);
+  if (bench.ok() && flags.rules.contains("passes") && !bench->problem().has_window())
+    Note("--passes has no effect without a --window of 2 or more.");
   constexpr int kManyWeights = 4096;
   if (!flags.orders_file.empty() && problem.weights_size() > kManyWeights &&
       absl::IsInvalidArgument(bench.status())) {

@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "reelgym/window.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
@@ -22,6 +23,15 @@ absl::StatusOr<v1::NewReels> ParseNewReels(const std::string& text) {
   return sizes;
 }
 
+absl::StatusOr<int> ParsePasses(const std::string& text) {
+  constexpr int kMostPasses = 32;
+  if (text == absl::StrCat(client::kAnyPasses)) return client::kAnyPasses;
+  if (const auto passes = ParseWhole(text, 0, kMostPasses); passes.ok())
+    return static_cast<int>(*passes);
+  return BadInput("must be a whole number from 0 to ", kMostPasses, ", or -1 for no limit, not ",
+                  text);
+}
+
 void SetNewReels(v1::Problem& problem, const v1::NewReels& sizes) {
   *problem.mutable_new_reels() = sizes;
   problem.clear_capacity();
@@ -29,7 +39,7 @@ void SetNewReels(v1::Problem& problem, const v1::NewReels& sizes) {
 
 }  // namespace
 
-void AddRuleFlags(const Command& command, CommonFlags& flags) {
+void AddRuleFlags(const Command& command, CommonFlags& flags, bool is_sweep) {
   // Keeps what the flag says, to be set in a problem later.
   const auto keep = [&flags](const char* key, auto set, const auto& parsed) {
     if (parsed.ok())
@@ -72,6 +82,34 @@ void AddRuleFlags(const Command& command, CommonFlags& flags) {
         return keep("new_reels", SetNewReels, sizes);
       },
       "The grams that a new reel can hold, each with its probability: 5000:0.5,2300:0.5");
+  if (!is_sweep) {
+    command.Add(
+        "--window", "INT",
+        [keep](const std::string& text) {
+          return keep("window", &v1::Problem::set_window,
+                      ParseWhole(text, 1, client::kWidestWindow));
+        },
+        "How many jobs wait, of which any may go next: 1 to 8 (default: 1)");
+  }
+  command.Add(
+      "--passes", "INT",
+      [keep](const std::string& text) {
+        return keep("passes", &v1::Problem::set_passes, ParsePasses(text));
+      },
+      "How often a waiting job may be passed over, or -1 for no limit (default: the window)");
+}
+
+absl::Status CheckTakesQueue(const v1::Problem& problem) {
+  if (client::WindowOf(problem) == 1) return absl::OkStatus();
+  return BadInput("--queue takes jobs in their order, so it cannot go with a window of ",
+                  problem.window(), ": leave it out, or pass --window 1");
+}
+
+std::string WindowText(int window, int passes) {
+  return absl::StrCat("a window of ", window, " jobs, each passed over ",
+                      passes == client::kAnyPasses ? "any number of times"
+                      : passes == 1                ? "at most once"
+                                                   : absl::StrCat("at most ", passes, " times"));
 }
 
 std::string RulesText(const v1::Problem& problem) {
@@ -88,6 +126,7 @@ std::string RulesText(const v1::Problem& problem) {
     sizes.push_back(absl::StrCat(grams, " g (", 100 * all.probabilities(size), "%)"));
   }
   if (!sizes.empty()) parts.push_back("new reels of " + absl::StrJoin(sizes, " or "));
+  if (problem.window() > 1) parts.push_back(WindowText(problem.window(), problem.passes()));
   return absl::StrCat(absl::StrJoin(parts.begin(), parts.end() - 1, ", "), " and ", parts.back());
 }
 

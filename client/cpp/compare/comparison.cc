@@ -5,6 +5,7 @@
 
 #include "client/stored/folder.h"
 #include "reelgym/policy_file.h"
+#include "reelgym/window.h"
 #include "support/packed.h"
 
 namespace reelgym::client {
@@ -12,22 +13,30 @@ namespace {
 
 absl::StatusOr<Json> CompareBy(
     const Workbench& bench, const std::vector<Contender>& contenders, double mean_weight,
-    const std::function<absl::StatusOr<Evaluation>(const v1::Policy&)>& measure) {
+    const std::function<absl::StatusOr<Evaluation>(const v1::Problem&, const v1::Policy&)>&
+        measure) {
   std::vector<Evaluation> evaluations;
   std::optional<Evaluation> best_fit;
   for (const auto& [name, policy] : contenders) {
     bench.progress("evaluating " + name);
-    absl::StatusOr<Evaluation> evaluation = measure(policy);
+    absl::StatusOr<Evaluation> evaluation = measure(bench.problem(), policy);
     RETURN_IF_ERROR(WithContext(name, evaluation.status()));
     if (policy.name() == "best-fit") best_fit = *evaluation;
     evaluations.push_back(*std::move(evaluation));
   }
   if (!best_fit) {
-    ASSIGN_OR_RETURN(best_fit, measure(NamedPolicy("best-fit")));
+    ASSIGN_OR_RETURN(best_fit, measure(bench.problem(), NamedPolicy("best-fit")));
+  }
+  Json json = {{"policies", Json::array()}, {"problem", stored::ProblemJson(bench.problem())}};
+  // Savings are against what a shop does today, which is to take its jobs as they come.
+  if (WindowOf(bench.problem()) > 1) {
+    json["window_best_fit_waste"] = best_fit->Waste().mean;
+    ASSIGN_OR_RETURN(best_fit, measure(InOrder(bench.problem()), NamedPolicy("best-fit")));
+    json["in_order_waste"] = best_fit->Waste().mean;
   }
   const Evaluation best =
       std::ranges::min(evaluations, {}, [](const Evaluation& one) { return one.Waste().mean; });
-  Json rows;
+  Json& rows = json["policies"];
   for (const Evaluation& evaluation : evaluations) {
     const Estimate waste = evaluation.Waste();
     const Estimate behind = evaluation.Minus(best);
@@ -41,7 +50,7 @@ absl::StatusOr<Json> CompareBy(
                     // Grams per job are kilograms per thousand jobs.
                     {"kg_saved_per_1000_jobs", best_fit->Waste().mean - waste.mean}});
   }
-  return Json{{"policies", rows}, {"problem", stored::ProblemJson(bench.problem())}};
+  return json;
 }
 
 }  // namespace
@@ -59,9 +68,10 @@ Json BracketJson(const v1::SolveResponse& bracket) {
 
 absl::StatusOr<Json> Compare(const Workbench& bench, const EvaluationPlan& plan,
                              const std::vector<Contender>& contenders, v1::SolveResponse bracket) {
-  const auto measure = [&](const v1::Policy& policy) {
-    // Savings are against best-fit as a shop knows it, without a search.
+  const auto measure = [&](const v1::Problem& problem, const v1::Policy& policy) {
     EvaluationPlan own = plan;
+    *own.request.mutable_problem() = problem;
+    // Savings are against best-fit as a shop knows it, without a search.
     if (policy.name() == "best-fit") own.request.clear_queue();
     return Evaluate(*bench.client, own, policy);
   };
@@ -88,9 +98,10 @@ absl::StatusOr<Json> CompareInReplay(const Workbench& bench, const std::vector<i
   Pack(history, request.mutable_jobs());
   request.set_seed(seed);
   const auto jobs = static_cast<double>(history.size());
-  const auto measure = [&](const v1::Policy& policy) -> absl::StatusOr<Evaluation> {
+  const auto measure = [&](const v1::Problem& shop,
+                           const v1::Policy& policy) -> absl::StatusOr<Evaluation> {
     *request.mutable_policy() = policy;
-    v1::Problem& problem = *request.mutable_problem() = bench.problem();
+    v1::Problem& problem = *request.mutable_problem() = shop;
     if (policy.has_problem()) {
       *problem.mutable_weights() = policy.problem().weights();
       *problem.mutable_probabilities() = policy.problem().probabilities();

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "reelgym/window.h"
 #include "support/status.h"
 
 namespace reelgym::client {
@@ -29,16 +30,21 @@ Estimate Evaluation::Minus(const Evaluation& other) const {
   return difference.Waste();
 }
 
-EvaluationPlan::EvaluationPlan(const v1::DescribeResponse& description, uint64_t seed, int64_t jobs,
-                               v1::Purpose purpose) {
+int64_t EvaluationPlan::JobsFor(const v1::Problem& problem, int64_t jobs) {
+  return WindowOf(problem) > 1 ? (jobs + 15) / 16 : jobs;
+}
+
+EvaluationPlan::EvaluationPlan(const v1::DescribeResponse& description, uint64_t seed,
+                               std::optional<int64_t> jobs, v1::Purpose purpose) {
+  const int64_t count = jobs.value_or(JobsFor(description.problem()));
   // Enough chains for the standard error itself to be good to 9%, and more only when each is still
   // long beside its warm-up.
-  const int chains = jobs >= description.warmup() * 256 * 16 ? 256 : 64;
+  const int chains = count >= description.warmup() * 256 * 16 ? 256 : 64;
   *request.mutable_problem() = description.problem();
   request.set_seed(seed);
   request.set_purpose(purpose);
   request.set_chains(chains);
-  request.set_steps((jobs + chains - 1) / chains);
+  request.set_steps((count + chains - 1) / chains);
   // The warm-up grows with the run, so that the bias of the start falls faster than the error.
   request.set_warmup(std::max(description.warmup(), request.steps() / 16));
 }

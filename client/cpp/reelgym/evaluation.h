@@ -3,6 +3,7 @@
 #define REELGYM_EVALUATION_H_
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -31,9 +32,12 @@ struct Evaluation {
 struct EvaluationPlan {
   static constexpr int64_t kDefaultJobs = 32'000'000;
 
-  // Counts at least `jobs` jobs in all.
+  // So many jobs, or a sixteenth of them with a window, in which a hosted policy searches.
+  static int64_t JobsFor(const v1::Problem& problem, int64_t jobs = kDefaultJobs);
+
+  // Counts at least `jobs` jobs in all. The default is `JobsFor` the problem.
   EvaluationPlan(const v1::DescribeResponse& description, uint64_t seed,
-                 int64_t jobs = kDefaultJobs, v1::Purpose purpose = v1::PURPOSE_REPORT);
+                 std::optional<int64_t> jobs = {}, v1::Purpose purpose = v1::PURPOSE_REPORT);
 
   int64_t jobs() const { return request.chains() * request.steps(); }
 

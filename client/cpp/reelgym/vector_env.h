@@ -17,17 +17,18 @@ class Batch {
  public:
   explicit Batch(v1::Batch message) : message_(std::move(message)) {}
 
-  // [E, N + 1], with OBSERVATION_GRAMS. With busy reels, this and the next have N flags more.
+  // [E, N + 1], with OBSERVATION_GRAMS, or [E, N + 2K] with a window of K. With busy reels, this
+  // and the next have N flags more.
   std::span<const int32_t> grams() const;
-  // [E, 3N + 1], with OBSERVATION_FEATURES.
+  // [E, 3N + 1], with OBSERVATION_FEATURES, or [E, N + 2K (N + 1)] with a window.
   std::span<const float> features() const;
-  // [E, N] and [E], if the config asks for them.
+  // [E, K N] and [E], if the config asks for them.
   std::span<const uint8_t> fits() const;
   std::span<const uint8_t> advice() const;
   // [E] each, after a step.
   std::span<const float> rewards() const;
   std::span<const uint8_t> truncated() const;
-  // [E] after a step, with busy reels.
+  // [E] after a step, with busy reels or a window.
   std::span<const uint8_t> redirected() const;
 
   const v1::Batch& message() const { return message_; }
@@ -55,6 +56,7 @@ class VectorEnv {
   // Environment i gets seed + i.
   absl::StatusOr<Batch> Reset(uint64_t seed);
   absl::StatusOr<Batch> Reset(const v1::Reset& reset);
+  // An action is a reel, or with a window job * N + reel.
   absl::StatusOr<Batch> Step(std::span<const uint8_t> actions);
 
   // `Step` in two halves, so that the caller can work meanwhile. Any number of steps may be sent
