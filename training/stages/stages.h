@@ -14,10 +14,13 @@
 #include <random>
 
 #include "reelgym/rollout_client.h"
+#include "reelgym/window.h"
 #include "training/nets/backend.h"
 #include "training/stages/settings.h"
 
 namespace reelgym::training {
+
+using client::WindowOf;
 
 // A generation is a pure function of these inputs. It keeps no optimiser or chain from the one
 // before, which is why a policy file is a whole checkpoint.
@@ -71,8 +74,6 @@ inline double Turnover(const v1::DescribeResponse& description) {
   return description.problem().reels() * description.problem().capacity() /
          description.mean_weight();
 }
-
-inline int WindowOf(const v1::Problem& problem) { return std::max(1, problem.window()); }
 
 // The afterstates that the network values for one decision. Jobs of one weight count once, which is
 // about half of a window's.
