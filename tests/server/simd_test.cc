@@ -66,7 +66,7 @@ TEST(StepKernel, WritesAFlagForEachReelAfterItsRow) {
     }
     OnEverySimdTarget([&](const char* target) {
       std::vector<int32_t> flagged(expected.size());
-      WriteRowsWithFlags(rows.data(), busy, reels, flagged.data());
+      WriteRowsWithFlags(rows.data(), busy, {reels}, flagged.data());
       EXPECT_EQ(flagged, expected) << target;
     });
   }
