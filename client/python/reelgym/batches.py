@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from reelgym import errors, values
+from reelgym import errors, shapes, values
 from reelgym.framing import StepFraming
 from reelgym.v1 import environment_pb2 as wire
 
@@ -56,13 +56,6 @@ def _take_over(part: memoryview, dtype: DTypeLike) -> _Array:
     return np.frombuffer(bytearray(part), dtype)
 
 
-def action_mask(
-    fits: NDArray[np.bool_], is_spent: NDArray[np.bool_], busy: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
-    """The free reels that the job fits or that no job fits, or all free ones where it fits none."""
-    return ~busy & (fits | is_spent | ~(fits & ~busy).any(axis=-1, keepdims=True))
-
-
 def parse_response(data: bytes, address: str) -> wire.SessionResponse:
     """Raises the error in a response that is a refusal."""
     response = wire.SessionResponse.FromString(data)
@@ -85,12 +78,12 @@ class Layout:
         self.greatest_capacity = int(self._capacities.max())
         self._least_needs = np.array(spec.least_needs)
         self.num_envs: int = spec.num_envs
-        self.reels: int = spec.problem.reels
+        self.shape = shapes.Shape.of(spec.problem)
         self.size: int = spec.observation_size
-        self.has_flags = spec.problem.busy > 0
+        self._redirects = spec.problem.busy > 0 or self.shape.window > 1
         self.stored, self.dtype = np.dtype(stored), np.dtype(dtype)
         self._converts = self.stored != self.dtype
-        self._framing = StepFraming(self.num_envs, self.size, self.has_flags)
+        self._framing = StepFraming(self.num_envs, self.size, self._redirects)
         self.array_makers = (
             functools.partial(np.empty, (self.num_envs, self.size), self.stored),
             functools.partial(np.empty, self.num_envs, np.dtype(np.float64)),
@@ -119,10 +112,10 @@ class Layout:
         array = values.as_array("actions", [*actions] if isinstance(actions, Iterator) else actions)
         if array.size != self.num_envs or array.squeeze().ndim > 1:
             given = "a scalar" if array.ndim == 0 else f"shape {array.shape}"
-            wanted = "one reel's number" if self.num_envs == 1 else f"of shape ({self.num_envs},)"
+            wanted = "one number" if self.num_envs == 1 else f"of shape ({self.num_envs},)"
             raise errors.RequestError(f"actions must be {wanted}, not {given}")
         if array.dtype != np.bool_:
-            values.check_whole("actions", array, 0, self.reels - 1)
+            values.check_whole("actions", array, 0, self.shape.actions - 1)
         return array.astype(np.uint8).ravel()
 
     def step_request(self, actions: ArrayLike) -> bytes:
@@ -131,16 +124,22 @@ class Layout:
     def _values(self, data: bytes | memoryview) -> _Array:
         return unpack(data, self.stored, self.dtype).reshape(-1, self.size)
 
+    def _mask(self, values: _Array, fits: _Array, rows: Any) -> _Array:
+        are_features = self.stored == np.float32
+        reels, jobs, passes, flags = self.shape.parts(values, are_features)
+        grams = np.rint(reels * self.capacities(rows)) if are_features else reels
+        return shapes.action_mask(
+            fits.reshape(*jobs.shape, -1),
+            grams < self.least_needs(rows),
+            flags > 0 if flags.size else np.zeros(reels.shape, np.bool_),
+            shapes.may_be_taken(jobs, passes),
+        )
+
     def _observed(self, values: _Array, fits: bytes, advice: bytes, rows: Any = ...) -> Observed:
         info = {} if self.problems is None else {"problem": self.problems[rows].copy()}
         if fits:
-            fit = info["fits"] = unpack(fits, np.uint8, np.bool_).reshape(-1, self.reels)
-            busy = values[:, -self.reels :] > 0 if self.has_flags else np.zeros_like(fit)
-            grams = values[:, : self.reels]
-            if self.stored == np.float32:
-                grams = np.rint(values[:, 1 : self.reels + 1] * self.capacities(rows))
-            mask = action_mask(fit, grams < self.least_needs(rows), busy)
-            info["action_mask"] = mask.astype(np.int8)
+            info["fits"] = unpack(fits, np.uint8, np.bool_).reshape(-1, self.shape.actions)
+            info["action_mask"] = self._mask(values, info["fits"], rows).astype(np.int8)
         if advice:
             info["advice"] = unpack(advice, np.uint8, np.int64)
         return Observed(values, info)
@@ -148,7 +147,7 @@ class Layout:
     def observed(self, message: wire.Observations) -> Observed:
         """Those that answer no step. Their info has the keys that a step's has."""
         now = self._observed(self._values(message.values), message.fits, message.advice)
-        if self.has_flags:
+        if self._redirects:
             now.info["redirected"] = np.zeros(self.num_envs, np.bool_)
         return now
 

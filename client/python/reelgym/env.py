@@ -31,7 +31,8 @@ def row_info(observed: Observed, row: int) -> dict[str, Any]:
 class ReelEnv(shared.SessionEnv, gymnasium.Env[NDArray[Any], np.int64]):
     """Observes `[w_1..w_N, x]` in grams, picks a reel, and is rewarded minus the grams discarded.
 
-    With busy reels, a flag for each reel follows in the observation.
+    With a window of K, it observes `[w_1..w_N, x_1..x_K, the passes that each has left]`, and picks
+    `job * N + reel`. With busy reels, a flag for each reel follows in the observation.
 
     It ends only after the last of the jobs that a reset supplied: `gymnasium.make` adds the step
     limit. `reset` takes the options `reels`, `problem` and `jobs`.
@@ -72,12 +73,12 @@ class ReelEnv(shared.SessionEnv, gymnasium.Env[NDArray[Any], np.int64]):
         return observed.values[0], rewards.item(), False, truncated.item(), row_info(observed, 0)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """The free reels that are worth choosing."""
+        """The actions that are allowed and worth choosing."""
         mask: NDArray[np.bool_] = shared.action_masks(self._session)[0]
         return mask
 
     def snapshot(self) -> bytes:
-        """The reels, the job and the random state. Wrappers' own counters are not in it."""
+        """The reels, the jobs and the random state. Wrappers' own counters are not in it."""
         return self._session.snapshot()
 
     def restore(self, snapshot: bytes) -> tuple[NDArray[Any], dict[str, Any]]:

@@ -6,10 +6,10 @@ from reelgym.v1 import environment_pb2 as wire
 class StepFraming:
     """For a given number of environments, only the arrays differ from step to step."""
 
-    def __init__(self, envs: int, observation_size: int, has_flags: bool = False) -> None:
+    def __init__(self, envs: int, observation_size: int, redirects: bool = False) -> None:
         actions = truncated = bytes(envs)
         rewards, values = bytes(4 * envs), bytes(4 * envs * observation_size)
-        redirected = bytes(envs if has_flags else 0)
+        redirected = bytes(envs if redirects else 0)
         self._request = wire.SessionRequest(step={"actions": actions}).SerializeToString()[:-envs]
 
         last = wire.Batch(redirected=redirected)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import Unpack
 
-from reelgym import inputs, problems, values
+from reelgym import inputs, problems, shapes, values
 from reelgym.connection import Credentials
 from reelgym.errors import LimitError, ReelgymError, RequestError, ServerError
 from reelgym.local_server import find_installed
@@ -36,7 +36,7 @@ _FAILURES = {
     "credentials": ServerError,
 }
 _LABELS_IN_A_CALL = 2048
-_MAX_LABELLED_REELS = 10**8
+_MAX_LABELLED_ACTIONS = 10**8
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,11 @@ class Labels:
     features: NDArray[np.float32]
     """The same states, as `observation="features"` gives them."""
     actions: NDArray[np.int64]
-    """The reel that won: the label."""
+    """The action that won: the label."""
     policy_actions: NDArray[np.int64]
-    """The reel that the policy would have taken."""
+    """The action that the policy would have taken."""
     action_values: NDArray[np.float32]
-    """Each reel's estimated waste less the winner's. It is infinite for a busy reel."""
+    """Each action's estimated waste less the winner's. It is infinite where it is not allowed."""
     rollouts: NDArray[np.float32]
     """The rollouts behind each of those."""
 
@@ -98,11 +98,11 @@ def label(
     message, problem = inputs.make_policy_and_problem(policy, where)
     with contextlib.closing(inputs.connect(where)) as link:
         known = link.call("Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse)
-        reels, capacity = known.problem.reels, known.problem.capacity
+        shape, capacity = shapes.Shape.of(known.problem), known.problem.capacity
         samples = values.whole("samples", samples, 1)
-        if samples * reels > _MAX_LABELLED_REELS:
-            raise LimitError(f"at most {_MAX_LABELLED_REELS // reels} samples are held at once")
-        turnover = round(reels * capacity / known.mean_weight)
+        if samples > (most := _MAX_LABELLED_ACTIONS // shape.actions):
+            raise LimitError(f"at most {most} samples are held at once")
+        turnover = round(shape.reels * capacity / known.mean_weight)
         request = wire.LabelRequest(
             problem=problem,
             policy=inputs.as_it_is(message, policy, [problem]),
@@ -113,9 +113,10 @@ def label(
             close_with_value=True,
             features=True,
         )
-        responses = []
-        for request.chunk, first in enumerate(range(0, samples, _LABELS_IN_A_CALL)):
-            request.samples = min(_LABELS_IN_A_CALL, samples - first)
+        # A window multiplies both the actions to try and the work of each decision.
+        responses, piece = [], _LABELS_IN_A_CALL // shape.window**2
+        for request.chunk, first in enumerate(range(0, samples, piece)):
+            request.samples = min(piece, samples - first)
             responses.append(link.call("Label", request, wire.LabelResponse))
 
     def joined(name: str, dtype: str) -> NDArray[Any]:
@@ -123,10 +124,13 @@ def label(
         return np.frombuffer(packed, dtype).reshape(samples, -1)
 
     features, action_values = joined("features", "<f4"), joined("action_values", "<f4")
-    if known.problem.busy > 0:
-        action_values[features[:, -reels:] > 0] = np.inf
+    _, jobs, passes, flags = shape.parts(features, are_features=True)
+    by_job = action_values.reshape(samples, shape.window, shape.reels)
+    by_job[~shapes.may_be_taken(jobs, passes)] = np.inf
+    if flags.size:
+        by_job.swapaxes(1, 2)[flags > 0] = np.inf
     return Labels(
-        values.grams_of_features(features, reels, capacity).astype(np.int32),
+        shape.grams_of(features, capacity).astype(np.int32),
         features,
         joined("labels", "u1")[:, 0].astype(np.int64),
         joined("policy_actions", "u1")[:, 0].astype(np.int64),

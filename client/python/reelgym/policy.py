@@ -13,11 +13,12 @@ from typing_extensions import Self, Unpack
 
 from reelgym import _migrate, inputs, values
 from reelgym.errors import LimitError, RequestError
+from reelgym.shapes import NO_LIMIT, Shape
 from reelgym.v1 import policy_pb2, problem_pb2
 from reelgym.v1 import rollout_pb2 as wire
 
 _Response = TypeVar("_Response", bound=Message)
-# With 32 reels, their scores take 30 MiB.
+# With 32 reels, their scores take 30 MiB. It is divided by the window.
 _ROWS_IN_A_CALL = 100_000
 
 
@@ -42,17 +43,48 @@ class Assignment:
     discarded: int
     """The grams thrown away."""
     scores: tuple[float, ...]
-    """For each reel; the least is best. That of a reel in use is infinite."""
+    """For each reel, and that for each waiting job in turn. The least is best.
+
+    That of a reel in use, or of a job behind one that is due, is infinite.
+    """
     fallback: bool
     """Whether the policy had to estimate a weight that it never saw."""
     spare: int | None = None
     """The grams left on the reel once the job has used its estimate."""
     plan: tuple[PlannedJob, ...] = ()
     """With a queue: this job, then each queued one."""
+    position: int = 0
+    """Which of the waiting jobs goes next, counting from 0. The rest is about that job."""
 
 
 def _integers(packed: bytes) -> list[int]:
     return [int(one) for one in np.frombuffer(packed, "<i4")]
+
+
+def _window(shape: Shape, jobs: Sequence[int], passed: Sequence[int] | None) -> list[int]:
+    """The jobs' part of an observation."""
+    if not jobs:
+        raise RequestError("no job is waiting")
+    if len(jobs) > shape.window:
+        raise RequestError(
+            f"{len(jobs)} jobs are waiting, which is more than the window of {shape.window}"
+        )
+    passed = [0] * len(jobs) if passed is None else passed
+    counts = [values.whole("a count in passed", one, 0) for one in passed]
+    if len(counts) != len(jobs):
+        raise RequestError(f"passed has {len(counts)} counts for {len(jobs)} waiting jobs")
+    if shape.passes != NO_LIMIT and max(counts) > shape.passes:
+        raise RequestError(
+            f"a job may be passed over at most {shape.passes} times, not {max(counts)}"
+        )
+    if shape.window == 1:
+        return [*jobs]
+    # The protocol would take it for a job that is not there.
+    if min(jobs) < 1:
+        raise RequestError(f"a waiting job must weigh at least 1 g, not {min(jobs)}")
+    left = [NO_LIMIT if shape.passes == NO_LIMIT else shape.passes - one for one in counts]
+    absent = [0] * (shape.window - len(jobs))
+    return [*jobs, *absent, *left, *absent]
 
 
 class Policy:
@@ -102,23 +134,29 @@ class Policy:
     def _capacity(self) -> int:
         return self._describe(self.problem).problem.capacity
 
+    @property
+    def _shape(self) -> Shape:
+        return Shape.of(self.problem)
+
     def _in_grams(self, observations: ArrayLike) -> NDArray[Any]:
-        array, reels = values.as_array("observations", observations), self.problem.reels
-        flags = reels if self.problem.busy > 0 else 0
-        if array.dtype.kind != "f" or array.shape[-1:] != (3 * reels + 1 + flags,):
+        array, shape = values.as_array("observations", observations), self._shape
+        flags = shape.reels if self.problem.busy > 0 else 0
+        if array.dtype.kind != "f" or array.shape[-1:] != (shape.features + flags,):
             return array
-        return values.grams_of_features(array, reels, self._capacity)
+        return shape.grams_of(array, self._capacity)
 
     def _rows(self, observations: ArrayLike, in_use: bool = False, queue: int = 0) -> NDArray[Any]:
-        grams = values.whole_array("observations in grams", observations, 0, 2**31 - 1)
-        reels = self.problem.reels
-        flags = reels if in_use or self.problem.busy > 0 else 0
-        if grams.size and grams.shape[-1:] != (reels + 1 + flags + queue,):
+        shape = self._shape
+        least = min(0, shape.passes)
+        grams = values.whole_array("observations in grams", observations, least, 2**31 - 1)
+        flags = shape.reels if in_use or self.problem.busy > 0 else 0
+        if grams.size and grams.shape[-1:] != (shape.grams + flags + queue,):
+            jobs = f", {shape.window} jobs and their passes" if shape.window > 1 else " and a job"
             raise RequestError(
-                f"an observation is {reels} reels and a job{f', then {flags} flags' * (flags > 0)}"
-                f", but the shape is {grams.shape}"
+                f"an observation is {shape.reels} reels{jobs}"
+                f"{f', then {flags} flags' * (flags > 0)}, but the shape is {grams.shape}"
             )
-        return grams.reshape(-1, reels + 1 + flags + queue)
+        return grams.reshape(-1, shape.grams + flags + queue)
 
     def _next_seed(self) -> int:
         return int(self._seeds.integers(2**63))
@@ -130,7 +168,8 @@ class Policy:
 
     def _act_in_pieces(self, grams: NDArray[Any], explain: bool) -> Iterator[wire.ActResponse]:
         """Each is as large as the server's limits allow."""
-        rows, size, seed = self._rows(grams), _ROWS_IN_A_CALL, self._next_seed()
+        rows, seed = self._rows(grams), self._next_seed()
+        size = _ROWS_IN_A_CALL // self._shape.window
         while True:
             try:
                 yield self._act(rows[:size], seed, explain=explain)
@@ -143,20 +182,20 @@ class Policy:
                 seed = self._next_seed()
 
     def __call__(self, observations: ArrayLike) -> NDArray[np.int64]:
-        """The reel for each observation, in grams or as features: one number, or an array."""
+        """The action for each observation, in grams or as features: one number, or an array."""
         grams = self._in_grams(observations)
         actions = b"".join(one.actions for one in self._act_in_pieces(grams, explain=False))
         return np.frombuffer(actions, np.uint8).astype(np.int64).reshape(grams.shape[:-1])[()]
 
     def scores(self, observations: ArrayLike) -> NDArray[np.float64]:
-        """For each observation and reel. The least is best, and a busy reel's is infinite.
+        """For each observation and action. The least is best, and one not allowed is infinite.
 
         Those of `exact`, `index`, `pair-index` and afterstate networks are in grams of waste.
         """
-        grams, reels = np.atleast_1d(self._in_grams(observations)), self.problem.reels
+        grams = np.atleast_1d(self._in_grams(observations))
         pieces = self._act_in_pieces(grams, explain=True)
         scores = [np.frombuffer(one.scores, "<f8") for one in pieces]
-        return np.concatenate(scores).reshape(*grams.shape[:-1], reels)
+        return np.concatenate(scores).reshape(*grams.shape[:-1], self._shape.actions)
 
     def regret(self, observations: ArrayLike, actions: ArrayLike) -> NDArray[np.float64]:
         """How far each action's score is above the least.
@@ -165,7 +204,7 @@ class Policy:
         agent's own path is that agent's gap from the optimum.
         """
         scores = self.scores(observations)
-        chosen = values.whole_array("actions", actions, 0, self.problem.reels - 1).astype(np.int64)
+        chosen = values.whole_array("actions", actions, 0, scores.shape[-1] - 1).astype(np.int64)
         if chosen.shape != scores.shape[:-1]:
             raise RequestError(f"actions must be of shape {scores.shape[:-1]}, not {chosen.shape}")
         own = np.take_along_axis(scores, chosen[..., None], -1)[..., 0]
@@ -173,11 +212,16 @@ class Policy:
         return regret
 
     def to_torch(self) -> Any:
-        """An `nn.Module` from observations to a logit for each reel. The greatest wins."""
+        """An `nn.Module` from observations to a logit for each action. The greatest wins."""
         if self.message.name or self.message.afterstate.look_ahead:
             raise RequestError(
                 "only a network that does not look ahead can become a module. A run's "
                 "networks are in its folder checkpoints"
+            )
+        if Shape.of(self.message.problem).window == 1 < self._shape.window:
+            raise RequestError(
+                f"a network that was trained without a window searches one of {self._shape.window} "
+                "jobs, and so cannot become a module. Give window=1, or train it with the window"
             )
         from reelgym import torch_policy
 
@@ -188,33 +232,41 @@ class Policy:
     def assign(
         self,
         remaining: Sequence[float],
-        job: float,
+        job: float | None = None,
         queue: Sequence[float] = (),
         in_use: Iterable[int] = (),
+        *,
+        waiting: Sequence[float] | None = None,
+        passed: Sequence[int] | None = None,
     ) -> Assignment:
         """Which reel to use, given any weights. Reels round down, and jobs up.
 
         `queue` has the jobs that are known to follow, in their order. `in_use` has the numbers of
         the reels that are printing, and so cannot take the job.
+
+        In place of `job`, `waiting` has those to choose from, oldest first and at most as many as
+        the window. `passed` says how often each has been passed over.
         """
+        if (job is None) == (waiting is None):
+            raise RequestError("give either job or waiting")
+        given: Sequence[Any] = [job] if waiting is None else waiting
         if len(remaining) != self.problem.reels:
             raise RequestError(f"there are {len(remaining)} weights for {self.problem.reels} reels")
-        if not all(math.isfinite(values.real("a weight", w)) for w in (*remaining, job, *queue)):
+        if not all(math.isfinite(values.real("a weight", w)) for w in (*remaining, *given, *queue)):
             raise RequestError("weights must be finite numbers")
         # Subtractions leave such weights as 211.99999999999997 g.
-        reels, jobs = (
-            [math.floor(round(w, 6)) for w in remaining],
-            [math.ceil(round(w, 6)) for w in (job, *queue)],
-        )
+        reels = [math.floor(round(w, 6)) for w in remaining]
+        jobs, queued = ([math.ceil(round(w, 6)) for w in one] for one in (given, queue))
         busy = {values.whole("a reel in use", reel, 0, len(reels) - 1) for reel in in_use}
         flags = [int(n in busy) for n in range(len(reels))] if busy or self.problem.busy else []
-        row = self._rows([*reels, jobs[0], *flags, *jobs[1:]], bool(busy), len(queue))
+        window = _window(self._shape, jobs, passed)
+        row = self._rows([*reels, *window, *flags, *queued], bool(busy), len(queue))
         response = self._act(
             row, self._next_seed(), explain=True, queue=len(queue), busy_flags=bool(busy)
         )
-        reel, discarded = response.actions[0], _integers(response.discarded)[0]
+        position, reel = divmod(response.actions[0], len(reels))
         plan = zip(
-            jobs,
+            [jobs[position], *queued],
             response.plan,
             map(bool, response.plan_replaces),
             _integers(response.plan_discarded),
@@ -222,12 +274,13 @@ class Policy:
         )
         return Assignment(
             reel=reel,
-            replace=not response.fits[reel],
-            discarded=discarded,
-            scores=tuple(np.frombuffer(response.scores, "<f8").tolist()),
+            replace=not response.fits[response.actions[0]],
+            discarded=_integers(response.discarded)[0],
+            scores=tuple(np.frombuffer(response.scores, "<f8", len(jobs) * len(reels)).tolist()),
             fallback=bool(response.approximate[0]),
             spare=_integers(response.spare)[0],
-            plan=tuple(PlannedJob(*one) for one in plan) if len(jobs) > 1 else (),
+            plan=tuple(PlannedJob(*one) for one in plan) if queued else (),
+            position=position,
         )
 
     def close(self) -> None:

@@ -40,6 +40,8 @@ _RULES: dict[str, Callable[[str, Any], Any]] = {
     "repeat": values.real,
     "busy": values.real,
     "new_reels": _new_reels,
+    "window": values.whole,
+    "passes": values.whole,
 }
 MAX_PROBLEMS = 1 << 16
 _KEYS = ("capacity", "weights", "probabilities", "reels", "format_version", *_RULES)
@@ -54,6 +56,8 @@ class ProblemKeywords(TypedDict, total=False):
     repeat: float | None
     busy: float | None
     new_reels: Mapping[str, Any] | None
+    window: int | None
+    passes: int | None
 
 
 def is_list(source: object) -> TypeGuard[Sequence[ProblemSource]]:

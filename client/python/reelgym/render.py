@@ -1,12 +1,14 @@
-"""Pictures of the reels and the waiting job."""
+"""Pictures of the reels and the waiting jobs."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reelgym.errors import RequestError
+from reelgym.shapes import NO_LIMIT
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 
@@ -22,26 +24,47 @@ def check_mode(mode: str | None) -> str | None:
     return mode
 
 
-def render(
-    mode: str, reels: Sequence[int], job: int, need: int, capacity: int, busy: Sequence[bool] = ()
-) -> str | NDArray[np.uint8]:
-    """All are in grams. The job fits the reels that hold `need`."""
-    flags = busy or [False] * len(reels)
-    return (_text if mode == "ansi" else _picture)(reels, job, need, capacity, flags)
+class Scene(NamedTuple):
+    """One environment, in grams."""
+
+    reels: Sequence[int]
+    busy: Sequence[bool]
+    jobs: Sequence[int]
+    """Oldest first. One that is not there has 0 g."""
+    passes: Sequence[int]
+    """Empty without a window."""
+    needs: Sequence[int]
+    """Each job fits the reels that hold so much."""
+    is_open: Sequence[bool]
+    """Whether each job may be taken."""
+    capacity: int
+
+    def open_needs(self) -> list[int]:
+        return [*itertools.compress(self.needs, self.is_open)]
 
 
-def _text(reels: Sequence[int], job: int, need: int, capacity: int, busy: Sequence[bool]) -> str:
-    width = 40
+def render(mode: str, scene: Scene) -> str | NDArray[np.uint8]:
+    return (_text if mode == "ansi" else _picture)(scene)
+
+
+def _text(scene: Scene) -> str:
+    width, least = 40, min(scene.open_needs())
 
     def bar(name: str, grams: int, fill: str) -> str:
-        return f"{name:<7} [{fill * -(-grams * width // capacity):<{width}}] {grams:>5} g"
+        return f"{name:<7} [{fill * -(-grams * width // scene.capacity):<{width}}] {grams:>5} g"
 
     lines = [
         bar(f"reel {n}", grams, "#")
-        + ("  busy" if busy[n] else "" if grams >= need else "  too light")
-        for n, grams in enumerate(reels)
+        + ("  busy" if scene.busy[n] else "" if grams >= least else "  too light")
+        for n, grams in enumerate(scene.reels)
     ]
-    lines.append(bar("job", job, "=") + ("" if need == job else f"  needs {need} g"))
+    for place, job in enumerate(filter(None, scene.jobs)):
+        line = bar(f"job {place}" if scene.passes else "job", job, "=")
+        if (need := scene.needs[place]) != job:
+            line += f"  needs {need} g"
+        if scene.passes and (left := scene.passes[place]) != NO_LIMIT:
+            line += f"  {left} pass{'es' * (left > 1)} left" if left else "  due"
+        lines.append(line)
     return "\n".join(lines) + "\n"
 
 
@@ -53,24 +76,28 @@ def _write(image: NDArray[np.uint8], number: int, top: int, right: int) -> None:
         image[top : top + 15, left : left + 9][glyph] = _INK
 
 
-def _picture(
-    reels: Sequence[int], job: int, need: int, capacity: int, busy: Sequence[bool]
-) -> NDArray[np.uint8]:
-    """A bar for each reel, then the job's in dark grey.
+def _picture(scene: Scene) -> NDArray[np.uint8]:
+    """A bar for each reel, then each job's in dark grey, with a dot below for each pass left.
 
-    A reel is blue if the job fits, orange if it does not, and light grey if it is busy.
+    A reel is blue if a job fits, and orange if none does. What cannot be taken is light grey.
     """
     row, left, length = 32, 40, 400
-    image = np.full((row * (len(reels) + 1) + 16, 528, 3), _PAPER, np.uint8)
-    for n, grams in enumerate([*reels, job]):
-        top = 12 + n * row
+    reels, needs = len(scene.reels), scene.open_needs()
+    image = np.full((row * (reels + len(scene.jobs)) + 16, 528, 3), _PAPER, np.uint8)
+    for n, grams in enumerate([*scene.reels, *filter(None, scene.jobs)]):
+        top, place = 12 + n * row, n - reels
         bar = image[top : top + 24, left : left + length]
-        colour = _JOB
-        if n < len(reels):
+        if n < reels:
             bar[:] = _TRACK
-            colour = _BUSY if busy[n] else _FITS if grams >= need else _SHORT
+            colour = _BUSY if scene.busy[n] else _FITS if grams >= min(needs) else _SHORT
             _write(image, n, top + 5, left - 6)
-        bar[:, : -(-grams * length // capacity)] = colour
+        else:
+            colour = _JOB if scene.is_open[place] else _BUSY
+            if scene.passes:
+                _write(image, place, top + 5, left - 6)
+                for dot in range(left, left + 6 * scene.passes[place], 6):
+                    image[top + 26 : top + 29, dot : dot + 3] = _INK
+        bar[:, : -(-grams * length // scene.capacity)] = colour
         _write(image, grams, top + 5, image.shape[1] - 12)
-    image[8:-8, left + need * length // capacity] = _INK
+    image[8:-8, [left + need * length // scene.capacity for need in needs]] = _INK
     return image

@@ -132,7 +132,7 @@ class ReelVecEnv(VecEnv):
         return observed.values, rewards.astype(np.float32), truncated, infos
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For each environment: the free reels that are worth choosing."""
+        """For each environment: the actions that are allowed and worth choosing."""
         return shared.action_masks(self._session)
 
     def get_images(self) -> list[Any]:

@@ -20,6 +20,9 @@ from reelgym.v1.problem_pb2 import Problem
 # Table look-ups for the bound, about a second's worth. `reelgym evaluate` spends the same.
 _BOUND_WORK = 1.5e9
 _KEPT_BOUNDS = 64
+_DEFAULT_STEPS = 1_000_000
+# A decision that searches a window costs 30 to 100 times as much.
+_DEFAULT_STEPS_WITH_A_WINDOW = _DEFAULT_STEPS // 16
 # Over one row of supplied jobs. They differ only by what is left to chance.
 _PASSES = 16
 _REPLAYED_AT_ONCE = 1 << 18
@@ -116,7 +119,7 @@ def _replay(
 def score(
     policy: Agent | inputs.PolicySource,
     *,
-    steps: int = 1_000_000,
+    steps: int | None = None,
     seed: int = 1,
     jobs: ArrayLike | None = None,
     observation: Literal["grams", "features"] = "grams",
@@ -129,7 +132,7 @@ def score(
     All policies with the same problem, `steps` and `seed` see the same jobs, and get the figures
     that `reelgym evaluate --steps STEPS --seed SEED` would give them. A policy file or a `Policy`
     can stand for the problem, and under other jobs it stays as it is. With `mask`, a function also
-    gets the action masks.
+    gets the action masks. `steps` is a million by default, and a sixteenth of that with a window.
 
     `jobs` is a row of estimates, or one for each chain, that takes the place of `steps` draws. The
     reels start empty, and waste is what is thrown away.
@@ -154,6 +157,8 @@ def score(
         )
         if jobs is not None:
             return _replay(policy, jobs, seed, options)
+        if steps is None:
+            steps = _DEFAULT_STEPS_WITH_A_WINDOW if problem.window > 1 else _DEFAULT_STEPS
         plan = _plan(description, seed, values.whole("steps", steps, 1, 10**12))
         identity = plan.SerializeToString()
         if message is None:

@@ -48,8 +48,11 @@ class State(NamedTuple):
 
     reels: NDArray[np.int32]
     jobs: NDArray[np.int32]
-    needs: NDArray[np.int64]
-    """The grams that a reel must hold for the job to fit."""
+    """Those that wait, oldest first. One that is not there has 0 g."""
+    passes: NDArray[np.int32]
+    """It has no columns without a window."""
+    needs: NDArray[np.int32]
+    """The grams that a reel must hold for each job to fit."""
     busy: NDArray[np.bool_]
     episode_steps: NDArray[np.int64]
 
@@ -211,9 +214,13 @@ class Session:
 
     def spaces(self) -> tuple[spaces.Box, "spaces.Discrete[np.int64]"]:
         """The observation and action spaces of one environment."""
-        high = 1 if self._config.observation == wire.OBSERVATION_FEATURES else self.capacity
+        low, high = 0, 1
+        if self._config.observation != wire.OBSERVATION_FEATURES:
+            passes = [one.passes for one in (self._config.problem, *self._config.more_problems)]
+            low, high = min(0, *passes), max(self.capacity, *passes)
         dtype: Any = self.layout.dtype
-        return spaces.Box(0, high, (self.layout.size,), dtype), spaces.Discrete(self.reels)
+        box = spaces.Box(low, high, (self.layout.size,), dtype)
+        return box, spaces.Discrete(self.layout.shape.actions)
 
     def reset(
         self,
@@ -314,11 +321,11 @@ class Session:
         """After every step that was sent."""
         snapshot = self._ask(self._open_stream(), _LOOK).snapshot
         grams = np.frombuffer(snapshot.grams, "<i4").reshape(self.num_envs, -1)
-        reels, jobs = grams[:, :-1], grams[:, -1]
-        needs = np.frombuffer(snapshot.needs, "<i4").astype(np.int64)
+        reels, jobs, passes, _ = self.layout.shape.parts(grams)
+        needs = np.frombuffer(snapshot.needs, "<i4").reshape(jobs.shape)
         steps = np.frombuffer(snapshot.episode_steps, "<i8")
         holds = np.frombuffer(snapshot.holds or bytes(reels.nbytes), "<i4")
-        return State(reels, jobs, needs, holds.reshape(reels.shape) > 0, steps)
+        return State(reels, jobs, passes, needs, holds.reshape(reels.shape) > 0, steps)
 
     def close(self) -> None:
         stream = self._stream

@@ -13,26 +13,26 @@ from gymnasium.envs.registration import EnvSpec
 from numpy.typing import NDArray
 from typing_extensions import Self
 
-from reelgym import batches, inputs, render
+from reelgym import inputs, render, shapes
 from reelgym.connection import Credentials
 from reelgym.resets import Seed
 from reelgym.session import Session
 
 
 def action_masks(session: Session) -> NDArray[np.bool_]:
-    reels, _, needs, busy, _ = session.state()
-    return batches.action_mask(reels >= needs[:, None], reels < session.layout.least_needs(), busy)
+    reels, jobs, passes, needs, busy, _ = session.state()
+    fits, is_spent = reels[:, None] >= needs[..., None], reels < session.layout.least_needs()
+    return shapes.action_mask(fits, is_spent, busy, shapes.may_be_taken(jobs, passes))
 
 
 def frames(session: Session, mode: str | None) -> list[Any]:
     if mode is None:
         return [None] * session.num_envs
     capacities = np.broadcast_to(session.layout.capacities()[:, 0], session.num_envs)
-    rows = zip(*(array.tolist() for array in (*session.state()[:4], capacities)), strict=True)
-    return [
-        render.render(mode, reels, job, need, capacity, busy)
-        for reels, job, need, busy, capacity in rows
-    ]
+    reels, jobs, passes, needs, busy, _ = session.state()
+    arrays = reels, busy, jobs, passes, needs, shapes.may_be_taken(jobs, passes), capacities
+    rows = zip(*(array.tolist() for array in arrays), strict=True)
+    return [render.render(mode, render.Scene(*row)) for row in rows]
 
 
 def _plain(value: Any) -> Any:

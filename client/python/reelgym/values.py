@@ -81,9 +81,3 @@ def whole_array(what: str, values: ArrayLike, low: int, high: int) -> NDArray[An
     array = as_array(what, values)
     check_whole(what, array, low, high)
     return array
-
-
-def grams_of_features(features: NDArray[Any], reels: int, capacity: int) -> NDArray[Any]:
-    """The observations in grams that gave these features."""
-    grams = np.rint(features[..., [*range(1, reels + 1), 0]].astype(np.float64) * capacity)
-    return np.concatenate([grams, features[..., 3 * reels + 1 :]], axis=-1)

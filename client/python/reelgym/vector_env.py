@@ -138,7 +138,7 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
         return tuple(shared.frames(self._session, self.render_mode))
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """For each environment: the free reels that are worth choosing."""
+        """For each environment: the actions that are allowed and worth choosing."""
         return shared.action_masks(self._session)
 
     def _members(self) -> shared.Members:
