@@ -1,11 +1,10 @@
 #include "server/calls/hosted_env.h"
 
-#include <cstring>
 #include <limits>
 
 #include "server/engine/chain/chain.h"
-#include "server/engine/simd/step_kernel.h"
 #include "server/model/features.h"
+#include "server/policy/baselines.h"
 #include "support/formats.h"
 #include "support/packed.h"
 
@@ -129,13 +128,15 @@ absl::StatusOr<std::unique_ptr<HostedEnv>> HostedEnv::Create(Host& host,
 }
 
 absl::StatusOr<HostedEnv::Policies> HostedEnv::Prepare(const v1::Policy& policy) const {
-  Policies policies;
-  for (size_t number = 0; number < env_.problem_count(); ++number) {
-    ASSIGN_OR_RETURN(const InstancePtr instance,
-                     host_.GetInstance(ToProto(env_.problem(number)), cancellation_));
-    ASSIGN_OR_RETURN(policies.emplace_back(), host_.GetPolicy(instance, policy, cancellation_));
-  }
-  return policies;
+  ASSIGN_OR_RETURN(const InstancePtr instance, host_.GetInstance(config_.problem(), cancellation_));
+  ASSIGN_OR_RETURN(PolicyPtr first, host_.GetPolicy(instance, policy, cancellation_));
+  const auto* baseline = first->scorer<BaselineScorer>();
+  // `auto` may stand for such a baseline on one problem, and not on the next.
+  const bool reads_no_table = baseline != nullptr && baseline->baseline != Baseline::kIndex &&
+                              first->name() == policy.name() &&
+                              (!policy.has_problem() || policy.for_own_jobs());
+  if (env_.problem_count() == 1 || reads_no_table) return Policies{std::move(first)};
+  return host_.GetPolicies(env_.problems(), policy, cancellation_);
 }
 
 // They are held, gathered anew by a reset, and sent in a snapshot.
@@ -183,15 +184,8 @@ void HostedEnv::Describe(v1::Spec& spec) const {
 }
 
 void HostedEnv::Encode(const EnvState& state, char* out) const {
+  if (!features()) return state.WriteRows(env_.shape(), reinterpret_cast<int32_t*>(out));
   const Observations rows = state.Seen(env_.shape());
-  if (!features() && has_busy()) {
-    return WriteRowsWithFlags(state.grams.data(), std::span(state.busy).first(rows.size()),
-                              env_.shape(), reinterpret_cast<int32_t*>(out));
-  }
-  if (!features()) {
-    std::memcpy(out, state.grams.data(), state.grams.size() * sizeof(int32_t));
-    return;
-  }
   const size_t width = ObservationSize();
   for (size_t row = 0; row < rows.size(); ++row) {
     WriteFeatures(env_.problem(state.ProblemOf(row)), rows[row],
@@ -202,11 +196,16 @@ void HostedEnv::Encode(const EnvState& state, char* out) const {
 absl::Status HostedEnv::Decide(const Policies& policies, const EnvState& state,
                                std::span<uint8_t> actions) const {
   const Decisions decisions = {state.Seen(env_.shape()), actions, state.streams};
-  if (policies.size() == 1)
+  if (env_.problem_count() == 1)
     return EngineFor(Work(*policies[0])).Decide(*policies[0], decisions, cancellation_);
   for (size_t row = 0; row < actions.size() && !cancellation_.Requested(); ++row) {
-    const Policy& policy = *policies[state.ProblemOf(row)];
-    DecideRow(policy.problem(), policy, decisions, row);
+    const Problem& problem = env_.problem(state.ProblemOf(row));
+    if (policies.size() > 1) {
+      DecideRow(problem, *policies[state.ProblemOf(row)], decisions, row);
+    } else {
+      DecideRow(problem, BaselineScorer{policies[0]->scorer<BaselineScorer>()->baseline, problem},
+                decisions, row);
+    }
   }
   return cancellation_.status();
 }
@@ -252,27 +251,31 @@ absl::Status HostedEnv::Reset(const v1::Reset& reset, v1::Batch& batch) {
   return ObserveOnly(batch);
 }
 
-absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch) {
+absl::Status HostedEnv::Step(const v1::Step& step, v1::Batch& batch, std::span<char> values) {
   if (step.actions().size() != size()) {
     return BadInput("a step needs one action for each of the ", size(), " environments, not ",
                     step.actions().size());
   }
   v1::Observations& out = *batch.mutable_observations();
+  const size_t cells = size() * ObservationSize();
+  if (values.empty()) values = Allocate<char>(out.mutable_values(), 4 * cells);
+  if (values.size() != 4 * cells)
+    return BadInput("the array for the observations has another size");
   // Where an observation is the state's own row, the step writes it.
   const bool is_own_row = !features() && !has_busy();
   RETURN_IF_ERROR(
       env_.Step(Unpack<uint8_t>(step.actions()),
                 {Allocate<float>(batch.mutable_rewards(), size()),
                  Allocate<uint8_t>(batch.mutable_truncated(), size()),
-                 is_own_row ? Allocate<int32_t>(out.mutable_values(), size() * ObservationSize())
-                            : std::span<int32_t>(),
+                 {reinterpret_cast<int32_t*>(values.data()), is_own_row ? cells : 0},
                  Allocate<uint8_t>(batch.mutable_redirected(), redirects() ? size() : 0)}));
   if (env_.finished().grams.empty()) {
     batch.clear_final();
   } else {
     RETURN_IF_ERROR(Observe(env_.finished(), *batch.mutable_final()));
   }
-  return is_own_row ? Annotate(env_.state(), out) : Observe(env_.state(), out);
+  if (!is_own_row) Encode(env_.state(), values.data());
+  return Annotate(env_.state(), out);
 }
 
 absl::Status HostedEnv::Play(const v1::Play& play, v1::Transitions& transitions,

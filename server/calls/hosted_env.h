@@ -26,7 +26,8 @@ class HostedEnv {
 
   void Describe(v1::Spec& spec) const;
   absl::Status Reset(const v1::Reset& reset, v1::Batch& batch);
-  absl::Status Step(const v1::Step& step, v1::Batch& batch);
+  // The observations' values go to `values`, if it is given, in place of the batch.
+  absl::Status Step(const v1::Step& step, v1::Batch& batch, std::span<char> values);
   // The transitions are beyond what was reserved at creation, and `lease` gets their share.
   absl::Status Play(const v1::Play& play, v1::Transitions& transitions, Budget::Lease& lease);
   void DrawAhead() { env_.DrawAhead(); }
@@ -38,8 +39,8 @@ class HostedEnv {
   HostedEnv(Host& host, const Cancellation& cancellation, v1::EnvironmentConfig config,
             std::vector<Problem> problems);
 
-  // For each problem.
-  using Policies = std::vector<PolicyPtr>;
+  // For each problem, or one for all if it reads no table.
+  using Policies = Host::Policies;
 
   size_t size() const { return config_.num_envs(); }
   int reels() const { return env_.problem().reels(); }

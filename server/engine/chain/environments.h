@@ -72,16 +72,20 @@ struct Environments {
     return drawn;
   }
 
-  // Puts the waiting job on a free reel, and lets the next one arrive. Returns the reward.
-  constexpr float TakeJob(size_t env, int reel, const Drawn& drawn, int32_t& hold) const {
-    int32_t* row = Row(env);
-    const int before = row[reel];
+  // Puts a job on a free reel, which holds `grams`. Returns the reward.
+  constexpr float TakeOn(size_t env, int32_t& grams, const Event& event, int32_t& hold) const {
+    const int before = grams;
     int32_t after = before;
-    int waste = Take(drawn.event, after, hold);
-    if (!early.empty()) waste = early[ProblemOf(env)].EarlyWaste(before, drawn.event.job, after);
-    row[reel] = after;
-    row[reels] = drawn.next_job;
+    int waste = Take(event, after, hold);
+    if (!early.empty()) waste = early[ProblemOf(env)].EarlyWaste(before, event.job, after);
+    grams = after;
     return static_cast<float>(-waste);
+  }
+  // The same for the one job that waits without a window. The next then arrives.
+  constexpr float TakeJob(size_t env, int reel, const Drawn& drawn, int32_t& hold) const {
+    int32_t* row = &rows[env * (reels + 1)];
+    row[reels] = drawn.next_job;
+    return TakeOn(env, row[reel], drawn.event, hold);
   }
 
   // The last part of a step in which an episode may end. Returns the steps left after it.
@@ -178,7 +182,7 @@ constexpr float TakeFromWindow(const Environments& envs, size_t env, int place, 
   int32_t* const jobs = envs.Row(env) + envs.reels;
   const Event event = sampler.DrawEvent(envs.streams[env], jobs[place]);
   int arrival = sampler.Draw(envs.streams[env], jobs[window - 1]);
-  const float reward = envs.TakeJob(env, reel, {event, jobs[0]}, hold);
+  const float reward = envs.TakeOn(env, envs.Row(env)[reel], event, hold);
   const auto [first, count] = envs.RangeOf(env);
   const int64_t next = envs.clock - envs.episode_starts[env] + window;
   const int drawn = arrival;
