@@ -48,8 +48,8 @@ def main(name: str) -> None:
     torch.set_num_threads(1)
     # The process has no end of its own, so without a step limit there are no resets to mind.
     envs: Any = gymnasium.make_vec(name, ENVS, max_episode_steps=-1)
-    inputs, reels = envs.single_observation_space.shape[0], envs.single_action_space.n
-    actor, critic = network(inputs, reels), network(inputs, 1)
+    inputs, choices = envs.single_observation_space.shape[0], envs.single_action_space.n
+    actor, critic = network(inputs, choices), network(inputs, 1)
     optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=3e-3)
 
     seen = torch.as_tensor(envs.reset(seed=1)[0])

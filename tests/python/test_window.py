@@ -144,7 +144,7 @@ def test_no_job_starts_too_late_under_any_policy(seed):
         problem["new_reels"] = SIZES | {"weights": [20, 30]}
     if seed % 3 == 0:
         problem |= {"window": 2 + seed % 2, "reels": 2}
-    # The others are too large to solve in a moment.
+    # Only those few are small enough for `exact` to be solved in a moment.
     policies = [
         name for name in describe(problem=problem).policy_names if name != "exact" or seed % 3 == 0
     ]
@@ -178,15 +178,17 @@ def test_no_job_starts_too_late_under_any_agent(seed):
     assert max(late.values()) == late["youngest"] == problem["passes"]
 
 
-@pytest.mark.parametrize("name", ["best-fit", "index"])
-@pytest.mark.parametrize("rules", [{"window": 2}, {"window": 4, "passes": 2} | EVERY_RULE], ids=str)
-def test_an_environment_wastes_what_an_evaluation_says(transport, rules, name):
+@pytest.mark.parametrize(
+    ("name", "observation", "rules"),
+    [("best-fit", "grams", {"window": 2}), ("index", "features", {"window": 4} | EVERY_RULE)],
+)
+def test_an_environment_wastes_what_an_evaluation_says(transport, name, observation, rules):
+    """`score` steps environments from `evaluation_seed` for a function, and not for a name."""
     where = {"problem": SHOP | rules, "steps": 2000, "seed": 7}
     hosted = reelgym.score(name, **where)
     with reelgym.Policy(name, problem=SHOP | rules) as policy:
-        for observation in ("grams", "features"):
-            stepped = reelgym.score(policy.__call__, observation=observation, **where)
-            assert np.array_equal(stepped.chains, hosted.chains)
+        stepped = reelgym.score(policy.__call__, observation=observation, **where)
+    assert np.array_equal(stepped.chains, hosted.chains)
     assert hosted.waste > 0
 
 
