@@ -32,6 +32,9 @@ struct AssignFlags {
   // Grams, or a sliced file. The queue is a list of such, written as `remaining` is.
   std::string job;
   std::vector<std::string> queue;
+  // In place of both: a list of such, oldest first, and how often each was passed over.
+  std::vector<std::string> waiting;
+  std::vector<int> passed;
   std::optional<int> slot;
   std::optional<int> plate;
 };

@@ -57,11 +57,24 @@ void AddAssignFlags(const Command& command, AssignFlags& flags) {
       .AddList("--in-use", "INT", read_in_use,
                "The reels that are printing, from 0, as in 0,2. With --spools, their ids")
       .SplitAtCommas();
-  command.Text("--job", flags.job, "Grams that the job needs, or its G-code or .gcode.3mf")
-      .Required();
+  command.Text("--job", flags.job, "Grams that the job needs, or its G-code or .gcode.3mf");
+  command
+      .Words("--waiting", flags.waiting,
+             "In place of --job: the jobs to choose from, oldest first, as in 300,120,450")
+      .Excludes("--job");
+  const auto read_passed = [&flags](const std::string& text) {
+    ASSIGN_OR_RETURN(flags.passed.emplace_back(), ParseWhole(text, 0, 1 << 30));
+    return absl::OkStatus();
+  };
+  command
+      .AddList("--passed", "INT", read_passed,
+               "How often each waiting job was passed over, as in 2,0,0 (default: never)")
+      .SplitAtCommas()
+      .Needs("--waiting");
   command.Whole("--slot", flags.slot, 0, 255, "Which of a sliced file's filaments, from 0");
   command.Whole("--plate", flags.plate, 1, 1000, "Which of a .gcode.3mf's plates, from 1");
-  command.Words("--queue", flags.queue, "The jobs that follow, in their order, as in 80,300");
+  command.Words("--queue", flags.queue, "The jobs that follow, in their order, as in 80,300")
+      .Excludes("--waiting");
 }
 
 void AddFloorFlags(const Command& command, FloorFlags& flags) {
@@ -85,7 +98,7 @@ int Main(int argc, char** argv) {
   AddAdvise(program, nullptr);
   // Here for the help text alone.
   program.Add("train", "Train a policy", nullptr);
-  program.Add("sweep", "Show waste against the number of reels", nullptr);
+  program.Add("sweep", "Show waste against the number of reels, or the window", nullptr);
 
   EvaluateFlags evaluate;
   AddEvaluateFlags(
@@ -101,7 +114,7 @@ int Main(int argc, char** argv) {
             "The width to reach, in grams per job (default: 0.001)");
 
   AssignFlags assign;
-  AddAssignFlags(program.Add("assign", "Say which reel to use for a job",
+  AddAssignFlags(program.Add("assign", "Say which reel to use for a job, or which job goes next",
                              [&](const CommonFlags& common) { return RunAssign(common, assign); }),
                  assign);
 

@@ -43,6 +43,7 @@ void UpgradeSettings(Json& settings) {
 }
 
 void UpgradeLine(const Json& settings, Json& line) {
+  if (settings.at("format") == kSweep.format) line.emplace("window", 1);
   if (settings.at("format") != kAdvice.format) return;
   // Before 0.4 all groups had the reels that were given, always free, and drift was not looked for.
   AddMissing({{"reels", settings.at("command").value("reels", Json())},

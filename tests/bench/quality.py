@@ -81,8 +81,8 @@ def draw(case):
         {"reels": reels, "policy": policy, "waste": waste}
         for (reels, policy), waste in wastes.items()
     ]
-    figure = figures.waste_against_reels(
-        rows, [solved(case, reels) | {"reels": reels} for reels in counts]
+    figure = figures.waste_against(
+        "reels", rows, [solved(case, reels) | {"reels": reels} for reels in counts]
     )
     figure.suptitle(f"Case {case}")
     path = PAGES / f"case-{case}.svg"

@@ -3,6 +3,7 @@
 #include "client/cli/advise/advise.h"
 #include "client/cli/common/terminal.h"
 #include "reelgym/policy_file.h"
+#include "reelgym/window.h"
 #include "training/commands/commands.h"
 
 namespace reelgym::training {
@@ -51,7 +52,7 @@ void AddTrain(cli::CommandLine& program, std::string& start, RunOptions& flags) 
 
 void AddSweep(cli::CommandLine& program, SweepOptions& flags) {
   const Command command = program.Add(
-      "sweep", "Show waste against the number of reels",
+      "sweep", "Show waste against the number of reels, or the window",
       [&flags](const cli::CommonFlags& common) { return RunSweep(common, flags); },
       /*is_sweep=*/true);
   const auto read_reels = [&flags](const std::string& text) {
@@ -59,6 +60,12 @@ void AddSweep(cli::CommandLine& program, SweepOptions& flags) {
     return absl::OkStatus();
   };
   command.AddList("--reels", "INT", read_reels, "As in 2,3,4,5,8").SplitAtCommas().Required();
+  const auto read_window = [&flags](const std::string& text) {
+    ASSIGN_OR_RETURN(flags.windows.emplace_back(), ParseWhole(text, 1, client::kWidestWindow));
+    return absl::OkStatus();
+  };
+  command.AddList("--window", "INT", read_window, "How many jobs wait, as in 1,2,4,8 (default: 1)")
+      .SplitAtCommas();
   command
       .Words("--policy", flags.policies,
              "A name, or dcl or value to train one; may be repeated (default: the four baselines)")

@@ -1,10 +1,12 @@
 #include "training/runs/sweep.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "absl/strings/str_join.h"
 #include "client/cpp/compare/comparison.h"
 #include "reelgym/policy_file.h"
+#include "reelgym/window.h"
 #include "training/runs/elbow.h"
 
 namespace reelgym::training {
@@ -18,19 +20,27 @@ class Curves {
          stored::Folder& folder)
       : options_(options), train_(train), folder_(folder) {}
 
-  // A number of reels, and a policy or the optimum.
-  using Piece = std::pair<int, std::string>;
+  struct Piece {
+    Json Key() const { return {{"reels", reels}, {"window", window}, {"policy", policy}}; }
+
+    int reels;
+    int window;
+    // Or the optimum.
+    std::string policy;
+  };
 
   // All of them in the log's order, or a part's own.
   std::vector<Piece> Pieces() const {
     std::vector<Piece> all;
-    for (int reels : options_.reels) {
-      for (const std::string& policy : options_.policies) all.emplace_back(reels, policy);
-      all.emplace_back(reels, kOptimum);
+    for (int window : options_.windows) {
+      for (int reels : options_.reels) {
+        for (const std::string& policy : options_.policies) all.push_back({reels, window, policy});
+        all.push_back({reels, window, kOptimum});
+      }
     }
     if (!options_.part) return all;
     std::ranges::stable_sort(all, std::greater(), [](const Piece& piece) {
-      return std::tuple(IsLearned(piece.second), piece.second, piece.first);
+      return std::tuple(IsLearned(piece.policy), piece.policy, piece.window, piece.reels);
     });
     std::vector<Piece> own;
     for (size_t i = 0; i < all.size(); ++i) {
@@ -41,15 +51,16 @@ class Curves {
 
   // Does nothing if the folder holds it already.
   absl::Status Measure(const client::Workbench& largest, const Piece& piece) {
-    const auto& [reels, policy] = piece;
-    ASSIGN_OR_RETURN(const Json known, folder_.Recall({{"reels", reels}, {"policy", policy}}));
+    Json row = piece.Key();
+    ASSIGN_OR_RETURN(const Json known, folder_.Recall(row));
     if (!known.is_null()) return absl::OkStatus();
     v1::Problem problem = largest.problem();
-    problem.set_reels(reels);
+    problem.set_reels(piece.reels);
+    problem.set_window(piece.window);
+    problem.set_passes(options_.passes.value_or(piece.window));
     ASSIGN_OR_RETURN(const client::Workbench bench, largest.For(problem));
-    if (policy != kOptimum) return MeasurePolicy(bench, policy);
+    if (piece.policy != kOptimum) return MeasurePolicy(bench, piece);
     ASSIGN_OR_RETURN(const v1::SolveResponse bracket, bench.Bracket());
-    Json row = {{"reels", reels}, {"policy", kOptimum}};
     row.update(client::BracketJson(bracket));
     return folder_.Append(row);
   }
@@ -62,32 +73,22 @@ class Curves {
                    {"optimum", Json::array()}};
     double least_total = std::numeric_limits<double>::infinity();
     for (const std::string& policy : options_.policies) {
-      std::vector<CurvePoint> points;
-      double total = 0;
-      for (int reels : options_.reels) {
-        Json row = Row(reels, policy);
-        if (!row["waste"].is_number()) continue;
-        points.push_back({reels, {row["waste"], row["stderr"]}});
-        total += points.back().waste.mean;
-      }
-      const Curvature curvature = FindElbow(points);
-      for (size_t i = 0; int reels : options_.reels) {
-        Json row = Row(reels, policy);
-        row["second_difference"] =
-            row["waste"].is_number() ? OrNull(curvature.second_differences[i++]) : Json();
-        result["rows"].push_back(row);
-      }
-      result["elbows"][policy] = OrNull(curvature.elbow);
-      // The sweep's own elbow is that of the policy which a shop would use.
-      if (points.size() == options_.reels.size() && total < least_total) {
+      for (size_t i = 0; i < options_.windows.size(); ++i) {
+        const auto [elbow, total] = AddCurve(policy, i, result["rows"]);
+        if (i > 0) continue;
+        result["elbows"][policy] = OrNull(elbow);
+        // The sweep's own elbow is that of the policy which a shop would use.
+        if (total >= least_total) continue;
         least_total = total;
         result["elbow"] = result["elbows"][policy];
         result["elbow_policy"] = policy;
       }
     }
-    for (int reels : options_.reels) {
-      result["optimum"].push_back(Row(reels, kOptimum));
-      result["optimum"].back().erase("policy");
+    for (int window : options_.windows) {
+      for (int reels : options_.reels) {
+        result["optimum"].push_back(Row({reels, window, kOptimum}));
+        result["optimum"].back().erase("policy");
+      }
     }
     return result;
   }
@@ -95,32 +96,71 @@ class Curves {
  private:
   static constexpr const char* kOptimum = "optimum";
 
-  Json Row(int reels, const std::string& policy) const {
+  Json Row(const Piece& piece) const {
     for (const std::vector<Json>* rows : {&folder_.log(), &gaps_}) {
       for (Json row : *rows) {
-        if (row["reels"] == reels && row["policy"] == policy) return row;
+        if (row["reels"] == piece.reels && row["window"] == piece.window &&
+            row["policy"] == piece.policy)
+          return row;
       }
     }
     return {};
   }
 
-  absl::Status MeasurePolicy(const client::Workbench& bench, const std::string& name) {
-    const int reels = bench.problem().reels();
+  // What each place saves by which window number `index` is wider than the one before it.
+  Json SavedPerPlace(int reels, size_t index, const std::string& policy) const {
+    if (index == 0) return {};
+    const int narrower = options_.windows[index - 1];
+    const int wider = options_.windows[index];
+    const Json before = Row({reels, narrower, policy})["waste"];
+    const Json after = Row({reels, wider, policy})["waste"];
+    if (!before.is_number() || !after.is_number()) return {};
+    return (before.get<double>() - after.get<double>()) / (wider - narrower);
+  }
+
+  // Adds a policy's rows for one window. Gives their elbow, and their total waste, which is
+  // infinite if they have a gap.
+  std::pair<std::optional<int>, double> AddCurve(const std::string& policy, size_t index,
+                                                 Json& rows) const {
+    std::vector<CurvePoint> points;
+    double total = 0;
+    for (int reels : options_.reels) {
+      Json row = Row({reels, options_.windows[index], policy});
+      if (row["waste"].is_number()) points.push_back({reels, {row["waste"], row["stderr"]}});
+      total += row["waste"].is_number() ? points.back().waste.mean : HUGE_VAL;
+    }
+    const Curvature curvature = FindElbow(points);
+    for (size_t i = 0; int reels : options_.reels) {
+      Json row = Row({reels, options_.windows[index], policy});
+      row["second_difference"] =
+          row["waste"].is_number() ? OrNull(curvature.second_differences[i++]) : Json();
+      if (options_.windows.size() > 1) row["saved_per_place"] = SavedPerPlace(reels, index, policy);
+      rows.push_back(row);
+    }
+    return {curvature.elbow, total};
+  }
+
+  absl::Status MeasurePolicy(const client::Workbench& bench, const Piece& piece) {
+    const auto& [reels, window, name] = piece;
     v1::Policy policy = client::NamedPolicy(name);
     if (IsLearned(name)) {
       RunOptions training = options_.training;
       training.choices.method = Names<Method>().at(name);
-      training.out = folder_.path() / absl::StrCat(name, "-", reels, "-reels");
+      training.out =
+          folder_.path() / absl::StrCat(name, "-", reels, "-reels",
+                                        window > 1 ? absl::StrCat("-window-", window) : "");
       ASSIGN_OR_RETURN(Run run, Run::Open(bench, client::NamedPolicy("index"), training));
       RETURN_IF_ERROR(train_(run));
       policy = std::move(run.policy);
     }
-    bench.progress(absl::StrCat("evaluating ", name, " on ", reels, " reels"));
+    bench.progress(absl::StrCat("evaluating ", name, " on ", reels, " reels",
+                                window > 1 ? absl::StrCat(", window ", window) : ""));
     const client::EvaluationPlan plan(bench.description, options_.training.choices.seed,
                                       options_.jobs);
     const absl::StatusOr<client::Evaluation> evaluation =
         client::Evaluate(*bench.client, plan, policy);
-    Json row = {{"reels", reels}, {"policy", name}, {"waste", nullptr}, {"stderr", nullptr}};
+    Json row = piece.Key();
+    row.update(Json{{"waste", nullptr}, {"stderr", nullptr}});
     if (evaluation.ok()) {
       row["waste"] = evaluation->Waste().mean;
       row["stderr"] = evaluation->Waste().standard_error;
@@ -169,12 +209,14 @@ absl::StatusOr<Json> Sweep(const client::Workbench& largest, const SweepOptions&
                            const std::function<absl::Status(Run&)>& train) {
   RETURN_IF_ERROR(CheckPolicies(options, largest.description));
 
-  // The reels and the policies are left out, so that a later command can add to the same sweep.
+  // The reels, the windows and the policies are left out, so that a later command can add to the
+  // same sweep.
   Json command = options.training.choices.ToJson();
   command.erase("method");
   command["steps"] = OrNull(options.jobs);
-  command["problem"] = stored::ProblemJson(largest.problem());
+  command["problem"] = stored::ProblemJson(client::InOrder(largest.problem()));
   command["problem"].erase("reels");
+  if (options.passes) command["problem"]["passes"] = *options.passes;
   const std::string path = stored::PathOr(options.training.out, "sweep", command);
   ASSIGN_OR_RETURN(
       stored::Folder folder,

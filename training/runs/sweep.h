@@ -1,4 +1,4 @@
-// Waste against the number of reels.
+// Waste against the number of reels, and against the window.
 #ifndef REELGYM_TRAINING_RUNS_SWEEP_H_
 #define REELGYM_TRAINING_RUNS_SWEEP_H_
 
@@ -10,9 +10,12 @@
 namespace reelgym::training {
 
 struct SweepOptions {
-  // Ascending.
+  // Both ascending.
   std::vector<int> reels;
-  // Hosted policies' names, and "dcl" or "value" for a policy trained at each number of reels.
+  std::vector<int> windows;
+  // None gives each window its default.
+  std::optional<int> passes;
+  // Hosted policies' names, and "dcl" or "value" for a policy trained at each point.
   std::vector<std::string> policies;
   std::optional<int64_t> jobs;
   std::optional<stored::Part> part;
@@ -21,8 +24,8 @@ struct SweepOptions {
 };
 
 // Each row is stored as it is found, so the same options resume. Returns what `sweep --json`
-// prints, or for a part only its "folder". `largest` has the most reels, and `train` calls
-// `Run::Train`.
+// prints, or for a part only its "folder". `largest` has the most reels and the widest window, and
+// `train` calls `Run::Train`.
 absl::StatusOr<Json> Sweep(const client::Workbench& largest, const SweepOptions& options,
                            const std::function<absl::Status(Run&)>& train);
 

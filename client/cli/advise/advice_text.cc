@@ -3,6 +3,8 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "client/cli/advise/advise.h"
+#include "client/cli/common/rules.h"
+#include "client/shop/advice/shop_model.h"
 
 namespace reelgym::cli {
 namespace {
@@ -17,11 +19,16 @@ std::string Recommendation(const Json& group) {
   const std::string policy = group.at("recommend");
   if (policy == "trained") return "use the trained policy";
   if (group.at("reason") == "clear-gain") return "use the hosted policy " + policy;
-  if (group.at("reason") == "no-clear-gain")
-    return "use best-fit, since this history shows no clear gain";
-  if (group.at("reason") == "nothing-to-gain")
-    return "use best-fit, since there is nothing to gain";
-  return "use best-fit, since there are too few jobs to tell";
+  std::string text = "use best-fit";
+  if (group.contains("window_best_fit_waste"))
+    text +=
+        group.at("waste") < group.at("best_fit_waste") ? " in the window" : " in order of arrival";
+  if (group.at("reason") == "no-clear-gain") {
+    return text + ", since this history shows no clear gain" +
+           (group.contains("window_best_fit_waste") ? " over that" : "");
+  }
+  if (group.at("reason") == "nothing-to-gain") return text + ", since there is nothing to gain";
+  return text + ", since there are too few jobs to tell";
 }
 
 std::string ReelsText(const Json& group) {
@@ -64,8 +71,17 @@ std::string GroupText(const Json& group, const char* kind) {
   if (has_dates) absl::StrAppendFormat(&text, ", about %.0f a year", number("jobs_per_year"));
   if (number("repeat") > 0)
     absl::StrAppendFormat(&text, ", of which %.0f%% repeat the job before", 100 * number("repeat"));
-  absl::StrAppend(&text, ".\n", ReelsText(group), "  Best-fit wastes ",
+  const bool has_window = group.contains("window_best_fit_waste");
+  absl::StrAppend(&text, ".\n", ReelsText(group), "  Best-fit",
+                  has_window ? " in order of arrival" : "", " wastes ",
                   per_job(number("best_fit_waste")), ".\n");
+  if (has_window) {
+    text += "  Best-fit in the window wastes " + per_job(number("window_best_fit_waste")) + ".\n";
+  } else if (shop::MostlyFindOneFree(group.at("reels"), number("busy"))) {
+    text +=
+        "  Jobs mostly find one free reel, which leaves little choice. If they queue up, "
+        "--window 4\n  shows what choosing the next job would save.\n";
+  }
   if (group.at("reason") == "clear-gain" || group.at("reason") == "no-clear-gain") {
     const double low = group.at("saving_range").at(0);
     const double high = group.at("saving_range").at(1);
@@ -90,6 +106,11 @@ std::string AdviceText(const shop::Advice& advice) {
   const Json& result = advice.result;
   std::string text = absl::StrCat("With jobs within ", result["job_error_percent"].get<double>(),
                                   "% of their estimates (", advice.error_source, "):\n");
+  if (result.contains("window")) {
+    absl::StrAppend(&text, "In ", WindowText(result["window"], result["passes"]),
+                    ". This assumes a backlog: with\nfewer jobs waiting, the gain is smaller. "
+                    "Savings are against best-fit in order of arrival.\n");
+  }
   const bool trains = result["trains"];
   for (const Json& group : result["groups"])
     text += "\n" + GroupText(group, trains ? "a trained policy" : "the best hosted policy");

@@ -4,6 +4,7 @@
 #include "client/cli/assign/print.h"
 #include "client/cli/assign/weights.h"
 #include "client/cli/commands.h"
+#include "client/cli/common/rules.h"
 #include "client/cli/common/terminal.h"
 #include "client/shop/spools/spoolman.h"
 #include "support/status.h"
@@ -83,6 +84,8 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   const bool has_spools = !flags.spools.empty();
   if (!has_spools && flags.remaining.empty())
     return BadInput("say what the reels hold with --remaining or --spools");
+  if (flags.job.empty() && flags.waiting.empty())
+    return BadInput("say what is to be printed with --job or --waiting");
   ASSIGN_OR_RETURN(v1::Problem problem, ReadProblemFor(common, flags.policy));
   ASSIGN_OR_RETURN(const std::vector<double> remaining,
                    ParseRemaining(flags.remaining, problem.reels()));
@@ -123,14 +126,21 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   ASSIGN_OR_RETURN(const client::Workbench bench, OpenWorkbench(common, problem));
   const int capacity = bench.problem().capacity();
   if (!has_spools) NoteIfKilograms("--remaining", std::ranges::max(remaining), capacity / 1000.0);
-  ASSIGN_OR_RETURN(const std::vector<int32_t> jobs, ReadJobs(flags.job, flags.queue, options));
+  if (!flags.queue.empty()) RETURN_IF_ERROR(CheckTakesQueue(bench.problem()));
+  ASSIGN_OR_RETURN(const std::vector<shop::WaitingJob> waiting,
+                   ReadWaiting(flags.waiting, flags.passed, options));
+  std::vector<int32_t> jobs;
+  if (waiting.empty()) {
+    ASSIGN_OR_RETURN(jobs, ReadJobs(flags.job, flags.queue, options));
+  }
 
   const std::string name = flags.policy.empty() ? "auto" : flags.policy;
   ASSIGN_OR_RETURN(v1::Policy found, FindPolicy(bench, name));
   const client::SharedPolicy policy(bench.problem(), std::move(found));
-  ASSIGN_OR_RETURN(
-      const shop::Decision decision,
-      shop::Decide({*bench.client, bench.description, policy, common.seed}, reels, sealed, jobs));
+  const shop::Decider decider = {*bench.client, bench.description, policy, common.seed};
+  ASSIGN_OR_RETURN(const shop::Decision decision,
+                   waiting.empty() ? shop::Decide(decider, reels, sealed, jobs)
+                                   : shop::DecideAmong(decider, reels, sealed, waiting));
   std::ranges::for_each(decision.notes, Note);
   NoteOtherSizes(decision.reels, size, bench.problem());
   if (common.json) {

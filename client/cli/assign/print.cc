@@ -1,5 +1,8 @@
 #include "client/cli/assign/print.h"
 
+#include <algorithm>
+#include <cmath>
+
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/common/terminal.h"
@@ -42,6 +45,21 @@ void PrintPlan(const Decision& decision, const char* noun) {
   }
 }
 
+void PrintWaiting(const Decision& decision, const char* noun) {
+  Print(absl::StrFormat("job  grams  passed over  best %-5s      score\n", noun));
+  for (int position = 0; const Decision::Option& job : decision.waiting) {
+    Print(absl::StrFormat("%3d %6d %12d ", position++, job.grams, job.passed));
+    const auto best = static_cast<int>(std::ranges::min_element(job.scores) - job.scores.begin());
+    if (std::isinf(job.scores[best])) {
+      Print(job.is_held_back ? " behind a job that is due\n" : " beyond the policy's own window\n");
+      continue;
+    }
+    Print(absl::StrFormat("%11s %10.2f%s%s\n", LabelOf(decision, best), job.scores[best],
+                          job.fits[best] ? "" : absl::StrCat("  needs a new ", noun),
+                          job.is_due ? "  due" : ""));
+  }
+}
+
 }  // namespace
 
 Json DecisionJson(const Decision& decision, const std::string& policy) {
@@ -49,9 +67,10 @@ Json DecisionJson(const Decision& decision, const std::string& policy) {
   Json json = {{"reel", first.reel},
                {"discarded", first.discarded},
                {"replace", first.replaces},
-               {"scores", decision.scores},
+               {"scores", decision.waiting[decision.position].scores},
                {"fallback", decision.is_approximate},
                {"job", first.job},
+               {"position", decision.position},
                {"spare", decision.spare},
                {"policy", decision.policy_name.empty() ? policy : decision.policy_name},
                {"why", Why(decision)}};
@@ -63,6 +82,11 @@ Json DecisionJson(const Decision& decision, const std::string& policy) {
     json["name"] = used.name.empty() ? Json() : Json(used.name);
     json["location"] = used.location.empty() ? Json() : Json(used.location);
     for (const OpenReel& reel : decision.reels) json["spools"].push_back(SpoolJson(reel));
+  }
+  for (const Decision::Option& job : decision.waiting) {
+    if (decision.waiting.size() == 1) break;
+    json["waiting"].push_back(
+        {{"job", job.grams}, {"passed", job.passed}, {"due", job.is_due}, {"scores", job.scores}});
   }
   if (decision.plan.size() == 1) return json;
   for (const Decision::Step& step : decision.plan) {
@@ -81,6 +105,10 @@ void PrintDecision(const Decision& decision, const std::string& policy) {
   const OpenReel& chosen = decision.reels[first.reel];
   const std::string fresh =
       decision.opens ? SpoolText(*decision.opens) : absl::StrCat("a new ", noun);
+  const Decision::Option& taken = decision.waiting[decision.position];
+  if (decision.waiting.size() > 1)
+    Print(absl::StrCat("Take job ", decision.position, " (counting from 0), of ", first.job,
+                       " g.\n"));
   if (IsOfSpools(decision) && !chosen.spool) {
     Print(absl::StrCat("Open ", fresh, ", and keep the others.\n"));
   } else if (chosen.spool && first.replaces) {
@@ -105,9 +133,10 @@ void PrintDecision(const Decision& decision, const std::string& policy) {
       Print("    in use\n");
       continue;
     }
-    Print(absl::StrFormat("%10.2f%s\n", decision.scores[reel],
-                          decision.fits[reel] ? "" : absl::StrCat("  needs a new ", noun)));
+    Print(absl::StrFormat("%10.2f%s\n", taken.scores[reel],
+                          taken.fits[reel] ? "" : absl::StrCat("  needs a new ", noun)));
   }
+  if (decision.waiting.size() > 1) PrintWaiting(decision, noun);
   if (decision.plan.size() > 1) PrintPlan(decision, noun);
   if (!decision.policy_name.empty() && policy == "auto")
     Print(absl::StrCat("The policy auto picked ", decision.policy_name, " for this problem.\n"));

@@ -47,17 +47,17 @@ absl::StatusOr<std::vector<std::string>> SplitList(const char* flag, const char*
   return words;
 }
 
-absl::StatusOr<double> GramsOfFile(const std::string& path, bool is_queued,
+absl::StatusOr<double> GramsOfFile(const std::string& path, bool is_listed,
                                    const JobOptions& options) {
   auto filaments = shop::ReadSlicedJob(path, options.slicing);
-  // The slot and the plate were chosen for the job, and a queued file may have no such choice.
-  if (is_queued && !filaments.ok()) {
+  // The slot and the plate were chosen for one job, and a file in a list may have no such choice.
+  if (is_listed && !filaments.ok()) {
     shop::SlicedJobOptions plain = options.slicing;
     plain.plate.reset();
     if (auto only = shop::ReadSlicedJob(path, plain); only.ok()) filaments = std::move(only);
   }
   RETURN_IF_ERROR(WithContext(path, filaments.status()));
-  const bool is_settled = filaments->size() == 1 && (is_queued || !options.slot);
+  const bool is_settled = filaments->size() == 1 && (is_listed || !options.slot);
   std::vector<std::string> listed;
   for (const shop::SlicedFilament& one : *filaments) {
     listed.push_back(absl::StrFormat("%.2f g in slot %d", one.grams, one.slot));
@@ -86,7 +86,7 @@ absl::StatusOr<int32_t> ReadJob(const std::string& flag, const std::string& word
     ASSIGN_OR_RETURN(grams, ParseGrams(flag, word));
     NoteIfKilograms(flag.c_str(), grams, 1);
   } else if (std::error_code ignored; std::filesystem::exists(word, ignored)) {
-    ASSIGN_OR_RETURN(grams, GramsOfFile(word, flag == "--queue", options));
+    ASSIGN_OR_RETURN(grams, GramsOfFile(word, flag != "--job", options));
     Note(absl::StrFormat("%s needs %.2f g.", word, grams));
   } else {
     return BadInput(flag, " needs a number of grams or a sliced file, and there is no file '", word,
@@ -132,6 +132,21 @@ absl::StatusOr<std::vector<int32_t>> ReadJobs(const std::string& job,
     ASSIGN_OR_RETURN(jobs.emplace_back(), ReadJob("--queue", item, options));
   }
   return jobs;
+}
+
+absl::StatusOr<std::vector<shop::WaitingJob>> ReadWaiting(const std::vector<std::string>& words,
+                                                          const std::vector<int>& passed,
+                                                          const JobOptions& options) {
+  ASSIGN_OR_RETURN(const std::vector<std::string> items, SplitList("--waiting", "job", words));
+  if (!passed.empty() && passed.size() != items.size())
+    return BadInput("--passed needs a number for each of the ", items.size(), " waiting jobs, not ",
+                    passed.size());
+  std::vector<shop::WaitingJob> waiting(items.size());
+  for (size_t i = 0; i < items.size(); ++i) {
+    ASSIGN_OR_RETURN(waiting[i].grams, ReadJob("--waiting", items[i], options));
+    if (!passed.empty()) waiting[i].passed = passed[i];
+  }
+  return waiting;
 }
 
 void NoteIfKilograms(const char* flag, double heaviest, double suspect_up_to) {

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "client/shop/spools/decision.h"
 #include "client/shop/spools/sliced_job.h"
 
 namespace reelgym::cli {
@@ -28,6 +29,11 @@ struct JobOptions {
 absl::StatusOr<std::vector<int32_t>> ReadJobs(const std::string& job,
                                               const std::vector<std::string>& queue,
                                               const JobOptions& options);
+
+// Oldest first. `passed` is empty, or says of each how often it was passed over.
+absl::StatusOr<std::vector<shop::WaitingJob>> ReadWaiting(const std::vector<std::string>& words,
+                                                          const std::vector<int>& passed,
+                                                          const JobOptions& options);
 
 // Tells the user if the heaviest weight after `flag` is so light that it may be in kilograms.
 void NoteIfKilograms(const char* flag, double heaviest, double suspect_up_to);

@@ -30,8 +30,11 @@ def is_dropped_key(key: object) -> bool:
     return str(key).lower() == "needs reelgym 0.2"
 
 
-def folder(settings: dict[str, Any], log: list[dict[str, Any]]) -> None:
+def folder(settings: dict[str, Any], log: list[dict[str, Any]], result: dict[str, Any]) -> None:
     """In place, and as far as a report reads it."""
+    if settings["format"] == "reelgym-sweep":
+        for row in (*log, *result.get("rows", ()), *result.get("optimum", ())):
+            row.setdefault("window", 1)
     if settings["format"] == "reelgym-advice":
         # Before 0.4 all groups had the reels that were given, always free.
         for group in log:

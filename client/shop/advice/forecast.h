@@ -16,8 +16,13 @@ enum class Verdict { kTooFewJobs, kNothingToGain, kNoClearGain, kClearGain };
 // In grams per job.
 struct Forecast {
   Verdict verdict = Verdict::kTooFewJobs;
+  // Of the recommended policy.
+  double waste = 0;
+  // In order of arrival, and in the window if there is one.
   double best_fit_waste = 0;
-  // Of the fitted policy against best-fit, with a 90% range. All are 0 if none was fitted.
+  std::optional<double> window_best_fit_waste;
+  // Of the fitted policy against best-fit in order of arrival, with a 90% range. All are 0 if none
+  // was fitted.
   double saving = 0;
   double saving_low = 0;
   double saving_high = 0;
@@ -47,10 +52,12 @@ struct ForecastInput {
 // A policy's waste on the jobs that it was fitted to promises too much. So the history ends with
 // three periods; for each, a policy is fitted to what came before, and measured on that period. The
 // range comes from resampling each period's jobs, and from how far the periods disagree. The policy
-// that is recommended is then fitted to all of the history.
+// that is recommended is then fitted to all of the history. In a window it must beat best-fit both
+// in order and in that window, or else the better of those two is recommended.
 absl::StatusOr<Forecast> MakeForecast(const ForecastInput& input);
 
-// On that many of this problem's jobs. A stamped policy stays as it is, whatever its own were.
+// On that many of this problem's jobs, or fewer if it searches a window. A stamped policy stays as
+// it is, whatever its own were.
 absl::StatusOr<client::Evaluation> Measure(client::RolloutClient& client, v1::Policy policy,
                                            const v1::Problem& problem, uint64_t seed, int64_t jobs);
 

@@ -9,6 +9,7 @@
 
 #include "client/cpp/text/names.h"
 #include "client/shop/advice/shop_model.h"
+#include "reelgym/window.h"
 #include "support/status.h"
 
 namespace reelgym::shop {
@@ -94,6 +95,7 @@ absl::Status Fill(client::RolloutClient& client, std::vector<client::JobRecord> 
   rules.set_repeat(order == Order::kUnknown ? 0 : FitRepeat(jobs));
   given(rules);
   rules.set_capacity(known.problem().capacity());
+  if (!known.problem().has_window()) rules = client::InOrder(rules);
   group.draws = DrawsOf(jobs, rules.repeat());
   return absl::OkStatus();
 }

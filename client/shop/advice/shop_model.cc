@@ -61,6 +61,11 @@ std::optional<double> FitBusy(Records records, std::optional<double> pace) {
   return std::min(0.95, std::round(100 * reels / (1 + reels)) / 100);
 }
 
+bool MostlyFindOneFree(int reels, double busy) {
+  // The mean is the one that `FitBusy` matched, and the median is that rounded.
+  return busy > 0 && std::round(busy / (1 - busy)) >= reels - 1;
+}
+
 v1::NewReels FitNewReels(Records records) {
   std::map<int, double> used;
   double total = 0;

@@ -23,6 +23,9 @@ std::optional<double> FitJobError(Records records, std::vector<std::string>& not
 // `JobsPerYear`.
 std::optional<double> FitBusy(Records records, std::optional<double> pace);
 
+// Whether so many are printing, under such a `busy`, that most jobs find just one reel free.
+bool MostlyFindOneFree(int reels, double busy);
+
 // The sizes of the reels that were used up, in their shares. Empty if no row gives one.
 v1::NewReels FitNewReels(Records records);
 

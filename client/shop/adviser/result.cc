@@ -11,8 +11,11 @@ Json SettingJson(const AdviceRequest& request, const v1::Problem& rules, const G
   if (request.total_reels) setting["total_reels"] = *request.total_reels;
   const Json keys = stored::ProblemJson(groups.usable[0].rules);
   for (const auto& [key, set] : request.given.rules) {
-    if (key != "repeat") setting.emplace(key, keys.value(key, Json(0)));
+    if (key != "repeat" && key != "window" && key != "passes")
+      setting.emplace(key, keys.value(key, Json(0)));
   }
+  if (keys.contains("window"))
+    setting.update(Json{{"window", keys["window"]}, {"passes", keys["passes"]}});
   return setting;
 }
 
@@ -21,7 +24,6 @@ Json GroupJson(const AdviceRequest& request, const Group& group, const Share& sh
   // In the order of `Verdict`.
   constexpr std::array kReasons = {"too-few-jobs", "nothing-to-gain", "no-clear-gain",
                                    "clear-gain"};
-  const bool gains = forecast.verdict == Verdict::kClearGain;
   const auto in_days = [&](const std::optional<double>& jobs) {
     return jobs && group.jobs_per_year ? Json(*jobs / *group.jobs_per_year * 365.25) : Json();
   };
@@ -30,7 +32,7 @@ Json GroupJson(const AdviceRequest& request, const Group& group, const Share& sh
                {"recommend", forecast.policy.has_name() ? forecast.policy.name() : "trained"},
                {"reason", kReasons[static_cast<int>(forecast.verdict)]},
                {"policy", "policies/" + group.stem + ".pb"},
-               {"waste", forecast.best_fit_waste - (gains ? forecast.saving : 0)},
+               {"waste", forecast.waste},
                {"best_fit_waste", forecast.best_fit_waste},
                {"saving", forecast.saving},
                {"saving_range", {forecast.saving_low, forecast.saving_high}},
@@ -49,6 +51,8 @@ Json GroupJson(const AdviceRequest& request, const Group& group, const Share& sh
                {"half_life_days", in_days(forecast.half_life)},
                {"good_for_jobs", OrNull(forecast.good_for)},
                {"good_for_days", in_days(forecast.good_for)}};
+  if (forecast.window_best_fit_waste)
+    line["window_best_fit_waste"] = *forecast.window_best_fit_waste;
   for (int reels = 0; const auto [waste, waited] : share.curve)
     line["curve"].push_back({{"reels", ++reels}, {"waste", waste}, {"waited", waited}});
   return line;

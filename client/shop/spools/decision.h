@@ -20,7 +20,21 @@ struct OpenReel {
   std::string location;
 };
 
+struct WaitingJob {
+  int32_t grams = 0;
+  // How often a younger job was taken before it.
+  int passed = 0;
+};
+
 struct Decision {
+  struct Option : WaitingJob {
+    // Whether it has no passes left, and whether an older job has none.
+    bool is_due = false;
+    bool is_held_back = false;
+    // For each reel.
+    std::vector<double> scores;
+    std::vector<bool> fits;
+  };
   struct Step {
     int32_t job = 0;
     int reel = 0;
@@ -29,10 +43,10 @@ struct Decision {
   };
 
   std::vector<OpenReel> reels;
-  // For each reel, and the first job.
-  std::vector<double> scores;
-  std::vector<bool> fits;
-  // For the job and each queued one.
+  // The jobs that wait, oldest first, and which of them goes next.
+  std::vector<Option> waiting;
+  int position = 0;
+  // For that job and each queued one.
   std::vector<Step> plan;
   // Grams left after the first job, and by how much its use may differ.
   int32_t spare = 0;
@@ -62,12 +76,17 @@ absl::StatusOr<Decision> Decide(const Decider& decider, std::vector<OpenReel> re
                                 const std::vector<OpenReel>& sealed,
                                 const std::vector<int32_t>& jobs);
 
+// The same for the jobs that wait, oldest first. They may be fewer than the problem's window.
+absl::StatusOr<Decision> DecideAmong(const Decider& decider, std::vector<OpenReel> reels,
+                                     const std::vector<OpenReel>& sealed,
+                                     const std::vector<WaitingJob>& waiting);
+
 // For any number of reels.
 absl::StatusOr<std::vector<bool>> AskWhichFit(const Decider& decider,
                                               const std::vector<OpenReel>& reels, int32_t job);
 
 bool IsOfSpools(const Decision& decision);
-// A sentence on why that reel was chosen, and on what best-fit would have cost.
+// A sentence on why that job and reel were chosen, and on what best-fit would have cost.
 std::string Why(const Decision& decision);
 
 }  // namespace reelgym::shop

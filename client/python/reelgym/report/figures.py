@@ -120,34 +120,34 @@ def against_optimum(policies: Sequence[Row], optimum: Row) -> Figure:
     return figure
 
 
-def _curves(rows: Sequence[Row], key: str, y_label: str) -> tuple[Figure, Axes]:
+def _curves(rows: Sequence[Row], along: str, key: str, y_label: str) -> tuple[Figure, Axes]:
     """A line for each policy, in the same colour in every figure."""
-    figure, axes = _axes("open reels", y_label)
+    figure, axes = _axes({"reels": "open reels", "window": "jobs in the window"}[along], y_label)
     for policy in dict.fromkeys(row["policy"] for row in rows):
         own = sorted(
-            (row["reels"], row[key])
+            (row[along], row[key])
             for row in rows
             if row["policy"] == policy and row.get(key) is not None
         )
         axes.plot(
             [x for x, _ in own], [y for _, y in own], "o-", markersize=4, label=_plain(policy)
         )
-    axes.set_xticks(sorted({row["reels"] for row in rows}))
+    axes.set_xticks(sorted({row[along] for row in rows}))
     return figure, axes
 
 
-def waste_against_reels(rows: Sequence[Row], optima: Sequence[Row]) -> Figure:
-    figure, axes = _curves(rows, "waste", _WASTE)
+def waste_against(along: str, rows: Sequence[Row], optima: Sequence[Row]) -> Figure:
+    figure, axes = _curves(rows, along, "waste", _WASTE)
     if optima:
-        reels, lower = zip(*sorted((row["reels"], row["lower"]) for row in optima), strict=True)
-        axes.plot(reels, lower, "k--", label="lower bound")
+        sizes, lower = zip(*sorted((row[along], row["lower"]) for row in optima), strict=True)
+        axes.plot(sizes, lower, "k--", label="lower bound")
     _scale_waste(axes, [row["waste"] for row in rows if row["waste"] is not None] or [0])
     figure.legend(frameon=False, loc="outside right upper")
     return figure
 
 
 def elbow(rows: Sequence[Row], reels: int | None) -> Figure:
-    figure, axes = _curves(rows, "second_difference", "second difference, g per job")
+    figure, axes = _curves(rows, "reels", "second_difference", "second difference, g per job")
     if reels is not None:
         axes.axvline(reels, color="black", linestyle=":", label=f"elbow, {reels} reels")
     figure.legend(frameon=False, loc="outside right upper")

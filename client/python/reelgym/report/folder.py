@@ -61,5 +61,6 @@ def read_folder(path: Path) -> Folder:
     if path.is_file():
         return Folder(path, settings, settings["tasks"], settings, {})
     log = _objects(path / _LOGS[settings["format"]], one_to_a_line=True)
-    _migrate.folder(settings, log)
-    return Folder(path, settings, log, _object(path / "result.json"), _object(path / "index.json"))
+    result = _object(path / "result.json")
+    _migrate.folder(settings, log, result)
+    return Folder(path, settings, log, result, _object(path / "index.json"))

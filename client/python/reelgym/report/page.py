@@ -57,8 +57,12 @@ def _shop_model(problem: Row) -> str:
         "repeat": " {:.0%} of jobs repeat the one before.",
         "busy": " A reel that is printing still is at the next job with chance {:g}.",
         "new_reels": " New reels vary, and the lightest holds {[weights][0]} g.",
+        "window": " Any of the {} oldest jobs may go next, which assumes a backlog.",
     }
-    return "".join(text.format(problem[key]) for key, text in sentences.items() if problem.get(key))
+    said = [text.format(problem[key]) for key, text in sentences.items() if problem.get(key)]
+    if problem.get("passes", -1) >= 0:
+        said.append(f" No job is passed over more than {problem['passes']} times.")
+    return "".join(said)
 
 
 def _problem(problem: Row) -> str:
@@ -81,6 +85,11 @@ def _run(folder: Folder) -> Iterator[str]:
             yield _tag("p", f"That is the hosted policy {result['rival']}, which beat training.")
         elif not result["beat_start"]:
             yield _tag("p", "Training did not beat its start, so the result is the start itself.")
+        if "in_order_waste" in result:
+            text = "Best-fit wastes {in_order_waste:.3f} g in order of arrival, and "
+            yield _tag(
+                "p", (text + "{window_best_fit_waste:.3f} g in the window.").format_map(result)
+            )
         yield _section(
             "Policies against the optimum",
             f"All on the same {result['jobs']:,} jobs, which training never saw.",
@@ -98,25 +107,44 @@ def _run(folder: Folder) -> Iterator[str]:
         yield _table({key: key for key in keys}, folder.log)
 
 
+def _at(rows: Iterable[Row], key: str, size: int) -> list[Row]:
+    return [row for row in rows if row[key] == size]
+
+
 def _sweep(folder: Folder) -> Iterator[str]:
     result = folder.result
     rows = result.get("rows") or [row for row in folder.log if row["policy"] != "optimum"]
     if not rows:
         return
-    yield _section(
-        "Waste against the number of reels",
-        "No policy can go below the dashed line.",
-        figures.waste_against_reels(rows, result.get("optimum", [])),
-    )
-    if any(row.get("second_difference") is not None for row in rows):
+    optima = result.get("optimum", [])
+    reels, windows = (sorted({row[key] for row in rows}) for key in ("reels", "window"))
+    bound = "No policy can go below the dashed line."
+    for window in windows if len(reels) > 1 or len(windows) == 1 else []:
+        yield _section(
+            "Waste against the number of reels" + f", in a window of {window}" * (windows != [1]),
+            bound,
+            figures.waste_against(
+                "reels", _at(rows, "window", window), _at(optima, "window", window)
+            ),
+        )
+    for count in reels if len(windows) > 1 else []:
+        yield _section(
+            f"What each further place in the window is worth, on {count} reels",
+            f"This assumes a backlog, which keeps the window full. {bound}",
+            figures.waste_against("window", _at(rows, "reels", count), _at(optima, "reels", count)),
+        )
+    narrowest = _at(rows, "window", windows[0])
+    if any(row.get("second_difference") is not None for row in narrowest):
         found = f"For {result['elbow_policy']} that is at {result['elbow']} reels."
         yield _section(
-            "The elbow",
+            "The elbow" + f", in a window of {windows[0]}" * (windows != [1]),
             "The gain from one more reel drops most where the second difference peaks. "
             + (found if result["elbow"] else "The best policy's curve has no such peak."),
-            figures.elbow(rows, result["elbow"]),
+            figures.elbow(narrowest, result["elbow"]),
         )
-    keys = ("policy", "reels", "waste", "stderr", "second_difference")
+    keys = ["policy", "reels", "waste", "stderr", "second_difference"]
+    if windows != [1]:
+        keys = [*keys[:2], "window", *keys[2:], "saved_per_place"]
     yield _table({key: key.replace("_", " ") for key in keys}, rows)
 
 
@@ -144,6 +172,9 @@ def _advice(folder: Folder) -> Iterator[str]:
         "extra_reel_saving": "one reel more saves, g",
         "waited": "share that waits",
     }
+    if "window" in folder.settings["command"]:
+        columns["best_fit_waste"] = "best-fit in order, g"
+        columns["window_best_fit_waste"] = "best-fit in the window, g"
     yield _table(columns, rows)
     if shared := [group for group in folder.log if "curve" in group]:
         yield _section(
