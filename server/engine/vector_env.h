@@ -34,6 +34,8 @@ struct EnvState {
   Observations Seen(RowShape shape) const {
     return {grams, shape, std::span(busy).first(std::min(busy.size(), streams.size()))};
   }
+  // Writes them as the protocol has them: with busy reels, each is followed by its flags.
+  void WriteRows(RowShape shape, int32_t* out) const;
 
   // For each row: the reels, then the waiting job, or a window's jobs and their passes.
   std::vector<int32_t> grams;
@@ -94,6 +96,7 @@ class VectorEnv {
     return {.reels = static_cast<size_t>(problem().reels()),
             .window = static_cast<size_t>(problem().window())};
   }
+  std::span<const Problem> problems() const { return problems_; }
   const EnvOptions& options() const { return options_; }
   const EnvState& state() const { return state_; }
   // The environments that the latest step truncated and reset, as they were before the reset.

@@ -71,7 +71,7 @@ struct BasicWindowScorer {
     std::array<int32_t, kMaxActions> units;
     Pairs::Score(own.problem, own.network, seen, seen.busy, units.data());
     const int reels = static_cast<int>(seen.reels.size());
-    int best = std::countr_one(seen.busy);
+    int best = FirstOf(~seen.busy);
     for (int first = 0, end = seen.jobs_to_choose() * reels; first < end; first += reels) {
       for (int n = 0; n < reels; ++n)
         best = units[first + n] < units[best] && !Has(seen.busy, n) ? first + n : best;

@@ -12,7 +12,9 @@
 namespace reelgym {
 
 // Whether a job needs and uses just its estimate, whatever came before it.
-inline bool HasBareJobs(const Dynamics& problem) { return problem.HasOnly(kBusy | kNewReels); }
+inline bool HasBareJobs(const Dynamics& problem) {
+  return problem.HasOnly(kBusy | kNewReels | kWindow);
+}
 
 // One event for each chain.
 struct EventRow {

@@ -1,10 +1,8 @@
-#include "server/engine/simd/step_kernel.h"
+#include "server/engine/simd/kernels.h"
 
 #include <algorithm>
 #include <array>
 #include <vector>
-
-#include "server/engine/simd/draw_kernel.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "server/engine/simd/step_kernel.cc"
@@ -142,14 +140,17 @@ HWY_EXPORT(TakeJobsInVectors);
 
 namespace {
 
+bool AreMixed(const Environments& envs) {
+  return !std::ranges::all_of(envs.samplers, [&](const JobSampler& sampler) {
+    return sampler.problem().DiffersOnlyInJobs(envs.samplers[0].problem());
+  });
+}
+
 class SimdStepper final : public Stepper {
  public:
   explicit SimdStepper(const Environments& envs)
       : problem_(envs.samplers[0].problem()),
-        are_mixed_(!std::ranges::all_of(envs.samplers,
-                                        [&](const JobSampler& sampler) {
-                                          return sampler.problem().DiffersOnlyInJobs(problem_);
-                                        })),
+        are_mixed_(AreMixed(envs)),
         events_(problem_, (envs.size + kLanes - 1) / kLanes, /*for_any=*/are_mixed_),
         next_jobs_(envs.size),
         taken_(problem_.Has(kBusy) ? events_.size() * kLanes : 0) {
@@ -167,8 +168,8 @@ class SimdStepper final : public Stepper {
       return true;
     }
     const EventRows events = events_.Rows(events_.size());
-    for (size_t env = 0; env < envs.size && !problem_.HasOnly(kBusy); ++env)
-      Flat(events.estimates)[env] = envs.WaitingJob(env);
+    const size_t waiting = problem_.HasOnly(kBusy) ? 0 : envs.size;
+    for (size_t env = 0; env < waiting; ++env) Flat(events.estimates)[env] = envs.WaitingJob(env);
     DrawEach(envs.samplers[0], envs.streams, events, next_jobs_.data(), envs.problems,
              tables_.data());
     for (size_t env = 0; env < envs.ranges.size(); ++env)
@@ -252,9 +253,119 @@ class SimdStepper final : public Stepper {
   std::vector<uint8_t> taken_;
 };
 
+// An event depends on which job is taken, so nothing is drawn ahead. A constant window lets each
+// row be shifted in a few vector operations.
+template <int kSize>
+class WindowStepper final : public Stepper {
+ public:
+  explicit WindowStepper(const Environments& envs)
+      : problem_(envs.samplers[0].problem()),
+        goes_plainly_(AreMixed(envs) || problem_.Has(kRepeats)),
+        events_(problem_, (envs.size + kLanes - 1) / kLanes),
+        next_jobs_(envs.size),
+        places_(envs.size),
+        wanted_(envs.size),
+        taken_(events_.size() * kLanes) {
+    for (const JobSampler& sampler : envs.samplers) tables_.push_back(sampler.table());
+  }
+
+  int64_t Step(const Environments& given, std::span<const uint8_t> actions, const StepResults& out,
+               bool /*is_drawn*/) override {
+    const Environments envs = given;
+    int64_t left = envs.step_limit;
+    if (goes_plainly_ || !envs.ranges.empty() || envs.steps_left <= 1) {
+      for (size_t env = 0; env < envs.size; ++env)
+        left = std::min(left, StepEnvironment(envs, env, actions[env], out));
+      return left;
+    }
+    const EventRows events = events_.Rows(events_.size());
+    FindJobs(envs, actions.data(),
+             problem_.HasOnly(kBusy | kWindow) ? nullptr : Flat(events.estimates));
+    DrawEach(envs.samplers[0], envs.streams, events, next_jobs_.data(), envs.problems,
+             tables_.data());
+    const uint8_t* reels = wanted_.data();
+    if (problem_.Has(kBusy)) {
+      HWY_DYNAMIC_DISPATCH(HoldReelsInVectors)(envs, wanted_, events.holds, taken_.data());
+      reels = taken_.data();
+    }
+    const bool is_usual = problem_.HasOnly(kBusy | kWindow);
+    is_usual ? TakeJobs<true>(envs, reels, out.rewards.data())
+             : TakeJobs<false>(envs, reels, out.rewards.data());
+    const auto count = static_cast<uint8_t>(envs.reels);
+    std::transform(places_.begin(), places_.end(), reels, wanted_.begin(),
+                   [=](uint8_t place, uint8_t reel) { return place * count + reel; });
+    std::transform(wanted_.begin(), wanted_.begin() + std::ssize(out.redirected), actions.begin(),
+                   out.redirected.begin(), std::not_equal_to());
+    std::copy_n(envs.rows.begin(), out.grams.size(), out.grams.begin());
+    std::ranges::fill(out.truncated, 0);
+    return envs.steps_left - 1;
+  }
+
+ private:
+  // `estimates` may be null.
+  void FindJobs(const Environments& envs, const uint8_t* actions, int32_t* estimates) {
+    const auto reels = static_cast<int>(envs.reels);
+    // Exact for every byte.
+    const int per_reel = (1 << 16) / reels + 1;
+    uint8_t* const places = places_.data();
+    uint8_t* const wanted = wanted_.data();
+    const int32_t* jobs = envs.rows.data() + reels;
+    for (size_t env = 0, size = envs.size; env < size; ++env, jobs += reels + 2 * kSize) {
+      const int action = actions[env];
+      const int asked = action * per_reel >> 16;
+      const int place = PlaceToTake(jobs, kSize, asked);
+      if (estimates != nullptr) estimates[env] = jobs[place];
+      wanted[env] = action - asked * reels;
+      places[env] = place;
+    }
+  }
+
+  // kIsUsual says that an event follows from its job alone.
+  template <bool kIsUsual>
+  void TakeJobs(const Environments& given, const uint8_t* reels, float* rewards) {
+    const Environments envs = given;
+    const EventRows events = events_.Rows(events_.size());
+    const int capacity = problem_.capacity();
+    const int passes = problem_.passes();
+    const int32_t* next_jobs = next_jobs_.data();
+    const uint8_t* places = places_.data();
+    int32_t* row = envs.rows.data();
+    for (size_t env = 0; env < envs.size; ++env, row += envs.reels + 2 * kSize) {
+      int32_t* const jobs = row + envs.reels;
+      const int job = jobs[places[env]];
+      const Event event = {{job, 0, kIsUsual ? job : Flat(events.needs)[env]},
+                           kIsUsual ? job : Flat(events.uses)[env],
+                           kIsUsual ? capacity : Flat(events.new_reels)[env],
+                           0};
+      ShiftWindow(jobs, kSize, places[env], next_jobs[env], passes);
+      int32_t hold = 0;
+      rewards[env] = envs.TakeOn(env, row[reels[env]], event, hold);
+    }
+  }
+
+  const Dynamics problem_;
+  const bool goes_plainly_;
+  std::vector<AliasTable> tables_;
+  EventBuffer events_;
+  std::vector<int32_t> next_jobs_;
+  // Of each action: the job that it gets, the reel that it names, and the reel that it gets.
+  std::vector<uint8_t> places_;
+  std::vector<uint8_t> wanted_;
+  std::vector<uint8_t> taken_;
+};
+
+template <int kSize = kMaxWindow>
+std::unique_ptr<Stepper> MakeWindowStepper(const Environments& envs) {
+  if constexpr (kSize > 2) {
+    if (envs.window < kSize) return MakeWindowStepper<kSize - 1>(envs);
+  }
+  return std::make_unique<WindowStepper<kSize>>(envs);
+}
+
 }  // namespace
 
 std::unique_ptr<Stepper> MakeSimdStepper(const Environments& envs) {
+  if (envs.window > 1) return MakeWindowStepper(envs);
   return std::make_unique<SimdStepper>(envs);
 }
 
