@@ -234,12 +234,18 @@ class Forecaster {
 absl::StatusOr<client::Evaluation> Measure(client::RolloutClient& client, v1::Policy policy,
                                            const v1::Problem& problem, uint64_t seed,
                                            int64_t jobs) {
-  if (policy.has_name() && policy.name() != "best-fit")
-    jobs = client::EvaluationPlan::JobsFor(problem, jobs);
   policy.set_for_own_jobs(policy.has_name() && policy.has_problem());
   policy.set_any_jobs(!policy.for_own_jobs());
   ASSIGN_OR_RETURN(const v1::DescribeResponse description, client.Describe(problem));
-  return client::Evaluate(client, client::EvaluationPlan(description, seed, jobs), policy);
+  client::EvaluationPlan plan(description, seed, jobs);
+  if (policy.has_name() && policy.name() != "best-fit" && problem.has_window()) {
+    // One block of chains, or the warm-ups would take most of the time.
+    constexpr int kChains = 16;
+    plan.request.set_chains(kChains);
+    plan.request.set_steps(client::EvaluationPlan::JobsFor(problem, jobs) / kChains);
+    plan.request.set_warmup(description.warmup());
+  }
+  return client::Evaluate(client, plan, policy);
 }
 
 absl::StatusOr<Forecast> MakeForecast(const ForecastInput& input) {

@@ -8,6 +8,12 @@
 #include "client/shop/history/noted_rows.h"
 
 namespace reelgym::shop {
+namespace {
+
+// Under which so many reels are printing on average, if there are plenty.
+double BusyFor(double printing) { return std::round(100 * printing / (1 + printing)) / 100; }
+
+}  // namespace
 
 std::optional<double> FitJobError(Records records, std::vector<std::string>& notes) {
   // A lighter job's error is mostly the priming line, and rounding.
@@ -58,12 +64,12 @@ std::optional<double> FitBusy(Records records, std::optional<double> pace) {
   // With days alone, Little's law gives the mean number of prints under way.
   const double reels = has_hours ? met / timed * all / timed
                                  : absl::ToDoubleHours(printing) / timed * *pace / (24 * 365.25);
-  return std::min(0.95, std::round(100 * reels / (1 + reels)) / 100);
+  return std::min(0.95, BusyFor(reels));
 }
 
 bool MostlyFindOneFree(int reels, double busy) {
-  // The mean is the one that `FitBusy` matched, and the median is that rounded.
-  return busy > 0 && std::round(busy / (1 - busy)) >= reels - 1;
+  // The median of those that print is about their mean, rounded.
+  return busy > 0 && busy >= BusyFor(reels - 1.5);
 }
 
 v1::NewReels FitNewReels(Records records) {
