@@ -43,9 +43,17 @@ constexpr Rules kSimdRules = kJobError | kReserve | kRepeats | kBusy | kNewReels
   }
 }
 
+// The choice costs less than a call does.
+[[gnu::flatten]] void ChooseAtRandom(const PerChain<Observation>& seen, PerChain<Shop>& shops,
+                                     PerChain<int32_t>& actions) {
+  const int reels = shops[0].count;
+  for (int lane = 0; lane < kLanes; ++lane)
+    actions[lane] = RandomFreeReel(shops[lane].noise, seen[lane].busy, reels);
+}
+
 // For a policy without a kernel. Choosing for all chains first lets their table look-ups overlap.
-[[gnu::flatten]] void RollByAsking(const Policy& policy, Block& block, const EventRows& events,
-                                   PerChain<double>* values) {
+void RollByAsking(const Policy& policy, Block& block, const EventRows& events,
+                  PerChain<double>* values) {
   // A copy, since any store to a shop might otherwise have changed it.
   const Dynamics problem = policy.problem();
   const auto* ahead = policy.scorer<LookAheadScorer>();
@@ -65,8 +73,7 @@ constexpr Rules kSimdRules = kJobError | kReserve | kRepeats | kBusy | kNewReels
     if (ahead != nullptr) {
       ChooseLookingAhead(*ahead, seen, actions);
     } else if (policy.is_random()) {
-      for (int lane = 0; lane < kLanes; ++lane)
-        actions[lane] = RandomFreeReel(shops[lane].noise, seen[lane].busy, problem.reels());
+      ChooseAtRandom(seen, shops, actions);
     } else {
       for (int lane = 0; lane < kLanes; ++lane)
         actions[lane] = policy.Choose(seen[lane], shops[lane].noise);
