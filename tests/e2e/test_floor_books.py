@@ -128,9 +128,46 @@ def test_an_entry_is_the_job_that_was_reported(floor):
 def test_an_entry_and_a_report_that_disagree_are_asked_about(floor):
     job = floor.start(400, printer="P1")
     floor("reports", **print_of(80))
-    assert floor.questions() == ["twice"]
+    assert floor.questions() == ["job"]
     floor(f"jobs/{job['id']}/correct", settled=True)
     assert floor.questions() == []
+
+
+def test_a_report_of_another_filament_or_of_another_file_altogether_is_asked_about(floor):
+    floor.start(100, printer="P1")
+    floor("reports", **print_of(100, "teal"))
+    vase = floor.start(300, printer="P2", name="big vase")
+    assert floor("reports", **print_of(20, printer="P2", name="test.gcode"))["id"] != vase["id"]
+    assert floor.questions() == ["ending", "job"]
+
+
+@pytest.mark.parametrize(("start", "end"), [(-3 * 3600, -400), (0, 0)])
+@pytest.mark.parametrize("is_reported_first", [False, True])
+def test_a_print_that_is_entered_after_the_fact_counts_once_or_is_asked_about(
+    floor, start, end, is_reported_first
+):
+    now = time.time()
+    floor("spools/1", location="P1", time=now - 1e5)
+    report = print_of(100, started=now - 3 * 3600, ended=now - 360, outcome="done")
+    if is_reported_first:
+        floor("reports", **report)
+    floor.finish(
+        floor.start(100, printer="P1", pick={"spool": 1}, time=now + start), time=now + end
+    )
+    floor("reports", **report)
+    is_one = start < 0 and not is_reported_first
+    assert (floor.grams()[1], floor.questions()) == ((540, []) if is_one else (440, ["job"]))
+
+
+def test_a_swap_during_a_print_is_asked_about(floor):
+    floor("spools/1", location="P1")
+    report = print_of(300)
+    job = floor("reports", **report)
+    floor("spools/3", location="P1")
+    assert floor.questions() == ["job"]
+    floor(f"jobs/{job['id']}/correct", parts=[{"spool": 3}], settled=True)
+    floor("reports", **report, outcome="done")
+    assert (floor.grams()[1], floor.grams()[3], floor.questions()) == (640, 655, [])
 
 
 def test_a_printer_runs_one_job_at_a_time(floor):
@@ -151,6 +188,7 @@ def test_a_printer_keeps_as_many_spools_as_it_has_slots_under_any_name(floor):
     for filament, spool in [("amber", 1), ("teal", 4), ("amber", 3)]:
         floor.finish(floor.start(10, filament=filament, pick={"spool": spool}, printer="P1"))
     assert floor(f"printers/{printer['id']}", name="Left")["spools"] == [3, 4]
+    assert floor(f"printers/{floor('printers', name='P2')['id']}", 409, name="left")["is_question"]
     parts = [{"filament": "teal", "grams": 30}, {"filament": "amber", "grams": 10}]
     job = floor("reports", **print_of(0, parts=parts), outcome="done", share=0.5)
     assert (job["printer"], spools_of(job), floor.grams()[4]) == ("Left", [4, 3], 775)
@@ -174,7 +212,11 @@ def test_advice_that_nobody_acted_on_is_not_booked(floor):
     before = floor.spools()
     job = floor.start(960, printer="P1")
     floor.finish(job, outcome="failed", share=0)
-    assert (floor.spools(), waste(floor), floor.questions()) == (before, [0, 0], [])
+    assert (floor.spools(), waste(floor), floor.questions()) == (before, [0, 0], ["weight"])
+    floor(f"jobs/{job['id']}/correct", used=[300])
+    assert floor.grams()[5] == 700
+    floor("undo")
+    floor("spools/2", grams=212)
     # An operator who named the discard may have made it.
     floor.finish(floor.start(960, pick={"size": 1000, "discard": 2}), outcome="failed", share=0)
     assert (floor.questions(), waste(floor)) == (["discard"], [212, 212])

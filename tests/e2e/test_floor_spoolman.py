@@ -155,6 +155,27 @@ def test_a_use_that_both_would_write_counts_once_or_is_asked_about(linked, spool
     )
 
 
+def test_a_printer_that_charges_the_wrong_spool_is_asked_about(linked, spoolman):
+    floor = linked()
+    job = floor.start(100, pick={"spool": 2})
+    spoolman.use(3, 100)
+    spoolman.await_look()
+    floor.finish(job)
+    assert [one["spool"]["id"] for one in floor("state")["questions"]] == [3]
+    floor(f"jobs/{job['id']}/correct", parts=[{"spool": 3}])
+    assert (floor.grams(), floor.questions()) == ({1: 120, 2: 640, 3: 900}, [])
+
+
+def test_a_job_that_is_moved_takes_its_printers_charge_with_it(linked, spoolman):
+    floor = linked()
+    for grams in (100, 50):
+        print_on(floor, 2, grams)
+    spoolman.use(2, 150)
+    spoolman.await_look()
+    floor("jobs/2/correct", parts=[{"spool": 3}])
+    assert (floor.grams(), floor.questions()) == ({1: 120, 2: 540, 3: 950}, [])
+
+
 def test_undo_leaves_what_spoolman_has_said_since(linked, spoolman):
     floor = linked(**WRITES)
     floor("spools/2", location="P1")

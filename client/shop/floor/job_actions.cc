@@ -1,5 +1,5 @@
 // What an operator says of a job once it has started.
-#include "client/shop/floor/action.h"
+#include "client/shop/floor/same_print.h"
 #include "client/shop/floor/views.h"
 
 namespace reelgym::shop {
@@ -95,6 +95,7 @@ absl::StatusOr<Json> FinishJob(Action& action) {
   if (job.basis <= Basis::kGuess) {
     ending.time = job.ended.value_or(ending.time);
     action.jobs.End(job.id, ending);
+    DoubtEntriesAfterTheFact(action, job.id);
   } else if (job.state != ending.outcome) {
     return Refusal("that job has ended in another way");
   }

@@ -76,7 +76,12 @@ void Jobs::TakeOff(const PartRow& part) {
   if (!part.spool) return;
   database_.Rows("UPDATE parts SET spool = NULL, is_weighed = 0, told = NULL WHERE id = ?1",
                  part.id);
-  ledger_.Recount(*part.spool, part.job);
+  const SpoolRow before = ledger_.Spool(*part.spool);
+  ledger_.Recount(before.id, part.job);
+  // If its printer has charged this spool in Spoolman, that was as wrong.
+  if (part.used > 0 && !before.is_disputed &&
+      ledger_.Spool(before.id).grams < before.grams + *part.used / 2)
+    ledger_.Unsight(before.id, *part.used, Job(part.job).started);
   WithdrawAdvice(part);
 }
 
@@ -114,8 +119,11 @@ void Jobs::End(int64_t id, const Ending& ending) {
         "?3 < ifnull((SELECT weighed FROM spools WHERE id = spool), 0) WHERE id = ?1",
         parts[i].id, ending.used[i], time);
   }
-  for (const PartRow& part : parts) {
-    if (part.spool) ledger_.Recount(*part.spool, id);
+  for (size_t i = 0; i < parts.size(); ++i) {
+    if (!parts[i].spool) continue;
+    // Advice that was taken back has been acted on after all.
+    if (parts[i].used == 0 && ending.used[i] > 0) ledger_.Reopen(*parts[i].spool);
+    ledger_.Recount(*parts[i].spool, id);
   }
   ledger_.shadow().Release(id);
   for (size_t i = 0; i < parts.size(); ++i) {
@@ -136,11 +144,11 @@ void Jobs::WithdrawAdvice(const PartRow& part) {
       part.spool, part.job);
   if (users["this_job"] > 0) return;
   const Json discard = database_.Cell("SELECT spool FROM discards WHERE part = ?1", part.id);
+  const std::string doubt =
+      "It was to make room for " + Job(part.job).title() + ", which did not need that.";
   if (!part.advised_from) {
     // An operator has confirmed it, but perhaps ahead of doing it.
-    database_.Rows(
-        "UPDATE spools SET doubt = ?2 WHERE id = ?1", discard,
-        "It was to make room for " + Job(part.job).title() + ", which did not need that.");
+    database_.Rows("UPDATE spools SET doubt = ?2 WHERE id = ?1", discard, doubt);
     return;
   }
   database_.Rows("UPDATE parts SET advised_from = NULL WHERE id = ?1", part.id);
@@ -153,7 +161,10 @@ void Jobs::WithdrawAdvice(const PartRow& part) {
     if (!spool.job && spool.moved <= Job(part.job).started)
       ledger_.Move(spool.id, before[1], SecondsNow());
   }
-  if (!discard.is_null()) ledger_.Restore(discard);
+  if (discard.is_null()) return;
+  ledger_.Restore(discard);
+  database_.Rows("UPDATE spools SET doubt = ?2 WHERE id = ?1", discard,
+                 doubt + " Is it still here?");
 }
 
 }  // namespace reelgym::shop

@@ -35,6 +35,11 @@ void Ledger::Open(int64_t id) {
   shadow_.Gain(spool.filament, spool.grams);
 }
 
+void Ledger::Reopen(int64_t id) {
+  if (shop_.spoolman.empty() && Spool(id).state == "archived") Restore(id);
+  Open(id);
+}
+
 void Ledger::Recount(int64_t id, std::optional<int64_t> job) {
   SpoolRow spool = Spool(id);
   const auto sightings = database_.All<Sighting>("spool = ?1 ORDER BY id", id);
@@ -68,6 +73,17 @@ void Ledger::Recount(int64_t id, std::optional<int64_t> job) {
     CountWaste(discard["time"].is_null() ? SecondsNow() : discard["time"].get<double>(), more,
                shared);
   }
+}
+
+void Ledger::Unsight(int64_t id, double grams, double since) {
+  const auto sighting = database_.Row(
+      "UPDATE sightings SET grams = grams - ?2 WHERE id = (SELECT id FROM sightings WHERE spool = "
+      "?1 AND "
+      "until >= ?3 ORDER BY grams < 0.9 * ?2, id) RETURNING id, grams",
+      id, grams, since);
+  if (!sighting.is_null() && IsAsLarge(grams, grams + sighting["grams"].get<double>()))
+    database_.Rows("DELETE FROM sightings WHERE id = ?1", sighting["id"]);
+  Recount(id);
 }
 
 void Ledger::Weigh(int64_t id, double grams, double time) {
@@ -145,6 +161,14 @@ std::string Ledger::PrinterName(std::optional<int64_t> printer) {
 }
 
 void Ledger::Place(int64_t id, const std::string& location, double time) {
+  if (const SpoolRow spool = Spool(id); spool.job && spool.printer) {
+    database_.Rows(
+        "UPDATE jobs SET doubt = ?4 WHERE id = ?1 AND printer = ?2 AND printer IS NOT (SELECT "
+        "printer FROM "
+        "printer_names WHERE folded = folded(?3))",
+        spool.job, spool.printer, location,
+        absl::StrCat("Spool ", id, " came out while it printed. All of it is booked on that."));
+  }
   database_.Rows(
       "UPDATE spools SET moved = iif(folded(location) = folded(?2), moved, ?3), location = ?2 "
       "WHERE id = ?1",

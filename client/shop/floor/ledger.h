@@ -27,8 +27,12 @@ class Ledger {
   int64_t Add(int64_t filament, double grams, std::optional<int64_t> id = std::nullopt);
   // Without a job. Nothing happens to one that is not sealed.
   void Open(int64_t id);
+  // The same, also for one that was taken never to have been in the shop.
+  void Reopen(int64_t id);
   // Sums its weight up anew, after a change to its parts or sightings. `job` made that change.
   void Recount(int64_t id, std::optional<int64_t> job = std::nullopt);
+  // Takes grams back that Spoolman has counted on it since that time.
+  void Unsight(int64_t id, double grams, double since);
   void Weigh(int64_t id, double grams, double time);
   // To make room for `part`, for which best-fit threw `best_fit_grams` away, or else by hand.
   void Discard(int64_t id, double time, std::optional<int64_t> part = std::nullopt,

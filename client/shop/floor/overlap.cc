@@ -15,9 +15,9 @@ constexpr double kEchoSeconds = 600;
 constexpr size_t kMostPieces = 64;
 
 // Of uses in a row from `first` on. A scale is more exact than either.
-bool IsAsLarge(const BookedUse& first, double booked, double sighted) {
-  return std::abs(booked - sighted) <=
-         (first.started == 0 ? 0 : kShareApart * booked) + kGramsApart;
+bool Matches(const BookedUse& first, double booked, double sighted) {
+  return first.started == 0 ? std::abs(booked - sighted) <= kGramsApart
+                            : IsAsLarge(booked, sighted);
 }
 
 bool MayBeIn(const BookedUse& use, const Sighting& sighting) {
@@ -47,7 +47,7 @@ std::optional<Pairing> BestPairing(const std::vector<BookedUse>& uses,
       for (size_t last = first; last < uses.size() && MayBeIn(uses[last], sightings.back());
            ++last) {
         booked += uses[last].grams;
-        if (IsAsLarge(uses[first], booked, sighted) &&
+        if (Matches(uses[first], booked, sighted) &&
             (!best || std::abs(booked - sighted) <= std::abs(best->booked - best->sighted)))
           best = {first, last + 1, from, booked, sighted};
         if (booked > sighted && uses[last].grams > 0) break;
@@ -58,6 +58,10 @@ std::optional<Pairing> BestPairing(const std::vector<BookedUse>& uses,
 }
 
 }  // namespace
+
+bool IsAsLarge(double booked, double sighted) {
+  return std::abs(booked - sighted) <= kShareApart * booked + kGramsApart;
+}
 
 Overlap FindOverlap(std::vector<BookedUse> uses, const std::vector<Sighting>& sightings,
                     double seen, std::optional<double> printing) {
@@ -77,9 +81,9 @@ Overlap FindOverlap(std::vector<BookedUse> uses, const std::vector<Sighting>& si
   for (const Sighting& sighting : unexplained) {
     if (printing && sighting.until >= *printing) continue;
     overlap.is_disputed |= std::ranges::any_of(uses, [&](const BookedUse& use) {
-      return MayBeIn(use, sighting) || (use.told && use.started <= sighting.until &&
-                                        sighting.since < *use.told + kEchoSeconds &&
-                                        IsAsLarge(use, use.grams, sighting.grams));
+      return MayBeIn(use, sighting) ||
+             (use.told && use.started <= sighting.until &&
+              sighting.since < *use.told + kEchoSeconds && Matches(use, use.grams, sighting.grams));
     });
   }
   return overlap;

@@ -43,6 +43,9 @@ struct Overlap {
   bool is_disputed = false;
 };
 
+// Whether a printer that has counted `sighted` grams may mean the use that is `booked`.
+bool IsAsLarge(double booked, double sighted);
+
 // Both lists are oldest first. Spoolman was last asked at `seen`. What it has counted since the
 // start of a job that is `printing` is not disputed until that ends.
 Overlap FindOverlap(std::vector<BookedUse> uses, const std::vector<Sighting>& sightings,

@@ -81,6 +81,7 @@ class Reported {
     const std::vector<size_t> order = AlignParts(id);
     if (report_.ended) {
       jobs_.End(id, EndingOf(jobs_.Parts(id), order));
+      if (!known || !known->ended) DoubtEntriesAfterTheFact(action_, id);
       database_.Rows("UPDATE jobs SET doubt = ?3, entered = NULL WHERE id = ?1 AND entered > ?2",
                      id, report_.ended, OnePrintQuestion("the print had ended before the entry"));
     }
@@ -118,9 +119,12 @@ class Reported {
                                (HaveOneName(entered, start) || MayBeOf(parts[0].filament));
       const std::tuple rank(!is_here, !AreAlike(entered, start),
                             std::abs(job.started - start.time));
-      if (!(is_here || may_be_here) || (best && best_rank <= rank)) continue;
+      if (!(is_here || may_be_here) || AreTwo(entered, start) || (best && best_rank <= rank))
+        continue;
       std::tie(best, best_rank, doubt) = std::tuple(job, rank, DoubtAbout(entered, start));
-      if (held && held != spool.id)
+      if (!report_.parts.empty() && !MayBeOf(parts[0].filament))
+        doubt = OnePrintQuestion("they are of different filaments");
+      else if (held && held != spool.id)
         doubt = OnePrintQuestion(absl::StrCat("that held spool ", *held));
       else if (job.printer && spool.printer != printer_ && spool.moved < start.time)
         doubt = OnePrintQuestion(absl::StrCat("spool ", spool.id, " had been taken out"));

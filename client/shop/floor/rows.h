@@ -71,7 +71,7 @@ struct JobRow {
   std::optional<std::string> print;
   std::optional<double> entered;
   std::optional<Basis> basis;
-  // A question on whether the printer's report and the operator's entry are one print.
+  // A question about it, such as whether its entry and its printer's report are one print.
   std::string doubt;
 };
 

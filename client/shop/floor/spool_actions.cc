@@ -27,10 +27,12 @@ absl::Status DoubtWeight(Action& action, const SpoolRow& spool, double grams) {
 absl::Status Rename(Action& action, int64_t printer, const std::string& name) {
   Database& database = action.database;
   // A hook that got the new name first has made a second printer, which this one takes over.
+  const bool is_known =
+      !database.Row("SELECT 1 FROM printer_names WHERE folded = folded(?1)", name).is_null();
   if (const int64_t twin = action.ledger.Printer(name); twin != printer) {
     if (!action.jobs.RunningOn(twin).empty() && !action.jobs.RunningOn(printer).empty())
       return Refusal("another printer has that name, and both are printing");
-    if (database.Cell("SELECT count(*) FROM jobs WHERE printer = ?1", twin) > 0)
+    if (is_known)
       RETURN_IF_ERROR(action.Confirm("Another printer has that name. Are the two the same?"));
     database.Rows("UPDATE jobs SET printer = ?1 WHERE printer = ?2", printer, twin);
     database.Rows("UPDATE printer_names SET printer = ?1 WHERE printer = ?2", printer, twin);

@@ -1,6 +1,7 @@
 #include "client/shop/floor/views.h"
 
 #include "client/shop/floor/action.h"
+#include "client/shop/floor/overlap.h"
 
 namespace reelgym::shop {
 namespace {
@@ -9,6 +10,29 @@ namespace {
 constexpr int kMostQuestions = 50;
 // Estimates are a little off, so a spool that ran out may be as far below 0.
 constexpr double kMostOverdrawn = 10;
+
+// Empty unless Spoolman has charged this spool, which printed nothing then, with just what a job on
+// another one used, of which it knows nothing. A printer does that when its active spool there is
+// an old one.
+std::string Mischarge(Database& database, int64_t spool) {
+  for (const Json& row : database.Rows(R"(
+      SELECT sightings.grams, used, parts.spool, job FROM sightings
+        CROSS JOIN jobs ON ended BETWEEN since - 600 AND until + 600 AND started <= until
+        JOIN parts ON job = jobs.id AND parts.spool != ?1
+      WHERE sightings.spool = ?1
+        AND NOT EXISTS(SELECT 1 FROM sightings AS own WHERE own.spool = parts.spool AND own.until >= started)
+        AND NOT EXISTS(SELECT 1 FROM parts AS its JOIN jobs AS then_ ON then_.id = its.job WHERE its.spool = ?1
+          AND then_.started <= sightings.until AND ifnull(then_.ended, 1e18) >= sightings.since - 600))",
+                                       spool)) {
+    if (row["used"] > 0 && IsAsLarge(row["used"], row["grams"])) {
+      return absl::StrCat("Spoolman took ", GramsText(row["grams"]),
+                          " off it, as much as a job used that is booked on spool ",
+                          FormatJson(row["spool"]),
+                          ". If that came off this one, correct the job.");
+    }
+  }
+  return "";
+}
 
 // Where the books may be wrong, and only an operator can tell.
 Json Questions(Database& database, const std::vector<SpoolRow>& at_hand) {
@@ -36,7 +60,7 @@ Json Questions(Database& database, const std::vector<SpoolRow>& at_hand) {
        database.All<JobRow>("basis = 0 OR doubt != '' ORDER BY id DESC LIMIT ?1", kMostQuestions)) {
     if (job.basis == Basis::kGuess)
       about_job("ending", job.id, "How far did it get? Its use is a guess.");
-    if (!job.doubt.empty()) about_job("twice", job.id, job.doubt);
+    if (!job.doubt.empty()) about_job("job", job.id, job.doubt);
   }
   const auto about_spool = [&](const char* kind, const SpoolRow& spool,
                                const std::string& text) -> Json& {
@@ -49,8 +73,9 @@ Json Questions(Database& database, const std::vector<SpoolRow>& at_hand) {
         : spool.is_disputed
             ? "Its weight has changed in Spoolman, perhaps by a use that the floor has booked too."
         : spool.grams < -kMostOverdrawn
-            ? GramsText(-spool.grams) + " more was booked on it than it held."
-            : "";
+            ? GramsText(-spool.grams) +
+                  " more was booked on it than it held. Weigh any spool that took over, too."
+            : Mischarge(database, spool.id);
     if (text.empty()) continue;
     about_spool("weight", spool, text)["spoolman_grams"] =
         database.Cell("SELECT max(0, grams) FROM mirrors WHERE id = ?1", spool.id);

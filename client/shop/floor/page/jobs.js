@@ -15,17 +15,18 @@ async function fail(job, route) {
   return act(`jobs/${job.id}/${route}`, { outcome: "failed", share: number(percent) / 100 });
 }
 
-async function correctUse(job) {
+// With `settled`, this and the next also answer a question about the job.
+async function correctUse(job, settled = false) {
   const labels = job.parts.map((part, i) => `${job.parts.length > 1 ? `${i + 1}. ` : ""}Grams of ${part.filament ?? "filament"} used`);
   const typed = await ask(job.name || `Job ${job.id}`,
     Object.fromEntries(labels.map((label, i) => [label, String(Number(job.parts[i].used.toFixed(1)))])), ["Done", "Failed"]);
-  if (typed.length) await correct(job, { outcome: typed.pop().toLowerCase(), used: typed.map(number) });
+  if (typed.length) await correct(job, { outcome: typed.pop().toLowerCase(), used: typed.map(number), settled });
 }
 
 // Says which spool part `i` came off. Those of its own filament come first.
-function spoolMenu(job, i, first, gone = []) {
+function spoolMenu(job, i, first, gone = [], settled = false) {
   const part = job.parts[i];
-  const choose = (said) => () => correct(job, { parts: job.parts.map((_, j) => (j === i ? said : {})) });
+  const choose = (said) => () => correct(job, { parts: job.parts.map((_, j) => (j === i ? said : {})), settled });
   const spools = [...spoolsAtHand(), ...gone].filter(({ id }) => id !== part.spool).map((spool) => [
     `${spool.filament}, ${spoolName(spool.id, spool.name)}: ${["open", "sealed"].includes(spool.state) ? grams(spool.grams) : "thrown away since"}`,
     choose({ spool: spool.id }), spool.filament]);
@@ -70,16 +71,19 @@ const ANSWERS = {
     ? [button("Part of the way", () => fail(job, "correct")), button("Type the grams", () => correctUse(job)),
        button("To the end", () => correct(job, { outcome: "done" }))]
     : [button("Type the grams", () => correctUse(job))],
-  twice: ({ job }) => {
+  job: ({ job }) => {
     const settle = () => correct(job, { settled: true });
-    const spools = spoolsAtHand().filter((spool) => job.parts.some((part) => part.spool === spool.id));
-    return [...spools.map((spool) => button(`Weigh spool ${spool.id}`, async () => (await weigh(spool)) && settle())),
-            button("That is right", settle)];
+    const loaded = page.state.printers.find(({ name }) => name === job.printer)?.spools ?? [];
+    const spools = spoolsAtHand().filter(({ id, job: printing }) => !printing && (loaded.includes(id) || job.parts.some((part) => part.spool === id)));
+    return [...job.parts.map((part, i) => spoolMenu(job, i, `Another spool for ${partText(part)}…`, [], true)),
+            ...spools.map((spool) => button(`Weigh spool ${spool.id}`, async () => (await weigh(spool)) && settle())),
+            job.ended && button("Correct its use", () => correctUse(job, true)), button("That is right", settle)];
   },
   weight: ({ spool, spoolman_grams: theirs }) => {
     const confirm = (label, value) => button(label, () => act(`spools/${spool.id}`, { grams: value, sure: spool.job === null }));
     return [button("Weigh it", () => weigh(spool)), confirm(`It holds ${grams(spool.grams)}`, spool.grams),
-            theirs !== null && grams(theirs) !== grams(spool.grams) && confirm(`Spoolman's ${grams(theirs)}`, theirs)];
+            theirs !== null && grams(theirs) !== grams(spool.grams) && confirm(`Spoolman's ${grams(theirs)}`, theirs),
+            button("It was thrown away", () => act(`spools/${spool.id}`, { discard: true }))];
   },
   discard: ({ spool }) => [button("It is still here", () => act(`spools/${spool.id}`, { restore: true })),
                            button("It was thrown away", () => act(`spools/${spool.id}`, { discard: true, sure: true }))],

@@ -106,7 +106,7 @@ paths:
         default: {$ref: "#/components/responses/Refusal"}
   /api/printers/{id}:
     post:
-      summary: Rename a printer, or give its slots. Its old names still count.
+      summary: Rename a printer, or give its slots. Its old names still count, and another's name merges the two.
       parameters: *id
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PrinterChange"}}}}
       responses:
@@ -226,7 +226,7 @@ components:
         outcome: *outcome
         used: *used
         share: *share
-        settled: {type: boolean, description: It answers a question of the kind `twice`.}
+        settled: {type: boolean, description: It answers a question of the kind `job`.}
         parts:
           type: array
           description: One for each part. An empty one changes nothing.
@@ -295,10 +295,10 @@ components:
       type: object
       required: [kind, text]
       description: >-
-        Correct the `job` to answer `spool` (for its `part`), `ending` and `twice`. Change the `spool` to
+        Correct the `job` to answer `spool` (for its `part`), `ending` and `job`. Change the `spool` to
         answer `weight` and `discard`.
       properties:
-        kind: {enum: [spool, ending, twice, weight, discard]}
+        kind: {enum: [spool, ending, job, weight, discard]}
         job: {$ref: "#/components/schemas/Job"}
         spool: {$ref: "#/components/schemas/Spool"}
     Spool:
