@@ -5,29 +5,10 @@
 #include "support/status.h"
 
 namespace reelgym::cli {
-namespace {
-
-absl::StatusOr<Json> Simulate(const client::Workbench& bench, uint64_t seed,
-                              const EvaluateFlags& flags,
-                              const std::vector<client::Contender>& contenders) {
-  ASSIGN_OR_RETURN(const v1::SolveResponse bracket, bench.Bracket());
-  // A search takes as long as hundreds of plain decisions.
-  constexpr int64_t kJobsWithQueue = 500'000;
-  client::EvaluationPlan plan(
-      bench.description, seed,
-      flags.jobs.value_or(flags.queue > 0 ? kJobsWithQueue : client::EvaluationPlan::kDefaultJobs));
-  plan.request.set_queue(flags.queue);
-  return client::Compare(bench, plan, contenders, bracket);
-}
-
-}  // namespace
 
 absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) {
   std::vector<int32_t> history;
-  const auto file = std::ranges::find_if(flags.policies, [](const std::string& name) {
-    std::error_code ignored;
-    return std::filesystem::exists(name, ignored);
-  });
+  const auto file = std::ranges::find_if(flags.policies, Exists);
   ASSIGN_OR_RETURN(const v1::Problem problem,
                    ReadProblemFor(common, file == flags.policies.end() ? "" : *file, &history));
   if (flags.replay && history.empty())
@@ -43,14 +24,18 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
   if (contenders.empty() && flags.queue > 0) contenders = {{"auto", client::NamedPolicy("auto")}};
   if (contenders.empty()) contenders = client::Baselines();
 
-  ASSIGN_OR_RETURN(const Json comparison,
-                   flags.replay ? client::CompareInReplay(bench, history, common.seed, contenders)
-                                : Simulate(bench, common.seed, flags, contenders));
-  if (common.json) {
-    PrintJson(comparison);
+  Json comparison;
+  if (flags.replay) {
+    ASSIGN_OR_RETURN(comparison, client::CompareInReplay(bench, history, common.seed, contenders));
   } else {
-    Print(ComparisonText(comparison));
+    // A search takes as long as hundreds of plain decisions.
+    const int64_t usual_jobs = flags.queue > 0 ? 500'000 : client::EvaluationPlan::kDefaultJobs;
+    client::EvaluationPlan plan(bench.description, common.seed, flags.jobs.value_or(usual_jobs));
+    plan.request.set_queue(flags.queue);
+    ASSIGN_OR_RETURN(const v1::SolveResponse bracket, bench.Bracket());
+    ASSIGN_OR_RETURN(comparison, client::Compare(bench, plan, contenders, bracket));
   }
+  PrintResult(comparison, common.json, ComparisonText);
   return absl::OkStatus();
 }
 

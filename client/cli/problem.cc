@@ -1,6 +1,5 @@
 #include "absl/strings/str_format.h"
 #include "client/cli/commands.h"
-#include "client/cli/common/rules.h"
 #include "client/cli/common/terminal.h"
 #include "reelgym/problem_file.h"
 #include "support/files.h"

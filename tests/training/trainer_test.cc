@@ -1,7 +1,7 @@
 #include "training/runs/trainer.h"
 
 #include "tests/support/matchers.h"
-#include "training/runs/elbow.h"
+#include "training/runs/sweep.h"
 
 namespace reelgym::testing {
 namespace {

@@ -12,8 +12,8 @@ namespace {
 template <typename Choice, typename Target>
 void AddChoice(const Command& command, const char* flag, Target& target, const char* help) {
   std::vector<std::string> names;
-  for (const auto& [name, choice] : Names<Choice>()) names.push_back(name);
-  const auto set = [&target](const std::string& name) { target = Names<Choice>().at(name); };
+  for (const auto& [name, choice] : kNames<Choice>) names.push_back(name);
+  const auto set = [&target](const std::string& name) { target = kNames<Choice>.at(name); };
   command.Choice(flag, names, set, help);
 }
 

@@ -37,18 +37,13 @@ absl::Status RunSweep(const cli::CommonFlags& common, SweepOptions options) {
     for (const client::Contender& baseline : client::Baselines())
       options.policies.push_back(baseline.name);
   }
+  options.train = TrainAloud;
   options.training.choices.seed = common.seed;
   ASSIGN_OR_RETURN(v1::Problem problem, cli::ReadProblem(common));
   problem.set_reels(options.reels.back());
   ASSIGN_OR_RETURN(const client::Workbench largest, cli::OpenWorkbench(common, problem));
-  ASSIGN_OR_RETURN(const Json result, Sweep(largest, options, TrainAloud));
-  if (options.part) {
-    cli::PrintPartDone(*options.part, result["folder"], common.json);
-  } else if (common.json) {
-    cli::PrintJson(result);
-  } else {
-    cli::Print(SweepText(result));
-  }
+  ASSIGN_OR_RETURN(const Json result, Sweep(largest, options));
+  cli::PrintResult(result, common.json, SweepText, options.part);
   return absl::OkStatus();
 }
 

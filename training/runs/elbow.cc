@@ -1,6 +1,7 @@
-#include "training/runs/elbow.h"
-
+// Where more reels stop paying.
 #include <cmath>
+
+#include "training/runs/sweep.h"
 
 namespace reelgym::training {
 

@@ -19,7 +19,7 @@ std::optional<Stop> StoredStop(const RunFolder& run, const RunOptions& options) 
     return row.contains("name") && row["name"] == kLookAhead;
   });
   if (options.look_ahead.value_or(has_tried) != has_tried) return std::nullopt;
-  for (const auto& [name, stop] : Names<Stop>()) {
+  for (const auto& [name, stop] : kNames<Stop>) {
     if (result["stopped"] == name) return stop;
   }
   return std::nullopt;

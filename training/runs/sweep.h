@@ -2,6 +2,7 @@
 #ifndef REELGYM_TRAINING_RUNS_SWEEP_H_
 #define REELGYM_TRAINING_RUNS_SWEEP_H_
 
+#include <span>
 #include <string>
 #include <vector>
 
@@ -18,13 +19,30 @@ struct SweepOptions {
   std::optional<stored::Part> part;
   // For the trained policies. Its `out` is the sweep's folder.
   RunOptions training;
+  // Calls `Run::Train`.
+  std::function<absl::Status(Run&)> train;
 };
 
 // Each row is stored as it is found, so the same options resume. Returns what `sweep --json`
-// prints, or for a part only its "folder". `largest` has the most reels, and `train` calls
-// `Run::Train`.
-absl::StatusOr<Json> Sweep(const client::Workbench& largest, const SweepOptions& options,
-                           const std::function<absl::Status(Run&)>& train);
+// prints, or for a part only its "folder". `largest` has the most reels.
+absl::StatusOr<Json> Sweep(const client::Workbench& largest, const SweepOptions& options);
+
+struct CurvePoint {
+  int reels;
+  client::Estimate waste;
+};
+
+struct Curvature {
+  // One for each point, and none at the two ends. With even steps it is the paper's
+  // f(N + 1) - 2 f(N) + f(N - 1); with uneven ones, the same figure for the parabola through the
+  // point and its neighbours.
+  std::vector<std::optional<double>> second_differences;
+  // The N with the greatest second difference, of those that stand three standard errors above 0.
+  std::optional<int> elbow;
+};
+
+// The points are in ascending order of reels.
+Curvature FindElbow(std::span<const CurvePoint> points);
 
 }  // namespace reelgym::training
 

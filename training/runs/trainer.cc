@@ -25,16 +25,6 @@ double LeastWaste(std::span<const Metrics> history) {
 
 }  // namespace
 
-template <>
-const std::map<std::string, Stop>& Names() {
-  static const std::map<std::string, Stop> kNames = {{"generations", Stop::kGenerations},
-                                                     {"near-bound", Stop::kNearBound},
-                                                     {"no-gain", Stop::kNoGain},
-                                                     {"time-limit", Stop::kTimeLimit},
-                                                     {"interrupted", Stop::kInterrupted}};
-  return kNames;
-}
-
 int BestGeneration(const std::vector<Metrics>& history) {
   int best = 0;
   double to_beat = history[0].waste.mean - history[0].waste.standard_error;

@@ -14,7 +14,11 @@ namespace reelgym::training {
 
 enum class Stop { kGenerations, kNearBound, kNoGain, kTimeLimit, kInterrupted };
 template <>
-const std::map<std::string, Stop>& Names();
+inline const std::map<std::string, Stop> kNames<Stop> = {{"generations", Stop::kGenerations},
+                                                         {"near-bound", Stop::kNearBound},
+                                                         {"no-gain", Stop::kNoGain},
+                                                         {"time-limit", Stop::kTimeLimit},
+                                                         {"interrupted", Stop::kInterrupted}};
 
 struct RunObserver {
   // What the current generation is doing, the share of it that is over, and the time that took.

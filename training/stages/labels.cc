@@ -22,50 +22,38 @@ v1::LabelRequest RequestFor(const GenerationInput& input) {
   return request;
 }
 
-// Stores one chunk's answer at its place among the samples.
-class ChunkWriter {
- public:
-  // An action within `close` grams of the winner is a close one.
-  ChunkWriter(Labels& all, size_t first, size_t count, float close)
-      : all_(all), first_(first), count_(count), close_(close) {}
-
-  absl::Status Write(const v1::LabelResponse& response) {
-    RETURN_IF_ERROR(Copy(response.labels(), all_.labels).status());
-    RETURN_IF_ERROR(Copy(response.policy_actions(), all_.policy_actions).status());
-    RETURN_IF_ERROR(Copy(response.features(), all_.features).status());
-    RETURN_IF_ERROR(Copy(response.levels(), all_.levels).status());
-    if (all_.levels.empty()) return absl::OkStatus();
-    ASSIGN_OR_RETURN(const auto next_levels, Copy(response.next_levels(), all_.next_levels));
-    ASSIGN_OR_RETURN(const auto targets, Copy(response.action_values(), all_.targets));
-    ASSIGN_OR_RETURN(const auto importance, Copy(response.rollouts(), all_.importance));
-    ASSIGN_OR_RETURN(const auto costs,
-                     UnpackExactly<float>("costs", response.costs(), targets.size()));
-    for (size_t i = 0; i < targets.size(); ++i) {
-      // An action far behind the winner only has to stay behind, so it counts for less.
-      importance[i] /= 1 + std::max(0.0F, targets[i]) / close_;
-      // The network values what follows the action, so the action's own cost comes off.
-      targets[i] -= costs[i];
-      if (importance[i] == 0) next_levels[i] = -1;
-    }
-    return absl::OkStatus();
-  }
-
- private:
-  template <typename T>
-  absl::StatusOr<std::span<T>> Copy(const std::string& bytes, std::vector<T>& table) const {
-    const size_t width = table.size() / all_.labels.size();
-    const std::span<T> rows = std::span(table).subspan(first_ * width, count_ * width);
+// Stores one chunk's answer at its place among the samples. An action within `close` grams of the
+// winner is a close one.
+absl::Status StoreChunk(const v1::LabelResponse& response, size_t first, size_t count, float close,
+                        Labels& all) {
+  const auto copy = [&]<typename T>(const std::string& bytes,
+                                    std::vector<T>& table) -> absl::StatusOr<std::span<T>> {
+    const size_t width = table.size() / all.labels.size();
+    const std::span<T> rows = std::span(table).subspan(first * width, count * width);
     ASSIGN_OR_RETURN(const auto values,
                      UnpackExactly<T>("an array from the server", bytes, rows.size()));
     std::ranges::copy(values, rows.begin());
     return rows;
+  };
+  RETURN_IF_ERROR(copy(response.labels(), all.labels).status());
+  RETURN_IF_ERROR(copy(response.policy_actions(), all.policy_actions).status());
+  RETURN_IF_ERROR(copy(response.features(), all.features).status());
+  RETURN_IF_ERROR(copy(response.levels(), all.levels).status());
+  if (all.levels.empty()) return absl::OkStatus();
+  ASSIGN_OR_RETURN(const auto next_levels, copy(response.next_levels(), all.next_levels));
+  ASSIGN_OR_RETURN(const auto targets, copy(response.action_values(), all.targets));
+  ASSIGN_OR_RETURN(const auto importance, copy(response.rollouts(), all.importance));
+  ASSIGN_OR_RETURN(const auto costs,
+                   UnpackExactly<float>("costs", response.costs(), targets.size()));
+  for (size_t i = 0; i < targets.size(); ++i) {
+    // An action far behind the winner only has to stay behind, so it counts for less.
+    importance[i] /= 1 + std::max(0.0F, targets[i]) / close;
+    // The network values what follows the action, so the action's own cost comes off.
+    targets[i] -= costs[i];
+    if (importance[i] == 0) next_levels[i] = -1;
   }
-
-  Labels& all_;
-  size_t first_;
-  size_t count_;
-  float close_;
-};
+  return absl::OkStatus();
+}
 
 }  // namespace
 
@@ -98,7 +86,7 @@ absl::Status Labeller::Collect(const client::SharedPolicy& policy, int chunk, in
   request.set_samples(static_cast<int32_t>(count));
   ASSIGN_OR_RETURN(const auto response, input_.client.Label(std::move(request), policy));
   const auto close = static_cast<float>(0.1 * ValueScale(input_.description));
-  RETURN_IF_ERROR(ChunkWriter(all, place, count, close).Write(response));
+  RETURN_IF_ERROR(StoreChunk(response, place, count, close, all));
   labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
   input_.report("labelling", (labelled_ + fitted_) / 2);
   return absl::OkStatus();

@@ -45,8 +45,8 @@ void ForEachField(Self& s, const Visit& visit) {
 
 template <typename Choice>
 absl::StatusOr<Choice> Named(const char* what, const std::string& name) {
-  const auto found = Names<Choice>().find(name);
-  if (found == Names<Choice>().end()) return BadInput("there is no ", what, " '", name, "'");
+  const auto found = kNames<Choice>.find(name);
+  if (found == kNames<Choice>.end()) return BadInput("there is no ", what, " '", name, "'");
   return found->second;
 }
 
@@ -75,27 +75,6 @@ absl::Status Check(const Settings& s) {
 }
 
 }  // namespace
-
-template <>
-const std::map<std::string, Method>& Names() {
-  static const std::map<std::string, Method> kNames = {{"dcl", Method::kDcl},
-                                                       {"value", Method::kValue}};
-  return kNames;
-}
-
-template <>
-const std::map<std::string, Net>& Names() {
-  static const std::map<std::string, Net> kNames = {
-      {"afterstate", Net::kAfterstate}, {"mlp", Net::kMlp}, {"amlp", Net::kAmlp}};
-  return kNames;
-}
-
-template <>
-const std::map<std::string, Recipe>& Names() {
-  static const std::map<std::string, Recipe> kNames = {{"default", Recipe::kDefault},
-                                                       {"paper", Recipe::kPaper}};
-  return kNames;
-}
 
 Json Choices::ToJson() const {
   return {{"method", NameOf(method)},

@@ -21,17 +21,20 @@ enum class Recipe { kDefault, kPaper };
 
 // The choices of each kind, by the names that flags and stored settings use.
 template <typename Choice>
-const std::map<std::string, Choice>& Names();
+extern const std::map<std::string, Choice> kNames;
 template <>
-const std::map<std::string, Method>& Names();
+inline const std::map<std::string, Method> kNames<Method> = {{"dcl", Method::kDcl},
+                                                             {"value", Method::kValue}};
 template <>
-const std::map<std::string, Net>& Names();
+inline const std::map<std::string, Net> kNames<Net> = {
+    {"afterstate", Net::kAfterstate}, {"mlp", Net::kMlp}, {"amlp", Net::kAmlp}};
 template <>
-const std::map<std::string, Recipe>& Names();
+inline const std::map<std::string, Recipe> kNames<Recipe> = {{"default", Recipe::kDefault},
+                                                             {"paper", Recipe::kPaper}};
 
 template <typename Choice>
 std::string NameOf(Choice choice) {
-  for (const auto& [name, named] : Names<Choice>()) {
+  for (const auto& [name, named] : kNames<Choice>) {
     if (named == choice) return name;
   }
   return "";

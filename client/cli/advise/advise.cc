@@ -30,13 +30,8 @@ absl::Status RunAdvise(const CommonFlags& common, AdviseFlags flags) {
   flags.seed = common.seed;
   ASSIGN_OR_RETURN(const client::Workbench servers, Connect(common));
   ASSIGN_OR_RETURN(const shop::Advice advice, shop::Advise(servers, *std::move(history), flags));
-  if (flags.part) {
-    PrintPartDone(*flags.part, advice.result["folder"], common.json);
-  } else if (common.json) {
-    PrintJson(advice.result);
-  } else {
-    Print(AdviceText(advice));
-  }
+  PrintResult(
+      advice.result, common.json, [&](const Json&) { return AdviceText(advice); }, flags.part);
   return absl::OkStatus();
 }
 

@@ -2,7 +2,6 @@
 
 #include <iostream>
 
-#include "client/cli/common/rules.h"
 #include "client/cli/common/terminal.h"
 #include "client/shop/history/filament.h"
 #include "support/status.h"

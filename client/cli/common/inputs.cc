@@ -3,13 +3,17 @@
 #include <algorithm>
 
 #include "absl/strings/str_join.h"
-#include "client/cli/common/rules.h"
 #include "client/cli/common/terminal.h"
 #include "reelgym/policy_file.h"
 #include "reelgym/problem_file.h"
 #include "support/secrets.h"
 
 namespace reelgym::cli {
+
+bool Exists(const std::string& policy) {
+  std::error_code ignored;
+  return std::filesystem::exists(policy, ignored);
+}
 
 absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<int32_t>* history) {
   v1::Problem problem;
@@ -34,8 +38,7 @@ absl::StatusOr<v1::Problem> ReadProblem(const CommonFlags& flags, std::vector<in
 absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::string& policy,
                                            std::vector<int32_t>* history) {
   const bool is_all_given = flags.NamesProblem() && flags.reels > 0;
-  if (std::error_code ignored; is_all_given || !std::filesystem::exists(policy, ignored))
-    return ReadProblem(flags, history);
+  if (is_all_given || !Exists(policy)) return ReadProblem(flags, history);
   const absl::StatusOr<v1::Policy> loaded = client::LoadPolicy(policy);
   v1::Problem problem;
   if (flags.NamesProblem()) {
@@ -92,7 +95,7 @@ absl::StatusOr<v1::Policy> FindPolicy(const client::Workbench& bench, const std:
   const v1::Problem& problem = bench.problem();
   const auto& names = bench.description.policy_names();
   if (std::find(names.begin(), names.end(), name) != names.end()) return client::NamedPolicy(name);
-  if (std::error_code ignored; !std::filesystem::exists(name, ignored)) {
+  if (!Exists(name)) {
     return BadInput("there is no policy '", name, "': give a policy file, or one of ",
                     absl::StrJoin(names, ", "));
   }

@@ -9,6 +9,7 @@
 
 #include "client/cpp/compare/workbench.h"
 #include "client/shop/history/orders.h"
+#include "support/flags.h"
 #include "support/json.h"
 
 namespace reelgym::cli {
@@ -34,6 +35,14 @@ struct CommonFlags : client::Overrides {
   uint64_t seed = 1;
   bool json = false;
 };
+
+// For the rules beyond the paper's model. Each flag fills its entry in `flags.rules`.
+void AddRuleFlags(const Command& command, CommonFlags& flags);
+// As in "a job error of 2%, a reserve of 0 g and a repeat of 0.3".
+std::string RulesText(const v1::Problem& problem);
+
+// Whether a policy's name is that of a file or a folder.
+bool Exists(const std::string& policy);
 
 // The problem that the flags name. Its reels are 0 if nothing gives them. With --orders it says
 // what it read, and fills `history` with the jobs in order, if the file has them.

@@ -1,8 +1,7 @@
-#include "client/cli/common/rules.h"
-
+// The rules beyond the paper's model, as flags and in words.
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "support/status.h"
+#include "client/cli/common/inputs.h"
 
 namespace reelgym::cli {
 namespace {
@@ -31,46 +30,38 @@ void SetNewReels(v1::Problem& problem, const v1::NewReels& sizes) {
 
 void AddRuleFlags(const Command& command, CommonFlags& flags) {
   // Keeps what the flag says, to be set in a problem later.
-  const auto keep = [&flags](const char* key, auto set, const auto& parsed) {
-    if (parsed.ok())
-      flags.rules[key] = [set, value = *parsed](v1::Problem& problem) {
-        std::invoke(set, problem, value);
-      };
-    return parsed.status();
+  const auto add = [&](const char* flag, const char* kind, const char* key, auto set, auto parse,
+                       const char* help) {
+    const auto keep = [&flags, key, set, parse](const std::string& text) {
+      ASSIGN_OR_RETURN(const auto value, parse(text));
+      flags.rules[key] = [set, value](v1::Problem& problem) { std::invoke(set, problem, value); };
+      return absl::OkStatus();
+    };
+    command.Add(flag, kind, keep, help);
   };
-  command.Add(
-      "--job-error", "FLOAT",
-      [keep](std::string text) {
-        text.erase(text.find_last_not_of('%') + 1);
-        return keep("job_error_percent", &v1::Problem::set_job_error_percent,
-                    ParseReal(text, 0, 50));
-      },
+  using Text = const std::string&;
+  add(
+      "--job-error", "FLOAT", "job_error_percent", &v1::Problem::set_job_error_percent,
+      [](Text text) { return ParseReal(text.substr(0, text.find_last_not_of('%') + 1), 0, 50); },
       "Percent by which a job's real use may differ from its estimate (default: 0)");
-  command.Add(
-      "--reserve", "INT",
-      [keep](const std::string& text) {
-        return keep("reserve", &v1::Problem::set_reserve, ParseWhole(text, 0, 1 << 30));
-      },
+  add(
+      "--reserve", "INT", "reserve", &v1::Problem::set_reserve,
+      [](Text text) { return ParseWhole(text, 0, 1 << 30); },
       "Grams that must stay on a reel (default: 0)");
-  command.Add(
-      "--repeat", "FLOAT",
-      [keep](const std::string& text) {
-        return keep("repeat", &v1::Problem::set_repeat, ParseReal(text, 0, 0.999));
-      },
+  add(
+      "--repeat", "FLOAT", "repeat", &v1::Problem::set_repeat,
+      [](Text text) { return ParseReal(text, 0, 0.999); },
       "The chance that a job is the same as the one before it (default: 0)");
-  command.Add(
-      "--busy", "FLOAT",
-      [keep](const std::string& text) {
-        return keep("busy", &v1::Problem::set_busy, ParseReal(text, 0, 0.95));
-      },
+  add(
+      "--busy", "FLOAT", "busy", &v1::Problem::set_busy,
+      [](Text text) { return ParseReal(text, 0, 0.95); },
       "The chance that a reel which is printing still is when the next job comes (default: 0)");
-  command.Add(
-      "--new-reels", "G:P,...",
-      [keep, &flags](const std::string& text) {
-        const absl::StatusOr<v1::NewReels> sizes = ParseNewReels(text);
-        if (sizes.ok()) flags.orders.capacity = std::ranges::max(sizes->weights());
-        return keep("new_reels", SetNewReels, sizes);
-      },
+  const auto parse_sizes = [&flags](Text text) {
+    absl::StatusOr<v1::NewReels> sizes = ParseNewReels(text);
+    if (sizes.ok()) flags.orders.capacity = std::ranges::max(sizes->weights());
+    return sizes;
+  };
+  add("--new-reels", "G:P,...", "new_reels", SetNewReels, parse_sizes,
       "The grams that a new reel can hold, each with its probability: 5000:0.5,2300:0.5");
 }
 

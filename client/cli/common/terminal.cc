@@ -41,9 +41,14 @@ void Print(const std::string& text) {
 
 void PrintJson(const Json& json) { Print(FormatJson(json) + "\n"); }
 
-void PrintPartDone(const stored::Part& part, const std::string& folder, bool json) {
-  if (json) return PrintJson({{"part", part.index}, {"parts", part.count}, {"folder", folder}});
-  Print(absl::StrCat("Part ", part.index, "/", part.count, " is done, in ", folder,
+void PrintResult(const Json& result, bool as_json,
+                 const std::function<std::string(const Json&)>& words,
+                 const std::optional<stored::Part>& part) {
+  if (!part) return as_json ? PrintJson(result) : Print(words(result));
+  const std::string folder = result["folder"];
+  if (as_json)
+    return PrintJson({{"part", part->index}, {"parts", part->count}, {"folder", folder}});
+  Print(absl::StrCat("Part ", part->index, "/", part->count, " is done, in ", folder,
                      ". The same command without --part gathers the parts.\n"));
 }
 

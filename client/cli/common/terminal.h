@@ -3,6 +3,7 @@
 #ifndef REELGYM_CLIENT_CLI_COMMON_TERMINAL_H_
 #define REELGYM_CLIENT_CLI_COMMON_TERMINAL_H_
 
+#include <functional>
 #include <string>
 
 #include "absl/time/time.h"
@@ -13,8 +14,10 @@ namespace reelgym::cli {
 void Print(const std::string& text);
 // On one line.
 void PrintJson(const Json& json);
-// Says that a part is done, and what comes next.
-void PrintPartDone(const stored::Part& part, const std::string& folder, bool json);
+// As JSON or in words. For a part, it only says that this is done in the result's "folder".
+void PrintResult(const Json& result, bool as_json,
+                 const std::function<std::string(const Json&)>& words,
+                 const std::optional<stored::Part>& part = {});
 
 // Says what is going on now. A terminal shows one line that is rewritten; a log gets a line every
 // ten seconds. This and the next are thread-safe.

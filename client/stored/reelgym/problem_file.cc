@@ -1,7 +1,5 @@
 #include "reelgym/problem_file.h"
 
-#include <google/protobuf/reflection.h>
-
 #include <algorithm>
 #include <cmath>
 #include <iostream>
@@ -19,6 +17,7 @@ namespace {
 
 using google::protobuf::FieldDescriptor;
 using google::protobuf::Message;
+using google::protobuf::Reflection;
 
 // Keys count in any letter case, and one that is null is as good as absent.
 absl::StatusOr<Json> WithPlainKeys(const Json& object) {
@@ -87,7 +86,6 @@ std::string NounOf(const FieldDescriptor& field) {
 }
 
 absl::Status ReadNumber(const Json& value, const FieldDescriptor* field, Message& message) {
-  using google::protobuf::Reflection;
   const Reflection* fields = message.GetReflection();
   if (field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE) {
     ASSIGN_OR_RETURN(const double number, Number(NounOf(*field), value));
@@ -133,7 +131,7 @@ absl::Status ReadFields(const Json& object, Message& message, std::vector<std::s
 // The fields that are set, in the order of their numbers. Folders are named after this form, and
 // a new field leaves it as it is.
 Json KeysOf(const Message& message) {
-  const google::protobuf::Reflection& fields = *message.GetReflection();
+  const Reflection& fields = *message.GetReflection();
   std::vector<const FieldDescriptor*> present;
   fields.ListFields(message, &present);
   Json keys = Json::object();
@@ -143,16 +141,13 @@ Json KeysOf(const Message& message) {
     const bool is_real = field->cpp_type() == FieldDescriptor::CPPTYPE_DOUBLE;
     if (field->message_type() != nullptr) {
       value = KeysOf(fields.GetMessage(message, field));
-    } else if (field->is_repeated() && is_real) {
-      const auto list = fields.GetRepeatedFieldRef<double>(message, field);
-      for (double number : list) value.push_back(number);
-    } else if (field->is_repeated()) {
-      const auto list = fields.GetRepeatedFieldRef<int32_t>(message, field);
-      for (int32_t number : list) value.push_back(number);
-    } else if (is_real) {
-      value = fields.GetDouble(message, field);
+    } else if (!field->is_repeated()) {
+      value =
+          is_real ? Json(fields.GetDouble(message, field)) : Json(fields.GetInt32(message, field));
     } else {
-      value = fields.GetInt32(message, field);
+      for (int i = 0; i < fields.FieldSize(message, field); ++i)
+        value.push_back(is_real ? Json(fields.GetRepeatedDouble(message, field, i))
+                                : Json(fields.GetRepeatedInt32(message, field, i)));
     }
   }
   return keys;
