@@ -68,6 +68,23 @@ def test_solve_is_exact_or_says_why_not():
     assert "too large" in cli("evaluate --case 4 --reels 5 --policy exact", status=1).stderr
 
 
+def test_solve_stops_at_the_tolerance():
+    rough, fine = (
+        cli_json("solve --case 3 --reels 2 --tolerance", width) for width in ("1", "1e-4")
+    )
+    assert rough["lower"] < fine["lower"] <= fine["upper"] < rough["upper"] <= rough["lower"] + 1
+    assert fine["upper"] - fine["lower"] <= 1e-4
+    assert rough["sweeps"] < fine["sweeps"]
+
+
+def test_unfinished_jobs_count_only_when_asked_for(tmp_path):
+    path = tmp_path / "jobs.csv"
+    path.write_text("Status,Estimated weight [g]\ncompleted,100\ncompleted,150\ncancelled,200\n")
+    command = ("problem --capacity 1000 --orders", path)
+    assert cli_json(*command)["weights"] == [100, 150]
+    assert cli_json(*command, "--status all")["weights"] == [100, 150, 200]
+
+
 def test_the_stated_limits_are_admitted(tmp_path):
     path = tmp_path / "large.json"
     weights = list(range(1001, 3001))

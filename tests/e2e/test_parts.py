@@ -1,11 +1,13 @@
 """Work that is shared out with --part."""
 
 import json
+import os
 
 from support.harness import cli, cli_json, start_cli, wait_until
 
 SWEEP = (
-    "sweep --case 2 --reels 2,3,4 --policy best-fit,value --generations 2 --steps 1e5 --threads 1"
+    "sweep --case 2 --reels 2,3,4 --policy best-fit,value --generations 2 --effort 0.2 --steps 1e5 "
+    "--threads 1"
 )
 
 
@@ -32,5 +34,6 @@ def test_gathering_does_what_no_part_did(tmp_path):
 
 
 def test_a_part_counts_from_0():
+    quick_to_start = os.environ | {"REELGYM_NO_TRAINER": "1"}
     for part in ("3/3", "1", "0/0", "a/b"):
-        assert "--part" in cli(SWEEP, "--part", part, status=2).stderr
+        assert "--part:" in cli("advise --part", part, status=2, env=quick_to_start).stderr

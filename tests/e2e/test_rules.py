@@ -189,7 +189,7 @@ def test_a_replay_keeps_the_reserve(tmp_path):
 
 @pytest.mark.parametrize("method", ["dcl", "value"])
 def test_training_comes_close_to_the_optimum_with_busy_reels(tmp_path, small, method):
-    command = f"train --reels 3 {OF_REELS} --method {method} --problem"
+    command = f"train --reels 3 {OF_REELS} --effort 0.1 --method {method} --problem"
     result = cli_json(command, small, "--out", tmp_path / "run")
     assert result["optimum"]["exact"]
     assert result["policies"][-1]["waste"] <= 1.02 * result["optimum"]["lower"]
@@ -197,7 +197,7 @@ def test_training_comes_close_to_the_optimum_with_busy_reels(tmp_path, small, me
 
 @pytest.mark.parametrize("method", ["dcl", "value"])
 def test_training_reaches_the_optimum_and_does_not_depend_on_the_server(tmp_path, small, method):
-    command = (f"train --reels 2 {OF_JOBS} --method {method} --problem", small)
+    command = (f"train --reels 2 {OF_JOBS} --effort 0.1 --method {method} --problem", small)
     result = cli_json(*command, "--threads 1 --out", tmp_path / "one")
     assert result["optimum"]["exact"]
     assert result["policies"][-1]["waste"] <= 1.01 * result["optimum"]["lower"]

@@ -22,8 +22,8 @@ from support.harness import (
 )
 
 SMALL = {
-    "dcl": "train --case 3 --reels 3 --generations 6 --samples 3000",
-    "value": "train --case 3 --reels 3 --generations 6 --samples 1e5 --method value",
+    "dcl": "train --case 3 --reels 2 --generations 6 --effort 0.3",
+    "value": "train --case 3 --reels 2 --generations 6 --effort 0.1 --method value",
 }
 
 
@@ -102,16 +102,6 @@ def test_looking_ahead_improves_a_rough_network_and_is_kept(tmp_path):
     assert queued["policies"][0]["waste"] == queued["policies"][1]["waste"]
 
 
-@pytest.mark.parametrize(
-    ("flags", "is_tried"),
-    [("--effort 4", True), ("--effort 3", False), ("--effort 4 --no-look-ahead", False)],
-)
-def test_a_high_effort_tries_looking_ahead(tmp_path, flags, is_tried):
-    command = "train --case 1 --reels 2 --method value --generations 1 --width 16"
-    result = cli_json(command, flags, "--out", tmp_path)
-    assert ("look-ahead" in [row["name"] for row in result["policies"]]) == is_tried
-
-
 def test_looking_ahead_that_cannot_work_is_refused_before_training(tmp_path):
     problem = tmp_path / "problem.json"
     weights = list(range(20, 149))
@@ -162,10 +152,14 @@ def test_a_flag_that_turns_the_first_stage_off_says_so(tmp_path):
 
 
 def test_two_reels_are_solved_for_a_rival_after_a_long_run(tmp_path):
-    assert not cli_json("evaluate --case 4 --reels 2 --steps 1e3")["optimum"]["exact"]
-    command = "train --case 4 --reels 2 --method value --generations 1 --samples 2e7 --width 16"
-    result = cli_json(command, "--out", tmp_path)
-    assert result["optimum"]["lower"] == pytest.approx(5.296, abs=0.002)
+    """On these short reels the solver needs only a little more than a run gives it at first."""
+    path = tmp_path / "problem.json"
+    path.write_text(json.dumps(cli_json("problem --case 4 --reels 2") | {"capacity": 2200}))
+    assert not cli_json("evaluate --steps 1e3 --problem", path)["optimum"]["exact"]
+    command = "train --method value --generations 1 --samples 2e6 --width 16 --problem"
+    result = cli_json(command, path, "--out", tmp_path / "run")
+    assert result["optimum"]["exact"]
+    assert result["waste"] == pytest.approx(result["optimum"]["lower"], abs=4 * result["stderr"])
     assert (result["rival"], result["kept_rival"]) == ("exact", True)
 
 
@@ -189,6 +183,14 @@ def test_the_papers_networks_learn(tmp_path, net):
         f"train --case 2 --reels 2 --net {net} --start first-fit --generations 1 --samples 3000"
     )
     assert network_waste(cli_json(command, "--out", tmp_path)) < 35  # First-fit wastes 45.8 g.
+
+
+def test_the_papers_recipe_runs_with_the_rollouts_that_are_asked_for(tmp_path):
+    command = "train --case 2 --reels 2 --recipe paper --start first-fit --generations 1"
+    result = cli_json(command, "--samples 600 --rollouts 32 --out", tmp_path)
+    settings = json.loads((tmp_path / "settings.json").read_text())["settings"]
+    assert (settings["hidden"], settings["rollouts"]) == ([512, 256, 128], 32)
+    assert network_waste(result) < 40
 
 
 def test_a_killed_run_resumes_to_the_same_policy_and_leaves_no_server(tmp_path, unbroken):
@@ -225,7 +227,7 @@ def test_losing_servers_changes_nothing(tmp_path, unbroken):
 
 
 def test_other_settings_and_other_folders_are_refused(tmp_path):
-    command = "train --case 2 --reels 2 --generations 1 --samples 500 --out"
+    command = "train --case 2 --reels 2 --generations 1 --effort 0.05 --out"
     cli(command, tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     assert "seed 1, not 2" in cli(command, tmp_path, "--seed 2", status=2).stderr
@@ -287,7 +289,7 @@ def test_a_write_that_fails_leaves_the_last_checkpoint(tmp_path):
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096))
 
-    command = "train --case 1 --reels 2 --generations 1 --samples 2000 --out"
+    command = "train --case 1 --reels 2 --generations 1 --effort 0.1 --out"
     done = cli(command, tmp_path, status=1, preexec_fn=allow_only_small_files)
     assert "cannot write" in done.stderr
     assert [path.name for path in (tmp_path / "checkpoints").iterdir()] == ["generation-0000.pb"]
@@ -296,7 +298,7 @@ def test_a_write_that_fails_leaves_the_last_checkpoint(tmp_path):
 
 def test_sweep_finds_the_elbow_and_resumes(tmp_path):
     command = (
-        "sweep --case 2 --steps 2e6 --samples 2000 --generations 2 --policy index,exact,dcl --out"
+        "sweep --case 2 --steps 2e6 --effort 0.1 --generations 2 --policy index,exact,dcl --out"
     )
     first = cli_json(command, tmp_path, "--reels 2,1")
     assert first["elbow"] is None

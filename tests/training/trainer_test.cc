@@ -46,6 +46,25 @@ TEST(Trainer, StopsNearTheBoundOrWithoutGain) {
   EXPECT_EQ(reason({30, 10.005, 11, 11, 11}), std::nullopt);
 }
 
+TEST(FinalPolicy, LooksAheadAfterAHighEffortOrWhenAsked) {
+  v1::Policy network;
+  network.mutable_afterstate();
+  network.mutable_problem()->mutable_weights()->Resize(16, 1);
+  const auto tries = [&](const training::RunOptions& options, Stop stopped = Stop::kNoGain) {
+    return training::TriesLookAhead(options, stopped, network);
+  };
+  const training::Choices high = {.effort = 4};
+  EXPECT_TRUE(tries({high}));
+  EXPECT_FALSE(tries({{.effort = 3}}));
+  EXPECT_FALSE(tries({.choices = high, .look_ahead = false}));
+  EXPECT_FALSE(tries({.choices = high, .time_limit = 60}));
+  EXPECT_FALSE(tries({high}, Stop::kNearBound));
+  EXPECT_TRUE(tries({.look_ahead = true}, Stop::kNearBound));
+  EXPECT_FALSE(tries({.look_ahead = true}, Stop::kInterrupted));
+  network.mutable_problem()->add_weights(1);
+  EXPECT_FALSE(tries({high}));
+}
+
 TEST(Settings, ThePapersRecipeIsItsTable3) {
   v1::DescribeResponse description;
   description.mutable_problem()->set_capacity(5000);

@@ -57,7 +57,7 @@ absl::Status RunTrain(const cli::CommonFlags& common, const std::string& start,
   ASSIGN_OR_RETURN(Run run, Run::Open(bench, std::move(first), std::move(options)));
   RETURN_IF_ERROR(TrainAloud(run));
   // That can take minutes, and the run folder is whole.
-  if (run.TriesLookAhead()) std::signal(SIGINT, SIG_DFL);
+  if (TriesLookAhead(run.options, run.stopped, run.policy)) std::signal(SIGINT, SIG_DFL);
   ASSIGN_OR_RETURN(const Json result, run.Conclude(start));
 
   std::string verdict = Verdict(run, start, result);

@@ -43,7 +43,7 @@ absl::StatusOr<v1::Policy> FindRival(Run& run) {
   double work = 0;
   for (const Metrics& metrics : run.folder.history())
     work += kLookUpsInASample * static_cast<double>(metrics.samples);
-  if (run.bench.problem().reels() == 2 && !run.bracket.exact() && !run.is_cut_short() &&
+  if (run.bench.problem().reels() == 2 && !run.bracket.exact() && !IsCutShort(run.stopped) &&
       work > client::kCheapWork) {
     run.bench.progress("solving");
     ASSIGN_OR_RETURN(run.bracket, run.bench.Bracket(work));
@@ -57,9 +57,8 @@ absl::StatusOr<v1::Policy> FindRival(Run& run) {
 
 // A decision that looks ahead costs two for each job weight. Within these bounds, scoring it takes
 // less time than the training did.
-bool Run::TriesLookAhead() const {
-  if (was_finished || is_cut_short() || !policy.has_afterstate() ||
-      policy.afterstate().look_ahead())
+bool TriesLookAhead(const RunOptions& options, Stop stopped, const v1::Policy& policy) {
+  if (IsCutShort(stopped) || !policy.has_afterstate() || policy.afterstate().look_ahead())
     return false;
   const double effort = std::min(options.choices.effort, 32.0);
   return options.look_ahead.value_or(stopped != Stop::kNearBound && !options.time_limit &&
@@ -79,7 +78,7 @@ absl::StatusOr<Json> Run::Conclude(const std::string& start_name) {
   ASSIGN_OR_RETURN(const v1::Policy saved, client::LoadPolicy(folder.policy_path()));
   if (was_finished && stored::Fingerprint(saved) != stored::Fingerprint(policy)) {
     other = finalists.Enter(saved.has_name() ? saved.name() : kLookAhead, saved);
-  } else if (TriesLookAhead()) {
+  } else if (!was_finished && TriesLookAhead(options, stopped, policy)) {
     v1::Policy ahead = policy;
     ahead.mutable_afterstate()->set_look_ahead(true);
     client::StampPolicy(policy.problem(), ahead);
@@ -96,7 +95,7 @@ absl::StatusOr<Json> Run::Conclude(const std::string& start_name) {
     RETURN_IF_ERROR(client::SavePolicy(folder.policy_path(), rows[kept].policy));
   }
 
-  const int64_t jobs = (is_cut_short() ? 1 : 4) * folder.settings().selection_jobs;
+  const int64_t jobs = (IsCutShort(stopped) ? 1 : 4) * folder.settings().selection_jobs;
   const client::EvaluationPlan plan(bench.description, options.choices.seed, jobs);
   ASSIGN_OR_RETURN(const Json comparison, client::Compare(bench, plan, rows, bracket));
   const Json& figures = comparison["policies"][kept];

@@ -52,7 +52,7 @@ absl::StatusOr<Run> Run::Open(const client::Workbench& bench, v1::Policy start,
   Run run = {bench, std::move(options), std::move(folder), start};
   run.policy = start;
   run.stopped = StoredStop(run.folder, run.options).value_or(Stop::kInterrupted);
-  run.was_finished = !run.is_cut_short();
+  run.was_finished = !IsCutShort(run.stopped);
   if (!run.was_finished) RETURN_IF_ERROR(run.folder.files().SaveIndex(bench.description));
   return run;
 }

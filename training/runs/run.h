@@ -42,9 +42,6 @@ struct Run {
   // look-ahead and a hosted rival in the policy file, and compares them with the baselines on fresh
   // jobs. Stores and returns what `train --json` prints.
   absl::StatusOr<Json> Conclude(const std::string& start_name);
-  bool TriesLookAhead() const;
-
-  bool is_cut_short() const { return stopped == Stop::kInterrupted || stopped == Stop::kTimeLimit; }
 
   client::Workbench bench;
   RunOptions options;
@@ -58,6 +55,9 @@ struct Run {
   int generation = 0;
   v1::Policy policy;
 };
+
+// Whether a run that has just stopped with this policy also tries it with look-ahead.
+bool TriesLookAhead(const RunOptions& options, Stop stopped, const v1::Policy& policy);
 
 }  // namespace reelgym::training
 

@@ -19,6 +19,7 @@ inline const std::map<std::string, Stop> kNames<Stop> = {{"generations", Stop::k
                                                          {"no-gain", Stop::kNoGain},
                                                          {"time-limit", Stop::kTimeLimit},
                                                          {"interrupted", Stop::kInterrupted}};
+inline bool IsCutShort(Stop stop) { return stop == Stop::kTimeLimit || stop == Stop::kInterrupted; }
 
 struct RunObserver {
   // What the current generation is doing, the share of it that is over, and the time that took.
