@@ -1,6 +1,7 @@
 import contextlib
 import datetime
 import functools
+import json
 import os
 import shutil
 import ssl
@@ -83,7 +84,9 @@ def test_a_token_guards_everything_but_health(ours, theirs):
         trusting = (COMMAND, server.address, "--tls-ca", ours / "ca.pem")
         cli(*trusting, "--token-file", ours / "token")
         cli(*trusting, env=os.environ | {"REELGYM_TOKEN": token})
-        assert "token is wrong" in cli(*trusting, "--token-file", theirs / "token", status=1).stderr
+        refused = cli(*trusting, "--json --token-file", theirs / "token", status=1)
+        assert "token is wrong" in refused.stderr
+        assert json.loads(refused.stdout)["error"]["kind"] == "credentials"
         assert "without TLS" in cli(COMMAND, server.address, status=1).stderr
 
         where = {"case": 1, "reels": 2, "address": server.address}
