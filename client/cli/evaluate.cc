@@ -1,34 +1,14 @@
 #include "client/cli/commands.h"
-#include "client/cli/common/rules.h"
 #include "client/cli/common/terminal.h"
 #include "client/cpp/compare/comparison.h"
 #include "reelgym/policy_file.h"
 #include "support/status.h"
 
 namespace reelgym::cli {
-namespace {
-
-absl::StatusOr<Json> Simulate(const client::Workbench& bench, uint64_t seed,
-                              const EvaluateFlags& flags,
-                              const std::vector<client::Contender>& contenders) {
-  if (flags.queue > 0) RETURN_IF_ERROR(CheckTakesQueue(bench.problem()));
-  ASSIGN_OR_RETURN(const v1::SolveResponse bracket, bench.Bracket());
-  // A search takes as long as hundreds of plain decisions.
-  constexpr int64_t kJobsWithQueue = 500'000;
-  client::EvaluationPlan plan(bench.description, seed,
-                              flags.queue > 0 ? flags.jobs.value_or(kJobsWithQueue) : flags.jobs);
-  plan.request.set_queue(flags.queue);
-  return client::Compare(bench, plan, contenders, bracket);
-}
-
-}  // namespace
 
 absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) {
   std::vector<int32_t> history;
-  const auto file = std::ranges::find_if(flags.policies, [](const std::string& name) {
-    std::error_code ignored;
-    return std::filesystem::exists(name, ignored);
-  });
+  const auto file = std::ranges::find_if(flags.policies, Exists);
   ASSIGN_OR_RETURN(const v1::Problem problem,
                    ReadProblemFor(common, file == flags.policies.end() ? "" : *file, &history));
   if (flags.replay && history.empty())
@@ -36,6 +16,7 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
         "--replay needs a row for each job in a known order, and this file has counts or "
         "probabilities (--count-column none ignores them), or dates that do not tell the order");
   ASSIGN_OR_RETURN(const client::Workbench bench, OpenWorkbench(common, problem));
+  if (flags.queue > 0) RETURN_IF_ERROR(CheckTakesQueue(bench.problem()));
   std::vector<client::Contender> contenders;
   for (const std::string& name : flags.policies) {
     ASSIGN_OR_RETURN(v1::Policy policy, FindPolicy(bench, name, /*any_jobs=*/flags.replay));
@@ -44,14 +25,18 @@ absl::Status RunEvaluate(const CommonFlags& common, const EvaluateFlags& flags) 
   if (contenders.empty() && flags.queue > 0) contenders = {{"auto", client::NamedPolicy("auto")}};
   if (contenders.empty()) contenders = client::Baselines();
 
-  ASSIGN_OR_RETURN(const Json comparison,
-                   flags.replay ? client::CompareInReplay(bench, history, common.seed, contenders)
-                                : Simulate(bench, common.seed, flags, contenders));
-  if (common.json) {
-    PrintJson(comparison);
+  Json comparison;
+  if (flags.replay) {
+    ASSIGN_OR_RETURN(comparison, client::CompareInReplay(bench, history, common.seed, contenders));
   } else {
-    Print(ComparisonText(comparison));
+    // A search takes as long as hundreds of plain decisions.
+    client::EvaluationPlan plan(bench.description, common.seed,
+                                flags.queue > 0 ? flags.jobs.value_or(500'000) : flags.jobs);
+    plan.request.set_queue(flags.queue);
+    ASSIGN_OR_RETURN(const v1::SolveResponse bracket, bench.Bracket());
+    ASSIGN_OR_RETURN(comparison, client::Compare(bench, plan, contenders, bracket));
   }
+  PrintResult(comparison, common.json, ComparisonText);
   return absl::OkStatus();
 }
 

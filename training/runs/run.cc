@@ -19,7 +19,7 @@ std::optional<Stop> StoredStop(const RunFolder& run, const RunOptions& options) 
     return row.contains("name") && row["name"] == kLookAhead;
   });
   if (options.look_ahead.value_or(has_tried) != has_tried) return std::nullopt;
-  for (const auto& [name, stop] : Names<Stop>()) {
+  for (const auto& [name, stop] : kNames<Stop>) {
     if (result["stopped"] == name) return stop;
   }
   return std::nullopt;
@@ -53,7 +53,7 @@ absl::StatusOr<Run> Run::Open(const client::Workbench& bench, v1::Policy start,
   Run run = {bench, std::move(options), std::move(folder), start};
   run.policy = start;
   run.stopped = StoredStop(run.folder, run.options).value_or(Stop::kInterrupted);
-  run.was_finished = !run.is_cut_short();
+  run.was_finished = !IsCutShort(run.stopped);
   if (!run.was_finished) RETURN_IF_ERROR(run.folder.files().SaveIndex(bench.description));
   return run;
 }

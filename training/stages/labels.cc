@@ -22,77 +22,50 @@ v1::LabelRequest RequestFor(const GenerationInput& input) {
   return request;
 }
 
-// Stores one chunk's answer at its place among the samples.
-class ChunkWriter {
- public:
-  // An action within `close` grams of the winner is a close one.
-  ChunkWriter(Labels& all, size_t first, size_t count, float close)
-      : all_(all), first_(first), count_(count), close_(close) {}
-
-  absl::Status Write(const v1::LabelResponse& response) {
-    RETURN_IF_ERROR(Copy(response.labels(), all_.labels).status());
-    RETURN_IF_ERROR(Copy(response.policy_actions(), all_.policy_actions).status());
-    RETURN_IF_ERROR(Copy(response.features(), all_.features).status());
-    if (all_.levels.empty()) return absl::OkStatus();
-    if (all_.next_levels.empty()) return WriteCandidates(response);
-    RETURN_IF_ERROR(Copy(response.levels(), all_.levels).status());
-    ASSIGN_OR_RETURN(const auto next_levels, Copy(response.next_levels(), all_.next_levels));
-    ASSIGN_OR_RETURN(const auto targets, Copy(response.action_values(), all_.targets));
-    ASSIGN_OR_RETURN(const auto importance, Copy(response.rollouts(), all_.importance));
-    ASSIGN_OR_RETURN(const auto costs,
-                     UnpackExactly<float>("costs", response.costs(), targets.size()));
-    for (size_t i = 0; i < targets.size(); ++i) {
-      Weigh(targets[i], importance[i], costs[i]);
-      if (importance[i] == 0) next_levels[i] = -1;
-    }
-    return absl::OkStatus();
-  }
-
- private:
-  void Weigh(float& target, float& importance, float cost) const {
-    // An action far behind the winner only has to stay behind, so it counts for less.
-    importance /= 1 + std::max(0.0F, target) / close_;
-    // The network values what follows the action, so the action's own cost comes off.
-    target -= cost;
-  }
-
-  absl::Status WriteCandidates(const v1::LabelResponse& response) {
-    RETURN_IF_ERROR(Copy(response.next_levels(), all_.levels).status());
-    const size_t actions = response.costs().size() / sizeof(float) / count_;
-    ASSIGN_OR_RETURN(const auto costs,
-                     UnpackExactly<float>("costs", response.costs(), count_ * actions));
-    ASSIGN_OR_RETURN(const auto values,
-                     UnpackExactly<float>("action_values", response.action_values(), costs.size()));
-    ASSIGN_OR_RETURN(const auto rollouts,
-                     UnpackExactly<float>("rollouts", response.rollouts(), costs.size()));
-    const size_t candidates = all_.targets.size() / all_.labels.size();
-    for (size_t sample = 0; sample < count_; ++sample) {
-      size_t to = (first_ + sample) * candidates;
-      for (size_t i = sample * actions, end = to + candidates;
-           i < (sample + 1) * actions && to < end; ++i) {
-        if (rollouts[i] == 0) continue;
-        Weigh(all_.targets[to] = values[i], all_.importance[to] = rollouts[i], costs[i]);
-        ++to;
-      }
-    }
-    return absl::OkStatus();
-  }
-
-  template <typename T>
-  absl::StatusOr<std::span<T>> Copy(const std::string& bytes, std::vector<T>& table) const {
-    const size_t width = table.size() / all_.labels.size();
-    const std::span<T> rows = std::span(table).subspan(first_ * width, count_ * width);
+// Stores one chunk's answer at its place among the samples. An action within `close` grams of the
+// winner is a close one.
+absl::Status StoreChunk(const v1::LabelResponse& response, size_t first, size_t count, float close,
+                        Labels& all) {
+  const auto copy = [&]<typename T>(const std::string& bytes,
+                                    std::vector<T>& table) -> absl::StatusOr<std::span<T>> {
+    const size_t width = table.size() / all.labels.size();
+    const std::span<T> rows = std::span(table).subspan(first * width, count * width);
     ASSIGN_OR_RETURN(const auto values,
                      UnpackExactly<T>("an array from the server", bytes, rows.size()));
     std::ranges::copy(values, rows.begin());
     return rows;
+  };
+  RETURN_IF_ERROR(copy(response.labels(), all.labels).status());
+  RETURN_IF_ERROR(copy(response.policy_actions(), all.policy_actions).status());
+  RETURN_IF_ERROR(copy(response.features(), all.features).status());
+  if (all.levels.empty()) return absl::OkStatus();
+  const bool are_whole = all.next_levels.empty();
+  RETURN_IF_ERROR(
+      copy(are_whole ? response.next_levels() : response.levels(), all.levels).status());
+  if (!are_whole) RETURN_IF_ERROR(copy(response.next_levels(), all.next_levels).status());
+  const size_t room = all.targets.size() / all.labels.size();
+  const size_t actions = are_whole ? response.costs().size() / sizeof(float) / count : room;
+  ASSIGN_OR_RETURN(const auto costs,
+                   UnpackExactly<float>("costs", response.costs(), count * actions));
+  ASSIGN_OR_RETURN(const auto values,
+                   UnpackExactly<float>("action_values", response.action_values(), costs.size()));
+  ASSIGN_OR_RETURN(const auto rollouts,
+                   UnpackExactly<float>("rollouts", response.rollouts(), costs.size()));
+  for (size_t sample = 0; sample < count; ++sample) {
+    const size_t end = (first + sample + 1) * room;
+    for (size_t i = sample * actions, to = end - room; i < (sample + 1) * actions && to < end;
+         ++i) {
+      // Only the actions that were tried have a whole afterstate.
+      if (rollouts[i] == 0 && are_whole) continue;
+      if (rollouts[i] == 0) all.next_levels[to] = -1;
+      // An action far behind the winner only has to stay behind, so it counts for less.
+      all.importance[to] = rollouts[i] / (1 + std::max(0.0F, values[i]) / close);
+      // The network values what follows the action, so the action's own cost comes off.
+      all.targets[to++] = values[i] - costs[i];
+    }
   }
-
-  Labels& all_;
-  size_t first_;
-  size_t count_;
-  float close_;
-};
+  return absl::OkStatus();
+}
 
 }  // namespace
 
@@ -129,7 +102,7 @@ absl::Status Labeller::Collect(const client::SharedPolicy& policy, int chunk, in
   request.set_samples(static_cast<int32_t>(count));
   ASSIGN_OR_RETURN(const auto response, input_.client.Label(std::move(request), policy));
   const auto close = static_cast<float>(0.1 * ValueScale(input_.description));
-  RETURN_IF_ERROR(ChunkWriter(all, place, count, close).Write(response));
+  RETURN_IF_ERROR(StoreChunk(response, place, count, close, all));
   labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
   input_.report("labelling", (labelled_ + fitted_) / 2);
   return absl::OkStatus();

@@ -3,7 +3,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "client/cli/advise/advise.h"
-#include "client/cli/common/rules.h"
+#include "client/cli/common/inputs.h"
 #include "client/shop/advice/shop_model.h"
 
 namespace reelgym::cli {

@@ -4,7 +4,7 @@
 #include "client/cli/assign/print.h"
 #include "client/cli/assign/weights.h"
 #include "client/cli/commands.h"
-#include "client/cli/common/rules.h"
+#include "client/cli/common/inputs.h"
 #include "client/cli/common/terminal.h"
 #include "client/shop/spools/spoolman.h"
 #include "support/status.h"
