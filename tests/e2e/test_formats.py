@@ -21,13 +21,20 @@ V3 = DATA / "formats/v3"
 EXPECTED_3 = json.loads((V3 / "expected.json").read_text())
 V4 = DATA / "formats/v4"
 EXPECTED_4 = json.loads((V4 / "expected.json").read_text())
+V5 = DATA / "formats/v5"
+EXPECTED_5 = json.loads((V5 / "expected.json").read_text())
 
 
 @pytest.mark.parametrize(
     ("policy", "waste"),
     [
         pytest.param(folder / name, waste, id=f"{folder.name}-{name}")
-        for folder, expected in ((V1, EXPECTED), (V2, EXPECTED_2), (V4, EXPECTED_4))
+        for folder, expected in (
+            (V1, EXPECTED),
+            (V2, EXPECTED_2),
+            (V4, EXPECTED_4),
+            (V5, EXPECTED_5),
+        )
         for name, waste in expected["waste"].items()
     ],
 )
@@ -53,7 +60,9 @@ def test_a_snapshot_goes_on_with_the_same_jobs():
         assert envs.play("random", 12).last_observations.tolist() == EXPECTED["after_snapshot"]
 
 
-@pytest.mark.parametrize(("folder", "expected"), [(V2, EXPECTED_2), (V4, EXPECTED_4)], ids="24")
+@pytest.mark.parametrize(
+    ("folder", "expected"), [(V2, EXPECTED_2), (V4, EXPECTED_4), (V5, EXPECTED_5)], ids="245"
+)
 def test_a_snapshot_of_a_later_version_goes_on_with_the_same_events(folder, expected):
     with contextlib.closing(
         reelgym.ReelVectorEnv(2, 10, problem=folder / "problem.json", reels=2)
@@ -94,7 +103,9 @@ def run_command(folder):
 # Another setting of the optimiser moves the loss by about 1%, and in the third by 8%. The first and
 # the third were fitted with sums in another order.
 @pytest.mark.parametrize(
-    ("folder", "tolerance"), [(V1, 0.01), (V2, 1e-3), (V3, 0.03), (V4, 1e-3)], ids="1234"
+    ("folder", "tolerance"),
+    [(V1, 0.01), (V2, 1e-3), (V3, 0.03), (V4, 1e-3), (V5, 1e-3)],
+    ids="12345",
 )
 def test_an_old_run_trains_its_first_generation_again_as_its_release_did(
     tmp_path, folder, tolerance
