@@ -8,7 +8,7 @@ absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> AfterstatePolicy::Create
     InstancePtr instance, const AfterstateWeights& weights, InstancePtr trained_for) {
   if (trained_for == nullptr) trained_for = instance;
   const std::shared_ptr<AfterstatePolicy> policy(new AfterstatePolicy(std::move(instance)));
-  AfterstateScorer& scorer = policy->own_.own;
+  AfterstateScorer& scorer = policy->own_;
   ASSIGN_OR_RETURN(scorer.network,
                    QuantizedNetwork::Create(*trained_for, weights, policy->problem().window(),
                                             policy->storage_));

@@ -17,7 +17,7 @@ class AfterstatePolicy final : public Policy {
       InstancePtr instance, const AfterstateWeights& weights, InstancePtr trained_for = nullptr);
 
   void Score(const Observation& seen, std::span<double> scores) const override {
-    knows_window() ? own_.Score(seen, scores) : own_.own.Score(seen, scores);
+    knows_window() ? own_.Score(seen, scores) : own_.AfterstateScorer::Score(seen, scores);
   }
   double Value(const Shop& shop) const override { return own_.Value(shop); }
   const Policy* by_value() const override { return knows_window() ? nullptr : this; }

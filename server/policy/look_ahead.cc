@@ -5,12 +5,14 @@
 namespace reelgym {
 namespace {
 
+template <typename Scorer>
 class LookAheadPolicy final : public Policy {
  public:
   explicit LookAheadPolicy(std::shared_ptr<const AfterstatePolicy> network)
       : Policy(InstancePtr(network, &network->instance())),
         network_(std::move(network)),
-        own_{*network_->scorer<AfterstateScorer>(), instance().levels} {
+        own_{{*network_->scorer<decltype(Scorer::network)>(), instance().levels}} {
+    knows_window_ = network_->knows_window();
     scorer_ = &own_;
   }
 
@@ -18,21 +20,22 @@ class LookAheadPolicy final : public Policy {
     own_.Score(seen, scores);
   }
   double Value(const Shop& shop) const override { return own_.Value(shop); }
-  const Policy* by_value() const override { return network_.get(); }
+  const Policy* by_value() const override { return network_->by_value(); }
   bool Knows(int grams) const override { return network_->Knows(grams); }
   size_t bytes() const override { return network_->bytes(); }
 
  private:
   std::shared_ptr<const AfterstatePolicy> network_;
-  LookAheadScorer own_;
+  Scorer own_;
 };
 
 }  // namespace
 
 absl::StatusOr<PolicyPtr> MakeLookAhead(std::shared_ptr<const AfterstatePolicy> network) {
-  if (network->knows_window()) return BadInput("a network for a window does not look ahead");
   RETURN_IF_ERROR(CheckCanLookAhead(std::ssize(network->problem().jobs())));
-  return std::make_shared<const LookAheadPolicy>(std::move(network));
+  if (network->knows_window())
+    return std::make_shared<const LookAheadPolicy<WindowLookAhead>>(std::move(network));
+  return std::make_shared<const LookAheadPolicy<LookAheadScorer>>(std::move(network));
 }
 
 }  // namespace reelgym

@@ -20,11 +20,12 @@ struct BaselineScorer;
 struct AfterstateScorer;
 struct LookAheadScorer;
 struct WindowScorer;
+struct WindowLookAhead;
 
 // A *scorer* is a view with a policy's `Score`, `Value`, `Choose` and `is_random`. An engine can
 // take one to a device, or know a faster way to its numbers. Any other policy has to be asked.
 using AnyScorer = std::variant<std::monostate, const BaselineScorer*, const AfterstateScorer*,
-                               const LookAheadScorer*, const WindowScorer*>;
+                               const LookAheadScorer*, const WindowScorer*, const WindowLookAhead*>;
 
 // A policy scores reels. Engines run it.
 //

@@ -65,11 +65,10 @@ struct PlainPairs {
 // Takes the job and the reel with the least discarded grams plus value. `Pairs` is `PlainPairs`, or
 // a faster way to the same numbers.
 template <typename Pairs>
-struct BasicWindowScorer {
-  constexpr bool is_random() const { return false; }
+struct BasicWindowScorer : AfterstateScorer {
   constexpr int Choose(const Observation& seen, Stream& /*noise*/) const {
     std::array<int32_t, kMaxActions> units;
-    Pairs::Score(own.problem, own.network, seen, seen.busy, units.data());
+    Pairs::Score(problem, network, seen, seen.busy, units.data());
     const int reels = static_cast<int>(seen.reels.size());
     int best = FirstOf(~seen.busy);
     for (int first = 0, end = seen.jobs_to_choose() * reels; first < end; first += reels) {
@@ -81,21 +80,20 @@ struct BasicWindowScorer {
   // Counted from that of the oldest job on the first reel.
   constexpr void Score(const Observation& seen, std::span<double> scores) const {
     std::array<int32_t, kMaxActions> units = {};
-    Pairs::Score(own.problem, own.network, seen, 0, units.data());
+    Pairs::Score(problem, network, seen, 0, units.data());
     for (size_t action = 0; action < scores.size(); ++action)
-      scores[action] = own.InGrams(1.0 * units[action] - units[0]);
+      scores[action] = InGrams(1.0 * units[action] - units[0]);
   }
-  constexpr double Value(const Shop& shop) const { return own.Value(shop); }
 
   // Each reel stands for its best job, and the rest is as without a window.
   constexpr double Backup(Shop& shop, const JobSample& jobs) const {
     Waiting waiting = shop.waiting;
-    waiting.Add(0, own.problem.passes());
+    waiting.Add(0, problem.passes());
     const int choices = JobsToChoose(waiting.passes_left());
-    return own.BackupBy(shop, jobs, [&](int estimate, ReelSet busy, std::span<double> scores) {
+    return BackupBy(shop, jobs, [&](int estimate, ReelSet busy, std::span<double> scores) {
       waiting.jobs[waiting.count - 1] = estimate;
       std::array<int32_t, kMaxActions> units;
-      Pairs::Score(own.problem, own.network, Seen(shop.reels(), waiting, busy), 0, units.data());
+      Pairs::Score(problem, network, Seen(shop.reels(), waiting, busy), 0, units.data());
       for (int n = 0; n < shop.count; ++n) {
         int32_t least = units[n];
         for (int place = 1; place < choices; ++place)
@@ -105,8 +103,6 @@ struct BasicWindowScorer {
       return 0;
     });
   }
-
-  AfterstateScorer own;
 };
 
 struct WindowScorer : BasicWindowScorer<PlainPairs> {};

@@ -15,8 +15,8 @@ namespace {
 template <typename... Views>
 constexpr bool kAreViews = (std::is_trivially_copyable_v<Views> && ...);
 static_assert(kAreViews<Tables, BaselineScorer, AfterstateScorer, LookAheadScorer, WindowScorer,
-                        Environments, StepResults, Decisions, EvaluateOptions, LabelOptions,
-                        LabelOutput, BackupOptions, BackupOutput>);
+                        WindowLookAhead, Environments, StepResults, Decisions, EvaluateOptions,
+                        LabelOptions, LabelOutput, BackupOptions, BackupOutput>);
 
 using Chooser = std::function<int(const ScalarShop&, const std::vector<int>& free, int job)>;
 

@@ -170,7 +170,8 @@ TEST_P(WindowConformance, EveryPolicyTakesAnAllowedActionWithItsLeastScore) {
   std::vector<PolicyPtr> policies;
   for (const HostedPolicy& hosted : HostedPolicies())
     policies.push_back(Hosted(hosted.name, instance));
-  for (const auto& network : SomeNetworks(instance)) policies.push_back(network);
+  for (const auto& network : SomeNetworks(instance))
+    policies.insert(policies.end(), {network, MakeLookAhead(network).value()});
   const RandomNetwork narrow(random_, std::make_shared<Instance>(instance->WithWindow(1)), 32);
   policies.push_back(MakeWindowSearch(
       instance, AfterstatePolicy::Create(instance, narrow.Weights(), narrow.instance).value()));
@@ -258,6 +259,7 @@ TEST_P(WindowConformance, EveryEngineGivesWhatPlainDoes) {
   const std::vector<int32_t> jobs(11, instance->problem.weights()[0]);
   const std::vector<int32_t> start(size_t{kLanes} * NetworkInputs(instance->problem));
   for (const auto& network : SomeNetworks(instance)) {
+    const PolicyPtr ahead = MakeLookAhead(network).value_or(network);
     const auto ask = [&](const Engine* engine) {
       const BackupOptions backups = {.seed = 2,
                                      .warmup = 5,
@@ -266,6 +268,7 @@ TEST_P(WindowConformance, EveryEngineGivesWhatPlainDoes) {
                                      .further_jobs = GetParam() % 2};
       const BackedUp first(*network, backups, start, 1, engine);
       return std::tuple(Evaluated(*network, {{3}, 5, 7, 20}, 4, engine),
+                        Evaluated(*ahead, {{3}, 5, 0, 4}, 1, engine),
                         Evaluated(*network, {.replayed = jobs}, 2, engine),
                         Labelled(*network, {.warmup = 5, .rollout = {2, 1, true}, .candidates = 2},
                                  3, GetParam() % 2 == 0, engine),

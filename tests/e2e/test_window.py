@@ -95,7 +95,6 @@ def test_a_problem_file_keeps_the_window_and_flags_override_it(small, tmp_path):
         ("solve --window 2 --passes 33", "from 0 to 32, or -1 for no limit, not 33"),
         ("solve --window 2 --passes -2", "from 0 to 32, or -1 for no limit, not -2"),
         ("evaluate --window 2 --queue 1 --policy best-fit", "cannot go with a window of 2"),
-        ("train --window 2 --look-ahead", "--look-ahead cannot go with a window"),
     ],
 )
 def test_bad_flags_name_their_cause(tmp_path, command, cause):

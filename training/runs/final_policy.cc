@@ -59,10 +59,11 @@ absl::StatusOr<v1::Policy> FindRival(Run& run) {
 // A decision that looks ahead costs two for each job weight. Within these bounds, scoring it takes
 // less time than the training did.
 bool TriesLookAhead(const RunOptions& options, Stop stopped, const v1::Policy& policy) {
-  if (IsCutShort(stopped) || !policy.has_afterstate() || policy.afterstate().look_ahead() ||
-      policy.problem().has_window())
+  if (IsCutShort(stopped) || !policy.has_afterstate() || policy.afterstate().look_ahead())
     return false;
-  const double effort = std::min(options.choices.effort, 32.0);
+  // A window's values are harder to fit, so there it gains more than longer training does.
+  const double effort =
+      std::min(options.choices.effort * (policy.problem().has_window() ? 4 : 1), 32.0);
   return options.look_ahead.value_or(stopped != Stop::kNearBound && !options.time_limit &&
                                      effort >= 4 && policy.problem().weights_size() <= 4 * effort);
 }
@@ -98,8 +99,10 @@ absl::StatusOr<Json> Run::Conclude(const std::string& start_name) {
   }
 
   int64_t jobs = (IsCutShort(stopped) ? 1 : 4) * folder.settings().selection_jobs;
-  if (bench.problem().has_window())
-    jobs = std::min(jobs, client::EvaluationPlan::JobsFor(bench.problem()));
+  if (bench.problem().has_window()) {
+    const bool looks_ahead = other && rows[*other].policy.afterstate().look_ahead();
+    jobs = std::min(jobs / (looks_ahead ? 8 : 1), client::EvaluationPlan::JobsFor(bench.problem()));
+  }
   const client::EvaluationPlan plan(bench.description, options.choices.seed, jobs);
   ASSIGN_OR_RETURN(const Json comparison, client::Compare(bench, plan, rows, bracket));
   const Json& figures = comparison["policies"][kept];

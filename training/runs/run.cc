@@ -33,7 +33,6 @@ absl::StatusOr<Run> Run::Open(const client::Workbench& bench, v1::Policy start,
                    Settings::Resolve(options.choices, bench.description, start));
   if (options.look_ahead.value_or(false)) {
     if (settings.net != Net::kAfterstate) return BadInput("--look-ahead needs --net afterstate");
-    if (bench.problem().has_window()) return BadInput("--look-ahead cannot go with a window");
     RETURN_IF_ERROR(CheckCanLookAhead(bench.problem().weights_size()));
   }
   Backend backend = options.backend;

@@ -62,6 +62,8 @@ client::EvaluationPlan SelectionPlan(const v1::DescribeResponse& description,
   int64_t jobs = settings.selection_jobs;
   if (policy.has_name() || !policy.problem().has_window())
     jobs = client::EvaluationPlan::JobsFor(description.problem(), jobs);
+  else if (policy.afterstate().look_ahead())
+    jobs = (jobs + 7) / 8;
   return {description, settings.seed, jobs, v1::PURPOSE_SELECT};
 }
 

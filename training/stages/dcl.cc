@@ -15,7 +15,9 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
   Settings s = NetworkDefaults(description, effort);
   s.close_with_value = true;
   s.rollouts = 16;
-  s.candidates = 3;
+  // Halving gives more weight to the actions that were lucky. With the noise of a window, that
+  // costs more than a third action brings.
+  s.candidates = description.problem().has_window() ? 2 : 3;
   double samples = 20'000;
   if (corrects) {
     // Two rollouts that differ in one decision soon differ by grams, where their actions differ by

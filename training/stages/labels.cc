@@ -101,7 +101,11 @@ absl::Status Labeller::Collect(const client::SharedPolicy& policy, int chunk, in
   request.set_chunk(chunk);
   request.set_samples(static_cast<int32_t>(count));
   ASSIGN_OR_RETURN(const auto response, input_.client.Label(std::move(request), policy));
-  const auto close = static_cast<float>(0.1 * ValueScale(input_.description));
+  // In a window, rollouts are noisy enough that weighing an action by how it fared would hide its
+  // rare disasters. On Case 4 the network then wastes 1% more.
+  const float close = input_.description.problem().has_window()
+                          ? HUGE_VALF
+                          : static_cast<float>(0.1 * ValueScale(input_.description));
   RETURN_IF_ERROR(StoreChunk(response, place, count, close, all));
   labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
   input_.report("labelling", (labelled_ + fitted_) / 2);

@@ -12,6 +12,7 @@
 #include "server/engine/chain/label.h"
 #include "server/engine/engine.h"
 #include "server/policy/baselines.h"
+#include "server/policy/look_ahead.h"
 #include "server/policy/queue.h"
 
 namespace reelgym {
@@ -71,7 +72,7 @@ class ChainByChain final : public Engine {
   static void WithNetwork(const Policy& policy, const auto& work) {
     const Tables tables = TablesOf(policy.instance());
     if (const auto* network = policy.scorer<WindowScorer>())
-      return work(tables, BasicWindowScorer<Pairs>{network->own});
+      return work(tables, BasicWindowScorer<Pairs>{*network});
     work(tables, *policy.scorer<AfterstateScorer>());
   }
   // The same where the policy has a scorer.
@@ -79,6 +80,9 @@ class ChainByChain final : public Engine {
     if (policy.scorer<AfterstateScorer>() || policy.scorer<WindowScorer>())
       return WithNetwork(policy, work);
     const Tables tables = TablesOf(policy.instance());
+    if (const auto* ahead = policy.scorer<WindowLookAhead>())
+      return work(tables,
+                  BasicLookAhead<BasicWindowScorer<Pairs>>{{ahead->network}, ahead->levels});
     if (const auto* baseline = policy.scorer<BaselineScorer>()) return work(tables, *baseline);
     work(tables, policy);
   }

@@ -210,7 +210,9 @@ class BlockRollouts {
 
 // In a window the chains of a block have unlike work to do. So they run one by one, and the vectors
 // go to the network's hidden units.
-bool GoesByChain(const Policy& policy) { return policy.scorer<WindowScorer>() != nullptr; }
+bool GoesByChain(const Policy& policy) {
+  return policy.scorer<WindowScorer>() != nullptr || policy.scorer<WindowLookAhead>() != nullptr;
+}
 
 class Simd final : public Engine {
   std::string_view name() const override { return "simd"; }

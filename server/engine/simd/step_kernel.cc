@@ -75,6 +75,15 @@ size_t WriteFlaggedInVectors(const int32_t* rows, std::span<const ReelSet> busy,
   return env;
 }
 
+// On AMD's Zen, glibc's copy of a few hundred kilobytes can take longer than the step itself.
+void CopyInVectors(const int32_t* from, std::span<int32_t> to) {
+  const hn::ScalableTag<int32_t> d;
+  size_t i = 0;
+  for (; i + hn::Lanes(d) <= to.size(); i += hn::Lanes(d))
+    hn::StoreU(hn::LoadU(d, from + i), d, &to[i]);
+  std::copy(from + i, from + to.size(), to.data() + i);
+}
+
 // For bare jobs, on reels that are free. A vector holds as many whole rows as fit, and permutes
 // bring each row's job and action to its reels. Returns the number of rows done, which leaves out
 // the last few.
@@ -136,6 +145,7 @@ namespace reelgym {
 
 HWY_EXPORT(HoldReelsInVectors);
 HWY_EXPORT(WriteFlaggedInVectors);
+HWY_EXPORT(CopyInVectors);
 HWY_EXPORT(TakeJobsInVectors);
 
 namespace {
@@ -296,7 +306,7 @@ class WindowStepper final : public Stepper {
                    [=](uint8_t place, uint8_t reel) { return place * count + reel; });
     std::transform(wanted_.begin(), wanted_.begin() + std::ssize(out.redirected), actions.begin(),
                    out.redirected.begin(), std::not_equal_to());
-    std::copy_n(envs.rows.begin(), out.grams.size(), out.grams.begin());
+    HWY_DYNAMIC_DISPATCH(CopyInVectors)(envs.rows.data(), out.grams);
     std::ranges::fill(out.truncated, 0);
     return envs.steps_left - 1;
   }
