@@ -26,6 +26,8 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
     s.idle_generations = 1;
     s.horizon = 3;
     samples = 10'000.0 * DecisionWork(description) * (description.problem().busy() > 0 ? 2 : 1);
+    // A window's rollouts are noisier, and no horizon from 1 to 8 has been seen to gain there.
+    if (description.problem().has_window()) samples /= 8;
     s.batch = 1024;
     s.epochs = 1;
     s.rate_decay = 0.7;
