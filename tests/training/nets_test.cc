@@ -171,7 +171,7 @@ TEST(PerceptronNet, LearnsAndAgreesWithTheServer) {
     EXPECT_LT(net.Loss(features, labels), first_loss / 2);
 
     const PolicyPtr policy =
-        (per_reel ? MakeAmlp : MakeMlp)(instance, {net.units(), net.Weights()}, 0).value();
+        (per_reel ? MakeAmlp : MakeMlp)(instance, {net.units(), net.Weights()}, 0, 1).value();
     const std::vector<float> logits = net.Logits(features);
     std::vector<double> scores(3);
     for (size_t i = 0; i < logits.size(); ++i) {
