@@ -265,7 +265,11 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
         ASSIGN_OR_RETURN(known, GetInstance(mixed, cancellation));
       }
     }
-    ASSIGN_OR_RETURN(PolicyPtr hosted, MakeHosted(policy.name(), {known, solve, measure}));
+    // A file's `exact` was quick to solve, which it need not be in a wider window.
+    const bool is_widened = policy.name() == "exact" && policy.has_problem() &&
+                            std::max(1, policy.problem().window()) < instance->problem.window();
+    ASSIGN_OR_RETURN(PolicyPtr hosted,
+                     MakeHosted(is_widened ? "auto" : policy.name(), {known, solve, measure}));
     if (known == instance) return hosted;
     return std::make_shared<const BorrowedPolicy>(instance, std::move(hosted));
   }

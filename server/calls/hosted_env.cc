@@ -167,7 +167,7 @@ absl::Status HostedEnv::ReserveMemory() {
                                        std::min(limits.request_bytes, limits.response_bytes)));
   // gRPC may still hold one response while the next is made.
   const size_t messages = StepRequestBytes() + 2 * std::max(batch, snapshot);
-  const size_t next_jobs = size() * (sizeof(Stream) + Stepper::kBytesEach);
+  const size_t next_jobs = size() * (sizeof(Stream) + Stepper::BytesEach(env_.problem().window()));
   ASSIGN_OR_RETURN(lease_,
                    host_.Reserve("the environments", copies * snapshot + next_jobs + messages));
   return absl::OkStatus();

@@ -32,7 +32,7 @@ struct Work {
 class Stepper {
  public:
   // The most memory that one holds for each environment.
-  static constexpr size_t kBytesEach = 7 * sizeof(int32_t);
+  static constexpr size_t BytesEach(int window) { return (window > 1 ? 7 : 6) * sizeof(int32_t); }
 
   virtual ~Stepper() = default;
 

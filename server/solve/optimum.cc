@@ -209,7 +209,9 @@ absl::StatusOr<Bracket> BracketOptimum(const Instance& instance, const SolveOpti
 absl::Status CheckWithinReach(const Instance& instance, int reels, const SolveOptions& options) {
   const std::string obstacle =
       Obstacle(SolverCost(instance, reels), reels, options.max_bytes, options.max_work);
-  return obstacle.empty() ? absl::OkStatus() : absl::ResourceExhaustedError(obstacle);
+  if (obstacle.empty()) return absl::OkStatus();
+  return absl::ResourceExhaustedError(
+      obstacle + (instance.problem.Has(kWindow) ? ". A narrower window has far fewer states" : ""));
 }
 
 absl::StatusOr<ValueTable> OptimalValues(const Instance& instance, int reels,

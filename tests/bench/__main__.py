@@ -20,6 +20,7 @@ SUITES = (
     "suite",
     "effort",
     "errors",
+    "window",
     "advice",
     "floor",
     "paper",

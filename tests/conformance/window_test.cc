@@ -292,18 +292,20 @@ TEST_P(WindowConformance, TheExactPolicyWastesWhatTheSolverSays) {
   EXPECT_LE(bracket.pattern_bound, bracket.upper + 1e-7);
   EXPECT_NEAR(WasteOf(*Hosted("exact", instance), 0, 2000), bracket.upper,
               0.015 + 0.02 * bracket.upper);
-  // Without passes there is nothing to choose.
+  // Without passes a policy only sees the next jobs, which is of no use with one reel.
   const Problem& problem = instance->problem;
   ShopModel in_order = problem.shop();
   in_order.passes = 0;
   const Bracket narrow = solve(instance->WithWindow(1), {});
   EXPECT_LE(bracket.lower, narrow.upper + 1e-7);
-  EXPECT_NEAR(solve(Instance(Problem::Create(problem.capacity(), problem.weights(),
-                                             problem.probabilities(), problem.reels(), in_order)
-                                 .value()),
-                    {})
-                  .upper,
-              narrow.upper, 2e-3);
+  const Bracket foreseeing =
+      solve(Instance(Problem::Create(problem.capacity(), problem.weights(), problem.probabilities(),
+                                     problem.reels(), in_order)
+                         .value()),
+            {});
+  EXPECT_LE(bracket.lower, foreseeing.upper + 1e-7);
+  EXPECT_LE(foreseeing.lower, narrow.upper + 1e-7);
+  EXPECT_TRUE(problem.reels() > 1 || narrow.lower <= foreseeing.upper + 1e-7);
   // Whatever is claimed with less memory must hold too.
   for (double bytes = SolverCost(*instance, problem.reels()).bytes - 1; bytes > 100; bytes /= 4) {
     const Bracket loose = solve(*instance, {.max_bytes = bytes});

@@ -1,6 +1,5 @@
 """The window of waiting jobs, through the commands but for `assign`."""
 
-import csv
 import json
 import math
 import os
@@ -10,16 +9,11 @@ import pytest
 
 from reelgym.report.command import write_report
 from support import farms
-from support.harness import DATA, cli, cli_json, read_lines
+from support.harness import cli, cli_json, read_lines
+from support.references import WITH_WINDOW
 
 SMALL = {"capacity": 200, "weights": [23, 41, 67], "probabilities": [0.3, 0.4, 0.3]}
 NO_TRAINER = os.environ | {"REELGYM_NO_TRAINER": "1"}
-with (DATA / "reference_window.csv").open() as _file:
-    REFERENCE = list(csv.DictReader(_file))
-
-
-def flags_of(row):
-    return " ".join(f"--{key} {row[key]}" for key in ("case", "reels", "busy", "window", "passes"))
 
 
 @pytest.fixture
@@ -28,19 +22,19 @@ def small(tmp_path):
     return tmp_path / "small.json"
 
 
-@pytest.mark.parametrize("known", REFERENCE, ids=flags_of)
-def test_solve_agrees_with_the_reference(server, known):
-    result = cli_json(f"solve --server {server.address}", flags_of(known))
+@pytest.mark.parametrize(("flags", "known"), WITH_WINDOW.items(), ids=WITH_WINDOW)
+def test_solve_agrees_with_the_reference(server, flags, known):
+    result = cli_json(f"solve --server {server.address}", flags)
     assert result["exact"]
     assert result["upper"] - result["lower"] <= 0.001
     assert result["lower"] <= float(known["optimum_upper"])
     assert result["upper"] >= float(known["optimum_lower"])
 
 
-@pytest.mark.parametrize("known", REFERENCE, ids=flags_of)
-def test_best_fit_agrees_with_the_reference(server, known):
+@pytest.mark.parametrize(("flags", "known"), WITH_WINDOW.items(), ids=WITH_WINDOW)
+def test_best_fit_agrees_with_the_reference(server, flags, known):
     command = f"evaluate --policy best-fit --server {server.address}"
-    (row,) = cli_json(command, flags_of(known))["policies"]
+    (row,) = cli_json(command, flags)["policies"]
     error = math.hypot(row["stderr"], float(known["best_fit_stderr"]))
     assert row["waste"] == pytest.approx(float(known["best_fit"]), abs=4 * error)
 

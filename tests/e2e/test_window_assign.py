@@ -31,7 +31,6 @@ def kilo(tmp_path):
         ("--waiting 300,120", 1, 0, 30, "No job that may go next leaves less"),
         ("--waiting 300,120,450 --passed 2,0,0", 2, 1, 10, "No job that may go next leaves less"),
         ("--waiting 300,120,450 --passed 3,0,0", 0, 1, 160, "may not be passed over any more"),
-        ("--waiting 300,120,450 --passed 2,3,0", 1, 0, 30, "No job that may go next leaves less"),
         ("--waiting 300,120,450 --passed 40,0,0 --passes -1", 2, 1, 10, "best-fit would do"),
         ("--waiting 300,120,450 --passes 0", 0, 1, 160, "may not be passed over any more"),
         ("--waiting 700,500,900", 0, 0, 300, "No job that may go next fits"),
@@ -95,6 +94,7 @@ def test_a_waiting_job_may_be_too_heavy_for_a_new_reel(kilo):
         ("--waiting 1,2,3,4", "4 jobs wait, but the window is 3"),
         ("--waiting 10,20 --window 1", "2 jobs wait, but the window is 1"),
         ("--waiting 10,20 --passed 4,0", "job 0 was passed over 4 times, more often than the 3"),
+        ("--waiting 10,20 --passed 0,1", "list the oldest first"),
         ("--waiting 10,20 --passed 1", "a number for each of the 2 waiting jobs"),
         ("--waiting 10,0", "--waiting must be more than 0 g"),
         ("--waiting 10,2000", "2000"),
@@ -107,3 +107,10 @@ def test_a_waiting_job_may_be_too_heavy_for_a_new_reel(kilo):
 )
 def test_bad_input_names_its_cause(kilo, flags, cause):
     assert cause in cli(*kilo, "--remaining 150,460", flags, status=2).stderr
+
+
+def test_a_saved_exact_policy_answers_in_a_window_that_is_too_wide_to_solve(tmp_path):
+    saved = cli_json("train --case 1 --reels 2 --effort 0.01 --out", tmp_path)
+    assert (saved["kept_rival"], saved["rival"]) == (True, "exact")
+    flags = "--remaining 700,700 --window 8 --waiting 1016,651,898"
+    assert cli_json("assign --policy", tmp_path, flags)["position"] in range(3)

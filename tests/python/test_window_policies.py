@@ -43,13 +43,13 @@ def test_assign_says_which_job_and_which_reel(transport):
         reels, jobs = [50, 31, 5], [45, 60, 29.5]
         got = policy.assign(reels, waiting=jobs)
         assert (got.position, got.reel, got.replace, got.spare, got.plan) == (2, 1, False, 1, ())
-        assert np.argmin(got.scores) == 7
-        assert len(got.scores) == 9
+        assert (np.argmin(got.scores), len(got.scores)) == (got.reel, 3)
+        with pytest.raises(reelgym.RequestError, match="list the oldest first"):
+            policy.assign(reels, waiting=jobs, passed=[0, 1, 0])
         assert policy.assign(reels, waiting=np.array(jobs), passed=np.array([1, 1, 0])) == got
 
         due = policy.assign(reels, waiting=jobs, passed=[2, 0, 0])
         assert (due.position, due.reel, due.spare) == (0, 0, 5)
-        assert np.isinf(due.scores).tolist() == [False] * 3 + [True] * 6
         forced = policy.assign(reels, waiting=jobs, in_use=[0, 1])
         assert (forced.position, forced.reel, forced.replace, forced.discarded) == (0, 2, True, 5)
         later = policy.assign(reels, waiting=[60, 45])
@@ -214,4 +214,4 @@ def test_training_takes_a_window(tmp_path):
         assert (network.problem.window, network.problem.passes) == (3, 2)
         gain = reelgym.score("best-fit", **where) - reelgym.score(network)
         assert gain.waste > 4 * gain.stderr
-        assert len(network.assign([900, 700], waiting=[651, 898]).scores) == 4
+        assert len(network.assign([900, 700], waiting=[651, 898]).scores) == 2

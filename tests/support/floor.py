@@ -3,17 +3,16 @@
 import csv
 import http.client
 import io
-import itertools
 import json
 import select
 import subprocess
 import tempfile
+import uuid
 from pathlib import Path
 
 from support.harness import BIN, wait_until, words
 
 AMBER = {"name": "amber", "material": "PETG", "sizes": [1000], "places": 3}
-_keys = itertools.count()
 
 
 def write_shop(folder, *filaments, **shop):
@@ -46,9 +45,7 @@ class Client:
             link.close()
 
     def __call__(self, path, status=200, **body):
-        got, answer = self.send(
-            path, None if path == "state" else {"key": f"key {next(_keys)}"} | body
-        )
+        got, answer = self.send(path, None if path == "state" else {"key": uuid.uuid4().hex} | body)
         assert got == status, answer
         return json.loads(answer)
 

@@ -21,6 +21,15 @@ with (DATA / "reference_job_error.csv").open() as _file:
         for row in csv.DictReader(_file)
     ]
 
+# By the flags that name the problem.
+with (DATA / "reference_window.csv").open() as _file:
+    WITH_WINDOW = {
+        " ".join(
+            f"--{key} {row[key]}" for key in ("case", "reels", "busy", "window", "passes")
+        ): row
+        for row in csv.DictReader(_file)
+    }
+
 
 def problem_of(row):
     capacity, weights, counts = _PROBLEMS[row["problem"]]

@@ -43,9 +43,9 @@ class Assignment:
     discarded: int
     """The grams thrown away."""
     scores: tuple[float, ...]
-    """For each reel, and that for each waiting job in turn. The least is best.
+    """Of the chosen job, for each reel. The least is best.
 
-    That of a reel in use, or of a job behind one that is due, is infinite.
+    That of a reel in use is infinite.
     """
     fallback: bool
     """Whether the policy had to estimate a weight that it never saw."""
@@ -73,6 +73,10 @@ def _window(shape: Shape, jobs: Sequence[int], passed: Sequence[int] | None) -> 
     counts = [values.whole("a count in passed", one, 0) for one in passed]
     if len(counts) != len(jobs):
         raise RequestError(f"passed has {len(counts)} counts for {len(jobs)} waiting jobs")
+    if counts != sorted(counts, reverse=True):
+        raise RequestError(
+            "no job can be passed over more often than an older one: list the oldest first"
+        )
     if shape.passes != NO_LIMIT and max(counts) > shape.passes:
         raise RequestError(
             f"a job may be passed over at most {shape.passes} times, not {max(counts)}"
@@ -276,7 +280,9 @@ class Policy:
             reel=reel,
             replace=not response.fits[response.actions[0]],
             discarded=_integers(response.discarded)[0],
-            scores=tuple(np.frombuffer(response.scores, "<f8", len(jobs) * len(reels)).tolist()),
+            scores=tuple(
+                np.frombuffer(response.scores, "<f8").reshape(-1, len(reels))[position].tolist()
+            ),
             fallback=bool(response.approximate[0]),
             spare=_integers(response.spare)[0],
             plan=tuple(PlannedJob(*one) for one in plan) if queued else (),

@@ -26,6 +26,9 @@ absl::Status CheckWaiting(const v1::Problem& problem, const std::vector<WaitingJ
     return BadInput(waiting.size(), " jobs wait, but the window is ", client::WindowOf(problem),
                     ": give only the oldest, or widen it with --window");
   }
+  if (!std::ranges::is_sorted(waiting, std::greater(), &WaitingJob::passed))
+    return BadInput(
+        "no job can be passed over more often than an older one: list the oldest first");
   for (const WaitingJob& job : waiting) {
     if (problem.passes() == client::kAnyPasses || job.passed <= problem.passes()) continue;
     return BadInput("job ", &job - waiting.data(), " was passed over ", job.passed,
