@@ -203,8 +203,8 @@ void Ledger::MakeRoom(int64_t printer, const std::set<int64_t>& kept,
   for (int64_t id : kept) filaments.insert(Spool(id).filament);
   // A spool most likely replaces one of its own filament, and then the one that has been in
   // longest.
-  std::ranges::stable_partition(loaded,
-                                [&](auto& one) { return filaments.contains(one.filament); });
+  std::stable_partition(loaded.begin(), loaded.end(),
+                        [&](auto& one) { return filaments.contains(one.filament); });
   int64_t count = std::ssize(loaded);
   for (const SpoolRow& spool : loaded) {
     const bool must_go = slots.is_null() ? !filament || spool.filament == filament : count > slots;

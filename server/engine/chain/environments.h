@@ -157,7 +157,7 @@ struct Environments {
 constexpr int PlaceToTake(const int32_t* jobs, int window, int wanted) {
   int place = wanted;
   for (int i = window - 2; i >= 0; --i)
-    place = ((jobs[window + i] == 0) | (jobs[i + 1] == 0)) & (i < wanted) ? i : place;
+    place = (((jobs[window + i] == 0) | (jobs[i + 1] == 0)) & (i < wanted)) ? i : place;
   return place;
 }
 
