@@ -120,6 +120,8 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, double 
   s.growth = 5;
   s.idle_generations = 1;
   s.max_jobs = problem.job_error_percent() > 0 ? 16 : std::clamp(200 / problem.reels(), 12, 50);
+  // A window's values are so rough that more samples gain more than better ones do.
+  if (problem.has_window() && problem.job_error_percent() > 0) s.max_jobs = 4;
   s.exploration = 0.04;
 
   // Effort goes into depth first, which costs the trainer nothing, so that a fleet can share it.
@@ -131,8 +133,9 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, double 
   const double rows = description.network_rows();
   const double wanted =
       std::max({2e6, 300e3 * std::sqrt(rows), 9e4 * std::pow(problem.reels(), 3)});
-  const double most_work = problem.has_window() ? 5e9 : 8e9;
-  const double samples = std::min({wanted, 14e6, most_work / work}) * effort / depth;
+  const double most =
+      problem.has_window() ? std::min(21e6, 2.6e9 / work) : std::min(14e6, 8e9 / work);
+  const double samples = std::min(wanted, most) * effort / depth;
   s.samples = RoundedUp(samples / (1 + s.growth + s.growth * s.growth), 1, 2e9);
 
   // Short rounds gain more than they cost: with four steps in place of two, Case 4 wastes 2% more.
