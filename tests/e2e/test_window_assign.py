@@ -110,7 +110,7 @@ def test_bad_input_names_its_cause(kilo, flags, cause):
 
 
 def test_a_saved_exact_policy_answers_in_a_window_that_is_too_wide_to_solve(tmp_path):
-    saved = cli_json("train --case 1 --reels 2 --effort 0.01 --out", tmp_path)
+    saved = cli_json("train --case 1 --reels 2 --effort 0.05 --out", tmp_path)
     assert (saved["kept_rival"], saved["rival"]) == (True, "exact")
     flags = "--remaining 700,700 --window 8 --waiting 1016,651,898"
     assert cli_json("assign --policy", tmp_path, flags)["position"] in range(3)
