@@ -36,7 +36,12 @@ def stepper(count, window, rules):
     envs = reelgym.ReelVectorEnv(count, case=4, reels=3, window=window, **rules)
     envs.reset(seed=1)
     actions = np.random.default_rng(1).integers(3 * window, size=(16, count))
-    return lambda: [envs.step(row) for row in actions]
+
+    def step():
+        for row in actions:
+            envs.step(row)
+
+    return step
 
 
 def speed_table():

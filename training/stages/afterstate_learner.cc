@@ -127,7 +127,7 @@ Settings NetworkDefaults(const v1::DescribeResponse& description, double effort)
   // A server's table should fit a core's cache, at 2 bytes an entry. Few reels need few units, and
   // so do the smooth values of a job error.
   constexpr int kLargestTable = 300'000;
-  int width = problem.reels() <= 3 ? 64 : 128;
+  int width = problem.reels() <= 3 && !problem.has_window() ? 64 : 128;
   if (problem.job_error_percent() > 0) width = description.waiting_rows() > 0 ? 64 : 32;
   while (width > 32 && width * description.levels_size() > kLargestTable) width /= 2;
   // Up to twice that, at effort 8.

@@ -124,13 +124,16 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, double 
   if (problem.has_window() && problem.job_error_percent() > 0) s.max_jobs = 4;
   s.exploration = 0.04;
 
+  const double rows = description.network_rows();
+  const bool is_sparse = rows > 2048;
+  // Backups of one job leave a small problem with a window up to 10% above its optimum.
+  if (problem.has_window() && !is_sparse && problem.job_error_percent() == 0) effort *= 3;
   // Effort goes into depth first, which costs the trainer nothing, so that a fleet can share it.
   const double depth = Widening(effort) * Widening(effort);
   s.further_jobs = static_cast<int>(std::lround(depth)) - 1;
   const int work = std::min(s.max_jobs, problem.weights_size()) * DecisionWork(description);
   // What there is to learn grows with the rows and with the reels. The limits keep a run to about
   // a minute, or two with a window.
-  const double rows = description.network_rows();
   const double wanted =
       std::max({2e6, 300e3 * std::sqrt(rows), 9e4 * std::pow(problem.reels(), 3)});
   const double most =
@@ -139,7 +142,6 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, double 
   s.samples = RoundedUp(samples / (1 + s.growth + s.growth * s.growth), 1, 2e9);
 
   // Short rounds gain more than they cost: with four steps in place of two, Case 4 wastes 2% more.
-  const bool is_sparse = rows > 2048;
   const double batch = (is_sparse ? 2048 : 1024) * std::sqrt(effort);
   s.batch = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(batch, 512, 16'384)));
   // A chunk is worth a call to another server once it takes a few milliseconds.
