@@ -17,10 +17,11 @@ from reelgym.errors import (
 )
 from reelgym.generator import random_problems
 from reelgym.local_server import LocalServer
-from reelgym.methods import Bracket, Labels, TrainedPolicy, label, solve, train
+from reelgym.methods import Bracket, Labels, label, solve
 from reelgym.playing import Transitions
 from reelgym.policy import Assignment, PlannedJob, Policy
 from reelgym.scoring import Score, score
+from reelgym.training import TrainedPolicy, train
 from reelgym.vector_env import ReelVectorEnv
 
 __all__ = [
