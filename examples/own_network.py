@@ -1,44 +1,58 @@
-"""Fits a PyTorch network of your own to DCL's labels, on Case 2 with two reels.
+"""Three generations of DCL with a PyTorch network of your own, on Case 2 with two reels.
 
 pip install . torch
 python examples/own_network.py
 """
+
+from typing import Any
 
 import torch
 from torch import nn
 
 import reelgym
 
+SHOP: Any = {"case": 2, "reels": 2}
+STEPS = 4000
 
-def main() -> None:
-    torch.manual_seed(1)
-    labels = reelgym.label("index", samples=20_000, rollouts=64, case=2, reels=2)
+
+def fit(network: nn.Module, labels: reelgym.Labels) -> None:
     features, actions = torch.from_numpy(labels.features), torch.from_numpy(labels.actions)
-    network = nn.Sequential(
-        nn.Linear(features.shape[1], 128),
-        nn.ReLU(),
-        nn.Linear(128, 128),
-        nn.ReLU(),
-        nn.Linear(128, 2),
-    )
     optimiser = torch.optim.Adam(network.parameters())
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.02, total_steps=4000)
-    for rows in torch.randint(len(actions), (4000, 256)):
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.02, total_steps=STEPS)
+    for rows in torch.randint(len(actions), (STEPS, 256)):
         optimiser.zero_grad()
         nn.functional.cross_entropy(network(features[rows]), actions[rows]).backward()
         optimiser.step()
         schedule.step()
 
-    with torch.no_grad():
-        own = reelgym.score(
-            lambda seen: network(torch.from_numpy(seen)).argmax(1),
+
+def main(seed: int = 1) -> None:
+    torch.manual_seed(seed)
+    network = nn.Sequential(
+        nn.Linear(7, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU(), nn.Linear(64, 2)
+    )
+
+    @torch.no_grad()
+    def agent(features: Any) -> Any:
+        return network(torch.from_numpy(features)).argmax(1)
+
+    # The first generation improves on a hosted policy, and each later one on the network itself.
+    for generation, policy in enumerate(["index", agent, agent], 1):
+        labels = reelgym.label(
+            policy,
             observation="features",
-            case=2,
-            reels=2,
+            samples=20_000,
+            rollouts=64,
+            seed=10 * seed + generation,
+            **SHOP,
         )
-    print(f"network: {own.waste:.2f} ± {own.stderr:.2f} g per job")
-    for name in ("index", "exact"):
-        print(f"{name}: {reelgym.score(name, case=2, reels=2).waste:.2f} g per job")
+        fit(network, labels)
+        own = reelgym.score(agent, observation="features", **SHOP)
+        print(f"generation {generation}: {own.waste:.2f} ± {own.stderr:.2f} g per job")
+    print(f"optimum: {own.bound:.2f} g per job")
+
+    reelgym.Policy.from_torch(network, **SHOP).save("own_network.pb")
+    print("Try: reelgym assign --policy own_network.pb --remaining 3000,1500 --job 1000")
 
 
 if __name__ == "__main__":

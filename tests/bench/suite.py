@@ -1,4 +1,7 @@
-"""The baselines of `reelgym.suite`. Run as a module, it prints the figures that its tasks store."""
+"""The baselines of `reelgym.suite`. 
+
+Run as a module, with a version and perhaps names, it prints the figures that those tasks store.
+"""
 
 import functools
 import importlib.util
@@ -19,6 +22,7 @@ HOSTED = ("random", "first-fit", "index", "pair-index", "auto")
 # Other than those that agents are scored on.
 REFERENCE_SEED = 1000
 PPO_STEPS = 250_000
+UNSEEN = "unseen problems"
 
 
 def trained(task, seed):
@@ -37,24 +41,36 @@ def ppo(task, seed):
     return example.train(PPO_STEPS, seed, problem=task.problem)
 
 
-def informed(task):
+def adaptive(task, seed):
+    """It is told the rules, and on unseen problems no more of them than that."""
+    return reelgym.Adaptive(problem=task.problem[0] if task.group == UNSEEN else task.problem)
+
+
+def informed(task, seed):
     """The waste of being told each period's demand as it begins, and then using its optimum."""
-    jobs = task.jobs(REFERENCE_SEED)
-    envs = reelgym.ReelVectorEnv(len(jobs), problem=task.problem)
-    envs.reset(seed=1, options={"jobs": jobs})
     policies = [reelgym.Policy("exact", problem=task.problem | one) for one in task.periods]
-    return -np.mean([envs.play(policy, task.period_jobs).rewards for policy in policies])
+    periods = iter(task.schedule(seed).T)
+    return suite.waste_on(
+        task, lambda seen: np.choose(next(periods), [one(seen) for one in policies]), seed
+    )
 
 
 def references(task):
-    waste = functools.partial(suite.waste_on, task, seed=REFERENCE_SEED, steps=32_000_000)
     if task.periods:
-        return {"best_fit": waste("best-fit"), "best": informed(task), "is_optimum": False}
+        seeds = range(REFERENCE_SEED, REFERENCE_SEED + (8 if task.staggered else 1))
+        return {
+            "best_fit": statistics.mean(suite.waste_on(task, "best-fit", seed) for seed in seeds),
+            "best": statistics.mean(informed(task, seed) for seed in seeds),
+        }
+    waste = functools.partial(suite.waste_on, task, seed=REFERENCE_SEED, steps=32_000_000)
+    if task.group == "window":
+        # Its best values are in tests/data/reference_window.csv and results/window.md.
+        return {"best_fit": waste("best-fit")}
     solve = reelgym.solve if task.is_optimum else None
     brackets = [solve(problem=one) for one in task.scored_problems() if solve]
     assert all(one.upper - one.lower <= 0.002 for one in brackets), task.name
     best = statistics.mean(one.lower for one in brackets) if solve else waste(trained(task, 1))
-    return {"best_fit": waste("best-fit"), "best": best, "is_optimum": task.is_optimum}
+    return {"best_fit": waste("best-fit"), "best": best}
 
 
 def row(label, agent, **options):
@@ -79,5 +95,6 @@ def run():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or suite.TASKS:
-        print(json.dumps({"name": name} | references(suite.TASKS[name])), flush=True)
+    tasks = suite.VERSIONS[int(sys.argv[1])]
+    for name in sys.argv[2:] or tasks:
+        print(json.dumps({"name": name} | references(tasks[name])), flush=True)

@@ -2,19 +2,25 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from typing_extensions import Unpack
 
 from reelgym import inputs, shapes, values
 from reelgym.errors import LimitError
+from reelgym.playing import TIMEOUT, Agent, Decider, env_options, hosted_and_problem, is_agent
+from reelgym.rollouts import allowed_actions, labelled
 from reelgym.v1 import rollout_pb2 as wire
 
 _LABELS_IN_A_CALL = 2048
 _MAX_LABELLED_ACTIONS = 10**8
+# A server has the same two.
+_MAX_HORIZON = 1 << 16
+_MAX_ROLLOUTS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -58,60 +64,80 @@ class Labels:
     """The rollouts behind each of those."""
 
 
+def _labelled_by_server(
+    link: inputs.Link, request: wire.LabelRequest
+) -> Iterator[tuple[NDArray[Any], ...]]:
+    # A window multiplies both the actions to try and the work of each decision.
+    samples, piece = request.samples, _LABELS_IN_A_CALL // max(request.problem.window, 1) ** 2
+    for request.chunk, first in enumerate(range(0, samples, piece)):
+        request.samples = min(piece, samples - first)
+        one = link.call("Label", request, wire.LabelResponse)
+        features, action_values, rollouts = (
+            np.frombuffer(packed, "<f4").reshape(request.samples, -1)
+            for packed in (one.features, one.action_values, one.rollouts)
+        )
+        winners, own = (np.frombuffer(packed, "u1") for packed in (one.labels, one.policy_actions))
+        yield features, winners, own, action_values, rollouts
+
+
 def label(
-    policy: inputs.PolicySource = "index",
+    policy: Agent | inputs.PolicySource = "index",
     *,
     samples: int = 10_000,
     horizon: int | None = None,
     rollouts: int = 32,
     seed: int = 1,
+    observation: Literal["grams", "features"] = "grams",
+    dtype: DTypeLike | None = None,
+    mask: bool = False,
+    timeout: float | None = TIMEOUT,
     **where: Unpack[inputs.Where],
 ) -> Labels:
     """One step of DCL: a classifier that learns these labels improves on `policy`.
 
     A rollout takes `horizon` jobs, by default enough to use each reel up about once, and ends with
-    the policy's own value of the reels.
+    the policy's own value of the reels, or the one-reel bias if it has none. Sequential Halving
+    spends about `rollouts` for each action, and all actions of a state meet the same jobs.
+
+    A function is called as by `score`, but on rows that are no fixed shops, so it must not keep
+    anything from one call for the next.
     """
     inputs.check_keywords("label", where, inputs.Where)
-    message, problem = inputs.make_policy_and_problem(policy, where)
+    message, problem = hosted_and_problem(policy, where)
     with contextlib.closing(inputs.connect(where)) as link:
-        known = link.call("Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse)
+        describe = wire.DescribeRequest(problem=problem, by_grams=message is None)
+        known = link.call("Describe", describe, wire.DescribeResponse)
         shape, capacity = shapes.Shape.of(known.problem), known.problem.capacity
         samples = values.whole("samples", samples, 1)
         if samples > (most := _MAX_LABELLED_ACTIONS // shape.actions):
             raise LimitError(f"at most {most} samples are held at once")
         turnover = round(shape.reels * capacity / known.mean_weight)
+        horizon = min(turnover, 1000) if horizon is None else horizon
         request = wire.LabelRequest(
             problem=problem,
-            policy=inputs.as_it_is(message, policy, [problem]),
+            policy=message,
             seed=values.whole("the seed", seed, 0, 2**64 - 1),
+            samples=samples,
             warmup=min(8 * turnover, 100_000),
-            horizon=min(turnover, 1000) if horizon is None else values.whole("horizon", horizon),
-            rollouts=values.whole("rollouts", rollouts),
+            horizon=values.whole("horizon", horizon, 0, _MAX_HORIZON),
+            rollouts=values.whole("rollouts", rollouts, 1, _MAX_ROLLOUTS),
             close_with_value=True,
             features=True,
         )
-        # A window multiplies both the actions to try and the work of each decision.
-        responses, piece = [], _LABELS_IN_A_CALL // shape.window**2
-        for request.chunk, first in enumerate(range(0, samples, piece)):
-            request.samples = min(piece, samples - first)
-            responses.append(link.call("Label", request, wire.LabelResponse))
-
-    def joined(name: str, dtype: str) -> NDArray[Any]:
-        packed = bytearray().join(getattr(one, name) for one in responses)
-        return np.frombuffer(packed, dtype).reshape(samples, -1)
-
-    features, action_values = joined("features", "<f4"), joined("action_values", "<f4")
-    _, jobs, passes, flags = shape.parts(features, are_features=True)
-    by_job = action_values.reshape(samples, shape.window, shape.reels)
-    by_job[~shapes.may_be_taken(jobs, passes)] = np.inf
-    if flags.size:
-        by_job.swapaxes(1, 2)[flags > 0] = np.inf
+        if is_agent(policy):
+            options = env_options(known.problem, where, observation, dtype, mask)
+            pieces = labelled(Decider(policy, timeout), options, known, request)
+        else:
+            pieces = _labelled_by_server(link, request)
+        features, winners, own, action_values, counts = (
+            np.concatenate(column)[:samples] for column in zip(*pieces, strict=True)
+        )
+    grams = shape.grams_of(features, capacity).astype(np.int32)
     return Labels(
-        shape.grams_of(features, capacity).astype(np.int32),
+        grams,
         features,
-        joined("labels", "u1")[:, 0].astype(np.int64),
-        joined("policy_actions", "u1")[:, 0].astype(np.int64),
-        action_values,
-        joined("rollouts", "<f4"),
+        winners.astype(np.int64),
+        own.astype(np.int64),
+        np.where(allowed_actions(shape, grams), action_values, np.inf).astype(np.float32),
+        counts.astype(np.float32),
     )

@@ -2,8 +2,12 @@
 
 import functools
 import math
+import os
+import warnings
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +15,7 @@ from google.protobuf.message import Message
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self, Unpack
 
-from reelgym import _migrate, inputs, values
+from reelgym import _migrate, files, inputs, values
 from reelgym.errors import LimitError, RequestError
 from reelgym.shapes import NO_LIMIT, Shape
 from reelgym.v1 import policy_pb2, problem_pb2
@@ -232,6 +236,39 @@ class Policy:
         running = self._describe(self.problem, by_grams=True)
         trained = self._describe(self.message.problem, by_grams=True)
         return torch_policy.make_module(self.message, trained, running)
+
+    @staticmethod
+    def from_torch(module: Any, **where: Unpack[inputs.Where]) -> "Policy":
+        """A module from `to_torch`, with the weights that it has now.
+
+        Or an `nn.Sequential` of `Linear` layers with a `ReLU` between each two, from the features
+        of the problem that the keywords name to a logit for each action.
+        """
+        from reelgym import torch_policy
+
+        inputs.check_keywords("from_torch", where, inputs.Where)
+        message, problem = torch_policy.read_module(module)
+        if problem is None:
+            message.problem.CopyFrom(problem := inputs.make_problem(where))
+        message.format_version = _migrate.FORMAT_VERSION
+        return Policy(SimpleNamespace(message=message, problem=problem), **where)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """As a policy file. That of a network has the rules that it was made for."""
+        stored = policy_pb2.Policy()
+        stored.CopyFrom(self.message)
+        running = self._describe(self.problem).problem
+        stored.problem.CopyFrom(running if stored.name else self._describe(stored.problem).problem)
+        if stored.problem != running:
+            warnings.warn(
+                f"{path} has the rules that the network was made for, and not those that it runs "
+                "under here. Give these again where you use it.",
+                stacklevel=2,
+            )
+        stored.format, stored.format_version = "reelgym-policy", _migrate.FORMAT_VERSION
+        body = stored.SerializeToString()
+        checksum = policy_pb2.Policy(checksum=zlib.crc32(body))
+        files.write_atomically(path, body + checksum.SerializeToString())
 
     def assign(
         self,

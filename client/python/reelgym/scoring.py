@@ -1,7 +1,9 @@
 """Long-run waste of any policy, on the job sequences that `reelgym evaluate` uses."""
 
 import contextlib
+import itertools
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, cast
 
@@ -10,9 +12,9 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import Unpack
 
 from reelgym import inputs, values
+from reelgym.batches import Observed
 from reelgym.errors import RequestError
-from reelgym.playing import Agent, is_agent, play
-from reelgym.problems import as_mapping
+from reelgym.playing import TIMEOUT, Agent, Decider, env_options, hosted_and_problem, is_agent, play
 from reelgym.session import EnvOptions, Session
 from reelgym.v1 import rollout_pb2 as wire
 from reelgym.v1.problem_pb2 import Problem
@@ -26,6 +28,8 @@ _DEFAULT_STEPS_WITH_A_WINDOW = _DEFAULT_STEPS // 16
 # Over one row of supplied jobs. They differ only by what is left to chance.
 _PASSES = 16
 _REPLAYED_AT_ONCE = 1 << 18
+# Observations, rewards and what followed, each by step and chain.
+_Steps = tuple[NDArray[Any], NDArray[np.float64], NDArray[Any]]
 _bounds: dict[tuple[str | None, bytes], wire.SolveResponse] = {}
 
 
@@ -45,11 +49,18 @@ class Score:
     """No policy wastes less than this."""
     bound_is_optimum: bool = False
     """Whether some policy is known to reach the bound. If not, the true gap may be smaller."""
+    waited: float | None = None
+    """The share of jobs that found no free reel. No policy changes it, so a difference has None."""
+    reels_opened: float | None = None
+    """Only on supplied jobs: the new reels that a chain loads, on average."""
 
     def __sub__(self, other: "Score") -> "Score":
         if self._plan != other._plan:
             raise RequestError("the two scores differ in their problem, seed or steps")
-        return _summary(self.chains - other.chains, self._plan)
+        difference = _summary(self.chains - other.chains, self._plan)
+        if self.reels_opened is None or other.reels_opened is None:
+            return difference
+        return replace(difference, reels_opened=self.reels_opened - other.reels_opened)
 
 
 def _summary(chains: NDArray[np.float64], plan: bytes) -> Score:
@@ -81,39 +92,66 @@ def _bound(link: inputs.Link, problem: Problem, address: str | None) -> wire.Sol
     return bracket
 
 
-def _run_agent(
-    agent: Agent, session: Session, options: dict[str, Any], warmup: int, steps: int
-) -> NDArray[np.float64]:
-    observed = session.reset(None, options)
-    waste = np.zeros(session.num_envs)
-    for step in range(-warmup, steps):
-        masks = [observed.info["action_mask"] > 0] if "action_mask" in observed.info else []
-        observed, rewards, _, _ = session.step(agent(observed.values, *masks))
-        if step >= 0:
-            waste -= rewards
-    return waste
+def _waited(link: inputs.Link, plan: wire.EvaluateRequest) -> float:
+    """The same jobs wait under every policy, so a quick one stands for one that is not hosted."""
+    if plan.problem.busy == 0:
+        return 0.0
+    request = wire.EvaluateRequest(policy={"name": "first-fit"})
+    request.MergeFrom(plan)
+    return sum(link.call("Evaluate", request, wire.EvaluateResponse).waited) / (
+        plan.chains * plan.steps
+    )
+
+
+def _steps(decide: Decider, session: Session, observed: Observed) -> Iterator[_Steps]:
+    while True:
+        # The function may write into what it gets.
+        before = observed.values.copy()
+        observed, rewards, _, _ = session.step(decide(observed, session))
+        yield before[None], rewards[None], observed.values[None]
+
+
+def _hosted_steps(policy: inputs.PolicySource, session: Session, steps: int) -> Iterator[_Steps]:
+    piece = max(1, _REPLAYED_AT_ONCE // session.num_envs)
+    for first in range(0, steps, piece):
+        played = play(session, policy, min(piece, steps - first))
+        yield played.observations, played.rewards, played.next_observations
 
 
 def _replay(
-    policy: Agent | inputs.PolicySource, jobs: ArrayLike, seed: int, options: EnvOptions
+    link: inputs.Link,
+    policy: Decider | inputs.PolicySource,
+    jobs: ArrayLike,
+    seed: int,
+    options: EnvOptions,
 ) -> Score:
     rows = values.as_array("jobs", jobs)
     if rows.ndim == 2 and len(rows) == 1:
         rows = rows[0]
-    reset = {"evaluation_seed": seed, "jobs": rows}
-    with contextlib.closing(Session(options, len(rows) if rows.ndim > 1 else _PASSES)) as session:
-        session.reset(None, reset)
-        steps = rows.shape[-1]
-        if is_agent(policy):
-            waste = _run_agent(policy, session, reset, 0, steps)
+    chains = len(rows) if rows.ndim > 1 else _PASSES
+    waste, opened = np.zeros(chains), 0
+    with contextlib.closing(Session(options, chains)) as session:
+        observed = session.reset(None, {"evaluation_seed": seed, "jobs": rows})
+        steps, parts = rows.shape[-1], session.layout.shape.parts
+        if isinstance(policy, Decider):
+            pieces: Iterator[_Steps] = itertools.islice(_steps(policy, session, observed), steps)
         else:
-            piece = max(1, _REPLAYED_AT_ONCE // session.num_envs)
-            counts = (min(piece, steps - first) for first in range(0, steps, piece))
-            waste = 0.0 - np.sum([play(session, policy, n).rewards.sum(0) for n in counts], axis=0)
+            pieces = _hosted_steps(policy, session, steps)
+        for before, rewards, after in pieces:
+            old, new = (
+                parts(one, options["observation"] == "features")[0] for one in (before, after)
+            )
+            waste -= rewards.sum(0)
+            # Replacing an empty reel wastes nothing, but then no reel gets lighter.
+            opened += int(((rewards < 0) | (new >= old).all(-1)).sum())
         identity = repr(
             (session.problems(), seed, rows.shape, zlib.crc32(rows.astype("<i4").tobytes()))
         )
-    return _summary(waste / steps, identity.encode())
+    plan = wire.EvaluateRequest(
+        problem=inputs.make_problem(options), seed=seed, chains=chains, steps=steps
+    )
+    result = _summary(waste / steps, identity.encode())
+    return replace(result, waited=_waited(link, plan), reels_opened=opened / chains)
 
 
 def score(
@@ -125,49 +163,48 @@ def score(
     observation: Literal["grams", "features"] = "grams",
     dtype: DTypeLike | None = None,
     mask: bool = False,
+    timeout: float | None = TIMEOUT,
     **where: Unpack[inputs.Where],
 ) -> Score:
     """Scores a hosted policy, a policy file, or a function from a batch of observations to actions.
 
     All policies with the same problem, `steps` and `seed` see the same jobs, and get the figures
     that `reelgym evaluate --steps STEPS --seed SEED` would give them. A policy file or a `Policy`
-    can stand for the problem, and under other jobs it stays as it is. With `mask`, a function also
-    gets the action masks. `steps` is a million by default, and a sixteenth of that with a window.
+    can stand for the problem, and under other jobs it stays as it is. `steps` is a million by
+    default, and a sixteenth of that with a window.
+
+    Row i of a function's batch is always chain i. With `mask` it also gets the action masks. It
+    has `timeout` seconds for each call.
 
     `jobs` is a row of estimates, or one for each chain, that takes the place of `steps` draws. The
     reels start empty, and waste is what is thrown away.
     """
     inputs.check_keywords("score", where, inputs.Where)
     seed = values.whole("the seed", seed, 0, 2**64 - 1)
-    if is_agent(policy):
-        message, problem = None, inputs.make_problem(where)
-    else:
-        source = cast(inputs.PolicySource, policy)
-        message, problem = inputs.make_policy_and_problem(source, where)
-        message = inputs.as_it_is(message, source, [problem])
+    message, problem = hosted_and_problem(policy, where)
+    player = Decider(policy, timeout) if is_agent(policy) else cast(inputs.PolicySource, policy)
     with contextlib.closing(inputs.connect(where)) as connection:
         description = connection.call(
             "Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse
         )
-        options = cast(EnvOptions, inputs.server_keywords(where)) | EnvOptions(
-            problem=as_mapping(description.problem),
-            observation=observation,
-            dtype=dtype,
-            fit_mask=mask,
-        )
+        options = env_options(description.problem, where, observation, dtype, mask)
         if jobs is not None:
-            return _replay(policy, jobs, seed, options)
+            return _replay(connection, player, jobs, seed, options)
         if steps is None:
             steps = _DEFAULT_STEPS_WITH_A_WINDOW if problem.window > 1 else _DEFAULT_STEPS
         plan = _plan(description, seed, values.whole("steps", steps, 1, 10**12))
         identity = plan.SerializeToString()
-        if message is None:
+        if isinstance(player, Decider):
+            waited, waste = _waited(connection, plan), np.zeros(plan.chains)
             with contextlib.closing(Session(options | {"reward": "early"}, plan.chains)) as session:
-                reset = {"evaluation_seed": seed}
-                waste = _run_agent(cast(Agent, policy), session, reset, plan.warmup, plan.steps)
+                taken = _steps(player, session, session.reset(None, {"evaluation_seed": seed}))
+                for _, rewards, _ in itertools.islice(taken, plan.warmup, plan.warmup + plan.steps):
+                    waste -= rewards[0]
         else:
-            plan.policy.CopyFrom(message)
-            waste = np.array(connection.call("Evaluate", plan, wire.EvaluateResponse).waste, float)
+            plan.MergeFrom(wire.EvaluateRequest(policy=message))
+            totals = connection.call("Evaluate", plan, wire.EvaluateResponse)
+            waited = sum(totals.waited) / (plan.chains * plan.steps)
+            waste = np.array(totals.waste, float)
         bracket = _bound(connection, description.problem, where.get("address"))
     result = _summary(waste / plan.steps, identity)
     return replace(
@@ -175,4 +212,5 @@ def score(
         gap=result.waste - bracket.lower,
         bound=bracket.lower,
         bound_is_optimum=bracket.exact,
+        waited=waited,
     )

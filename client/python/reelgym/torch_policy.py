@@ -5,14 +5,17 @@ each action. That of one that is not allowed is minus infinity. The server round
 integers, so the two can differ where two actions are within a thousandth of a gram or so.
 """
 
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
+from reelgym.errors import RequestError
 from reelgym.shapes import Shape
 from reelgym.v1.policy_pb2 import AfterstateNetwork, Perceptrons, Policy
+from reelgym.v1.problem_pb2 import Problem
 from reelgym.v1.rollout_pb2 import DescribeResponse
 
 
@@ -42,6 +45,9 @@ class _ReelModule(nn.Module):
         self.reels, self.window, self.passes = Shape.of(problem)
         self.trained_window = Shape.of(trained.problem).window
         self.capacity, self.reserve = problem.capacity, problem.reserve
+        # For `read_module`: the policy without its weights, and the problem that it runs on.
+        header = Policy(problem=trained.problem, afterstate={"levels": trained.levels})
+        self.origin = header.SerializeToString(), problem.SerializeToString()
         self.register_buffer("spreads", torch.tensor(running.gram_spreads))
 
     def logits(self, seen: _Seen) -> Tensor:
@@ -223,3 +229,36 @@ def make_module(policy: Policy, trained: DescribeResponse, running: DescribeResp
         per_reel = policy.HasField("amlp")
         return PerceptronModule(policy.amlp if per_reel else policy.mlp, per_reel, trained, running)
     return AfterstateModule(policy.afterstate, trained, running)
+
+
+def _numbers(*tensors: Tensor) -> list[float]:
+    return [number for one in tensors for number in one.detach().flatten().tolist()]
+
+
+def _perceptrons(networks: Iterable[nn.Module]) -> Perceptrons:
+    stored = Perceptrons()
+    for network in networks:
+        layers = [*network] if type(network) is nn.Sequential else [network]
+        if [*map(type, layers)] != [nn.Linear, *[nn.ReLU, nn.Linear] * (len(layers) // 2)]:
+            raise RequestError(
+                "a policy comes from a module of to_torch(), or a Sequential of Linear layers with "
+                f"a ReLU between each two, not from {[type(one).__name__ for one in layers]}"
+            )
+        stored.units[:] = [layers[0].in_features, *(one.out_features for one in layers[::2])]
+        for layer in layers[::2]:
+            bias = torch.zeros(layer.out_features) if layer.bias is None else layer.bias
+            stored.weights.extend(_numbers(layer.weight.T, bias))
+    return stored
+
+
+def read_module(module: nn.Module) -> tuple[Policy, Problem | None]:
+    """Its network, and the problem that it runs on if it knows that."""
+    if not isinstance(module, _ReelModule):
+        return Policy(mlp=_perceptrons([module])), None
+    policy = Policy.FromString(module.origin[0])
+    if isinstance(module, PerceptronModule):
+        (policy.amlp if module.per_reel else policy.mlp).CopyFrom(_perceptrons(module.networks))
+    else:
+        for name in ("level_values", "embedding", "bias", "output"):
+            getattr(policy.afterstate, name).extend(_numbers(getattr(module, name)))
+    return policy, Problem.FromString(module.origin[1])

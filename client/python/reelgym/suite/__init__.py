@@ -4,20 +4,20 @@ import functools
 import json
 import os
 import statistics
-from collections.abc import Callable, Iterable, Sequence
-from importlib.metadata import version
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal
 
 from typing_extensions import Unpack
 
-from reelgym import _migrate, inputs, values
+from reelgym import _migrate, files, inputs, values
 from reelgym.errors import LimitError, RequestError
-from reelgym.playing import Agent, is_agent
+from reelgym.playing import TIMEOUT, Agent, add_note, is_agent
 from reelgym.scoring import score
-from reelgym.suite.tasks import TASKS, VERSION, Task
+from reelgym.suite.tasks import TASKS, VERSION, VERSIONS, Task
 
-__all__ = ["FORMAT", "TASKS", "VERSION", "Task", "run", "waste_on"]
+__all__ = ["FORMAT", "TASKS", "VERSION", "VERSIONS", "Task", "run", "waste_on"]
 
 FORMAT = "reelgym-suite"
 _Policy = Agent | inputs.PolicySource
@@ -47,36 +47,44 @@ def _summary(scores: Sequence[float]) -> dict[str, Any]:
     return {"score": mean, "interval": [mean - half, mean + half]}
 
 
-def _overall(rows: Sequence[dict[str, Any]], group: str | None = None) -> dict[str, Any]:
+def _overall(
+    rows: Sequence[dict[str, Any]], version: int, group: str | None = None
+) -> dict[str, Any]:
     """A task that the agent left out counts as best-fit, so that leaving one out does not pay.
 
-    `left_out` also counts those that were not asked for: only at 0 is the score that of them all.
+    `left_out` also counts those that were not asked for, which make the run `partial`. Only version
+    1 then has a score, which is that of the rest.
     """
     rows = [row for row in rows if group in (None, row["group"])]
     by_seed = zip(*(row["scores"] for row in rows), strict=True)
-    count = sum(group in (None, task.group) for task in TASKS.values())
+    count = sum(group in (None, task.group) for task in VERSIONS[version].values())
+    summary = _summary([*map(statistics.fmean, by_seed)])
+    if (partial := len(rows) < count) and version > 1:
+        summary = dict.fromkeys(summary)
     left_out = count - sum(row["note"] is None for row in rows)
-    return _summary([*map(statistics.fmean, by_seed)]) | {"left_out": left_out}
+    return summary | {"left_out": left_out, "partial": partial}
 
 
-def _chosen(names: Iterable[str] | None) -> list[Task]:
-    wanted = {names} if isinstance(names, str) else set(TASKS if names is None else names)
-    groups = {task.group for task in TASKS.values()}
-    if not wanted or wanted - groups - TASKS.keys():
-        known = ", ".join([*sorted(groups), *TASKS])
-        raise RequestError(f"tasks must be some of {known}; not {sorted(wanted)}")
-    return [task for task in TASKS.values() if {task.name, task.group} & wanted]
+def _chosen(names: Iterable[str] | None, tasks: Mapping[str, Task]) -> list[Task]:
+    wanted = {names} if isinstance(names, str) else set(tasks if names is None else names)
+    groups = {task.group for task in tasks.values()}
+    if not wanted or wanted - groups - tasks.keys():
+        known = ", ".join([*sorted(groups), *tasks])
+        raise RequestError(f"in this version, tasks must be some of {known}; not {sorted(wanted)}")
+    return [task for task in tasks.values() if {task.name, task.group} & wanted]
 
 
 def run(
     agent: str | Callable[[Task, int], _Policy | None],
     *,
+    version: int = VERSION,
     seeds: Sequence[int] = (1, 2, 3),
     tasks: Iterable[str] | None = None,
     name: str | None = None,
     out: str | os.PathLike[str] | None = None,
     observation: Literal["grams", "features"] = "grams",
     mask: bool = False,
+    timeout: float | None = TIMEOUT,
     **where: Unpack[inputs.ServerKeywords],
 ) -> dict[str, Any]:
     """Scores a hosted policy, or whatever `agent(task, seed)` makes for each task and seed.
@@ -85,26 +93,30 @@ def run(
     or groups. The result is also written to `out`, as JSON that `reelgym-report` draws.
     """
     inputs.check_keywords("run", where, inputs.ServerKeywords)
+    version = values.whole("version", version, 1, len(VERSIONS))
     seeds = [values.whole("a seed", seed, 0, 2**64 - 1) for seed in seeds]
     if not seeds or len(set(seeds)) < len(seeds):
         raise RequestError("give one seed or more, each once")
     if out is not None and (Path(out).is_dir() or not Path(out).parent.is_dir()):
         raise RequestError(f"cannot write {out}: it must be a file in a folder that exists")
     rows: list[dict[str, Any]] = []
-    for task in _chosen(tasks):
+    options = {"observation": observation, "mask": mask, "timeout": timeout, **where}
+    for task in _chosen(tasks, VERSIONS[version]):
         wastes, note = [], None
         for seed in seeds:
-            policy = agent if isinstance(agent, str) else agent(task, seed)
+            shown = task if version == 1 else task.without_answers()
+            policy = agent if isinstance(agent, str) else agent(shown, seed)
             if policy is None:
                 note = "left out by the agent"
                 break
             try:
-                wastes.append(
-                    waste_on(task, policy, seed, observation=observation, mask=mask, **where)
-                )
+                wastes.append(waste_on(task, policy, seed, **options))
             except LimitError as error:
                 note = str(error)
                 break
+            except Exception as error:
+                add_note(error, f"in the task {task.name}, with seed {seed}")
+                raise
         scores = [0.0] * len(seeds) if note else [*map(task.score, wastes)]
         row = {
             key: getattr(task, key) for key in ("name", "group", "best_fit", "best", "is_optimum")
@@ -114,16 +126,15 @@ def run(
     result = {
         "format": FORMAT,
         "format_version": _migrate.FORMAT_VERSION,
-        "suite_version": VERSION,
-        "release": version("reelgym"),
+        "version": version,
+        "suite_version": version,
+        "release": metadata.version("reelgym"),
         "agent": name or (agent if isinstance(agent, str) else getattr(agent, "__name__", "agent")),
         "seeds": seeds,
-        **_overall(rows),
-        "groups": {one: _overall(rows, one) for one in groups},
+        **_overall(rows, version),
+        "groups": {one: _overall(rows, version, one) for one in groups},
         "tasks": rows,
     }
     if out is not None:
-        partial = Path(f"{out}.partial")
-        partial.write_text(json.dumps(result, indent=1) + "\n", encoding="utf-8")
-        partial.replace(out)
+        files.write_atomically(out, f"{json.dumps(result, indent=1)}\n".encode())
     return result
