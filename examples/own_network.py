@@ -32,9 +32,9 @@ def main(seed: int = 1) -> None:
         nn.Linear(7, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU(), nn.Linear(64, 2)
     )
 
-    @torch.no_grad()
     def agent(features: Any) -> Any:
-        return network(torch.from_numpy(features)).argmax(1)
+        with torch.no_grad():
+            return network(torch.from_numpy(features)).argmax(1)
 
     # The first generation improves on a hosted policy, and each later one on the network itself.
     for generation, policy in enumerate(["index", agent, agent], 1):

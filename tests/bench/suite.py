@@ -1,4 +1,4 @@
-"""The baselines of `reelgym.suite`. 
+"""The baselines of `reelgym.suite`.
 
 Run as a module, with a version and perhaps names, it prints the figures that those tasks store.
 """

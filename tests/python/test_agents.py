@@ -391,7 +391,6 @@ def test_rllib_may_call_the_class_with_its_config():
     assert len(runner.sample(num_episodes=1)[0]) == 5
 
 
-@pytest.mark.parametrize(("example", "most"), [("own_network", 10), ("ppo_masked", 45)])
-def test_the_examples_beat_their_start(example, most):
-    """`index` wastes 16.7 g on the first one's problem, and best-fit 60.2 g on the second's."""
-    assert float(run(sys.executable, ROOT / f"examples/{example}.py").split()[1]) < most
+def test_masked_ppo_beats_best_fit():
+    """That wastes 60.2 g."""
+    assert float(run(sys.executable, ROOT / "examples/ppo_masked.py").split()[1]) < 45

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import reelgym
-from support.harness import DATA, ROOT, python
+from support.harness import DATA, ROOT, cli_json, python
 
 CASE = {"case": 1, "reels": 3}
 
@@ -96,6 +96,35 @@ def test_train_gives_a_policy(tmp_path):
         assert reelgym.score(policy).waste < 0.6 * reelgym.score("best-fit", **where).waste
     with pytest.raises(reelgym.RequestError, match="--effort"):
         reelgym.train(**where, effort=-1)
+
+
+@pytest.mark.filterwarnings("ignore:.*holds no network")
+@pytest.mark.parametrize(
+    ("source", "where"),
+    [(DATA / "formats/v1/afterstate.pb", {}), ("index", CASE | {"reserve": 90})],
+)
+def test_a_saved_policy_is_one_for_the_commands(source, where, tmp_path):
+    with reelgym.Policy(source, **where) as policy:
+        policy.save(tmp_path / "saved.pb")
+        answer = cli_json("evaluate --steps 1e4 --policy", tmp_path / "saved.pb")["policies"][-1]
+        for one in (policy, tmp_path / "saved.pb"):
+            assert reelgym.score(one, steps=10_000).waste == pytest.approx(answer["waste"])
+        for path in (tmp_path, tmp_path / "no/folder"):
+            with pytest.raises(reelgym.RequestError, match="cannot write"):
+                policy.save(path)
+    assert [one.name for one in tmp_path.iterdir()] == ["saved.pb"]
+
+
+def test_saving_a_network_under_other_rules_warns(tmp_path):
+    policy = reelgym.Policy(DATA / "formats/v1/afterstate.pb", reserve=5)
+    with policy, pytest.warns(UserWarning, match="rules that the network was made for"):
+        policy.save(tmp_path / "saved.pb")
+
+
+def test_the_example_of_bin_packing_beats_best_fit():
+    code = f"import runpy; runpy.run_path('{ROOT}/examples/bin_packing.py')['main'](effort=0.05)"
+    first_fit, best_fit, trained = (float(one.split()[1]) for one in python(code).splitlines()[1:])
+    assert first_fit > best_fit > trained > 400
 
 
 def test_the_example_of_drift_shows_a_stale_policy():

@@ -29,7 +29,9 @@ class _Rollouts:
     ) -> None:
         self._decide, self._session, self._horizon = decide, session, horizon
         self._busy = known.problem.busy
-        self._bias = np.array(known.level_bias)[known.gram_levels] + known.gram_surplus
+        bias = np.array(known.level_bias)[known.gram_levels] + known.gram_surplus
+        # Sums of these are exact in any order, so that alike actions tie.
+        self._bias = np.rint(bias * 1024) / 1024
 
     def costs(
         self, states: _Array, alive: _Array, each: _Array, random: np.random.Generator
@@ -87,8 +89,7 @@ def _halve(
         costs = costs + rollouts.costs(states, alive, shares, random)
         counts += alive * shares[:, None]
         history.append((alive, costs))
-        # Rounded, since alike reels are summed in different orders.
-        order = np.lexsort((is_other, np.where(alive, costs.round(6), np.inf)))
+        order = np.lexsort((is_other, np.where(alive, costs, np.inf)))
         alive = order.argsort() < (left[:, None] + 1) // 2
     values = np.zeros(allowed.shape)
     for tried, costs in history:

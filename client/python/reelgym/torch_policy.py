@@ -174,7 +174,7 @@ class AfterstateModule(_ReelModule):
             scores = scores + self.waiting(seen, self.level_values.unsqueeze(-1))[..., 0]
             # Jobs of one weight all score as the oldest of them.
             twins = (seen.jobs == seen.jobs.mT).byte().argmax(-1, keepdim=True)
-            scores = scores.take_along_dim(twins, -2) - scores[..., :1, :1]
+            scores = scores.gather(-2, twins.expand_as(scores)) - scores[..., :1, :1]
         # Reels that are alike but for their unusable grams tie, and the first of them is taken.
         order = torch.arange(self.window * self.reels, device=scores.device)
         return -(scores + 1e-7 * order.view(self.window, self.reels))
