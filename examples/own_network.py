@@ -1,5 +1,7 @@
 """Three generations of DCL with a PyTorch network of your own, on Case 2 with two reels.
 
+It starts from random weights, and each generation learns from rollouts of the one before.
+
 pip install . torch
 python examples/own_network.py
 """
@@ -26,8 +28,8 @@ def fit(network: nn.Module, labels: reelgym.Labels) -> None:
         schedule.step()
 
 
-def main(seed: int = 1) -> None:
-    torch.manual_seed(seed)
+def main() -> None:
+    torch.manual_seed(1)
     network = nn.Sequential(
         nn.Linear(7, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU(), nn.Linear(64, 2)
     )
@@ -36,15 +38,9 @@ def main(seed: int = 1) -> None:
         with torch.no_grad():
             return network(torch.from_numpy(features)).argmax(1)
 
-    # The first generation improves on a hosted policy, and each later one on the network itself.
-    for generation, policy in enumerate(["index", agent, agent], 1):
+    for generation in (1, 2, 3):
         labels = reelgym.label(
-            policy,
-            observation="features",
-            samples=20_000,
-            rollouts=64,
-            seed=10 * seed + generation,
-            **SHOP,
+            agent, observation="features", samples=20_000, rollouts=64, seed=generation, **SHOP
         )
         fit(network, labels)
         own = reelgym.score(agent, observation="features", **SHOP)

@@ -22,7 +22,6 @@ HOSTED = ("random", "first-fit", "index", "pair-index", "auto")
 # Other than those that agents are scored on.
 REFERENCE_SEED = 1000
 PPO_STEPS = 250_000
-UNSEEN = "unseen problems"
 
 
 def trained(task, seed):
@@ -39,11 +38,6 @@ def ppo(task, seed):
     example = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(example)
     return example.train(PPO_STEPS, seed, problem=task.problem)
-
-
-def adaptive(task, seed):
-    """It is told the rules, and on unseen problems no more of them than that."""
-    return reelgym.Adaptive(problem=task.problem[0] if task.group == UNSEEN else task.problem)
 
 
 def informed(task, seed):
@@ -73,25 +67,34 @@ def references(task):
     return {"best_fit": waste("best-fit"), "best": best}
 
 
-def row(label, agent, **options):
+def row(label, agent, version=1, **options):
     def compute():
         began = time.perf_counter()
-        return suite.run(agent, **options) | {"seconds": time.perf_counter() - began}
+        result = suite.run(agent, version=version, **options)
+        return result | {"seconds": time.perf_counter() - began}
 
-    result = remembered(f"suite {suite.VERSION} {label}", compute)
-    cells = [
-        f"{one['score']:.2f}" + "*" * (one["left_out"] > 0)
-        for one in (*result["groups"].values(), result)
-    ]
+    result = remembered(f"suite {version} {label}", compute)
+    means = [one for one in (*result["groups"].values(), result) if not one.get("partial")]
+    cells = [f"{one['score']:.2f}" + "*" * (one["left_out"] > 0) for one in means]
     return label, *cells, f"{result['seconds']:.0f}"
 
 
-def run():
+def first_version():
     rows = [row(f"`{name}`", name) for name in HOSTED]
     rows.append(row("MaskablePPO", ppo, seeds=[1], observation="features", mask=True))
     rows.append(row("`reelgym.train`", trained, seeds=[1]))
     groups = dict.fromkeys(task.group for task in suite.TASKS.values())
     return table(["agent", *groups, "all", "seconds"], rows)
+
+
+def second_version():
+    groups = ["drift", "window"]
+    rows = [row(f"`{name}`", name, version=2, tasks=groups) for name in HOSTED]
+    return table(["agent, in version 2", *groups, "seconds"], rows)
+
+
+def run():
+    return f"{first_version()}\n\n{second_version()}"
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import dataclasses
 import signal
+import threading
 import time
 
 import numpy as np
@@ -164,10 +165,14 @@ def test_a_slow_function_is_refused_in_any_thread():
         reelgym.score(slow, timeout=0, **CASE)
 
 
-@pytest.mark.timeout(0)
-@pytest.mark.parametrize("timeout", [None, 100, 1e30])
-def test_the_programs_own_alarm_is_kept(timeout):
-    earlier = signal.signal(signal.SIGALRM, print)
-    signal.alarm(1000)
-    reelgym.score(models.best_fit, jobs=[700] * 5, timeout=timeout, **CASE)
-    assert (signal.alarm(0) > 900, signal.signal(signal.SIGALRM, earlier)) == (True, print)
+def test_a_function_cannot_catch_its_way_out_and_the_limit_leaves_nothing_behind():
+    def stubborn(seen):
+        with contextlib.suppress(Exception):
+            time.sleep(1000)
+        return models.best_fit(seen)
+
+    before = signal.getsignal(signal.SIGURG), {*threading.enumerate()}
+    with pytest.raises(reelgym.RequestError, match="more than"):
+        reelgym.score(stubborn, timeout=0.05, **CASE)
+    assert signal.getsignal(signal.SIGURG) == before[0]
+    assert {*threading.enumerate()} <= before[1]

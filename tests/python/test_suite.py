@@ -94,6 +94,18 @@ def test_each_shop_changes_at_its_own_times():
     assert np.abs(first_new_job(2, 1) - first_new_job(2, 2)).mean() > 300
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_function_with_a_memory_sees_each_shops_jobs_once_and_in_its_row(version):
+    task, seen = reelgym.suite.VERSIONS[version]["case1-3-products"], []
+
+    def remember(observations):
+        seen.append(observations[:, -1])
+        return 0 * observations[:, 0]
+
+    reelgym.suite.run(lambda *_: remember, version=version, tasks=[task.name], seeds=[4])
+    assert np.array_equal(np.transpose(seen), task.jobs(4))
+
+
 def test_version_2_hides_what_an_agent_is_scored_on():
     shown = []
 

@@ -12,7 +12,7 @@ from typing_extensions import Unpack
 
 from reelgym import inputs, shapes, values
 from reelgym.errors import LimitError
-from reelgym.playing import TIMEOUT, Agent, Decider, env_options, hosted_and_problem, is_agent
+from reelgym.playing import TIMEOUT, Agent, Decider, env_options, hosted_and_problem, player
 from reelgym.rollouts import allowed_actions, labelled
 from reelgym.v1 import rollout_pb2 as wire
 
@@ -104,7 +104,7 @@ def label(
     """
     inputs.check_keywords("label", where, inputs.Where)
     message, problem = hosted_and_problem(policy, where)
-    with contextlib.closing(inputs.connect(where)) as link:
+    with contextlib.closing(inputs.connect(where)) as link, player(policy, timeout) as one:
         describe = wire.DescribeRequest(problem=problem, by_grams=message is None)
         known = link.call("Describe", describe, wire.DescribeResponse)
         shape, capacity = shapes.Shape.of(known.problem), known.problem.capacity
@@ -124,9 +124,9 @@ def label(
             close_with_value=True,
             features=True,
         )
-        if is_agent(policy):
+        if isinstance(one, Decider):
             options = env_options(known.problem, where, observation, dtype, mask)
-            pieces = labelled(Decider(policy, timeout), options, known, request)
+            pieces = labelled(one, options, known, request)
         else:
             pieces = _labelled_by_server(link, request)
         features, winners, own, action_values, counts = (

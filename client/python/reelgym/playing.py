@@ -1,8 +1,9 @@
 """Many steps in one call, by a policy on the server or by a function here."""
 
+import contextlib
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeGuard, cast
 
@@ -15,7 +16,7 @@ from reelgym.batches import Observed
 from reelgym.errors import LimitError, RequestError, ServerError
 from reelgym.problems import as_mapping
 from reelgym.session import EnvOptions, Session
-from reelgym.time_limit import call_within
+from reelgym.time_limit import limited
 from reelgym.v1 import environment_pb2 as wire
 from reelgym.v1.policy_pb2 import Policy
 from reelgym.v1.problem_pb2 import Problem
@@ -67,21 +68,18 @@ def env_options(
     return cast(EnvOptions, inputs.server_keywords(where)) | own
 
 
+@dataclass(frozen=True)
 class Decider:
     """Asks a function for actions. What that raises reaches its caller as it is, with a note."""
 
-    def __init__(self, agent: Agent, timeout: float | None) -> None:
-        self._agent = agent
-        self._timeout = math.inf if timeout is None else values.real("timeout", timeout)
-        if not self._timeout > 0:
-            raise RequestError(f"timeout must be more than 0 seconds, or None, not {timeout}")
+    agent: Agent
 
     def __call__(self, observed: Observed, session: Session) -> NDArray[np.uint8]:
         """The function gets the masks too, if there are any."""
         seen, info = observed
         masks = [info["action_mask"] > 0] if "action_mask" in info else []
         try:
-            actions = call_within(self._timeout, self._agent, seen, *masks)
+            actions = self.agent(seen, *masks)
         except Exception as error:
             add_note(error, f"reelgym called the function on {seen.dtype} of shape {seen.shape}")
             raise
@@ -93,6 +91,21 @@ class Decider:
                 f"the function must return an action for each of {len(seen)} observations, and "
                 f"its {type(actions).__name__} will not do: {error}"
             ) from None
+
+
+@contextlib.contextmanager
+def player(
+    policy: Agent | inputs.PolicySource, timeout: float | None
+) -> Iterator[Decider | inputs.PolicySource]:
+    """A function under its time limit, or else the policy as it is."""
+    seconds = math.inf if timeout is None else values.real("timeout", timeout)
+    if not seconds > 0:
+        raise RequestError(f"timeout must be more than 0 seconds, or None, not {timeout}")
+    if is_agent(policy):
+        with limited(policy, seconds) as agent:
+            yield Decider(agent)
+    else:
+        yield cast(inputs.PolicySource, policy)
 
 
 def add_note(error: Exception, note: str) -> None:
@@ -159,11 +172,12 @@ def play(
     piece = max(1, _PIECE_BYTES // step_bytes)
     before = session.snapshot() if is_agent(policy) or steps > piece else None
     try:
-        if is_agent(policy):
-            last = _play_agent(session, Decider(policy, timeout), arrays)
-        else:
-            stored = {name: kind[0] for name, kind in kinds.items()}
-            last = _play_hosted(session, policy, arrays, stored, piece)
+        with player(policy, timeout) as one:
+            if isinstance(one, Decider):
+                last = _play_agent(session, one, arrays)
+            else:
+                stored = {name: kind[0] for name, kind in kinds.items()}
+                last = _play_hosted(session, one, arrays, stored, piece)
     except Exception as error:
         # A refusal or a function's failure changes nothing, even if it comes after some steps.
         if before is not None and not isinstance(error, ServerError):

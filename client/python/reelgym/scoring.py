@@ -5,7 +5,7 @@ import itertools
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -14,7 +14,7 @@ from typing_extensions import Unpack
 from reelgym import inputs, values
 from reelgym.batches import Observed
 from reelgym.errors import RequestError
-from reelgym.playing import TIMEOUT, Agent, Decider, env_options, hosted_and_problem, is_agent, play
+from reelgym.playing import TIMEOUT, Agent, Decider, env_options, hosted_and_problem, play, player
 from reelgym.session import EnvOptions, Session
 from reelgym.v1 import rollout_pb2 as wire
 from reelgym.v1.problem_pb2 import Problem
@@ -103,19 +103,21 @@ def _waited(link: inputs.Link, plan: wire.EvaluateRequest) -> float:
     )
 
 
-def _steps(decide: Decider, session: Session, observed: Observed) -> Iterator[_Steps]:
-    while True:
-        # The function may write into what it gets.
-        before = observed.values.copy()
-        observed, rewards, _, _ = session.step(decide(observed, session))
-        yield before[None], rewards[None], observed.values[None]
-
-
-def _hosted_steps(policy: inputs.PolicySource, session: Session, steps: int) -> Iterator[_Steps]:
-    piece = max(1, _REPLAYED_AT_ONCE // session.num_envs)
-    for first in range(0, steps, piece):
-        played = play(session, policy, min(piece, steps - first))
-        yield played.observations, played.rewards, played.next_observations
+def _steps(
+    policy: Decider | inputs.PolicySource, session: Session, observed: Observed, steps: int
+) -> Iterator[_Steps]:
+    """In pieces, which for a function are single steps."""
+    if isinstance(policy, Decider):
+        for _ in range(steps):
+            # The function may write into what it gets.
+            before = observed.values.copy()
+            observed, rewards, _, _ = session.step(policy(observed, session))
+            yield before[None], rewards[None], observed.values[None]
+    else:
+        piece = max(1, _REPLAYED_AT_ONCE // session.num_envs)
+        for first in range(0, steps, piece):
+            played = play(session, policy, min(piece, steps - first))
+            yield played.observations, played.rewards, played.next_observations
 
 
 def _replay(
@@ -133,14 +135,9 @@ def _replay(
     with contextlib.closing(Session(options, chains)) as session:
         observed = session.reset(None, {"evaluation_seed": seed, "jobs": rows})
         steps, parts = rows.shape[-1], session.layout.shape.parts
-        if isinstance(policy, Decider):
-            pieces: Iterator[_Steps] = itertools.islice(_steps(policy, session, observed), steps)
-        else:
-            pieces = _hosted_steps(policy, session, steps)
-        for before, rewards, after in pieces:
-            old, new = (
-                parts(one, options["observation"] == "features")[0] for one in (before, after)
-            )
+        are_features = options["observation"] == "features"
+        for before, rewards, after in _steps(policy, session, observed, steps):
+            old, new = parts(before, are_features)[0], parts(after, are_features)[0]
             waste -= rewards.sum(0)
             # Replacing an empty reel wastes nothing, but then no reel gets lighter.
             opened += int(((rewards < 0) | (new >= old).all(-1)).sum())
@@ -182,23 +179,23 @@ def score(
     inputs.check_keywords("score", where, inputs.Where)
     seed = values.whole("the seed", seed, 0, 2**64 - 1)
     message, problem = hosted_and_problem(policy, where)
-    player = Decider(policy, timeout) if is_agent(policy) else cast(inputs.PolicySource, policy)
-    with contextlib.closing(inputs.connect(where)) as connection:
+    with contextlib.closing(inputs.connect(where)) as connection, player(policy, timeout) as one:
         description = connection.call(
             "Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse
         )
         options = env_options(description.problem, where, observation, dtype, mask)
         if jobs is not None:
-            return _replay(connection, player, jobs, seed, options)
+            return _replay(connection, one, jobs, seed, options)
         if steps is None:
             steps = _DEFAULT_STEPS_WITH_A_WINDOW if problem.window > 1 else _DEFAULT_STEPS
         plan = _plan(description, seed, values.whole("steps", steps, 1, 10**12))
         identity = plan.SerializeToString()
-        if isinstance(player, Decider):
+        if isinstance(one, Decider):
             waited, waste = _waited(connection, plan), np.zeros(plan.chains)
             with contextlib.closing(Session(options | {"reward": "early"}, plan.chains)) as session:
-                taken = _steps(player, session, session.reset(None, {"evaluation_seed": seed}))
-                for _, rewards, _ in itertools.islice(taken, plan.warmup, plan.warmup + plan.steps):
+                observed = session.reset(None, {"evaluation_seed": seed})
+                taken = _steps(one, session, observed, plan.warmup + plan.steps)
+                for _, rewards, _ in itertools.islice(taken, plan.warmup, None):
                     waste -= rewards[0]
         else:
             plan.MergeFrom(wire.EvaluateRequest(policy=message))

@@ -1,47 +1,59 @@
 """A limit on the time that a caller's own code may take."""
 
+import contextlib
+import math
 import signal
 import threading
 import time
-from collections.abc import Callable
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from reelgym.errors import RequestError
 
-# In seconds, which some systems count in 32 bits.
-_LONGEST_ALARM = 2**31
+# Programs have their own uses for SIGALRM. This one does nothing if it comes too late.
+_SIGNAL = signal.SIGURG
+_LOOK_EVERY_SECONDS = 0.1
 
 
-def call_within(seconds: float, function: Callable[..., Any], *arguments: Any) -> Any:
-    """An alarm interrupts the call, as Ctrl-C would.
+@contextlib.contextmanager
+def limited(function: Callable[..., Any], seconds: float) -> Iterator[Callable[..., Any]]:
+    """The function, with so long for each call. One that is overdue is interrupted, as by Ctrl-C.
 
-    It is only refused once it has returned if that cannot be: outside the main thread, which alone
-    gets signals, or where the program has set an earlier alarm of its own.
+    Only the main thread gets signals, so in any other it is refused once it has returned.
     """
+    deadline, is_done = math.inf, threading.Event()
 
-    def refuse(*_: object) -> NoReturn:
-        raise RequestError(
-            f"the function took more than {seconds:g} s over one batch of observations: make it "
-            "quicker, or raise timeout"
-        )
+    def check(*_: object) -> None:
+        nonlocal deadline
+        if time.monotonic() > deadline:
+            deadline = math.inf
+            raise RequestError(
+                f"the function took more than {seconds:g} s over one batch of observations: make "
+                "it quicker, or raise timeout"
+            )
 
-    began = time.monotonic()
-    theirs, interval = signal.getitimer(signal.ITIMER_REAL)
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or seconds >= (theirs or _LONGEST_ALARM):
-        result = function(*arguments)
-    else:
-        handler = signal.signal(signal.SIGALRM, refuse)
+    def call(*arguments: Any) -> Any:
+        nonlocal deadline
+        deadline = own = time.monotonic() + seconds
         try:
-            signal.setitimer(signal.ITIMER_REAL, seconds)
             result = function(*arguments)
+            # It may have caught the interruption.
+            deadline = own
+            check()
+            return result
         finally:
-            try:
-                signal.setitimer(signal.ITIMER_REAL, 0)
-            finally:
-                signal.signal(signal.SIGALRM, handler or signal.SIG_DFL)
-                left = theirs and max(theirs - (time.monotonic() - began), 1e-6)
-                signal.setitimer(signal.ITIMER_REAL, left, interval)
-    if time.monotonic() - began > seconds:
-        refuse()
-    return result
+            deadline = math.inf
+
+    def watch(thread: int) -> None:
+        while not is_done.wait(_LOOK_EVERY_SECONDS):
+            if time.monotonic() > deadline:
+                signal.pthread_kill(thread, _SIGNAL)
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread() and seconds < math.inf:
+            stack.callback(signal.signal, _SIGNAL, signal.signal(_SIGNAL, check) or signal.SIG_DFL)
+            watcher = threading.Thread(target=watch, args=[threading.get_ident()], daemon=True)
+            watcher.start()
+            stack.callback(watcher.join)
+            stack.callback(is_done.set)
+        yield call
