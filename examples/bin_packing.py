@@ -1,6 +1,6 @@
 """Online bin packing on items like the OR-Library's uniform ones: 20 to 100, in bins of 150.
 
-python examples/bin_packing.py
+It needs the trainer, and takes about a minute: python examples/bin_packing.py
 
 A bin is a reel, and only BINS are open at once, where most papers leave all of them open. Our
 first-fit takes the first slot that fits, and theirs the oldest bin. The instances are drawn here.

@@ -139,7 +139,8 @@ FAILURES = {
 @pytest.mark.parametrize("failure", FAILURES)
 def test_a_failing_function_changes_nothing(failure, server):
     how, kind, text = FAILURES[failure]
-    where = {"address": server.address, "timeout": 0.5}
+    timeout = 0.5 if failure == "hangs" else None
+    where = {"address": server.address, "timeout": timeout}
     with contextlib.closing(reelgym.ReelVectorEnv(4, address=server.address, **CASE)) as envs:
         envs.reset(seed=1)
         before = envs.snapshot()
@@ -147,7 +148,7 @@ def test_a_failing_function_changes_nothing(failure, server):
             lambda function: reelgym.label(function, **CASE, **where),
             lambda function: reelgym.score(function, **CASE, **where),
             lambda function: reelgym.suite.run(lambda *_: function, tasks=["drift"], **where),
-            lambda function: playing.play(envs._session, function, 5, timeout=0.5),
+            lambda function: playing.play(envs._session, function, 5, timeout),
         ):
             with pytest.raises(kind, match=text):
                 call(failing(how))
