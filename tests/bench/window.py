@@ -1,20 +1,35 @@
 """Choosing the next job: training beside exact optima, a busy farm, and the speed of steps."""
 
+import functools
+import tempfile
+from pathlib import Path
+
 import numpy as np
 
 import reelgym
-from bench.common import network_row, rates, recorded, table
-from bench.quality import TRAINED_COLUMNS, trained_cells
+from bench.common import measure, network_row, rates, recorded, remembered, table
+from bench.quality import TRAINED_COLUMNS, gap
 from support.references import WITH_WINDOW
 
 FARM = "--case 4 --reels 3 --job-error 2 --busy 0.9"
+
+
+def train_and_measure(flags):
+    """The jobs that `train` counts in a window are too few to tell a gap of 0.02 g."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = measure("train", flags, "--out", Path(folder))
+        network = Path(run["checkpoint"])
+        (row,) = measure("evaluate", flags, "--steps 32e6 --policy", network)["policies"]
+    return run["cpu"], row["waste"], row["stderr"]
 
 
 def small_table():
     rows = []
     for flags, known in WITH_WINDOW.items():
         optimum = float(known["optimum_lower"])
-        rows.append([f"`{flags}`", f"{optimum:.3f}", *trained_cells(flags, optimum)])
+        cpu, waste, stderr = remembered(flags, functools.partial(train_and_measure, flags))
+        cells = [f"{waste:.3f} ± {stderr:.3f}", gap(waste, optimum), f"{cpu:.0f}"]
+        rows.append([f"`{flags}`", f"{optimum:.3f}", *cells])
     return table(["problem", "optimum", *TRAINED_COLUMNS], rows)
 
 
