@@ -5,6 +5,7 @@ option(REELGYM_TRAINER "Build reelgym-train, which needs LibTorch" ON)
 option(REELGYM_PYTHON "Build the Python package's native module" OFF)
 option(REELGYM_TESTS "Build the tests, benchmarks and examples" OFF)
 option(REELGYM_CORE_ONLY "Build only the simulation, which needs no gRPC, and its tests" OFF)
+set(REELGYM_CUDA AUTO CACHE STRING "Compile the kernels for a GPU: ON, OFF, or AUTO where nvcc can")
 option(REELGYM_UNITY "Compile each target as one translation unit" ON)
 option(REELGYM_WERROR "Treat compiler warnings as errors" OFF)
 

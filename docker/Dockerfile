@@ -17,6 +17,9 @@ FROM ${BASE} AS build-server
 COPY scripts/packages.sh /src/scripts/
 RUN bash -c 'source /src/scripts/packages.sh && install_packages server packages'
 COPY scripts/common.sh /src/scripts/
+# The checkout's nvcc, if it has one. COPY needs one source that is sure to exist.
+COPY scripts/packages.sh build/nvc[c] /src/build/nvcc/
+RUN bash -c 'source /src/scripts/common.sh && pypi_nvcc'
 COPY CMakeLists.txt /src/
 COPY cmake /src/cmake
 COPY proto /src/proto
@@ -24,8 +27,8 @@ COPY support /src/support
 COPY server /src/server
 COPY client /src/client
 COPY examples/history.csv examples/shop.json examples/two-colours.gcode /src/examples/
-RUN cmake -S /src -B /build -G Ninja -DREELGYM_TRAINER=OFF \
- && bash -c 'source /src/scripts/common.sh && ninja -C /build -j "$(build_jobs)" package' \
+RUN bash -c 'source /src/scripts/common.sh && configure_cuda /build -DREELGYM_TRAINER=OFF \
+      && ninja -C /build -j "$(build_jobs)" package' \
  && mkdir /packages && mv /build/*.deb /packages
 
 FROM ${BASE} AS server-files
@@ -35,6 +38,8 @@ RUN apt-get update -qq \
  && apt-get clean && rm -rf /tmp/*.deb /var/lib/apt/lists/*
 
 FROM server-files AS server
+# For --device cuda, NVIDIA's container runtime brings the driver, and nothing else is needed.
+ENV NVIDIA_DRIVER_CAPABILITIES=compute
 USER 10001:10001
 EXPOSE 50051
 HEALTHCHECK --interval=5s --timeout=5s CMD ["reelgym-server", "--probe", "127.0.0.1:50051"]

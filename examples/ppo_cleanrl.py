@@ -1,7 +1,7 @@
 """PPO in one file, in the manner of CleanRL, on Gymnasium's vector interface and an id alone.
 
 pip install . torch
-python examples/ppo_cleanrl.py [ID]
+python examples/ppo_cleanrl.py [ID [DEVICE]]
 """
 
 import sys
@@ -31,10 +31,10 @@ def collect(envs: Any, seen: Any, actor: Any, critic: Any) -> tuple[list[Any], A
     for _ in range(STEPS):
         choice = torch.distributions.Categorical(logits=actor(seen))
         actions = choice.sample()
-        observations, rewards, *_ = envs.step(actions.numpy())
-        scaled = torch.as_tensor(rewards, dtype=torch.float32) / GRAMS_PER_UNIT
+        observations, rewards, *_ = envs.step(actions)
+        scaled = torch.from_dlpack(rewards).float() / GRAMS_PER_UNIT
         rows.append((seen, actions, choice.log_prob(actions), scaled, critic(seen)[:, 0]))
-        seen = torch.as_tensor(observations)
+        seen = torch.from_dlpack(observations)
     states, actions, log_probs, rewards, values = map(torch.stack, zip(*rows, strict=True))
     advantages = rewards + GAMMA * torch.cat([values[1:], critic(seen).T]) - values
     for step in reversed(range(STEPS - 1)):
@@ -43,16 +43,17 @@ def collect(envs: Any, seen: Any, actor: Any, critic: Any) -> tuple[list[Any], A
     return [column.flatten(0, 1) for column in batch], seen
 
 
-def main(name: str) -> None:
+def main(name: str = "reelgym/Case2-v0", device: str = "cpu") -> None:
     torch.manual_seed(1)
     torch.set_num_threads(1)
+    torch.set_default_device(device)
     # The process has no end of its own, so without a step limit there are no resets to mind.
-    envs: Any = gymnasium.make_vec(name, ENVS, max_episode_steps=-1)
+    envs: Any = gymnasium.make_vec(name, ENVS, max_episode_steps=-1, device=device)
     inputs, choices = envs.single_observation_space.shape[0], envs.single_action_space.n
     actor, critic = network(inputs, choices), network(inputs, 1)
     optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], lr=3e-3)
 
-    seen = torch.as_tensor(envs.reset(seed=1)[0])
+    seen = torch.from_dlpack(envs.reset(seed=1)[0])
     for _ in range(ROUNDS):
         with torch.no_grad():
             batch, seen = collect(envs, seen, actor, critic)
@@ -70,7 +71,7 @@ def main(name: str) -> None:
     envs.close()
 
     def agent(features: Any) -> Any:
-        return actor(torch.as_tensor(features)).argmax(1).numpy()
+        return actor(torch.as_tensor(features)).argmax(1).cpu().numpy()
 
     problem = gymnasium.spec(name).kwargs
     policies: dict[str, Any] = {"random": "random", "best-fit": "best-fit", "ppo": agent}
@@ -80,4 +81,4 @@ def main(name: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if len(sys.argv) > 1 else "reelgym/Case2-v0")
+    main(*sys.argv[1:])

@@ -106,6 +106,26 @@ configure_trainer() {
   configure_main -DREELGYM_TRAINER=ON -DREELGYM_TORCH_ROOT="$torch" "$@"
 }
 
+# Prints the path of nvcc, after installing it from PyPI in build/nvcc if it is not there.
+pypi_nvcc() {
+  local folder=$root/build/nvcc
+  if [ ! -f "$folder/installed" ]; then
+    make_venv "$folder" || return
+    echo "Installing NVIDIA's compiler from PyPI into $folder" >&2
+    quietly "$folder/bin/pip" install nvidia-{cuda-{nvcc,cccl,crt,runtime},nvvm}'==13.0.*' || return
+    touch "$folder/installed"
+  fi
+  echo "$folder"/lib/python3*/site-packages/nvidia/cu13/bin/nvcc
+}
+
+# configure_cuda FOLDER [-DNAME=VALUE]...
+# Makes a build compile the kernels for a GPU, with $REELGYM_NVCC or else PyPI's nvcc.
+configure_cuda() {
+  local nvcc
+  nvcc=${REELGYM_NVCC:-$(pypi_nvcc)} || return
+  configure "$@" -DREELGYM_CUDA=ON -DREELGYM_NVCC="$nvcc"
+}
+
 # Builds the programs and the tests in build/.
 build_everything() {
   install_packages server tests

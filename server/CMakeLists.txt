@@ -15,8 +15,9 @@ reelgym_library(reelgym_policy HOT
   PUBLIC reelgym_solve hwy::hwy)
 
 reelgym_library(reelgym_engine HOT
-  SOURCES engine/*.cc engine/plain/*.cc engine/simd/*.cc
-  PUBLIC reelgym_policy)
+  SOURCES engine/*.cc engine/plain/*.cc engine/simd/*.cc engine/cuda/*.cc
+  PUBLIC reelgym_policy reelgym_gpu_code ${CMAKE_DL_LIBS})
+include(${PROJECT_SOURCE_DIR}/cmake/Kernels.cmake)
 
 # Highway compiles each of these once per SIMD target, by including it again.
 file(GLOB kernels CONFIGURE_DEPENDS engine/simd/*_kernel.cc policy/perceptron.cc)

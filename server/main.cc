@@ -15,6 +15,7 @@
 #include "server/service/probe.h"
 #include "server/service/server.h"
 #include "support/cgroups.h"
+#include "support/device.h"
 #include "support/files.h"
 #include "support/flags.h"
 #include "support/secrets.h"
@@ -45,6 +46,11 @@ void AddFlags(const Command& app, Flags& flags) {
   app.Text("--listen", server.listen, "HOST:PORT (port 0 picks one) or unix:PATH")
       .Default(server.listen);
   whole("--threads", server.threads, 1, 1024, "Threads for rollouts and solving");
+  const auto read_device = [&server](const std::string& text) {
+    ASSIGN_OR_RETURN(server.gpu, ParseDevice(text));
+    return absl::OkStatus();
+  };
+  app.Add("--device", "NAME", read_device, absl::StrCat("For rollouts: ", kDeviceHelp));
   app.Switch("--private", flags.is_private,
              "Listen on a socket that only this user can open, and stop when standard input closes")
       .Excludes("--listen");
@@ -226,9 +232,13 @@ int Main(int argc, char** argv) {
   mallopt(M_ARENA_MAX, std::max(2, flags.server.threads));
   const absl::Status status = flags.probe.empty() ? Serve(flags) : Probe(flags.probe);
   if (status.ok()) return 0;
-  // Why it could not run is said at any --log-level.
+  // Why it could not run is said at any --log-level. An owner reads it in place of the address.
   spdlog::set_level(spdlog::level::err);
-  spdlog::error("{}", std::string(status.message()));
+  if (flags.is_private) {
+    std::cout << "cannot start: " << status.message() << std::endl;
+  } else {
+    spdlog::error("{}", std::string(status.message()));
+  }
   return absl::IsInvalidArgument(status) ? 2 : 1;
 }
 

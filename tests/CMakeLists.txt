@@ -8,9 +8,18 @@ function(reelgym_test target)
   set_tests_properties(${target} PROPERTIES TIMEOUT 1200)
 endfunction()
 
+# NVIDIA's driver on the CPU, with the kernels. Only a test that asks for it loads it.
+add_library(stand-in MODULE stand_in/driver.cc stand_in/kernels.cc)
+reelgym_configure(stand-in FALSE)
+target_link_libraries(stand-in PRIVATE reelgym_policy ${CMAKE_DL_LIBS})
+target_link_options(stand-in PRIVATE LINKER:-soname,libcuda.so.1 LINKER:-Bsymbolic)
+set_target_properties(stand-in PROPERTIES OUTPUT_NAME cuda SUFFIX .so.1
+                      LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/stand-in)
+
 reelgym_test(core-tests
   SOURCES conformance/*.cc server/*.cc
   PRIVATE reelgym_engine)
+add_dependencies(core-tests stand-in)
 if(REELGYM_CORE_ONLY)
   return()
 endif()

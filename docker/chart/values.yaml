@@ -20,6 +20,8 @@ fleet:
   resources:
     requests: {cpu: 250m, memory: 1Gi}
     limits: {cpu: "2", memory: 2Gi}
+  # Gives each server a GPU, through NVIDIA's device plugin. An update then needs a spare one.
+  gpu: false
   # For how long the cluster's DNS keeps an answer.
   dnsSeconds: 30
   # NetworkPolicy peers that may call the servers, besides the pods of this namespace. An agent outside

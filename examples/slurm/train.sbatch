@@ -4,6 +4,8 @@
 #SBATCH --time=60
 # One training, with a server in each task. Submit it from a folder that all nodes share:
 #   sbatch train.sbatch --case 4 --reels 5 --out case-4
+# Each server uses a GPU if it has one:
+#   sbatch --gpus-per-task=1 train.sbatch --case 4 --reels 5 --out case-4
 set -euo pipefail
 
 # The log ends with srun saying that the servers were cancelled, which is as it should be.
@@ -17,6 +19,7 @@ openssl rand -hex 32 > "$fleet/token"
 # shellcheck disable=SC2016 # Each task expands these.
 srun --cpus-per-task "$SLURM_CPUS_PER_TASK" bash -c '
   exec reelgym-server --listen 0.0.0.0:0 --address-file "$0/$SLURM_PROCID.address" \
+  ${SLURM_GPUS_PER_TASK:+--device cuda} \
   --threads "$SLURM_CPUS_PER_TASK" --tls-cert "$0/pem" --tls-key "$0/key" --token-file "$0/token"' \
   "$fleet" &
 servers=$!

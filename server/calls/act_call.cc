@@ -4,6 +4,7 @@
 
 #include "server/calls/rollout_calls.h"
 #include "server/engine/engine.h"
+#include "server/model/features.h"
 #include "server/policy/queue.h"
 #include "support/packed.h"
 #include "support/status.h"
@@ -40,15 +41,9 @@ class Explainer {
     const Problem& problem = policy_.problem();
     const Job job = problem.JobOf(given.JobAt(static_cast<int>(plan.reels[0] / reels_)));
     const int chosen = given.reels[plan.reels[0] % reels_];
-    for (size_t action = 0; action < actions_; ++action) {
-      const auto place = static_cast<int>(action / reels_);
+    for (size_t action = 0; action < actions_; ++action)
       scores_[row * actions_ + action] = given.Allows(action) ? plan.scores[action] : HUGE_VAL;
-      fits_[row * actions_ + action] =
-          place < given.job_count() &&
-                  Fits(given.reels[action % reels_], problem.JobOf(given.JobAt(place)))
-              ? 1
-              : 0;
-    }
+    WriteFits(problem, given, &fits_[row * actions_]);
     for (int grams : given.reels) {
       if (grams > problem.capacity() || !policy_.Knows(grams) ||
           !policy_.Knows(problem.Remaining(grams, job)))
@@ -85,12 +80,13 @@ class Explainer {
   std::span<int32_t> plan_discarded_;
 };
 
-absl::Status Decide(const Policy& policy, const Observations& observations,
+absl::Status Decide(Host& host, const Policy& policy, const Observations& observations,
                     const v1::ActRequest& request, v1::ActResponse& response,
                     const Cancellation& cancellation) {
   const auto actions = Allocate<uint8_t>(response.mutable_actions(), observations.size());
   if (request.queue() == 0) {
-    RETURN_IF_ERROR(EngineFor(Work(policy))
+    RETURN_IF_ERROR(host.compute()
+                        .EngineFor(Work(policy))
                         .Decide(policy, {observations, actions, {}, request.seed()}, cancellation));
     if (!request.explain()) return absl::OkStatus();
   }
@@ -141,7 +137,7 @@ Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& resp
                    host.GetPolicy(instance, request.policy(), cancellation));
 
   const auto decide = [&] {
-    return Decide(*policy, observations, request, response, cancellation);
+    return Decide(host, *policy, observations, request, response, cancellation);
   };
   // Plain decisions are too quick to be worth a wait behind other clients' rollouts.
   RETURN_IF_ERROR(queue == 0 ? decide() : host.compute().Run(cancellation, decide));

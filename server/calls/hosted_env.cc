@@ -218,18 +218,10 @@ absl::Status HostedEnv::Observe(const EnvState& state, v1::Observations& out) co
 
 absl::Status HostedEnv::Annotate(const EnvState& state, v1::Observations& out) const {
   const Observations rows = state.Seen(env_.shape());
-  uint8_t* fits = Allocate<uint8_t>(out.mutable_fits(),
-                                    config_.fit_mask() ? rows.size() * env_.problem().actions() : 0)
-                      .data();
-  for (size_t row = 0; config_.fit_mask() && row < rows.size(); ++row) {
-    const Observation seen = rows[row];
-    const Problem& problem = env_.problem(state.ProblemOf(row));
-    for (int place = 0; place < problem.window(); ++place) {
-      const bool is_there = place < seen.job_count();
-      const Job job = problem.JobOf(is_there ? seen.JobAt(place) : 0);
-      for (int grams : seen.reels) *fits++ = is_there && Fits(grams, job) ? 1 : 0;
-    }
-  }
+  const size_t each = config_.fit_mask() ? env_.problem().actions() : 0;
+  const auto fits = Allocate<uint8_t>(out.mutable_fits(), rows.size() * each);
+  for (size_t row = 0; each > 0 && row < rows.size(); ++row)
+    WriteFits(env_.problem(state.ProblemOf(row)), rows[row], &fits[row * each]);
   const auto advice = Allocate<uint8_t>(out.mutable_advice(), advisors_.empty() ? 0 : rows.size());
   return advisors_.empty() ? absl::OkStatus() : Decide(advisors_, state, advice);
 }

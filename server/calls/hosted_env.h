@@ -31,6 +31,12 @@ class HostedEnv {
   // The transitions are beyond what was reserved at creation, and `lease` gets their share.
   absl::Status Play(const v1::Play& play, v1::Transitions& transitions, Budget::Lease& lease);
   void DrawAhead() { env_.DrawAhead(); }
+  // As in `VectorEnv`.
+  absl::StatusOr<cuda::DeviceArrays> AnswerOn(const cuda::Gpu& gpu,
+                                              const cuda::DeviceRequest& request) {
+    return env_.AnswerOn(gpu, request);
+  }
+  absl::Status Recall() { return env_.Recall(); }
   absl::Status Save(const v1::TakeSnapshot& request, v1::Snapshot& snapshot) const;
   // The snapshot's config must be the one that this was created with.
   absl::Status Restore(const v1::Snapshot& snapshot, v1::Batch& batch);

@@ -28,7 +28,9 @@ absl::StatusOr<std::vector<ChainTotals>> RunChains(Host& host, const Policy& pol
                                                    const Cancellation& cancellation) {
   std::vector<ChainTotals> totals(chains);
   RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
-    return EngineFor(Work(policy, options.queue)).Evaluate(policy, options, totals, cancellation);
+    return host.compute()
+        .EngineFor(Work(policy, options.queue))
+        .Evaluate(policy, options, totals, cancellation);
   }));
   return totals;
 }
@@ -194,7 +196,9 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
       .candidates = request.candidates()};
   const LabelOutput out = AllocateLabels(request, instance->problem, response);
   RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
-    return EngineFor(Work(*policy)).Label(*policy, options, out, cancellation);
+    return host.compute()
+        .EngineFor(Work::OfLabels(*policy))
+        .Label(*policy, options, out, cancellation);
   }));
   return lease;
 }
@@ -249,7 +253,7 @@ Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse
   if (window > 1 && !policy->knows_window())
     return BadInput("the network has no rows for jobs that wait");
   RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
-    return EngineFor(Work(*policy)).Backup(*policy, options, out, cancellation);
+    return host.compute().EngineFor(Work(*policy)).Backup(*policy, options, out, cancellation);
   }));
   return lease;
 }

@@ -44,6 +44,7 @@ absl::Status Session::Dispatch(const v1::SessionRequest& request, v1::SessionRes
     return absl::FailedPreconditionError(
         "the stream has no environments: send create or restore first");
   }
+  RETURN_IF_ERROR(env_->Recall());
   if (request.has_step()) return env_->Step(request.step(), *response.mutable_batch(), values);
   if (request.has_reset()) return env_->Reset(request.reset(), *response.mutable_batch());
   if (request.has_play()) return env_->Play(request.play(), *response.mutable_transitions(), lease);

@@ -21,6 +21,9 @@ class Session {
   Budget::Lease Answer(const v1::SessionRequest& request, v1::SessionResponse& response,
                        std::span<char> values = {});
 
+  // Null until it has been created.
+  HostedEnv* env() const { return env_.get(); }
+
   // Puts the refusal of a request in its response.
   static void Refuse(const absl::Status& status, v1::SessionResponse& response);
 

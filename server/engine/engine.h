@@ -6,7 +6,7 @@
 #include <span>
 #include <string_view>
 
-#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "server/engine/chain/environments.h"
 #include "server/engine/requests.h"
 #include "server/model/cancellation.h"
@@ -22,9 +22,16 @@ struct Work {
   explicit Work(const Policy& given, int queue_length = 0)
       : rules(given.problem().rules()), policy(&given), queue(queue_length) {}
 
+  static Work OfLabels(const Policy& given) {
+    Work work(given);
+    work.labels = true;
+    return work;
+  }
+
   Rules rules;
   const Policy* policy = nullptr;
   int queue = 0;
+  bool labels = false;
 };
 
 // Steps one vector of environments, and holds whatever its engine needs for that. For one thread at
@@ -38,8 +45,8 @@ class Stepper {
 
   // `StepEnvironment` for each, with actions that are in range. Returns the least of their results,
   // or less. With `is_drawn`, `DrawAhead` has just returned true for the same environments.
-  virtual int64_t Step(const Environments& envs, std::span<const uint8_t> actions,
-                       const StepResults& out, bool is_drawn) = 0;
+  virtual absl::StatusOr<int64_t> Step(const Environments& envs, std::span<const uint8_t> actions,
+                                       const StepResults& out, bool is_drawn) = 0;
   // May do the part of the next step that needs no actions, which advances only the streams.
   // Returns whether it did.
   virtual bool DrawAhead(const Environments& /*envs*/) { return false; }
@@ -77,7 +84,7 @@ const Engine& PlainEngine();
 // Takes the rules that its kernels know, with a chain in each lane of the CPU's vectors.
 const Engine& SimdEngine();
 
-// Fastest first. The conformance tests learn the engines from this list.
+// Those of the CPU, fastest first. The conformance tests learn them from this list.
 std::span<const Engine* const> Engines();
 // The first of them that takes the work.
 const Engine& EngineFor(const Work& work);

@@ -232,8 +232,29 @@ absl::Status VectorEnv::Advance(std::span<const uint8_t> actions, const StepResu
 
   const bool is_drawn = std::exchange(has_drawn_ahead_, false);
   if (is_drawn) state_.streams.swap(streams_ahead_);
-  steps_left_ = stepper_->Step(View(), actions, out, is_drawn);
+  ASSIGN_OR_RETURN(steps_left_, stepper_->Step(View(), actions, out, is_drawn));
   ++state_.clock;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<cuda::DeviceArrays> VectorEnv::AnswerOn(const cuda::Gpu& gpu,
+                                                       const cuda::DeviceRequest& request) {
+  const size_t actions = request.actions ? request.actions->count : request.host_actions.size();
+  if (actions != 0 && actions != static_cast<size_t>(options_.num_envs))
+    return BadInput("there are ", actions, " actions for ", options_.num_envs, " environments");
+  if (on_device_ == nullptr) {
+    RETURN_IF_ERROR(CheckCanStep(0));
+    ASSIGN_OR_RETURN(on_device_, cuda::DeviceEnvs::Create(gpu, View(), options_.autoreset));
+  }
+  return on_device_->Answer(request);
+}
+
+absl::Status VectorEnv::Recall() {
+  if (on_device_ == nullptr) return absl::OkStatus();
+  ASSIGN_OR_RETURN(state_.clock, on_device_->Return());
+  on_device_.reset();
+  has_drawn_ahead_ = false;
+  steps_left_ = 0;
   return absl::OkStatus();
 }
 

@@ -10,12 +10,11 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "server/engine/cuda/device_envs.h"
 #include "server/engine/engine.h"
 #include "server/engine/supplied_jobs.h"
 
 namespace reelgym {
-
-enum class Autoreset { kNextStep, kSameStep, kDisabled };
 
 struct EnvOptions {
   int num_envs = 1;
@@ -117,6 +116,12 @@ class VectorEnv {
   // Does the part of the next step that needs no actions. It changes no result.
   void DrawAhead();
 
+  // Moves the state to the GPU, unless it is there. It stays until `Recall`, which must come before
+  // any other use.
+  absl::StatusOr<cuda::DeviceArrays> AnswerOn(const cuda::Gpu& gpu,
+                                              const cuda::DeviceRequest& request);
+  absl::Status Recall();
+
  private:
   Environments View();
   // The jobs in an environment's episode.
@@ -145,6 +150,7 @@ class VectorEnv {
   // Empty until the first reset.
   EnvState state_;
   EnvState finished_;
+  std::unique_ptr<cuda::DeviceEnvs> on_device_;
 };
 
 }  // namespace reelgym

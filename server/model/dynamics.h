@@ -76,13 +76,15 @@ class Dynamics {
   constexpr Job JobOf(int estimate, int need) const {
     return {estimate, need - estimate - reserve_, need};
   }
-  // The place in `jobs()` of the one closest to an estimate.
+  // The place in `jobs()` of the one closest to an estimate. nvcc miscompiles `std::lower_bound`.
   constexpr int NearestWeight(int estimate) const {
-    auto above = std::lower_bound(jobs_.begin(), jobs_.end() - 1, estimate,
-                                  [](const Job& job, int grams) { return job.estimate < grams; });
-    if (above != jobs_.begin() && estimate - above[-1].estimate < above->estimate - estimate)
-      --above;
-    return static_cast<int>(above - jobs_.begin());
+    int low = 0;
+    for (int high = static_cast<int>(jobs_.size()) - 1; low < high;) {
+      const int middle = (low + high) / 2;
+      const bool is_nearer = 2 * estimate < jobs_[middle].estimate + jobs_[middle + 1].estimate;
+      is_nearer ? high = middle : low = middle + 1;
+    }
+    return low;
   }
 
   // The event in which the job uses its estimate, a new reel is a full one, and no reel is held.
@@ -111,6 +113,11 @@ class Dynamics {
     double mean = -0.0;
     ForEachOutcome(grams, job, [&](int left, double chance) { mean += chance * value(left); });
     return mean;
+  }
+
+  auto arrays() {
+    return std::tie(jobs_, probabilities_, new_reels_.weights, new_reels_.probabilities,
+                    new_reels_.chance_from);
   }
 
  protected:

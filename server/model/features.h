@@ -1,4 +1,4 @@
-// The inputs of the paper's networks.
+// What is made of an observation for a network to see.
 #ifndef REELGYM_SERVER_MODEL_FEATURES_H_
 #define REELGYM_SERVER_MODEL_FEATURES_H_
 
@@ -18,8 +18,8 @@ constexpr int FeatureCount(const Dynamics& problem) {
 
 // The paper's Table 1: x / B; each w_n / B; each e(w_n, x) / B; each 1 if the job does not fit.
 // With a window, as OBSERVATION_FEATURES says. Then, if `out` has room, each 1 if the reel is busy.
-constexpr void WriteFeatures(const Dynamics& problem, const Observation& seen,
-                             std::span<float> out) {
+REELGYM_CALLED constexpr void WriteFeatures(const Dynamics& problem, const Observation& seen,
+                                            std::span<float> out) {
   const Reels reels = seen.reels;
   const auto capacity = static_cast<float>(problem.capacity());
   const size_t count = reels.size();
@@ -45,6 +45,15 @@ constexpr void WriteFeatures(const Dynamics& problem, const Observation& seen,
   }
   const std::span<float> flags = out.subspan(FeatureCount(problem.reels(), false, window));
   for (size_t n = 0; n < flags.size(); ++n) flags[n] = Has(seen.busy, n) ? 1 : 0;
+}
+
+// For each action, 1 if its job is there and fits its reel.
+constexpr void WriteFits(const Dynamics& problem, const Observation& seen, uint8_t* out) {
+  for (int place = 0; place < problem.window(); ++place) {
+    const bool is_there = place < seen.job_count();
+    const Job job = problem.JobOf(is_there ? seen.JobAt(place) : 0);
+    for (int grams : seen.reels) *out++ = is_there && Fits(grams, job) ? 1 : 0;
+  }
 }
 
 }  // namespace reelgym

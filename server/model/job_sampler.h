@@ -26,6 +26,7 @@ struct AliasTable {
     const size_t is_second = static_cast<int32_t>(bits & ((1U << shift) - 1)) >= thresholds[bucket];
     return weights[bucket + (is_second << (32 - shift))];
   }
+  auto arrays() { return std::tie(thresholds, weights); }
 
   int64_t shift;
   // Both end in padding, for a vector load. The buckets' first weights come before their second.
@@ -74,7 +75,7 @@ class JobSampler {
     return estimate - spread + static_cast<int>((bits * choices) >> 32);
   }
   // The sizes share out the numbers from 0 up, heaviest first. A draw is scaled to those that fit.
-  constexpr int NewReelFor(uint32_t bits, int need) const {
+  REELGYM_CALLED constexpr int NewReelFor(uint32_t bits, int need) const {
     float draw = 0;
     for (const Size& size : sizes_) draw = size.grams >= need ? size.end : draw;
     draw *= static_cast<float>(bits >> 8) * 0x1p-24F;
@@ -100,6 +101,7 @@ class JobSampler {
   constexpr const Dynamics& problem() const { return problem_; }
   constexpr const AliasTable& table() const { return table_; }
   constexpr std::span<const Size> sizes() const { return sizes_; }
+  auto arrays() { return std::tie(problem_, table_, sizes_); }
 
  private:
   Dynamics problem_;

@@ -36,6 +36,7 @@ class Levels {
   constexpr int EarlyWaste(int before, const Job& job, int after) const {
     return Discarded(before, job) + Unusable(after) - Unusable(before);
   }
+  auto arrays() { return std::tie(grams_, unusable_, level_); }
 
  private:
   // The capacity if a full reel acts as an empty one, and otherwise 0.

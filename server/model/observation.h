@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <tuple>
 
 #include "server/model/window.h"
 
@@ -103,6 +104,7 @@ class Observations {
     seen.passes = values.subspan(shape_.reels + shape_.window, count);
     return seen;
   }
+  auto arrays() { return std::tie(values_, busy_); }
 
  private:
   std::span<const int32_t> values_;

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <memory>
 #include <span>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -13,6 +14,8 @@ namespace reelgym {
 // All that a chain reads is a *view*: numbers and spans, which can be copied bit for bit, with
 // `constexpr` methods that neither allocate nor fail. Whoever makes a view gives it a `Storage`,
 // which must outlive it. Copies of a `Storage` share their arrays.
+//
+// A view's method `arrays` ties its spans and its inner views, so that it can be taken to a GPU.
 class Storage {
  public:
   template <typename T>

@@ -6,6 +6,8 @@
 #include <bit>
 #include <cstdint>
 
+#include "server/model/called.h"
+
 namespace reelgym {
 
 // The numbers are part of every seeded result.
@@ -50,7 +52,8 @@ struct Stream {
   static constexpr Stream For(const StreamKey& key, uint32_t chain) {
     return Hash({static_cast<uint32_t>(key.purpose), key.generation, key.chunk, chain}, key.seed);
   }
-  static constexpr Stream Hash(const std::array<uint32_t, 4>& counter, uint64_t key) {
+  REELGYM_CALLED static constexpr Stream Hash(const std::array<uint32_t, 4>& counter,
+                                              uint64_t key) {
     const std::array<uint32_t, 4> words = Philox(counter, key);
     // The forced bit rules out xoshiro's one bad state.
     return {{words[0], words[1], words[2], words[3] | 1U}};

@@ -11,6 +11,8 @@
 #include <cstdint>
 #include <span>
 
+#include "server/model/called.h"
+
 namespace reelgym {
 
 // A job as it is announced. `Dynamics::JobOf` makes one.

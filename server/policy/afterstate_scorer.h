@@ -57,7 +57,7 @@ class HiddenSums {
     for (size_t k = 0; k < network.bias.size(); ++k) hidden_[k] = network.bias[k];
   }
 
-  constexpr void Add(QuantizedNetwork::Cell cell, int times = 1) {
+  REELGYM_CALLED constexpr void Add(QuantizedNetwork::Cell cell, int times = 1) {
     const int16_t* row = network_.Row(cell);
     for (size_t k = 0; k < network_.bias.size(); ++k)
       hidden_[k] = static_cast<int16_t>(hidden_[k] + times * row[k]);
@@ -85,9 +85,10 @@ class HiddenSums {
 
 // Of the job on a reel of `grams`, which is in the cell `from`. It leaves out the present values of
 // the reels and of the jobs.
-constexpr int32_t ScoreInUnits(const Dynamics& problem, const QuantizedNetwork& network,
-                               const auto& hidden, int grams, int from, const Job& job,
-                               bool is_busy_after) {
+REELGYM_CALLED constexpr int32_t ScoreInUnits(const Dynamics& problem,
+                                              const QuantizedNetwork& network, const auto& hidden,
+                                              int grams, int from, const Job& job,
+                                              bool is_busy_after) {
   const int outer = QuantizedNetwork::OuterPoint(job.spread);
   const auto after = static_cast<int32_t>(problem.MeanAfter(grams, job, [&](int left) {
     const int to = network.CellOf(left, is_busy_after);
@@ -107,13 +108,13 @@ struct AfterstateScorer {
   constexpr int Choose(const Observation& seen, Stream& /*noise*/) const {
     return BestScored(*this, seen);
   }
-  constexpr void Score(const Observation& seen, std::span<double> scores) const {
+  REELGYM_CALLED constexpr void Score(const Observation& seen, std::span<double> scores) const {
     const Sums sums(network, seen.reels, seen.busy, seen.LastKnownJob());
     const int32_t now = sums.Output();
     ScoreReels(seen, sums, scores);
     for (double& score : scores) score = InGrams(score - now);
   }
-  constexpr double Value(const Shop& shop) const {
+  REELGYM_CALLED constexpr double Value(const Shop& shop) const {
     Sums sums(network, shop.reels(), problem.Has(kBusy) ? BusyIn(shop) : 0, shop.last_job);
     if (network.window > 1) {
       const Waiting& waiting = shop.waiting;
@@ -147,7 +148,8 @@ struct AfterstateScorer {
     });
   }
   // `score` writes each reel's score in units for a next job, and returns what all of them lack.
-  constexpr double BackupBy(Shop& shop, const JobSample& jobs, const auto& score) const {
+  REELGYM_CALLED constexpr double BackupBy(Shop& shop, const JobSample& jobs,
+                                           const auto& score) const {
     const std::array<ReelSet, 2> still_busy = DrawStillBusy(shop);
     std::array<float, kMaxReels> stays;
     for (int n = 0; n < shop.count; ++n)
@@ -193,6 +195,7 @@ struct AfterstateScorer {
     return sets;
   }
   constexpr double InGrams(double units) const { return units * (1.0 / (1 << network.shift)); }
+  auto arrays() { return std::tie(problem, network); }
 
   // The network may have been trained for other rules than these.
   Dynamics problem;

@@ -23,7 +23,7 @@ enum class Baseline {
 struct BaselineScorer {
   constexpr bool is_random() const { return baseline == Baseline::kRandom; }
 
-  constexpr double ScoreOf(int grams, const Job& job) const {
+  REELGYM_CALLED constexpr double ScoreOf(int grams, const Job& job) const {
     if (is_random()) return 0;
     if (baseline == Baseline::kIndex)
       return static_cast<double>(index.Score(grams, job)) / (int64_t{1} << IndexTable::kBits);
@@ -41,6 +41,7 @@ struct BaselineScorer {
   constexpr int Choose(const Observation& seen, Stream& noise) const {
     return is_random() ? RandomAction(noise, seen) : BestScored(*this, seen);
   }
+  auto arrays() { return std::tie(problem, bias, index); }
 
   Baseline baseline;
   Dynamics problem;

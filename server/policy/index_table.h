@@ -31,6 +31,7 @@ struct IndexTable {
     return static_cast<int64_t>(reel_bias.Mean(static_cast<int>(grams), spread) *
                                 (int64_t{1} << kBits));
   }
+  auto arrays() { return std::tie(problem, reel_bias, bias, bias_of_new, first_rank, ranks); }
 
   Dynamics problem;
   ReelBias reel_bias;

@@ -24,7 +24,7 @@ struct BasicLookAhead {
     return BestScored(*this, seen);
   }
   constexpr double Value(const Shop& shop) const { return network.Value(shop); }
-  constexpr void Score(const Observation& seen, std::span<double> scores) const {
+  REELGYM_CALLED constexpr void Score(const Observation& seen, std::span<double> scores) const {
     std::array<Shop, 2> after = {Shop(network.problem.reels()), Shop(network.problem.reels())};
     const Finalists finalists = Nominate(seen, scores, after[0], after[1]);
     if (finalists[0] == finalists[1]) return;
@@ -67,6 +67,7 @@ struct BasicLookAhead {
       scores[n] += AreAlike(seen, n, finalists[1]) ? change : std::max(change, 0.0);
     }
   }
+  auto arrays() { return std::tie(network, levels); }
 
   Network network;
   Levels levels;

@@ -62,6 +62,7 @@ class Policy {
   // Otherwise it needs `MakeWindowSearch` to run under one.
   bool knows_window() const { return knows_window_; }
 
+  bool has_scorer() const { return scorer_.index() != 0; }
   // Null unless it has a scorer of this type.
   template <typename Scorer>
   const Scorer* scorer() const {

@@ -114,6 +114,10 @@ struct QuantizedNetwork {
   static constexpr int32_t MeanAfter(double sum_of_values, double share, int32_t three_outputs) {
     return static_cast<int32_t>(sum_of_values * share + three_outputs * (1.0 / 3));
   }
+  auto arrays() {
+    return std::tie(cells, value_sums, job_cells, waiting_cells, first_waiting_cells, embedding,
+                    bias, output);
+  }
 
   int tiles = 0;
   // Values and scores are in units of 2^-shift grams.

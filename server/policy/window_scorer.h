@@ -15,8 +15,9 @@ namespace reelgym {
 // network's units, and without the present values of the reels. `Hidden` is `HiddenSums`, or a type
 // with the same members.
 template <typename Hidden>
-constexpr void ScorePairs(const Dynamics& problem, const QuantizedNetwork& network,
-                          const Observation& seen, ReelSet skipped, int32_t* scores) {
+REELGYM_CALLED constexpr void ScorePairs(const Dynamics& problem, const QuantizedNetwork& network,
+                                         const Observation& seen, ReelSet skipped,
+                                         int32_t* scores) {
   const size_t reels = seen.reels.size();
   Hidden hidden(network);
   std::array<int, kMaxReels> cells;

@@ -15,7 +15,7 @@ endif()
 find_package(nanobind 3.1 CONFIG REQUIRED)
 
 nanobind_add_module(reelgym_native BACKEND_MODULE nanobind_backend STABLE_ABI_VERSION 3.10
-                    NOMINSIZE NB_SUPPRESS_WARNINGS caller.cc module.cc)
+                    NOMINSIZE NB_SUPPRESS_WARNINGS caller.cc device.cc module.cc)
 reelgym_configure(reelgym_native TRUE)
 target_link_libraries(reelgym_native PRIVATE reelgym_calls)
 # torch and grpcio bring their own Protobuf and Abseil, so nothing but the entry point is exported.

@@ -14,6 +14,7 @@
 #include "server/calls/session.h"
 #include "server/python/buffer_protocol.h"
 #include "server/python/caller.h"
+#include "server/python/device.h"
 #include "support/packed.h"
 #include "support/status.h"
 
@@ -113,9 +114,7 @@ class EmbeddedSession {
   nb::bytes Answer(const nb::bytes& bytes) {
     v1::SessionResponse response;
     if (busy_) {
-      Session::Refuse(absl::FailedPreconditionError(
-                          "the environment is in the middle of a call from another thread"),
-                      response);
+      Session::Refuse(absl::FailedPreconditionError(kInUse), response);
       return ToBytes(response.SerializeAsString());
     }
     const auto occupied = Occupy();
@@ -165,7 +164,37 @@ class EmbeddedSession {
                           final);
   }
 
+  nb::tuple AnswerOn(const cuda::Gpu& gpu, int values, bool with_fits, bool with_masks,
+                     nb::handle actions) {
+    cuda::DeviceRequest request = {static_cast<cuda::DeviceRequest::Values>(values), with_fits,
+                                   with_masks};
+    nb::ndarray<nb::ro> given;
+    const auto answer = [&]() -> absl::StatusOr<cuda::DeviceArrays> {
+      if (busy_ || session_.env() == nullptr) return absl::FailedPreconditionError(kInUse);
+      const auto occupied = Occupy();
+      if (nb::isinstance<nb::bytes>(actions)) {
+        request.host_actions = {reinterpret_cast<const uint8_t*>(PyBytes_AsString(actions.ptr())),
+                                nb::len(actions)};
+      } else if (!actions.is_none()) {
+        ASSIGN_OR_RETURN(request.actions, ActionsIn(given = nb::cast<decltype(given)>(actions)));
+      }
+      absl::StatusOr<cuda::DeviceArrays> arrays;
+      caller_.Run([&] { arrays = session_.env()->AnswerOn(gpu, request); });
+      return arrays;
+    }();
+    if (!answer.ok())
+      return nb::make_tuple(static_cast<int>(answer.status().code()),
+                            std::string(answer.status().message()).c_str());
+    std::array<nb::dict, 2> arrays;
+    for (const cuda::DeviceArray& array : *answer)
+      arrays[array.is_last][nb::cast(array.name)] = array;
+    return nb::make_tuple(0, nb::make_tuple(arrays[0], arrays[1]));
+  }
+
  private:
+  static constexpr const char* kInUse =
+      "the environment is in the middle of a call from another thread";
+
   Caller caller_;
   Session session_{ProcessHost(), caller_.cancellation()};
   bool busy_ = false;
@@ -234,9 +263,12 @@ NB_MODULE(_native, module) {
       nb::arg("after_in_child") = nb::cpp_function(AfterFork));
 
   module.def("call", Call);
+  DefineDevice(module);
   nb::class_<EmbeddedSession>(module, "Session")
       .def(nb::init<>())
       .def("answer", &EmbeddedSession::Answer)
+      .def("answer_on", &EmbeddedSession::AnswerOn, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+           nb::arg().none())
       .def("step", &EmbeddedSession::Step, nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
 }
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "absl/time/clock.h"
+#include "server/engine/cuda/cuda_engine.h"
 #include "server/service/handlers.h"
 #include "support/status.h"
 
@@ -27,6 +28,15 @@ bool IsListenedOn(const std::string& unix_address) {
       connect(probe, reinterpret_cast<sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
   close(probe);
   return answers;
+}
+
+absl::Status UseGpu(int number, Compute& compute) {
+  ASSIGN_OR_RETURN(const cuda::Gpu* gpu, cuda::Gpu::Open(number));
+  std::unique_ptr<const Engine> engine = cuda::MakeEngine(*gpu);
+  RETURN_IF_ERROR(compute.Run({}, [&] { return cuda::CheckRollouts(*engine); }));
+  compute.set_device(std::move(engine), [](const std::string& text) { spdlog::warn("{}", text); });
+  spdlog::info("rollouts run on {}. Solving and environment streams stay on the CPU", gpu->name);
+  return absl::OkStatus();
 }
 
 // As many calls as all limits allow, and some more, which are being refused.
@@ -103,6 +113,10 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   SetUpGrpc();
   ASSIGN_OR_RETURN(auto secrets, Secrets::Open(options.security));
   std::unique_ptr<Server> server(new Server(options, std::move(secrets)));
+  if (options.gpu) {
+    RETURN_IF_ERROR(WithContext(absl::StrCat("cannot use --device cuda:", *options.gpu),
+                                UseGpu(*options.gpu, server->host_.compute())));
+  }
   if (!options.metrics_listen.empty())
     RETURN_IF_ERROR(server->ExposeMetrics(options.metrics_listen));
   RETURN_IF_ERROR(server->Listen(options));

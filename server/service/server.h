@@ -23,6 +23,8 @@ struct ServerOptions {
   // HOST:PORT for Prometheus, or empty.
   std::string metrics_listen;
   int threads = 1;
+  // The number of the one that does the rollouts, if any.
+  std::optional<int> gpu;
   Limits limits;
   Security security;
   // Permits listening beyond this machine without authentication.

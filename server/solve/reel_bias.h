@@ -28,6 +28,7 @@ struct ReelBias {
     for (int n = 0; n < shop.count; ++n) sum += of_grams[shop.grams[n]];
     return sum;
   }
+  auto arrays() { return std::tie(of_grams, sums); }
 
   // g: the waste per job of one reel, and of `random` on any number.
   double gain = 0;

@@ -11,6 +11,7 @@ SUITES = (
     "rollouts",
     "environments",
     "scaling",
+    "gpu",
     "rules",
     "peer",
     "optima",

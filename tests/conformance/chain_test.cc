@@ -11,13 +11,6 @@
 namespace reelgym::testing {
 namespace {
 
-// A device gets a copy of their bits.
-template <typename... Views>
-constexpr bool kAreViews = (std::is_trivially_copyable_v<Views> && ...);
-static_assert(kAreViews<Tables, BaselineScorer, AfterstateScorer, LookAheadScorer, WindowScorer,
-                        WindowLookAhead, Environments, StepResults, Decisions, EvaluateOptions,
-                        LabelOptions, LabelOutput, BackupOptions, BackupOutput>);
-
 using Chooser = std::function<int(const ScalarShop&, const std::vector<int>& free, int job)>;
 
 // From arbitrary reels and with arbitrary jobs, some of which the problem cannot produce.

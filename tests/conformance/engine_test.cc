@@ -3,6 +3,7 @@
 #include <set>
 
 #include "server/engine/vector_env.h"
+#include "tests/conformance/engines.h"
 #include "tests/conformance/policies.h"
 #include "tests/support/requests.h"
 
@@ -27,8 +28,8 @@ class EngineConformance : public ::testing::TestWithParam<std::tuple<const Engin
   void ExpectAsPlain(const Work& work, const auto& ask) {
     if (!Takes(work)) return;
     const auto expected = ask(&PlainEngine());
-    OnEverySimdTarget(
-        [&](const char* target) { EXPECT_TRUE(ask(&engine_) == expected) << target; });
+    OnEveryTargetOf(engine_,
+                    [&](const char* target) { EXPECT_TRUE(ask(&engine_) == expected) << target; });
   }
 
   InstancePtr SomeInstance(int max_capacity, int max_weights, int reels) {
@@ -64,18 +65,18 @@ class EngineConformance : public ::testing::TestWithParam<std::tuple<const Engin
 // The tests that need no other engine to compare with, and so hold `plain` too.
 class AnyEngine : public EngineConformance {};
 
-auto WithAllRules(std::span<const Engine* const> engines) {
-  return ::testing::Combine(::testing::ValuesIn(ToVector(engines)),
-                            ::testing::Range(0, kRuleCombinations));
+auto WithAllRules(bool with_plain) {
+  std::vector<const Engine*> engines = AllEngines();
+  if (!with_plain) engines.pop_back();
+  return ::testing::Combine(::testing::ValuesIn(engines), ::testing::Range(0, kRuleCombinations));
 }
 
 std::string EngineAndRules(const ::testing::TestParamInfo<EngineConformance::ParamType>& info) {
   return absl::StrCat(std::string(std::get<0>(info.param)->name()), "_", std::get<1>(info.param));
 }
 
-INSTANTIATE_TEST_SUITE_P(Engines, AnyEngine, WithAllRules(Engines()), EngineAndRules);
-INSTANTIATE_TEST_SUITE_P(Engines, EngineConformance,
-                         WithAllRules(Engines().first(Engines().size() - 1)), EngineAndRules);
+INSTANTIATE_TEST_SUITE_P(Engines, AnyEngine, WithAllRules(true), EngineAndRules);
+INSTANTIATE_TEST_SUITE_P(Engines, EngineConformance, WithAllRules(false), EngineAndRules);
 
 TEST(EngineFor, GivesWorkToTheFastestEngineThatTakesIt) {
   const PolicyPtr policy = Hosted("index", PaperInstance(1, 2));
@@ -86,6 +87,20 @@ TEST(EngineFor, GivesWorkToTheFastestEngineThatTakesIt) {
   EXPECT_EQ(EngineFor(Work(Rules{1} << 31)).name(), "plain");
   EXPECT_TRUE(
       Fails(SimdEngine().Takes(Work(*policy, 1)), "queue", absl::StatusCode::kUnimplemented));
+}
+
+TEST(Cuda, TakesTheBaselinesAndTheAfterstateNetworkAndNamesTheRest) {
+  std::mt19937 random(1);
+  const InstancePtr instance = PaperInstance(2, 2);
+  const auto network = RandomNetwork(random, instance, 8).Policy();
+  for (const PolicyPtr& policy : {Hosted("random", instance), Hosted("index", instance),
+                                  PolicyPtr(network), MakeLookAhead(network).value()})
+    EXPECT_TRUE(IsOk(CudaEngine().Takes(Work(*policy))));
+  constexpr auto kCode = absl::StatusCode::kUnimplemented;
+  EXPECT_TRUE(Fails(CudaEngine().Takes(Work(*Hosted("exact", instance))), "policy exact", kCode));
+  EXPECT_TRUE(Fails(CudaEngine().Takes(Work(*network, 1)), "queue", kCode));
+  EXPECT_TRUE(IsOk(cuda::CheckSteps(CudaEngine())));
+  EXPECT_TRUE(IsOk(cuda::CheckRollouts(CudaEngine())));
 }
 
 // Plays best-fit in environments, in an evaluation, and in the independent model on scalar draws.
@@ -137,7 +152,7 @@ TEST_P(AnyEngine, EveryTransitionIsTheModels) {
   const InstancePtr instance = SomeInstance(150, 24, 1 + rules_ % 5);
   if (!Takes(Work(instance->problem.rules())) || !Takes(Work(*Hosted("best-fit", instance))))
     return;
-  OnEverySimdTarget([&](const char* target) {
+  OnEveryTargetOf(engine_, [&](const char* target) {
     SCOPED_TRACE(target);
     ExpectOneProcess(engine_, instance);
   });
@@ -228,7 +243,7 @@ TEST_P(EngineConformance, Labels) {
         .warmup = 5,
         .rollout = {Between(random_, 0, 3), Between(random_, 1, 20), random_() % 4 != 0},
         .candidates = policy.problem().reels() > 4 ? 2 : 0};
-    ExpectAsPlain(Work(policy), [&](const Engine* engine) {
+    ExpectAsPlain(Work::OfLabels(policy), [&](const Engine* engine) {
       return Labelled(policy, options, 3, with_features, engine);
     });
   });

@@ -4,6 +4,7 @@
 #include "server/engine/vector_env.h"
 #include "server/policy/window_search.h"
 #include "server/solve/value_iteration.h"
+#include "tests/conformance/engines.h"
 #include "tests/conformance/policies.h"
 #include "tests/support/requests.h"
 
@@ -278,6 +279,16 @@ TEST_P(WindowConformance, EveryEngineGivesWhatPlainDoes) {
     ASSERT_EQ(EngineFor(Work(*network)).name(), "simd");
     OnEverySimdTarget(
         [&](const char* target) { EXPECT_TRUE(ask(&SimdEngine()) == expected) << target; });
+    EXPECT_TRUE(ask(&CudaEngine()) == expected);
+    for (const char* name : {"random", "first-fit", "best-fit"}) {
+      const PolicyPtr baseline = Hosted(name, instance);
+      const auto ask_of_baseline = [&](const Engine* engine) {
+        return std::pair(Evaluated(*baseline, {{3}, 5, 7, 20}, 4, engine),
+                         Labelled(*baseline, {.warmup = 5, .rollout = {2, 1}, .candidates = 2}, 3,
+                                  GetParam() % 2 == 1, engine));
+      };
+      EXPECT_TRUE(ask_of_baseline(&CudaEngine()) == ask_of_baseline(&PlainEngine())) << name;
+    }
   }
 }
 

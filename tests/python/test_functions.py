@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import reelgym
-from reelgym import playing
 from reelgym.v1.environment_pb2 import Snapshot
 from support import models
 
@@ -148,7 +147,7 @@ def test_a_failing_function_changes_nothing(failure, server):
             lambda function: reelgym.label(function, **CASE, **where),
             lambda function: reelgym.score(function, **CASE, **where),
             lambda function: reelgym.suite.run(lambda *_: function, tasks=["drift"], **where),
-            lambda function: playing.play(envs._session, function, 5, timeout),
+            lambda function: envs.play(function, 5, timeout),
         ):
             with pytest.raises(kind, match=text):
                 call(failing(how))

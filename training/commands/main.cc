@@ -32,13 +32,14 @@ void AddTrainingFlags(const Command& command, RunOptions& flags) {
                 "Hidden units of the afterstate network, a multiple of 16");
   command.Whole("--horizon", choices.horizon, 1, 65'536, "DCL: jobs in a rollout");
   command.Whole("--rollouts", choices.rollouts, 1, 65'536, "DCL: rollouts for each action");
-  command.Text("--device", flags.backend.device, "Where LibTorch fits (default: cpu)");
 }
 
 void AddTrain(cli::CommandLine& program, std::string& start, RunOptions& flags) {
   const Command command =
-      program.Add("train", "Train a policy",
-                  [&](const cli::CommonFlags& common) { return RunTrain(common, start, flags); });
+      program.Add("train", "Train a policy", [&](const cli::CommonFlags& common) {
+        flags.backend.device = common.device;
+        return RunTrain(common, start, flags);
+      });
   AddChoice<Method>(command, "--method", flags.choices.method, "Default: dcl");
   command.Text("--start", start,
                "The policy to improve on: a name or a policy file (default: index)");
@@ -53,7 +54,10 @@ void AddTrain(cli::CommandLine& program, std::string& start, RunOptions& flags) 
 void AddSweep(cli::CommandLine& program, SweepOptions& flags) {
   const Command command = program.Add(
       "sweep", "Show waste against the number of reels, or the window",
-      [&flags](const cli::CommonFlags& common) { return RunSweep(common, flags); },
+      [&flags](const cli::CommonFlags& common) {
+        flags.training.backend.device = common.device;
+        return RunSweep(common, flags);
+      },
       /*is_sweep=*/true);
   const auto read_reels = [&flags](const std::string& text) {
     ASSIGN_OR_RETURN(flags.reels.emplace_back(), ParseWhole(text, 1, 1 << 30));

@@ -4,6 +4,7 @@
 
 #include "client/cli/common/terminal.h"
 #include "client/shop/history/filament.h"
+#include "support/device.h"
 #include "support/status.h"
 #include "support/wire.h"
 
@@ -57,6 +58,11 @@ void AddServerFlags(const Command& command, CommonFlags& flags, const char* toke
       .SplitAtCommas();
   command.Whole("--threads", flags.threads, 1, 1024, "Threads of the server that is started")
       .Excludes("--server");
+  const auto read_device = [&flags](const std::string& text) {
+    return ParseDevice(flags.device = text).status();
+  };
+  command.Add("--device", "NAME", read_device,
+              absl::StrCat("For the server that is started, and for training: ", kDeviceHelp));
   command.Real("--patience", flags.patience_seconds, 0, 86400,
                "Seconds to wait when every server is lost (default: 60)");
   for (const Flag& flag :

@@ -62,6 +62,11 @@ absl::StatusOr<client::Workbench> Connect(const CommonFlags& flags) {
       .wait_at_start = flags.patience_seconds.has_value(),
       .on_wait = Note};
   if (flags.threads) options.server_flags = {"--threads", absl::StrCat(*flags.threads)};
+  if (flags.device != "cpu") {
+    options.server_flags.push_back("--device=" + flags.device);
+    if (!flags.servers.empty())
+      Note("--device does not reach the servers of --server, which have their own such flag.");
+  }
   if (!flags.servers.empty()) {
     ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca, kPemCertificate));
     ASSIGN_OR_RETURN(options.certificate, ReadPem(flags.tls_cert, kPemCertificate));

@@ -24,6 +24,7 @@ struct CommonFlags : client::Overrides {
 
   std::vector<std::string> servers;
   std::optional<int> threads;
+  std::string device = "cpu";
   bool tls = false;
   std::string tls_ca;
   std::string tls_cert;

@@ -80,7 +80,7 @@ absl::StatusOr<std::unique_ptr<LocalServer>> LocalServer::Start(
   if (program.empty()) {
     ASSIGN_OR_RETURN(program, FindProgram("reelgym-server"));
   }
-  std::vector<std::string> words = {program, "--private", "--log-level", "error"};
+  std::vector<std::string> words = {program, "--private", "--log-level", "warn"};
   words.insert(words.end(), flags.begin(), flags.end());
 
   std::array<int, 2> ends = {};
@@ -100,6 +100,7 @@ absl::StatusOr<std::unique_ptr<LocalServer>> LocalServer::Start(
   bool ended = false;
   const std::string line = ReadLine(ends[0], absl::Seconds(30), ended);
   absl::string_view address = line;
+  if (absl::ConsumePrefix(&address, "cannot start: ")) return BadInput(address);
   if (!absl::ConsumePrefix(&address, "listening on ")) {
     return absl::UnavailableError(
         program + (ended ? " exited before it was ready" : " did not say that it was ready"));

@@ -10,10 +10,25 @@ _Array = NDArray[Any]
 def call(method: str, request: bytes, /) -> tuple[int, bytes]:
     """A call of RolloutService. Gives 0 and the response, or a status code and its message."""
 
+class Gpu:
+    number: int
+
+def open_gpu(device: str, /) -> Gpu | str | None:
+    """Checks its steps against the CPU's. Text says why it cannot be used. None for the CPU."""
+
 class Session:
     """One stream of EnvironmentService."""
 
     def answer(self, request: bytes, /) -> bytes: ...
+    def answer_on(
+        self, gpu: Gpu, values: int, with_fits: bool, with_masks: bool, actions: object, /
+    ) -> tuple[int, Any]:
+        """A `DeviceRequest`, whose actions are a DLPack capsule, bytes or None.
+
+        Gives 0 and two dicts of arrays, the second from before a same-step reset; or a status
+        code and its message.
+        """
+
     def step(
         self,
         actions: object,

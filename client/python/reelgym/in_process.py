@@ -27,6 +27,7 @@ class InProcessStream:
 
     def __init__(self) -> None:
         self._session = _native.Session()
+        self.answer_on = self._session.answer_on
 
     def ask(self, request: bytes) -> bytes:
         return self._session.answer(request)

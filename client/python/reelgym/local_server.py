@@ -63,7 +63,7 @@ class LocalServer:
         with far_end:
             try:
                 process = subprocess.Popen(
-                    [program, "--private", "--log-level", "error", *flags],
+                    [program, "--private", "--log-level", "warn", *flags],
                     stdin=far_end.fileno(),
                     stdout=far_end.fileno(),
                     start_new_session=True,
@@ -80,7 +80,7 @@ class LocalServer:
             line = output.readline()
         if not line.startswith("listening on "):
             self.close()
-            raise ServerError(f"{program} did not start")
+            raise ServerError(f"{program} {line.strip() or 'did not start'}")
         self.address: str = line.removeprefix("listening on ").strip()
         self._process = process
 

@@ -189,7 +189,7 @@ class Session:
             self._stream, self._saved = patiently(self._connect), None
         return self._stream
 
-    def _idle_stream(self) -> AnyStream:
+    def idle_stream(self) -> AnyStream:
         if self._sent:
             raise OrderError("a step was sent and has not been received")
         return self._stream or self._open_stream()
@@ -256,11 +256,11 @@ class Session:
             snapshot = self._snapshot()
             # A child leaves the generator's own numbers for that reset.
             snapshot.random_state = random.spawn(1)[0].bytes(len(snapshot.random_state))
-            self._ask(self._idle_stream(), wire.SessionRequest(restore=snapshot))
+            self._ask(self.idle_stream(), wire.SessionRequest(restore=snapshot))
         self._wants_seed = True
 
     def step(self, actions: ArrayLike) -> Stepped:
-        return self._idle_stream().step(actions, self.layout)
+        return self.idle_stream().step(actions, self.layout)
 
     def send(self, actions: ArrayLike) -> None:
         self._sent.append(self._open_stream().submit(self.layout.step_request(actions)))
@@ -274,7 +274,7 @@ class Session:
         return self.layout.read_step(response, self._open_stream().address)
 
     def ask(self, request: wire.SessionRequest) -> wire.SessionResponse:
-        return self._ask(self._idle_stream(), request)
+        return self._ask(self.idle_stream(), request)
 
     def hosted(self, policy: inputs.PolicySource) -> policy_pb2.Policy:
         """As a request for these environments carries it."""
@@ -292,7 +292,7 @@ class Session:
         return np.array([(steps == end) & (steps > 0) for end in ends]).any(0).reshape(-1)
 
     def _snapshot(self) -> wire.Snapshot:
-        return self._ask(self._idle_stream(), _TAKE_SNAPSHOT).snapshot
+        return self._ask(self.idle_stream(), _TAKE_SNAPSHOT).snapshot
 
     def snapshot(self) -> bytes:
         return self._snapshot().SerializeToString()

@@ -12,6 +12,7 @@ from typing_extensions import Unpack
 
 from reelgym import inputs, playing, render, shared
 from reelgym.batches import Observed, Stepped
+from reelgym.device import Device
 from reelgym.errors import RequestError
 from reelgym.playing import Agent, Transitions
 from reelgym.resets import Seed
@@ -40,7 +41,14 @@ def _info(observed: Observed, mask: NDArray[np.bool_] | None = None) -> dict[str
 
 def _member_spec(spec: EnvSpec, limit: int | None) -> EnvSpec:
     """A vector's spec, without what only `make_vec` takes."""
-    own = ("num_envs", "vectorization_mode", "vector_kwargs", "max_episode_steps", "autoreset_mode")
+    own = (
+        "num_envs",
+        "vectorization_mode",
+        "vector_kwargs",
+        "max_episode_steps",
+        "autoreset_mode",
+        "device",
+    )
     kwargs = {key: value for key, value in spec.kwargs.items() if key not in own}
     return dataclasses.replace(spec, kwargs=kwargs, max_episode_steps=limit)
 
@@ -50,7 +58,11 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
 
     `reset` takes the options `reset_mask`; `reels`, `problem` and `jobs`, each for all or for each;
     and `evaluation_seed`, which gives the job sequences of `reelgym evaluate --seed`.
+
+    With a `device` other than the CPU, the arrays that it gives are DLPack arrays there.
     """
+
+    _device: Device | None = None
 
     def __init__(
         self,
@@ -58,6 +70,7 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        device: object = "cpu",
         **options: Unpack[EnvOptions],
     ) -> None:
         inputs.check_keywords("ReelVectorEnv.__init__", options, EnvOptions)
@@ -70,6 +83,8 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
             ) from None
         self.metadata = {**render.METADATA, "autoreset_mode": mode}
         self.render_mode = render.check_mode(render_mode)
+        if device is not None and str(device) != "cpu":
+            self._device = Device(str(device), options)
         self._session = Session(options, num_envs, max_episode_steps, mode)
         self.num_envs = self._session.num_envs
         self.single_observation_space, self.single_action_space = self._session.spaces()
@@ -88,6 +103,8 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
         self._members().note_seeds(seed, (options or {}).get("reset_mask"))
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
+        if self._device is not None:
+            return self._device.observe(self._session)
         if not options or "reset_mask" not in options:
             return observed.values, _info(observed)
         mask = np.asarray(options["reset_mask"])
@@ -95,10 +112,14 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
         return observed.values, _info(Observed(observed.values, chosen), mask)
 
     def step(self, actions: ArrayLike) -> _StepResult:
+        if self._device is not None:
+            return self._device.step(self._session, actions)
         return self._result(self._session.step(actions))
 
     def send(self, actions: ArrayLike) -> None:
         """The first half of `step`. Any number of steps may be sent ahead."""
+        if self._device is not None:
+            raise RequestError("on a GPU a step has no halves: call step")
         self._session.send(actions)
 
     def receive(self) -> _StepResult:
@@ -118,9 +139,14 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
             info["_final_obs"], info["_final_info"] = truncated.copy(), truncated.copy()
         return observed.values, rewards, np.zeros(self.num_envs, _BOOL), truncated, info
 
-    def play(self, policy: Agent | inputs.PolicySource, steps: int) -> Transitions:
+    def play(
+        self,
+        policy: Agent | inputs.PolicySource,
+        steps: int,
+        timeout: float | None = playing.TIMEOUT,
+    ) -> Transitions:
         """Lets a policy, or a function of the observations, take `steps` jobs everywhere."""
-        return playing.play(self._session, policy, steps)
+        return playing.play(self._session, policy, steps, timeout)
 
     def snapshot(self) -> bytes:
         """All of the state, with the random streams and the step counters."""
@@ -130,6 +156,8 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
         """Returns as `reset` does. The snapshot may come from another process or server."""
         observed = self._session.restore(snapshot)
         self.closed = False
+        if self._device is not None:
+            return self._device.observe(self._session)
         return observed.values, _info(observed)
 
     def render(self) -> tuple[Any, ...] | None:
@@ -139,6 +167,8 @@ class ReelVectorEnv(shared.SessionEnv, VectorEnv[_Array, _Array, _Array]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For each environment: the actions that are allowed and worth choosing."""
+        if self._device is not None:
+            return self._device.action_masks(self._session)  # type: ignore[no-any-return]
         return shared.action_masks(self._session)
 
     def _members(self) -> shared.Members:

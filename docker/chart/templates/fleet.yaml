@@ -34,6 +34,9 @@ spec:
             - --metrics-listen=0.0.0.0:9464
             - --log-json
             - --drain=20
+            {{- if $fleet.gpu }}
+            - --device=cuda
+            {{- end }}
             - --tls-cert=/secrets/server.pem
             - --tls-key=/secrets/server.key
             - --token-file=/secrets/token
@@ -55,7 +58,8 @@ spec:
             exec: *probe
             periodSeconds: 20
             timeoutSeconds: 5
-          resources: {{- toYaml $fleet.resources | nindent 12 }}
+          {{- $gpu := ternary (dict "limits" (dict "nvidia.com/gpu" 1)) dict ($fleet.gpu | default false) }}
+          resources: {{- toYaml (merge (deepCopy $fleet.resources) $gpu) | nindent 12 }}
           {{- include "reelgym.container" . | nindent 10 }}
           volumeMounts:
             - {name: secrets, mountPath: /secrets, readOnly: true}

@@ -23,6 +23,7 @@ namespace reelgym {
 struct Tables {
   constexpr const Dynamics& problem() const { return sampler.problem(); }
   constexpr NetworkRows rows() const { return {problem(), levels}; }
+  auto arrays() { return std::tie(sampler, levels); }
 
   JobSampler sampler;
   Levels levels;
@@ -129,7 +130,7 @@ class Chain {
     return reelgym::Arrive(tables_.sampler, jobs_, shop_, estimate);
   }
 
-  constexpr void PlayJob() {
+  REELGYM_CALLED constexpr void PlayJob() {
     if (tables_.problem().Has(kWindow))
       return Decide([&](const Observation& seen) { return scorer_.Choose(seen, shop_.noise); });
     event_ = tables_.sampler.DrawEvent(jobs_, shop_.last_job);

@@ -13,6 +13,8 @@
 
 namespace reelgym {
 
+enum class Autoreset { kNextStep, kSameStep, kDisabled };
+
 // What a step writes for each environment. The last two may be empty.
 struct StepResults {
   std::span<float> rewards;
@@ -129,6 +131,10 @@ struct Environments {
     }
     if (window > 1) std::fill_n(jobs + window, window, sampler.problem().passes());
     episode_starts[env] = clock;
+  }
+  auto arrays() {
+    return std::tie(samplers, early, rows, holds, busy, episode_starts, streams, problems, supplied,
+                    ranges);
   }
 
   size_t size;

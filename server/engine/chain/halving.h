@@ -37,8 +37,9 @@ class Rollouts {
   }
 
   // Adds to each action's cost that of a block of new scenarios, the same for all.
-  constexpr void Add(const Observation& seen, const Event* known, std::span<const int> actions,
-                     std::span<double> costs, const auto& stop) {
+  REELGYM_CALLED constexpr void Add(const Observation& seen, const Event* known,
+                                    std::span<const int> actions, std::span<double> costs,
+                                    const auto& stop) {
     const PerChain<Stream> starts = scenarios_;
     for (const int action : actions) {
       int64_t waste = 0;

@@ -7,9 +7,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "server/engine/chain/backup.h"
-#include "server/engine/chain/evaluate.h"
-#include "server/engine/chain/label.h"
+#include "server/engine/chain/tasks.h"
 #include "server/engine/engine.h"
 #include "server/policy/baselines.h"
 #include "server/policy/look_ahead.h"
@@ -56,8 +54,8 @@ class QueuedChain : public Chain<Policy> {
 };
 
 class PlainStepper final : public Stepper {
-  int64_t Step(const Environments& envs, std::span<const uint8_t> actions, const StepResults& out,
-               bool /*is_drawn*/) override {
+  absl::StatusOr<int64_t> Step(const Environments& envs, std::span<const uint8_t> actions,
+                               const StepResults& out, bool /*is_drawn*/) override {
     int64_t left = envs.step_limit;
     for (size_t env = 0; env < envs.size; ++env)
       left = std::min(left, StepEnvironment(envs, env, actions[env], out));
@@ -68,7 +66,7 @@ class PlainStepper final : public Stepper {
 // `Pairs` scores a network's pairs in a window, as in `BasicWindowScorer`.
 template <typename Pairs>
 class ChainByChain final : public Engine {
-  // Calls `work` as a device would, with views alone.
+  // Calls `work` with views alone.
   static void WithNetwork(const Policy& policy, const auto& work) {
     const Tables tables = TablesOf(policy.instance());
     if (const auto* network = policy.scorer<WindowScorer>())
@@ -85,6 +83,13 @@ class ChainByChain final : public Engine {
                   BasicLookAhead<BasicWindowScorer<Pairs>>{{ahead->network}, ahead->levels});
     if (const auto* baseline = policy.scorer<BaselineScorer>()) return work(tables, *baseline);
     work(tables, policy);
+  }
+  static auto InParallel(const auto& task, const Cancellation& cancellation) {
+    return [task, &cancellation](const Tables& tables, const auto& scorer) {
+      tbb::parallel_for(size_t{0}, task.size(), [&](size_t part) {
+        if (!cancellation.Requested()) task.Run(tables, scorer, part, cancellation);
+      });
+    };
   }
 
   std::string_view name() const override { return "plain"; }
@@ -108,39 +113,29 @@ class ChainByChain final : public Engine {
   absl::Status Evaluate(const Policy& policy, const EvaluateOptions& options,
                         std::span<ChainTotals> totals,
                         const Cancellation& cancellation) const override {
-    WithViews(policy, [&]<typename Scorer>(const Tables& tables, const Scorer& scorer) {
-      tbb::parallel_for(size_t{0}, totals.size(), [&](size_t chain) {
-        if (cancellation.Requested()) return;
-        if (options.queue == 0)
-          return EvaluateChains<Chain<Scorer>>(tables, scorer, options, totals, chain,
-                                               cancellation);
-        EvaluateChains<QueuedChain>(tables, Queued{policy, static_cast<size_t>(options.queue)},
-                                    options, totals, chain, cancellation);
-      });
+    if (options.queue == 0) {
+      WithViews(policy, InParallel(Evaluating{options, totals}, cancellation));
+      return cancellation.status();
+    }
+    const Tables tables = TablesOf(policy.instance());
+    tbb::parallel_for(size_t{0}, totals.size(), [&](size_t chain) {
+      if (cancellation.Requested()) return;
+      EvaluateChains<QueuedChain>(tables, Queued{policy, static_cast<size_t>(options.queue)},
+                                  options, totals, chain, cancellation);
     });
     return cancellation.status();
   }
 
   absl::Status Label(const Policy& policy, const LabelOptions& options, const LabelOutput& out,
                      const Cancellation& cancellation) const override {
-    WithViews(policy, [&]<typename Scorer>(const Tables& tables, const Scorer& scorer) {
-      tbb::parallel_for(0, kLanes, [&](int chain) {
-        Chain<Scorer> warm(tables, scorer, options.KeyFor(Purpose::kLabelWarmup), chain);
-        warm.Run(options.warmup, cancellation);
-        LabelChain<Rollouts<Scorer>>(tables, scorer, options, out, chain, warm[0], cancellation);
-      });
-    });
+    WithViews(policy, InParallel(Labelling{options, out}, cancellation));
     return cancellation.status();
   }
 
   absl::Status Backup(const AfterstatePolicy& policy, const BackupOptions& options,
                       const BackupOutput& out, const Cancellation& cancellation) const override {
-    const size_t chains = out.chain_levels.size() / NetworkInputs(policy.problem());
-    WithNetwork(policy, [&]<typename Scorer>(const Tables& tables, const Scorer& scorer) {
-      tbb::parallel_for(size_t{0}, chains, [&](size_t chain) {
-        BackUpChains<Chain<Scorer>>(tables, scorer, options, out, chain, cancellation);
-      });
-    });
+    WithNetwork(policy,
+                InParallel(BackingUp{options, out, NetworkInputs(policy.problem())}, cancellation));
     return cancellation.status();
   }
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 #include <vector>
 
 #undef HWY_TARGET_INCLUDE
@@ -187,8 +188,8 @@ class SimdStepper final : public Stepper {
     return true;
   }
 
-  int64_t Step(const Environments& envs, std::span<const uint8_t> actions, const StepResults& out,
-               bool is_drawn) override {
+  absl::StatusOr<int64_t> Step(const Environments& envs, std::span<const uint8_t> actions,
+                               const StepResults& out, bool is_drawn) override {
     if (!is_drawn) DrawAhead(envs);
     const EventRows events = events_.Rows(events_.size());
     std::span<const uint8_t> reels = actions;
@@ -279,8 +280,8 @@ class WindowStepper final : public Stepper {
     for (const JobSampler& sampler : envs.samplers) tables_.push_back(sampler.table());
   }
 
-  int64_t Step(const Environments& given, std::span<const uint8_t> actions, const StepResults& out,
-               bool /*is_drawn*/) override {
+  absl::StatusOr<int64_t> Step(const Environments& given, std::span<const uint8_t> actions,
+                               const StepResults& out, bool /*is_drawn*/) override {
     const Environments envs = given;
     int64_t left = envs.step_limit;
     if (goes_plainly_ || !envs.ranges.empty() || envs.steps_left <= 1) {
@@ -330,6 +331,28 @@ class WindowStepper final : public Stepper {
     }
   }
 
+  // `ShiftWindow`, in vectors of four, which every CPU has. The last may overlap the one before.
+  static void Shift(int32_t* jobs, int place, int arrival, int passes) {
+    using Four [[gnu::vector_size(16)]] = int32_t;
+    constexpr int kLast = 2 * kSize - 4;
+    const auto shifted = [&](int first) {
+      Four own;
+      std::memcpy(&own, jobs + first, sizeof(own));
+      Four next = __builtin_shufflevector(own, own, 1, 2, 3, 3);
+      if (first != kLast) std::memcpy(&next, jobs + first + 1, sizeof(next));
+      const Four is_pass = first + Four{0, 1, 2, 3} >= kSize;
+      const Four places = first + Four{0, 1, 2, 3} - (is_pass & kSize);
+      const Four kept = places < place ? own + (is_pass & (own > 0)) : next;
+      return places < kSize - 1 ? kept : (is_pass & passes) | (~is_pass & arrival);
+    };
+    const Four last = shifted(kLast);
+    for (int first = 0; first < kLast; first += 4) {
+      const Four part = shifted(first);
+      std::memcpy(jobs + first, &part, sizeof(part));
+    }
+    std::memcpy(jobs + kLast, &last, sizeof(last));
+  }
+
   // kIsUsual says that an event follows from its job alone.
   template <bool kIsUsual>
   void TakeJobs(const Environments& given, const uint8_t* reels, float* rewards) {
@@ -347,7 +370,7 @@ class WindowStepper final : public Stepper {
                            kIsUsual ? job : Flat(events.uses)[env],
                            kIsUsual ? capacity : Flat(events.new_reels)[env],
                            0};
-      ShiftWindow(jobs, kSize, places[env], next_jobs[env], passes);
+      Shift(jobs, places[env], next_jobs[env], passes);
       int32_t hold = 0;
       rewards[env] = envs.TakeOn(env, row[reels[env]], event, hold);
     }

@@ -1,0 +1,2 @@
+// The GPU's kernels, as functions of the CPU.
+#include "server/engine/cuda/kernels.cu"
