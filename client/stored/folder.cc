@@ -105,7 +105,8 @@ absl::Status Folder::Adopt(Kind kind, const Json& settings) {
     const std::string difference = FirstDifference("", settings_["command"], settings["command"]);
     if (difference.empty()) return absl::OkStatus();
     // A job that failed before its first result has nothing to lose, so a corrected one may follow.
-    if (!FileOtherThan(path_, {kSettingsName, kIndexName}).empty()) {
+    if (!FileOtherThan(path_, {kSettingsName, kIndexName, kProgressName, kUnfinishedName})
+             .empty()) {
       return BadInput(path_.string(), " was made with different settings (", difference,
                       "): repeat its command to resume it, or give --out another folder");
     }

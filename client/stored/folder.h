@@ -21,6 +21,9 @@ inline constexpr Kind kSweep = {"reelgym-sweep", "rows.jsonl"};
 inline constexpr Kind kAdvice = {"reelgym-advice", "groups.jsonl"};
 
 inline constexpr const char* kResultName = "result.json";
+// A run's. Neither counts as a result.
+inline constexpr const char* kProgressName = "progress.jsonl";
+inline constexpr const char* kUnfinishedName = "unfinished";
 
 // One of several processes that share a job's independent pieces of work.
 struct Part {

@@ -21,7 +21,9 @@ void UpgradeStage(Json& stage) {
               {"beta2", 0.999},
               {"gram_rate", 1.0},
               {"error_clip", 0.0},
-              {"output_rate", 0.1}},
+              {"output_rate", 0.1},
+              {"chains", 0},
+              {"score_seed", stage.value("seed", Json())}},
              stage);
   // It changed the variance of a rollout, and not its mean.
   stage.erase("control_variate");

@@ -77,7 +77,7 @@ TEST(ProblemFile, SaysWhereTheTextGoesWrong) {
 TEST(Migration, GivesOldRunsTheSettingsThatTheyRanWith) {
   const Json of_the_first_release = Json::parse(R"({
       "round_chunks": 0, "further_jobs": 0, "coarse_rounds": false, "averaging": 0, "beta1": 0.9,
-      "beta2": 0.999, "gram_rate": 1, "error_clip": 0, "output_rate": 0.1})");
+      "beta2": 0.999, "gram_rate": 1, "error_clip": 0, "output_rate": 0.1, "chains": 0})");
   for (const std::string version : {"v1", "v2", "v3", "v4"}) {
     const std::filesystem::path run = StoredData("formats/" + version + "/run");
     const Json file = Json::parse(ReadFile(run / "settings.json").value());
@@ -86,6 +86,7 @@ TEST(Migration, GivesOldRunsTheSettingsThatTheyRanWith) {
       if (!file.contains(stage)) continue;
       nlohmann::json expected = of_the_first_release;
       expected.update(nlohmann::json(file[stage]));
+      expected["score_seed"] = expected["seed"];
       nlohmann::json found = read.at(stage);
       expected.erase("control_variate");
       expected.erase("lead_in");

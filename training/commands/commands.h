@@ -7,11 +7,18 @@
 
 namespace reelgym::training {
 
-absl::Status RunTrain(const cli::CommonFlags& common, const std::string& start, RunOptions options);
+struct TrainFlags {
+  RunOptions options;
+  std::string start = "index";
+  bool prints_progress = false;
+};
+
+absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags);
 absl::Status RunSweep(const cli::CommonFlags& common, SweepOptions options);
 
-// `Run::Train`, with its progress on standard error and a line for each generation.
-absl::Status TrainAloud(Run& run);
+// `Run::Train`, with its progress on standard error and a line for each generation. The lines of
+// progress.jsonl may also go to standard output.
+absl::Status TrainAloud(Run& run, bool prints_lines);
 
 }  // namespace reelgym::training
 

@@ -32,21 +32,33 @@ void AddTrainingFlags(const Command& command, RunOptions& flags) {
                 "Hidden units of the afterstate network, a multiple of 16");
   command.Whole("--horizon", choices.horizon, 1, 65'536, "DCL: jobs in a rollout");
   command.Whole("--rollouts", choices.rollouts, 1, 65'536, "DCL: rollouts for each action");
+  command.Whole("--batch", choices.batch, 16, 1 << 20,
+                "Samples in a step of the first stage's fit, a multiple of 16");
+  command.Real("--rate", choices.rate, 1e-9, 1, "The first stage's peak learning rate");
+  command.Whole("--chains", choices.chains, 16, 1 << 20,
+                "Chains in one call of value iteration (default on a GPU: 32768)");
+  command.Whole("--score-seed", choices.score_seed, 0, UINT64_MAX,
+                "Of the jobs that policies are scored on (default: --seed)");
+  command.Real("--save-every", flags.save_every, 0, 1e9,
+               "Seconds between saves within a generation (default: 30)");
   command.Text("--device", flags.backend.device, "Where LibTorch fits (default: cpu)");
 }
 
-void AddTrain(cli::CommandLine& program, std::string& start, RunOptions& flags) {
+void AddTrain(cli::CommandLine& program, TrainFlags& train) {
+  RunOptions& flags = train.options;
   const Command command =
       program.Add("train", "Train a policy",
-                  [&](const cli::CommonFlags& common) { return RunTrain(common, start, flags); });
+                  [&](const cli::CommonFlags& common) { return RunTrain(common, train); });
   AddChoice<Method>(command, "--method", flags.choices.method, "Default: dcl");
-  command.Text("--start", start,
+  command.Text("--start", train.start,
                "The policy to improve on: a name or a policy file (default: index)");
   command.Real("--time-limit", flags.time_limit, 0, 1e9,
                "Seconds, after which the best policy so far is the result");
   command.Switch(
       "--look-ahead,!--no-look-ahead", [&flags](bool is_on) { flags.look_ahead = is_on; },
       "Try the result with a look one job ahead (default: at a high --effort)");
+  command.Switch("--progress", train.prints_progress,
+                 "Also print the lines of progress.jsonl, before the result");
   AddTrainingFlags(command, flags);
 }
 
@@ -85,23 +97,20 @@ absl::StatusOr<v1::Policy> TrainForAdvice(const client::Workbench& bench,
       .choices = {.method = Method::kValue, .seed = seed, .effort = kEffort * effort},
       .out = path,
       .finds_bound = false};
-  const RunObserver observer = {
-      [&](const RunFolder& folder, const char*, double share, absl::Duration) {
-        cli::ShowProgress(absl::StrFormat("training %s, generation %d, %.0f%%",
-                                          path.filename().string(), folder.history().size(),
-                                          100 * share));
-      },
-      [](const RunFolder&) {}};
+  const auto show = [&path](const Json& line, bool /*is_logged*/) {
+    cli::ShowProgress(absl::StrFormat("training %s, generation %d, %.0f%%",
+                                      path.filename().string(), line["generation"].get<int>(),
+                                      100 * line["share"].get<double>()));
+  };
   ASSIGN_OR_RETURN(Run run, Run::Open(bench, client::NamedPolicy("best-fit"), flags));
-  RETURN_IF_ERROR(run.Train(observer));
+  RETURN_IF_ERROR(run.Train(show));
   return std::move(run.policy);
 }
 
 int Main(int argc, char** argv) {
   cli::CommandLine program("Trains reel-assignment policies against reelgym-server.");
-  RunOptions train;
-  std::string start = "index";
-  AddTrain(program, start, train);
+  TrainFlags train;
+  AddTrain(program, train);
   SweepOptions sweep;
   AddSweep(program, sweep);
   cli::AddAdvise(program, TrainForAdvice);

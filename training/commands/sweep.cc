@@ -57,7 +57,7 @@ absl::Status RunSweep(const cli::CommonFlags& common, SweepOptions options) {
     for (const client::Contender& baseline : client::Baselines())
       options.policies.push_back(baseline.name);
   }
-  options.train = TrainAloud;
+  options.train = [](Run& run) { return TrainAloud(run, /*prints_lines=*/false); };
   options.training.choices.seed = common.seed;
   ASSIGN_OR_RETURN(v1::Problem problem, cli::ReadProblem(common));
   if (options.windows.empty()) options.windows = {client::WindowOf(problem)};

@@ -1,6 +1,7 @@
 #include <atomic>
 #include <csignal>
 
+#include "absl/cleanup/cleanup.h"
 #include "client/cli/common/terminal.h"
 #include "training/commands/commands.h"
 
@@ -8,13 +9,15 @@ namespace reelgym::training {
 namespace {
 
 std::atomic<bool> ctrl_c = false;
+std::atomic<bool> terminated = false;
 
-// The first Ctrl-C sets the flag, and a second ends the program.
-void CatchCtrlC() {
+// The first Ctrl-C or SIGTERM sets its flag, and a second ends the program.
+void CatchSignals() {
   struct sigaction action = {};
-  action.sa_handler = [](int) { ctrl_c = true; };
+  action.sa_handler = [](int signal) { (signal == SIGINT ? ctrl_c : terminated) = true; };
   action.sa_flags = SA_RESETHAND | SA_RESTART;
   sigaction(SIGINT, &action, nullptr);
+  sigaction(SIGTERM, &action, nullptr);
 }
 
 const char* StopText(Stop stop) {
@@ -46,16 +49,23 @@ std::string Verdict(const Run& run, const std::string& start, const Json& result
 
 }  // namespace
 
-absl::Status RunTrain(const cli::CommonFlags& common, const std::string& start,
-                      RunOptions options) {
+absl::Status RunTrain(const cli::CommonFlags& common, TrainFlags flags) {
+  // It ends the program as ever, but after the run has saved its work and its server has gone.
+  const absl::Cleanup end = [] {
+    if (terminated) std::raise(SIGTERM);
+  };
+  RunOptions& options = flags.options;
+  const std::string& start = flags.start;
   options.choices.seed = common.seed;
-  options.is_interrupted = [] { return ctrl_c.load(); };
+  options.is_interrupted = [] { return ctrl_c || terminated; };
   ASSIGN_OR_RETURN(const v1::Problem problem, cli::ReadProblem(common));
   ASSIGN_OR_RETURN(const client::Workbench bench, cli::OpenWorkbench(common, problem));
-  CatchCtrlC();
+  CatchSignals();
   ASSIGN_OR_RETURN(v1::Policy first, cli::FindPolicy(bench, start));
   ASSIGN_OR_RETURN(Run run, Run::Open(bench, std::move(first), std::move(options)));
-  RETURN_IF_ERROR(TrainAloud(run));
+  RETURN_IF_ERROR(TrainAloud(run, flags.prints_progress));
+  std::signal(SIGTERM, SIG_DFL);
+  if (terminated) return absl::CancelledError("terminated");
   // That can take minutes, and the run folder is whole.
   if (TriesLookAhead(run.options, run.stopped, run.policy)) std::signal(SIGINT, SIG_DFL);
   ASSIGN_OR_RETURN(const Json result, run.Conclude(start));

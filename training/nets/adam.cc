@@ -4,6 +4,8 @@
 
 #include <cmath>
 
+#include "training/nets/tensors.h"
+
 namespace reelgym::training {
 
 void Adam::Add(const at::Tensor& parameter, double scale) {
@@ -63,6 +65,15 @@ void Adam::Step(double rate) {
     }
   }
   for (Slot& slot : slots_) slot.parameter.mutable_grad().reset();
+}
+
+void Adam::Keep(Archive& archive) {
+  archive(steps_);
+  for (const Slot& slot : slots_) {
+    if (!slot.groups.defined()) Transfer(slot.parameter, archive);
+    Transfer(slot.mean, archive);
+    Transfer(slot.square, archive);
+  }
 }
 
 }  // namespace reelgym::training

@@ -6,6 +6,7 @@
 
 #include <vector>
 
+#include "training/nets/archive.h"
 #include "training/nets/kernels.h"
 
 namespace reelgym::training {
@@ -26,6 +27,9 @@ class Adam {
 
   // Applies the gradients, and drops them.
   void Step(double rate);
+
+  // Its state, with the parameters.
+  void Keep(Archive& archive);
 
  private:
   struct Slot {

@@ -22,7 +22,8 @@ struct AfterstateNet::State {
   void Descend(const at::Tensor& loss, double rate) {
     loss.backward();
     optimiser.Step(rate);
-    losses = fits++ == 0 ? loss.detach() : losses + loss.detach();
+    latest = loss.detach();
+    losses = fits++ == 0 ? latest : losses + latest;
   }
 
   int64_t inputs;
@@ -32,7 +33,8 @@ struct AfterstateNet::State {
   AfterstateParameters parameters;
   // Since the last `TakeLoss`. Their sum stays on the device.
   int64_t fits = 0;
-  at::Tensor losses = {};
+  at::Tensor losses = at::zeros({}, device);
+  at::Tensor latest = losses;
 };
 
 AfterstateNet::AfterstateNet(const AfterstateTables& tables, int inputs,
@@ -96,6 +98,14 @@ void AfterstateNet::FitValues(std::span<const int32_t> levels, std::span<const f
 double AfterstateNet::TakeLoss() {
   const int64_t fits = std::exchange(state_->fits, 0);
   return fits == 0 ? 0 : state_->losses.item<double>() / static_cast<double>(fits);
+}
+
+double AfterstateNet::LatestLoss() const { return state_->latest.item<double>(); }
+
+void AfterstateNet::Keep(Archive& archive) {
+  state_->optimiser.Keep(archive);
+  archive(state_->fits);
+  Transfer(state_->losses, archive);
 }
 
 std::vector<float> AfterstateNet::Values(std::span<const int32_t> levels,

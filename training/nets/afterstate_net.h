@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "training/nets/archive.h"
 #include "training/nets/backend.h"
 
 namespace reelgym::training {
@@ -63,6 +64,10 @@ class AfterstateNet {
 
   // The mean squared error before each fit since the last call, in square grams.
   double TakeLoss();
+  // That of the last fit alone.
+  double LatestLoss() const;
+  // All that later fits depend on.
+  void Keep(Archive& archive);
 
   // [samples, actions]: the value of each afterstate.
   std::vector<float> Values(std::span<const int32_t> levels,

@@ -93,6 +93,8 @@ double PerceptronNet::Loss(std::span<const float> features, std::span<const uint
   return state_->Loss(features, labels).item<double>();
 }
 
+void PerceptronNet::Keep(Archive& archive) { state_->optimiser.Keep(archive); }
+
 std::vector<float> PerceptronNet::Logits(std::span<const float> features) const {
   const at::NoGradGuard no_grad;
   std::vector<float> logits;

@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "training/nets/archive.h"
 #include "training/nets/backend.h"
 
 namespace reelgym::training {
@@ -37,6 +38,8 @@ class PerceptronNet {
   void Fit(std::span<const float> features, std::span<const uint8_t> labels, double rate);
   // The mean cross-entropy.
   double Loss(std::span<const float> features, std::span<const uint8_t> labels) const;
+  // All that later fits depend on.
+  void Keep(Archive& archive);
 
   // [samples, actions]
   std::vector<float> Logits(std::span<const float> features) const;

@@ -7,6 +7,8 @@
 #include <span>
 #include <vector>
 
+#include "training/nets/archive.h"
+
 namespace reelgym::training {
 
 // On the CPU the result is a view of `values`, which must outlive it and is not to be written.
@@ -28,6 +30,12 @@ inline at::Tensor AsParameter(std::span<const float> values, at::IntArrayRef sha
 inline void Append(const at::Tensor& tensor, std::vector<float>& values) {
   const at::Tensor plain = tensor.detach().cpu().contiguous();
   values.insert(values.end(), plain.data_ptr<float>(), plain.data_ptr<float>() + plain.numel());
+}
+
+inline void Transfer(const at::Tensor& tensor, Archive& archive) {
+  const at::Tensor plain = tensor.detach().cpu().contiguous();
+  archive.Raw(plain.data_ptr(), plain.nbytes());
+  if (archive.is_reading) tensor.detach().copy_(plain);
 }
 
 }  // namespace reelgym::training

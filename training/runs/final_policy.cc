@@ -4,6 +4,7 @@
 #include "client/cpp/compare/comparison.h"
 #include "reelgym/policy_file.h"
 #include "training/runs/run.h"
+#include "training/stages/tuning.h"
 
 namespace reelgym::training {
 namespace {
@@ -44,7 +45,7 @@ absl::StatusOr<v1::Policy> FindRival(Run& run) {
   double work = 0;
   for (const Metrics& metrics : run.folder.history())
     work += kLookUpsInASample * static_cast<double>(metrics.samples);
-  if (run.bench.problem().reels() == 2 && !run.bench.problem().has_window() &&
+  if (run.bench.problem().reels() == 2 && Tuning(run.bench.problem()).solves_two_reels &&
       !run.bracket.exact() && !IsCutShort(run.stopped) && work > client::kCheapWork) {
     run.bench.progress("solving");
     ASSIGN_OR_RETURN(run.bracket, run.bench.Bracket(work));
@@ -61,9 +62,8 @@ absl::StatusOr<v1::Policy> FindRival(Run& run) {
 bool TriesLookAhead(const RunOptions& options, Stop stopped, const v1::Policy& policy) {
   if (IsCutShort(stopped) || !policy.has_afterstate() || policy.afterstate().look_ahead())
     return false;
-  // A window's values are harder to fit, so there it gains more than longer training does.
   const double effort =
-      std::min(options.choices.effort * (policy.problem().has_window() ? 4 : 1), 32.0);
+      std::min(options.choices.effort * Tuning(policy.problem()).look_ahead_effort, 32.0);
   return options.look_ahead.value_or(stopped != Stop::kNearBound && !options.time_limit &&
                                      effort >= 4 && policy.problem().weights_size() <= 4 * effort);
 }
@@ -99,11 +99,11 @@ absl::StatusOr<Json> Run::Conclude(const std::string& start_name) {
   }
 
   int64_t jobs = (IsCutShort(stopped) ? 1 : 4) * folder.settings().selection_jobs;
-  if (bench.problem().has_window()) {
-    const bool looks_ahead = other && rows[*other].policy.afterstate().look_ahead();
-    jobs = std::min(jobs / (looks_ahead ? 8 : 1), client::EvaluationPlan::JobsFor(bench.problem()));
-  }
-  const client::EvaluationPlan plan(bench.description, options.choices.seed, jobs);
+  if (other && rows[*other].policy.afterstate().look_ahead())
+    jobs /= Tuning(bench.problem()).look_ahead_cost;
+  if (bench.problem().has_window())
+    jobs = std::min(jobs, client::EvaluationPlan::JobsFor(bench.problem()));
+  const client::EvaluationPlan plan(bench.description, folder.settings().score_seed, jobs);
   ASSIGN_OR_RETURN(const Json comparison, client::Compare(bench, plan, rows, bracket));
   const Json& figures = comparison["policies"][kept];
   const bool is_beaten = kept != own && rows[kept].policy.has_name();
@@ -123,6 +123,8 @@ absl::StatusOr<Json> Run::Conclude(const std::string& start_name) {
       {"seconds", absl::ToDoubleSeconds(absl::Now() - options.began)}};
   result.update(comparison);
   if (!was_finished) RETURN_IF_ERROR(folder.files().Save(stored::kResultName, result));
+  bench.progress = [](const std::string&) {};
+  progress.reset();
   return result;
 }
 

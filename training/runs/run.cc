@@ -29,8 +29,11 @@ std::optional<Stop> StoredStop(const RunFolder& run, const RunOptions& options) 
 
 absl::StatusOr<Run> Run::Open(const client::Workbench& bench, v1::Policy start,
                               RunOptions options) {
-  ASSIGN_OR_RETURN(const Settings settings,
-                   Settings::Resolve(options.choices, bench.description, start));
+  // A device picks a default, and is no part of the command: a run can move to another.
+  Choices choices = options.choices;
+  if (options.backend.device != "cpu" && choices.NetOrDefault() == Net::kAfterstate)
+    choices.chains = choices.chains.value_or(kDeviceChains);
+  ASSIGN_OR_RETURN(const Settings settings, Settings::Resolve(choices, bench.description, start));
   if (options.look_ahead.value_or(false)) {
     if (settings.net != Net::kAfterstate) return BadInput("--look-ahead needs --net afterstate");
     RETURN_IF_ERROR(CheckCanLookAhead(bench.problem().weights_size()));
@@ -57,7 +60,11 @@ absl::StatusOr<Run> Run::Open(const client::Workbench& bench, v1::Policy start,
   return run;
 }
 
-absl::Status Run::Train(const RunObserver& observer) {
+absl::Status Run::Train(Progress::Listener listener) {
+  if (!was_finished) {
+    progress = std::make_unique<Progress>(folder, std::move(listener));
+    bench.progress = [own = progress.get()](const std::string& activity) { own->Begin(activity); };
+  }
   if (options.finds_bound) {
     ASSIGN_OR_RETURN(bracket, bench.Bracket());
   }
@@ -66,10 +73,11 @@ absl::Status Run::Train(const RunObserver& observer) {
         options.began + absl::Seconds(options.time_limit.value_or(HUGE_VAL));
     client::RolloutClient client = bench.client->InterruptedBy(
         [&] { return options.is_interrupted() || absl::Now() >= deadline; });
-    const absl::StatusOr<Stop> reason = RunGenerations(
-        client, bench.description, start, bracket.lower(), options.backend, observer, folder);
+    const absl::StatusOr<Stop> reason = RunGenerations(client);
     if (!absl::IsCancelled(reason.status())) RETURN_IF_ERROR(reason.status());
     stopped = reason.value_or(options.is_interrupted() ? Stop::kInterrupted : Stop::kTimeLimit);
+    std::error_code ignored;
+    if (reason.ok()) std::filesystem::remove_all(folder.path() / stored::kUnfinishedName, ignored);
   }
   if (!folder.history().empty()) {
     generation = BestGeneration(folder.history());

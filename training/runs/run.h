@@ -7,6 +7,8 @@
 
 #include "absl/time/clock.h"
 #include "client/cpp/compare/workbench.h"
+#include "training/nets/backend.h"
+#include "training/runs/progress.h"
 #include "training/runs/trainer.h"
 
 namespace reelgym::training {
@@ -27,6 +29,8 @@ struct RunOptions {
   Backend backend;
   // Whether to spend a second or two on a bound, near which the run may stop.
   bool finds_bound = true;
+  // Seconds between a generation's savepoints. A kill loses at most three such spans.
+  double save_every = 30;
 };
 
 struct Run {
@@ -36,7 +40,10 @@ struct Run {
 
   // Trains, or resumes, until the run is over or is cut short. Either way its policy file then
   // holds the best generation, unless it `was_finished`.
-  absl::Status Train(const RunObserver& observer);
+  absl::Status Train(Progress::Listener listener);
+  // In trainer.cc. Goes on from where the folder is, and keeps its policy file at the best
+  // generation. Cancelled if the client was interrupted first.
+  absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client);
 
   // What may follow, in final_policy.cc. Puts the least wasteful of the best generation, that with
   // look-ahead and a hosted rival in the policy file, and compares them with the baselines on fresh
@@ -54,6 +61,8 @@ struct Run {
   // The best so far.
   int generation = 0;
   v1::Policy policy;
+  // From `Train` until the run is concluded or gone, unless it `was_finished`.
+  std::unique_ptr<Progress> progress;
 };
 
 // Whether a run that has just stopped with this policy also tries it with look-ahead.

@@ -35,6 +35,10 @@ std::filesystem::path RunFolder::CheckpointPath(int generation) const {
   return path() / "checkpoints" / absl::StrFormat("generation-%04d.pb", generation);
 }
 
+std::filesystem::path RunFolder::SavepointPath(int generation) const {
+  return path() / stored::kUnfinishedName / CheckpointPath(generation).stem();
+}
+
 absl::Status RunFolder::AddGeneration(const v1::Policy& policy, const Metrics& metrics) {
   const auto generation = static_cast<int>(history_.size());
   // If this fails, the write says why.
@@ -49,6 +53,7 @@ absl::Status RunFolder::AddGeneration(const v1::Policy& policy, const Metrics& m
                                  {"samples", metrics.samples},
                                  {"seconds", metrics.seconds}}));
   history_.push_back(metrics);
+  std::filesystem::remove_all(SavepointPath(generation), ignored);
   return absl::OkStatus();
 }
 

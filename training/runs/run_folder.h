@@ -21,7 +21,8 @@ struct Metrics {
 };
 
 // A generation is finished once its line is in metrics.jsonl, which is written after its
-// checkpoint. So a run that is killed at any moment resumes from whole generations.
+// checkpoint. So a run that is killed at any moment resumes from whole generations,
+// and from the savepoints of the next.
 class RunFolder {
  public:
   // Fails as `stored::Folder::Open` does. On resuming, the stored settings replace `settings`.
@@ -38,6 +39,8 @@ class RunFolder {
   absl::Status AddGeneration(const v1::Policy& policy, const Metrics& metrics);
   absl::StatusOr<v1::Policy> Checkpoint(int generation) const;
   std::filesystem::path CheckpointPath(int generation) const;
+  // It is removed once the generation is finished.
+  std::filesystem::path SavepointPath(int generation) const;
 
  private:
   explicit RunFolder(stored::Folder files) : files_(std::move(files)) {}

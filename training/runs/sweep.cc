@@ -66,7 +66,9 @@ absl::StatusOr<Json> Figures(const client::Workbench& bench, const SweepOptions&
   }
   bench.progress(absl::StrCat("evaluating ", name, " on ", reels, " reels",
                               window > 1 ? absl::StrCat(", window ", window) : ""));
-  const client::EvaluationPlan plan(bench.description, options.training.choices.seed, options.jobs);
+  const Choices& choices = options.training.choices;
+  const client::EvaluationPlan plan(bench.description, choices.score_seed.value_or(choices.seed),
+                                    options.jobs);
   const absl::StatusOr<client::Evaluation> found = client::Evaluate(*bench.client, plan, policy);
   if (absl::IsResourceExhausted(found.status())) {
     const std::string note(found.status().message());

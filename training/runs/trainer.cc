@@ -7,6 +7,7 @@
 #include "absl/time/clock.h"
 #include "reelgym/policy_file.h"
 #include "support/status.h"
+#include "training/runs/run.h"
 #include "training/stages/stages.h"
 
 namespace reelgym::training {
@@ -63,39 +64,38 @@ client::EvaluationPlan SelectionPlan(const v1::DescribeResponse& description,
   if (policy.has_name() || !policy.problem().has_window())
     jobs = client::EvaluationPlan::JobsFor(description.problem(), jobs);
   else if (policy.afterstate().look_ahead())
-    jobs = (jobs + 7) / 8;
-  return {description, settings.seed, jobs, v1::PURPOSE_SELECT};
+    jobs = (jobs - 1) / Tuning(policy.problem()).look_ahead_cost + 1;
+  return {description, settings.score_seed, jobs, v1::PURPOSE_SELECT};
 }
 
-absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
-                                    const v1::DescribeResponse& description,
-                                    const v1::Policy& start, double lower_bound,
-                                    const Backend& backend, const RunObserver& observer,
-                                    RunFolder& run) {
-  const Settings& settings = run.settings();
+absl::StatusOr<Stop> Run::RunGenerations(client::RolloutClient& client) {
+  const Settings& settings = folder.settings();
+  const auto reason_to_stop = [&] {
+    return ReasonToStop(settings, folder.history(), bracket.lower());
+  };
   GenerationOutput latest = {start};
-  if (!run.history().empty()) {
-    if (const auto reason = ReasonToStop(settings, run.history(), lower_bound)) return *reason;
-    ASSIGN_OR_RETURN(latest.policy, run.Checkpoint(static_cast<int>(run.history().size()) - 1));
+  if (!folder.history().empty()) {
+    if (const auto reason = reason_to_stop()) return *reason;
+    ASSIGN_OR_RETURN(latest.policy,
+                     folder.Checkpoint(static_cast<int>(folder.history().size()) - 1));
   }
 
   // A generation is scored and stored while the next one runs, which is dropped if the score says
-  // to stop. Meanwhile `run` belongs to the thread that scores.
-  std::atomic<bool> is_scoring = false;
+  // to stop. Meanwhile the folder's history belongs to the thread that scores.
   std::atomic<bool> is_over = false;
   absl::Time last_stored = absl::Now();
   const auto score = [&](int number) -> absl::Status {
-    const client::EvaluationPlan plan = SelectionPlan(description, settings, latest.policy);
+    const client::EvaluationPlan plan = SelectionPlan(bench.description, settings, latest.policy);
     ASSIGN_OR_RETURN(const client::Evaluation evaluation,
                      client::Evaluate(client, plan, latest.policy));
-    const absl::Time began = std::exchange(last_stored, absl::Now());
+    const absl::Time began = std::exchange(last_stored, absl::Now()) - latest.spent_earlier;
     RETURN_IF_ERROR(
-        run.AddGeneration(latest.policy, {evaluation.Waste(), latest.loss, latest.overruled,
-                                          number == 0 ? 0 : settings.SamplesOf(number),
-                                          absl::ToDoubleSeconds(last_stored - began)}));
-    if (BestGeneration(run.history()) == number)
-      RETURN_IF_ERROR(client::SavePolicy(run.policy_path(), latest.policy));
-    observer.on_generation(run);
+        folder.AddGeneration(latest.policy, {evaluation.Waste(), latest.loss, latest.overruled,
+                                             number == 0 ? 0 : settings.SamplesOf(number),
+                                             absl::ToDoubleSeconds(last_stored - began)}));
+    if (BestGeneration(folder.history()) == number)
+      RETURN_IF_ERROR(client::SavePolicy(folder.policy_path(), latest.policy));
+    progress->Scored(folder);
     return absl::OkStatus();
   };
   const auto generate = [&](int number) -> absl::StatusOr<GenerationOutput> {
@@ -103,34 +103,43 @@ absl::StatusOr<Stop> RunGenerations(client::RolloutClient& client,
     if (number > settings.AllGenerations()) return absl::CancelledError("the run is over");
     client::RolloutClient own = client.ForLikeCalls().InterruptedBy(
         [&] { return is_over || !client.CheckInterrupted().ok(); });
-    const absl::Time began = absl::Now();
+    Savepoint savepoint(
+        folder.SavepointPath(number),
+        absl::StrCat(REELGYM_VERSION, number, FormatJson(folder.files().settings()),
+                     stored::Fingerprint(latest.policy), bench.description.network_rows()),
+        absl::Seconds(options.save_every));
     const auto report = [&](const char* activity, double share) {
-      if (!is_scoring) observer.on_step(run, activity, share, absl::Now() - began);
+      progress->Step(number, activity, share, savepoint.Spent());
     };
     const GenerationInput input = {.client = own,
-                                   .description = description,
+                                   .description = bench.description,
                                    .settings = settings.Of(number),
-                                   .backend = backend,
+                                   .backend = options.backend,
                                    .previous = latest.policy,
                                    .number = number,
                                    .samples = settings.SamplesOf(number),
                                    .rate = settings.RateOf(number),
-                                   .report = report};
-    if (input.settings.method == Method::kValue) return RunValueIteration(input);
-    return input.settings.net == Net::kAfterstate ? RunDcl(input) : RunPaperDcl(input);
+                                   .savepoint = savepoint,
+                                   .report = report,
+                                   .report_loss = [&](double loss) { progress->SetLoss(loss); }};
+    const bool is_value = input.settings.method == Method::kValue;
+    report(is_value ? "iterating" : "labelling", 0);
+    const auto dcl = input.settings.net == Net::kAfterstate ? RunDcl : RunPaperDcl;
+    ASSIGN_OR_RETURN(GenerationOutput output, (is_value ? RunValueIteration : dcl)(input));
+    report("scoring", 1);
+    output.spent_earlier = savepoint.spent_earlier();
+    return output;
   };
 
   std::future<absl::Status> scoring;
-  for (auto number = static_cast<int>(run.history().size());; ++number) {
+  for (auto number = static_cast<int>(folder.history().size());; ++number) {
     absl::StatusOr<GenerationOutput> next = generate(number);
     if (scoring.valid()) RETURN_IF_ERROR(scoring.get());
-    if (is_over) return *ReasonToStop(settings, run.history(), lower_bound);
+    if (is_over) return *reason_to_stop();
     ASSIGN_OR_RETURN(latest, std::move(next));
-    is_scoring = true;
     scoring = std::async(std::launch::async, [&, number] {
       absl::Status status = score(number);
-      is_over = !status.ok() || ReasonToStop(settings, run.history(), lower_bound).has_value();
-      is_scoring = false;
+      is_over = !status.ok() || reason_to_stop().has_value();
       return status;
     });
   }

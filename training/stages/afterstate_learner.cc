@@ -123,12 +123,9 @@ v1::Policy WithoutEmbedding(const v1::DescribeResponse& description,
 }  // namespace
 
 Settings NetworkDefaults(const v1::DescribeResponse& description, double effort) {
-  const v1::Problem& problem = description.problem();
-  // A server's table should fit a core's cache, at 2 bytes an entry. Few reels need few units, and
-  // so do the smooth values of a job error.
+  // A server's table should fit a core's cache, at 2 bytes an entry.
   constexpr int kLargestTable = 300'000;
-  int width = problem.reels() <= 3 && !problem.has_window() ? 64 : 128;
-  if (problem.job_error_percent() > 0) width = description.waiting_rows() > 0 ? 64 : 32;
+  int width = Tuning(description.problem()).width;
   while (width > 32 && width * description.levels_size() > kLargestTable) width /= 2;
   // Up to twice that, at effort 8.
   width = kWidthStep * static_cast<int>(std::lround(width * Widening(effort) / kWidthStep));

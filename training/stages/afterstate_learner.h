@@ -39,6 +39,11 @@ class AfterstateLearner {
   double share_done() const { return static_cast<double>(taken_) / static_cast<double>(steps_); }
   // The mean loss over the last tenth of the steps.
   double TakeLoss() { return net_.TakeLoss(); }
+  double LatestLoss() const { return net_.LatestLoss(); }
+  void Keep(Archive& archive) {
+    archive(taken_);
+    net_.Keep(archive);
+  }
   AfterstateTables Tables() const { return net_.Tables(); }
   v1::Policy Policy() const { return PolicyOf(input_.description, Tables()); }
 

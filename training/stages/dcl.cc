@@ -10,14 +10,15 @@ namespace reelgym::training {
 
 Settings DclDefaults(const v1::DescribeResponse& description, const Choices& choices,
                      bool corrects) {
+  const Tuning tuning(description.problem());
+  // Many chains are for a device, whose steps have room for more samples. There are as many steps.
+  const int breadth = std::clamp(4 * choices.chains.value_or(0) / kDeviceChains, 1, 4);
   const double effort = choices.effort;
   const int reels = description.problem().reels();
   Settings s = NetworkDefaults(description, effort);
   s.close_with_value = true;
   s.rollouts = 16;
-  // Halving gives more weight to the actions that were lucky. With the noise of a window, that
-  // costs more than a third action brings.
-  s.candidates = description.problem().has_window() ? 2 : 3;
+  s.candidates = tuning.candidates;
   double samples = 20'000;
   if (corrects) {
     // Two rollouts that differ in one decision soon differ by grams, where their actions differ by
@@ -26,9 +27,8 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
     s.idle_generations = 1;
     s.horizon = 3;
     samples = 10'000.0 * DecisionWork(description) * (description.problem().busy() > 0 ? 2 : 1);
-    // A window's rollouts are noisier, and no horizon from 1 to 8 has been seen to gain there.
-    if (description.problem().has_window()) samples /= 8;
-    s.batch = 1024;
+    samples *= tuning.correction_share;
+    s.batch = 1024 * breadth;
     s.epochs = 1;
     s.rate_decay = 0.7;
   } else {
@@ -38,7 +38,7 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
     s.idle_generations = 5;
     s.horizon = RoundedUp(Turnover(description) / 4, 2, 200);
     s.growth = 1.05;
-    s.batch = 256;
+    s.batch = 256 * breadth;
     s.epochs = 4;
     s.rate_decay = 0.85;
   }
@@ -46,7 +46,7 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
   // that.
   const double work = 80.0 * s.horizon * DecisionWork(description);
   s.samples = choices.samples.value_or(
-      RoundedUp(effort * std::min(samples, std::max(2e3, 2e9 / work)), 1, 2e9));
+      RoundedUp(breadth * effort * std::min(samples, std::max(2e3, 2e9 / work)), 1, 2e9));
   // A correction must not undo what value iteration learned, so its steps are as small as its
   // evidence is.
   s.rate = corrects ? std::min(static_cast<double>(s.samples) / 1.5e8, 0.002) : 0.03;
@@ -71,44 +71,53 @@ absl::StatusOr<GenerationOutput> RunDcl(const GenerationInput& input) {
     open[round % kOpenRounds] = {
         input, static_cast<size_t>(std::clamp<int64_t>(input.samples - round * size, 0, size))};
   };
-  for (int round = 0; round < kOpenRounds; ++round) make_room(round);
   const auto collect = [&](int chunk, const client::SharedPolicy& policy) {
     return labeller.Collect(policy, chunk, round_chunks, open[chunk / round_chunks % kOpenRounds]);
   };
 
   std::mt19937_64 random = input.Random();
   double overruled = 0;
+  int fitted_rounds = 0;
+  // Of the round that is being fitted: the order of its samples, and the steps that were taken.
+  std::vector<uint32_t> rows;
+  size_t taken = 0;
+  input.savepoint.Keep(
+      [&](Archive& archive) { archive(random, overruled, fitted_rounds, rows, taken); });
+  for (int ahead = 0; ahead < kOpenRounds; ++ahead) make_room(fitted_rounds + ahead);
+  labeller.Skip(fitted_rounds * size);
   const auto fit = [&](int round) -> absl::Status {
     const Labels& all = open[round % kOpenRounds];
-    overruled += all.Overruled();
     RETURN_IF_ERROR(learner.CheckLevels(all.levels));
     if (!all.next_levels.empty())
       RETURN_IF_ERROR(learner.CheckLevels({{std::max(0, std::ranges::max(all.next_levels))}}));
     const auto width = [&](const auto& table) { return table.size() / all.labels.size(); };
     const size_t actions = width(all.targets);
     // A state with a single action has nothing to teach.
-    std::vector<uint32_t> rows;
-    for (uint32_t row = 0; row < all.labels.size(); ++row) {
+    for (uint32_t row = 0; taken == 0 && row < all.labels.size(); ++row) {
       if (std::reduce(&all.importance[row * actions], &all.importance[row * actions] + actions) > 0)
         rows.push_back(row);
     }
     const size_t steps = std::min(BatchCount(all.labels.size(), settings.batch), rows.size());
     Labels batch;
-    for (int epoch = 0; epoch < settings.epochs; ++epoch) {
-      std::ranges::shuffle(rows, random);
-      for (size_t step = 0; step < steps; ++step) {
-        const size_t first = rows.size() * step / steps;
-        const auto chosen =
-            std::span(rows).subspan(first, rows.size() * (step + 1) / steps - first);
-        learner.FitActions(
-            {GatherRows(all.levels, width(all.levels), chosen, batch.levels),
-             GatherRows(all.next_levels, width(all.next_levels), chosen, batch.next_levels),
-             GatherRows(all.targets, actions, chosen, batch.targets),
-             GatherRows(all.importance, actions, chosen, batch.importance),
-             static_cast<int64_t>(actions)});
-        RETURN_IF_ERROR(labeller.ReportFitting(learner.share_done()));
-      }
+    while (taken < settings.epochs * steps) {
+      const size_t step = taken++ % steps;
+      if (step == 0) std::ranges::shuffle(rows, random);
+      const size_t first = rows.size() * step / steps;
+      const auto chosen = std::span(rows).subspan(first, rows.size() * (step + 1) / steps - first);
+      learner.FitActions(
+          {GatherRows(all.levels, width(all.levels), chosen, batch.levels),
+           GatherRows(all.next_levels, width(all.next_levels), chosen, batch.next_levels),
+           GatherRows(all.targets, actions, chosen, batch.targets),
+           GatherRows(all.importance, actions, chosen, batch.importance),
+           static_cast<int64_t>(actions)});
+      RETURN_IF_ERROR(labeller.EndStep(learner.share_done()));
+      // Asking waits for the device.
+      if (step % 64 == 0) input.report_loss(learner.LatestLoss());
     }
+    overruled += all.Overruled();
+    ++fitted_rounds;
+    rows.clear();
+    taken = 0;
     make_room(round + kOpenRounds);
     return absl::OkStatus();
   };

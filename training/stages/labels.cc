@@ -100,22 +100,25 @@ absl::Status Labeller::Collect(const client::SharedPolicy& policy, int chunk, in
   v1::LabelRequest request = RequestFor(input_);
   request.set_chunk(chunk);
   request.set_samples(static_cast<int32_t>(count));
-  ASSIGN_OR_RETURN(const auto response, input_.client.Label(std::move(request), policy));
-  // In a window, rollouts are noisy enough that weighing an action by how it fared would hide its
-  // rare disasters. On Case 4 the network then wastes 1% more.
-  const float close = input_.description.problem().has_window()
-                          ? HUGE_VALF
-                          : static_cast<float>(0.1 * ValueScale(input_.description));
+  const auto ask = [&]() -> absl::StatusOr<std::string> {
+    ASSIGN_OR_RETURN(const auto answer, input_.client.Label(std::move(request), policy));
+    return answer.SerializeAsString();
+  };
+  ASSIGN_OR_RETURN(const std::string answer, input_.savepoint.Recall(chunk, ask));
+  v1::LabelResponse response;
+  if (!response.ParseFromString(answer)) return absl::DataLossError("saved labels are damaged");
+  const auto close = static_cast<float>(Tuning(input_.description.problem()).close_share *
+                                        ValueScale(input_.description));
   RETURN_IF_ERROR(StoreChunk(response, place, count, close, all));
   labelled_ += static_cast<double>(count) / static_cast<double>(input_.samples);
   input_.report("labelling", (labelled_ + fitted_) / 2);
   return absl::OkStatus();
 }
 
-absl::Status Labeller::ReportFitting(double share) {
+absl::Status Labeller::EndStep(double share) {
   fitted_ = share;
   input_.report("fitting", (labelled_ + share) / 2);
-  return input_.client.CheckInterrupted();
+  return input_.savepoint.Reach(input_.client.CheckInterrupted());
 }
 
 }  // namespace reelgym::training

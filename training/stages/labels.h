@@ -46,8 +46,12 @@ class Labeller {
   // labelled at once.
   absl::Status Collect(const client::SharedPolicy& policy, int chunk, int round_chunks,
                        Labels& all);
-  // Cancelled if the client was interrupted.
-  absl::Status ReportFitting(double share);
+  // Counts the samples that were fitted before the generation was resumed.
+  void Skip(int64_t samples) {
+    labelled_ = fitted_ = static_cast<double>(samples) / static_cast<double>(input_.samples);
+  }
+  // After each step of the fit, which may be saved here. Cancelled if the client was interrupted.
+  absl::Status EndStep(double share);
 
  private:
   const GenerationInput& input_;

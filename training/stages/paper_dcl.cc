@@ -17,12 +17,12 @@ std::span<const uint32_t> BatchAt(std::span<const uint32_t> rows, size_t index, 
 
 }  // namespace
 
-Settings PaperDefaults(const v1::DescribeResponse& description, double effort, Recipe recipe) {
+Settings PaperDefaults(const v1::DescribeResponse& description, const Choices& choices) {
+  const double effort = choices.effort;
   // The paper's Table 3. It gives no epochs and no rate. The rate is that of DynaPlex.
   Settings s = {.generations = 2,
                 .selection_jobs = 2'000'000,
                 .samples = std::llround(effort * 500'000),
-                .chunk = 2048,
                 .warmup = 300,
                 .horizon = RoundedUp(3 * Turnover(description), 1, 65'536),
                 .rollouts = 100,
@@ -30,7 +30,13 @@ Settings PaperDefaults(const v1::DescribeResponse& description, double effort, R
                 .batch = 64,
                 .epochs = 100,
                 .rate = 1e-3};
-  if (recipe == Recipe::kPaper) return s;
+  // A stop loses the calls that are under way, so none should have more than about a minute of the
+  // network's decisions.
+  const int actions = FeaturesOf(description.problem()).actions();
+  const double decisions =
+      1.0 * actions * choices.rollouts.value_or(s.rollouts) * choices.horizon.value_or(s.horizon);
+  s.chunk = 16 * RoundedUp(4e7 / 16 / decisions, 1, 128);
+  if (choices.recipe == Recipe::kPaper) return s;
   // Scaled down to a trial of about a minute.
   s.generations = 3;
   s.samples = std::llround(effort * 30'000);
@@ -53,36 +59,41 @@ absl::StatusOr<GenerationOutput> RunPaperDcl(const GenerationInput& input) {
   const Settings& settings = input.settings;
   const FeatureShape shape = FeaturesOf(input.description.problem());
   const size_t width = shape.size();
-  Labeller labeller(input);
-  Labels all(input, input.samples);
-  const client::SharedPolicy previous(input.description.problem(), input.previous);
-  const auto chunks = static_cast<int>(BatchCount(input.samples, settings.chunk));
-  RETURN_IF_ERROR(input.client.ForEachChunk(
-      chunks, [&](int chunk) { return labeller.Collect(previous, chunk, chunks, all); }));
   std::mt19937_64 random = input.Random();
   PerceptronNet net(shape, settings.hidden, settings.net == Net::kAmlp, random(), input.backend);
 
-  std::vector<uint32_t> rows(all.labels.size());
+  std::vector<uint32_t> rows(input.samples);
   std::iota(rows.begin(), rows.end(), 0);
   std::ranges::shuffle(rows, random);
   const auto held_out = std::span(rows).first(BatchCount(rows.size(), kHeldOutOneIn));
   const auto training = std::span(rows).subspan(held_out.size());
 
-  GenerationOutput best = {.loss = std::numeric_limits<double>::infinity(),
-                           .overruled = all.Overruled() / static_cast<double>(input.samples)};
-  client::StampPolicy(input.description.problem(), best.policy);
-  v1::Perceptrons& saved =
-      settings.net == Net::kAmlp ? *best.policy.mutable_amlp() : *best.policy.mutable_mlp();
-  saved.mutable_units()->Assign(net.units().begin(), net.units().end());
+  GenerationOutput best = {.loss = std::numeric_limits<double>::infinity()};
+  std::vector<float> best_weights;
+  int best_epoch = 0;
+  int epoch = 0;
+  size_t step = 0;
+  input.savepoint.Keep([&](Archive& archive) {
+    net.Keep(archive);
+    archive(random, rows, best.loss, best_weights, best_epoch, epoch, step);
+  });
+
+  Labeller labeller(input);
+  Labels all(input, input.samples);
+  const client::SharedPolicy previous(input.description.problem(), input.previous);
+  const auto chunks = static_cast<int>(BatchCount(input.samples, settings.chunk));
+  RETURN_IF_ERROR(input.savepoint.Reach(input.client.ForEachChunk(
+      chunks, [&](int chunk) { return labeller.Collect(previous, chunk, chunks, all); })));
+  best.overruled = all.Overruled() / static_cast<double>(input.samples);
+
   Labels batch;
-  for (int epoch = 0, best_epoch = 0;
-       epoch < settings.epochs && epoch <= best_epoch + kEpochsWithoutGain; ++epoch) {
-    std::ranges::shuffle(training, random);
-    for (size_t i = 0; i < BatchCount(training.size(), settings.batch); ++i) {
-      const auto chosen = BatchAt(training, i, settings.batch);
+  for (; epoch < settings.epochs && epoch <= best_epoch + kEpochsWithoutGain; ++epoch, step = 0) {
+    if (step == 0) std::ranges::shuffle(training, random);
+    while (step < BatchCount(training.size(), settings.batch)) {
+      const auto chosen = BatchAt(training, step++, settings.batch);
       net.Fit(GatherRows(all.features, width, chosen, batch.features),
               GatherRows(all.labels, 1, chosen, batch.labels), settings.rate);
-      RETURN_IF_ERROR(labeller.ReportFitting(static_cast<double>(epoch) / settings.epochs));
+      RETURN_IF_ERROR(labeller.EndStep(static_cast<double>(epoch) / settings.epochs));
     }
     double loss = 0;
     for (size_t i = 0; i < BatchCount(held_out.size(), kScoringBatch); ++i) {
@@ -91,13 +102,18 @@ absl::StatusOr<GenerationOutput> RunPaperDcl(const GenerationInput& input) {
                        GatherRows(all.labels, 1, chosen, batch.labels)) *
               static_cast<double>(chosen.size()) / static_cast<double>(held_out.size());
     }
+    input.report_loss(loss);
     if (loss < best.loss) {
       best.loss = loss;
       best_epoch = epoch;
-      const std::vector<float> weights = net.Weights();
-      saved.mutable_weights()->Assign(weights.begin(), weights.end());
+      best_weights = net.Weights();
     }
   }
+  client::StampPolicy(input.description.problem(), best.policy);
+  v1::Perceptrons& saved =
+      settings.net == Net::kAmlp ? *best.policy.mutable_amlp() : *best.policy.mutable_mlp();
+  saved.mutable_units()->Assign(net.units().begin(), net.units().end());
+  saved.mutable_weights()->Assign(best_weights.begin(), best_weights.end());
   return best;
 }
 

@@ -22,22 +22,33 @@ LazyPolicy Lazily(const v1::Problem& problem, Make make) {
   });
 }
 
-// `latest`, moved towards `earlier` by `share` of the way, if there is an earlier.
-std::shared_ptr<const AfterstateTables> Averaged(AfterstateTables latest,
-                                                 const AfterstateTables* earlier, double share) {
+// The network that servers get for a round. It is empty for the first two.
+struct RoundNetwork {
+  bool empty() const { return tables->bias.empty(); }
+
+  std::shared_ptr<AfterstateTables> tables = std::make_shared<AfterstateTables>();
+  bool is_coarse = false;
+};
+
+// `latest`, moved towards `earlier` by `share` of the way.
+std::shared_ptr<AfterstateTables> Averaged(AfterstateTables latest, const RoundNetwork& earlier,
+                                           double share) {
   using Tables = AfterstateTables;
   for (auto array : {&Tables::level_values, &Tables::embedding, &Tables::bias, &Tables::output}) {
-    if (earlier == nullptr || share == 0) break;
-    MoveTowards(earlier->*array, static_cast<float>(share), latest.*array);
+    if (earlier.empty() || share == 0) break;
+    MoveTowards(*earlier.tables.*array, static_cast<float>(share), latest.*array);
   }
-  return std::make_shared<const Tables>(std::move(latest));
+  return std::make_shared<Tables>(std::move(latest));
 }
 
 // Says when a chunk may begin, and when a round is whole. All of a generation's chunks stand in one
 // queue, so a server that has finished its part of a round goes on with the next.
 class Schedule {
  public:
-  explicit Schedule(const RoundWork& work) : work_(work), places_(work.round_chunks) {}
+  Schedule(const RoundWork& work, int first_round)
+      : work_(work), places_(work.round_chunks), opened_(first_round) {
+    for (Place& place : places_) place.done = first_round;
+  }
 
   // Lets the next round begin.
   void Open(LazyPolicy policy) {
@@ -100,24 +111,39 @@ class Schedule {
   std::condition_variable completed_;
   std::vector<Place> places_;
   std::array<Round, kOpenRounds> rounds_;
-  int opened_ = 0;
+  int opened_;
   absl::Status end_;
 };
 
 }  // namespace
 
-absl::Status RunRounds(const GenerationInput& input, const AfterstateLearner& learner,
+absl::Status RunRounds(const GenerationInput& input, AfterstateLearner& learner,
                        const v1::Policy& first, const RoundWork& work) {
   RETURN_IF_ERROR(CheckRange("a generation's chunks", work.chunks, 1,
                              std::numeric_limits<int32_t>::max() - kOpenRounds));
   const v1::Problem& problem = input.description.problem();
-  Schedule schedule(work);
+  int round = 0;
+  std::array<RoundNetwork, kOpenRounds> networks;
+  input.savepoint.Keep([&](Archive& archive) {
+    learner.Keep(archive);
+    archive(round);
+    for (auto& [tables, is_coarse] : networks)
+      archive(tables->level_values, tables->embedding, tables->bias, tables->output, is_coarse);
+  });
+  Schedule schedule(work, round);
   const LazyPolicy shared_first = Lazily(problem, [&first] { return first; });
-  for (int round = 0; round < kOpenRounds; ++round) schedule.Open(shared_first);
+  const auto open = [&](const RoundNetwork& network) {
+    const auto pack = [&input, network] {
+      return (network.is_coarse ? CoarsePolicyOf : PolicyOf)(input.description, *network.tables);
+    };
+    schedule.Open(network.empty() ? shared_first : Lazily(problem, pack));
+  };
+  for (int ahead = 0; ahead < kOpenRounds; ++ahead) open(networks[(round + ahead) % kOpenRounds]);
+  const int done = round * work.round_chunks;
   const auto collecting = std::async(std::launch::async, [&] {
     try {
-      return input.client.ForEachChunk(static_cast<int>(work.chunks),
-                                       [&](int chunk) { return schedule.Collect(chunk); });
+      return input.client.ForEachChunk(static_cast<int>(work.chunks) - done,
+                                       [&](int chunk) { return schedule.Collect(done + chunk); });
     } catch (const std::exception& error) {
       // Such as a thread that cannot be started. The fit would wait for its round for ever.
       return schedule.End(absl::InternalError(error.what()));
@@ -125,18 +151,18 @@ absl::Status RunRounds(const GenerationInput& input, const AfterstateLearner& le
   });
   const absl::Cleanup end = [&] { schedule.End(absl::CancelledError("it is over")).IgnoreError(); };
 
-  std::shared_ptr<const AfterstateTables> average;
   const int64_t rounds = (work.chunks - 1) / work.round_chunks + 1;
-  for (int round = 0; round < rounds; ++round) {
-    RETURN_IF_ERROR(schedule.AwaitRound(round));
+  for (; round < rounds; ++round) {
+    input.savepoint.ForgetBefore(round * work.round_chunks);
+    RETURN_IF_ERROR(input.savepoint.Reach(schedule.AwaitRound(round)));
     RETURN_IF_ERROR(work.fit(round));
     if (round + kOpenRounds >= rounds) continue;
     // Rounding to 8 bits is lost in the optimiser's own noise, until its rate has fallen.
     const bool is_coarse = input.settings.coarse_rounds && learner.share_done() < 0.9;
-    const auto pack = is_coarse ? CoarsePolicyOf : PolicyOf;
-    average = Averaged(learner.Tables(), average.get(), input.settings.averaging);
-    schedule.Open(
-        Lazily(problem, [&input, pack, average] { return pack(input.description, *average); }));
+    const RoundNetwork& latest = networks[(round + kOpenRounds - 1) % kOpenRounds];
+    networks[round % kOpenRounds] = {Averaged(learner.Tables(), latest, input.settings.averaging),
+                                     is_coarse};
+    open(networks[round % kOpenRounds]);
   }
   return absl::OkStatus();
 }

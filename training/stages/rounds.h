@@ -23,8 +23,9 @@ struct RoundWork {
 
 // Servers draw one round's samples under the network, while the network is fitted to those of the
 // round before. So samples lag one round behind the fit. It is always exactly one, which keeps
-// timing and the fleet out of the result. The first two rounds run under `first`.
-absl::Status RunRounds(const GenerationInput& input, const AfterstateLearner& learner,
+// timing and the fleet out of the result. The first two rounds run under `first`. It has the
+// savepoint keep the learner and the round, and goes on from there.
+absl::Status RunRounds(const GenerationInput& input, AfterstateLearner& learner,
                        const v1::Policy& first, const RoundWork& work);
 
 }  // namespace reelgym::training

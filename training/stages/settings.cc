@@ -41,6 +41,8 @@ void ForEachField(Self& s, const Visit& visit) {
   visit("gram_rate", s.gram_rate);
   visit("error_clip", s.error_clip);
   visit("output_rate", s.output_rate);
+  visit("chains", s.chains);
+  visit("score_seed", s.score_seed);
 }
 
 template <typename Choice>
@@ -58,6 +60,8 @@ absl::Status Check(const Settings& s) {
   RETURN_IF_ERROR(CheckRange("generations", s.generations, 1, 9999));
   RETURN_IF_ERROR(CheckRange("selection_jobs", s.selection_jobs, 1, int64_t{1} << 40));
   RETURN_IF_ERROR(CheckRange("batch", s.batch, 1, 1 << 20));
+  RETURN_IF_ERROR(CheckRange("chains", s.chains, 0, 1 << 21));
+  if (s.chains % s.batch != 0) return BadInput("the chains must be a multiple of the batch");
   RETURN_IF_ERROR(CheckRange("chunk", s.chunk, 1, 1 << 24));
   RETURN_IF_ERROR(CheckRange("round_chunks", s.round_chunks, 0, 1 << 16));
   RETURN_IF_ERROR(CheckRange("the number of hidden layers", std::ssize(s.hidden), 1, 7));
@@ -86,7 +90,11 @@ Json Choices::ToJson() const {
           {"samples", OrNull(samples)},
           {"width", OrNull(width)},
           {"horizon", OrNull(horizon)},
-          {"rollouts", OrNull(rollouts)}};
+          {"rollouts", OrNull(rollouts)},
+          {"score_seed", score_seed == seed ? Json() : OrNull(score_seed)},
+          {"batch", OrNull(batch)},
+          {"rate", OrNull(rate)},
+          {"chains", OrNull(chains)}};
 }
 
 std::string Choices::AgainstFirstStage(const v1::Policy& start) const {
@@ -101,27 +109,30 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
                                            const v1::DescribeResponse& description,
                                            const v1::Policy& start) {
   const bool is_paper = choices.recipe == Recipe::kPaper;
-  const Net net = choices.net.value_or(is_paper ? Net::kMlp : Net::kAfterstate);
+  const Net net = choices.NetOrDefault();
   if (is_paper && (choices.method != Method::kDcl || net == Net::kAfterstate)) {
     return BadInput("--recipe paper is DCL with --net mlp or --net amlp");
   }
   if (choices.method == Method::kValue && (choices.horizon || choices.rollouts)) {
     return BadInput("--horizon and --rollouts are for the method dcl, not for value");
   }
-  if (choices.width && net != Net::kAfterstate) return BadInput("--width is for --net afterstate");
+  if ((choices.width || choices.chains) && net != Net::kAfterstate)
+    return BadInput(choices.width ? "--width" : "--chains", " is for --net afterstate");
+  if (choices.batch.value_or(0) % 16 != 0) return BadInput("--batch must be a multiple of 16");
 
   if (choices.effort != 1 && choices.samples)
     return BadInput("give --effort or --samples, not both");
 
   Settings s;
   if (net != Net::kAfterstate) {
-    s = PaperDefaults(description, choices.effort, choices.recipe);
+    s = PaperDefaults(description, choices);
   } else {
     // Training goes on from a start that is such a network itself.
     const int start_width = start.afterstate().bias_size();
     const bool goes_on = start_width > 0 && start_width % kWidthStep == 0;
-    s = ValueIterationDefaults(description, choices.effort);
+    s = ValueIterationDefaults(description, choices);
     s.seed = choices.seed;
+    s.score_seed = choices.score_seed.value_or(choices.seed);
     s.hidden = {choices.width.value_or(goes_on ? start_width : s.hidden[0])};
     if (choices.method == Method::kDcl) {
       const auto first = std::make_shared<const Settings>(s);
@@ -134,8 +145,13 @@ absl::StatusOr<Settings> Settings::Resolve(const Choices& choices,
   s.method = choices.method;
   s.net = net;
   s.seed = choices.seed;
+  s.score_seed = choices.score_seed.value_or(choices.seed);
   s.horizon = choices.horizon.value_or(s.horizon);
   s.rollouts = choices.rollouts.value_or(s.rollouts);
+  if (s.method == Method::kDcl && !s.lead_in) {
+    s.batch = choices.batch.value_or(s.batch);
+    s.rate = choices.rate.value_or(s.rate);
+  }
   if (choices.generations) {
     s.generations = *choices.generations;
     s.idle_generations = 0;

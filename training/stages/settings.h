@@ -40,14 +40,19 @@ std::string NameOf(Choice choice) {
   return "";
 }
 
+// Enough to fill a GPU, which gives each a thread. The other defaults follow from the chains.
+inline constexpr int kDeviceChains = 32'768;
+
 struct Choices {
   Json ToJson() const;
+  Net NetOrDefault() const {
+    return net.value_or(recipe == Recipe::kPaper ? Net::kMlp : Net::kAfterstate);
+  }
   // The flag that keeps value iteration from coming before DCL, or empty. It would override the
   // start that the user chose, or the size of the run.
   std::string AgainstFirstStage(const v1::Policy& start) const;
 
   Method method = Method::kDcl;
-  // None means afterstate, or mlp under the paper's recipe.
   std::optional<Net> net;
   Recipe recipe = Recipe::kDefault;
   uint64_t seed = 1;
@@ -58,6 +63,11 @@ struct Choices {
   std::optional<int> width;
   std::optional<int> horizon;
   std::optional<int> rollouts;
+  std::optional<uint64_t> score_seed;
+  // These two are for the first stage that runs.
+  std::optional<int> batch;
+  std::optional<double> rate;
+  std::optional<int> chains;
 };
 
 // With the problem and the start, these fix a run's every result. A run folder stores them, so
@@ -87,6 +97,8 @@ struct Settings {
   Method method = Method::kDcl;
   Net net = Net::kAfterstate;
   uint64_t seed = 0;
+  // Of the jobs that choose the best generation, and of those that it is reported on.
+  uint64_t score_seed = 0;
   int generations = 0;
   // Stop once near the bound, or after this many generations without real gain. 0 means never.
   // Stored as "patience".
@@ -114,7 +126,8 @@ struct Settings {
   int candidates = 0;
   bool close_with_value = false;
 
-  // Value iteration: see `BackupRequest`.
+  // Value iteration: see `BackupRequest`. A round's chains, where 0 means one batch of them.
+  int chains = 0;
   double exploration = 0;
   int max_jobs = 0;
   int further_jobs = 0;

@@ -16,14 +16,17 @@
 #include "reelgym/rollout_client.h"
 #include "reelgym/window.h"
 #include "training/nets/backend.h"
+#include "training/stages/savepoint.h"
 #include "training/stages/settings.h"
+#include "training/stages/tuning.h"
 
 namespace reelgym::training {
 
 using client::WindowOf;
 
 // A generation is a pure function of these inputs. It keeps no optimiser or chain from the one
-// before, which is why a policy file is a whole checkpoint.
+// before, which is why a policy file is a whole checkpoint. Whatever it carries from one step to
+// the next, it must give its savepoint to keep.
 struct GenerationInput {
   // Its own random numbers, for first weights and for shuffling.
   std::mt19937_64 Random() const {
@@ -41,8 +44,11 @@ struct GenerationInput {
   // This generation's, from the settings.
   int64_t samples;
   double rate;
-  // Hears what is being done, and what share of the generation is over. Thread-safe.
+  Savepoint& savepoint;
+  // They hear what is being done, what share of the generation is over, and the latest loss.
+  // Thread-safe.
   std::function<void(const char* activity, double share)> report;
+  std::function<void(double)> report_loss;
 };
 
 struct GenerationOutput {
@@ -53,11 +59,13 @@ struct GenerationOutput {
   double loss = 0;
   // The share of states in which the generation overruled the previous policy.
   double overruled = 0;
+  // Before it was resumed.
+  absl::Duration spent_earlier;
 };
 
 // Generations fail as the client's calls do, with Cancelled when it is interrupted.
 
-Settings ValueIterationDefaults(const v1::DescribeResponse& description, double effort);
+Settings ValueIterationDefaults(const v1::DescribeResponse& description, const Choices& choices);
 absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input);
 
 // `corrects` says that the start is a network whose values are good already.
@@ -66,7 +74,7 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
 absl::StatusOr<GenerationOutput> RunDcl(const GenerationInput& input);
 
 // DCL as the paper has it, with its classifiers in place of the afterstate network.
-Settings PaperDefaults(const v1::DescribeResponse& description, double effort, Recipe recipe);
+Settings PaperDefaults(const v1::DescribeResponse& description, const Choices& choices);
 absl::StatusOr<GenerationOutput> RunPaperDcl(const GenerationInput& input);
 
 // N B / E[X]: the jobs in which each reel is replaced about once.

@@ -52,19 +52,21 @@ absl::StatusOr<double> Disagreement(const GenerationInput& input, const v1::Poli
   return differing / static_cast<double>(rows);
 }
 
-// One round's samples. A batch is one step of every chain, so its samples are independent.
+// One round's samples. A batch has no two of one chain, so its samples are independent.
 struct Backups {
   // [steps, chains, inputs]
   std::vector<int32_t> levels;
   // [steps, chains]
   std::vector<float> targets;
+  // Where each chunk's chains stopped.
+  std::vector<std::string> ends;
 };
 
 // Each chunk of a round has its own share of the chains.
 struct RoundShape {
   explicit RoundShape(const Settings& settings)
       : chunks(std::max(1, settings.round_chunks)),
-        chunk_chains(std::max(1, settings.batch / chunks)),
+        chunk_chains(std::max(1, std::max(settings.chains, settings.batch) / chunks)),
         chains(chunks * chunk_chains),
         steps(std::max(1, settings.chunk / chunk_chains)) {}
 
@@ -103,15 +105,26 @@ absl::Status CollectBackups(const GenerationInput& input, int chunk,
   request.set_max_jobs(settings.max_jobs);
   request.set_further_jobs(settings.further_jobs);
   ASSIGN_OR_RETURN(const auto response, input.client.Backup(std::move(request), policy));
-  chains = response.end_levels();
+  chains = all.ends[chunk % shape.chunks] = response.end_levels();
   RETURN_IF_ERROR(Interleave("levels", response.levels(), shape, chunk % shape.chunks, all.levels));
   return Interleave("targets", response.targets(), shape, chunk % shape.chunks, all.targets);
 }
 
+// A round becomes one step of many chains, in one call.
+void Broaden(const Choices& choices, Settings& s) {
+  const int usual_batch = s.batch;
+  s.batch = choices.batch.value_or(std::max(s.batch, *choices.chains / 64 * 16));
+  s.chains = s.chunk = ((*choices.chains - 1) / s.batch + 1) * s.batch;
+  s.round_chunks = 1;
+  (void)usual_batch;
+}
+
 }  // namespace
 
-Settings ValueIterationDefaults(const v1::DescribeResponse& description, double effort) {
+Settings ValueIterationDefaults(const v1::DescribeResponse& description, const Choices& choices) {
   const v1::Problem& problem = description.problem();
+  const Tuning tuning(problem);
+  double effort = choices.effort;
   Settings s = NetworkDefaults(description, effort);
   s.method = Method::kValue;
   // Each generation lets its rate fall to 0, so the last has most of the samples. The others are
@@ -119,34 +132,31 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, double 
   s.generations = 3;
   s.growth = 5;
   s.idle_generations = 1;
-  s.max_jobs = problem.job_error_percent() > 0 ? 16 : std::clamp(200 / problem.reels(), 12, 50);
-  // A window's values are so rough that more samples gain more than better ones do.
-  if (problem.has_window() && problem.job_error_percent() > 0) s.max_jobs = 4;
+  s.max_jobs = tuning.max_jobs;
   s.exploration = 0.04;
 
   const double rows = description.network_rows();
   const bool is_sparse = rows > 2048;
-  // Backups of one job leave a small problem with a window up to 10% above its optimum.
-  if (problem.has_window() && !is_sparse && problem.job_error_percent() == 0) effort *= 3;
+  if (!is_sparse) effort *= tuning.small_problem_effort;
   // Effort goes into depth first, which costs the trainer nothing, so that a fleet can share it.
   const double depth = Widening(effort) * Widening(effort);
   s.further_jobs = static_cast<int>(std::lround(depth)) - 1;
   const int work = std::min(s.max_jobs, problem.weights_size()) * DecisionWork(description);
-  // What there is to learn grows with the rows and with the reels. The limits keep a run to about
-  // a minute, or two with a window.
+  // What there is to learn grows with the rows and with the reels.
   const double wanted =
       std::max({2e6, 300e3 * std::sqrt(rows), 9e4 * std::pow(problem.reels(), 3)});
-  const double most =
-      problem.has_window() ? std::min(21e6, 2.6e9 / work) : std::min(14e6, 8e9 / work);
+  const double most = std::min(tuning.most_backups, tuning.most_backup_work / work);
   const double samples = std::min(wanted, most) * effort / depth;
   s.samples = RoundedUp(samples / (1 + s.growth + s.growth * s.growth), 1, 2e9);
 
   // Short rounds gain more than they cost: with four steps in place of two, Case 4 wastes 2% more.
   const double batch = (is_sparse ? 2048 : 1024) * std::sqrt(effort);
   s.batch = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(batch, 512, 16'384)));
+  s.batch = choices.batch.value_or(s.batch);
   // A chunk is worth a call to another server once it takes a few milliseconds.
   const double round_work = 2 * s.batch * depth * work * s.hidden[0] / 64;
   s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(round_work / 3e5, 1, 32)));
+  while (s.batch % (16 * s.round_chunks) != 0) s.round_chunks /= 2;
   s.chunk = 2 * s.batch / s.round_chunks;
   s.rate = 0.045;
   // Without it, Case 4 wastes 1.4% more.
@@ -161,19 +171,26 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, double 
     s.gram_rate = 0.1;
     s.output_rate = 0.05;
   }
+  if (choices.chains) Broaden(choices, s);
+  s.rate = choices.rate.value_or(s.rate);
   return s;
 }
 
 absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input) {
   const RoundShape shape(input.settings);
-  const size_t batch = shape.chains;
-  const size_t samples = shape.steps * batch;
+  const size_t batch = std::min(input.settings.batch, shape.chains);
+  const size_t samples = static_cast<size_t>(shape.steps) * shape.chains;
   const size_t inputs = input.description.network_inputs();
   const int64_t rounds = (input.samples - 1) / static_cast<int64_t>(samples) + 1;
-  AfterstateLearner learner(input, rounds * shape.steps);
-  std::vector<std::string> chains(shape.chunks);
-  std::vector<Backups> open(kOpenRounds,
-                            {std::vector<int32_t>(samples * inputs), std::vector<float>(samples)});
+  AfterstateLearner learner(input, rounds * static_cast<int64_t>(samples / batch));
+  // Where the chains were after the last round that was fitted, and where they are now.
+  std::vector<std::string> fitted(shape.chunks);
+  input.savepoint.Keep([&](Archive& archive) {
+    for (std::string& ends : fitted) archive(ends);
+  });
+  std::vector<std::string> chains = fitted;
+  std::vector<Backups> open(
+      kOpenRounds, {std::vector<int32_t>(samples * inputs), std::vector<float>(samples), chains});
   const auto collect = [&](int chunk, const client::SharedPolicy& policy) {
     return CollectBackups(input, chunk, policy, chains[chunk % shape.chunks],
                           open[chunk / shape.chunks % kOpenRounds]);
@@ -181,11 +198,13 @@ absl::StatusOr<GenerationOutput> RunValueIteration(const GenerationInput& input)
   const auto fit = [&](int round) -> absl::Status {
     const Backups& all = open[round % kOpenRounds];
     RETURN_IF_ERROR(learner.CheckLevels(all.levels));
-    for (size_t first = 0; first < samples; first += batch) {
+    for (size_t first = 0; first + batch <= samples; first += batch) {
       learner.FitValues(std::span(all.levels).subspan(first * inputs, batch * inputs),
                         std::span(all.targets).subspan(first, batch));
     }
+    fitted = all.ends;
     input.report("iterating", learner.share_done());
+    input.report_loss(learner.LatestLoss());
     return absl::OkStatus();
   };
   RETURN_IF_ERROR(RunRounds(input, learner, learner.Policy(),
