@@ -4,8 +4,11 @@ import contextlib
 import json
 import os
 import subprocess
+import sys
 import tempfile
-from collections.abc import Mapping
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +28,9 @@ _CREDENTIAL_FLAGS = {
     "token_file": "token_file",
     "server_name": "tls_name",
 }
+_Callback = Callable[[dict[str, Any]], object]
+# In which a trainer saves its work and ends, and after which it is killed.
+_STOP_SECONDS = 30
 _FAILURES = {
     "bad-input": RequestError,
     "too-large": LimitError,
@@ -66,12 +72,65 @@ def _flags(options: Mapping[str, Any]) -> list[str]:
     return flags
 
 
-def train(**options: Any) -> TrainedPolicy:
+def _relay(lines: Iterable[str], last: deque[str], quiet: bool) -> None:
+    """Through `sys.stderr`, which is what a notebook shows."""
+    for line in lines:
+        last.append(line)
+        with contextlib.suppress(OSError, ValueError):
+            if not quiet:
+                print(line, end="", file=sys.stderr, flush=True)
+
+
+def _run(command: list[str], callback: _Callback | None, quiet: bool) -> dict[str, Any]:
+    """The trainer's last JSON. However this ends, the trainer and its server have ended too."""
+    child = subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, errors="replace"
+    )
+    last: deque[str] = deque(maxlen=20)
+    relay = threading.Thread(target=_relay, args=(child.stderr, last, quiet), daemon=True)
+    relay.start()
+    result: dict[str, Any] = {}
+    with child:
+        try:
+            for line in child.stdout or ():
+                if not (line.startswith("{") and line.endswith("}\n")):
+                    continue
+                if "activity" not in (said := json.loads(line)):
+                    result = said
+                    continue
+                try:
+                    if callback is not None:
+                        callback(said)
+                except Exception as error:
+                    raise ReelgymError(
+                        f"the callback raised {error!r}, so training has stopped. "
+                        f"The same call resumes it, in {said['folder']}"
+                    ) from error
+        finally:
+            child.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                child.wait(_STOP_SECONDS)
+            child.kill()
+            # The server holds that pipe too.
+            relay.join(_STOP_SECONDS)
+    if result:
+        return result
+    raise ReelgymError(
+        f"{command[0]} ended with status {child.returncode} and no result: {''.join(last)[-2000:]}"
+    )
+
+
+def train(
+    *, callback: _Callback | None = None, quiet: bool = False, **options: Any
+) -> TrainedPolicy:
     """Runs `reelgym train`, which needs LibTorch.
 
     It takes the keywords that name a problem and a server, and each of that command's flags as a
-    keyword: `out`, `effort`, `method`, `seed`, `time_limit` and so on.
+    keyword: `out`, `effort`, `method`, `seed`, `time_limit` and so on. Progress goes to standard
+    error, unless `quiet`. `callback` gets each new line of progress.jsonl, with the run's `folder`.
     """
+    if not (callback is None or callable(callback)):
+        raise RequestError(f"callback must be a function, not {callback!r}")
     where: Any = {key: options.pop(key) for key in inputs.Where.__annotations__ if key in options}
     if (program := find_installed("reelgym")) is None:
         raise ReelgymError("training needs the program reelgym, which is not on the PATH")
@@ -85,16 +144,8 @@ def train(**options: Any) -> TrainedPolicy:
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump(problems.as_mapping(problem), file)
         file.flush()
-        command = [program, "train", "--json", f"--problem={file.name}", *_flags(options)]
-        done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", check=False
-        )
-    try:
-        result = json.loads(done.stdout)
-    except ValueError:
-        raise ReelgymError(
-            f"{program} ended with status {done.returncode} and no result: {done.stderr[-2000:]}"
-        ) from None
+        command = [program, "train", "--json", "--progress", f"--problem={file.name}"]
+        result = _run([*command, *_flags(options)], callback, quiet)
     if error := result.get("error"):
         raise _FAILURES.get(error["kind"], ReelgymError)(error["message"])
     return TrainedPolicy(result, **inputs.server_keywords(where))

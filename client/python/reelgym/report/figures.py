@@ -1,7 +1,8 @@
 """The report's figures."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import accumulate
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -17,7 +18,9 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 
 def _plain(text: str) -> str:
     """Keeps matplotlib from reading a name as mathematics, and a long path short."""
-    return (text if len(text) <= 32 else "…" + text[-31:]).replace("$", r"\$")
+    text = (text if len(text) <= 32 else "…" + text[-31:]).replace("$", r"\$")
+    # A legend leaves out what starts with an underscore.
+    return " " * text.startswith("_") + text
 
 
 def _axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
@@ -105,6 +108,37 @@ def learning_curve(metrics: Sequence[Row], optimum: Row | None) -> Figure:
         axes.autoscale_view()
         axes.legend(frameon=False)
     _scale_waste(axes, waste)
+    return figure
+
+
+def _marker(place: int) -> str:
+    """Tells lines apart when the colours have run out."""
+    return "osD^v"[place // len(_COLOURS) % 5]
+
+
+def learning_curves(runs: Mapping[str, Sequence[Row]]) -> Figure:
+    figure, axes = _axes("seconds of training", _WASTE)
+    for place, (name, metrics) in enumerate(runs.items()):
+        seconds = [*accumulate(row["seconds"] for row in metrics)][1:]
+        waste, errors = ([row[key] for row in metrics[1:]] for key in ("waste", "stderr"))
+        axes.errorbar(seconds, waste, errors, marker=_marker(place), ms=4, label=_plain(name))
+    _scale_waste(axes, [row["waste"] for metrics in runs.values() for row in metrics[1:]] or [0])
+    figure.legend(frameon=False, loc="outside right upper")
+    return figure
+
+
+def scores_side_by_side(labels: Sequence[str], agents: Mapping[str, Mapping[str, Row]]) -> Figure:
+    figure, axes = _axes("score", "")
+    figure.set_figheight(1.2 + (0.15 + 0.05 * len(agents)) * len(labels))
+    for place, (name, scores) in enumerate(agents.items()):
+        heights = [labels.index(one) + 0.7 * ((place + 0.5) / len(agents) - 0.5) for one in scores]
+        means = [one["score"] for one in scores.values()]
+        halves = [(one["interval"] or [one["score"]])[-1] - one["score"] for one in scores.values()]
+        axes.errorbar(means, heights, xerr=halves, fmt=_marker(place), ms=4, label=_plain(name))
+    axes.axvline(1, color="black", linestyle="--")
+    axes.set_yticks(range(len(labels)), [*map(_plain, labels)])
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    figure.legend(frameon=False, loc="outside right upper")
     return figure
 
 

@@ -32,6 +32,11 @@ class Folder:
         return str(self.settings["format"]).removeprefix("reelgym-")
 
 
+def is_partial(summary: Row, tasks: list[Row]) -> bool:
+    """Whether a suite or a group has more tasks than these. One that was declined has a note."""
+    return bool(summary["left_out"] > sum(task["note"] is not None for task in tasks))
+
+
 def _objects(path: Path, one_to_a_line: bool = False) -> list[Row]:
     if not path.exists():
         return []

@@ -7,9 +7,8 @@ from statistics import fmean
 
 from matplotlib.figure import Figure
 
-from reelgym import suite
 from reelgym.report import figures
-from reelgym.report.folder import Folder, Row
+from reelgym.report.folder import Folder, Row, is_partial
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -27,25 +26,29 @@ th, td { padding: 0.15rem 0.8rem; text-align: right; border-bottom: 1px solid #d
 th:first-child, td:first-child { text-align: left }
 </style>
 """
+SCORES = (
+    "0 is best-fit, and 1 the optimum or the best that is known. The lines are 95% intervals "
+    "over seeds. A task that was left out counts as 0."
+)
 
 
-def _tag(name: str, text: object) -> str:
+def tag(name: str, text: object) -> str:
     return f"<{name}>{escape(str(text))}</{name}>"
 
 
-def _section(title: str, caption: str, figure: Figure) -> str:
+def section(title: str, caption: str, figure: Figure) -> str:
     data = base64.b64encode(figures.to_svg(figure)).decode()
     image = f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{data}">'
-    return _tag("h2", title) + _tag("p", caption) + image
+    return tag("h2", title) + tag("p", caption) + image
 
 
-def _table(columns: dict[str, str], rows: Iterable[Row]) -> str:
+def table(columns: dict[str, str], rows: Iterable[Row]) -> str:
     def cell(value: object) -> str:
-        return _tag(
+        return tag(
             "td", f"{value:.4f}" if isinstance(value, float) else "" if value is None else value
         )
 
-    lines = ["".join(_tag("th", title) for title in columns.values())]
+    lines = ["".join(tag("th", title) for title in columns.values())]
     lines += ["".join(cell(row.get(key)) for key in columns) for row in rows]
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
@@ -65,7 +68,7 @@ def _shop_model(problem: Row) -> str:
     return "".join(said)
 
 
-def _problem(problem: Row) -> str:
+def describe(problem: Row) -> str:
     weights: Sequence[int] = problem["weights"]
     mean = sum(w * p for w, p in zip(weights, problem["probabilities"], strict=True))
     return (
@@ -78,33 +81,33 @@ def _problem(problem: Row) -> str:
 def _run(folder: Folder) -> Iterator[str]:
     result = folder.result
     if result:
-        yield _tag(
+        yield tag(
             "p", f"The result wastes {result['waste']:.3f} ± {result['stderr']:.3f} g per job."
         )
         if result.get("kept_rival"):
-            yield _tag("p", f"That is the hosted policy {result['rival']}, which beat training.")
+            yield tag("p", f"That is the hosted policy {result['rival']}, which beat training.")
         elif not result["beat_start"]:
-            yield _tag("p", "Training did not beat its start, so the result is the start itself.")
+            yield tag("p", "Training did not beat its start, so the result is the start itself.")
         if "in_order_waste" in result:
             text = "Best-fit wastes {in_order_waste:.3f} g in order of arrival, and "
-            yield _tag(
+            yield tag(
                 "p", (text + "{window_best_fit_waste:.3f} g in the window.").format_map(result)
             )
-        yield _section(
+        yield section(
             "Policies against the optimum",
             f"All on the same {result['jobs']:,} jobs, which training never saw.",
             figures.against_optimum(result["policies"], result["optimum"]),
         )
         columns = {"name": "policy", "waste": "waste", "stderr": "error", "gap": "over the bound"}
-        yield _table(columns, result["policies"])
+        yield table(columns, result["policies"])
     if folder.log:
-        yield _section(
+        yield section(
             "Learning curve",
             "Each generation on the jobs that pick the best one. Generation 0 is the start.",
             figures.learning_curve(folder.log, result.get("optimum")),
         )
         keys = ("generation", "waste", "loss", "overruled", "samples", "seconds")
-        yield _table({key: key for key in keys}, folder.log)
+        yield table({key: key for key in keys}, folder.log)
 
 
 def _at(rows: Iterable[Row], key: str, size: int) -> list[Row]:
@@ -120,7 +123,7 @@ def _sweep(folder: Folder) -> Iterator[str]:
     reels, windows = (sorted({row[key] for row in rows}) for key in ("reels", "window"))
     bound = "No policy can go below the dashed line."
     for window in windows if len(reels) > 1 or len(windows) == 1 else []:
-        yield _section(
+        yield section(
             "Waste against the number of reels" + f", in a window of {window}" * (windows != [1]),
             bound,
             figures.waste_against(
@@ -128,7 +131,7 @@ def _sweep(folder: Folder) -> Iterator[str]:
             ),
         )
     for count in reels if len(windows) > 1 else []:
-        yield _section(
+        yield section(
             f"What each further place in the window is worth, on {count} reels",
             f"This assumes a backlog, which keeps the window full. {bound}",
             figures.waste_against("window", _at(rows, "reels", count), _at(optima, "reels", count)),
@@ -136,7 +139,7 @@ def _sweep(folder: Folder) -> Iterator[str]:
     narrowest = _at(rows, "window", windows[0])
     if any(row.get("second_difference") is not None for row in narrowest):
         found = f"For {result['elbow_policy']} that is at {result['elbow']} reels."
-        yield _section(
+        yield section(
             "The elbow" + f", in a window of {windows[0]}" * (windows != [1]),
             "The gain from one more reel drops most where the second difference peaks. "
             + (found if result["elbow"] else "The best policy's curve has no such peak."),
@@ -145,14 +148,14 @@ def _sweep(folder: Folder) -> Iterator[str]:
     keys = ["policy", "reels", "waste", "stderr", "second_difference"]
     if windows != [1]:
         keys = [*keys[:2], "window", *keys[2:], "saved_per_place"]
-    yield _table({key: key.replace("_", " ") for key in keys}, rows)
+    yield table({key: key.replace("_", " ") for key in keys}, rows)
 
 
 def _advice(folder: Folder) -> Iterator[str]:
     if not folder.log:
         return
     kind = "trained" if folder.settings["command"].get("trains", True) else "hosted"
-    yield _section(
+    yield section(
         f"What a {kind} policy would save",
         "Measured on jobs that it was not fitted to. The lines are 90% ranges for future jobs.",
         figures.savings(folder.log),
@@ -175,9 +178,9 @@ def _advice(folder: Folder) -> Iterator[str]:
     if "window" in folder.settings["command"]:
         columns["best_fit_waste"] = "best-fit in order, g"
         columns["window_best_fit_waste"] = "best-fit in the window, g"
-    yield _table(columns, rows)
+    yield table(columns, rows)
     if shared := [group for group in folder.log if "curve" in group]:
-        yield _section(
+        yield section(
             "What each place saves",
             "The best hosted policy, on the jobs that are expected. A ring marks the places that "
             "each group gets.",
@@ -189,27 +192,26 @@ def _suite(folder: Folder) -> Iterator[str]:
     rows = [
         row | {"waste": fmean(row["wastes"]) if not row["note"] else None} for row in folder.log
     ]
-    yield _section(
+    yield section(
         "Scores",
-        "0 is best-fit, and 1 the optimum or the best that is known. The lines are 95% intervals "
-        "over seeds. A task that was left out counts as 0.",
+        SCORES,
         figures.suite_scores(rows),
     )
     groups = [one | {"group": name} for name, one in folder.result["groups"].items()]
-    yield _table({"group": "group", "score": "score", "left_out": "left out"}, groups)
+    yield table({"group": "group", "score": "score", "left_out": "left out"}, groups)
     keys = ("name", "score", "waste", "best_fit", "best", "is_optimum", "note")
-    yield _table({key: key.replace("_", " ") for key in keys}, rows)
+    yield table({key: key.replace("_", " ") for key in keys}, rows)
 
 
 def _setting(folder: Folder) -> str:
     if folder.kind == "suite":
-        part = f"only {len(folder.log)} of the tasks of " * (len(folder.log) < len(suite.TASKS))
-        text = "{agent} scores {score:.3f} on " + part + "suite version {suite_version}"
-        text += ", with seeds {seeds}."
-        return text.format_map(folder.result)
+        part = f"only {len(folder.log)} of the tasks of " * is_partial(folder.result, folder.log)
+        text = "has no overall score" if folder.result["score"] is None else "scores {score:.3f}"
+        text += " on " + part + "suite version {suite_version}, with seeds {seeds}."
+        return ("{agent} " + text).format_map(folder.result)
     command = folder.settings["command"]
     if folder.kind != "advice":
-        return _problem(command["problem"])
+        return describe(command["problem"])
     reels = (
         f"{command['reels']} reels"
         if command["reels"]
@@ -222,17 +224,19 @@ def _setting(folder: Folder) -> str:
     )
 
 
+def whole(title: str, parts: Iterable[str]) -> str:
+    return "\n".join([_HEAD, tag("title", title), tag("h1", title), *parts, ""])
+
+
 def build_page(folder: Folder, title: str | None = None) -> str:
-    title = title or f"reelgym {folder.kind}: {folder.path.resolve().name}"
-    parts = [_HEAD, _tag("title", title), _tag("h1", title)]
-    parts.append(_tag("p", _setting(folder)))
+    parts = [tag("p", _setting(folder))]
     if not folder.result:
-        parts.append(_tag("p", "It has not finished. This is what it has so far."))
+        parts.append(tag("p", "It has not finished. This is what it has so far."))
     parts += {"run": _run, "sweep": _sweep, "advice": _advice, "suite": _suite}[folder.kind](folder)
     if folder.index:
         caption = (
             "The waste that a lone reel has ahead of it, against an empty one. The index policy "
             "takes the reel whose discard plus change in h is least."
         )
-        parts.append(_section("The index function", caption, figures.index_function(folder.index)))
-    return "\n".join(parts) + "\n"
+        parts.append(section("The index function", caption, figures.index_function(folder.index)))
+    return whole(title or f"reelgym {folder.kind}: {folder.path.resolve().name}", parts)
