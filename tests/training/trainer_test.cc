@@ -111,6 +111,37 @@ TEST(Settings, EffortAddsWorkInProportionAndKeepsChunksWhole) {
   }
 }
 
+TEST(Settings, TheFirstStageTakesTheBatchTheRateAndTheChains) {
+  v1::DescribeResponse description;
+  description.mutable_problem()->set_capacity(5000);
+  description.mutable_problem()->set_reels(32);
+  description.mutable_problem()->mutable_weights()->Resize(50, 1);
+  description.set_mean_weight(500);
+  v1::Policy index;
+  index.set_name("index");
+  const auto resolve = [&](const training::Choices& choices) {
+    return training::Settings::Resolve(choices, description, index);
+  };
+  for (const int batch : {16, 48, 4800, 65'536}) {
+    for (const std::optional<int> chains : {std::optional<int>(), {100}, {32'768}, {200'000}}) {
+      const training::Settings s = resolve({.batch = batch, .rate = 0.5, .chains = chains}).value();
+      const training::Settings& first = *s.lead_in;
+      EXPECT_EQ(std::pair(first.batch, first.rate), std::pair(batch, 0.5));
+      EXPECT_LT(s.rate, 0.01);
+      EXPECT_GE(first.chains, chains.value_or(0));
+      EXPECT_EQ(std::max(first.chains, batch) % (16 * first.round_chunks), 0);
+      EXPECT_EQ(first.chunk * first.round_chunks % batch, 0);
+    }
+  }
+  const training::Settings device = *resolve({.chains = training::kDeviceChains}).value().lead_in;
+  EXPECT_EQ((std::vector{device.chunk, device.round_chunks, device.batch}),
+            (std::vector{32'768, 1, 16'384}));
+  const training::Settings alone = resolve({.generations = 1, .batch = 32, .rate = 0.5}).value();
+  EXPECT_EQ(std::pair(alone.batch, alone.rate), std::pair(32, 0.5));
+  EXPECT_TRUE(Fails(resolve({.batch = 100}), "multiple of 16"));
+  EXPECT_TRUE(Fails(resolve({.net = training::Net::kMlp, .chains = 64}), "--chains is for"));
+}
+
 TEST(Elbow, UnevenStepsGiveAParabolasSecondDifference) {
   std::vector<training::CurvePoint> points;
   for (int n : {2, 3, 4, 5, 8, 20}) points.push_back({n, {1.5 * n * n - 7 * n, 0}});

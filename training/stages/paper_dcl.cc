@@ -30,12 +30,18 @@ Settings PaperDefaults(const v1::DescribeResponse& description, const Choices& c
                 .batch = 64,
                 .epochs = 100,
                 .rate = 1e-3};
-  // A stop loses the calls that are under way, so none should have more than about a minute of the
-  // network's decisions.
-  const int actions = FeaturesOf(description.problem()).actions();
-  const double decisions =
-      1.0 * actions * choices.rollouts.value_or(s.rollouts) * choices.horizon.value_or(s.horizon);
-  s.chunk = 16 * RoundedUp(4e7 / 16 / decisions, 1, 128);
+  // A stop loses the calls that are under way, so each is kept to so many runs of a network. Where
+  // the states are few, servers remember its decisions instead.
+  constexpr double kRunsInACall = 2e6;
+  const v1::Problem& problem = description.problem();
+  const double actions = FeaturesOf(problem).actions();
+  const double runs = choices.rollouts.value_or(s.rollouts) * actions *
+                      choices.horizon.value_or(s.horizon) *
+                      (choices.net == Net::kAmlp ? actions : 1);
+  const double states = std::pow(description.levels_size(), problem.reels());
+  s.chunk = states < 1e6 && !problem.has_window() && problem.job_error_percent() == 0
+                ? 2048
+                : 16 * RoundedUp(kRunsInACall / 16 / runs, 1, 128);
   if (choices.recipe == Recipe::kPaper) return s;
   // Scaled down to a trial of about a minute.
   s.generations = 3;

@@ -110,13 +110,18 @@ absl::Status CollectBackups(const GenerationInput& input, int chunk,
   return Interleave("targets", response.targets(), shape, chunk % shape.chunks, all.targets);
 }
 
-// A round becomes one step of many chains, in one call.
+// Makes a round one step of many chains. Such rounds are fewer, and each carries news of a reel's
+// end one backup further. More samples and deeper backups make up for that in equal parts.
 void Broaden(const Choices& choices, Settings& s) {
-  const int usual_batch = s.batch;
-  s.batch = choices.batch.value_or(std::max(s.batch, *choices.chains / 64 * 16));
-  s.chains = s.chunk = ((*choices.chains - 1) / s.batch + 1) * s.batch;
-  s.round_chunks = 1;
-  (void)usual_batch;
+  const double breadth = std::max(1.0, 0.5 * *choices.chains / s.batch);
+  const double root = std::sqrt(breadth);
+  s.samples = std::llround(static_cast<double>(s.samples) * root);
+  s.further_jobs = static_cast<int>(std::lround((s.further_jobs + 1) * root)) - 1;
+  s.averaging = std::pow(s.averaging, root);
+  s.rate *= std::pow(breadth, 0.125);
+  // Two steps to a round, as ever. With eight, Case 4 wastes 8% more than with four.
+  s.batch = choices.batch.value_or(std::max(s.batch, *choices.chains / 32 * 16));
+  s.chains = ((*choices.chains - 1) / s.batch + 1) * s.batch;
 }
 
 }  // namespace
@@ -152,12 +157,6 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, const C
   // Short rounds gain more than they cost: with four steps in place of two, Case 4 wastes 2% more.
   const double batch = (is_sparse ? 2048 : 1024) * std::sqrt(effort);
   s.batch = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(batch, 512, 16'384)));
-  s.batch = choices.batch.value_or(s.batch);
-  // A chunk is worth a call to another server once it takes a few milliseconds.
-  const double round_work = 2 * s.batch * depth * work * s.hidden[0] / 64;
-  s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(round_work / 3e5, 1, 32)));
-  while (s.batch % (16 * s.round_chunks) != 0) s.round_chunks /= 2;
-  s.chunk = 2 * s.batch / s.round_chunks;
   s.rate = 0.045;
   // Without it, Case 4 wastes 1.4% more.
   s.averaging = 0.6;
@@ -172,7 +171,14 @@ Settings ValueIterationDefaults(const v1::DescribeResponse& description, const C
     s.output_rate = 0.05;
   }
   if (choices.chains) Broaden(choices, s);
+  s.batch = choices.batch.value_or(s.batch);
   s.rate = choices.rate.value_or(s.rate);
+  // A chunk is worth a call to another server once it takes a few milliseconds, or fills a device.
+  const double round_work = 2 * s.batch * depth * work * s.hidden[0] / 64;
+  const double chunks = s.chains > 0 ? 1.0 * s.chains / kDeviceChains : round_work / 3e5;
+  s.round_chunks = static_cast<int>(std::bit_floor<unsigned>(RoundedUp(chunks, 1, 32)));
+  while (s.batch % (16 * s.round_chunks) != 0) s.round_chunks /= 2;
+  s.chunk = (s.chains > 0 ? s.chains : 2 * s.batch) / s.round_chunks;
   return s;
 }
 

@@ -131,7 +131,7 @@ def scores_side_by_side(labels: Sequence[str], agents: Mapping[str, Mapping[str,
     figure, axes = _axes("score", "")
     figure.set_figheight(1.2 + (0.15 + 0.05 * len(agents)) * len(labels))
     for place, (name, scores) in enumerate(agents.items()):
-        heights = [labels.index(one) + 0.7 * ((place + 0.5) / len(agents) - 0.5) for one in scores]
+        heights = [labels.index(one) + 0.5 * ((place + 0.5) / len(agents) - 0.5) for one in scores]
         means = [one["score"] for one in scores.values()]
         halves = [(one["interval"] or [one["score"]])[-1] - one["score"] for one in scores.values()]
         axes.errorbar(means, heights, xerr=halves, fmt=_marker(place), ms=4, label=_plain(name))
