@@ -1,6 +1,8 @@
 """A run that is stopped within a generation goes on from there, and says how far it is."""
 
+import json
 import os
+import shutil
 import signal
 import sys
 from contextlib import contextmanager
@@ -9,12 +11,15 @@ import pytest
 
 import reelgym
 from support.harness import (
+    DATA,
+    ROOT,
     Server,
     children,
     cli,
     cli_json,
     is_running,
     read_lines,
+    run,
     start_cli,
     wait_until,
 )
@@ -33,11 +38,11 @@ def figures(folder):
 
 @contextmanager
 def running(*command):
-    with start_cli(*command) as run:
+    with start_cli(*command) as trainer:
         try:
-            yield run
+            yield trainer
         finally:
-            run.kill()
+            trainer.kill()
 
 
 def wait_for_saves(folder, pattern, count):
@@ -77,29 +82,47 @@ def test_effort_8_killed_three_times_ends_on_the_policy_of_an_unbroken_run(tmp_p
     assert checkpoints(folder) == checkpoints(tmp_path / "unbroken")
     assert figures(folder) == figures(tmp_path / "unbroken")
     assert not (folder / "unfinished").exists()
-    # Going back to the generation's start each time would double them.
-    assert own_server.metric("reelgym_calls_total") - calls < 1.4 * calls
+    # Going back to the generation's start each time would add about 40%.
+    assert own_server.metric("reelgym_calls_total") - calls < 1.2 * calls
 
 
 @pytest.mark.parametrize(
-    "flags", ["--samples 4e4 --batch 64", "--net mlp --samples 4000 --start first-fit"]
+    "flags", ["--samples 2e4 --batch 64", "--net mlp --samples 2000 --batch 16 --start first-fit"]
 )
 def test_dcl_is_killed_as_it_labels_and_stopped_as_it_fits(tmp_path, flags):
     cli(ALONE, flags, "--out", tmp_path / "unbroken")
     folder = tmp_path / "killed"
-    command = (ALONE, flags, "--save-every 0.02 --out", folder)
-    with running(*command):
-        wait_for_saves(folder, "answers-*", 1)
-    with running(*command):
-        wait_for_saves(folder, "fit", 4)
-    with running(*command) as run:
+    command = (ALONE, flags, "--out", folder)
+    for pattern, saves in (("answers-*", 1), ("fit", 100)):
+        with running(*command, "--save-every 0"):
+            wait_for_saves(folder, pattern, saves)
+    with running(*command, "--save-every 0") as trainer:
         wait_for_saves(folder, "fit", 2)
-        run.terminate()
-        assert run.wait(60) == -signal.SIGTERM
+        trainer.terminate()
+        assert trainer.wait(60) == -signal.SIGTERM
     assert len(figures(folder)) < 2
     cli(*command)
     assert checkpoints(folder) == checkpoints(tmp_path / "unbroken")
     assert figures(folder) == figures(tmp_path / "unbroken")
+
+
+def test_a_released_run_is_killed_in_a_later_round_of_dcl(tmp_path):
+    stored = DATA / "formats/v4"
+    command = (json.loads((stored / "expected.json").read_text())["run"], "--problem")
+    command += (stored / "problem.json", "--out")
+    unbroken = shutil.copytree(stored / "run", tmp_path / "unbroken")
+    fields = json.loads((unbroken / "settings.json").read_text())
+    fields["settings"] |= {"round_chunks": 2, "chunk": 64, "batch": 64, "samples": 20_000}
+    fields["settings"] |= {"epochs": 1, "generations": 2}
+    (unbroken / "settings.json").write_text(json.dumps(fields))
+    folder = shutil.copytree(unbroken, tmp_path / "killed")
+    cli(*command, unbroken)
+    with running(*command, folder, "--save-every 0"):
+        # A round is saved as it begins, and after each of its two steps.
+        wait_for_saves(folder, "fit", 12)
+    assert len(figures(folder)) == 3
+    cli(*command, folder)
+    assert (checkpoints(folder), figures(folder)) == (checkpoints(unbroken), figures(unbroken))
 
 
 def test_progress_goes_on_while_the_server_says_nothing(tmp_path, own_server):
@@ -137,10 +160,10 @@ def test_a_callback_that_raises_stops_the_run_which_loses_nothing(tmp_path, caps
     assert (ended["activity"], ended["share"] > 0) == ("ended", True)
 
     with running("train --case 1 --reels 3 --method value --samples 1e9 --generations 1",
-                 "--save-every 0 --out", tmp_path) as run:  # fmt: skip
+                 "--save-every 0 --out", tmp_path) as trainer:  # fmt: skip
         wait_for_saves(tmp_path, "fit", 3)
-        run.terminate()
-        run.wait(60)
+        trainer.terminate()
+        trainer.wait(60)
     assert read_lines(tmp_path / "progress.jsonl")[-1]["share"] > ended["share"]
     with pytest.raises(reelgym.RequestError, match="callback must be a function"):
         reelgym.train(**LONG, callback=sys.stderr)
@@ -157,3 +180,14 @@ def test_seeds_share_their_jobs_under_one_score_seed(tmp_path):
     assert figures(tmp_path / "1")[0] == figures(tmp_path / "2")[0]
     command = f"evaluate --seed 7 --steps {results[1]['jobs']} --policy"
     assert cli_json(command, results[1]["checkpoint"])["policies"][0]["waste"] == other
+
+
+@pytest.mark.agents
+def test_the_example_writes_each_waste_for_tensorboard(tmp_path):
+    from tensorboardX.proto.summary_pb2 import Summary
+
+    run(sys.executable, ROOT / "examples/watch_training.py", cwd=tmp_path)
+    (events,) = tmp_path.glob("runs/seed-3-events/*")
+    for line in read_lines(tmp_path / "runs/seed-3/metrics.jsonl"):
+        value = Summary.Value(tag="waste", simple_value=line["waste"])
+        assert value.SerializeToString() in events.read_bytes()

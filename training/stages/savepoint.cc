@@ -77,7 +77,7 @@ absl::Status Savepoint::SaveAnswers() {
   if (unsaved_.empty()) return absl::OkStatus();
   const std::string name = absl::StrCat("answers-", unsaved_.begin()->first);
   Archive archive;
-  for (auto [chunk, answer] : std::exchange(unsaved_, {})) {
+  for (auto& [chunk, answer] : std::exchange(unsaved_, {})) {
     int number = chunk;
     archive(number, answer.bytes);
   }
