@@ -21,6 +21,12 @@ constexpr int kMaxHorizon = 1 << 16;
 constexpr int kMaxRollouts = 1 << 20;
 constexpr int64_t kMaxSteps = int64_t{1} << 40;
 
+absl::Status CheckBlocks(int chains) {
+  RETURN_IF_ERROR(CheckRange("chains", chains, kLanes, kMaxChains));
+  return chains % kLanes == 0 ? absl::OkStatus()
+                              : BadInput("chains must be a multiple of ", kLanes);
+}
+
 double InWholeBlocks(double chains) { return std::ceil(chains / kLanes) * kLanes; }
 
 absl::StatusOr<std::vector<ChainTotals>> RunChains(Host& host, const Policy& policy, int chains,
@@ -173,12 +179,14 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
   RETURN_IF_ERROR(CheckRange("horizon", request.horizon(), 0, kMaxHorizon));
   RETURN_IF_ERROR(CheckRange("rollouts", request.rollouts(), 1, kMaxRollouts));
   RETURN_IF_ERROR(CheckRange("candidates", request.candidates(), 0, kMaxActions));
+  const int chains = request.chains() == 0 ? kLanes : request.chains();
+  RETURN_IF_ERROR(CheckBlocks(chains));
   ASSIGN_OR_RETURN(const InstancePtr instance, host.GetInstance(request.problem(), cancellation));
   const Problem& problem = instance->problem;
   const int candidates = CandidatesOf(request, problem);
   const double jobs = InWholeBlocks(request.rollouts()) * candidates * (request.horizon() + 1);
   RETURN_IF_ERROR(host.limits().CheckWork(
-      (jobs * request.samples() + 1.0 * kLanes * request.warmup()) * problem.actions()));
+      (jobs * request.samples() + 1.0 * chains * request.warmup()) * problem.actions()));
   ASSIGN_OR_RETURN(
       Budget::Lease lease,
       host.ReserveResponse(request.samples() *
@@ -193,7 +201,8 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
       .chunk = request.chunk(),
       .warmup = request.warmup(),
       .rollout = {request.horizon(), request.rollouts(), request.close_with_value()},
-      .candidates = request.candidates()};
+      .candidates = request.candidates(),
+      .chains = chains};
   const LabelOutput out = AllocateLabels(request, instance->problem, response);
   RETURN_IF_ERROR(host.compute().Run(cancellation, [&] {
     return host.compute()
@@ -205,8 +214,7 @@ Answered Answer(Host& host, const v1::LabelRequest& request, v1::LabelResponse& 
 
 Answered Answer(Host& host, const v1::BackupRequest& request, v1::BackupResponse& response,
                 const Cancellation& cancellation) {
-  RETURN_IF_ERROR(CheckRange("chains", request.chains(), kLanes, kMaxChains));
-  if (request.chains() % kLanes != 0) return BadInput("chains must be a multiple of ", kLanes);
+  RETURN_IF_ERROR(CheckBlocks(request.chains()));
   RETURN_IF_ERROR(CheckRange("steps", request.steps(), 1, kMaxSamples));
   RETURN_IF_ERROR(CheckRange("warmup", request.warmup(), 0, kMaxSteps));
   RETURN_IF_ERROR(CheckRange("max_jobs", request.max_jobs(), 0, kMaxWeights));

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <span>
 
+#include "server/engine/lanes.h"
 #include "server/model/observation.h"
 #include "server/model/stream.h"
 
@@ -55,8 +56,8 @@ struct RolloutOptions {
   bool close_with_value = false;
 };
 
-// DCL's samples: states on a policy's path, each with the action that rollouts find best. A block
-// of chains warms up under the policy. Each then labels its share of the samples, and moves on by
+// DCL's samples: states on a policy's path, each with the action that rollouts find best. The
+// chains warm up under the policy. Each then labels its share of the samples, and moves on by
 // the label's action.
 struct LabelOptions {
   constexpr StreamKey KeyFor(Purpose purpose) const { return {seed, purpose, generation, chunk}; }
@@ -68,6 +69,8 @@ struct LabelOptions {
   RolloutOptions rollout;
   // Roll out only this many actions, those that the policy scores best. 0 means all.
   int candidates = 0;
+  // A whole number of blocks.
+  int chains = kLanes;
 };
 
 // Zeroed arrays to fill, shaped as in `LabelResponse`. Give either `features`, or the three arrays

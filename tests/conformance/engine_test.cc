@@ -250,7 +250,8 @@ TEST_P(EngineConformance, Labels) {
   // Several samples from each chain.
   const PolicyPtr random = Hosted("random", SomeInstance(200, 4, 5));
   ExpectAsPlain(Work(*random), [&](const Engine* engine) {
-    return Labelled(*random, {.warmup = 9, .rollout = {2, 16}}, 37, false, engine);
+    return std::pair(Labelled(*random, {.warmup = 9, .rollout = {2, 16}}, 37, false, engine),
+                     Labelled(*random, {.warmup = 9, .chains = 48}, 70, false, engine));
   });
 }
 

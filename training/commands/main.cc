@@ -36,7 +36,7 @@ void AddTrainingFlags(const Command& command, RunOptions& flags) {
                 "Samples in a step of the first stage's fit, a multiple of 16");
   command.Real("--rate", choices.rate, 1e-9, 1, "The first stage's peak learning rate");
   command.Whole("--chains", choices.chains, 16, 1 << 20,
-                "Chains in one call of value iteration (default on a GPU: 32768)");
+                "Chains in one call to a server (default on a GPU: 32768)");
   command.Whole("--score-seed", choices.score_seed, 0, UINT64_MAX,
                 "Of the jobs that policies are scored on (default: --seed)");
   command.Real("--save-every", flags.save_every, 0, 1e9,

@@ -53,6 +53,11 @@ Settings DclDefaults(const v1::DescribeResponse& description, const Choices& cho
   // Each chunk first warms its 16 chains up, which must not be most of its work.
   s.chunk = 16 * RoundedUp(std::max(2e5, 4.0 * s.warmup * reels) / work, 4, 512);
   s.round_chunks = corrects ? 64 : 0;
+  if (!choices.chains) return s;
+  // One call then fills a device, as far as its answer fits a message.
+  s.chains = ((*choices.chains - 1) / s.batch + 1) * s.batch;
+  s.chunk = std::min(kSamplesOfAChain * s.chains, 2'000'000 / DecisionWork(description));
+  s.round_chunks = corrects ? 1 : 0;
   return s;
 }
 

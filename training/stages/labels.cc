@@ -100,6 +100,7 @@ absl::Status Labeller::Collect(const client::SharedPolicy& policy, int chunk, in
   v1::LabelRequest request = RequestFor(input_);
   request.set_chunk(chunk);
   request.set_samples(static_cast<int32_t>(count));
+  request.set_chains(std::min<int>(input_.settings.chains, count / kSamplesOfAChain / 16 * 16));
   const auto ask = [&]() -> absl::StatusOr<std::string> {
     ASSIGN_OR_RETURN(const auto answer, input_.client.Label(std::move(request), policy));
     return answer.SerializeAsString();

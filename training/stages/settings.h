@@ -40,6 +40,8 @@ std::string NameOf(Choice choice) {
   return "";
 }
 
+// In a call for labels with many chains. With fewer, their warm-up would be most of the work.
+inline constexpr int kSamplesOfAChain = 2;
 // Enough to fill a GPU, which gives each a thread. The other defaults follow from the chains.
 inline constexpr int kDeviceChains = 32'768;
 
@@ -126,8 +128,9 @@ struct Settings {
   int candidates = 0;
   bool close_with_value = false;
 
-  // Value iteration: see `BackupRequest`. A round's chains, where 0 means one batch of them.
+  // Of a round of backups, where 0 means one batch of them, or of a call for labels.
   int chains = 0;
+  // Value iteration: see `BackupRequest`.
   double exploration = 0;
   int max_jobs = 0;
   int further_jobs = 0;

@@ -77,7 +77,7 @@ constexpr std::span<int> Candidates(const auto& scorer, const Observation& seen,
   return room;
 }
 
-// Fills in the share of `out` of one of the block's chains. `shop` is where its warm-up left it.
+// Fills in the share of `out` of one of the chains. `shop` is where its warm-up left it.
 template <typename AnyRollouts>
 constexpr void LabelChain(const Tables& tables, const auto& scorer, const LabelOptions& options,
                           const LabelOutput& out, int chain, Shop shop, const auto& stop) {
@@ -90,8 +90,8 @@ constexpr void LabelChain(const Tables& tables, const auto& scorer, const LabelO
   const bool on_levels = out.features.empty();
   std::array<int, kMaxActions> storage;
   const std::span<int> room(storage.data(), options.candidates > 0 ? options.candidates : count);
-  const size_t end = out.labels.size() * (chain + 1) / kLanes;
-  for (size_t i = out.labels.size() * chain / kLanes; i < end && !stop.Requested(); ++i) {
+  const size_t end = out.labels.size() * (chain + 1) / options.chains;
+  for (size_t i = out.labels.size() * chain / options.chains; i < end && !stop.Requested(); ++i) {
     while (!Arrive(sampler, walk, shop, sampler.Draw(walk, shop.last_job))) {
     }
     const ReelSet busy = shop.Await();

@@ -33,7 +33,7 @@ struct Evaluating {
 };
 
 struct Labelling {
-  size_t size() const { return kLanes; }
+  size_t size() const { return options.chains; }
   template <typename Scorer>
   constexpr void Run(const Tables& tables, const Scorer& scorer, size_t chain,
                      const auto& stop) const {

@@ -276,12 +276,14 @@ class Simd final : public Engine {
                      const Cancellation& cancellation) const override {
     if (GoesByChain(policy)) return by_chain_.Label(policy, options, out, cancellation);
     const Tables tables = TablesOf(policy.instance());
-    BlockChains warm(tables, policy, options.KeyFor(Purpose::kLabelWarmup), 0);
-    warm.Run(options.warmup, cancellation);
-    tbb::parallel_for(0, kLanes, [&](int chain) {
-      Shop shop(tables.problem().reels());
-      CopyShop(warm[chain], shop);
-      LabelChain<BlockRollouts>(tables, policy, options, out, chain, shop, cancellation);
+    tbb::parallel_for(0, options.chains, kLanes, [&](int first) {
+      BlockChains warm(tables, policy, options.KeyFor(Purpose::kLabelWarmup), first);
+      warm.Run(options.warmup, cancellation);
+      tbb::parallel_for(0, kLanes, [&](int lane) {
+        Shop shop(tables.problem().reels());
+        CopyShop(warm[lane], shop);
+        LabelChain<BlockRollouts>(tables, policy, options, out, first + lane, shop, cancellation);
+      });
     });
     return cancellation.status();
   }
