@@ -185,6 +185,18 @@ absl::StatusOr<v1::ActResponse> RolloutClient::Act(const v1::ActRequest& request
   return Unary<v1::ActResponse>(&Stub::AsyncAct, request);
 }
 
+absl::StatusOr<v1::Adapted> RolloutClient::Adapt(const v1::Problem& problem,
+                                                 std::span<const int32_t> recent_jobs,
+                                                 const v1::Policy& earlier) {
+  if (recent_jobs.empty()) return BadInput("there are no recent jobs to adapt to");
+  v1::ActRequest request;
+  *request.mutable_problem() = problem;
+  *request.mutable_policy() = earlier;
+  request.mutable_recent_jobs()->Assign(recent_jobs.begin(), recent_jobs.end());
+  ASSIGN_OR_RETURN(const v1::ActResponse response, Act(request));
+  return response.adapted();
+}
+
 absl::StatusOr<v1::EvaluateResponse> RolloutClient::Evaluate(const v1::EvaluateRequest& request) {
   return Unary<v1::EvaluateResponse>(&Stub::AsyncEvaluate, request);
 }

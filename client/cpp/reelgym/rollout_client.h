@@ -5,6 +5,7 @@
 #include <atomic>
 #include <functional>
 #include <memory>
+#include <span>
 
 #include "absl/status/statusor.h"
 #include "reelgym/connection.h"
@@ -44,6 +45,11 @@ class RolloutClient {
   absl::StatusOr<v1::ReplayResponse> Replay(const v1::ReplayRequest& request);
   absl::StatusOr<v1::LabelResponse> Label(const v1::LabelRequest& request);
   absl::StatusOr<v1::BackupResponse> Backup(const v1::BackupRequest& request);
+  // An `Act` that decides nothing, and only makes a policy from `recent_jobs`, going on from
+  // `earlier`.
+  absl::StatusOr<v1::Adapted> Adapt(const v1::Problem& problem,
+                                    std::span<const int32_t> recent_jobs,
+                                    const v1::Policy& earlier = {});
   // These four take the request's policy from `policy`.
   absl::StatusOr<v1::ActResponse> Act(v1::ActRequest request, const SharedPolicy& policy);
   absl::StatusOr<v1::EvaluateResponse> Evaluate(v1::EvaluateRequest request,
