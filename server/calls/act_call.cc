@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "server/calls/adapt.h"
 #include "server/calls/rollout_calls.h"
 #include "server/engine/engine.h"
 #include "server/policy/queue.h"
@@ -132,13 +133,16 @@ Answered Answer(Host& host, const v1::ActRequest& request, v1::ActResponse& resp
   const auto rows = static_cast<double>(observations.size());
   if (queue > 0)
     RETURN_IF_ERROR(host.limits().CheckWork(rows * SearchSize(instance->problem, queue)));
-  ASSIGN_OR_RETURN(
-      Budget::Lease lease,
-      host.ReserveResponse(rows * (1 + (request.explain() ? Explainer::BytesPerRow(
-                                                                instance->problem.actions(), queue)
-                                                          : 0))));
-  ASSIGN_OR_RETURN(const PolicyPtr policy,
-                   host.GetPolicy(instance, request.policy(), cancellation));
+  const double explanation =
+      request.explain() ? Explainer::BytesPerRow(instance->problem.actions(), queue) : 0;
+  ASSIGN_OR_RETURN(Budget::Lease lease,
+                   host.ReserveResponse(rows * (1 + explanation) +
+                                        (request.recent_jobs().empty() ? 0 : kMostAdaptedBytes)));
+  if (!request.recent_jobs().empty()) {
+    ASSIGN_OR_RETURN(*response.mutable_adapted(), Adapt(instance->problem, request));
+  }
+  const v1::Policy& asked = response.has_adapted() ? response.adapted().policy() : request.policy();
+  ASSIGN_OR_RETURN(const PolicyPtr policy, host.GetPolicy(instance, asked, cancellation));
 
   const auto decide = [&] {
     return Decide(*policy, observations, request, response, cancellation);

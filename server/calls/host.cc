@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "server/calls/adapt.h"
 #include "server/engine/engine.h"
 #include "server/policy/borrowed.h"
+#include "server/policy/grid_index.h"
 #include "server/policy/look_ahead.h"
 #include "server/policy/paper_networks.h"
 #include "server/policy/window_search.h"
@@ -125,9 +127,10 @@ absl::StatusOr<Cache::Item> Host::PrepareInstance(const Problem& problem,
 absl::StatusOr<Cache::Item> Host::PreparePolicy(const InstancePtr& instance,
                                                 const v1::Policy& policy, size_t key_bytes,
                                                 const Cancellation& cancellation) {
+  if (cancellation.Requested()) return cancellation.status();
   RETURN_IF_ERROR(CheckHeader(policy, instance->problem));
   ASSIGN_OR_RETURN(const PolicyPtr made, MakePolicy(instance, policy, cancellation));
-  return Charge("the policy", made, made->bytes() + key_bytes);
+  return Charge("the policy", MakeWindowSearch(instance, made), made->bytes() + key_bytes);
 }
 
 absl::StatusOr<InstancePtr> Host::GetInstance(const v1::Problem& problem,
@@ -139,6 +142,11 @@ absl::StatusOr<InstancePtr> Host::GetInstance(const v1::Problem& problem,
 
 absl::StatusOr<PolicyPtr> Host::GetPolicy(const InstancePtr& instance, const v1::Policy& policy,
                                           const Cancellation& cancellation) {
+  // Each shop has its own, and they are quick to prepare. So they must not fill the cache.
+  if (policy.has_grid()) {
+    ASSIGN_OR_RETURN(const Cache::Item item, PreparePolicy(instance, policy, 0, cancellation));
+    return std::static_pointer_cast<const Policy>(item.object);
+  }
   std::string key = "policy" + KeyOf(instance->problem);
   if (policy.has_digest()) {
     const auto lack = [] {
@@ -244,6 +252,7 @@ absl::StatusOr<std::shared_ptr<const AfterstatePolicy>> Host::MakeAfterstate(
 
 absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1::Policy& policy,
                                            const Cancellation& cancellation) {
+  const int own_window = std::max(1, policy.problem().window());
   if (policy.has_name()) {
     const auto solve = [&](const Instance& solved, int reels, PolicyContext::Wait wait) {
       return GetValues(solved, reels, wait, cancellation);
@@ -266,8 +275,8 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
       }
     }
     // A file's `exact` was quick to solve, which it need not be in a wider window.
-    const bool is_widened = policy.name() == "exact" && policy.has_problem() &&
-                            std::max(1, policy.problem().window()) < instance->problem.window();
+    const bool is_widened =
+        policy.name() == "exact" && policy.has_problem() && own_window < instance->problem.window();
     ASSIGN_OR_RETURN(PolicyPtr hosted,
                      MakeHosted(is_widened ? "auto" : policy.name(), {known, solve, measure}));
     if (known == instance) return hosted;
@@ -275,16 +284,17 @@ absl::StatusOr<PolicyPtr> Host::MakePolicy(const InstancePtr& instance, const v1
   }
   if (policy.has_afterstate()) {
     ASSIGN_OR_RETURN(auto network, MakeAfterstate(instance, policy, cancellation));
-    if (!policy.afterstate().look_ahead()) return MakeWindowSearch(instance, std::move(network));
-    ASSIGN_OR_RETURN(PolicyPtr ahead, MakeLookAhead(std::move(network)));
-    return MakeWindowSearch(instance, std::move(ahead));
+    if (policy.afterstate().look_ahead()) return MakeLookAhead(std::move(network));
+    return network;
+  }
+  if (policy.has_grid()) {
+    ASSIGN_OR_RETURN(GridValues values, FromProto(policy.grid(), instance->problem.capacity()));
+    return MakeGridPolicy(instance, std::move(values));
   }
   const v1::Perceptrons& networks = policy.has_mlp() ? policy.mlp() : policy.amlp();
-  ASSIGN_OR_RETURN(PolicyPtr classifier,
-                   (policy.has_mlp() ? MakeMlp : MakeAmlp)(
-                       instance, {View(networks.units()), View(networks.weights())},
-                       limits_.memory_bytes / 16, std::max(1, policy.problem().window())));
-  return MakeWindowSearch(instance, std::move(classifier));
+  return (policy.has_mlp() ? MakeMlp : MakeAmlp)(instance,
+                                                 {View(networks.units()), View(networks.weights())},
+                                                 limits_.memory_bytes / 16, own_window);
 }
 
 absl::StatusOr<ValueTablePtr> Host::GetValues(const Instance& instance, int reels,

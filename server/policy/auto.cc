@@ -1,4 +1,4 @@
-// The policy `auto`: of the hosted policies that are quick to prepare, the one that wastes least.
+// The policy `auto`: `exact` if that is quick to solve, and otherwise the winner of a short trial.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -14,17 +14,17 @@ using Wastes = std::array<int64_t, kTrialChains>;
 
 // A few chains, which are the same for every candidate and on every server. They have the whole
 // warm-up: some policies look good for thousands of jobs, while they fill idle reels with
-// leftovers.
+// leftovers. A window, whose search is slow, gets a quarter of it.
 class Trial {
  public:
   explicit Trial(const Problem& problem)
-      : pairs_((problem.reels() * problem.reels() + 4) * (problem.Has(kWindow) ? 8 : 1)),
-        warmup_(problem.WarmupJobs()),
-        jobs_(std::max(warmup_ / 2, kPairsPerChain / pairs_)) {}
+      : scorings_(problem.Has(kWindow) ? 8 * problem.actions() : problem.reels()),
+        warmup_(problem.WarmupJobs() / (problem.Has(kWindow) ? 4 : 1)),
+        jobs_(std::max(warmup_ / 2, kScoringsPerChain / scorings_)) {}
 
-  // A baseline looks at no pairs.
+  // A baseline has a kernel, which is quick enough for any trial.
   bool CanAfford(const Policy& policy) const {
-    return (warmup_ + jobs_) * pairs_ <= kMostPairsPerChain ||
+    return (warmup_ + jobs_) * scorings_ <= kMostScoringsPerChain ||
            policy.scorer<BaselineScorer>() != nullptr;
   }
 
@@ -35,13 +35,13 @@ class Trial {
   }
 
  private:
-  // The slowest candidate looks at every pair of reels, and in a window it searches. The first
-  // figure takes it a tenth of a second or so, and with three reels tells apart policies that
-  // differ by about one percent. The second takes it a second or two.
-  static constexpr int64_t kPairsPerChain = 200'000;
-  static constexpr int64_t kMostPairsPerChain = 40'000'000;
+  // The first takes `grid-index` a tenth of a second or so, and with three reels tells apart
+  // policies that differ by about one percent. The second takes it a few seconds.
+  static constexpr int64_t kScoringsPerChain = 50'000;
+  static constexpr int64_t kMostScoringsPerChain = 3'000'000;
 
-  int64_t pairs_;
+  // Of a reel for a job, in one decision.
+  int64_t scorings_;
   int64_t warmup_;
   int64_t jobs_;
 };
@@ -64,21 +64,16 @@ double ClearSaving(const Wastes& usual, const Wastes& own) {
 absl::StatusOr<PolicyPtr> MakeAuto(const PolicyContext& context) {
   PolicyContext hurried = context;
   hurried.wait = PolicyContext::Wait::kBriefly;
-  const auto is_too_slow = [](const auto& made) {
-    return absl::IsResourceExhausted(made.status());
-  };
-  if (auto exact = MakeHosted("exact", hurried); !is_too_slow(exact)) return exact;
+  auto exact = MakeHosted("exact", hurried);
+  if (!absl::IsResourceExhausted(exact.status())) return exact;
 
   const Trial trial(context.instance->problem);
-  ASSIGN_OR_RETURN(PolicyPtr best, MakeHosted("best-fit", hurried));
+  ASSIGN_OR_RETURN(PolicyPtr best, MakeHosted("best-fit", context));
   ASSIGN_OR_RETURN(const Wastes usual, trial.Run(*best, context));
   double most = 0;
-  for (const auto& [name, make] : HostedPolicies()) {
-    if (name == context.name || name == "exact" || name == "best-fit") continue;
-    const absl::StatusOr<PolicyPtr> made = MakeHosted(name, hurried);
-    if (is_too_slow(made)) continue;
-    ASSIGN_OR_RETURN(const PolicyPtr candidate, made);
-    if (candidate->is_random() || !trial.CanAfford(*candidate)) continue;
+  for (const char* name : {"index", "grid-index"}) {
+    ASSIGN_OR_RETURN(const PolicyPtr candidate, MakeHosted(name, context));
+    if (!trial.CanAfford(*candidate)) continue;
     ASSIGN_OR_RETURN(const Wastes own, trial.Run(*candidate, context));
     const double saving = ClearSaving(usual, own);
     if (saving <= most) continue;

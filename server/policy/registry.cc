@@ -13,6 +13,7 @@
   POLICY("first-fit", MakeFirstFit)     \
   POLICY("best-fit", MakeBestFit)       \
   POLICY("index", MakeIndex)            \
+  POLICY("grid-index", MakeGridIndex)   \
   POLICY("pair-index", MakePairIndex)   \
   POLICY("exact", MakeExact)            \
   POLICY("auto", MakeAuto)

@@ -1,4 +1,4 @@
-#include "client/shop/advice/job_model.h"
+#include "support/job_model.h"
 
 #include <random>
 
@@ -21,25 +21,25 @@ std::vector<int> MadeUpHistory(int count, double recurring, double repeat) {
   return jobs;
 }
 
-shop::Counts Smoothed(const std::vector<int>& jobs, double repeat = 0) {
-  return shop::Smooth(shop::CountDraws(shop::DrawsOf(jobs, repeat)), 980);
+Counts Smoothed(const std::vector<int>& jobs, double repeat = 0) {
+  return Smooth(CountDraws(DrawsOf(jobs, repeat)), 980);
 }
 
 TEST(JobModel, FindsRepeatsAndDoesNotTakeChanceForThem) {
   for (double recurring : {0.0, 1.0}) {
-    EXPECT_NEAR(shop::FitRepeat(MadeUpHistory(2000, recurring, 0.35)), 0.35, 0.04);
-    EXPECT_EQ(shop::FitRepeat(MadeUpHistory(2000, recurring, 0)), 0);
+    EXPECT_NEAR(FitRepeat(MadeUpHistory(2000, recurring, 0.35)), 0.35, 0.04);
+    EXPECT_EQ(FitRepeat(MadeUpHistory(2000, recurring, 0)), 0);
   }
-  EXPECT_EQ(shop::FitRepeat(std::vector(50, 123)), 0);
+  EXPECT_EQ(FitRepeat(std::vector(50, 123)), 0);
 }
 
 TEST(JobModel, KeepsPartsThatRecurAndSpreadsTheRest) {
   EXPECT_EQ(Smoothed(MadeUpHistory(100, 1, 0)).size(), 4);
-  shop::Counts mixed = Smoothed(MadeUpHistory(300, 0.6, 0));
+  Counts mixed = Smoothed(MadeUpHistory(300, 0.6, 0));
   EXPECT_NEAR(mixed[47] + mixed[123] + mixed[172] + mixed[306], 0.6, 0.1);
   // The truth is 1/301 for each weight, and a run of one job does not make it a recurring part.
   for (double repeat : {0.0, 0.6}) {
-    shop::Counts different = Smoothed(MadeUpHistory(150, 0, repeat), repeat);
+    Counts different = Smoothed(MadeUpHistory(150, 0, repeat), repeat);
     for (int grams = 150; grams <= 350; ++grams) EXPECT_NEAR(different[grams] * 301, 1, 0.9);
   }
 }
@@ -47,15 +47,14 @@ TEST(JobModel, KeepsPartsThatRecurAndSpreadsTheRest) {
 TEST(JobModel, ForgetsOnlyWhereProductsChange) {
   for (double recurring : {0.0, 0.6, 1.0}) {
     for (double repeat : {0.0, 0.5})
-      EXPECT_EQ(shop::FitHalfLife(shop::DrawsOf(MadeUpHistory(1500, recurring, repeat), repeat)),
-                std::nullopt);
+      EXPECT_EQ(FitHalfLife(DrawsOf(MadeUpHistory(1500, recurring, repeat), repeat)), std::nullopt);
   }
   std::vector<int> jobs = MadeUpHistory(1500, 1, 0);
   for (size_t i = 0; i < jobs.size(); ++i) jobs[i] += static_cast<int>(i / 300);
-  const std::vector<shop::Draw> draws = shop::DrawsOf(jobs, 0);
-  const std::optional<double> half_life = shop::FitHalfLife(draws);
+  const std::vector<Draw> draws = DrawsOf(jobs, 0);
+  const std::optional<double> half_life = FitHalfLife(draws);
   EXPECT_LT(half_life.value_or(1e9), 100);
-  shop::Counts counts = shop::CountDraws(draws, half_life);
+  Counts counts = CountDraws(draws, half_life);
   EXPECT_GT(counts[47 + 4], 5 * counts[47 + 3]);
 }
 

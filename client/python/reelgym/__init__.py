@@ -5,6 +5,7 @@ from importlib.metadata import version
 import gymnasium
 
 from reelgym import _migrate, suite
+from reelgym.adaptive import Adaptive
 from reelgym.connection import Credentials
 from reelgym.env import ReelEnv
 from reelgym.errors import (
@@ -26,6 +27,7 @@ from reelgym.vector_env import ReelVectorEnv
 
 __all__ = [
     "ENV_ID",
+    "Adaptive",
     "Assignment",
     "Bracket",
     "Credentials",

@@ -7,9 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "client/shop/advice/job_model.h"
 #include "client/shop/history/records.h"
 #include "reelgym/rollout_client.h"
+#include "support/job_model.h"
 
 namespace reelgym::shop {
 

@@ -1,13 +1,13 @@
-// What a history says about the jobs yet to come.
-#ifndef REELGYM_CLIENT_SHOP_ADVICE_JOB_MODEL_H_
-#define REELGYM_CLIENT_SHOP_ADVICE_JOB_MODEL_H_
+// What a history says about the jobs yet to come. The results are the same on every CPU.
+#ifndef REELGYM_SUPPORT_JOB_MODEL_H_
+#define REELGYM_SUPPORT_JOB_MODEL_H_
 
 #include <map>
 #include <optional>
 #include <span>
 #include <vector>
 
-namespace reelgym::shop {
+namespace reelgym {
 
 // A job of a history, as evidence of what a fresh job weighs.
 struct Draw {
@@ -36,6 +36,6 @@ std::vector<Draw> DrawsOf(std::span<const int> jobs, double repeat);
 // whatever best predicts each job from the others. The counts of the result sum to 1.
 Counts Smooth(const Counts& counts, int heaviest);
 
-}  // namespace reelgym::shop
+}  // namespace reelgym
 
-#endif  // REELGYM_CLIENT_SHOP_ADVICE_JOB_MODEL_H_
+#endif  // REELGYM_SUPPORT_JOB_MODEL_H_

@@ -1,12 +1,15 @@
-#include "client/shop/advice/job_model.h"
+#include "support/job_model.h"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
 #include <numbers>
+#include <numeric>
 
-namespace reelgym::shop {
+#include "support/portable_math.h"
+
+namespace reelgym {
 namespace {
 
 double Total(const Counts& counts) {
@@ -25,7 +28,8 @@ struct Smoothing {
     const double deviation = std::max(width, 0.6 / from);
     const double z = distance / deviation;
     if (std::abs(z) > 6) return 0;
-    return std::exp(-z * z / 2) * std::numbers::inv_sqrtpi / (std::numbers::sqrt2 * deviation * to);
+    return PortableExp2(-z * z * (std::numbers::log2e / 2)) * std::numbers::inv_sqrtpi /
+           (std::numbers::sqrt2 * deviation * to);
   }
 
   double discount = 0;
@@ -34,18 +38,20 @@ struct Smoothing {
   double width = 0.04;
 };
 
+constexpr std::array kDiscounts = {0.0, 0.3, 0.7, 1.0};
+constexpr std::array kKeptShares = {1.0, 0.9, 0.7, 0.4, 0.0};
+
 // The smoothing under which each job is likeliest, given all the others.
 Smoothing BestSmoothing(const Counts& counts, int heaviest) {
   const std::vector<std::pair<int, double>> seen(counts.begin(), counts.end());
   std::vector<double> logs;
-  for (const auto& [grams, count] : seen) logs.push_back(std::log(grams));
+  for (const auto& [grams, count] : seen) logs.push_back(PortableLog(grams));
   Smoothing best;
   double most = -std::numeric_limits<double>::infinity();
   for (double width : {0.02, 0.04, 0.08, 0.16, 0.32}) {
     std::vector<Smoothing> candidates;
-    for (double discount : {0.0, 0.3, 0.7, 1.0}) {
-      for (double kept_share : {1.0, 0.9, 0.7, 0.4, 0.0})
-        candidates.push_back({discount, kept_share, width});
+    for (double discount : kDiscounts) {
+      for (double kept_share : kKeptShares) candidates.push_back({discount, kept_share, width});
     }
     // Different parts weigh the same now and then, so keeping anything must be clearly likelier.
     constexpr double kClearly = 2;
@@ -53,19 +59,21 @@ Smoothing BestSmoothing(const Counts& counts, int heaviest) {
     for (const Smoothing& candidate : candidates)
       likelihoods.push_back(candidate.kept_share == 0 ? kClearly : 0);
     for (size_t i = 0; i < seen.size(); ++i) {
-      // One stray job, far from all others, must not decide the width.
-      std::vector<double> chances(candidates.size(), 0.1 / heaviest);
+      const double others = std::max(0.0, seen[i].second - 1);
+      // What would arrive here if each weight gave away all that it has above each discount.
+      std::array<double, kDiscounts.size()> above = {};
       for (size_t j = 0; j < seen.size(); ++j) {
         const double density =
             candidates[0].Density(seen[j].first, seen[i].first, logs[i] - logs[j]);
-        const double count = std::max(0.0, seen[j].second - (i == j ? 1 : 0));
-        for (size_t c = 0; c < candidates.size() && density > 0; ++c) {
-          const double kept = candidates[c].Kept(count);
-          chances[c] += (count - kept) * density + (i == j ? kept : 0);
-        }
+        for (size_t d = 0; d < above.size() && density > 0; ++d)
+          above[d] += std::max(0.0, (i == j ? others : seen[j].second) - kDiscounts[d]) * density;
       }
-      for (size_t c = 0; c < candidates.size(); ++c)
-        likelihoods[c] += seen[i].second * std::log(chances[c]);
+      for (size_t c = 0; c < candidates.size(); ++c) {
+        const double given = above[0] - candidates[c].kept_share * above[c / kKeptShares.size()];
+        // One stray job, far from all others, must not decide the width.
+        likelihoods[c] +=
+            seen[i].second * PortableLog(0.1 / heaviest + given + candidates[c].Kept(others));
+      }
     }
     const auto winner = std::ranges::max_element(likelihoods);
     if (*winner <= most) continue;
@@ -75,28 +83,39 @@ Smoothing BestSmoothing(const Counts& counts, int heaviest) {
   return best;
 }
 
-// Of each job in turn, under the best mixture of the weights seen so far and a log-normal curve.
-double LogLikelihood(std::span<const Draw> draws, double half_life) {
+// The chance of each draw under the log-normal curve that fits them all.
+std::vector<double> ChancesIfNew(std::span<const Draw> draws) {
   const auto count = static_cast<double>(draws.size());
   double mean = 0;
   double square = 0;
   for (const Draw& draw : draws) {
-    mean += std::log(draw.grams) / count;
-    square += std::pow(std::log(draw.grams), 2) / count;
+    const double log = PortableLog(draw.grams);
+    mean += log / count;
+    square += log * log / count;
   }
   const Smoothing curve = {.width = std::sqrt(std::max(square - mean * mean, 0.01))};
+  std::vector<double> chances;
+  for (const auto [grams, freshness] : draws)
+    chances.push_back(1e-7 + curve.Density(grams, grams, PortableLog(grams) - mean));
+  return chances;
+}
+
+// Of each job in turn, under the best mixture of the weights seen so far and that curve.
+double LogLikelihood(std::span<const Draw> draws, std::span<const double> if_new,
+                     double half_life) {
   constexpr std::array kNewShares = {0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 0.95};
   std::array<double, kNewShares.size()> sums = {};
   // Each weight's count, and the draw at which that was last brought up to date.
-  std::map<int, std::pair<double, double>> seen;
+  std::map<int, std::pair<double, size_t>> seen;
+  const double decay = PortableExp2(-1 / half_life);
   double total = 1e-9;
-  for (double now = 0; const auto [grams, freshness] : draws) {
+  for (size_t now = 0; now < draws.size(); ++now) {
+    const auto [grams, freshness] = draws[now];
     auto& [own, when] = seen[grams];
-    own *= std::exp2((when - ++now) / half_life);
-    total *= std::exp2(-1 / half_life);
-    const double fresh = 1e-7 + curve.Density(grams, grams, std::log(grams) - mean);
+    own *= PortableExp2(-static_cast<double>(now - when) / half_life);
+    total *= decay;
     for (size_t i = 0; i < sums.size(); ++i)
-      sums[i] += freshness * std::log(std::lerp(own / total, fresh, kNewShares[i]));
+      sums[i] += freshness * PortableLog(own / total + kNewShares[i] * (if_new[now] - own / total));
     own += freshness;
     total += freshness;
     when = now;
@@ -112,7 +131,7 @@ Counts CountDraws(std::span<const Draw> draws, std::optional<double> half_life) 
   Counts counts;
   for (auto age = static_cast<double>(draws.size()); const Draw& draw : draws) {
     const double halvings = half_life ? --age / *half_life : 0;
-    if (halvings < kHalfLivesKept) counts[draw.grams] += draw.freshness * std::exp2(-halvings);
+    if (halvings < kHalfLivesKept) counts[draw.grams] += draw.freshness * PortableExp2(-halvings);
   }
   return counts;
 }
@@ -125,11 +144,12 @@ std::optional<double> FitHalfLife(std::span<const Draw> draws) {
   constexpr size_t kMostDraws = 50'000;
   draws = draws.last(std::min(draws.size(), kMostDraws));
   std::optional<double> best;
-  double most = LogLikelihood(draws, std::numeric_limits<double>::infinity()) + kClearly;
+  const std::vector<double> if_new = ChancesIfNew(draws);
+  double most = LogLikelihood(draws, if_new, std::numeric_limits<double>::infinity()) + kClearly;
   for (int step = 0;; ++step) {
-    const double half_life = kShortest * std::pow(std::numbers::sqrt2, step);
+    const double half_life = kShortest * PortableExp2(step / 2.0);
     if (half_life > static_cast<double>(draws.size()) / 2) return best;
-    const double likelihood = LogLikelihood(draws, half_life);
+    const double likelihood = LogLikelihood(draws, if_new, half_life);
     if (likelihood > most) std::tie(most, best) = std::pair(likelihood, half_life);
   }
 }
@@ -169,19 +189,22 @@ Counts Smooth(const Counts& counts, int heaviest) {
   // What is given away lands on a grid of at most about a thousand weights.
   const int step = 1 + (heaviest - 1) / 1000;
   const double total = Total(counts);
+  std::vector<double> logs;
+  for (int to = step; to <= heaviest; to += step) logs.push_back(PortableLog(to));
+  std::vector<double> bell(logs.size());
+  std::vector<double> landed(logs.size());
   Counts smooth;
   for (const auto& [from, count] : counts) {
-    const double kept = smoothing.Kept(count);
-    smooth[from] += kept / total;
-    Counts bell;
-    for (int to = step; to <= heaviest; to += step) {
-      const double density = smoothing.Density(from, to, std::log(1.0 * to / from));
-      if (density > 0) bell[to] = density;
-    }
-    if (bell.empty()) bell[from] = 1;
-    const double scale = (count - kept) / total / Total(bell);
-    for (const auto& [to, density] : bell) smooth[to] += scale * density;
+    const double log = PortableLog(from);
+    for (int i = 0; i < std::ssize(bell); ++i)
+      bell[i] = smoothing.Density(from, (i + 1) * step, logs[i] - log);
+    const double area = std::accumulate(bell.begin(), bell.end(), 0.0);
+    const double kept = area > 0 ? smoothing.Kept(count) : count;
+    smooth[from] = kept / total;
+    for (size_t i = 0; i < bell.size() && area > 0; ++i)
+      landed[i] += (count - kept) / total / area * bell[i];
   }
+  for (int i = 0; i < std::ssize(landed); ++i) smooth[(i + 1) * step] += landed[i];
   // The bells' far tails would cost as much to train on as the weights that matter.
   std::erase_if(smooth, [](const auto& entry) { return entry.second < 2e-6; });
   const double left = Total(smooth);
@@ -189,4 +212,4 @@ Counts Smooth(const Counts& counts, int heaviest) {
   return smooth;
 }
 
-}  // namespace reelgym::shop
+}  // namespace reelgym
