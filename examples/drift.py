@@ -1,4 +1,4 @@
-"""Demand that drifts: a policy that was solved once goes stale.
+"""Demand that drifts: a policy that was solved once goes stale, and `Adaptive` keeps up.
 
 python examples/drift.py
 """
@@ -16,7 +16,7 @@ def main() -> None:
         {"capacity": 5000, "weights": WEIGHTS, "probabilities": one, "reels": 3} for one in SEASONS
     ]
     random = np.random.default_rng(1)
-    jobs = [random.choice(WEIGHTS, (16, 5000), p=one) for one in SEASONS]
+    jobs = [random.choice(WEIGHTS, (4, 2000), p=one) for one in SEASONS]
     stale = reelgym.Policy("exact", problem=problems[0])
     print("g per job   best-fit     stale   current")
     for season, (problem, own) in enumerate(zip(problems, jobs, strict=True)):
@@ -25,10 +25,11 @@ def main() -> None:
         print(f"season {season}  ", *(f"{waste:9.1f}" for waste in wastes))
 
     # An agent meets the same drift, unannounced, in one episode.
-    envs = reelgym.ReelVectorEnv(16, problem=problems[0])
-    envs.reset(seed=1, options={"jobs": np.hstack(jobs)})
-    played = envs.play(stale, 15_000)
-    print(f"stale, all year: {-played.rewards.mean():.1f}")
+    envs = reelgym.ReelVectorEnv(4, problem=problems[0])
+    adaptive = reelgym.Adaptive(problem={"capacity": 5000, "reels": 3})
+    for name, agent in (("stale", stale), ("adaptive", adaptive)):
+        envs.reset(seed=1, options={"jobs": np.hstack(jobs)})
+        print(f"{name}, all year: {-envs.play(agent, 6000).rewards.mean():.1f}")
     envs.close()
 
 

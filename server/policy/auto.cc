@@ -1,4 +1,4 @@
-// The policy `auto`: `exact` if that is quick to solve, and otherwise the winner of a short trial.
+// The policy `auto`: of the hosted policies that are quick to prepare, the one that wastes least.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -38,7 +38,7 @@ class Trial {
   // The first takes `grid-index` a tenth of a second or so, and with three reels tells apart
   // policies that differ by about one percent. The second takes it a few seconds.
   static constexpr int64_t kScoringsPerChain = 50'000;
-  static constexpr int64_t kMostScoringsPerChain = 3'000'000;
+  static constexpr int64_t kMostScoringsPerChain = 5'000'000;
 
   // Of a reel for a job, in one decision.
   int64_t scorings_;
@@ -64,16 +64,21 @@ double ClearSaving(const Wastes& usual, const Wastes& own) {
 absl::StatusOr<PolicyPtr> MakeAuto(const PolicyContext& context) {
   PolicyContext hurried = context;
   hurried.wait = PolicyContext::Wait::kBriefly;
-  auto exact = MakeHosted("exact", hurried);
-  if (!absl::IsResourceExhausted(exact.status())) return exact;
+  const auto is_too_slow = [](const auto& made) {
+    return absl::IsResourceExhausted(made.status());
+  };
+  if (auto exact = MakeHosted("exact", hurried); !is_too_slow(exact)) return exact;
 
   const Trial trial(context.instance->problem);
-  ASSIGN_OR_RETURN(PolicyPtr best, MakeHosted("best-fit", context));
+  ASSIGN_OR_RETURN(PolicyPtr best, MakeHosted("best-fit", hurried));
   ASSIGN_OR_RETURN(const Wastes usual, trial.Run(*best, context));
   double most = 0;
-  for (const char* name : {"index", "grid-index"}) {
-    ASSIGN_OR_RETURN(const PolicyPtr candidate, MakeHosted(name, context));
-    if (!trial.CanAfford(*candidate)) continue;
+  for (const auto& [name, make] : HostedPolicies()) {
+    if (name == context.name || name == "exact" || name == "best-fit") continue;
+    const absl::StatusOr<PolicyPtr> made = MakeHosted(name, hurried);
+    if (is_too_slow(made)) continue;
+    ASSIGN_OR_RETURN(const PolicyPtr candidate, made);
+    if (candidate->is_random() || !trial.CanAfford(*candidate)) continue;
     ASSIGN_OR_RETURN(const Wastes own, trial.Run(*candidate, context));
     const double saving = ClearSaving(usual, own);
     if (saving <= most) continue;

@@ -18,7 +18,7 @@ V4 = DATA / "formats/v4"
 
 def requests():
     """Each call's number in requests_fuzz.cc, and a request for it."""
-    names = ["random", "best-fit", "index", "exact", "pair-index"]
+    names = ["random", "best-fit", "index", "exact", "pair-index", "grid-index"]
     files = [V1 / f"{net}.pb" for net in ("afterstate", "mlp", "amlp")]
     sources = [*itertools.product([V1], names + files), (V4, "exact"), (V4, V4 / "afterstate.pb")]
     for folder, source in sources:
@@ -28,6 +28,7 @@ def requests():
         both = {"problem": problem, "policy": policy}
         yield 0, rollout.DescribeRequest(problem=problem)
         yield 1, rollout.ActRequest(**both, observations=grams, explain=True)
+        yield 1, rollout.ActRequest(**both, recent_jobs=[17, 40, 67] * 8)
         yield 2, rollout.EvaluateRequest(**both, chains=3, warmup=2, steps=9)
         yield 3, rollout.ReplayRequest(**both, jobs=grams)
         yield (

@@ -147,11 +147,11 @@ TEST(Networks, RefuseBadWeights) {
 TEST(Auto, PicksTheBestOfWhatIsQuick) {
   EXPECT_EQ(Hosted("auto", PaperInstance(1, 3))->name(), "exact");
   EXPECT_EQ(Hosted("auto", PaperInstance(3, 8))->name(), "pair-index");
-  EXPECT_EQ(Hosted("auto", PaperInstance(4, 5))->name(), "index");
-  // The index wastes 6.9 g here, and best-fit 6.2.
-  const std::vector chances = {16 / 94.0, 21 / 94.0, 18 / 94.0, 28 / 94.0, 11 / 94.0};
-  EXPECT_EQ(Hosted("auto", MakeInstance(1000, {47, 123, 172, 239, 306}, chances, 3, {2}))->name(),
-            "best-fit");
+  EXPECT_EQ(Hosted("auto", PaperInstance(4, 5, {2}))->name(), "grid-index");
+  EXPECT_EQ(Hosted("auto", PaperInstance(4, 3, {.job_error_percent = 2, .window = 2}))->name(),
+            "grid-index");
+  // With one weight, every policy wastes the same in the long run.
+  EXPECT_EQ(Hosted("auto", MakeInstance(5000, {700}, {1}, 32, {.busy = 0.5}))->name(), "best-fit");
 }
 
 TEST(DecisionCache, DecidesEachStateOnceAndKeepsToItsBudget) {

@@ -37,7 +37,7 @@ class Adaptive:
 
     Each row of a batch is a shop, and each call its next decision. A shop gets best-fit until its
     twentieth job, and then `grid-index` for the demand that its recent jobs show. It starts afresh
-    when its reels are suddenly all empty, as in a new episode. All do if the number of rows changes.
+    when its reels are suddenly all empty, as in a new episode. All do if the batch is resized.
 
     Of the problem it uses all but the jobs, which a mapping may leave out.
     """
