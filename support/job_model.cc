@@ -146,12 +146,12 @@ std::optional<double> FitHalfLife(std::span<const Draw> draws) {
   std::optional<double> best;
   const std::vector<double> if_new = ChancesIfNew(draws);
   double most = LogLikelihood(draws, if_new, std::numeric_limits<double>::infinity()) + kClearly;
-  for (int step = 0;; ++step) {
-    const double half_life = kShortest * PortableExp2(step / 2.0);
-    if (half_life > static_cast<double>(draws.size()) / 2) return best;
+  for (double half_life = kShortest; 2 * half_life <= static_cast<double>(draws.size());) {
     const double likelihood = LogLikelihood(draws, if_new, half_life);
     if (likelihood > most) std::tie(most, best) = std::pair(likelihood, half_life);
+    half_life *= std::numbers::sqrt2;
   }
+  return best;
 }
 
 std::vector<Draw> DrawsOf(std::span<const int> jobs, double repeat) {

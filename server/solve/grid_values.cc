@@ -120,11 +120,11 @@ class GridSweeper {
 
 GridValues SolveOnGrid(const Problem& problem, const GridValues* earlier) {
   constexpr int kPoints = 160;
-  // Some 50 ms, and 6.
-  constexpr double kWork = 2.5e8;
+  // Some 40 ms, and 6.
+  constexpr double kWork = 2e8;
   constexpr double kWorkToGoOn = 3e7;
   constexpr int kMostSweeps = 300;
-  constexpr float kSettledGrams = 0.05F;
+  constexpr float kSettledGrams = 0.01F;
   const std::vector<JobGroup> groups = GroupJobs(problem);
   const std::vector<Job> fitting = HeaviestFitting(problem);
   const std::vector<double> leftovers = ExpectedLeftovers(groups, fitting);

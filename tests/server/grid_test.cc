@@ -32,7 +32,9 @@ TEST(GridIndex, ScoresAsTheExactSolverDoesWhereTheGridIsFineEnough) {
     instances.push_back(MakeInstance(150, {17, 31, 58}, {0.25, 0.5, 0.25}, 2, shop));
   for (const InstancePtr& instance : instances) {
     const PolicyPtr exact = Hosted("exact", instance);
-    EXPECT_LT(Disagreement(*Hosted("grid-index", instance), *exact, random), 0.5);
+    // Under a job error, a pair's values also bend where a lone reel's do not.
+    EXPECT_LT(Disagreement(*Hosted("grid-index", instance), *exact, random),
+              instance->problem.Has(kJobError) ? 1 : 0.1);
     EXPECT_GT(Disagreement(*Hosted("index", instance), *exact, random), 2);
   }
 }
@@ -103,7 +105,7 @@ TEST(GridIndex, EveryMachineGivesTheSameBitsUpToTheLimits) {
       hash = (hash ^ std::bit_cast<uint32_t>(value)) * 0x100000001b3;
     }
   }
-  EXPECT_EQ(hash, 0U);
+  EXPECT_EQ(hash, 6048146165030075848U);
 }
 
 }  // namespace

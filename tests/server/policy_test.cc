@@ -151,7 +151,7 @@ TEST(Auto, PicksTheBestOfWhatIsQuick) {
   EXPECT_EQ(Hosted("auto", PaperInstance(4, 3, {.job_error_percent = 2, .window = 2}))->name(),
             "grid-index");
   // With one weight, every policy wastes the same in the long run.
-  EXPECT_EQ(Hosted("auto", MakeInstance(5000, {700}, {1}, 32, {.busy = 0.5}))->name(), "best-fit");
+  EXPECT_EQ(Hosted("auto", MakeInstance(5000, {700}, {1}, 12, {.busy = 0.5}))->name(), "best-fit");
 }
 
 TEST(DecisionCache, DecidesEachStateOnceAndKeepsToItsBudget) {

@@ -98,7 +98,7 @@ TEST_F(Adapting, GivesTheSameBitsOnEveryMachine) {
   uint64_t hash = 0;
   for (unsigned char byte : client_.Adapt(rules_, jobs).value().policy().grid().SerializeAsString())
     hash = (hash ^ byte) * 0x100000001b3;
-  EXPECT_EQ(hash, 0U);
+  EXPECT_EQ(hash, 14972822101557764505U);
 }
 
 TEST(PortableMath, AgreesWithTheLibrary) {
