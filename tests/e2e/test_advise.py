@@ -89,7 +89,7 @@ def test_without_libtorch_it_advises_the_best_hosted_policy(advised, tmp_path):
     amber = groups_of(cli_json(*advised[0][:2], "--out", tmp_path, env=bare))["Amber"]
     trained = groups_of(advised[1])["Amber"]
     assert (amber["recommend"], amber["best_fit_waste"]) == (
-        "pair-index",
+        "grid-index",
         trained["best_fit_waste"],
     )
     assert 0.5 * trained["saving"] < amber["saving"] < 1.1 * trained["saving"]

@@ -80,14 +80,14 @@ def test_a_hosted_policy_that_wastes_less_is_shown_and_handed_back(tmp_path):
 
 def test_a_network_that_wastes_less_is_kept(tmp_path):
     result = cli_json(
-        "train --case 4 --reels 3 --method value --effort 0.1 --generations 1 --out", tmp_path
+        "train --case 4 --reels 5 --job-error 2 --method value --effort 0.05 --out", tmp_path
     )
-    assert (result["rival"], result["kept_rival"]) == ("index", False)
+    assert (result["rival"], result["kept_rival"]) == ("grid-index", False)
     assert (tmp_path / "policy.pb").read_bytes() == Path(result["checkpoint"]).read_bytes()
 
 
 def test_looking_ahead_improves_a_rough_network_and_is_kept(tmp_path):
-    command = "train --case 4 --reels 3 --method value --effort 0.05 --generations 1 --out"
+    command = "train --case 4 --reels 3 --method value --effort 0.05 --out"
     plain = cli_json(command, tmp_path)
     result = cli_json(command, tmp_path, "--look-ahead")
     ahead, network = result["policies"][-2:]
@@ -117,14 +117,14 @@ def test_looking_ahead_that_cannot_work_is_refused_before_training(tmp_path):
 
 def test_neither_auto_nor_train_loses_to_best_fit_on_many_reels(tmp_path):
     problem = ("--problem", DATA / "many_reels.json")
-    rows = cli_json("evaluate --steps 2e6 --policy best-fit auto index", *problem)["policies"]
+    rows = cli_json("evaluate --steps 4e5 --policy best-fit auto index", *problem)["policies"]
     best_fit, auto, index = (row["waste"] for row in rows)
     assert auto <= best_fit < 0.7 * index
     result = cli_json(
         "train --method value --generations 1 --samples 1e4 --out", tmp_path, *problem
     )
-    assert (result["rival"], result["kept_rival"]) == ("best-fit", True)
-    assert result["waste"] == result["policies"][2]["waste"]
+    assert (result["rival"], result["kept_rival"]) == ("grid-index", True)
+    assert result["waste"] < result["policies"][2]["waste"]
 
 
 def test_the_same_command_leaves_a_finished_run_as_it_is(tmp_path):

@@ -17,7 +17,7 @@ from reelgym.v1.problem_pb2 import Problem
 # The server counts no more.
 _RECENT_JOBS = 1000
 # The protocol has no problem without jobs. These play no part.
-_NO_JOBS = {"weights": [1], "probabilities": [1.0]}
+_NO_JOBS: dict[str, Any] = {"weights": [1], "probabilities": [1.0]}
 # A job uses at most this many times its estimate.
 _MOST_USE = 1.5
 
@@ -64,12 +64,12 @@ class Adaptive:
             given = given | {"problem": {**source, **_NO_JOBS}}
         found = []
         for problem in problems.make_problems(given):
-            request = wire.DescribeRequest(problem=problem)
-            if not problem.paper_case:
-                request.problem.weights[:], request.problem.probabilities[:] = _NO_JOBS.values()
-            rules = self._link().call("Describe", request, wire.DescribeResponse).problem
-            rules.weights[:], rules.probabilities[:] = _NO_JOBS.values()
-            found.append(rules)
+            request = wire.DescribeRequest(
+                problem=problem if problem.paper_case else _without_jobs(problem)
+            )
+            found.append(
+                _without_jobs(self._link().call("Describe", request, wire.DescribeResponse).problem)
+            )
         return found[0] if all(one == found[0] for one in found) else None
 
     def _act(self, rows: NDArray[Any], policy: bytes, jobs: list[int]) -> wire.ActResponse:
@@ -156,6 +156,12 @@ class Adaptive:
         self._where, self._told, self._connection = state["keywords"], state["told"], None
         self._rules = state["rules"] and Problem.FromString(state["rules"])
         self._shops = [_Shop(**shop) for shop in state["shops"]]
+
+
+def _without_jobs(problem: Problem) -> Problem:
+    del problem.weights[:], problem.probabilities[:]
+    problem.MergeFrom(Problem(**_NO_JOBS))
+    return problem
 
 
 def _in_grams(observations: ArrayLike, rules: Problem) -> NDArray[np.int32]:
