@@ -43,7 +43,15 @@ std::string FirstDifference(const std::string& name, const Json& stored, const J
     }
     return "";
   }
-  if (stored == wanted) return "";
+  // Probabilities that `advise` has fitted differ in their last bits between releases.
+  const auto are_near = [](const Json& one, const Json& other) {
+    return one == other || (one.is_number_float() && other.is_number_float() &&
+                            std::abs(one.get<double>() - other.get<double>()) < 1e-12);
+  };
+  if (stored == wanted ||
+      (stored.is_array() && wanted.is_array() &&
+       std::equal(stored.begin(), stored.end(), wanted.begin(), wanted.end(), are_near)))
+    return "";
   const auto brief = [](const Json& value) {
     return value.is_null() ? "the default" : value.dump().substr(0, 60);
   };

@@ -18,7 +18,7 @@ from bench.common import RESULTS, remembered, table
 from reelgym import suite
 from support.harness import ROOT
 
-HOSTED = ("random", "first-fit", "index", "pair-index", "auto")
+HOSTED = ("random", "first-fit", "index", "grid-index", "pair-index", "auto")
 # Other than those that agents are scored on.
 REFERENCE_SEED = 1000
 PPO_STEPS = 250_000
@@ -38,6 +38,10 @@ def ppo(task, seed):
     example = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(example)
     return example.train(PPO_STEPS, seed, problem=task.problem)
+
+
+def adaptive(task, seed):
+    return reelgym.Adaptive(problem=task.problem)
 
 
 def informed(task, seed):
@@ -81,6 +85,7 @@ def row(label, agent, version=1, **options):
 
 def first_version():
     rows = [row(f"`{name}`", name) for name in HOSTED]
+    rows.append(row("`Adaptive`", adaptive, seeds=[1], tasks=["drift"]))
     rows.append(row("MaskablePPO", ppo, seeds=[1], observation="features", mask=True))
     rows.append(row("`reelgym.train`", trained, seeds=[1]))
     groups = dict.fromkeys(task.group for task in suite.TASKS.values())

@@ -11,7 +11,7 @@ import pytest
 import reelgym
 from reelgym.report.command import write_report
 from reelgym.v1.problem_pb2 import FormatVersion
-from support.harness import DATA, cli, cli_json, read_lines, start_cli, wait_until
+from support.harness import DATA, ROOT, cli, cli_json, read_lines, start_cli, wait_until
 
 V1 = DATA / "formats/v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
@@ -194,6 +194,15 @@ def test_advice_of_version_4_resumes_for_its_own_shop_alone(tmp_path):
     assert (advice / "result.json").read_text() == (V4 / "advice/result.json").read_text()
     edit(advice / "settings.json", lambda fields: fields.update(shop="00000000"))
     assert "other print times" in cli(*command, env=NO_TRAINER, status=2).stderr
+
+
+def test_advice_that_was_stopped_in_a_training_resumes(tmp_path):
+    """Its probabilities are those of release 0.4, whose last bits differ."""
+    advice = shutil.copytree(DATA / "formats/v5/advice", tmp_path / "advice")
+    command = "advise --capacity 1000 --reels 2 --effort 0.05 --orders"
+    (group,) = cli_json(command, ROOT / "examples/history.csv", "--out", advice)["groups"]
+    assert group["jobs"] == 118
+    assert len(read_lines(advice / "runs/all-before-1/metrics.jsonl")) > 1
 
 
 def test_a_folder_of_a_newer_release_is_refused_and_left_as_it_is(tmp_path):

@@ -105,10 +105,12 @@ def test_bad_observations_are_named_and_teach_nothing():
     agent([[0, 0, 0, 651], [0, 0, 0, 898]])
     before = pickle.dumps(agent)
     for rows, cause in [
-        ([[1, 2, 3]], "4 numbers in grams, or 10 features"),
+        ([[1, 2, 3]], "3 reels and a job, but the shape is"),
         ([[0, 0, 9, 651], [0, 0, 9, 5001]], "a job's grams"),
         ([[0, 0, 0.5, 651]], "whole"),
     ]:
         with pytest.raises(reelgym.RequestError, match=cause):
             agent(rows)
     assert pickle.dumps(agent) == before
+    with pytest.raises(reelgym.RequestError, match="cannot be rolled out"):
+        reelgym.label(agent, case=1, reels=3)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self, Unpack
 
-from reelgym import _migrate, inputs, problems, values
+from reelgym import _migrate, inputs, problems
 from reelgym.errors import RequestError
-from reelgym.shapes import Shape
+from reelgym.shapes import Shape, in_grams, rows_of
 from reelgym.v1 import rollout_pb2 as wire
 from reelgym.v1.problem_pb2 import Problem
 
@@ -110,8 +110,8 @@ class Adaptive:
                 "the problems differ in more than their jobs: say which, with problem="
             )
         shape = Shape.of(self._rules)
-        grams = _in_grams(observations, self._rules)
-        rows = grams.reshape(-1, grams.shape[-1])
+        grams = in_grams(observations, self._rules, self._rules.capacity)
+        rows = rows_of(self._rules, grams).astype("<i4")
         # This also checks every row, before any shop learns from its own.
         actions = np.frombuffer(self._act(rows, b"", []).actions, np.uint8).astype(np.int64)
         if len(self._shops) != len(rows):
@@ -162,17 +162,3 @@ def _without_jobs(problem: Problem) -> Problem:
     del problem.weights[:], problem.probabilities[:]
     problem.MergeFrom(Problem(**_NO_JOBS))
     return problem
-
-
-def _in_grams(observations: ArrayLike, rules: Problem) -> NDArray[np.int32]:
-    array, shape = values.as_array("observations", observations), Shape.of(rules)
-    flags = shape.reels if rules.busy > 0 else 0
-    if array.dtype.kind == "f" and array.shape[-1:] == (shape.features + flags,):
-        array = shape.grams_of(array, rules.capacity)
-    if array.shape[-1:] != (shape.grams + flags,):
-        raise RequestError(
-            f"an observation has {shape.grams + flags} numbers in grams, or "
-            f"{shape.features + flags} features, but the shape is {array.shape}"
-        )
-    least = min(0, shape.passes)
-    return values.whole_array("observations in grams", array, least, 2**31 - 1).astype("<i4")

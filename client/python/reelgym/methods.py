@@ -11,7 +11,8 @@ from numpy.typing import DTypeLike, NDArray
 from typing_extensions import Unpack
 
 from reelgym import inputs, shapes, values
-from reelgym.errors import LimitError
+from reelgym.adaptive import Adaptive
+from reelgym.errors import LimitError, RequestError
 from reelgym.playing import TIMEOUT, Agent, Decider, env_options, hosted_and_problem, player
 from reelgym.rollouts import allowed_actions, labelled
 from reelgym.v1 import rollout_pb2 as wire
@@ -103,6 +104,8 @@ def label(
     anything from one call for the next.
     """
     inputs.check_keywords("label", where, inputs.Where)
+    if isinstance(policy, Adaptive):
+        raise RequestError("Adaptive remembers each row's jobs, and so cannot be rolled out")
     message, problem = hosted_and_problem(policy, where)
     with contextlib.closing(inputs.connect(where)) as link, player(policy, timeout) as one:
         describe = wire.DescribeRequest(problem=problem, by_grams=message is None)

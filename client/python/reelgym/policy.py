@@ -17,7 +17,7 @@ from typing_extensions import Self, Unpack
 
 from reelgym import _migrate, files, inputs, values
 from reelgym.errors import LimitError, RequestError
-from reelgym.shapes import NO_LIMIT, Shape
+from reelgym.shapes import NO_LIMIT, Shape, in_grams, rows_of
 from reelgym.v1 import policy_pb2, problem_pb2
 from reelgym.v1 import rollout_pb2 as wire
 
@@ -146,26 +146,6 @@ class Policy:
     def _shape(self) -> Shape:
         return Shape.of(self.problem)
 
-    def _in_grams(self, observations: ArrayLike) -> NDArray[Any]:
-        array, shape = values.as_array("observations", observations), self._shape
-        flags = shape.reels if self.problem.busy > 0 else 0
-        if array.dtype.kind != "f" or array.shape[-1:] != (shape.features + flags,):
-            return array
-        return shape.grams_of(array, self._capacity)
-
-    def _rows(self, observations: ArrayLike, in_use: bool = False, queue: int = 0) -> NDArray[Any]:
-        shape = self._shape
-        least = min(0, shape.passes)
-        grams = values.whole_array("observations in grams", observations, least, 2**31 - 1)
-        flags = shape.reels if in_use or self.problem.busy > 0 else 0
-        if grams.size and grams.shape[-1:] != (shape.grams + flags + queue,):
-            jobs = f", {shape.window} jobs and their passes" if shape.window > 1 else " and a job"
-            raise RequestError(
-                f"an observation is {shape.reels} reels{jobs}"
-                f"{f', then {flags} flags' * (flags > 0)}, but the shape is {grams.shape}"
-            )
-        return grams.reshape(-1, shape.grams + flags + queue)
-
     def _next_seed(self) -> int:
         return int(self._seeds.integers(2**63))
 
@@ -176,7 +156,7 @@ class Policy:
 
     def _act_in_pieces(self, grams: NDArray[Any], explain: bool) -> Iterator[wire.ActResponse]:
         """Each is as large as the server's limits allow."""
-        rows, seed = self._rows(grams), self._next_seed()
+        rows, seed = rows_of(self.problem, grams), self._next_seed()
         size = _ROWS_IN_A_CALL // self._shape.window
         while True:
             try:
@@ -191,16 +171,16 @@ class Policy:
 
     def __call__(self, observations: ArrayLike) -> NDArray[np.int64]:
         """The action for each observation, in grams or as features: one number, or an array."""
-        grams = self._in_grams(observations)
+        grams = in_grams(observations, self.problem, self._capacity)
         actions = b"".join(one.actions for one in self._act_in_pieces(grams, explain=False))
         return np.frombuffer(actions, np.uint8).astype(np.int64).reshape(grams.shape[:-1])[()]
 
     def scores(self, observations: ArrayLike) -> NDArray[np.float64]:
         """For each observation and action. The least is best, and one not allowed is infinite.
 
-        Those of `exact`, `index`, `pair-index` and afterstate networks are in grams of waste.
+        Those of `exact`, the indexes and afterstate networks are in grams of waste.
         """
-        grams = np.atleast_1d(self._in_grams(observations))
+        grams = np.atleast_1d(in_grams(observations, self.problem, self._capacity))
         pieces = self._act_in_pieces(grams, explain=True)
         scores = [np.frombuffer(one.scores, "<f8") for one in pieces]
         return np.concatenate(scores).reshape(*grams.shape[:-1], self._shape.actions)
@@ -301,7 +281,7 @@ class Policy:
         busy = {values.whole("a reel in use", reel, 0, len(reels) - 1) for reel in in_use}
         flags = [int(n in busy) for n in range(len(reels))] if busy or self.problem.busy else []
         window = _window(self._shape, jobs, passed)
-        row = self._rows([*reels, *window, *flags, *queued], bool(busy), len(queue))
+        row = rows_of(self.problem, [*reels, *window, *flags, *queued], bool(busy), len(queue))
         response = self._act(
             row, self._next_seed(), explain=True, queue=len(queue), busy_flags=bool(busy)
         )

@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from reelgym import values
+from reelgym.errors import RequestError
 from reelgym.v1.problem_pb2 import Problem
 
 NO_LIMIT = -1
@@ -56,6 +58,32 @@ class Shape(NamedTuple):
         scaled = [reels * capacity, jobs * capacity, passes * self.passes, flags]
         grams: NDArray[Any] = np.rint(np.concatenate(scaled, -1))
         return grams
+
+
+def in_grams(observations: ArrayLike, problem: Problem, capacity: int) -> NDArray[Any]:
+    """As they are, unless they are features."""
+    array, shape = values.as_array("observations", observations), Shape.of(problem)
+    flags = shape.reels if problem.busy > 0 else 0
+    if array.dtype.kind != "f" or array.shape[-1:] != (shape.features + flags,):
+        return array
+    return shape.grams_of(array, capacity)
+
+
+def rows_of(
+    problem: Problem, observations: ArrayLike, in_use: bool = False, queue: int = 0
+) -> NDArray[Any]:
+    """Checks observations in grams, and gives each a row."""
+    shape = Shape.of(problem)
+    least = min(0, shape.passes)
+    grams = values.whole_array("observations in grams", observations, least, 2**31 - 1)
+    flags = shape.reels if in_use or problem.busy > 0 else 0
+    if grams.size and grams.shape[-1:] != (shape.grams + flags + queue,):
+        jobs = f", {shape.window} jobs and their passes" if shape.window > 1 else " and a job"
+        raise RequestError(
+            f"an observation is {shape.reels} reels{jobs}"
+            f"{f', then {flags} flags' * (flags > 0)}, but the shape is {grams.shape}"
+        )
+    return grams.reshape(-1, shape.grams + flags + queue)
 
 
 def may_be_taken(jobs: NDArray[Any], passes: NDArray[Any]) -> _Flags:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import reelgym
+from reelgym.files import write_atomically
 from reelgym.report.folder import read_folder
 
 
@@ -35,12 +36,7 @@ def write_report(
         out /= "comparison.html" if others else "report.html"
     if not out.parent.is_dir():
         raise reelgym.RequestError(f"cannot write {out}: there is no folder {out.parent}")
-    partial = out.with_name(out.name + ".partial")
-    try:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-        partial.replace(out)
-    finally:
-        partial.unlink(missing_ok=True)
+    write_atomically(out, page.encode(errors="replace"))
     return out
 
 
