@@ -28,7 +28,7 @@ def main(effort: float = 1) -> None:
     fewest = np.ceil(items.sum(1) / 150).mean()
     print(f"20 instances of 1,000 items need at least {fewest:.1f} bins, on average")
     with tempfile.TemporaryDirectory() as folder:
-        trained = reelgym.train(problem=PROBLEM, effort=effort, out=folder).network()
+        trained = reelgym.train(quiet=True, problem=PROBLEM, effort=effort, out=folder).network()
     policies: dict[str, str | reelgym.Policy] = {name: name for name in ("first-fit", "best-fit")}
     for name, policy in (policies | {"trained": trained}).items():
         bins = reelgym.score(policy, problem=PROBLEM, jobs=items).reels_opened

@@ -24,7 +24,7 @@ POLICY = DATA / "formats/v1/afterstate.pb"
         ("train --case 1 --reels 2 --method value --net mlp", "needs --net afterstate"),
         ("train --case 1 --reels 2 --width 40", "multiple of 16"),
         ("train --case 1 --reels 2 --samples 1e12", "samples"),
-        ("train --case 1 --reels 2 --device abacus", "--device abacus"),
+        ("train --case 1 --reels 2 --device abacus", "a device is cpu, cuda"),
         ("train --case 1 --reels 2 --time-limit nan", "--time-limit"),
         ("sweep --case 1 --reels 2,3 --policy mine.pb", "one number of reels only"),
         ("evaluate --case 1 --reels 2 --steps 0", "--steps"),

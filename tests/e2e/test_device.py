@@ -18,7 +18,7 @@ def test_a_command_gives_the_cpus_figures_and_names_what_stays_there():
 
 
 def test_a_training_on_such_a_server_ends_on_the_cpus_policy(tmp_path):
-    train = "train --case 2 --reels 2 --effort 0.05 --generations 1 --samples 2000 --width 16 --chains 64 --out"
+    train = "train --case 2 --reels 2 --effort 0.05 --generations 1 --width 16 --chains 64 --out"
     with Server("--device cuda:0", env=with_gpu()) as server:
         there = cli_json(train, tmp_path / "gpu", "--server", server.address)
         assert "rollouts run on" in server.log

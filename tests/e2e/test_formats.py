@@ -197,8 +197,12 @@ def test_advice_of_version_4_resumes_for_its_own_shop_alone(tmp_path):
 
 
 def test_advice_that_was_stopped_in_a_training_resumes(tmp_path):
-    """Its probabilities are those of release 0.4, whose last bits differ."""
     advice = shutil.copytree(DATA / "formats/v5/advice", tmp_path / "advice")
+
+    def as_another_release_rounds(fields):
+        fields["command"]["problem"]["probabilities"][0] *= 1 + 2e-14
+
+    edit(advice / "runs/all-before-1/settings.json", as_another_release_rounds)
     command = "advise --capacity 1000 --reels 2 --effort 0.05 --orders"
     (group,) = cli_json(command, ROOT / "examples/history.csv", "--out", advice)["groups"]
     assert group["jobs"] == 118

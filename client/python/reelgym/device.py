@@ -23,10 +23,8 @@ _NO_VALUES, _GRAMS, _FLOAT_GRAMS, _FEATURES = range(4)
 def _open(name: str) -> "Gpu":
     if in_process.UNAVAILABLE is not None:
         raise errors.RequestError(f"device needs the native module: {in_process.UNAVAILABLE}")
-    from reelgym import _native
-
-    gpu = _native.open_gpu(name)
-    if not isinstance(gpu, _native.Gpu):
+    gpu = in_process.open_gpu(name)
+    if gpu is None or isinstance(gpu, str):
         raise errors.RequestError(f"cannot use the device {name!r}: {gpu}")
     return gpu
 

@@ -16,6 +16,7 @@ except ImportError as error:
     """Why there is no native module, or None if there is one."""
 else:
     UNAVAILABLE = None
+    open_gpu = _native.open_gpu
 
 _Response = TypeVar("_Response", bound=Message)
 
