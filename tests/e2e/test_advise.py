@@ -9,6 +9,7 @@ import pytest
 import reelgym
 from reelgym.report.command import write_report
 from support import farms, shops
+from support.floor import Floor
 from support.harness import cli, cli_json, read_lines
 
 PARTS = shops.Shop(np.array([123, 172, 239, 306]), np.array([0.3, 0.2, 0.3, 0.2]), 0.3)
@@ -199,3 +200,42 @@ def test_a_table_that_is_sorted_shows_no_repeats(tmp_path):
     path = shops.write_history(tmp_path / "jobs.csv", np.repeat([100, 200, 300], 30))
     (group,) = cli_json("advise --capacity 1000 --reels 1 --orders", path, cwd=tmp_path)["groups"]
     assert (group["repeat"], group["is_dated"]) == (0, False)
+
+
+@pytest.mark.parametrize("has_printers", [False, True])
+def test_it_writes_a_shop_that_the_floor_serves_and_keeps_an_edited_one(tmp_path, has_printers):
+    lines = ["Start,End,Material,Colour,Spool size [g],Weight [g]" + ",Printer" * has_printers]
+    for day in range(1, 22):
+        for hour, kind in enumerate(
+            ["PETG,Black,2300", "ASA,Black,1000", 'PLA,"5"" #12AB34",1000']
+        ):
+            printer = ["Left", "left", "Right one"][(day + hour) % 3]
+            times = f"2026-01-{day:02} 0{hour + 1}:10,2026-01-{day:02} 0{hour + 2}:40"
+            lines.append(f"{times},{kind},{100 + day}" + f",{printer}" * has_printers)
+    (tmp_path / "jobs.csv").write_text("\n".join(lines))
+    command = (
+        "advise --reels 1 --each Colour --orders",
+        tmp_path / "jobs.csv",
+        "--out",
+        tmp_path / "out",
+    )
+    shop = Path(cli_json(*command)["shop"])
+    with Floor(shop) as floor:
+        state = floor("state")
+        assert [one["name"].lower() for one in state["printers"]] == (
+            ["left", "right one"] if has_printers else ["printer 1", "printer 2"]
+        )
+        assert [(one["sizes"], one["policy"]["jobs"]) for one in state["filaments"]] == [
+            ([size], 21) for size in (2300, 1000, 1000)
+        ]
+        for material, colour, name in [
+            ("ASA", "#000000", "Black ASA"),
+            ("PLA", "#12AB34", '5" #12AB34'),
+            ("ABS", "#12AB34", None),
+        ]:
+            gcode = f"; filament used [g] = 9\n; filament_type = {material}\n; filament_colour = {colour}\n"
+            assert (
+                json.loads(floor.send("files", gcode.encode())[1])["parts"][0]["filament"] == name
+            )
+    shop.write_text("edited")
+    assert (str(shop) in cli(*command).stdout, shop.read_text()) == (True, "edited")

@@ -13,13 +13,12 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import jsonschema
-import numpy as np
 import pytest
 import yaml
 
 from support import shops
 from support.floor import AMBER, Floor, write_shop
-from support.harness import ROOT, children, cli, cli_json, resident_mib
+from support.harness import ROOT, children, cli, cli_json, resident_mib, wait_until
 
 STOCKED = AMBER | {"spools": [640, 212, 955], "learns": False}
 
@@ -242,12 +241,17 @@ def test_answers_are_as_the_openapi_file_says(floor):
         "printers/{id}": {"slots": 4},
         "spools": {"key": "b", "filament": "amber"},
         "spools/{id}": {"grams": 5},
+        "queue": job | {"key": "d"},
+        "queue/{id}": {"urgent": True},
         "state": None,
         "undo": {"key": "c"},
     }.items():
         operation = spec["paths"][f"/api/{route}"]["get" if body is None else "post"]
         schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.validate(json.loads(floor.send(route.format(id=1), body)[1]), spec | schema)
+    floor("queue", parts=job["parts"])
+    assert floor.queue()["offers"]
+    jsonschema.validate(floor.queue(), spec | {"$ref": "#/components/schemas/Queue"})
 
 
 def test_killing_it_at_50_random_moments_loses_and_doubles_nothing(tmp_path):
@@ -281,42 +285,83 @@ def test_killing_it_at_50_random_moments_loses_and_doubles_nothing(tmp_path):
     )
 
 
-def test_it_answers_again_after_its_own_server_has_died(floor):
-    for pid in children(floor.process.pid):
-        os.kill(pid, signal.SIGKILL)
-    assert pick(floor.start(100))["spool"] == 2
+def test_it_answers_again_after_its_own_server_has_died(tmp_path):
+    with Floor(write_shop(tmp_path, STOCKED | {"learns": True, "jobs": [200] * 30})) as floor:
+        (server,) = children(floor.process.pid)
+        os.kill(server, signal.SIGKILL)
+        assert pick(floor.start(700))["spool"] == 3
+        assert set(children(floor.process.pid)) - {server}
 
 
-def test_it_takes_up_a_clear_gain_keeps_it_and_goes_back_when_it_is_gone(tmp_path):
-    parts = shops.Shop(np.array([123, 172, 239, 306]), np.array([0.3, 0.2, 0.3, 0.2]), 0)
-    shops.write_history(tmp_path / "past.csv", parts.history(np.random.default_rng(1), 120))
-    shop = write_shop(tmp_path, history="past.csv", effort=0.2)
+def test_it_learns_from_the_twentieth_job_on_and_follows_the_jobs(tmp_path):
+    """Once every job is of 300 g, the 345 g spool is worth keeping for one."""
+    shops.write_history(tmp_path / "past.csv", [20, 25, 30] * 6)
+    shop = write_shop(tmp_path, AMBER | {"places": 2}, history="past.csv", effort=0.2)
+
+    def advised():
+        for spool, grams in zip(floor.spools(), (345, 420), strict=True):
+            floor(f"spools/{spool}", grams=grams, sure=True)
+        return pick(floor("plan", parts=[{"filament": "amber", "grams": 100}]))["left"]
+
+    with Floor(shop, env=os.environ | {"REELGYM_NO_TRAINER": "1"}) as floor:
+        first = floor.start(20)
+        assert (floor.policy()["name"], floor.send("policy?filament=amber")[0]) == ("best-fit", 404)
+        floor.finish(floor.start(25)), floor.finish(first)
+        assert floor.policy() == {"name": "adaptive", "jobs": 20, "due": 30, "trouble": ""}
+        for grams in (298, 300, 302) * 30:
+            floor.finish(floor.start(grams))
+        assert advised() == 320
     with Floor(shop) as floor:
-        learned = floor.settled_policy()
-        assert (learned["name"], learned["reason"], learned["trouble"]) == (
-            "trained",
-            "clear-gain",
-            "",
-        )
-    with Floor(shop) as floor:
-        assert floor.settled_policy() == learned
+        assert (floor.policy()["jobs"], advised()) == (110, 320)
         (tmp_path / "policy.pb").write_bytes(floor.send("policy?filament=amber")[1])
-        assert cli_json("assign --remaining 0,0,0 --job 9 --policy", tmp_path / "policy.pb")[
-            "replace"
-        ]
-    # Small parts leave nothing to gain.
-    shops.write_history(tmp_path / "past.csv", [1] * 200)
-    with Floor(shop) as floor:
-        assert floor.settled_policy()["name"] == "best-fit"
+    command = "assign --remaining 345,420 --job 100 --policy"
+    assert cli_json(command, tmp_path / "policy.pb")["reel"] == 1
 
 
-def test_a_failed_training_is_shown_and_holds_nothing_up(tmp_path):
-    shops.write_history(tmp_path / "past.csv", [100, 200] * 30)
-    with Floor(
-        write_shop(tmp_path, history="past.csv"), "--server", f"unix:{tmp_path}/none"
-    ) as floor:
-        floor.finish(floor.start(100))
-        assert "no answer from a server" in floor.settled_policy()["trouble"]
+def test_a_changed_file_is_taken_up_and_a_wrong_one_is_shown(tmp_path):
+    def printers():
+        return {one["name"]: one["paused"] for one in floor("state")["printers"]}
+
+    with Floor(write_shop(tmp_path, STOCKED, printers=["A", "B"])) as floor:
+        job = floor.start(100)
+        write_shop(tmp_path, STOCKED, printers=201)
+        wait_until(lambda: "to 200" in floor("state")["shop_trouble"])
+        assert printers() == {"A": False, "B": False}
+        write_shop(tmp_path, STOCKED, AMBER | {"name": "teal"}, printers=["a", "C"])
+        wait_until(lambda: not floor("state")["shop_trouble"])
+        assert printers() == {"A": False, "B": True, "C": False}
+        assert floor.start(10, filament="teal")["printer"] == "C"
+        floor.finish(job)
+        assert floor.grams()[2] == 112
+
+
+def test_a_backup_under_load_is_a_whole_floor(floor, tmp_path):
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(
+            lambda: [floor.finish(floor.start(5, pick={"spool": 3})) for _ in range(60)]
+        )
+        wait_until(floor.log)
+        backup = floor.send("backup")[1]
+        work.result()
+    (tmp_path / "copy").mkdir()
+    (tmp_path / "copy/floor.db").write_bytes(backup)
+    with Floor(tmp_path / "shop.json", "--data", tmp_path / "copy") as restored:
+        assert 955 > restored.grams()[3] == 955 - 5 * len(restored.log())
+
+
+def test_a_tare_is_remembered_and_the_stock_warns_before_it_runs_out(floor):
+    def stock():
+        return floor("state")["filaments"][0]["stock"]
+
+    assert '"tare"' in floor("spools/1", 400, gross=800)["error"]
+    assert floor("spools/1", gross=800, tare=190)["grams"] == 610
+    assert (floor("spools/2", gross=400)["grams"], stock()) == (210, None)
+    floor("spools/3", 400, gross=100)
+    assert floor("spools", filament="amber", count=3)["ids"] == [4, 5, 6]
+    floor.start(500)
+    assert stock() == {"grams": 4275, "queued": 0, "a_day": 500, "is_low": False}
+    floor("queue", parts=[{"filament": "amber", "grams": 800}])
+    assert stock()["is_low"]
 
 
 @pytest.mark.parametrize(
@@ -329,6 +374,9 @@ def test_a_failed_training_is_shown_and_holds_nothing_up(tmp_path):
         ({"filaments": [AMBER | {"sizes": ["1 kg"]}]}, "whole numbers from 100"),
         ({"filaments": [AMBER, AMBER | {"name": "Amber "}]}, "two filaments"),
         ({"filaments": []}, 'needs "filaments"'),
+        ({"printers": ["P1", {"name": "p1"}]}, "two printers"),
+        ({"printers": ["P1"] * 201}, "at most 200"),
+        ({"reserve": 1000}, "leaves nothing"),
         ({"history": "none.csv"}, "none.csv"),
         ({"spoolman": {"url": "http://127.0.0.1:1"}}, 'amber needs "spoolman"'),
     ],

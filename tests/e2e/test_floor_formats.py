@@ -26,21 +26,24 @@ def within(new, old):
     return pytest.approx(new) if isinstance(new, float) else new
 
 
-def test_version_1_keeps_its_policy_and_a_newer_one_is_refused(tmp_path):
+def test_version_1_keeps_its_trained_file_and_a_newer_one_is_refused(tmp_path):
     shop = copy("floor-1", tmp_path)
     with Floor(shop) as floor:
         state = floor("state")
-        assert state["filaments"][0]["policy"]["name"] == "pair-index"
+        assert state["filaments"][0]["policy"]["name"] == "adaptive"
         assert floor.send("policy?filament=amber")[0] == 200
         floor.finish(state["running"][0])
         assert floor.grams() == {1: 340, 2: 112, 3: 955}
     with contextlib.closing(sqlite3.connect(shop.parent / "shop.data/floor.db")) as database:
         assert database.execute("PRAGMA foreign_key_check").fetchall() == []
-        database.execute("PRAGMA user_version = 3")
+        assert database.execute("SELECT name, length(file) > 0 FROM policies").fetchall() == [
+            ("pair-index", 1)
+        ]
+        database.execute("PRAGMA user_version = 4")
     assert "needs a newer reelgym" in cli("floor", shop, status=2).stderr
 
 
-@pytest.mark.parametrize("name", ["floor-1-worked", "floor-2"])
+@pytest.mark.parametrize("name", ["floor-1-worked", "floor-2", "floor-3"])
 def test_it_answers_as_the_release_that_wrote_it_did(tmp_path, name):
     """answers.json has what that release answered next: to repeats, to new actions and to undo."""
     shop = copy(name, tmp_path)

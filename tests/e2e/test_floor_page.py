@@ -1,6 +1,6 @@
-"""The floor's page, on a phone's screen in Chromium."""
+"""The floor's page, on a phone's and a desktop's screen in Chromium."""
 
-import os
+import json
 import shutil
 import time
 
@@ -17,7 +17,11 @@ SHOTS = ROOT / "build/screenshots"
 def floor(tmp_path):
     for name in ("shop.json", "history.csv"):
         shutil.copy(ROOT / "examples" / name, tmp_path)
-    with Floor(tmp_path / "shop.json", env=os.environ | {"REELGYM_NO_TRAINER": "1"}) as running:
+    shop = json.loads((tmp_path / "shop.json").read_text())
+    for filament in shop["filaments"]:
+        filament["learns"] = False
+    (tmp_path / "shop.json").write_text(json.dumps(shop | {"printers": []}))
+    with Floor(tmp_path / "shop.json") as running:
         yield running
 
 
@@ -46,12 +50,16 @@ def page(floor):
         page.on("request", lambda request: hosts.add(request.url.split("/")[2]))
         page.goto(f"http://{floor.address}/")
         yield page
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
     assert (faults, hosts) == ([], {floor.address})
 
 
 def tap(page, name):
     page.get_by_role("button", name=name).first.tap()
+
+
+def open_tab(page, name):
+    page.get_by_role("tab", name=name).tap()
 
 
 def until(page, condition):
@@ -69,9 +77,9 @@ def test_a_two_colour_file_is_done_in_three_taps(floor, page, expect, tmp_path):
     expect(page.locator("#plan strong")).to_have_count(2)
     page.screenshot(path=SHOTS / "answer.png")
     tap(page, "Start")
-    expect(page.locator("#running")).to_contain_text(markup)
+    expect(page.locator(".running")).to_contain_text(markup)
     tap(page, "Done")
-    expect(page.locator("#running")).to_have_text("Nothing.")
+    expect(page.locator(".printer")).to_have_count(0)
     assert sum(floor.grams().values()) == pytest.approx(before - 171.2 - 46.5)
 
     tap(page, "Undo")
@@ -99,18 +107,20 @@ def test_a_double_tap_ends_one_job(floor, page, expect, pause):
     for _ in range(2):
         page.touchscreen.tap(box["x"] + 20, box["y"] + 20)
         page.wait_for_timeout(1000 * pause)
-    expect(page.locator("#running .card")).to_have_count(1)
+    expect(page.locator(".running")).to_have_count(1)
     assert len(floor("state")["running"]) == 1
 
 
 def test_an_unlikely_weight_and_a_large_discard_are_asked_about_first(floor, page, expect):
     before = floor.grams()
+    open_tab(page, "Spools")
     for weight, choice, question in [
         ("9400", "Save", "9400 g is more"),
-        ("955", "Discard", "955 g"),
+        ("", "Discard", "955 g"),
     ]:
         tap(page, "955 g")
-        page.get_by_label("Grams of filament").fill(weight)
+        page.get_by_label("on the scale").fill(weight)
+        page.get_by_label("empty spool").fill("0")
         tap(page, choice)
         expect(page.locator("dialog h3")).to_contain_text(question)
         assert floor.grams() == before
@@ -138,10 +148,11 @@ def test_questions_are_answered_and_an_ended_job_is_corrected(floor, page, expec
     page.get_by_label("Percent printed").fill("25")
     tap(page, "Save")
     expect(page.locator(".question")).to_have_count(0)
-    expect(page.locator("#printers")).to_contain_text("Leftspool 1")
+    expect(page.locator("#printers")).to_contain_text("Left spool 1")
     assert floor.grams()[1] == 590
 
-    page.locator("#ended summary").tap()
+    open_tab(page, "Recent")
+    page.locator("#ended summary p").tap()
     tap(page, "Correct its use")
     page.get_by_label("used").fill("70")
     tap(page, "Failed")
@@ -156,4 +167,69 @@ def test_a_job_can_go_on_a_spool_that_is_not_advised(floor, page, expect):
     page.get_by_label("Printer", exact=True).fill("Left")
     tap(page, "Start")
     tap(page, "Yes")
-    expect(page.locator("#running")).to_contain_text("on Left215 g of Amber PETG from spool 2")
+    expect(page.locator(".running")).to_contain_text("Left spool 2: 212 gJob 1215 g of Amber PETG")
+
+
+def test_a_queued_job_is_started_in_one_tap_and_ended_in_one(floor, page, expect, tmp_path):
+    markup = "<img src=x onerror=alert(1)>"
+    for name in ("Busy", "Idle", markup):
+        floor("printers", name=name)
+    floor("spools/3", location=markup)
+    floor.start(100, filament="White PETG", printer="Busy")
+    expect(page.locator(".printer")).to_have_count(3)
+    (tmp_path / "a.gcode").write_text("; filament used [g] = 900\n; filament_colour = #FFBF00\n")
+    (tmp_path / "b.gcode").write_text("; filament used [g] = 50\n; filament_type = TPU\n")
+    page.locator("#file").set_input_files([tmp_path / "a.gcode", tmp_path / "b.gcode"])
+    expect(page.locator("dialog h3")).to_contain_text("b.gcode: which filament")
+    page.locator("dialog select").select_option("Amber PETG")
+    tap(page, "Save")
+    expect(page.locator("#queue .item")).to_have_count(2)
+    page.evaluate("scrollTo(0, 0)")
+    first = page.locator(".printer", has_text="a.gcode")
+    expect(first).to_contain_text(markup)
+    assert first.bounding_box()["y"] == page.locator("#printers").bounding_box()["y"] < 100
+    page.screenshot(path=SHOTS / "phone.png")
+    first.get_by_role("button", name="Start").tap()
+    first.get_by_role("button", name="Done").tap()
+    until(page, lambda: floor.grams()[3] == 55)
+
+    open_tab(page, "Recent")
+    tap(page, "Reprint")
+    until(page, lambda: [job["name"] for job in floor.queue()["jobs"]] == ["b.gcode", "a.gcode"])
+    with page.expect_download() as download:
+        tap(page, "Back up")
+    assert download.value.path().read_bytes().startswith(b"SQLite")
+
+
+def test_spools_are_weighed_with_their_tare_and_added_several_at_once(floor, page, expect):
+    open_tab(page, "Spools")
+    tap(page, "955 g")
+    page.get_by_label("on the scale").fill("1130")
+    page.get_by_label("empty spool").fill("200")
+    tap(page, "Save")
+    expect(page.locator("#spools")).to_contain_text("930 g")
+    tap(page, "640 g")
+    expect(page.get_by_label("empty spool")).to_have_value("200")
+    tap(page, "Cancel")
+    page.locator("#spools").get_by_role("button", name="Add").first.tap()
+    page.get_by_label("How many").fill("3")
+    tap(page, "Sealed")
+    expect(page.locator("#spools")).to_contain_text("3 sealed")
+    floor("queue", parts=[{"filament": "Amber PETG", "grams": 900}], copies=6)
+    expect(page.locator("#notice")).to_contain_text("Amber PETG (0.6 kg short of the queue)")
+
+
+@pytest.mark.parametrize("size", [(1280, 720), (1366, 768), (1920, 1080)])
+def test_12_printers_fit_a_desktop_without_scrolling(floor, page, expect, size):
+    for number in range(12):
+        floor("printers", name=f"Printer {number + 1}")
+    for number in range(7):
+        floor.start(90, filament="White PETG", printer=f"Printer {number + 1}", pick={"size": 1000})
+    part = {"filament": "Amber PETG", "grams": 970}
+    floor("queue", name="a_rather_long_name_0.2mm_PETG_5h12m.gcode", parts=[part], copies=40)
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    expect(page.locator(".offered")).to_have_count(3)
+    page.screenshot(path=SHOTS / f"desktop-{size[0]}.png")
+    boxes = [card.bounding_box() for card in page.locator(".printer").all()]
+    assert (len(boxes), page.evaluate("document.documentElement.scrollHeight")) == (12, size[1])
+    assert max(box["y"] + box["height"] for box in boxes) <= size[1]

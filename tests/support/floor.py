@@ -10,7 +10,7 @@ import tempfile
 import uuid
 from pathlib import Path
 
-from support.harness import BIN, wait_until, words
+from support.harness import BIN, words
 
 AMBER = {"name": "amber", "material": "PETG", "sizes": [1000], "places": 3}
 
@@ -57,6 +57,11 @@ class Client:
     def finish(self, job, status=200, **body):
         return self(f"jobs/{job['id']}/finish", status, **{"outcome": "done"} | body)
 
+    def queue(self):
+        status, answer = self.send("queue")
+        assert status == 200, answer
+        return json.loads(answer)
+
     def spools(self):
         return {
             one["id"]: one for filament in self("state")["filaments"] for one in filament["spools"]
@@ -71,14 +76,9 @@ class Client:
     def log(self):
         return list(csv.DictReader(io.StringIO(self.send("jobs.csv")[1].decode("utf-8-sig"))))
 
-    def settled_policy(self, seconds=250):
-        """The first filament's, once it has learned what is due."""
-
-        def policy():
-            now = self("state")["filaments"][0]["policy"]
-            return not now["is_learning"] and now
-
-        return wait_until(policy, seconds, 0.2)
+    def policy(self):
+        """The first filament's."""
+        return self("state")["filaments"][0]["policy"]
 
 
 class Floor(Client):

@@ -125,6 +125,7 @@ std::string AdviceText(const shop::Advice& advice) {
         next["kg_a_year"].is_null() ? "" : ": " + WithDecimals(next["kg_a_year"], 1) + " kg a year",
         ".\n");
   }
+  text += "\nTo put this shop on the floor: reelgym floor " + result.value("shop", "") + "\n";
   if (trains) return text;
   return text +
          "\nNothing was trained, and a trained policy often saves more. That needs LibTorch: "

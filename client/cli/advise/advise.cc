@@ -11,6 +11,28 @@ struct AdviseFlags : shop::AdviceRequest {
   std::vector<std::string> each;
 };
 
+shop::RowLabels ReadLabels(const std::string& bytes, client::OrdersOptions options) {
+  const auto cells = [&](const std::vector<std::string>& columns) {
+    options.each_also = columns;
+    std::map<size_t, std::string> by_line;
+    const client::History history = client::ReadHistory(bytes, options).value_or(client::History());
+    for (const client::JobRecord& job : history.records) by_line[job.line] = job.group;
+    return by_line;
+  };
+  for (const char* column : {"Material", "Filament type", "Filament"}) {
+    shop::RowLabels labels = {cells({column})};
+    if (labels.materials.empty()) continue;
+    // The reader would add the material to the name of a printer that has several.
+    for (const auto& [line, both] : cells({column, "Printer"})) {
+      const std::string& material = labels.materials[line];
+      labels.printers[line] =
+          both.substr(std::min(both.size(), (material.empty() ? "(blank)" : material).size() + 1));
+    }
+    return labels;
+  }
+  return {.printers = cells({"Printer"})};
+}
+
 absl::Status RunAdvise(const CommonFlags& common, AdviseFlags flags) {
   if (common.orders_file.empty()) return BadInput("advise needs a print history: give --orders");
   if (common.orders.grid != 1)
@@ -28,6 +50,7 @@ absl::Status RunAdvise(const CommonFlags& common, AdviseFlags flags) {
   flags.capacity = options.capacity;
   flags.is_split = !flags.each.empty();
   flags.seed = common.seed;
+  flags.read_labels = [&] { return ReadLabels(bytes, options); };
   ASSIGN_OR_RETURN(const client::Workbench servers, Connect(common));
   ASSIGN_OR_RETURN(const shop::Advice advice, shop::Advise(servers, *std::move(history), flags));
   PrintResult(

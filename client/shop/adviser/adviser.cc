@@ -4,6 +4,7 @@
 
 #include "client/shop/advice/shop_model.h"
 #include "reelgym/policy_file.h"
+#include "support/files.h"
 
 namespace reelgym::shop {
 namespace {
@@ -119,6 +120,11 @@ absl::StatusOr<Advice> Advise(const client::Workbench& servers, client::History 
       result["left_out"].push_back({{"name", name}, {"cause", std::string(cause.message())}});
     if (request.total_reels) result["next_place"] = NextPlaceJson(result["groups"]);
     RETURN_IF_ERROR(folder.Save(stored::kResultName, result));
+    // One that is there may have been edited.
+    const std::filesystem::path shop = folder.path() / "shop.json";
+    if (std::error_code ignored; !std::filesystem::exists(shop, ignored))
+      RETURN_IF_ERROR(WriteFileAtomically(shop, ShopJson(request, history, groups, shares)));
+    result["shop"] = shop.string();
   }
   // The stored paths are relative, so that the folder can be moved.
   for (Json& group : result["groups"])

@@ -4,6 +4,7 @@
 
 #include <filesystem>
 #include <functional>
+#include <map>
 
 #include "client/cpp/compare/workbench.h"
 #include "client/shop/advice/forecast.h"
@@ -16,6 +17,12 @@ namespace reelgym::shop {
 using Trainer = std::function<absl::StatusOr<v1::Policy>(const client::Workbench& bench,
                                                          const std::filesystem::path& run,
                                                          uint64_t seed, double effort)>;
+
+// By line of the history. Each is empty if it has no such column.
+struct RowLabels {
+  std::map<size_t, std::string> materials;
+  std::map<size_t, std::string> printers;
+};
 
 struct AdviceRequest {
   // Either these have the reels of each group, or `total_reels` are shared.
@@ -32,6 +39,7 @@ struct AdviceRequest {
   std::optional<stored::Part> part;
   // Without one, the hosted policies are tried.
   Trainer trainer;
+  std::function<RowLabels()> read_labels = [] { return RowLabels(); };
 };
 
 struct Advice {
@@ -57,6 +65,10 @@ Json SettingJson(const AdviceRequest& request, const v1::Problem& rules, const G
 Json GroupJson(const AdviceRequest& request, const Group& group, const Share& share,
                const Forecast& forecast);
 Json NextPlaceJson(const Json& groups);
+
+// shop_json.cc: the text of a shop's file for the floor.
+std::string ShopJson(const AdviceRequest& request, const client::History& history,
+                     const Groups& groups, const std::vector<Share>& shares);
 
 }  // namespace reelgym::shop
 

@@ -6,6 +6,8 @@
 #include "absl/strings/str_format.h"
 #include "client/shop/floor/fields.h"
 #include "client/shop/floor/jobs.h"
+#include "client/shop/floor/policies.h"
+#include "client/shop/floor/queue.h"
 
 namespace reelgym::shop {
 
@@ -27,8 +29,9 @@ struct Action {
       : shop(shop),
         database(database),
         policies(policies),
-        ledger(shop, database, policies),
+        ledger(shop, database),
         jobs(database, ledger),
+        queue(shop, database, ledger),
         id(id),
         fields(request, "the request"),
         key(fields.Text("key")),
@@ -68,6 +71,7 @@ struct Action {
   Policies& policies;
   Ledger ledger;
   Jobs jobs;
+  Queue queue;
 
   // Of the job, spool or printer that the route names.
   const int64_t id;
@@ -82,12 +86,19 @@ struct Action {
 // Of a spool that has just been discarded with much on it.
 absl::Status DoubtDiscard(Action& action, const SpoolRow& spool);
 
+// On the spools that are advised there.
+absl::StatusOr<Json> StartQueued(Action& action, const QueuedJob& job, int64_t printer);
+
 // openapi.yaml has their requests and their answers.
 absl::StatusOr<Json> StartJob(Action& action);
 absl::StatusOr<Json> ClaimJob(Action& action);
 absl::StatusOr<Json> FinishJob(Action& action);
 absl::StatusOr<Json> CorrectJob(Action& action);
 absl::StatusOr<Json> TakeReport(Action& action);
+absl::StatusOr<Json> AddToQueue(Action& action);
+absl::StatusOr<Json> ChangeQueued(Action& action);
+// It starts each offer, so its transaction must be taken back.
+absl::StatusOr<Json> ShowQueue(Action& action);
 absl::StatusOr<Json> AddSpool(Action& action);
 absl::StatusOr<Json> ChangeSpool(Action& action);
 absl::StatusOr<Json> AddPrinter(Action& action);

@@ -47,6 +47,8 @@ constexpr Route kRoutes[] = {{"/api/plan", "plan", PlanJob},
                              {"/api/jobs/#/claim", "claim", ClaimJob},
                              {"/api/jobs/#/finish", "finish", FinishJob},
                              {"/api/jobs/#/correct", "correct", CorrectJob},
+                             {"/api/queue", "queue", AddToQueue, true},
+                             {"/api/queue/#", "queued", ChangeQueued},
                              {"/api/reports", "report", TakeReport},
                              {"/api/spools", "add", AddSpool, true},
                              {"/api/spools/#", "change", ChangeSpool},
@@ -97,6 +99,14 @@ absl::StatusOr<Json> ActOnce(const Route& route, const std::string& asked, Actio
 bool Books::Takes(const std::string& path) {
   std::optional<int64_t> id;
   return FindRoute(path, id) != nullptr;
+}
+
+absl::StatusOr<Json> Books::QueueView() {
+  return database_.Transact(Database::Mode::kTry, [&] {
+    const Json request = Json::object();
+    Action action(shop_, database_, policies_, request, 0);
+    return ShowQueue(action);
+  });
 }
 
 absl::StatusOr<Json> Books::Post(const std::string& path, const Json& request) {

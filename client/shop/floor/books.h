@@ -19,6 +19,7 @@ class Books {
   // Whether this is a path of openapi.yaml that takes JSON.
   static bool Takes(const std::string& path);
   absl::StatusOr<Json> Post(const std::string& path, const Json& request);
+  absl::StatusOr<Json> QueueView();
 
  private:
   const ShopFile& shop_;

@@ -2,100 +2,205 @@
 
 #include <set>
 
-#include "client/shop/floor/rows.h"
-
 namespace reelgym::shop {
 namespace {
 
-// One filament's spools, as they bear on one job. A spool that is not in the database yet has minus
-// its size for an id.
-class Rack {
- public:
-  Rack(const ShopFile& shop, Database& database, const ShopFilament& filament, int32_t grams)
-      : filament_(filament), grams_(grams) {
-    for (const SpoolRow& spool : database.All<SpoolRow>(
-             "state IN ('open', 'sealed') AND filament = ?1 ORDER BY id", filament.id)) {
-      (spool.state == "open" ? open_ : stock_)
-          .push_back({WholeGramsOn(spool.grams), spool.id, spool.job.has_value()});
-    }
-    for (int size : filament.sizes) {
-      if (shop.spoolman.empty()) stock_.push_back({.grams = size, .spool = -size});
-    }
-  }
+// How many of a filament's waiting jobs are looked at.
+constexpr size_t kReach = 24;
+// The share of its toll that a job counts at if it goes later, when it has moved up.
+constexpr double kLaterToll = 0.3;
+// The score of what is only listed, for an operator who knows better.
+constexpr double kNever = 1e9;
 
-  absl::Status Choose(const Decider& decider, Choice& choice) {
-    if (!HasRoom() && std::ranges::all_of(open_, &OpenReel::is_in_use))
-      return absl::FailedPreconditionError("every open spool of " + filament_.name +
-                                           " is printing: wait for one");
-    std::vector<OpenReel> all = open_;
-    all.insert(all.end(), stock_.begin(), stock_.end());
-    ASSIGN_OR_RETURN(const std::vector<bool> fits, AskWhichFit(decider, all, grams_));
-    for (size_t i = 0; i < all.size(); ++i) {
-      if (fits[i] && !all[i].is_in_use) usable_.insert(*all[i].spool);
-    }
-    ASSIGN_OR_RETURN(const Decision decision, Decide(decider, open_, {}, {grams_}));
-    choice.picks = PicksAround(decision);
-    if (choice.picks.empty())
-      return absl::FailedPreconditionError("no spool of " + filament_.name +
-                                           " holds enough: add a new one in Spoolman");
-    const bool is_followed = !decision.plan[0].replaces || IsNew(choice.picks[0]);
-    choice.why = is_followed
-                     ? Why(decision)
-                     : "There is no sealed spool to open, and this is the lightest that fits.";
-    return absl::OkStatus();
-  }
+// A spool that is taken from another printer must be replaced there.
+double CostOn(const ShopFile& shop, const Option& option, std::optional<int64_t> printer) {
+  if (!printer || option.holder == printer) return option.score;
+  return option.score + (option.holder ? 2 : 1) * shop.change_cost;
+}
 
- private:
-  bool HasRoom() const { return std::ssize(open_) < filament_.places; }
-  bool IsNew(const Pick& pick) const {
-    return std::ranges::count(open_, pick.spool, &OpenReel::spool) == 0;
-  }
-
-  std::vector<Pick> PicksAround(const Decision& decision) const {
-    const OpenReel& chosen = decision.reels[decision.plan[0].reel];
-    const bool replaces = decision.plan[0].replaces;
-    std::vector<OpenReel> free = open_;
-    std::erase_if(free, [](const OpenReel& reel) { return reel.is_in_use; });
-    std::ranges::stable_sort(free, {}, &OpenReel::grams);
-    std::vector<Pick> old;
-    for (const OpenReel& reel : free) {
-      if (usable_.contains(*reel.spool)) old.push_back({.spool = reel.spool});
-    }
-    if (!replaces)
-      std::ranges::stable_sort(old, {},
-                               [&](const Pick& pick) { return pick.spool != chosen.spool; });
-    // The oldest of each size, and one that the floor does not know only where there is none.
-    std::vector<Pick> fresh;
-    std::set<int> sizes;
-    const std::optional<int64_t> discard = replaces    ? chosen.spool
-                                           : HasRoom() ? std::nullopt
-                                                       : free[0].spool;
-    for (const OpenReel& reel : stock_) {
-      const int size = std::ranges::min(filament_.sizes, {},
-                                        [&](int one) { return std::abs(one - reel.grams); });
-      if (!usable_.contains(*reel.spool) || !sizes.insert(size).second) continue;
-      fresh.push_back(reel.spool < 0 ? Pick{{}, size, discard} : Pick{reel.spool, {}, discard});
-    }
-    old.insert(replaces ? old.begin() : old.end(), fresh.begin(), fresh.end());
-    return old;
-  }
-
-  const ShopFilament& filament_;
-  const int32_t grams_;
-  std::vector<OpenReel> open_;
-  std::vector<OpenReel> stock_;
-  std::set<int64_t> usable_;
-};
+std::string SpoolText(const Option& option) {
+  return option.is_new ? "a new spool" : absl::StrCat("spool ", *option.pick.spool);
+}
 
 }  // namespace
 
-absl::StatusOr<Choice> Choose(const ShopFile& shop, Database& database, Policies& policies,
-                              const ShopFilament& filament, double grams) {
-  Rack rack(shop, database, filament, WholeGramsOf(grams));
+Rack::Rack(Action& action, const ShopFilament& filament) : action_(action), filament_(filament) {
+  std::vector<int32_t> busy;
+  for (const SpoolRow& spool : action.database.All<SpoolRow>(
+           "state IN ('open', 'sealed') AND filament = ?1 ORDER BY id", filament.id)) {
+    if (spool.job) {
+      const double taken = action.database.Cell(
+          "SELECT total(estimate) FROM parts WHERE job = ?1 AND spool = ?2", spool.job, spool.id);
+      busy.push_back(WholeGramsOn(spool.grams - taken));
+    } else {
+      (spool.state == "open" ? free_ : stock_).push_back(spool);
+    }
+  }
+  if (std::ssize(free_) + std::ssize(busy) < filament.places) free_.emplace_back();
+  for (const SpoolRow& spool : free_) places_.push_back(WholeGramsOn(spool.grams));
+  places_.insert(places_.end(), busy.begin(), busy.end());
+  places_.resize(std::max<size_t>(filament.places, free_.size()));
+  for (int size : filament.sizes) {
+    if (action.shop.spoolman.empty()) stock_.push_back({.grams = 1.0 * size});
+  }
+  for (const QueuedJob& job : action.queue.jobs()) {
+    if (job.grams.contains(filament.id) && waiting_.size() < kReach) waiting_.push_back(job);
+  }
+}
+
+absl::Status Rack::Consider(const std::vector<double>& jobs) {
+  // The policy knows no more places than the shop's file gives.
+  if (free_.empty() || std::ssize(places_) > filament_.places) return absl::OkStatus();
+  std::set<int32_t> sums;
+  for (double job : jobs) {
+    sums.insert(WholeGramsOf(job));
+    for (const QueuedJob& next : waiting_) {
+      const int32_t grams = WholeGramsOf(next.grams.at(filament_.id));
+      sums.insert({grams, WholeGramsOf(job) + grams});
+    }
+  }
+  std::erase_if(sums, [&](int32_t sum) {
+    return !action_.shop.Fits(std::ranges::max(filament_.sizes), sum);
+  });
+  ASSIGN_OR_RETURN(const std::vector<double> scores,
+                   action_.policies.Score(filament_, places_, {sums.begin(), sums.end()}));
+  auto sum = sums.begin();
+  for (auto row = scores.begin(); row != scores.end(); row += filament_.places)
+    scores_[*sum++].assign(row, row + filament_.places);
+  return absl::OkStatus();
+}
+
+// A small rest is lost, and a large one loses about a fifth of a spool at most.
+double Rack::BestFitScore(int32_t job, size_t place) const {
+  const auto loss = [most = filament_.sizes[0] / 5.0](double rest) {
+    return most * rest / (most + rest);
+  };
+  const int32_t grams = places_[place];
+  return action_.shop.Fits(grams, job) ? loss(grams - job) - loss(grams) : grams;
+}
+
+double Rack::Score(int32_t job, size_t place) const {
+  return scores_.contains(job) ? scores_.at(job)[place] : BestFitScore(job, place);
+}
+
+std::vector<double> Rack::LossesWithout(int64_t queued) const {
+  std::vector<double> losses(places_.size());
+  for (size_t place = 0; place < places_.size(); ++place) {
+    double own = HUGE_VAL;
+    double others = HUGE_VAL;
+    for (const QueuedJob& job : waiting_) {
+      double& best = job.id == queued ? own : others;
+      best = std::min(
+          best, Score(WholeGramsOf(job.grams.at(filament_.id)), place) + kLaterToll * job.toll);
+    }
+    if (others != HUGE_VAL) losses[place] = std::max(0.0, others - own);
+  }
+  return losses;
+}
+
+Option Rack::On(size_t place, int32_t job, int64_t queued) const {
+  Option option = {.score = Score(job, place), .best_fit_score = BestFitScore(job, place)};
+  const bool fits = action_.shop.Fits(places_[place], job);
+  for (const QueuedJob& next : waiting_) {
+    if (next.id == queued) continue;
+    const int32_t both = job + WholeGramsOf(next.grams.at(filament_.id));
+    const bool is_comparable = scores_.contains(both) == scores_.contains(job) &&
+                               action_.shop.Fits(places_[place], both) == fits;
+    if (const double score = Score(both, place) + kLaterToll * next.toll;
+        is_comparable && score < option.score)
+      std::tie(option.score, option.then) = std::pair(score, next.title());
+    // No later job may go before one that is due by then.
+    if (next.passes_left <= (next.id < queued ? 1 : 0)) break;
+  }
+  return option;
+}
+
+absl::StatusOr<Options> Rack::OptionsFor(double grams, int64_t queued) const {
+  const ShopFile& shop = action_.shop;
+  const int32_t job = WholeGramsOf(grams);
+  if (free_.empty())
+    return Refusal("every open spool of ", filament_.name, " is printing: wait for one");
+  const std::vector<double> losses = LossesWithout(queued);
+  Options options;
+  std::optional<Option> fresh;
+  for (size_t place = 0; place < free_.size(); ++place) {
+    const SpoolRow& spool = free_[place];
+    Option option = On(place, job, queued);
+    std::vector<double> elsewhere = losses;
+    elsewhere[place] = 0;
+    option.score += std::ranges::max(elsewhere);
+    if (shop.Fits(places_[place], job)) {
+      option.pick.spool = spool.id;
+      option.holder = spool.printer;
+      options.push_back(option);
+      option = {.score = kNever + spool.grams, .best_fit_score = kNever};
+    }
+    if (spool.id != 0) option.pick.discard = spool.id;
+    option.vacates = spool.printer;
+    if (!fresh || spool.id == 0 || option.score < fresh->score) fresh = option;
+  }
+  // Those in a printer, and the oldest of each size. One that the floor does not know comes last.
+  fresh->is_new = true;
+  std::set<int> sizes;
+  for (const SpoolRow& spool : stock_) {
+    const int size =
+        std::ranges::min(filament_.sizes, {}, [&](int one) { return std::abs(one - spool.grams); });
+    if (!shop.Fits(WholeGramsOn(spool.grams), job) || !(sizes.insert(size).second || spool.printer))
+      continue;
+    Option& option = options.emplace_back(*fresh);
+    (spool.id == 0 ? option.pick.size : option.pick.spool) = spool.id == 0 ? size : spool.id;
+    option.holder = spool.printer;
+  }
+  if (!options.empty()) return options;
+  if (!shop.Fits(std::ranges::max(filament_.sizes), job))
+    return BadInput("a job of ", job, " g fits no new spool, and none of the free ones");
+  return Refusal("no spool of ", filament_.name, " holds enough: add a new one in Spoolman");
+}
+
+Choice Choose(const ShopFile& shop, Options options, std::optional<int64_t> printer) {
+  std::ranges::stable_sort(options, {}, [&](auto& one) { return CostOn(shop, one, printer); });
+  const Option& taken = options[0];
+  const Option& best = *std::ranges::min_element(options, {}, &Option::score);
+  const Option& usual = *std::ranges::min_element(options, {}, &Option::best_fit_score);
   Choice choice;
-  RETURN_IF_ERROR(
-      policies.Ask(filament, [&](const Decider& decider) { return rack.Choose(decider, choice); }));
+  for (const Option& option : options) choice.picks.push_back(option.pick);
+  if (taken.score > best.score + 0.5) {
+    choice.why = absl::StrCat("Changing to ", SpoolText(best), " would save about ",
+                              GramsText(taken.score - best.score), ", which is not worth it.");
+  } else if (&taken == &usual) {
+    choice.why =
+        absl::StrCat(taken.is_new ? "The job fits no free spool, and this throws away least"
+                                  : "It is the lightest free spool that the job fits",
+                     ", so best-fit would do the same.");
+  } else {
+    choice.why =
+        absl::StrCat("What this leaves suits ", taken.then.empty() ? "the coming jobs" : taken.then,
+                     ". Best-fit would take ", SpoolText(usual), ", and waste about ",
+                     GramsText(std::max(0.0, usual.score - taken.score)), " more.");
+  }
   return choice;
+}
+
+std::optional<Placement> BestPrinter(const ShopFile& shop, const std::vector<PrinterRow>& printers,
+                                     const std::vector<Options>& needs) {
+  std::optional<Placement> best;
+  std::tuple<double, int> best_rank;
+  for (const PrinterRow& printer : printers) {
+    if (!printer.Takes(needs.size())) continue;
+    double cost = 0;
+    // Of equals, the one that keeps most of its spools, and then the first.
+    int taken_out = printer.held - printer.slots;
+    for (const Options& options : needs) {
+      const auto cost_here = [&](const Option& one) { return CostOn(shop, one, printer.id); };
+      const Option& option = *std::ranges::min_element(options, {}, cost_here);
+      cost += cost_here(option);
+      taken_out += option.holder != printer.id && option.vacates != printer.id ? 1 : 0;
+    }
+    const std::tuple rank(cost, std::max(0, taken_out));
+    if (!best || rank < best_rank)
+      std::tie(best, best_rank) = std::pair(Placement{printer.id, cost}, rank);
+  }
+  return best;
 }
 
 }  // namespace reelgym::shop

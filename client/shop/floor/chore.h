@@ -12,14 +12,14 @@
 
 namespace reelgym::shop {
 
-// Runs a function on a thread of its own: at once, after each `Wake`, and when it has rested so
-// long.
+// Runs a function on a thread of its own: at once, after each `Wake`, and when it has rested
+// for the seconds that the function gave.
 class Chore {
  public:
-  Chore(std::chrono::duration<double> rest, const std::function<void(const Chore&)>& work)
-      : thread_([this, rest, work] {
+  explicit Chore(const std::function<double(const Chore&)>& work)
+      : thread_([this, work] {
           while (!is_stopping_) {
-            work(*this);
+            const std::chrono::duration<double> rest(work(*this));
             std::unique_lock lock(mutex_);
             woken_.wait_for(lock, rest, [this] { return std::exchange(is_wanted_, false); });
           }

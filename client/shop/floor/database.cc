@@ -93,7 +93,7 @@ void Database::WatchForUndo(const std::string& table) {
   std::vector<std::string> restored;
   for (const Json& column : Rows("SELECT name FROM pragma_table_info(?1)", table)) {
     const std::string name = column["name"];
-    const bool is_weight = name == "grams" || name.ends_with("waste");
+    const bool is_weight = name == "grams" || name.ends_with("waste") || name.ends_with("changes");
     old.push_back("quote(old." + name + ")");
     changed.push_back(absl::Substitute("old.$0 IS NOT new.$0", name));
     restored.push_back(absl::Substitute(
@@ -157,6 +157,14 @@ void Database::Check(bool has_succeeded) {
 
 void Database::Script(const std::string& sql) {
   Check(sqlite3_exec(sqlite_.get(), sql.c_str(), nullptr, nullptr, nullptr) == SQLITE_OK);
+}
+
+std::string Database::Copy() {
+  sqlite3_int64 size = 0;
+  const std::unique_ptr<unsigned char, decltype(&sqlite3_free)> bytes(
+      sqlite3_serialize(sqlite_.get(), "main", &size, 0), sqlite3_free);
+  Check(bytes != nullptr);
+  return {bytes.get(), bytes.get() + size};
 }
 
 Json Database::Query(const std::string& sql, const std::vector<Json>& values) {

@@ -79,6 +79,8 @@ class Database {
   }
   // Any number of statements, which are not kept for another time.
   void Script(const std::string& sql);
+  // The bytes of a file that holds all of it.
+  std::string Copy();
 
   // What changes in the books from here to the end of the transaction belongs to this action.
   void Record(int64_t action);

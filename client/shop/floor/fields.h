@@ -55,11 +55,11 @@ class Fields {
     return Any(key).get<bool>();
   }
   // One value stands for a list of it.
-  std::vector<Json> List(const std::string& key) {
-    constexpr size_t kMostItems = 200;
+  std::vector<Json> List(const std::string& key, size_t most = 200) {
     const Json& value = Any(key);
     // Copying is recursive, so the depth is bounded where the text is parsed.
-    if (!Holds(key, !value.is_array() || value.size() <= kMostItems, "a list of at most 200"))
+    if (!Holds(key, !value.is_array() || value.size() <= most,
+               absl::StrCat("a list of at most ", most)))
       return {};
     return value.is_array() ? value.get<std::vector<Json>>() : std::vector<Json>(1, value);
   }

@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_join.h"
 #include "client/cpp/text/names.h"
+#include "client/shop/floor/ledger.h"
 
 namespace reelgym::shop {
 namespace {
@@ -86,6 +87,21 @@ void Enter(ShopFilament& filament, bool has_spoolman, Database& database) {
                   [&](auto& job) { return job.time >= absl::FromUnixSeconds(first); });
 }
 
+// One that the file stops listing is paused, until it is listed again.
+void EnterPrinters(const ShopFile& shop, Database& database) {
+  Ledger ledger(shop, database);
+  Json listed = Json::array();
+  for (const auto& [name, slots] : shop.printers) {
+    listed.push_back(ledger.Printer(name));
+    database.Rows("UPDATE printers SET slots = ifnull(?2, slots) WHERE id = ?1", listed.back(),
+                  slots);
+  }
+  database.Rows(
+      "UPDATE printers SET is_paused = is_listed, is_listed = NOT is_listed WHERE is_listed != (id "
+      "IN (SELECT value FROM json_each(?1)))",
+      FormatJson(listed));
+}
+
 }  // namespace
 
 absl::Status Enrol(ShopFile& shop, Database& database) {
@@ -104,6 +120,7 @@ absl::Status Enrol(ShopFile& shop, Database& database) {
                   database.Rows("UPDATE filaments SET is_listed = 0");
                   for (ShopFilament& filament : shop.filaments)
                     Enter(filament, has_spoolman, database);
+                  EnterPrinters(shop, database);
                   return Json();
                 })
       .status();

@@ -7,9 +7,9 @@
 
 namespace reelgym::shop {
 
-// Gives each its id, enters the first spools of those that are new, and cuts each history off where
-// the floor's own log begins. InvalidArgument if the database does not suit the shop, or if a new
-// filament may be an old one under another name.
+// Gives each its id, enters the printers and the first spools of those that are new, and cuts each
+// history off where the floor's own log begins. InvalidArgument if the database does not suit the
+// shop, or if a new filament may be an old one under another name.
 absl::Status Enrol(ShopFile& shop, Database& database);
 
 }  // namespace reelgym::shop

@@ -11,7 +11,6 @@
 #include "client/shop/floor/books.h"
 #include "client/shop/floor/filaments.h"
 #include "client/shop/floor/job_log.h"
-#include "client/shop/floor/learner.h"
 #include "client/shop/floor/matching.h"
 #include "client/shop/floor/spoolman_link.h"
 #include "client/shop/floor/views.h"
@@ -62,26 +61,58 @@ absl::Status ReadParameter(const HttpRequest& request, const std::string& name,
   return BadInput("\"", name, "\" is a number, from 1");
 }
 
+// All that rests on one reading of the shop's file. A request keeps the one that it began with.
+struct Shift {
+  Shift(ShopFile read, Database& database)
+      : shop(std::move(read)),
+        policies(shop, database),
+        books(shop, database, policies),
+        link(shop, database) {}
+
+  const ShopFile shop;
+  Policies policies;
+  Books books;
+  SpoolmanLink link;
+};
+
+absl::StatusOr<ShopFile> ReadShop(const FloorOptions& options) {
+  std::vector<std::string> notes;
+  absl::StatusOr<ShopFile> shop = ShopFile::Load(options.shop_file, notes);
+  RETURN_IF_ERROR(WithContext(options.shop_file, shop.status()));
+  std::ranges::for_each(notes, options.note);
+  return shop;
+}
+
+std::string ShopText(const FloorOptions& options) {
+  return ReadFile(options.shop_file, kMostShopBytes).value_or("");
+}
+
 class Site {
  public:
-  Site(const ShopFile& shop, const FloorOptions& options, Database& database)
-      : shop_(shop),
-        options_(options),
-        database_(database),
-        policies_(shop),
-        books_(shop, database, policies_),
-        learner_(shop, database, policies_, options.folder, options.advise),
-        link_(shop, database, policies_) {}
+  // `text` is what the shop's file held just before it was first read.
+  Site(const FloorOptions& options, Database& database, std::string text)
+      : options_(options), database_(database), text_(std::move(text)) {}
+
+  absl::Status TakeUp(ShopFile shop) {
+    const std::lock_guard exchange(exchange_);
+    RETURN_IF_ERROR(Enrol(shop, database_));
+    auto next = std::make_shared<Shift>(std::move(shop), database_);
+    next->policies.KeepCurrent();
+    const std::lock_guard lock(mutex_);
+    shift_.swap(next);
+    return absl::OkStatus();
+  }
 
   absl::Status Serve(const HostAndPort& where, const std::function<void(const std::string&)>& run) {
-    RETURN_IF_ERROR(learner_.Open());
-    exchanging_.emplace(std::chrono::duration<double>(shop_.spoolman_period),
-                        std::bind_front(&SpoolmanLink::Exchange, &link_));
-    learning_.emplace(std::chrono::seconds(60),
-                      std::bind_front(&Learner::LearnWhatIsDue, &learner_));
+    exchanging_.emplace([this](const Chore& chore) {
+      const std::lock_guard exchange(exchange_);
+      Now()->link.Exchange(chore);
+      return Now()->shop.spoolman_period;
+    });
+    const Chore watching([this](const Chore&) { return WatchShopFile(), 0.5; });
     const auto answer = [this](const HttpRequest& request) {
       const absl::Status status = Admit(request);
-      HttpResponse response = status.ok() ? Answer(request) : Reply(status);
+      HttpResponse response = status.ok() ? Answer(request, *Now()) : Reply(status);
       response.headers.insert({{"Content-Security-Policy",
                                 "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"},
                                {"X-Content-Type-Options", "nosniff"},
@@ -96,6 +127,23 @@ class Site {
   }
 
  private:
+  std::shared_ptr<Shift> Now() {
+    const std::lock_guard lock(mutex_);
+    return shift_;
+  }
+
+  // A file that is wrong changes nothing.
+  void WatchShopFile() {
+    const std::string text = ShopText(options_);
+    if (text == std::exchange(text_, text)) return;
+    absl::StatusOr<ShopFile> shop = ReadShop(options_);
+    const absl::Status status = shop.ok() ? TakeUp(*std::move(shop)) : shop.status();
+    options_.note(status.ok() ? "Took up the changed shop's file." : std::string(status.message()));
+    exchanging_->Wake();
+    const std::lock_guard lock(mutex_);
+    trouble_ = std::string(status.message());
+  }
+
   static bool IsRead(const HttpRequest& request) {
     return request.method == "GET" || request.method == "HEAD";
   }
@@ -129,13 +177,18 @@ class Site {
     return BadInput("POST JSON as application/json, and a sliced file as application/octet-stream");
   }
 
-  HttpResponse Answer(const HttpRequest& request) {
+  HttpResponse Answer(const HttpRequest& request, Shift& shift) {
     const std::string& path = request.path;
     if (!IsRead(request)) {
-      if (path == "/api/files") return Reply(ReadUpload(request));
-      if (Books::Takes(path)) return Reply(Act(request));
+      if (path == "/api/files") return Reply(ReadUpload(request, shift.shop));
+      if (Books::Takes(path)) return Reply(Act(request, shift));
     } else if (path == "/api/state") {
-      return Reply(State());
+      return Reply(State(shift));
+    } else if (path == "/api/queue") {
+      return Reply(shift.books.QueueView());
+    } else if (path == "/api/backup") {
+      return Download(Backup(options_.folder / kDatabaseName), "application/vnd.sqlite3",
+                      kDatabaseName);
     } else if (path == "/api/jobs") {
       return Reply(EndedJobs(request));
     } else if (path == "/api/jobs.csv") {
@@ -143,8 +196,8 @@ class Site {
                       "jobs.csv");
     } else if (path == "/api/policy") {
       const auto filament =
-          shop_.Find(request.query.contains("filament") ? request.query.at("filament") : "");
-      return Download(filament.ok() ? learner_.PolicyFile(**filament) : filament.status(),
+          shift.shop.Find(request.query.contains("filament") ? request.query.at("filament") : "");
+      return Download(filament.ok() ? shift.policies.File(**filament) : filament.status(),
                       "application/octet-stream", "policy.pb");
     } else {
       for (const PageFile& file : kPageFiles) {
@@ -155,24 +208,28 @@ class Site {
     return Reply(absl::NotFoundError("there is no such route"));
   }
 
-  absl::StatusOr<Json> Act(const HttpRequest& request) {
+  absl::StatusOr<Json> Act(const HttpRequest& request, Shift& shift) {
     std::ostringstream text;
     RETURN_IF_ERROR(request.read(kMostRequestBytes, kRequestPatience, text));
     ASSIGN_OR_RETURN(const Json body, ParseStrictJson(text.str()));
-    ASSIGN_OR_RETURN(Json answer, books_.Post(request.path, body));
+    ASSIGN_OR_RETURN(Json answer, shift.books.Post(request.path, body));
     if (request.path != "/api/plan") {
       exchanging_->Wake();
-      learning_->Wake();
+      shift.policies.KeepCurrent();
     }
     return answer;
   }
 
-  absl::StatusOr<Json> State() {
-    ASSIGN_OR_RETURN(Json state, database_.Transact(Database::Mode::kRead,
-                                                    [&] { return StateView(database_, shop_); }));
-    for (size_t i = 0; i < shop_.filaments.size(); ++i)
-      state["filaments"][i]["policy"] = learner_.State(shop_.filaments[i]);
-    state["spoolman"] = link_.State();
+  absl::StatusOr<Json> State(Shift& shift) {
+    Json state;
+    RETURN_IF_ERROR(database_.Run(Database::Mode::kRead, [&] {
+      state = StateView(database_, shift.shop);
+      for (size_t i = 0; i < shift.shop.filaments.size(); ++i)
+        state["filaments"][i]["policy"] = shift.policies.State(shift.shop.filaments[i]);
+    }));
+    state["spoolman"] = shift.link.State();
+    const std::lock_guard lock(mutex_);
+    state["shop_trouble"] = trouble_;
     return state;
   }
 
@@ -184,7 +241,7 @@ class Site {
     });
   }
 
-  absl::StatusOr<Json> ReadUpload(const HttpRequest& request) {
+  absl::StatusOr<Json> ReadUpload(const HttpRequest& request, const ShopFile& shop) {
     SlicedJobOptions slicing;
     RETURN_IF_ERROR(ReadParameter(request, "plate", slicing.plate));
     const std::filesystem::path path = options_.folder / "uploads" / absl::StrCat(++uploads_);
@@ -194,7 +251,7 @@ class Site {
     ASSIGN_OR_RETURN(const std::vector<SlicedFilament> slots, ReadSlicedJob(path, slicing));
     Json parts = Json::array();
     for (const SlicedFilament& slot : slots) {
-      const ShopFilament* match = Match(shop_, slot.material, slot.colour);
+      const ShopFilament* match = Match(shop, slot.material, slot.colour);
       parts.push_back({{"slot", slot.slot},
                        {"grams", slot.grams},
                        {"material", slot.material},
@@ -205,23 +262,26 @@ class Site {
     return Json{{"parts", parts}};
   }
 
-  const ShopFile& shop_;
   const FloorOptions& options_;
   Database& database_;
-  Policies policies_;
-  Books books_;
-  Learner learner_;
-  SpoolmanLink link_;
+  std::string text_;
+  // Spoolman is not asked about one file's filaments while another's are enrolled.
+  std::mutex exchange_;
+  std::mutex mutex_;
+  std::shared_ptr<Shift> shift_;
+  // Why the shop's file was not taken up.
+  std::string trouble_;
   std::optional<Chore> exchanging_;
-  std::optional<Chore> learning_;
   std::atomic<int64_t> uploads_ = 0;
 };
 
 }  // namespace
 
-absl::Status ServeFloor(ShopFile shop, const FloorOptions& options,
+absl::Status ServeFloor(const FloorOptions& options,
                         const std::function<void(const std::string&)>& run) {
   namespace fs = std::filesystem;
+  std::string text = ShopText(options);
+  ASSIGN_OR_RETURN(ShopFile shop, ReadShop(options));
   ASSIGN_OR_RETURN(const HostAndPort where, SplitAddress(options.listen));
   ASSIGN_OR_RETURN(const std::vector<std::string> tokens, options.read_tokens());
   if (!IsLoopback(where.host) && tokens.empty())
@@ -232,20 +292,20 @@ absl::Status ServeFloor(ShopFile shop, const FloorOptions& options,
   const absl::StatusOr<FolderLock> lock = LockFolder(options.folder);
   RETURN_IF_ERROR(WithContext("--data", lock.status()));
   std::error_code error;
-  // Its subfolders are emptied, so it must be the floor's own.
+  // Its subfolder is emptied, so it must be the floor's own.
   if (!fs::exists(options.folder / kDatabaseName, error) &&
-      (fs::exists(options.folder / "uploads", error) ||
-       fs::exists(options.folder / "learning", error)))
+      fs::exists(options.folder / "uploads", error))
     return BadInput(options.folder.string(),
                     " holds other files: give --data a new or empty folder");
   for (const char* name : {kDatabaseName, "floor.db-wal", "floor.db-shm", "learning"})
     fs::permissions(options.folder / name, fs::perms::group_all | fs::perms::others_all,
                     fs::perm_options::remove, error);
   ASSIGN_OR_RETURN(const auto database, Database::Open(options.folder / kDatabaseName));
-  RETURN_IF_ERROR(Enrol(shop, *database));
   fs::remove_all(options.folder / "uploads", error);
   fs::create_directory(options.folder / "uploads", error);
-  return Site(shop, options, *database).Serve(where, run);
+  Site site(options, *database, std::move(text));
+  RETURN_IF_ERROR(site.TakeUp(std::move(shop)));
+  return site.Serve(where, run);
 }
 
 }  // namespace reelgym::shop

@@ -7,23 +7,25 @@
 #include <string>
 #include <vector>
 
-#include "client/shop/floor/shop_file.h"
+#include "absl/status/statusor.h"
 
 namespace reelgym::shop {
 
 struct FloorOptions {
+  // It is read again whenever it changes.
+  std::filesystem::path shop_file;
   // HOST:PORT, where port 0 picks a free one.
   std::string listen;
   // Asked for each request. Callers must send one of these, unless there are none.
   std::function<absl::StatusOr<std::vector<std::string>>()> read_tokens;
-  // For the database, uploads and training.
+  // For the database and uploads.
   std::filesystem::path folder;
-  // See `Learner`.
-  std::vector<std::string> advise;
+  // For what the user should read.
+  std::function<void(const std::string&)> note;
 };
 
 // Serves for as long as `run` takes, which is told the address.
-absl::Status ServeFloor(ShopFile shop, const FloorOptions& options,
+absl::Status ServeFloor(const FloorOptions& options,
                         const std::function<void(const std::string& address)>& run);
 
 }  // namespace reelgym::shop

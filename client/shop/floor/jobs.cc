@@ -42,7 +42,7 @@ void Jobs::Put(const std::vector<PartRow>& parts, int64_t spool_id,
     Abandon(*other, job.started);
   const SpoolRow spool = ledger_.Spool(spool_id);
 
-  // Best-fit chooses once for each spool of a job.
+  // The unaided shop chooses once for each spool of a job.
   const bool has_chosen = (parts[0].spool && parts[0].filament == spool.filament) ||
                           std::ranges::count(Parts(job.id), spool_id, &PartRow::spool) > 0;
   double best_fit_grams = 0;
@@ -54,14 +54,16 @@ void Jobs::Put(const std::vector<PartRow>& parts, int64_t spool_id,
         spool.filament, spool_id, discard);
     double grams = 0;
     for (const PartRow& part : parts) grams += part.used.value_or(part.estimate);
-    best_fit_grams = ledger_.shadow().Take(spool, job.id, grams, open);
+    const Shadow::Step unaided = ledger_.shadow().Take(spool, job, grams, open);
+    best_fit_grams = unaided.discarded;
+    if (unaided.is_change) ledger_.CountChanges(job.started, 0, 1);
     database_.Rows("UPDATE spools SET state = 'open' WHERE id = ?1", spool_id);
   }
   ledger_.Open(spool_id);
   if (discard)
     ledger_.Discard(*discard, job.started, parts[0].id, best_fit_grams);
   else
-    ledger_.CountWaste(job.started, 0, best_fit_grams);
+    ledger_.CountWaste(job.started, spool.filament, 0, best_fit_grams);
 
   for (const PartRow& part : parts) {
     database_.Rows(

@@ -14,6 +14,25 @@ std::vector<SpoolRow> Ledger::LoadedIn(int64_t printer) {
       printer);
 }
 
+std::vector<PrinterRow> Ledger::FreePrinters() {
+  return database_.All<PrinterRow>(
+      "NOT is_paused AND NOT EXISTS(SELECT 1 FROM jobs WHERE printer = printers.id AND state = "
+      "'running') ORDER BY (SELECT max(started) FROM jobs WHERE printer = printers.id), id LIMIT "
+      "?1",
+      kMostPrinters);
+}
+
+std::map<int64_t, int64_t> Ledger::RoomByFilament() {
+  std::map<int64_t, int64_t> room;
+  for (const ShopFilament& filament : shop_.filaments) {
+    room[filament.id] = database_.Cell(
+        "SELECT max(?2, count(*)) - count((SELECT 1 FROM parts WHERE spool = spools.id AND "
+        "is_weighed = 0 AND used IS NULL)) FROM spools WHERE state = 'open' AND filament = ?1",
+        filament.id, filament.places);
+  }
+  return room;
+}
+
 double Ledger::SizeOf(const SpoolRow& spool) const {
   const ShopFilament* filament = shop_.WithId(spool.filament);
   return filament == nullptr ? spool.grams : std::ranges::max(filament->sizes);
@@ -70,8 +89,8 @@ void Ledger::Recount(int64_t id, std::optional<int64_t> job) {
         "UPDATE discards SET grams = grams + ?2, best_fit_grams = best_fit_grams + ?3 WHERE id = "
         "?1",
         discard["id"], more, shared);
-    CountWaste(discard["time"].is_null() ? SecondsNow() : discard["time"].get<double>(), more,
-               shared);
+    CountWaste(discard["time"].is_null() ? SecondsNow() : discard["time"].get<double>(),
+               spool.filament, more, shared);
   }
 }
 
@@ -104,7 +123,7 @@ void Ledger::Discard(int64_t id, double time, std::optional<int64_t> part, doubl
   database_.Rows("UPDATE spools SET state = 'discarded', doubt = '' WHERE id = ?1", id);
   database_.Rows("INSERT INTO discards VALUES(NULL, ?1, ?2, ?3, ?4, ?5)", id, part, time,
                  spool.left(), best_fit_grams);
-  CountWaste(time, spool.left(), best_fit_grams);
+  CountWaste(time, spool.filament, spool.left(), best_fit_grams);
 }
 
 void Ledger::Archive(int64_t id) {
@@ -128,16 +147,29 @@ void Ledger::Restore(int64_t id) {
            "best_fit_grams",
            id, SecondsNow())) {
     regained = discard["best_fit_grams"];
-    CountWaste(discard["time"], -discard["grams"].get<double>(), -regained);
+    CountWaste(discard["time"], spool.filament, -discard["grams"].get<double>(), -regained);
   }
   if (!is_sealed && regained > 0) shadow_.Gain(spool.filament, regained);
 }
 
-void Ledger::CountWaste(double time, double real, double best_fit) {
+void Ledger::CountWaste(double time, int64_t filament, double real, double unaided) {
   database_.Rows(
-      "INSERT INTO days VALUES(CAST(?1 / 86400 AS INTEGER), ?2, ?3) ON CONFLICT(id) DO UPDATE SET "
-      "waste = round(waste + ?2, 4), best_fit_waste = round(best_fit_waste + ?3, 4)",
-      time, real, best_fit);
+      "INSERT INTO days VALUES(CAST(?1 / 86400 AS INTEGER), ?2, ?3, 0, 0) ON CONFLICT(id) DO "
+      "UPDATE "
+      "SET waste = round(waste + ?2, 4), best_fit_waste = round(best_fit_waste + ?3, 4)",
+      time, real, unaided);
+  database_.Rows(
+      "INSERT INTO savings VALUES(?1, ?2) ON CONFLICT(id) DO UPDATE SET grams = round(grams + ?2, "
+      "4)",
+      filament, unaided - real);
+}
+
+void Ledger::CountChanges(double time, int real, int unaided) {
+  database_.Rows(
+      "INSERT INTO days VALUES(CAST(?1 / 86400 AS INTEGER), 0, 0, ?2, ?3) ON CONFLICT(id) DO "
+      "UPDATE "
+      "SET changes = changes + ?2, unaided_changes = unaided_changes + ?3",
+      time, real, unaided);
 }
 
 int64_t Ledger::Printer(const std::string& name) {
@@ -161,7 +193,8 @@ std::string Ledger::PrinterName(std::optional<int64_t> printer) {
 }
 
 void Ledger::Place(int64_t id, const std::string& location, double time) {
-  if (const SpoolRow spool = Spool(id); spool.job && spool.printer) {
+  const SpoolRow spool = Spool(id);
+  if (spool.job && spool.printer) {
     database_.Rows(
         "UPDATE jobs SET doubt = ?4 WHERE id = ?1 AND printer = ?2 AND printer IS NOT (SELECT "
         "printer FROM "
@@ -178,6 +211,10 @@ void Ledger::Place(int64_t id, const std::string& location, double time) {
       "= "
       "(SELECT printer FROM printer_names WHERE folded = folded(?2))",
       id, location);
+  // Before a filament's first job, the floor is only being told where its spools are.
+  if (const auto now = Spool(id).printer;
+      now && now != spool.printer && shadow_.HasBegun(spool.filament))
+    CountChanges(time, 1, 0);
 }
 
 void Ledger::Move(int64_t id, const std::string& location, double time) {

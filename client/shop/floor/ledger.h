@@ -11,13 +11,17 @@ namespace reelgym::shop {
 // It records, and so refuses nothing. For within a transaction.
 class Ledger {
  public:
-  Ledger(const ShopFile& shop, Database& database, Policies& policies)
-      : shop_(shop), database_(database), shadow_(shop, database, policies) {}
+  Ledger(const ShopFile& shop, Database& database)
+      : shop_(shop), database_(database), shadow_(shop, database) {}
 
   Shadow& shadow() { return shadow_; }
   std::optional<SpoolRow> Find(int64_t id) { return database_.First<SpoolRow>("id = ?1", id); }
   SpoolRow Spool(int64_t id) { return Find(id).value(); }
   std::vector<SpoolRow> LoadedIn(int64_t printer);
+  // Those that may be given a job now, the one that has been idle longest first.
+  std::vector<PrinterRow> FreePrinters();
+  // For each filament of the shop's file, how many more jobs could print at once.
+  std::map<int64_t, int64_t> RoomByFilament();
   // The grams on the largest new spool of its kind.
   double SizeOf(const SpoolRow& spool) const;
   // Whether it holds more than a leftover, which nobody throws away in the usual course of work.
@@ -34,14 +38,15 @@ class Ledger {
   // Takes grams back that Spoolman has counted on it since that time.
   void Unsight(int64_t id, double grams, double since);
   void Weigh(int64_t id, double grams, double time);
-  // To make room for `part`, for which best-fit threw `best_fit_grams` away, or else by hand.
+  // To make room for `part`, for which the shadow threw `best_fit_grams` away, or else by hand.
   void Discard(int64_t id, double time, std::optional<int64_t> part = std::nullopt,
                double best_fit_grams = 0);
   // Takes it out of the shop without calling that waste.
   void Archive(int64_t id);
   // Takes a discard or an archiving back.
   void Restore(int64_t id);
-  void CountWaste(double time, double real, double best_fit);
+  void CountWaste(double time, int64_t filament, double real, double unaided);
+  void CountChanges(double time, int real, int unaided);
 
   // By a name that it has or had, in any letter case. A new name makes a new printer.
   int64_t Printer(const std::string& name);

@@ -208,10 +208,43 @@ void MakeVersion2(Database& database) {
   for (const char* table : kOldTables) database.Script(absl::StrCat("DROP TABLE old_", table));
 }
 
+// Nothing reads `policies` from here on. Its rows stay for whoever wants a trained policy's file.
+void MakeVersion3(Database& database) {
+  database.Script(R"(
+  -- `is_listed` is whether the shop's file named it last.
+  ALTER TABLE printers ADD is_listed INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE printers ADD is_paused INTEGER NOT NULL DEFAULT 0;
+  -- A filament's stock is counted once one of its spools `was_stock`: entered while still sealed.
+  ALTER TABLE spools ADD tare REAL;
+  ALTER TABLE spools ADD was_stock INTEGER NOT NULL DEFAULT 0;
+  UPDATE spools SET was_stock = 1 WHERE state = 'sealed';
+  -- While it is in a printer, when it was last in use.
+  ALTER TABLE shadow_reels ADD loaded REAL;
+  ALTER TABLE days ADD changes INTEGER NOT NULL DEFAULT 0;
+  ALTER TABLE days ADD unaided_changes INTEGER NOT NULL DEFAULT 0;
+  -- What the shadow has wasted more, for each filament.
+  CREATE TABLE savings(id INTEGER PRIMARY KEY REFERENCES filaments, grams REAL NOT NULL) STRICT;
+  CREATE TABLE queue(id INTEGER PRIMARY KEY AUTOINCREMENT, name TEXT NOT NULL,
+    is_urgent INTEGER NOT NULL, passed INTEGER NOT NULL DEFAULT 0) STRICT;
+  -- `grams_in_order` is what would wait in its place if the jobs had been printed as they came.
+  CREATE TABLE queued_parts(id INTEGER PRIMARY KEY AUTOINCREMENT,
+    job INTEGER NOT NULL REFERENCES queue, filament INTEGER NOT NULL REFERENCES filaments,
+    grams REAL NOT NULL, grams_in_order REAL NOT NULL) STRICT;
+  CREATE INDEX queued_parts_of_job ON queued_parts(job);
+  CREATE INDEX spools_with_tare ON spools(filament) WHERE tare IS NOT NULL;
+  CREATE INDEX spools_of_stock ON spools(filament) WHERE was_stock;
+  -- Statements of undo that give a whole row get the new columns.
+  UPDATE undo SET statement = substr(statement, 1, length(statement) - 1) ||
+    iif(statement LIKE 'INSERT INTO shadow_reels %', ', NULL)', ', 0, 0)')
+  WHERE statement LIKE 'INSERT INTO shadow_reels %' OR statement LIKE 'INSERT INTO printers %'
+    OR statement LIKE 'REPLACE INTO days %')");
+}
+
 }  // namespace
 
 void Migrate(Database& database, int version) {
-  constexpr void (*kSteps[kDatabaseVersion])(Database&) = {MakeVersion1, MakeVersion2};
+  constexpr void (*kSteps[kDatabaseVersion])(Database&) = {MakeVersion1, MakeVersion2,
+                                                           MakeVersion3};
   while (version < kDatabaseVersion) kSteps[std::max(0, version++)](database);
 }
 

@@ -6,12 +6,12 @@
 
 namespace reelgym::shop {
 
-inline constexpr int kDatabaseVersion = 2;
+inline constexpr int kDatabaseVersion = 3;
 
 // Those that an action changes, and "Undo" changes back.
-inline constexpr const char* kUndoneTables[] = {"printers", "printer_names", "spools",
-                                                "jobs",     "parts",         "discards",
-                                                "days",     "shadow_reels",  "sightings"};
+inline constexpr const char* kUndoneTables[] = {
+    "printers", "printer_names", "spools",    "jobs",    "parts", "discards",
+    "days",     "shadow_reels",  "sightings", "savings", "queue", "queued_parts"};
 
 // Within a transaction. A new file has version 0.
 void Migrate(Database& database, int version);

@@ -66,8 +66,9 @@ void Mirrors::See(const Spool& theirs, double asked, bool answers_use) {
     mirror = database_.First<Mirror>("id = ?1", id);
   }
   database_.Rows(
-      "UPDATE spools SET filament = ?2, name = ?3 WHERE id = ?1 AND (filament, name) != (?2, ?3)",
-      id, filament->id, theirs.name);
+      "UPDATE spools SET filament = ?2, name = ?3, tare = ifnull(tare, ?4) WHERE id = ?1 AND "
+      "(filament, name, tare) IS NOT (?2, ?3, ifnull(tare, ?4))",
+      id, filament->id, theirs.name, theirs.tare);
   SeeListed(*mirror, !theirs.is_archived);
   if (mirror->location && theirs.location != mirror->location &&
       theirs.location != mirror->sent_location)

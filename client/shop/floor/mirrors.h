@@ -23,8 +23,8 @@ struct Difference {
 // For within a transaction. `asked` is when the request was sent whose answer is at hand.
 class Mirrors {
  public:
-  Mirrors(const ShopFile& shop, Database& database, Policies& policies)
-      : shop_(shop), database_(database), ledger_(shop, database, policies) {}
+  Mirrors(const ShopFile& shop, Database& database)
+      : shop_(shop), database_(database), ledger_(shop, database) {}
 
   // Those that are not among them have been archived or deleted.
   void SeeAll(const std::vector<Spool>& spools, double asked);

@@ -129,6 +129,7 @@ class Reported {
       else if (job.printer && spool.printer != printer_ && spool.moved < start.time)
         doubt = OnePrintQuestion(absl::StrCat("spool ", spool.id, " had been taken out"));
     }
+    if (!best) TakeFromQueue();
     const int64_t id = best ? best->id : jobs_.Add(start.name, printer_, start.time);
     database_.Rows(
         "UPDATE jobs SET printer = ?2, print = ?3, name = iif(name = '', ?4, name), started = ?5, "
@@ -136,6 +137,14 @@ class Reported {
         id, printer_, report_.print, start.name, start.time, doubt);
     has_new_printer_ = best && !best->printer;
     return id;
+  }
+
+  // A waiting job was started at the printer.
+  void TakeFromQueue() {
+    const std::vector<QueuedJob>& waiting = action_.queue.jobs();
+    const auto job = std::ranges::find_if(
+        waiting, [&](const QueuedJob& one) { return HaveOneName({one.name}, report_.start); });
+    if (job != waiting.end()) action_.queue.Take(QueuedJob(*job), printer_);
   }
 
   bool MayBeOf(std::optional<int64_t> filament) const {

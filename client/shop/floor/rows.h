@@ -48,6 +48,30 @@ struct SpoolRow {
   std::optional<int64_t> printer;
 };
 
+struct PrinterRow {
+  static constexpr const char* kSelect =
+      "SELECT id, ifnull(slots, 1), (SELECT max(ifnull(slots, 1)) FROM printers WHERE NOT "
+      "is_paused) "
+      "AS most, ifnull(held, 0) FROM printers LEFT JOIN (SELECT printer AS holder, count(*) AS "
+      "held "
+      "FROM spools JOIN printer_names ON folded = folded(location) WHERE state IN ('open', "
+      "'sealed') "
+      "AND location != '' GROUP BY printer) ON holder = id";
+  auto Fields() { return std::tie(id, slots, most_slots, held); }
+
+  // Where no printer has that many slots, spools are changed during the print.
+  bool Takes(size_t spools) const {
+    return slots >= static_cast<int>(spools) || slots >= most_slots;
+  }
+
+  int64_t id = 0;
+  int slots = 1;
+  // Of any printer that is in service.
+  std::optional<int> most_slots;
+  // How many spools are in it.
+  int held = 0;
+};
+
 // What the use of a job rests on. A later word replaces an earlier one unless that ranks higher.
 enum class Basis { kGuess, kEstimate, kPrintersEstimate, kShare, kMeasure, kOperator };
 

@@ -12,6 +12,8 @@
 namespace reelgym::shop {
 namespace {
 
+constexpr double kMostPrice = 1e9;
+
 std::optional<uint32_t> RgbOf(const std::string& colour) {
   uint32_t rgb = 0;
   const bool is_read =
@@ -32,7 +34,9 @@ absl::StatusOr<ShopFilament> ReadFilament(const Json& entry,
                            .places = static_cast<int>(fields.Whole("places", 1, 32).value_or(0)),
                            .first_spools = fields.Wholes("spools", 1, 100'000),
                            .spoolman_ids = fields.Wholes("spoolman", 0, INT32_MAX),
-                           .learns = fields.Flag("learns").value_or(true)};
+                           .learns = fields.Flag("learns").value_or(true),
+                           .price_per_kg = fields.Number("price_per_kg", 0, kMostPrice)};
+  for (double grams : fields.Numbers("jobs", 0.001, 100'000)) filament.past.push_back({grams});
   client::OrdersOptions options;
   for (const Json& condition : fields.List("where"))
     options.where.push_back(condition.is_string() ? condition.get<std::string>()
@@ -54,8 +58,22 @@ absl::StatusOr<ShopFilament> ReadFilament(const Json& entry,
   notes.push_back(filament.name + ": Read " + client::RowCount(std::ssize(read->records)) +
                   read->source);
   for (const std::string& note : read->notes) notes.push_back(filament.name + ": " + note);
-  filament.past = std::move(read->records);
+  filament.past.insert(filament.past.end(), read->records.begin(), read->records.end());
   return filament;
+}
+
+absl::Status ReadPrinters(const std::vector<Json>& entries, ShopFile& shop) {
+  std::set<std::string> names;
+  for (const Json& entry : entries) {
+    const Json object = entry.is_string() ? Json{{"name", entry}} : entry;
+    Fields fields(object, "a printer");
+    const ShopPrinter& printer =
+        shop.printers.emplace_back(ShopPrinter{fields.Text("name"), fields.Whole("slots", 1, 64)});
+    RETURN_IF_ERROR(fields.Check({"name"}));
+    if (!names.insert(client::Folded(printer.name)).second)
+      return BadInput("two printers are called ", client::Quoted(printer.name));
+  }
+  return absl::OkStatus();
 }
 
 absl::Status ReadSpoolman(const Json& entry, ShopFile& shop) {
@@ -82,16 +100,29 @@ absl::Status ReadSpoolman(const Json& entry, ShopFile& shop) {
 
 absl::StatusOr<ShopFile> ShopFile::Load(const std::filesystem::path& path,
                                         std::vector<std::string>& notes) {
-  ASSIGN_OR_RETURN(const std::string text, ReadText(path, 1 << 20));
+  ASSIGN_OR_RETURN(const std::string text, ReadText(path, kMostShopBytes));
   ASSIGN_OR_RETURN(const Json whole, ParseStrictJson(text));
   Fields fields(whole, "the shop");
-  ShopFile shop = {.job_error_percent = fields.Number("job_error_percent", 0, 50).value_or(2),
-                   .reserve = static_cast<int>(fields.Whole("reserve").value_or(0)),
-                   .effort = fields.Number("effort", 0.05, 1000).value_or(1)};
+  ShopFile shop;
+  shop.job_error_percent =
+      fields.Number("job_error_percent", 0, 50).value_or(shop.job_error_percent);
+  shop.reserve = static_cast<int>(fields.Whole("reserve", 0, 50'000).value_or(shop.reserve));
+  shop.change_cost = fields.Number("change_cost", 0, 100'000).value_or(shop.change_cost);
+  shop.passes = static_cast<int>(fields.Whole("passes", 0, 100).value_or(shop.passes));
+  shop.price_per_kg = fields.Number("price_per_kg", 0, kMostPrice).value_or(shop.price_per_kg);
+  shop.currency = fields.Text("currency");
+  if (!fields.Any("effort").is_null())
+    notes.emplace_back("\"effort\" does nothing: the floor needs no training.");
+  std::vector<Json> printers = fields.List("printers", kMostPrinters);
+  if (fields.Any("printers").is_number()) {
+    printers.resize(fields.Whole("printers", 0, kMostPrinters).value_or(0));
+    for (int number = 0; Json & printer : printers) printer = absl::StrCat("Printer ", ++number);
+  }
   const std::vector<Json> filaments = fields.List("filaments");
   const Json& spoolman = fields.Any("spoolman");
   const std::string history_file = fields.Text("history");
   RETURN_IF_ERROR(fields.Check({"filaments"}));
+  RETURN_IF_ERROR(ReadPrinters(printers, shop));
   std::optional<std::string> history;
   if (!history_file.empty()) {
     ASSIGN_OR_RETURN(history,
@@ -104,6 +135,8 @@ absl::StatusOr<ShopFile> ShopFile::Load(const std::filesystem::path& path,
         WithContext(absl::StrCat("filament ", shop.filaments.size() + 1), filament.status()));
     if (shop.Find(filament->name).ok())
       return BadInput("two filaments are called ", client::Quoted(filament->name));
+    if (!shop.Fits(std::ranges::max(filament->sizes), 2))
+      return BadInput("the \"reserve\" leaves nothing of a spool of ", filament->name);
     shop.filaments.push_back(*std::move(filament));
   }
   if (history && std::ranges::all_of(shop.filaments, [](auto& one) { return one.past.empty(); }))
@@ -128,6 +161,8 @@ const ShopFilament* ShopFile::WithId(int64_t id) const {
 
 v1::Problem ShopFile::RulesOf(const ShopFilament& filament) const {
   v1::Problem rules;
+  rules.add_weights(1);
+  rules.add_probabilities(1);
   rules.set_reels(filament.places);
   rules.set_job_error_percent(job_error_percent);
   rules.set_reserve(reserve);
@@ -136,6 +171,11 @@ v1::Problem ShopFile::RulesOf(const ShopFilament& filament) const {
     rules.mutable_new_reels()->add_probabilities(1.0 / static_cast<double>(filament.sizes.size()));
   }
   return rules;
+}
+
+bool ShopFile::Fits(int32_t spool, int32_t job) const {
+  const double error = std::ceil(job_error_percent * job / 100 - 5e-10);
+  return spool >= job + std::min(job - 1.0, error) + reserve;
 }
 
 }  // namespace reelgym::shop

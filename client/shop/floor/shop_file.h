@@ -2,6 +2,8 @@
 #ifndef REELGYM_CLIENT_SHOP_FLOOR_SHOP_FILE_H_
 #define REELGYM_CLIENT_SHOP_FLOOR_SHOP_FILE_H_
 
+#include <algorithm>
+#include <cmath>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -11,6 +13,22 @@
 #include "client/shop/history/orders.h"
 
 namespace reelgym::shop {
+
+inline constexpr int kMostPrinters = 200;
+inline constexpr size_t kMostShopBytes = 1 << 20;
+
+// Policies think in whole grams. These round to the safe side: a spool's down, and a job's up.
+inline int32_t WholeGramsOn(double spool) {
+  return static_cast<int32_t>(std::max(0.0, spool) + 1e-7);
+}
+inline int32_t WholeGramsOf(double job) {
+  return std::max(1, static_cast<int32_t>(std::ceil(job - 1e-7)));
+}
+
+struct ShopPrinter {
+  std::string name;
+  std::optional<int64_t> slots;
+};
 
 struct ShopFilament {
   // In the database, from `Enrol`.
@@ -28,7 +46,8 @@ struct ShopFilament {
   std::vector<int> first_spools;
   std::vector<int> spoolman_ids;
   bool learns = true;
-  // Its jobs from the shop's history, oldest first.
+  std::optional<double> price_per_kg;
+  // Its jobs from the shop's file and history, oldest first.
   std::vector<client::JobRecord> past;
 };
 
@@ -41,14 +60,20 @@ struct ShopFile {
   absl::StatusOr<const ShopFilament*> Find(const std::string& name) const;
   // Null for one that the file does not list any more.
   const ShopFilament* WithId(int64_t id) const;
-  // Its reels and rules, without jobs. The sizes are taken to be used equally often.
+  // Its reels and rules, with a job of 1 g. The sizes are taken to be used equally often.
   v1::Problem RulesOf(const ShopFilament& filament) const;
+  // As the model has it: with the job's error and the reserve.
+  bool Fits(int32_t spool, int32_t job) const;
 
   std::vector<ShopFilament> filaments;
+  std::vector<ShopPrinter> printers;
   double job_error_percent = 2;
   int reserve = 0;
-  // Of `advise`.
-  double effort = 1;
+  // The grams that a change of spool must save, and how often a waiting job may be passed over.
+  double change_cost = 20;
+  int passes = 8;
+  double price_per_kg = 20;
+  std::string currency;
 
   // Empty without one.
   std::string spoolman;

@@ -47,12 +47,18 @@ absl::Status Rename(Action& action, int64_t printer, const std::string& name) {
 absl::StatusOr<Json> DescribePrinter(Action& action, bool is_new) {
   const std::string name(client::Trimmed(action.fields.Text("name")));
   const std::optional<int64_t> slots = action.fields.Whole("slots", 1, 64);
+  const std::optional<bool> is_paused = action.fields.Flag("paused");
   RETURN_IF_ERROR(is_new ? action.fields.Check({"name"}) : action.fields.Check());
   const int64_t id = is_new ? action.ledger.Printer(name) : action.id;
   if (action.ledger.PrinterName(id).empty())
     return absl::NotFoundError(absl::StrCat("there is no printer ", id));
+  if (is_new && action.database.Cell("SELECT count(*) FROM printers") > kMostPrinters)
+    return absl::OutOfRangeError(absl::StrCat("a floor has at most ", kMostPrinters, " printers"));
   if (!is_new && !name.empty()) RETURN_IF_ERROR(Rename(action, id, name));
-  action.database.Rows("UPDATE printers SET slots = ifnull(?2, slots) WHERE id = ?1", id, slots);
+  action.database.Rows(
+      "UPDATE printers SET slots = ifnull(?2, slots), is_paused = ifnull(?3, is_paused) WHERE id = "
+      "?1",
+      id, slots, is_paused);
   action.summary = (is_new ? "adding " : "the change to ") + action.ledger.PrinterName(id);
   return PrinterViews(action.database, id)[0];
 }
@@ -68,29 +74,49 @@ absl::StatusOr<Json> AddSpool(Action& action) {
   const std::string filament_name = fields.Text("filament");
   const std::optional<double> grams = fields.Number("grams", 1, kMostGrams);
   const bool is_open = fields.Flag("open").value_or(false);
+  const int64_t count = fields.Whole("count", 1, 100).value_or(1);
+  const std::optional<double> tare = fields.Number("tare", 0, kMostGrams);
   const std::string name = fields.Text("name");
   const std::string location = fields.Text("location");
   RETURN_IF_ERROR(fields.Check({"filament"}));
   ASSIGN_OR_RETURN(const ShopFilament* filament, action.shop.Find(filament_name));
   if (!action.shop.spoolman.empty()) return Refusal("add the spool in Spoolman");
-  const int64_t id = action.ledger.Add(filament->id, grams.value_or(filament->sizes[0]));
-  action.database.Rows("UPDATE spools SET name = ?2 WHERE id = ?1", id, name);
-  if (is_open) action.ledger.Open(id);
-  action.ledger.Move(id, location, action.time);
-  if (grams) RETURN_IF_ERROR(DoubtWeight(action, action.ledger.Spool(id), *grams));
-  action.summary = "adding a spool of " + filament->name;
-  return SpoolView(action.database, action.ledger.Spool(id));
+  Json ids = Json::array();
+  while (std::ssize(ids) < count) {
+    const int64_t id = action.ledger.Add(filament->id, grams.value_or(filament->sizes[0]));
+    action.database.Rows("UPDATE spools SET name = ?2, tare = ?3, was_stock = NOT ?4 WHERE id = ?1",
+                         id, name, tare, is_open);
+    if (is_open) action.ledger.Open(id);
+    action.ledger.Move(id, location, action.time);
+    if (grams) RETURN_IF_ERROR(DoubtWeight(action, action.ledger.Spool(id), *grams));
+    ids.push_back(id);
+  }
+  action.summary = absl::StrCat("adding ", count == 1 ? "a spool" : absl::StrCat(count, " spools"),
+                                " of ", filament->name);
+  Json answer = SpoolView(action.database, action.ledger.Spool(ids[0]));
+  answer["ids"] = ids;
+  return answer;
 }
 
 absl::StatusOr<Json> ChangeSpool(Action& action) {
   Ledger& ledger = action.ledger;
   const int64_t id = action.id;
-  const std::optional<double> grams = action.fields.Number("grams", 0, kMostGrams);
+  std::optional<double> grams = action.fields.Number("grams", 0, kMostGrams);
+  const std::optional<double> gross = action.fields.Number("gross", 0, kMostGrams);
+  const std::optional<double> said_tare = action.fields.Number("tare", 0, kMostGrams);
   const std::optional<std::string> location = action.fields.TextIfAny("location");
   const bool discards = action.fields.Flag("discard").value_or(false);
   const bool restores = action.fields.Flag("restore").value_or(false);
   RETURN_IF_ERROR(action.fields.Check());
   if (!ledger.Find(id)) return absl::NotFoundError(absl::StrCat("there is no spool ", id));
+  action.database.Rows("UPDATE spools SET tare = ifnull(?2, tare) WHERE id = ?1", id, said_tare);
+  if (gross) {
+    const Json tare = SpoolView(action.database, ledger.Spool(id))["tare"];
+    if (grams || tare.is_null())
+      return BadInput(R"("gross" stands in place of "grams", and needs the empty spool's "tare")");
+    if (tare > *gross) return BadInput("that is less than the empty spool's ", GramsText(tare));
+    grams = *gross - tare.get<double>();
+  }
   if (restores) ledger.Restore(id);
   if (grams || discards) RETURN_IF_ERROR(action.Free(ledger.Spool(id)));
   if (const SpoolRow before = ledger.Spool(id); grams) {

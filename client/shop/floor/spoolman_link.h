@@ -16,8 +16,8 @@ namespace reelgym::shop {
 // so never wait for Spoolman.
 class SpoolmanLink {
  public:
-  SpoolmanLink(const ShopFile& shop, Database& database, Policies& policies)
-      : shop_(shop), database_(database), mirrors_(shop, database, policies) {}
+  SpoolmanLink(const ShopFile& shop, Database& database)
+      : shop_(shop), database_(database), mirrors_(shop, database) {}
 
   // For one thread.
   void Exchange(const Chore& chore);

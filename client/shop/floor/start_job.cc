@@ -1,6 +1,7 @@
 // An operator starts a job, on the spools that they name or else on those that are advised.
 #include <algorithm>
 #include <map>
+#include <set>
 
 #include "client/shop/floor/action.h"
 #include "client/shop/floor/choice.h"
@@ -47,8 +48,14 @@ class Start {
   Start(Action& action, std::vector<WantedPart> wanted)
       : action_(action), wanted_(std::move(wanted)) {}
 
-  absl::StatusOr<Json> Book(const std::string& name, std::optional<int64_t> printer) {
+  absl::StatusOr<Json> Book(const std::string& name, std::optional<int64_t> printer,
+                            const std::optional<QueuedJob>& queued) {
+    queued_ = queued ? queued->id : 0;
+    printer_ = printer ? printer : AdvisedPrinter();
+    // Elsewhere a job without a printer is left for one to claim or report.
+    if (queued || !action_.shop.printers.empty()) printer = printer_;
     ASSIGN_OR_RETURN(const int64_t job, EnterJob(name, printer));
+    if (queued) action_.queue.Take(*queued, printer);
     for (const WantedPart& part : wanted_)
       parts_.push_back(action_.jobs.AddPart(job, part.filament->id, part.grams));
     answers_.resize(parts_.size());
@@ -62,10 +69,44 @@ class Start {
         Question(job, OnePrintQuestion(absl::StrCat("that held spool ", held->second)));
     }
     action_.summary = "the start of " + action_.jobs.Job(job).title();
-    return Json{{"id", job}, {"parts", answers_}};
+    return Json{{"id", job},
+                {"printer", printer_ ? Json(action_.ledger.PrinterName(printer_)) : Json()},
+                {"parts", answers_}};
   }
 
  private:
+  absl::StatusOr<Options> OptionsFor(const ShopFilament& filament, double grams) {
+    Rack rack(action_, filament);
+    RETURN_IF_ERROR(rack.Consider({grams}));
+    return rack.OptionsFor(grams, queued_);
+  }
+
+  double GramsOf(const std::vector<size_t>& group) const {
+    double grams = 0;
+    for (size_t i : group) grams += wanted_[i].grams;
+    return grams;
+  }
+
+  // None if none is free, or if the job is on a spool that is printing already.
+  std::optional<int64_t> AdvisedPrinter() {
+    const std::vector<PrinterRow> printers = action_.ledger.FreePrinters();
+    std::vector<Options> needs;
+    std::set<size_t> placed;
+    for (size_t first = 0; first < wanted_.size() && !printers.empty(); ++first) {
+      if (placed.contains(first)) continue;
+      const WantedPart& lead = wanted_[first];
+      const std::vector<size_t> group = GroupOf(first, /*gathers=*/true);
+      placed.insert(group.begin(), group.end());
+      const SpoolRow named = action_.ledger.Find(lead.pick.spool.value_or(-1)).value_or(SpoolRow());
+      if (named.job) return std::nullopt;
+      const Options given = {{.holder = named.printer}};
+      needs.push_back(lead.is_open() ? OptionsFor(*lead.filament, GramsOf(group)).value_or(given)
+                                     : given);
+    }
+    const std::optional<Placement> best = BestPrinter(action_.shop, printers, needs);
+    return best ? std::optional(best->printer) : std::nullopt;
+  }
+
   void Question(int64_t job, const std::string& doubt) {
     action_.database.Rows("UPDATE jobs SET doubt = ?2 WHERE id = ?1", job, doubt);
   }
@@ -121,21 +162,19 @@ class Start {
   absl::Status BookFrom(size_t first) {
     const WantedPart& lead = wanted_[first];
     std::vector<size_t> group;
-    double grams = 0;
-    absl::StatusOr<Choice> advice;
+    absl::StatusOr<Options> advice;
     for (const bool gathers : {true, false}) {
       if (advice.ok() || group == GroupOf(first, gathers)) break;
       group = GroupOf(first, gathers);
-      grams = 0;
-      for (size_t i : group) grams += wanted_[i].grams;
-      advice = Choose(action_.shop, action_.database, action_.policies, *lead.filament, grams);
+      advice = OptionsFor(*lead.filament, GramsOf(group));
     }
+    const double grams = GramsOf(group);
     // Advice may be refused, and a record may not.
     Pick pick = lead.pick;
     if (pick == Pick() && held_.contains(lead.filament->id)) pick.spool = held_[lead.filament->id];
     const bool is_advised = pick == Pick();
     if (is_advised) RETURN_IF_ERROR(advice.status());
-    Choice choice = advice.value_or(Choice());
+    Choice choice = advice.ok() ? Choose(action_.shop, *advice, printer_) : Choice();
     if (is_advised) pick = choice.picks[0];
     const bool is_offered = std::ranges::count(choice.picks, pick) > 0;
     if (!is_offered || pick != choice.picks[0])
@@ -208,6 +247,7 @@ class Start {
             {"discard", OrNull(pick.discard)},
             {"discarded", pick.discard ? action_.ledger.Spool(*pick.discard).left() : 0},
             {"opens", spool.state == "sealed"},
+            {"loads", printer_ && spool.printer != printer_},
             {"name", spool.name},
             {"location", spool.location},
             {"left", spool.left() - grams}};
@@ -215,23 +255,45 @@ class Start {
 
   Action& action_;
   const std::vector<WantedPart> wanted_;
+  // The one that is given or advised, and the job's id in the queue, or 0.
+  std::optional<int64_t> printer_;
+  int64_t queued_ = 0;
   // By filament, the spools that the printer has begun this job on.
   std::map<int64_t, int64_t> held_;
   std::vector<PartRow> parts_;
   std::vector<Json> answers_;
 };
 
+absl::StatusOr<std::vector<WantedPart>> WantedOf(const ShopFile& shop, const QueuedJob& job) {
+  std::vector<WantedPart> wanted;
+  for (const auto& [filament, grams] : job.parts) {
+    if (wanted.emplace_back(WantedPart{shop.WithId(filament), grams}).filament == nullptr)
+      return Refusal("the shop's file does not list its filament any more");
+  }
+  return wanted;
+}
+
 }  // namespace
+
+absl::StatusOr<Json> StartQueued(Action& action, const QueuedJob& job, int64_t printer) {
+  ASSIGN_OR_RETURN(std::vector<WantedPart> wanted, WantedOf(action.shop, job));
+  return Start(action, std::move(wanted)).Book(job.name, printer, job);
+}
 
 absl::StatusOr<Json> StartJob(Action& action) {
   const std::string name = action.fields.Text("name");
   const std::string printer = action.fields.Text("printer");
   const std::vector<Json> parts = action.fields.List("parts");
-  RETURN_IF_ERROR(action.fields.Check({"parts"}));
-  ASSIGN_OR_RETURN(std::vector<WantedPart> wanted, ReadWanted(action.shop, parts));
+  const std::optional<int64_t> id = action.fields.Whole("queued");
+  RETURN_IF_ERROR(id ? action.fields.Check() : action.fields.Check({"parts"}));
+  const std::optional<QueuedJob> queued = id ? action.queue.Find(*id) : std::nullopt;
+  if (id && !queued) return Refusal("that job does not wait any more");
+  ASSIGN_OR_RETURN(std::vector<WantedPart> wanted,
+                   parts.empty() ? WantedOf(action.shop, *queued) : ReadWanted(action.shop, parts));
   const bool has_printer = !client::Trimmed(printer).empty();
   return Start(action, std::move(wanted))
-      .Book(name, has_printer ? std::optional(action.ledger.Printer(printer)) : std::nullopt);
+      .Book(queued && name.empty() ? queued->name : name,
+            has_printer ? std::optional(action.ledger.Printer(printer)) : std::nullopt, queued);
 }
 
 }  // namespace reelgym::shop

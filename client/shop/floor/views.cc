@@ -89,10 +89,12 @@ Json Questions(Database& database, const std::vector<SpoolRow>& at_hand) {
 Json PrinterViewsOf(Database& database, const std::vector<SpoolRow>& at_hand,
                     std::optional<int64_t> only) {
   Json printers = database.Rows(
-      "SELECT id, name, slots, (SELECT max(id) FROM jobs WHERE printer = printers.id AND state = "
+      "SELECT id, name, slots, is_paused AS paused, (SELECT max(id) FROM jobs WHERE printer = "
+      "printers.id AND state = "
       "'running') AS job FROM printers WHERE id = ifnull(?1, id) ORDER BY folded(name)",
       only);
   for (Json& printer : printers) {
+    printer["paused"] = printer["paused"] == 1;
     printer["spools"] = Json::array();
     for (const SpoolRow& spool : at_hand) {
       if (OrNull(spool.printer) == printer["id"]) printer["spools"].push_back(spool.id);
@@ -107,16 +109,53 @@ std::vector<SpoolRow> SpoolsAtHand(Database& database) {
       "ORDER BY id");
 }
 
+// Null unless the shop enters its sealed spools. It is low if, after the jobs that print and wait,
+// less than a week's use is left.
+Json StockOf(Database& database, const ShopFile& shop, const ShopFilament& filament) {
+  if (shop.spoolman.empty() &&
+      database.Row("SELECT 1 FROM spools WHERE was_stock AND filament = ?1 LIMIT 1", filament.id)
+          .is_null())
+    return {};
+  Json stock = database.Row(R"(SELECT
+    (SELECT total(max(0, grams - (SELECT total(estimate) FROM parts WHERE spool = spools.id AND
+       is_weighed = 0 AND used IS NULL))) FROM spools WHERE state IN ('open', 'sealed') AND filament = ?1) AS grams,
+    (SELECT total(grams) FROM queued_parts WHERE filament = ?1) AS queued,
+    (SELECT round(total(estimate) / max(1, (?2 - ifnull(min(started), ?2)) / 86400)) FROM jobs JOIN
+       (SELECT job, estimate FROM parts WHERE filament = ?1 ORDER BY id DESC LIMIT 50) ON id = job) AS a_day)",
+                            filament.id, SecondsNow());
+  stock["is_low"] =
+      stock["grams"] < stock["queued"].get<double>() + 7 * stock["a_day"].get<double>();
+  return stock;
+}
+
+// What is not known by filament has the shop's own price.
+Json Saved(Database& database, const ShopFile& shop) {
+  Json saved = database.Row(
+      "SELECT total(best_fit_waste - waste) AS grams, total(unaided_changes - changes) AS changes "
+      "FROM days");
+  double money = saved["grams"].get<double>() * shop.price_per_kg;
+  for (const Json& row : database.Rows("SELECT * FROM savings")) {
+    if (const ShopFilament* filament = shop.WithId(row["id"]); filament && filament->price_per_kg)
+      money += row["grams"].get<double>() * (*filament->price_per_kg - shop.price_per_kg);
+  }
+  saved.update(Json{{"money", money / 1000}, {"currency", shop.currency}});
+  return saved;
+}
+
 }  // namespace
 
 Json SpoolView(Database& database, const SpoolRow& spool) {
-  return {{"id", spool.id},
-          {"filament", database.Cell("SELECT name FROM filaments WHERE id = ?1", spool.filament)},
-          {"grams", spool.left()},
-          {"state", spool.state},
-          {"name", spool.name},
-          {"location", spool.location},
-          {"job", OrNull(spool.job)}};
+  return {
+      {"id", spool.id},
+      {"filament", database.Cell("SELECT name FROM filaments WHERE id = ?1", spool.filament)},
+      {"grams", spool.left()},
+      {"state", spool.state},
+      {"name", spool.name},
+      {"location", spool.location},
+      {"tare", database.Cell("SELECT ifnull(tare, (SELECT tare FROM spools WHERE filament = ?2 AND "
+                             "tare IS NOT NULL ORDER BY id DESC)) FROM spools WHERE id = ?1",
+                             spool.id, spool.filament)},
+      {"job", OrNull(spool.job)}};
 }
 
 Json JobView(Database& database, int64_t id) {
@@ -167,19 +206,21 @@ Json StateView(Database& database, const ShopFile& shop) {
                          {"colour", filament.colour},
                          {"sizes", filament.sizes},
                          {"places", filament.places},
-                         {"spools", std::move(spools)}});
+                         {"spools", std::move(spools)},
+                         {"stock", StockOf(database, shop, filament)}});
   }
   Json running = Json::array();
   for (const Json& job : database.Rows("SELECT id FROM jobs WHERE ended IS NULL ORDER BY id"))
     running.push_back(JobView(database, job["id"]));
-  return {
-      {"filaments", std::move(filaments)},
-      {"printers", PrinterViewsOf(database, at_hand, std::nullopt)},
-      {"running", std::move(running)},
-      {"questions", Questions(database, at_hand)},
-      {"undo", LatestAction(database)},
-      {"days", database.Rows("SELECT * FROM (SELECT id * 86400 AS time, waste, best_fit_waste FROM "
-                             "days ORDER BY id DESC LIMIT 730) ORDER BY time")}};
+  return {{"filaments", std::move(filaments)},
+          {"printers", PrinterViewsOf(database, at_hand, std::nullopt)},
+          {"running", std::move(running)},
+          {"questions", Questions(database, at_hand)},
+          {"undo", LatestAction(database)},
+          {"saved", Saved(database, shop)},
+          {"days", database.Rows("SELECT * FROM (SELECT id * 86400 AS time, waste, best_fit_waste, "
+                                 "changes, unaided_changes FROM "
+                                 "days ORDER BY id DESC LIMIT 730) ORDER BY time")}};
 }
 
 }  // namespace reelgym::shop

@@ -53,12 +53,14 @@ std::optional<Spool> SpoolOf(const nlohmann::json& entry) {
       .id = fields.At("id"),
       .grams = fields.Number("remaining_weight"),
       .used_grams = fields.Number("used_weight").value_or(0),
+      .tare = fields.Number("spool_weight"),
       .is_sealed = fields.Number("used_weight") == 0 && fields.At("first_used").is_null(),
       .is_archived = fields.At("archived") == true,
       .location = fields.Text("location"),
       .filament_id = fields.At("filament.id"),
       .material = fields.Text("filament.material"),
       .size = fields.Number("filament.weight")};
+  if (!spool.tare) spool.tare = fields.Number("filament.spool_weight");
   spool.name = fields.Text("filament.name") + " " + spool.material;
   absl::StripAsciiWhitespace(&spool.name);
   const double initial = fields.Number("initial_weight").value_or(spool.size.value_or(0));

@@ -17,6 +17,8 @@ struct Spool {
   // None if Spoolman does not know.
   std::optional<double> grams;
   double used_grams = 0;
+  // What it weighs empty.
+  std::optional<double> tare;
   // What has been used beyond all that it held.
   double overdrawn_grams = 0;
   // When it was entered, in Unix seconds. That tells it from a deleted one whose id it has.

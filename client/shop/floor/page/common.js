@@ -2,7 +2,8 @@
 
 export const byId = (id) => document.getElementById(id);
 export const grams = (value) => `${Math.round(value)} g`;
-export const day = (time) => new Date(1000 * time).toLocaleDateString(undefined, { dateStyle: "medium" });
+export const kilograms = (value) => `${(Math.round(value / 100) / 10 || 0).toFixed(1)} kg`;
+export const when = (time) => new Date(1000 * time).toLocaleString(undefined, { day: "numeric", month: "short", hour: "numeric", minute: "numeric" });
 export const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 export const spoolName = (id, name) => `spool ${id}${name ? ` (${name})` : ""}`;
 
@@ -15,13 +16,19 @@ export function make(tag, attributes = {}, ...children) {
   const node = SVG.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node[name] = guarded(value);
-    else if (value !== false) node.setAttribute(name, value);
+    else if (value !== false && value !== undefined) node.setAttribute(name, value);
   }
   node.append(...children.filter(Boolean));
   return node;
 }
 export const button = (label, onclick, isMain) => make("button", { class: isMain ? "main" : false, onclick }, label);
 export const row = (...children) => make("div", { class: "row" }, ...children);
+
+export function dot(filament) {
+  const node = make("span", { class: "dot", title: filament });
+  node.style.background = page.state.filaments.find(({ name }) => name === filament)?.colour;
+  return node;
+}
 
 // A list whose first line is shown. `options` has a text and a function for each other line.
 export const menu = (label, first, options) =>
@@ -64,10 +71,11 @@ export function number(text) {
   return Number(plain.replace(",", "."));
 }
 
-// Gives the texts that were typed and the button's label, or an empty list if it is cancelled.
+// Gives the texts that were typed and the button's label, or an empty list if it is cancelled. A field whose value is a list is a choice.
 export function ask(title, fields, buttons = ["Save"]) {
   const dialog = document.querySelector("dialog");
-  const inputs = Object.values(fields).map((value) => make("input", { value }));
+  const inputs = Object.values(fields).map((value) =>
+    Array.isArray(value) ? make("select", {}, ...value.map((one) => make("option", { value: one }, one))) : make("input", { value }));
   dialog.firstChild.replaceChildren(
     make("h3", {}, title),
     ...Object.keys(fields).map((label, i) => make("label", {}, label, inputs[i])),
@@ -89,7 +97,7 @@ export async function call(path, body) {
   if (localStorage.token) headers.Authorization = `Bearer ${localStorage.token}`;
   const response = await fetch(`api/${path}`, {
     method: body ? "POST" : "GET", headers, body: isFile ? body : JSON.stringify(body),
-    signal: AbortSignal.timeout(isFile ? 600_000 : 20_000),
+    signal: AbortSignal.timeout(isFile || path === "backup" ? 600_000 : 20_000),
   }).catch(() => { throw new Error("The floor does not answer."); });
   if (response.status === 401 && !document.querySelector("dialog").open) {
     const [token] = await ask("This floor needs its token", { Token: "" });
@@ -102,7 +110,7 @@ export async function call(path, body) {
     const answer = await response.json().catch(() => ({ error: `The floor's address answers ${response.status}.` }));
     throw Object.assign(new Error(answer.error), { status: response.status, isQuestion: answer.is_question });
   }
-  return path.endsWith(".csv") ? response.blob() : response.json();
+  return response.headers.has("Content-Disposition") ? response.blob() : response.json();
 }
 
 // Books something. If the floor doubts it, the operator is asked first. Gives nothing if they think again.

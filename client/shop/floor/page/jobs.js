@@ -1,14 +1,15 @@
-// Jobs that are printing or have ended, and the floor's questions.
-import { act, ask, button, grams, make, menu, number, page, row, spoolName, spoolsAtHand } from "./common.js";
+// Jobs that have ended, and the floor's questions.
+import { act, ask, button, grams, make, menu, number, page, row, spoolName, spoolsAtHand, when } from "./common.js";
+import { begin, enqueue } from "./next_job.js";
+import { askWeight } from "./spools.js";
 
-const when = (time) => new Date(1000 * time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 const heading = ({ id, name, printer }) => make("p", {}, name || `Job ${id}`, printer && ` on ${printer}`);
-const partText = ({ used, estimate, filament, spool }) =>
+export const partText = ({ used, estimate, filament, spool }) =>
   `${used || estimate ? grams(used ?? estimate) : "An unknown weight"} of ${filament ?? "some filament"}${spool === null ? "" : ` from spool ${spool}`}`;
 const correct = (job, body) => act(`jobs/${job.id}/correct`, body);
 
 // `route` is finish or correct.
-async function fail(job, route) {
+export async function fail(job, route) {
   const [percent, saved] = await ask("How far did it get?", { "Percent printed": "" });
   if (!saved) return null;
   if (number(percent) > 100) throw new Error("Nothing was booked: a print gets to 100% at most.");
@@ -36,32 +37,26 @@ function spoolMenu(job, i, first, gone = [], settled = false) {
   return menu("Spool", first, [...options, ["None of the floor's spools", choose({ foreign: true })]]);
 }
 
-// A job that has just ended here keeps its place for a moment, so that no other slides under the finger.
-export const lingering = new Map();
-
-export function runningCard(job) {
-  const linger = (ended) => {
-    if (!ended) return;
-    lingering.set(job.id, ended);
-    setTimeout(() => (lingering.delete(job.id), page.refresh()), 2500);
-  };
-  return make("div", { class: "card" }, heading(job),
-    ...job.parts.map((part) => make("small", {}, partText(part))),
-    job.state !== "running" ? row(make("button", { disabled: "" }, "Booked"))
-      : row(button("Failed", async () => linger(await fail(job, "finish"))),
-            button("Done", async () => linger(await act(`jobs/${job.id}/finish`, { outcome: "done" })), true)));
+function reprint({ name, parts }) {
+  const again = { name, parts: parts.map(({ filament, estimate, used }) => ({ filament, grams: estimate || used })) };
+  return page.state.printers.length ? enqueue(again) : begin(again);
 }
 
 export function endedCard(job) {
-  return make("details", { class: "card", id: `job-${job.id}` },
-    make("summary", {}, heading(job), make("small", {}, `${when(job.ended)}, ${job.state}: ${job.parts.map(partText).join(", ")}`)),
+  return make("details", { class: "item", id: `job-${job.id}` },
+    make("summary", { class: "split" },
+      make("div", {}, make("p", { class: "line" }, job.name || `Job ${job.id}`),
+        make("small", { class: job.state === "failed" && "warn" }, `${when(job.ended)}, ${job.state}`, job.printer && ` on ${job.printer}`),
+        make("small", {}, job.parts.map(partText).join(", "))),
+      job.parts.every((part) => part.estimate || part.used) && button("Reprint", () => reprint(job))),
     ...job.parts.map((part, i) => spoolMenu(job, i, `Another spool for ${partText(part)}…`)),
     row(button("Correct its use", () => correctUse(job))));
 }
 
 async function weigh(spool) {
-  const [weight, saved] = await ask(`Weigh ${spoolName(spool.id, spool.name)}`, { "Grams of filament, without the spool": "" });
-  return saved && act(`spools/${spool.id}`, { grams: number(weight) });
+  const [weighing, saved] = await askWeight(spool);
+  if (saved && !Object.keys(weighing).length) throw new Error("Nothing was booked: it needs a number.");
+  return saved && act(`spools/${spool.id}`, weighing);
 }
 
 // For each kind of question, what can be answered.

@@ -1,23 +1,35 @@
-// The next job: from a file or its grams, by way of advice, to its start.
-import { act, ask, button, byId, call, grams, make, menu, newKey, page, row, spoolName } from "./common.js";
+// The next jobs: from files or their grams, by way of the queue or of advice, to their start.
+import { act, ask, button, byId, call, dot, grams, make, menu, newKey, page, row, spoolName } from "./common.js";
 
-// Its name, key, printer and parts. A part has a filament and grams, a `pick` once the operator has made
+// Its name, key, printer, id in the queue and parts. A part has a filament and grams, a `pick` once the operator has made
 // one, and `with` while it shares an earlier part's spool.
 let job = null;
 
-function pickText(pick) {
-  const spool = pick.spool === null ? `a new spool of ${grams(pick.size)}` : spoolName(pick.spool, pick.name);
-  if (pick.discard !== null) return `Discard spool ${pick.discard} (${grams(pick.discarded)}), and open ${spool}`;
-  return `${pick.opens ? "Open" : "Use"} ${spool}`;
+// With `filament` it is for a printer's own card.
+export function pickText(pick, filament = "") {
+  const spool = pick.spool === null ? `a new ${grams(pick.size)} spool` : spoolName(pick.spool, pick.name);
+  const what = `${spool}${pick.loads && filament ? ` of ${filament}` : ""}${pick.loads && pick.location ? `, from ${pick.location}` : ""}`;
+  if (pick.discard !== null) return `Discard spool ${pick.discard} (${grams(pick.discarded)}), and open ${what}`;
+  return `${pick.opens ? "Open" : pick.loads ? "Load" : filament ? "Keep" : "Use"} ${what}`;
 }
 
 const partRequest = ({ filament, grams }, pick, shared) =>
   shared !== null && shared !== undefined ? { filament, grams, with: shared }
     : { filament, grams, spool: pick?.spool, size: pick?.size, discard: pick?.discard };
 
-export async function begin(name, parts, printer = "") {
-  job = { name, parts, printer, key: newKey() };
+// A start books just what was shown. If someone else has taken that meanwhile, it asks.
+const partRequests = (plan) => plan.parts.map((part) => partRequest(part, part.picks[0], part.with));
+
+export async function begin(wanted) {
+  job = { printer: "", ...wanted, key: newKey() };
   await showPlan();
+  byId("plan").scrollIntoView({ block: "nearest" });
+}
+
+function close() {
+  job = null;
+  byId("plan").replaceChildren();
+  byId("grams").value = "";
 }
 
 async function showPlan() {
@@ -25,7 +37,7 @@ async function showPlan() {
   let plan = null;
   try {
     const parts = job.parts.map((part) => partRequest(part, part.pick, part.with));
-    if (parts.every((part) => part.filament)) plan = await call("plan", { name: job.name, printer: job.printer, parts, sure: true });
+    if (parts.every((part) => part.filament)) plan = await call("plan", { name: job.name, queued: job.queued, printer: job.printer, parts, sure: true });
   } finally {
     if (shown === job) drawPlan(plan);
   }
@@ -33,12 +45,12 @@ async function showPlan() {
 
 function drawPlan(plan) {
   const printer = make("input", {
-    placeholder: "Printer (optional)", "aria-label": "Printer", list: "printer-names", value: job.printer,
+    placeholder: "Printer (optional)", "aria-label": "Printer", list: "printer-names", value: plan?.printer ?? job.printer,
     onchange: () => job && ((job.printer = printer.value), showPlan()),
   });
-  byId("plan").replaceChildren(
+  byId("plan").replaceChildren(make("div", { class: "card" }, make("h3", {}, job.name || "This job", plan?.printer && ` goes on ${plan.printer}`),
     ...job.parts.map((part, i) => partCard(i, plan)),
-    row(printer, plan ? button("Start", () => start(plan, printer.value), true) : button("Ask again", showPlan)));
+    row(printer, button("Cancel", close), plan ? button("Start", () => start(plan, printer.value), true) : button("Ask again", showPlan))));
 }
 
 // What the operator may do although it is not advised. None of it throws anything away.
@@ -67,44 +79,70 @@ function partCard(i, plan) {
   const filaments = menu("Filament", label(part.filament),
     page.state.filaments.filter(({ name }) => name !== part.filament).map(({ name }) => [label(name), () => setFilament(name)]));
   const filament = page.state.filaments.find(({ name }) => name === part.filament);
-  if (!filament) return make("div", { class: "card" }, filaments);
+  if (!filament) return make("div", { class: "part" }, filaments);
 
   const [pick, ...advised] = answer?.picks ?? [];
   const isShared = answer && answer.with !== null;
   const others = menu("Another spool", pick ? "Pick another…" : "Pick a spool yourself…",
     [...advised.map((one) => [`${pickText(one)}: leaves ${grams(one.left)}`, one]), ...otherPicks(filament, answer?.picks ?? [])]
       .map(([text, one]) => [text, () => setPick(one)]));
-  return make("div", { class: "card" }, filaments,
+  return make("div", { class: "part" }, filaments,
     pick && make("strong", {}, isShared ? "The same spool as above" : pickText(pick)),
-    pick && !isShared && make("p", {}, pick.location && `In ${pick.location}. `,
+    pick && !isShared && make("p", {}, !pick.loads && pick.location && `In ${pick.location}. `,
       pick.left < 0 ? `It seems ${grams(-pick.left)} too light.` : `${grams(pick.left)} will be left.`),
     pick && make("small", {}, !isShared && answer.why, part.assumed && ` The grams assume ${part.assumed}.`),
     others);
 }
 
 async function start(plan, printer) {
-  // It books just what was shown. If someone else has taken that meanwhile, it asks.
-  const parts = plan.parts.map((part) => partRequest(part, part.picks[0], part.with));
   const started = job;
   try {
-    if (!(await act("jobs", { key: job.key, name: job.name, printer, parts }))) return await showPlan();
+    if (!(await act("jobs", { key: job.key, name: job.name, queued: job.queued, printer, parts: partRequests(plan) }))) return await showPlan();
   } catch (error) {
     // A key that is known means that an earlier tap got through. After no answer, it stays the same.
     if (!error.message.includes("key was used")) throw error;
   }
-  if (job !== started) return;
-  job = null;
-  byId("plan").replaceChildren();
+  if (job === started) close();
+}
+
+export async function enqueue({ name, parts }) {
+  for (const part of parts.filter(({ filament }) => !filament)) {
+    [part.filament] = await ask(`${name}: which filament is ${grams(part.grams)} of ${part.material ?? ""} ${part.colour ?? ""}?`,
+      { Filament: page.state.filaments.map(({ name }) => name) });
+    if (!part.filament) return;
+  }
+  await act("queue", { key: newKey(), name, parts });
   byId("grams").value = "";
 }
 
-export async function upload(file) {
-  if (!file) return;
-  if (file.size > 512 * 2 ** 20) throw new Error("That file is over 512 MiB. Type its grams instead.");
-  const read = await call("files", file).catch(async (error) => {
+export function queueCards({ jobs, offers, passes }) {
+  return jobs.map(({ id, name, parts, urgent, passed, trouble }) => {
+    const printer = offers.find((offer) => offer.queued === id)?.printer;
+    const notes = [urgent && "Urgent", printer && `Offered to ${printer}`, passed && `Passed over ${passed} of ${passes} times`, trouble];
+    return make("details", { class: "item", id: `queued-${id}` },
+      make("summary", {},
+        make("div", { class: "split" }, make("p", { class: "line" }, ...parts.map((part) => dot(part.filament)), name || parts[0].filament),
+          make("small", { class: "weight" }, parts.map((part) => grams(part.grams)).join(" + "))),
+        make("small", { class: Boolean(urgent || trouble) && "warn" }, notes.filter(Boolean).join(" · "))),
+      row(button(urgent ? "Not urgent" : "Urgent", () => act(`queue/${id}`, { urgent: !urgent })),
+          button("Remove", () => act(`queue/${id}`, { remove: true })), button("Print now", () => begin({ name, parts, queued: id }))));
+  });
+}
+
+async function read(file) {
+  if (file.size > 512 * 2 ** 20) throw new Error("it is over 512 MiB. Type its grams instead.");
+  return call("files", file).catch(async (error) => {
     if (!error.message.includes("sliced plates")) throw error;
-    const [plate] = await ask(`Which plate: ${error.message.split(": ").pop()}?`, { Plate: "1" });
+    const [plate] = await ask(`Which plate of ${file.name}: ${error.message.split(": ").pop()}?`, { Plate: "1" });
     return plate && call(`files?plate=${encodeURIComponent(plate)}`, file);
-  }).finally(() => (byId("file").value = ""));
-  if (read) await begin(file.name, read.parts);
+  });
+}
+
+// Without printers to offer it to, a single file gets its advice at once. A file that fails holds no other up.
+export async function upload(files) {
+  byId("file").value = "";
+  const take = files.length > 1 || page.state.printers.length ? enqueue : begin, failures = [];
+  for (const file of files)
+    await read(file).then((found) => found && take({ name: file.name, parts: found.parts })).catch((error) => failures.push(`${file.name}: ${error.message}`));
+  if (failures.length) throw new Error(failures.join("\n"));
 }

@@ -28,7 +28,7 @@ paths:
         default: {$ref: "#/components/responses/Refusal"}
   /api/plan:
     post:
-      summary: Say which spools a job would get. Nothing is booked.
+      summary: Say which printer and spools a job would get. Nothing is booked.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/JobRequest"}}}}
       responses:
         "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Plan"}}}}
@@ -74,6 +74,26 @@ paths:
       responses:
         "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Job"}}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /api/queue:
+    get:
+      summary: The jobs that wait, and the one that each free printer is offered.
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Queue"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+    post:
+      summary: Add a job. At most 500 may wait.
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewQueued"}}}}
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {type: object, required: [id, ids]}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/queue/{id}:
+    post:
+      summary: Make a waiting job urgent, or remove it.
+      parameters: *id
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/QueuedChange"}}}}
+      responses:
+        "200": {description: Done., content: {application/json: {schema: {type: object, required: [id]}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /api/reports:
     post:
       summary: Book what a printer says of a print.
@@ -84,7 +104,7 @@ paths:
         default: {$ref: "#/components/responses/Refusal"}
   /api/spools:
     post:
-      summary: Add a spool. With Spoolman, add it there.
+      summary: Add spools. The answer is the first, and also has the `ids` of all. With Spoolman, add them there.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/NewSpool"}}}}
       responses:
         "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Spool"}}}}
@@ -99,14 +119,14 @@ paths:
         default: {$ref: "#/components/responses/Refusal"}
   /api/printers:
     post:
-      summary: Add a printer. Any job or report that names one does so too.
+      summary: Add a printer, of at most 200. Any job or report that names one does so too.
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PrinterChange"}}}}
       responses:
         "200": {description: Done., content: {application/json: {schema: {$ref: "#/components/schemas/Printer"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/printers/{id}:
     post:
-      summary: Rename a printer, or give its slots. Its old names still count, and another's name merges the two.
+      summary: Rename or pause a printer, or give its slots. Its old names still count, and another's name merges the two.
       parameters: *id
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/PrinterChange"}}}}
       responses:
@@ -125,9 +145,15 @@ paths:
       responses:
         "200": {description: "A row for each part, and for each other discard.", content: {text/csv: {}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /api/backup:
+    get:
+      summary: The database as it is now. To restore it, put it in an empty data folder as floor.db.
+      responses:
+        "200": {description: The file., content: {application/vnd.sqlite3: {}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /api/policy:
     get:
-      summary: A filament's policy, as a file for `reelgym assign`.
+      summary: A filament's policy, as a file for `reelgym assign`. It has none while it is on best-fit.
       parameters: [{name: filament, in: query, required: true, schema: {type: string}}]
       responses:
         "200": {description: The file., content: {application/octet-stream: {}}}
@@ -147,11 +173,15 @@ components:
   schemas:
     JobRequest:
       type: object
-      required: [parts]
       properties:
+        queued: {type: integer, description: The waiting job that this is. It needs no name or parts then.}
         key: &key {type: string, description: Any text that no other request has.}
         name: {type: string}
-        printer: {type: string, description: It becomes the spools' location. A job that it still runs has ended.}
+        printer:
+          type: string
+          description: >-
+            It becomes the spools' location. A job that it still runs has ended. Without it a free one is
+            advised, which is booked if the job was queued or the shop's file lists printers.
         time: &time {type: number, description: When it happened. The default is now.}
         sure: &sure
           type: boolean
@@ -179,7 +209,8 @@ components:
       required: [parts]
       properties:
         id: {type: integer, description: "Of the job, once it is started."}
-        parts:
+        printer: {type: [string, "null"], description: Null if none is given or free.}
+        parts: &planned
           type: array
           items:
             type: object
@@ -195,16 +226,44 @@ components:
                 description: What to do comes first, and then what else could be done.
                 items:
                   type: object
-                  required: [spool, size, discard, discarded, opens, name, location, left]
+                  required: [spool, size, discard, discarded, opens, loads, name, location, left]
                   properties:
                     spool: *spool
                     size: *size
                     discard: *discard
                     discarded: {type: number}
                     opens: {type: boolean}
+                    loads: {type: boolean, description: It has to be put into the printer.}
                     name: {type: string}
                     location: {type: string}
                     left: {type: number}
+    NewQueued:
+      type: object
+      required: [key, parts]
+      properties:
+        key: *key
+        name: {type: string, description: A printer's report of that name takes it out of the queue.}
+        parts: {type: array, maxItems: 32, items: {type: object, required: [filament, grams]}}
+        urgent: {type: boolean, default: false}
+        copies: {type: integer, default: 1}
+    QueuedChange: {type: object, properties: {key: *key, urgent: {type: boolean}, remove: {type: boolean}}}
+    Queue:
+      type: object
+      required: [jobs, offers, passes]
+      properties:
+        jobs:
+          type: array
+          description: The urgent ones, and then the oldest. `trouble` is what keeps one from being offered.
+          items: {type: object, required: [id, name, urgent, passed, parts, trouble]}
+        offers:
+          type: array
+          description: In the same order. All of them can be taken.
+          items:
+            type: object
+            required: [queued, name, printer, why, parts, start]
+            properties:
+              parts: *planned
+              start: {$ref: "#/components/schemas/JobRequest", description: Post it to /api/jobs with a key.}
     Ending:
       type: object
       required: [outcome]
@@ -272,6 +331,8 @@ components:
         sure: *sure
         filament: {type: string}
         grams: {type: number, description: The default is the filament's first size.}
+        count: {type: integer, default: 1, maximum: 100}
+        tare: &tare {type: [number, "null"], description: The empty spool. The default is the filament's latest.}
         open: {type: boolean, default: false}
         name: {type: string}
         location: {type: string}
@@ -282,13 +343,17 @@ components:
         time: *time
         sure: *sure
         grams: {type: number}
+        gross: {type: number, description: Or the grams with the spool.}
+        tare: *tare
         location: {type: string, description: A printer's name loads it there.}
         discard: {type: boolean}
         restore: {type: boolean}
-    PrinterChange: {type: object, properties: {key: *key, name: {type: string}, slots: {type: integer}}}
+    PrinterChange:
+      type: object
+      properties: {key: *key, name: {type: string}, slots: {type: integer}, paused: {type: boolean}}
     Printer:
       type: object
-      required: [id, name, slots, job, spools]
+      required: [id, name, slots, paused, job, spools]
       properties:
         slots: {type: [integer, "null"], description: How many spools it holds at once.}
     Question:
@@ -303,7 +368,7 @@ components:
         spool: {$ref: "#/components/schemas/Spool"}
     Spool:
       type: object
-      required: [id, filament, grams, state, name, location, job]
+      required: [id, filament, grams, state, name, location, tare, job]
       properties:
         state: {enum: [sealed, open, discarded, archived]}
         job: {type: [integer, "null"], description: The one that it is printing.}
@@ -325,25 +390,31 @@ components:
               filament: {type: [string, "null"], description: "The shop's, by material and colour."}
     State:
       type: object
-      required: [filaments, printers, running, questions, undo, days, spoolman]
+      required: [filaments, printers, running, questions, undo, saved, days, spoolman, shop_trouble]
       properties:
         filaments:
           type: array
           items:
             type: object
-            required: [name, colour, sizes, places, spools, policy]
+            required: [name, colour, sizes, places, spools, stock, policy]
             properties:
               spools: {type: array, items: {$ref: "#/components/schemas/Spool"}}
               policy:
                 type: object
                 description: It learns again when `jobs` reaches `due`.
-                required: [name, since, reason, jobs, due, is_learning, trouble]
+                required: [name, jobs, due, trouble]
+              stock:
+                type: [object, "null"]
+                description: Null until a sealed spool is added. It is low if under a week is left after the queue.
+                required: [grams, queued, a_day, is_low]
         printers: {type: array, items: {$ref: "#/components/schemas/Printer"}}
         questions: {type: array, items: {$ref: "#/components/schemas/Question"}}
         running: {type: array, items: {$ref: "#/components/schemas/Job"}}
         undo: {anyOf: [{$ref: "#/components/schemas/Action"}, {type: "null"}]}
         days:
           type: array
-          description: The last 730 with a job, in UTC. Best-fit's waste is an estimate.
-          items: {type: object, required: [time, waste, best_fit_waste]}
+          description: The last 730 with a job, in UTC. `best_fit_waste` and `unaided_changes` estimate the unaided shop's.
+          items: {type: object, required: [time, waste, best_fit_waste, changes, unaided_changes]}
+        saved: {type: object, required: [grams, changes, money, currency]}
+        shop_trouble: {type: string, description: Why the changed shop's file was not taken up.}
         spoolman: {type: [object, "null"], required: [trouble, unsent, refused]}

@@ -1,0 +1,168 @@
+// Which waiting job each free printer is offered.
+#include "client/shop/floor/choice.h"
+
+namespace reelgym::shop {
+namespace {
+
+struct Offer {
+  QueuedJob job;
+  Placement placement;
+  // The jobs before it that could start too.
+  std::vector<int64_t> passed;
+};
+
+std::string Reason(const QueuedJob& job, int64_t passes) {
+  if (job.is_urgent) return "It is urgent.";
+  if (passes > 0) {
+    return absl::StrCat("It suits the spools better than the ",
+                        passes == 1 ? "job" : absl::StrCat(passes, " jobs"), " before it.");
+  }
+  return job.passed > 0 && job.passes_left == 0 ? "It may not be passed over any more."
+                                                : "It is next in line.";
+}
+
+// The request that starts just what was planned, whichever other offers have been taken.
+Json StartRequest(int64_t queued, const Json& plan) {
+  Json parts = Json::array();
+  for (const Json& part : plan["parts"]) {
+    Json& wanted = parts.emplace_back(
+        Json{{"filament", part["filament"]}, {"grams", part["grams"]}, {"with", part["with"]}});
+    for (const char* key : {"spool", "size", "discard"})
+      wanted[key] = part["with"].is_null() ? part["picks"][0][key] : Json();
+  }
+  return {{"queued", queued}, {"printer", plan["printer"]}, {"parts", std::move(parts)}};
+}
+
+// Each offer is started on trial, so that the next finds its job, printer and spools taken.
+class Offers {
+ public:
+  explicit Offers(Action& action) : action_(action) {}
+
+  // In the order of the queue, in which they pass each other over least.
+  absl::StatusOr<Json> All() {
+    const std::vector<QueuedJob> waiting = action_.queue.jobs();
+    std::map<int64_t, std::pair<Offer, Json>> made;
+    while (true) {
+      ASSIGN_OR_RETURN(const std::optional<Offer> offer, Next());
+      if (!offer) break;
+      action_.database.Script("SAVEPOINT offer");
+      if (const auto plan = StartQueued(action_, offer->job, offer->placement.printer); plan.ok()) {
+        made[offer->job.id] = {*offer, *plan};
+        for (const auto& [filament, grams] : offer->job.grams) options_.erase(filament);
+      } else {
+        action_.database.Script("ROLLBACK TO offer");
+        action_.queue.Reread();
+        troubles_[offer->job.id] = std::string(plan.status().message());
+      }
+    }
+    Json offers = Json::array();
+    for (const QueuedJob& job : waiting) {
+      if (!made.contains(job.id)) continue;
+      const auto& [offer, plan] = made[job.id];
+      const int64_t passes =
+          std::ranges::count_if(offer.passed, [&](int64_t id) { return !made.contains(id); });
+      offers.push_back({{"queued", job.id},
+                        {"name", job.name},
+                        {"printer", plan["printer"]},
+                        {"why", Reason(job, passes)},
+                        {"parts", plan["parts"]},
+                        {"start", StartRequest(job.id, plan)}});
+    }
+    return offers;
+  }
+
+  // Why that job cannot start as the spools are, where waiting will not mend it.
+  std::string TroubleOf(int64_t job) { return troubles_[job]; }
+
+ private:
+  // For each of the filament's first waiting jobs.
+  absl::Status Weigh(const ShopFilament& filament) {
+    std::map<int64_t, Options>& options = options_[filament.id];
+    Rack rack(action_, filament);
+    // Parts that no spool holds together are judged by the heaviest.
+    std::vector<double> jobs;
+    for (const QueuedJob& job : rack.waiting()) {
+      double& grams = jobs.emplace_back(job.grams.at(filament.id));
+      if (action_.shop.Fits(std::ranges::max(filament.sizes), WholeGramsOf(grams))) continue;
+      grams = 0;
+      for (const auto& [its, part] : job.parts)
+        grams = std::max(grams, its == filament.id ? part : 0);
+    }
+    RETURN_IF_ERROR(rack.Consider(jobs));
+    for (size_t i = 0; i < jobs.size(); ++i) {
+      const int64_t id = rack.waiting()[i].id;
+      const absl::StatusOr<Options> found = rack.OptionsFor(jobs[i], id);
+      if (!found.ok()) troubles_[id] = std::string(found.status().message());
+      options[id] = found.value_or(Options());
+    }
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<std::optional<Offer>> Next() {
+    const std::vector<PrinterRow> printers = action_.ledger.FreePrinters();
+    std::map<int64_t, int64_t> room = action_.ledger.RoomByFilament();
+    std::optional<Offer> best;
+    std::vector<int64_t> passed;
+    for (const QueuedJob& job : action_.queue.jobs()) {
+      const auto is_listed = [&](auto& need) { return room.contains(need.first); };
+      if (!std::ranges::all_of(job.grams, is_listed))
+        troubles_[job.id] = "the shop's file does not list its filament any more";
+      if (!troubles_[job.id].empty()) continue;
+      if (std::ranges::any_of(job.grams, [&](auto& need) { return room[need.first] <= 0; }) ||
+          std::ranges::none_of(printers, [&](auto& one) { return one.Takes(job.grams.size()); })) {
+        // Spools are kept for it, or all that it needs might never be free at once.
+        for (const auto& [filament, grams] : job.grams)
+          room[filament] -= job.passes_left == 0 ? 1 : 0;
+        continue;
+      }
+      std::vector<Options> needs;
+      for (const auto& [filament, grams] : job.grams) {
+        if (!options_.contains(filament)) RETURN_IF_ERROR(Weigh(*action_.shop.WithId(filament)));
+        if (const Options& found = options_[filament][job.id]; !found.empty())
+          needs.push_back(found);
+      }
+      if (!troubles_[job.id].empty()) continue;
+      if (needs.size() == job.grams.size()) {
+        Offer offer = {job, *BestPrinter(action_.shop, printers, needs), passed};
+        offer.placement.cost += job.toll;
+        if (!best || offer.placement.cost < best->placement.cost) best = std::move(offer);
+      }
+      passed.push_back(job.id);
+      if (job.passes_left == 0 && best) break;
+    }
+    return best;
+  }
+
+  Action& action_;
+  // By filament, and then by job.
+  std::map<int64_t, std::map<int64_t, Options>> options_;
+  std::map<int64_t, std::string> troubles_;
+};
+
+Json QueuedView(const QueuedJob& job, const std::map<int64_t, std::string>& filaments) {
+  Json parts = Json::array();
+  for (const auto& [filament, grams] : job.parts)
+    parts.push_back({{"filament", filaments.at(filament)}, {"grams", grams}});
+  return {{"id", job.id},
+          {"name", job.name},
+          {"urgent", job.is_urgent},
+          {"passed", job.passed},
+          {"parts", std::move(parts)}};
+}
+
+}  // namespace
+
+absl::StatusOr<Json> ShowQueue(Action& action) {
+  std::map<int64_t, std::string> filaments;
+  for (const Json& row : action.database.Rows("SELECT id, name FROM filaments"))
+    filaments[row["id"]] = row["name"];
+  Json jobs = Json::array();
+  for (const QueuedJob& job : action.queue.jobs()) jobs.push_back(QueuedView(job, filaments));
+  Offers offers(action);
+  ASSIGN_OR_RETURN(Json all, offers.All());
+  for (Json& job : jobs) job["trouble"] = offers.TroubleOf(job["id"]);
+  return Json{
+      {"jobs", std::move(jobs)}, {"offers", std::move(all)}, {"passes", action.shop.passes}};
+}
+
+}  // namespace reelgym::shop
