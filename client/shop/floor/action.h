@@ -98,7 +98,7 @@ absl::StatusOr<Json> TakeReport(Action& action);
 absl::StatusOr<Json> AddToQueue(Action& action);
 absl::StatusOr<Json> ChangeQueued(Action& action);
 // It starts each offer, so its transaction must be taken back.
-absl::StatusOr<Json> ShowQueue(Action& action);
+Json ShowQueue(Action& action);
 absl::StatusOr<Json> AddSpool(Action& action);
 absl::StatusOr<Json> ChangeSpool(Action& action);
 absl::StatusOr<Json> AddPrinter(Action& action);

@@ -48,9 +48,9 @@ Rack::Rack(Action& action, const ShopFilament& filament) : action_(action), fila
   }
 }
 
-absl::Status Rack::Consider(const std::vector<double>& jobs) {
+void Rack::Consider(const std::vector<double>& jobs) {
   // The policy knows no more places than the shop's file gives.
-  if (free_.empty() || std::ssize(places_) > filament_.places) return absl::OkStatus();
+  if (free_.empty() || std::ssize(places_) > filament_.places) return;
   std::set<int32_t> sums;
   for (double job : jobs) {
     sums.insert(WholeGramsOf(job));
@@ -62,12 +62,11 @@ absl::Status Rack::Consider(const std::vector<double>& jobs) {
   std::erase_if(sums, [&](int32_t sum) {
     return !action_.shop.Fits(std::ranges::max(filament_.sizes), sum);
   });
-  ASSIGN_OR_RETURN(const std::vector<double> scores,
-                   action_.policies.Score(filament_, places_, {sums.begin(), sums.end()}));
+  const std::vector<double> scores =
+      action_.policies.Score(filament_, places_, {sums.begin(), sums.end()});
   auto sum = sums.begin();
   for (auto row = scores.begin(); row != scores.end(); row += filament_.places)
     scores_[*sum++].assign(row, row + filament_.places);
-  return absl::OkStatus();
 }
 
 // A small rest is lost, and a large one loses about a fifth of a spool at most.
@@ -172,11 +171,13 @@ Choice Choose(const ShopFile& shop, Options options, std::optional<int64_t> prin
         absl::StrCat(taken.is_new ? "The job fits no free spool, and this throws away least"
                                   : "It is the lightest free spool that the job fits",
                      ", so best-fit would do the same.");
+  } else if (usual.score < taken.score + 0.5) {
+    choice.why = "It is as good as " + SpoolText(usual) + ", which best-fit would take.";
   } else {
     choice.why =
         absl::StrCat("What this leaves suits ", taken.then.empty() ? "the coming jobs" : taken.then,
                      ". Best-fit would take ", SpoolText(usual), ", and waste about ",
-                     GramsText(std::max(0.0, usual.score - taken.score)), " more.");
+                     GramsText(usual.score - taken.score), " more.");
   }
   return choice;
 }

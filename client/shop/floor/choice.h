@@ -37,7 +37,7 @@ class Rack {
 
   const std::vector<QueuedJob>& waiting() const { return waiting_; }
   // Asks the policy about these jobs, each alone and with each waiting one after it.
-  absl::Status Consider(const std::vector<double>& jobs);
+  void Consider(const std::vector<double>& jobs);
   // For one of those, which may be a `queued` one. At least one, or else the cause.
   absl::StatusOr<Options> OptionsFor(double grams, int64_t queued = 0) const;
 

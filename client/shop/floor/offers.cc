@@ -39,12 +39,10 @@ class Offers {
   explicit Offers(Action& action) : action_(action) {}
 
   // In the order of the queue, in which they pass each other over least.
-  absl::StatusOr<Json> All() {
+  Json All() {
     const std::vector<QueuedJob> waiting = action_.queue.jobs();
     std::map<int64_t, std::pair<Offer, Json>> made;
-    while (true) {
-      ASSIGN_OR_RETURN(const std::optional<Offer> offer, Next());
-      if (!offer) break;
+    while (const std::optional<Offer> offer = Next()) {
       action_.database.Script("SAVEPOINT offer");
       if (const auto plan = StartQueued(action_, offer->job, offer->placement.printer); plan.ok()) {
         made[offer->job.id] = {*offer, *plan};
@@ -71,12 +69,12 @@ class Offers {
     return offers;
   }
 
-  // Why that job cannot start as the spools are, where waiting will not mend it.
+  // Why that job cannot start although a place is free.
   std::string TroubleOf(int64_t job) { return troubles_[job]; }
 
  private:
   // For each of the filament's first waiting jobs.
-  absl::Status Weigh(const ShopFilament& filament) {
+  void Weigh(const ShopFilament& filament) {
     std::map<int64_t, Options>& options = options_[filament.id];
     Rack rack(action_, filament);
     // Parts that no spool holds together are judged by the heaviest.
@@ -88,17 +86,16 @@ class Offers {
       for (const auto& [its, part] : job.parts)
         grams = std::max(grams, its == filament.id ? part : 0);
     }
-    RETURN_IF_ERROR(rack.Consider(jobs));
+    rack.Consider(jobs);
     for (size_t i = 0; i < jobs.size(); ++i) {
       const int64_t id = rack.waiting()[i].id;
       const absl::StatusOr<Options> found = rack.OptionsFor(jobs[i], id);
       if (!found.ok()) troubles_[id] = std::string(found.status().message());
       options[id] = found.value_or(Options());
     }
-    return absl::OkStatus();
   }
 
-  absl::StatusOr<std::optional<Offer>> Next() {
+  std::optional<Offer> Next() {
     const std::vector<PrinterRow> printers = action_.ledger.FreePrinters();
     std::map<int64_t, int64_t> room = action_.ledger.RoomByFilament();
     std::optional<Offer> best;
@@ -117,7 +114,7 @@ class Offers {
       }
       std::vector<Options> needs;
       for (const auto& [filament, grams] : job.grams) {
-        if (!options_.contains(filament)) RETURN_IF_ERROR(Weigh(*action_.shop.WithId(filament)));
+        if (!options_.contains(filament)) Weigh(*action_.shop.WithId(filament));
         if (const Options& found = options_[filament][job.id]; !found.empty())
           needs.push_back(found);
       }
@@ -139,30 +136,23 @@ class Offers {
   std::map<int64_t, std::string> troubles_;
 };
 
-Json QueuedView(const QueuedJob& job, const std::map<int64_t, std::string>& filaments) {
-  Json parts = Json::array();
-  for (const auto& [filament, grams] : job.parts)
-    parts.push_back({{"filament", filaments.at(filament)}, {"grams", grams}});
-  return {{"id", job.id},
-          {"name", job.name},
-          {"urgent", job.is_urgent},
-          {"passed", job.passed},
-          {"parts", std::move(parts)}};
-}
-
 }  // namespace
 
-absl::StatusOr<Json> ShowQueue(Action& action) {
+Json ShowQueue(Action& action) {
   std::map<int64_t, std::string> filaments;
   for (const Json& row : action.database.Rows("SELECT id, name FROM filaments"))
     filaments[row["id"]] = row["name"];
-  Json jobs = Json::array();
-  for (const QueuedJob& job : action.queue.jobs()) jobs.push_back(QueuedView(job, filaments));
+  const std::vector<QueuedJob> waiting = action.queue.jobs();
   Offers offers(action);
-  ASSIGN_OR_RETURN(Json all, offers.All());
-  for (Json& job : jobs) job["trouble"] = offers.TroubleOf(job["id"]);
-  return Json{
-      {"jobs", std::move(jobs)}, {"offers", std::move(all)}, {"passes", action.shop.passes}};
+  Json view = {{"jobs", Json::array()}, {"offers", offers.All()}, {"passes", action.shop.passes}};
+  for (const QueuedJob& job : waiting) {
+    Json& shown = view["jobs"].emplace_back(Json{
+        {"id", job.id}, {"name", job.name}, {"urgent", job.is_urgent}, {"passed", job.passed}});
+    shown["trouble"] = offers.TroubleOf(job.id);
+    for (const auto& [filament, grams] : job.parts)
+      shown["parts"].push_back({{"filament", filaments.at(filament)}, {"grams", grams}});
+  }
+  return view;
 }
 
 }  // namespace reelgym::shop

@@ -19,7 +19,9 @@ absl::Status Policies::WithServer(const std::function<absl::Status(client::Rollo
     absl::Status status = work(*first);
     if (!absl::IsUnavailable(status)) return status;
   }
-  ASSIGN_OR_RETURN(const auto connection, client::Connection::Open());
+  // Otherwise it would keep ever more policies that are out of date.
+  ASSIGN_OR_RETURN(const auto connection,
+                   client::Connection::Open({.server_flags = {"--max-memory", "256"}}));
   const auto second = std::make_shared<client::RolloutClient>(connection);
   lock.lock();
   client_ = second;
@@ -122,12 +124,12 @@ absl::StatusOr<std::vector<double>> Policies::Ask(const Current& current,
   return scores;
 }
 
-absl::StatusOr<std::vector<double>> Policies::Score(const ShopFilament& filament,
-                                                    const std::vector<int32_t>& places,
-                                                    const std::vector<int32_t>& jobs) {
+std::vector<double> Policies::Score(const ShopFilament& filament,
+                                    const std::vector<int32_t>& places,
+                                    const std::vector<int32_t>& jobs) {
   const Current current = Of(filament);
-  if (!current.policy || jobs.empty()) return std::vector<double>();
-  ASSIGN_OR_RETURN(std::vector<double> scores, Ask(current, places, jobs));
+  if (!current.policy || jobs.empty()) return {};
+  std::vector<double> scores = Ask(current, places, jobs).value_or(std::vector<double>());
   for (size_t i = 0; i < scores.size(); ++i)
     scores[i] -= current.waste_per_gram * jobs[i / places.size()];
   return scores;

@@ -23,10 +23,10 @@ class Policies {
   void KeepCurrent();
 
   // For each job, the grams of waste to come if it goes on each of the filament's places. They can
-  // be compared between jobs. None while it is on best-fit. Each job must fit a new spool.
-  absl::StatusOr<std::vector<double>> Score(const ShopFilament& filament,
-                                            const std::vector<int32_t>& places,
-                                            const std::vector<int32_t>& jobs);
+  // be compared between jobs. None while it is on best-fit, or if the server fails. Each job must
+  // fit a new spool.
+  std::vector<double> Score(const ShopFilament& filament, const std::vector<int32_t>& places,
+                            const std::vector<int32_t>& jobs);
 
   // Within a transaction.
   Json State(const ShopFilament& filament);

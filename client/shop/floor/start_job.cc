@@ -77,7 +77,7 @@ class Start {
  private:
   absl::StatusOr<Options> OptionsFor(const ShopFilament& filament, double grams) {
     Rack rack(action_, filament);
-    RETURN_IF_ERROR(rack.Consider({grams}));
+    rack.Consider({grams});
     return rack.OptionsFor(grams, queued_);
   }
 

@@ -59,6 +59,26 @@ absl::StatusOr<v1::ActResponse> Explain(const Decider& decider, const client::Sh
   return decider.client.Act(std::move(request), policy);
 }
 
+// For any number of reels.
+absl::StatusOr<std::vector<bool>> AskWhichFit(const Decider& decider,
+                                              const std::vector<OpenReel>& reels, int32_t job) {
+  // A row for each reel, in which it stands in every place.
+  const v1::Problem& problem = decider.description.problem();
+  const int places = problem.reels();
+  std::vector<int32_t> observations;
+  for (const OpenReel& reel : reels) {
+    observations.insert(observations.end(), places, reel.grams);
+    AppendJobs(problem, {WaitingJob{job}}, observations);
+    if (problem.busy() > 0) observations.insert(observations.end(), places, 0);
+  }
+  const client::SharedPolicy any(problem, client::NamedPolicy("first-fit"));
+  ASSIGN_OR_RETURN(const v1::ActResponse response, Explain(decider, any, {}, observations));
+  std::vector<bool> fits;
+  for (size_t row = 0; row < reels.size(); ++row)
+    fits.push_back(response.fits()[row * places * client::WindowOf(problem)] != 0);
+  return fits;
+}
+
 absl::StatusOr<Decision> AskPolicy(const Decider& decider, const std::vector<OpenReel>& reels,
                                    const Jobs& jobs) {
   const v1::Problem& problem = decider.description.problem();
@@ -208,25 +228,6 @@ absl::StatusOr<Decision> DecideAmong(const Decider& decider, std::vector<OpenRee
                                      const std::vector<WaitingJob>& waiting) {
   RETURN_IF_ERROR(CheckWaiting(decider.description.problem(), waiting));
   return DecideAny(decider, std::move(reels), sealed, {.waiting = waiting});
-}
-
-absl::StatusOr<std::vector<bool>> AskWhichFit(const Decider& decider,
-                                              const std::vector<OpenReel>& reels, int32_t job) {
-  // A row for each reel, in which it stands in every place.
-  const v1::Problem& problem = decider.description.problem();
-  const int places = problem.reels();
-  std::vector<int32_t> observations;
-  for (const OpenReel& reel : reels) {
-    observations.insert(observations.end(), places, reel.grams);
-    AppendJobs(problem, {WaitingJob{job}}, observations);
-    if (problem.busy() > 0) observations.insert(observations.end(), places, 0);
-  }
-  const client::SharedPolicy any(problem, client::NamedPolicy("first-fit"));
-  ASSIGN_OR_RETURN(const v1::ActResponse response, Explain(decider, any, {}, observations));
-  std::vector<bool> fits;
-  for (size_t row = 0; row < reels.size(); ++row)
-    fits.push_back(response.fits()[row * places * client::WindowOf(problem)] != 0);
-  return fits;
 }
 
 bool IsOfSpools(const Decision& decision) {

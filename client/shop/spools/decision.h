@@ -81,10 +81,6 @@ absl::StatusOr<Decision> DecideAmong(const Decider& decider, std::vector<OpenRee
                                      const std::vector<OpenReel>& sealed,
                                      const std::vector<WaitingJob>& waiting);
 
-// For any number of reels.
-absl::StatusOr<std::vector<bool>> AskWhichFit(const Decider& decider,
-                                              const std::vector<OpenReel>& reels, int32_t job);
-
 bool IsOfSpools(const Decision& decision);
 // A sentence on why that job and reel were chosen, and on what best-fit would have cost.
 std::string Why(const Decision& decision);

@@ -46,7 +46,7 @@ page.refresh = async () => {
   draw("filament", names, () => names.map((name) => make("option", { value: name }, name)));
   draw("questions", [state.questions, spools], () => state.questions.map(questionCard));
   draw("printer-names", state.printers, () => state.printers.map(({ name }) => make("option", { value: name })));
-  draw("printers", [state.printers, state.running, queue.offers, spools, [...lingering]], () => printerCards(queue.offers));
+  draw("printers", [state.printers, state.running, queue, spools, [...lingering]], () => printerCards(queue));
   draw("queue", queue, () => queueCards(queue), "No job waits.");
   draw("spools", state.filaments, () => state.filaments.map(filamentCard));
   draw("ended", [ended, spools], () => [...ended.map(endedCard), ended.length === 10 * endedPages && button("Earlier", () => endedPages++)], "No job has ended yet.");

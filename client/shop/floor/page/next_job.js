@@ -45,7 +45,7 @@ async function showPlan() {
 
 function drawPlan(plan) {
   const printer = make("input", {
-    placeholder: "Printer (optional)", "aria-label": "Printer", list: "printer-names", value: plan?.printer ?? job.printer,
+    placeholder: "Printer", "aria-label": "Printer", list: "printer-names", value: plan?.printer ?? job.printer,
     onchange: () => job && ((job.printer = printer.value), showPlan()),
   });
   byId("plan").replaceChildren(make("div", { class: "card" }, make("h3", {}, job.name || "This job", plan?.printer && ` goes on ${plan.printer}`),

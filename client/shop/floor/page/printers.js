@@ -56,13 +56,14 @@ function offerCard(key, printer, offer, turn) {
      ["Start", () => act("jobs", request)]]);
 }
 
-export function printerCards(offers) {
+export function printerCards({ jobs, offers }) {
+  const free = jobs.length > offers.length ? "Free, but what the waiting jobs need is in use." : "Free";
   const { printers, running } = page.state;
   const cards = new Map(printers.map((printer) => {
     const key = `printer ${printer.id}`, job = running.find(({ id }) => id === printer.job);
     const turn = offers.findIndex((offer) => offer.printer === printer.name);
     return [key, job ? runningCard(key, printer, job) : turn >= 0 ? offerCard(key, printer, offers[turn], turn)
-      : card(key, printer, "idle", 5000, [make("small", {}, printer.paused ? "Paused: it is offered no job." : "Free. No job waits that it could start.")])];
+      : card(key, printer, "idle", 5000, [make("small", {}, printer.paused ? "Paused: it is offered no job." : free)])];
   }));
   for (const job of running) if (!printers.some((printer) => printer.job === job.id)) cards.set(`job ${job.id}`, runningCard(`job ${job.id}`, null, job));
   for (const [key, { turn, printer, text }] of lingering)
