@@ -52,7 +52,7 @@ def compare(title, habits, histories, kinds=KINDS, printers=PRINTERS, backlog=0)
             (
                 name,
                 f"{waste.sum() / count:.1f}",
-                saving * less.any(),
+                saving if less.any() else "",
                 f"{100 * changes.sum() / count:.1f}",
             )
         )
