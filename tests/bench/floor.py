@@ -90,7 +90,8 @@ def fill(path, jobs):
             rows,
         )
         database.executemany(
-            "INSERT INTO parts(job, filament, spool, estimate, used) VALUES(?1, ?2, ?1 / 7, ?3, ?3)",
+            "INSERT INTO parts(job, filament, spool, estimate, used)"
+            " VALUES(?1, ?2, ?1 / 7, ?3, ?3)",
             rows,
         )
         database.executemany(

@@ -233,9 +233,8 @@ def test_it_writes_a_shop_that_the_floor_serves_and_keeps_an_edited_one(tmp_path
             ("PLA", "#12AB34", '5" #12AB34'),
             ("ABS", "#12AB34", None),
         ]:
-            gcode = f"; filament used [g] = 9\n; filament_type = {material}\n; filament_colour = {colour}\n"
-            assert (
-                json.loads(floor.send("files", gcode.encode())[1])["parts"][0]["filament"] == name
-            )
+            gcode = f"; filament_type = {material}\n; filament_colour = {colour}\n"
+            answer = floor.send("files", gcode.encode() + b"; filament used [g] = 9\n")[1]
+            assert json.loads(answer)["parts"][0]["filament"] == name
     shop.write_text("edited")
     assert (str(shop) in cli(*command).stdout, shop.read_text()) == (True, "edited")

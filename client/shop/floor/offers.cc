@@ -4,6 +4,9 @@
 namespace reelgym::shop {
 namespace {
 
+// Each takes some milliseconds, for which the books are held. More come as these are taken.
+constexpr size_t kMostOffers = 32;
+
 struct Offer {
   QueuedJob job;
   Placement placement;
@@ -42,7 +45,7 @@ class Offers {
   Json All() {
     const std::vector<QueuedJob> waiting = action_.queue.jobs();
     std::map<int64_t, std::pair<Offer, Json>> made;
-    while (const std::optional<Offer> offer = Next()) {
+    for (std::optional<Offer> offer; made.size() < kMostOffers && (offer = Next());) {
       action_.database.Script("SAVEPOINT offer");
       if (const auto plan = StartQueued(action_, offer->job, offer->placement.printer); plan.ok()) {
         made[offer->job.id] = {*offer, *plan};

@@ -257,7 +257,7 @@ components:
           items: {type: object, required: [id, name, urgent, passed, parts, trouble]}
         offers:
           type: array
-          description: In the same order. All of them can be taken.
+          description: At most 32, in the same order. All of them can be taken.
           items:
             type: object
             required: [queued, name, printer, why, parts, start]

@@ -57,7 +57,7 @@ function offerCard(key, printer, offer, turn) {
 }
 
 export function printerCards({ jobs, offers }) {
-  const free = jobs.length > offers.length ? "Free, but what the waiting jobs need is in use." : "Free";
+  const free = jobs.length > offers.length && offers.length < 32 ? "Free, but what the waiting jobs need is in use." : "Free";
   const { printers, running } = page.state;
   const cards = new Map(printers.map((printer) => {
     const key = `printer ${printer.id}`, job = running.find(({ id }) => id === printer.job);
