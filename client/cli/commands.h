@@ -47,7 +47,7 @@ struct FloorFlags {
   std::string data;
   std::string token_file;
 };
-absl::Status RunFloor(const CommonFlags& common, const FloorFlags& flags);
+absl::Status RunFloor(const FloorFlags& flags);
 
 absl::Status RunProblem(const CommonFlags& common, const std::string& out);
 

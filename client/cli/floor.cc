@@ -8,8 +8,7 @@
 
 namespace reelgym::cli {
 
-absl::Status RunFloor(const CommonFlags& common, const FloorFlags& flags) {
-  if (!common.servers.empty()) Note("--server does nothing: the floor needs no training.");
+absl::Status RunFloor(const FloorFlags& flags) {
   shop::FloorOptions options = {
       .shop_file = flags.shop, .listen = flags.listen, .folder = flags.data, .note = Note};
   if (flags.data.empty())

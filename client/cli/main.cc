@@ -120,8 +120,8 @@ int Main(int argc, char** argv) {
 
   FloorFlags floor;
   AddFloorFlags(
-      program.AddService("floor", "Serve the page that picks each job's spool, and keep learning",
-                         [&](const CommonFlags& common) { return RunFloor(common, floor); }),
+      program.AddService("floor", "Serve the board that says which job goes on which printer",
+                         [&](const CommonFlags& /*common*/) { return RunFloor(floor); }),
       floor);
 
   std::string out;

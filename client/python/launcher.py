@@ -71,7 +71,7 @@ def main() -> None:
     programs = f"{folder_of('reelgym')}/bin"
     name = os.path.basename(os.path.realpath(__file__))
     command = sys.argv[1] if name == "reelgym" and len(sys.argv) > 1 else ""
-    if command in ("train", "sweep", "advise", "floor") and (cause := prepare_trainer(programs)):
+    if command in ("train", "sweep", "advise") and (cause := prepare_trainer(programs)):
         if command in ("train", "sweep"):
             fail(cause)
         os.environ["REELGYM_NO_TRAINER"] = "1"

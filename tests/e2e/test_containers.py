@@ -148,8 +148,8 @@ def test_compose_serves_a_floor_that_learns_and_outlives_its_container(compose, 
     first = start_anew()
     assert floor.Client(first.address).send("state")[0] == 401
     first.finish(first.start(100, filament="Amber PETG"))
-    grams, policy = first.grams(), first.settled_policy(600)
+    grams, policy = first.grams(), first.policy()
     assert sum(grams.values()) == 640 + 212 + 955 + 430 - 100
-    assert (policy["name"], policy["trouble"]) == ("trained", "")
+    assert policy["name"] == "adaptive"
     second = start_anew()
-    assert (second.grams(), second.settled_policy()) == (grams, policy)
+    assert (second.grams(), second.policy()["jobs"]) == (grams, policy["jobs"])

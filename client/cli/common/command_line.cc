@@ -52,7 +52,7 @@ void AddProblemFlags(const Command& command, CommonFlags& flags, bool is_sweep) 
                "In mm (default: the file's, or 1.75)");
 }
 
-void AddServerFlags(const Command& command, CommonFlags& flags, const char* token_flag) {
+void AddServerFlags(const Command& command, CommonFlags& flags) {
   command.Group("Server");
   command.Words("--server", flags.servers, "HOST:PORT[,HOST:PORT...] (default: start one)")
       .SplitAtCommas();
@@ -71,7 +71,7 @@ void AddServerFlags(const Command& command, CommonFlags& flags, const char* toke
         command.Text("--tls-name", flags.tls_name, "The name on the servers' certificates"),
         command.Text("--tls-cert", flags.tls_cert, "A client certificate (PEM)"),
         command.Text("--tls-key", flags.tls_key, "Its private key (PEM)"),
-        command.Text(token_flag, flags.token_file, "A file with the servers' bearer token")})
+        command.Text("--token-file", flags.token_file, "A file with the servers' bearer token")})
     flag.Needs("--server");
 }
 
@@ -103,7 +103,7 @@ Command CommandLine::Add(const std::string& name, const std::string& description
   command.Whole("--seed", flags_.seed, 0, UINT64_MAX, "Default: 1");
   command.Switch("--json", flags_.json, "Print the result as JSON");
   AddProblemFlags(command, flags_, is_sweep);
-  AddServerFlags(command, flags_, "--token-file");
+  AddServerFlags(command, flags_);
   command.Group("Options");
   return command;
 }
@@ -112,7 +112,6 @@ Command CommandLine::AddService(const std::string& name, const std::string& desc
                                 Action run) {
   Command command = program_.AddCommand(name, description);
   commands_.emplace_back(command, std::move(run));
-  AddServerFlags(command, flags_, "--server-token-file");
   command.Group("Options");
   return command;
 }

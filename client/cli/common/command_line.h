@@ -24,7 +24,7 @@ class CommandLine {
   Command Add(const std::string& name, const std::string& description, Action run,
               bool is_sweep = false);
 
-  // The same for one that names no problem, and has a --token-file of its own.
+  // The same for one that names no problem and no server.
   Command AddService(const std::string& name, const std::string& description, Action run);
 
   // Returns the exit status.
