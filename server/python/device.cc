@@ -75,7 +75,21 @@ void DefineDevice(nb::module_& module) {
     return gpu.ok() ? nb::cast(*gpu, nb::rv_policy::reference)
                     : nb::cast(std::string(gpu.status().message()));
   });
-  nb::class_<DeviceArray>(module, "DeviceArray")
+  nb::class_<DeviceArray> array_class(module, "DeviceArray");
+  // Python's own answers to the first three would be wrong without a word.
+  for (const char* name : {"__bool__", "__eq__", "__ne__", "__getitem__"}) {
+    array_class.def(name, [](const DeviceArray& /*array*/, const nb::args& /*others*/) {
+      throw nb::type_error(
+          "this array is on a GPU: take it with torch.from_dlpack or jax.numpy.from_dlpack, or "
+          "copy it with numpy.asarray");
+    });
+  }
+  array_class
+      .def("__repr__",
+           [](const DeviceArray& array) {
+             return nb::str("<{} of shape {} on cuda:{}>")
+                 .format(array.type, ShapeOf(array), array.block->gpu().number);
+           })
       .def_prop_ro("shape", ShapeOf)
       .def_prop_ro("dtype",
                    [](const DeviceArray& array) {

@@ -107,6 +107,7 @@ def test_bad_observations_are_named_and_teach_nothing():
     for rows, cause in [
         ([[1, 2, 3]], "3 reels and a job, but the shape is"),
         ([[0, 0, 9, 651], [0, 0, 9, 5001]], "a job's grams"),
+        ([[0, 0, 5001, 651]], "on a reel must be from 0 to 5000"),
         ([[0, 0, 0.5, 651]], "whole"),
     ]:
         with pytest.raises(reelgym.RequestError, match=cause):

@@ -201,7 +201,10 @@ def test_what_cannot_be_done_is_refused_by_name():
     gpu.reset()
     with pytest.raises(reelgym.RequestError, match="3 at index 0"):
         gpu.step([3] * 37)
-    gpu.step([0] * 37)
+    flags = gpu.step([0] * 37)[2]
+    for use in (bool, list, lambda array: array == 0):
+        with pytest.raises(TypeError, match="from_dlpack"):
+            use(flags)
     with pytest.raises(reelgym.OrderError, match="autoreset is disabled"):
         gpu.step([0] * 37)
     for options, cause in [

@@ -1,6 +1,7 @@
 """Regret, the solver, the trainer and labels."""
 
 import contextlib
+import json
 
 import gymnasium
 import numpy as np
@@ -133,3 +134,11 @@ def test_the_example_of_drift_shows_a_stale_policy():
     ).splitlines()
     stale, current = map(float, lines[3].split()[-2:])
     assert stale > current + 10
+
+
+def test_training_starts_from_a_policy_object(tmp_path):
+    problem = {"case": 2, "reels": 2}
+    start = reelgym.Policy("first-fit", **problem)
+    reelgym.train(**problem, start=start, effort=0.05, generations=1, out=tmp_path, quiet=True)
+    first = json.loads((tmp_path / "metrics.jsonl").read_text().splitlines()[0])
+    assert first["waste"] == pytest.approx(reelgym.score(start).waste, rel=0.03)

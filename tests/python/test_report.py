@@ -106,3 +106,10 @@ def test_only_whole_results_of_one_version_are_compared_overall(run, tmp_path):
     for other, cause in ((later, "of version 2"), (run, "only runs"), (whole, "once")):
         with pytest.raises(reelgym.RequestError, match=cause):
             write_report([whole, other], tmp_path)
+
+
+def test_a_report_replaces_no_other_kind_of_file(tmp_path):
+    (policy := tmp_path / "policy.pb").write_bytes(b"weights")
+    with pytest.raises(reelgym.RequestError, match="is no report"):
+        write_report(DATA / "formats/v4/run", policy)
+    assert policy.read_bytes() == b"weights"

@@ -130,3 +130,17 @@ def test_a_run_of_some_tasks_of_version_2_has_no_overall_score():
     assert [row["score"] for row in (whole, *result["tasks"])] == pytest.approx([1] * 4, abs=0.02)
     with pytest.raises(reelgym.RequestError, match="version must be from 1 to 2"):
         reelgym.suite.run("index", version=3)
+
+
+def test_a_failure_keeps_the_finished_tasks_and_an_earlier_result(tmp_path):
+    def agent(task, seed):
+        return {"case1-2": "index"}[task.name]
+
+    (out := tmp_path / "mine.json").write_text("earlier")
+    with pytest.raises(KeyError):
+        reelgym.suite.run(agent, version=2, tasks=["case1-2", "case1-3"], seeds=[1], out=out)
+    kept = json.loads((tmp_path / "mine-unfinished.json").read_text())
+    assert ([row["name"] for row in kept["tasks"]], kept["partial"]) == (["case1-2"], True)
+    assert out.read_text() == "earlier"
+    with pytest.raises(reelgym.RequestError, match="from \\(task, seed\\)"):
+        reelgym.suite.run(reelgym.Adaptive(case=1, reels=3))

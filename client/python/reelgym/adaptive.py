@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self, Unpack
 
-from reelgym import _migrate, inputs, problems
+from reelgym import _migrate, inputs, problems, values
 from reelgym.errors import RequestError
 from reelgym.shapes import Shape, in_grams, rows_of
 from reelgym.v1 import rollout_pb2 as wire
@@ -114,9 +114,10 @@ class Adaptive:
         rows = rows_of(self._rules, grams).astype("<i4")
         # This also checks every row, before any shop learns from its own.
         actions = np.frombuffer(self._act(rows, b"", []).actions, np.uint8).astype(np.int64)
+        reels, waiting, _, _ = shape.parts(rows)
+        values.check_whole("the grams on a reel", reels, 0, self._rules.capacity)
         if len(self._shops) != len(rows):
             self._shops = [_Shop() for _ in rows]
-        reels, waiting, _, _ = shape.parts(rows)
         for n, (held, jobs) in enumerate(zip(reels.tolist(), waiting.tolist(), strict=True)):
             if not (any(held) or self._shops[n].can_run_empty):
                 self._shops[n] = _Shop()

@@ -108,7 +108,7 @@ def player(
         yield cast(inputs.PolicySource, policy)
 
 
-def add_note(error: Exception, note: str) -> None:
+def add_note(error: BaseException, note: str) -> None:
     """As the method does that Python 3.10 lacks."""
     vars(error).setdefault("__notes__", []).append(note)
 

@@ -203,8 +203,8 @@ class Policy:
         """An `nn.Module` from observations to a logit for each action. The greatest wins."""
         if self.message.name or self.message.afterstate.look_ahead:
             raise RequestError(
-                "only a network that does not look ahead can become a module. A run's "
-                "networks are in its folder checkpoints"
+                f"this is {self.message.name or 'a network with look-ahead'}, and only a plain "
+                "network can become a module. A run's networks are in its folder checkpoints"
             )
         if Shape.of(self.message.problem).window == 1 < self._shape.window:
             raise RequestError(

@@ -141,11 +141,13 @@ def train(
     if (credentials := where.get("credentials")) is not None:
         given = vars(credentials) if isinstance(credentials, Credentials) else credentials
         options |= {"tls": True} | {_CREDENTIAL_FLAGS[key]: one for key, one in given.items()}
-    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
-        json.dump(problems.as_mapping(problem), file)
-        file.flush()
-        command = [program, "train", "--json", "--progress", f"--problem={file.name}"]
-        result = _run([*command, *_flags(options)], callback, quiet)
+    with tempfile.TemporaryDirectory() as folder:
+        options["problem"] = Path(folder, "problem.json")
+        options["problem"].write_text(json.dumps(problems.as_mapping(problem)))
+        if isinstance(start := options.get("start"), Policy):
+            options["start"] = Path(folder, "start.pb")
+            start.save(options["start"])
+        result = _run([program, "train", "--json", "--progress", *_flags(options)], callback, quiet)
     if error := result.get("error"):
         raise _FAILURES.get(error["kind"], ReelgymError)(error["message"])
     return TrainedPolicy(result, **inputs.server_keywords(where))

@@ -36,6 +36,10 @@ def write_report(
         out /= "comparison.html" if others else "report.html"
     if not out.parent.is_dir():
         raise reelgym.RequestError(f"cannot write {out}: there is no folder {out.parent}")
+    if out.is_file() and out.stat().st_size > 0 and out.suffix.lower() not in (".html", ".htm"):
+        with out.open("rb") as earlier:
+            if earlier.read(15) != b"<!doctype html>":
+                raise reelgym.RequestError(f"{out} is no report, and is left as it is")
     write_atomically(out, page.encode(errors="replace"))
     return out
 

@@ -27,7 +27,9 @@ def _runs(folders: Sequence[Folder]) -> Iterator[str]:
         yield page.tag("p", page.describe(problems[0]))
         if len({(one["seed"], one["jobs"]) for one in results}) > 1:
             text = "They were scored on different jobs, so their errors add up. Runs that are "
-            yield page.tag("p", text + "trained with the same --score-seed share their jobs.")
+            yield page.tag(
+                "p", text + "trained with the same --score-seed and --effort share their jobs."
+            )
         elif len(results) > 1:
             yield page.tag("p", f"All results are for the same {results[0]['jobs']:,} jobs.")
     yield page.section(

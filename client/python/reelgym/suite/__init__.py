@@ -12,6 +12,7 @@ from typing import Any, Literal
 from typing_extensions import Unpack
 
 from reelgym import _migrate, files, inputs, values
+from reelgym.adaptive import Adaptive
 from reelgym.errors import LimitError, RequestError
 from reelgym.playing import TIMEOUT, Agent, add_note, is_agent
 from reelgym.scoring import score
@@ -21,6 +22,7 @@ __all__ = ["FORMAT", "TASKS", "VERSION", "VERSIONS", "Task", "run", "waste_on"]
 
 FORMAT = "reelgym-suite"
 _Policy = Agent | inputs.PolicySource
+_Maker = str | Callable[[Task, int], _Policy | None]
 # Student's t for a two-sided 95% interval, by degrees of freedom. The last serves for more.
 _T = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447, 2.365, 2.306, 2.262, 2.228)
 
@@ -74,8 +76,28 @@ def _chosen(names: Iterable[str] | None, tasks: Mapping[str, Task]) -> list[Task
     return [task for task in tasks.values() if {task.name, task.group} & wanted]
 
 
+def _row(
+    task: Task, agent: _Maker, version: int, seeds: Sequence[int], options: Mapping[str, Any]
+) -> dict[str, Any]:
+    wastes, note = [], None
+    for seed in seeds:
+        shown = task if version == 1 else task.without_answers()
+        policy = agent if isinstance(agent, str) else agent(shown, seed)
+        if policy is None:
+            note = "left out by the agent"
+            break
+        try:
+            wastes.append(waste_on(task, policy, seed, **options))
+        except LimitError as error:
+            note = str(error)
+            break
+    scores = [0.0] * len(seeds) if note else [*map(task.score, wastes)]
+    row = {key: getattr(task, key) for key in ("name", "group", "best_fit", "best", "is_optimum")}
+    return row | {"wastes": wastes, "scores": scores, "note": note} | _summary(scores)
+
+
 def run(
-    agent: str | Callable[[Task, int], _Policy | None],
+    agent: _Maker,
     *,
     version: int = VERSION,
     seeds: Sequence[int] = (1, 2, 3),
@@ -99,42 +121,38 @@ def run(
         raise RequestError("give one seed or more, each once")
     if out is not None and (Path(out).is_dir() or not Path(out).parent.is_dir()):
         raise RequestError(f"cannot write {out}: it must be a file in a folder that exists")
+    if isinstance(agent, Adaptive | inputs.HoldsPolicy):
+        raise RequestError("an agent is a hosted name, or makes a policy from (task, seed)")
     rows: list[dict[str, Any]] = []
     options = {"observation": observation, "mask": mask, "timeout": timeout, **where}
-    for task in _chosen(tasks, VERSIONS[version]):
-        wastes, note = [], None
-        for seed in seeds:
-            shown = task if version == 1 else task.without_answers()
-            policy = agent if isinstance(agent, str) else agent(shown, seed)
-            if policy is None:
-                note = "left out by the agent"
-                break
-            try:
-                wastes.append(waste_on(task, policy, seed, **options))
-            except LimitError as error:
-                note = str(error)
-                break
-            except Exception as error:
-                add_note(error, f"in the task {task.name}, with seed {seed}")
-                raise
-        scores = [0.0] * len(seeds) if note else [*map(task.score, wastes)]
-        row = {
-            key: getattr(task, key) for key in ("name", "group", "best_fit", "best", "is_optimum")
+    name = name or (agent if isinstance(agent, str) else getattr(agent, "__name__", "agent"))
+
+    def result(path: str | os.PathLike[str] | None) -> dict[str, Any]:
+        groups = dict.fromkeys(row["group"] for row in rows)
+        fields = {
+            "format": FORMAT,
+            "format_version": _migrate.FORMAT_VERSION,
+            "version": version,
+            "suite_version": version,
+            "release": metadata.version("reelgym"),
+            "agent": name,
+            "seeds": seeds,
+            **_overall(rows, version),
+            "groups": {one: _overall(rows, version, one) for one in groups},
+            "tasks": rows,
         }
-        rows.append(row | {"wastes": wastes, "scores": scores, "note": note} | _summary(scores))
-    groups = dict.fromkeys(row["group"] for row in rows)
-    result = {
-        "format": FORMAT,
-        "format_version": _migrate.FORMAT_VERSION,
-        "version": version,
-        "suite_version": version,
-        "release": metadata.version("reelgym"),
-        "agent": name or (agent if isinstance(agent, str) else getattr(agent, "__name__", "agent")),
-        "seeds": seeds,
-        **_overall(rows, version),
-        "groups": {one: _overall(rows, version, one) for one in groups},
-        "tasks": rows,
-    }
-    if out is not None:
-        files.write_atomically(out, f"{json.dumps(result, indent=1)}\n".encode())
-    return result
+        if path is not None:
+            files.write_atomically(path, f"{json.dumps(fields, indent=1)}\n".encode())
+        return fields
+
+    for task in _chosen(tasks, VERSIONS[version]):
+        try:
+            rows.append(_row(task, agent, version, seeds, options))
+        except BaseException as error:
+            add_note(error, f"in the task {task.name}")
+            if rows and out is not None:
+                # Not over `out`, which may hold a whole earlier result.
+                result(kept := Path(out).with_stem(f"{Path(out).stem}-unfinished"))
+                add_note(error, f"the tasks before it are in {kept}")
+            raise
+    return result(out)
