@@ -329,7 +329,7 @@ def test_a_changed_file_is_taken_up_and_a_wrong_one_is_shown(tmp_path):
         assert printers() == {"A": False, "B": False}
         write_shop(tmp_path, STOCKED, AMBER | {"name": "teal"}, printers=["a", "C"])
         wait_until(lambda: not floor("state")["shop_trouble"])
-        assert printers() == {"A": False, "B": True, "C": False}
+        assert printers() == {"A": False, "C": False}
         assert floor.start(10, filament="teal")["printer"] == "C"
         floor.finish(job)
         assert floor.grams()[2] == 112
@@ -347,6 +347,23 @@ def test_a_backup_under_load_is_a_whole_floor(floor, tmp_path):
     (tmp_path / "copy/floor.db").write_bytes(backup)
     with Floor(tmp_path / "shop.json", "--data", tmp_path / "copy") as restored:
         assert 955 > restored.grams()[3] == 955 - 5 * len(restored.log())
+
+
+def test_a_backup_replaces_the_database_of_a_floor_that_crashed(tmp_path):
+    with Floor(write_shop(tmp_path, STOCKED)) as floor:
+        floor.finish(floor.start(100))
+        backup, grams = floor.send("backup")[1], floor.grams()
+        for _ in range(5):
+            floor.finish(floor.start(20))
+        floor.process.kill()
+    assert (tmp_path / "shop.data/floor.db-wal").stat().st_size > 0
+    (tmp_path / "shop.data/floor.db").write_bytes(backup)
+    with Floor(tmp_path / "shop.json") as floor:
+        assert floor.grams() == grams
+        floor.finish(floor.start(20))
+        floor.process.kill()
+    with Floor(tmp_path / "shop.json") as floor:
+        assert sum(floor.grams().values()) == sum(grams.values()) - 20
 
 
 def test_a_tare_is_remembered_and_the_stock_warns_before_it_runs_out(floor):

@@ -126,6 +126,29 @@ def test_a_job_of_two_filaments_gets_a_printer_for_both_and_does_not_starve(tmp_
         assert started == {"Four": "both"}
 
 
+def test_a_job_that_waits_for_its_printer_is_passed_no_more_than_allowed(tmp_path):
+    with shop(tmp_path, printers=["A", {"name": "Four", "slots": 4}], passes=2) as floor:
+        long = floor("jobs", printer="Four", parts=parts_of(amber=10))
+        add(floor, "both", amber=10, teal=10)
+        add(floor, "small", amber=10, copies=5)
+        while offers := floor.queue()["offers"]:
+            floor.finish(floor("jobs", **offers[0]["start"]))
+        assert len(floor.queue()["jobs"]) == 1 + 5 - 2
+        floor.finish(long)
+        assert offered(floor) == {"Four": "both", "A": "small"}
+        floor("printers/2", paused=True)
+        assert offered(floor) == {"A": "small"}
+        assert "paused" in floor.queue()["jobs"][0]["trouble"]
+
+
+def test_a_job_that_needs_more_spools_than_there_are_places_is_refused(tmp_path):
+    with shop(tmp_path) as floor:
+        floor("queue", parts=parts_of(teal=400) * 2)
+        assert (
+            "needs 2 spools of teal" in floor("queue", 400, parts=parts_of(teal=600) * 2)["error"]
+        )
+
+
 def test_a_waiting_job_that_its_printer_reports_leaves_the_queue(tmp_path):
     with shop(tmp_path) as floor:
         add(floor, "Lamp.gcode.3mf", amber=100, copies=2)

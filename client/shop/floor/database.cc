@@ -2,6 +2,7 @@
 
 #include <sqlite3.h>
 
+#include <fstream>
 #include <stdexcept>
 
 #include "absl/cleanup/cleanup.h"
@@ -15,6 +16,10 @@ namespace {
 
 // "reel" in ASCII.
 constexpr int kApplication = 0x7265656c;
+// This byte of SQLite's header and the next say whether the file has a write-ahead log. A floor's
+// always has, and a backup has none until it is opened.
+constexpr int kJournalByte = 18;
+constexpr char kWithoutLog = 1;
 
 void FoldInSql(sqlite3_context* context, int /*count*/, sqlite3_value** values) {
   const auto* text = reinterpret_cast<const char*>(sqlite3_value_text(values[0]));
@@ -48,6 +53,12 @@ Json Column(sqlite3_stmt* statement, int column) {
 }
 
 }  // namespace
+
+void Database::SetAsideLogOfReplacedFile(const std::string& path) {
+  if (std::ifstream(path, std::ios::binary).seekg(kJournalByte).get() != kWithoutLog) return;
+  std::rename((path + "-wal").c_str(), (path + "-wal.replaced").c_str());
+  std::remove((path + "-shm").c_str());
+}
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Open(const std::filesystem::path& path) {
   sqlite3* opened = nullptr;
@@ -164,6 +175,7 @@ std::string Database::Copy() {
   const std::unique_ptr<unsigned char, decltype(&sqlite3_free)> bytes(
       sqlite3_serialize(sqlite_.get(), "main", &size, 0), sqlite3_free);
   Check(bytes != nullptr);
+  std::fill_n(bytes.get() + kJournalByte, 2, kWithoutLog);
   return {bytes.get(), bytes.get() + size};
 }
 

@@ -32,6 +32,9 @@ class Database {
     kKeep,
   };
 
+  // After a crash, a backup may have been put in the database's place. SQLite would apply the log
+  // of the earlier file to it, and so damage it. Only for a file that this process has not opened.
+  static void SetAsideLogOfReplacedFile(const std::string& path);
   // Makes the tables if the file is new, and brings older ones up to date.
   static absl::StatusOr<std::unique_ptr<Database>> Open(const std::filesystem::path& path);
 

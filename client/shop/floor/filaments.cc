@@ -87,7 +87,7 @@ void Enter(ShopFilament& filament, bool has_spoolman, Database& database) {
                   [&](auto& job) { return job.time >= absl::FromUnixSeconds(first); });
 }
 
-// One that the file stops listing is paused, until it is listed again.
+// One that the file stops listing leaves the board, until it is listed or added again.
 void EnterPrinters(const ShopFile& shop, Database& database) {
   Ledger ledger(shop, database);
   Json listed = Json::array();
@@ -97,7 +97,8 @@ void EnterPrinters(const ShopFile& shop, Database& database) {
                   slots);
   }
   database.Rows(
-      "UPDATE printers SET is_paused = is_listed, is_listed = NOT is_listed WHERE is_listed != (id "
+      "UPDATE printers SET is_paused = 2 * is_listed, is_listed = NOT is_listed WHERE is_listed != "
+      "(id "
       "IN (SELECT value FROM json_each(?1)))",
       FormatJson(listed));
 }

@@ -300,6 +300,7 @@ absl::Status ServeFloor(const FloorOptions& options,
   for (const char* name : {kDatabaseName, "floor.db-wal", "floor.db-shm", "learning"})
     fs::permissions(options.folder / name, fs::perms::group_all | fs::perms::others_all,
                     fs::perm_options::remove, error);
+  Database::SetAsideLogOfReplacedFile(options.folder / kDatabaseName);
   ASSIGN_OR_RETURN(const auto database, Database::Open(options.folder / kDatabaseName));
   fs::remove_all(options.folder / "uploads", error);
   fs::create_directory(options.folder / "uploads", error);

@@ -147,7 +147,7 @@ void Jobs::WithdrawAdvice(const PartRow& part) {
   if (users["this_job"] > 0) return;
   const Json discard = database_.Cell("SELECT spool FROM discards WHERE part = ?1", part.id);
   const std::string doubt =
-      "It was to make room for " + Job(part.job).title() + ", which did not need that.";
+      "It was booked as thrown away for " + Job(part.job).title() + ", which did not need that.";
   if (!part.advised_from) {
     // An operator has confirmed it, but perhaps ahead of doing it.
     database_.Rows("UPDATE spools SET doubt = ?2 WHERE id = ?1", discard, doubt);

@@ -39,7 +39,8 @@ Json StartRequest(int64_t queued, const Json& plan) {
 // Each offer is started on trial, so that the next finds its job, printer and spools taken.
 class Offers {
  public:
-  explicit Offers(Action& action) : action_(action) {}
+  explicit Offers(Action& action)
+      : action_(action), in_service_(action.database.All<PrinterRow>("NOT is_paused")) {}
 
   // In the order of the queue, in which they pass each other over least.
   Json All() {
@@ -107,12 +108,16 @@ class Offers {
       const auto is_listed = [&](auto& need) { return room.contains(need.first); };
       if (!std::ranges::all_of(job.grams, is_listed))
         troubles_[job.id] = "the shop's file does not list its filament any more";
+      const auto takes = [&](const PrinterRow& one) { return one.Takes(job.grams.size()); };
+      if (!in_service_.empty() && std::ranges::none_of(in_service_, takes))
+        troubles_[job.id] = "every printer with enough slots is paused";
       if (!troubles_[job.id].empty()) continue;
       if (std::ranges::any_of(job.grams, [&](auto& need) { return room[need.first] <= 0; }) ||
-          std::ranges::none_of(printers, [&](auto& one) { return one.Takes(job.grams.size()); })) {
-        // Spools are kept for it, or all that it needs might never be free at once.
-        for (const auto& [filament, grams] : job.grams)
-          room[filament] -= job.passes_left == 0 ? 1 : 0;
+          std::ranges::none_of(printers, takes)) {
+        // No later job of its filaments may pass it now, so all that it needs comes free at once.
+        for (const auto& [filament, grams] : job.grams) {
+          if (job.passes_left == 0) room[filament] = 0;
+        }
         continue;
       }
       std::vector<Options> needs;
@@ -134,6 +139,7 @@ class Offers {
   }
 
   Action& action_;
+  const std::vector<PrinterRow> in_service_;
   // By filament, and then by job.
   std::map<int64_t, std::map<int64_t, Options>> options_;
   std::map<int64_t, std::string> troubles_;

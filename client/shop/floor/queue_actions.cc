@@ -22,9 +22,26 @@ absl::StatusOr<Json> AddToQueue(Action& action) {
         "SELECT max(?2, ifnull(max(grams), 0)) FROM spools WHERE state IN ('open', 'sealed') AND "
         "filament = ?1",
         filament->id, std::ranges::max(filament->sizes));
-    if (!action.shop.Fits(WholeGramsOn(most), WholeGramsOf(grams)))
-      return BadInput("a job of ", GramsText(grams), " fits no spool of ", filament->name);
+    const auto fits = [&](double use) {
+      return action.shop.Fits(WholeGramsOn(most), WholeGramsOf(use));
+    };
+    if (!fits(grams)) {
+      return BadInput("a job of ", GramsText(grams), " fits no spool of ", filament->name,
+                      ": the heaviest holds ", GramsText(most),
+                      ", and the shop's \"job_error_percent\" and \"reserve\" need room too");
+    }
     job.parts.emplace_back(filament->id, grams);
+    // As a start does, this gives each part a spool of its own until the rest fit one together.
+    double rest = job.grams[filament->id] += grams;
+    int spools = 1;
+    for (const auto& [its, earlier] : job.parts) {
+      if (its != filament->id || fits(rest)) continue;
+      rest -= earlier;
+      ++spools;
+    }
+    if (spools > filament->places)
+      return BadInput("this job needs ", spools, " spools of ", filament->name,
+                      " at once, which has ", filament->places, " places");
   }
   if (action.database.Cell("SELECT count(*) FROM queue") > kMostQueued - copies)
     return absl::OutOfRangeError(absl::StrCat("at most ", kMostQueued, " jobs may wait"));

@@ -48,10 +48,11 @@ struct SpoolRow {
   std::optional<int64_t> printer;
 };
 
+// The column `is_paused` is 2 for one that the shop's file has stopped listing.
 struct PrinterRow {
   static constexpr const char* kSelect =
-      "SELECT id, ifnull(slots, 1), (SELECT max(ifnull(slots, 1)) FROM printers WHERE NOT "
-      "is_paused) "
+      "SELECT id, ifnull(slots, 1), (SELECT max(ifnull(slots, 1)) FROM printers WHERE is_paused < "
+      "2) "
       "AS most, ifnull(held, 0) FROM printers LEFT JOIN (SELECT printer AS holder, count(*) AS "
       "held "
       "FROM spools JOIN printer_names ON folded = folded(location) WHERE state IN ('open', "
@@ -66,7 +67,7 @@ struct PrinterRow {
 
   int64_t id = 0;
   int slots = 1;
-  // Of any printer that is in service.
+  // Of any printer, paused or not.
   std::optional<int> most_slots;
   // How many spools are in it.
   int held = 0;

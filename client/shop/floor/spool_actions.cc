@@ -47,7 +47,8 @@ absl::Status Rename(Action& action, int64_t printer, const std::string& name) {
 absl::StatusOr<Json> DescribePrinter(Action& action, bool is_new) {
   const std::string name(client::Trimmed(action.fields.Text("name")));
   const std::optional<int64_t> slots = action.fields.Whole("slots", 1, 64);
-  const std::optional<bool> is_paused = action.fields.Flag("paused");
+  std::optional<bool> is_paused = action.fields.Flag("paused");
+  if (is_new) is_paused = is_paused.value_or(false);
   RETURN_IF_ERROR(is_new ? action.fields.Check({"name"}) : action.fields.Check());
   const int64_t id = is_new ? action.ledger.Printer(name) : action.id;
   if (action.ledger.PrinterName(id).empty())

@@ -90,11 +90,11 @@ Json PrinterViewsOf(Database& database, const std::vector<SpoolRow>& at_hand,
                     std::optional<int64_t> only) {
   Json printers = database.Rows(
       "SELECT id, name, slots, is_paused AS paused, (SELECT max(id) FROM jobs WHERE printer = "
-      "printers.id AND state = "
-      "'running') AS job FROM printers WHERE id = ifnull(?1, id) ORDER BY folded(name)",
+      "printers.id AND state = 'running') AS job FROM printers WHERE ifnull(id = ?1, is_paused < 2 "
+      "OR job NOT NULL) ORDER BY folded(name)",
       only);
   for (Json& printer : printers) {
-    printer["paused"] = printer["paused"] == 1;
+    printer["paused"] = printer["paused"] != 0;
     printer["spools"] = Json::array();
     for (const SpoolRow& spool : at_hand) {
       if (OrNull(spool.printer) == printer["id"]) printer["spools"].push_back(spool.id);

@@ -98,7 +98,7 @@ export async function call(path, body) {
   const response = await fetch(`api/${path}`, {
     method: body ? "POST" : "GET", headers, body: isFile ? body : JSON.stringify(body),
     signal: AbortSignal.timeout(isFile || path === "backup" ? 600_000 : 20_000),
-  }).catch(() => { throw new Error("The floor does not answer."); });
+  }).catch(() => { throw new Error(body ? "The floor did not answer, so that may not be booked. Once it is back, look and tap again." : "The floor does not answer."); });
   if (response.status === 401 && !document.querySelector("dialog").open) {
     const [token] = await ask("This floor needs its token", { Token: "" });
     if (token) {

@@ -105,11 +105,18 @@ async function start(plan, printer) {
   if (job === started) close();
 }
 
+// By material and colour, what the operator has said since the page was opened.
+const identified = new Map();
+
 export async function enqueue({ name, parts }) {
   for (const part of parts.filter(({ filament }) => !filament)) {
-    [part.filament] = await ask(`${name}: which filament is ${grams(part.grams)} of ${part.material ?? ""} ${part.colour ?? ""}?`,
-      { Filament: page.state.filaments.map(({ name }) => name) });
-    if (!part.filament) return;
+    const looks = [part.material, part.colour].filter(Boolean).join(" "), names = page.state.filaments.map(({ name }) => name);
+    part.filament = names.find((one) => one === identified.get(looks));
+    while (!part.filament) {
+      [part.filament] = await ask(`${name}: which filament is the ${grams(part.grams)}${looks && ` of ${looks}`}?`, { Filament: ["", ...names] });
+      if (part.filament === undefined) return;
+    }
+    if (part.material && part.colour) identified.set(looks, part.filament);
   }
   await act("queue", { key: newKey(), name, parts });
   byId("grams").value = "";

@@ -147,7 +147,7 @@ paths:
         default: {$ref: "#/components/responses/Refusal"}
   /api/backup:
     get:
-      summary: The database as it is now. To restore it, put it in an empty data folder as floor.db.
+      summary: The database as it is now. To restore it, stop the floor and put it in the data folder as floor.db.
       responses:
         "200": {description: The file., content: {application/vnd.sqlite3: {}}}
         default: {$ref: "#/components/responses/Refusal"}

@@ -41,7 +41,7 @@ function card(key, printer, kind, turn, lines, buttons = []) {
 function runningCard(key, printer, job) {
   return card(key, printer, "running", 500 + page.state.running.indexOf(job),
     [make("p", { class: "line", title: job.name }, job.name || `Job ${job.id}`),
-     ...job.parts.map((part) => make("small", {}, partText(part))), make("small", {}, `Printing since ${when(job.started)}`)],
+     ...job.parts.map((part) => make("small", {}, partText(part))), make("small", {}, `Printing since ${when(job.started)}`, printer?.paused && ", then paused")],
     [["Failed", () => fail(job, "finish")], ["Done", () => act(`jobs/${job.id}/finish`, { outcome: "done" })]]);
 }
 

@@ -7,6 +7,7 @@ export async function askWeight(spool, more = {}, buttons = ["Save"]) {
     { "Grams on the scale": "", "Grams of the empty spool (0 if the scale left it out)": spool.tare ?? "", ...more }, buttons);
   if (!rest.length) return [];
   if (!gross.trim()) return [{}, ...rest];
+  if (!tare.trim()) throw new Error("Nothing was booked: it needs a number for the empty spool, or 0.");
   return [number(tare) ? { gross: number(gross), tare: number(tare) } : { grams: number(gross) }, ...rest];
 }
 
