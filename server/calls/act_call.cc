@@ -20,19 +20,7 @@ constexpr int kHeaviestReel = 1'000'000;
 class Explainer {
  public:
   Explainer(const Policy& policy, size_t rows, size_t queue, v1::ActResponse& response)
-      : policy_(policy),
-        reels_(policy.problem().reels()),
-        actions_(policy.problem().actions()),
-        jobs_(1 + queue),
-        scores_(Allocate<double>(response.mutable_scores(), rows * actions_)),
-        fits_(Allocate<uint8_t>(response.mutable_fits(), rows * actions_)),
-        discarded_(Allocate<int32_t>(response.mutable_discarded(), rows)),
-        spare_(Allocate<int32_t>(response.mutable_spare(), rows)),
-        spreads_(Allocate<int32_t>(response.mutable_spreads(), rows)),
-        approximate_(Allocate<uint8_t>(response.mutable_approximate(), rows)),
-        plan_(Allocate<uint8_t>(response.mutable_plan(), rows * jobs_)),
-        plan_replaces_(Allocate<uint8_t>(response.mutable_plan_replaces(), rows * jobs_)),
-        plan_discarded_(Allocate<int32_t>(response.mutable_plan_discarded(), rows * jobs_)) {
+      : policy_(policy), rows_(rows), jobs_(1 + queue), out_(response) {
     response.set_policy_name(std::string(policy.name()));
   }
 
@@ -67,18 +55,21 @@ class Explainer {
 
  private:
   const Policy& policy_;
-  size_t reels_;
-  size_t actions_;
+  size_t rows_;
   size_t jobs_;
-  std::span<double> scores_;
-  std::span<uint8_t> fits_;
-  std::span<int32_t> discarded_;
-  std::span<int32_t> spare_;
-  std::span<int32_t> spreads_;
-  std::span<uint8_t> approximate_;
-  std::span<uint8_t> plan_;
-  std::span<uint8_t> plan_replaces_;
-  std::span<int32_t> plan_discarded_;
+  v1::ActResponse& out_;
+  size_t reels_ = policy_.problem().reels();
+  size_t actions_ = policy_.problem().actions();
+  std::span<double> scores_ = Allocate<double>(out_.mutable_scores(), rows_* actions_);
+  std::span<uint8_t> fits_ = Allocate<uint8_t>(out_.mutable_fits(), rows_* actions_);
+  std::span<int32_t> discarded_ = Allocate<int32_t>(out_.mutable_discarded(), rows_);
+  std::span<int32_t> spare_ = Allocate<int32_t>(out_.mutable_spare(), rows_);
+  std::span<int32_t> spreads_ = Allocate<int32_t>(out_.mutable_spreads(), rows_);
+  std::span<uint8_t> approximate_ = Allocate<uint8_t>(out_.mutable_approximate(), rows_);
+  std::span<uint8_t> plan_ = Allocate<uint8_t>(out_.mutable_plan(), rows_* jobs_);
+  std::span<uint8_t> plan_replaces_ = Allocate<uint8_t>(out_.mutable_plan_replaces(), rows_* jobs_);
+  std::span<int32_t> plan_discarded_ =
+      Allocate<int32_t>(out_.mutable_plan_discarded(), rows_* jobs_);
 };
 
 absl::Status Decide(Host& host, const Policy& policy, const Observations& observations,

@@ -27,12 +27,7 @@ class Host {
  public:
   using Policies = std::vector<PolicyPtr>;
 
-  Host(const Limits& limits, int threads)
-      : limits_(limits),
-        memory_(limits.memory_bytes),
-        compute_(threads),
-        cache_(limits.memory_bytes / 8, 64),
-        stored_(limits.memory_bytes / 8, 32) {}
+  Host(const Limits& limits, int threads) : limits_(limits), compute_(threads) {}
 
   const Limits& limits() const { return limits_; }
   const Budget& memory() const { return memory_; }
@@ -82,11 +77,11 @@ class Host {
                                      size_t bytes);
 
   const Limits limits_;
-  Budget memory_;
+  Budget memory_{limits_.memory_bytes};
   Compute compute_;
-  Cache cache_;
+  Cache cache_{limits_.memory_bytes / 8, 64};
   // Apart from the rest, since a trainer stores a new network many times a second.
-  Cache stored_;
+  Cache stored_{limits_.memory_bytes / 8, 32};
 };
 
 }  // namespace reelgym

@@ -25,6 +25,12 @@ struct Observation {
   constexpr int job_count() const { return waiting.empty() ? 1 : static_cast<int>(waiting.size()); }
   constexpr int jobs_to_choose() const { return JobsToChoose(passes); }
   constexpr int JobAt(int place) const { return place == 0 ? job : waiting[place]; }
+  // Empty without a window.
+  constexpr Waiting Window() const {
+    Waiting all;
+    for (size_t i = 0; i < waiting.size(); ++i) all.Add(waiting[i], passes[i]);
+    return all;
+  }
   // Of the actions below job_count() * N.
   constexpr bool Allows(size_t action) const {
     return action < jobs_to_choose() * reels.size() && !Has(busy, action % reels.size());

@@ -58,6 +58,14 @@ constexpr void Apply(Shop& shop, int action, const auto& event_of) {
   shop.last_job = arrived;
 }
 
+// The same, with a window or without, for a shop that has the reels of `seen` but not yet its jobs.
+constexpr void Apply(Shop& shop, const Observation& seen, int action, const auto& event_of) {
+  if (seen.waiting.empty()) return Put(shop, action, event_of(seen.job));
+  shop.waiting = seen.Window();
+  shop.last_job = seen.LastKnownJob();
+  Apply(shop, action, event_of);
+}
+
 constexpr ReelSet BusyIn(const auto& shop) {
   ReelSet busy = 0;
   for (int n = 0; n < shop.count; ++n) busy |= shop.holds[n] > 0 ? Only(n) : 0;

@@ -1,4 +1,4 @@
-// A policy that was prepared for other jobs than the ones that it gets.
+// A policy that passes every question on to another.
 #ifndef REELGYM_SERVER_POLICY_BORROWED_H_
 #define REELGYM_SERVER_POLICY_BORROWED_H_
 
@@ -6,8 +6,8 @@
 
 namespace reelgym {
 
-// Runs on `instance`, and decides as `lender` does. Their problems differ in their jobs alone.
-class BorrowedPolicy final : public Policy {
+// Runs on `instance`, and decides as `lender` does. Their problems may differ in their jobs.
+class BorrowedPolicy : public Policy {
  public:
   BorrowedPolicy(InstancePtr instance, PolicyPtr lender)
       : Policy(std::move(instance), *lender), lender_(std::move(lender)) {}

@@ -1,31 +1,25 @@
 #include "server/policy/look_ahead.h"
 
+#include "server/policy/borrowed.h"
 #include "support/status.h"
 
 namespace reelgym {
 namespace {
 
 template <typename Scorer>
-class LookAheadPolicy final : public Policy {
+class LookAheadPolicy final : public BorrowedPolicy {
  public:
-  explicit LookAheadPolicy(std::shared_ptr<const AfterstatePolicy> network)
-      : Policy(InstancePtr(network, &network->instance())),
-        network_(std::move(network)),
-        own_{{*network_->scorer<decltype(Scorer::network)>(), instance().levels}} {
-    knows_window_ = network_->knows_window();
+  explicit LookAheadPolicy(const PolicyPtr& network)
+      : BorrowedPolicy(InstancePtr(network, &network->instance()), network),
+        own_{{*network->scorer<decltype(Scorer::network)>(), instance().levels}} {
     scorer_ = &own_;
   }
 
   void Score(const Observation& seen, std::span<double> scores) const override {
     own_.Score(seen, scores);
   }
-  double Value(const Shop& shop) const override { return own_.Value(shop); }
-  const Policy* by_value() const override { return network_->by_value(); }
-  bool Knows(int grams) const override { return network_->Knows(grams); }
-  size_t bytes() const override { return network_->bytes(); }
 
  private:
-  std::shared_ptr<const AfterstatePolicy> network_;
   Scorer own_;
 };
 

@@ -105,9 +105,7 @@ struct BasicLookAhead {
       return event;
     };
     if constexpr (kHasWindow) {
-      for (int i = 0; i < seen.job_count(); ++i) shop.waiting.Add(seen.waiting[i], seen.passes[i]);
-      shop.last_job = seen.LastKnownJob();
-      Apply(shop, action, event_of);
+      Apply(shop, seen, action, event_of);
     } else {
       Put(shop, action, event_of(seen.job));
     }

@@ -107,8 +107,7 @@ class ExactPolicy final : public TablePolicy {
   void ScoreByLookingUp(const Observation& seen, std::span<double> scores) const {
     std::array<int32_t, kMaxReels> storage;
     const std::span after(storage.data(), seen.reels.size());
-    Waiting all;
-    for (size_t i = 0; i < seen.waiting.size(); ++i) all.Add(seen.waiting[i], seen.passes[i]);
+    const Waiting all = seen.Window();
     std::ranges::fill(scores, 0);
     double now = 0;
     for (int place = 0; place < seen.jobs_to_choose(); ++place) {

@@ -38,11 +38,9 @@ class WindowSearch final : public Policy {
     if (seen.job_count() == 1) return inner_->Score({seen.reels, seen.job, {}, seen.busy}, scores);
     std::array<int32_t, kMaxReels> grams;
     std::ranges::copy(seen.reels, grams.begin());
-    Waiting waiting;
-    for (int i = 0; i < seen.job_count(); ++i) waiting.Add(seen.waiting[i], seen.passes[i]);
     std::ranges::fill(scores, 0);
-    Search(std::span(grams).first(reels), seen.busy, waiting,
-           DepthFor(waiting.count, reels - std::popcount(seen.busy), reels), scores.data());
+    Search(std::span(grams).first(reels), seen.busy, seen.Window(),
+           DepthFor(seen.job_count(), reels - std::popcount(seen.busy), reels), scores.data());
   }
   double Value(const Shop& shop) const override { return inner_->Value(shop); }
   bool Knows(int grams) const override { return inner_->Knows(grams); }

@@ -73,6 +73,15 @@ bool Call::Read(grpc::ByteBuffer& bytes) {
   return false;
 }
 
+absl::StatusOr<bool> Call::ReadSmall(google::protobuf::Message& request) {
+  constexpr size_t kMaxBytes = 1024;
+  grpc::ByteBuffer bytes;
+  if (!Read(bytes)) return false;
+  if (bytes.Length() > kMaxBytes) return absl::ResourceExhaustedError("the request is too large");
+  if (!Parse(bytes, request)) return BadInput("the request is no ", request.GetTypeName());
+  return true;
+}
+
 bool Call::Write(const std::shared_ptr<const google::protobuf::Message>& message) {
   if (message->ByteSizeLong() > limits_.response_bytes) {
     refusal_.Update(TooLarge("response", limits_.response_bytes));

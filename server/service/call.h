@@ -11,7 +11,7 @@
 #include <mutex>
 #include <string>
 
-#include "absl/status/status.h"
+#include "absl/status/statusor.h"
 #include "server/calls/limits.h"
 
 namespace reelgym {
@@ -37,8 +37,10 @@ class Call {
 
   // Before anything is written. Some clients send nothing on a stream until they have them.
   void SendHeaders();
-  // Both are false once the client has finished or gone, and for a message that is too large.
+  // These are false once the client has finished or gone, and for a message that is too large.
   bool Read(grpc::ByteBuffer& bytes);
+  // For a request that is too small to be worth a place in the memory budget.
+  absl::StatusOr<bool> ReadSmall(google::protobuf::Message& request);
   // The message may be in use for longer than this takes: see `SharedBytes`.
   bool Write(const std::shared_ptr<const google::protobuf::Message>& message);
   template <std::derived_from<google::protobuf::Message> Message>

@@ -12,7 +12,7 @@ using grpc::health::v1::HealthCheckResponse;
 
 // Each watcher's thread looks this often whether its client has left. Nothing but its place in the
 // limit is held meanwhile.
-constexpr std::chrono::seconds kDepartureCheckInterval(5);
+constexpr absl::Duration kDepartureCheckInterval = absl::Seconds(5);
 
 void Report(Call& call, HealthCheckResponse::ServingStatus status) {
   HealthCheckResponse response;
@@ -22,25 +22,10 @@ void Report(Call& call, HealthCheckResponse::ServingStatus status) {
 
 }  // namespace
 
-Health::Health(std::set<std::string> services, int max_watchers, const Secrets& secrets)
-    : LightService("grpc.health.v1.Health"),
-      services_(std::move(services)),
-      secrets_(secrets),
-      watchers_(max_watchers) {
-  services_.insert("");
-  AddEvictingOldest("Check", [this](Call& call) { return Check(call); });
-  Add("Watch", [this](Call& call) { return Watch(call); });
-}
-
-void Health::StopServing() {
-  const std::lock_guard lock(mutex_);
-  is_stopping_ = true;
-  stopped_.notify_all();
-}
-
-bool Health::StopsWithin(std::chrono::seconds time) {
-  std::unique_lock lock(mutex_);
-  return stopped_.wait_for(lock, time, [this] { return is_stopping_; });
+Health::Health(Dispatcher& dispatcher, int max_watchers, const Secrets& secrets)
+    : secrets_(secrets), watchers_(max_watchers) {
+  dispatcher.AddLight(kHealthService, "Check", [this](Call& call) { return Check(call); });
+  dispatcher.Add(kHealthService, "Watch", [this](Call& call) { return Watch(call); });
 }
 
 absl::StatusOr<bool> Health::ReadName(Call& call) const {
@@ -49,15 +34,16 @@ absl::StatusOr<bool> Health::ReadName(Call& call) const {
   if (secrets_.Refusal(call.context().client_metadata(), call.context().auth_context().get()))
     return true;
   HealthCheckRequest request;
-  ASSIGN_OR_RETURN(const bool has_read, ReadSmall(call, request));
+  ASSIGN_OR_RETURN(const bool has_read, call.ReadSmall(request));
   if (!has_read) return BadInput("the request is missing");
-  return services_.contains(request.service());
+  const std::string& name = request.service();
+  return name.empty() || name == kEnvironmentService || name == kRolloutService;
 }
 
 absl::Status Health::Check(Call& call) {
   ASSIGN_OR_RETURN(const bool is_known, ReadName(call));
   if (!is_known) return absl::NotFoundError("there is no such service");
-  const bool serves = !StopsWithin({}) && secrets_.expiry() > absl::Now();
+  const bool serves = !stopping_.HasBeenNotified() && secrets_.expiry() > absl::Now();
   Report(call, serves ? HealthCheckResponse::SERVING : HealthCheckResponse::NOT_SERVING);
   return absl::OkStatus();
 }
@@ -71,9 +57,9 @@ absl::Status Health::Watch(Call& call) {
         absl::StrCat("the server is at its limit of ", watchers_.total(), " health watchers"));
   }
   ASSIGN_OR_RETURN(const bool is_known, ReadName(call));
-  if (!StopsWithin({}))
+  if (!stopping_.HasBeenNotified())
     Report(call, is_known ? HealthCheckResponse::SERVING : HealthCheckResponse::SERVICE_UNKNOWN);
-  while (!StopsWithin(kDepartureCheckInterval)) {
+  while (!stopping_.WaitForNotificationWithTimeout(kDepartureCheckInterval)) {
     if (call.IsCancelled()) return absl::CancelledError();
   }
   Report(call, HealthCheckResponse::NOT_SERVING);

@@ -13,6 +13,8 @@ using google::protobuf::FileDescriptor;
 using grpc::reflection::v1alpha::ServerReflectionRequest;
 using grpc::reflection::v1alpha::ServerReflectionResponse;
 
+constexpr const char* kReflectionService = "grpc.reflection.v1alpha.ServerReflection";
+
 // The file first, then all that it imports.
 void AddFile(const FileDescriptor& file, std::set<const FileDescriptor*>& added,
              ServerReflectionResponse& response) {
@@ -23,8 +25,7 @@ void AddFile(const FileDescriptor& file, std::set<const FileDescriptor*>& added,
   for (int i = 0; i < file.dependency_count(); ++i) AddFile(*file.dependency(i), added, response);
 }
 
-ServerReflectionResponse Reflect(const ServerReflectionRequest& request,
-                                 const std::set<std::string>& services) {
+ServerReflectionResponse Reflect(const ServerReflectionRequest& request) {
   const DescriptorPool& pool = *DescriptorPool::generated_pool();
   const FileDescriptor* file = nullptr;
   if (request.has_file_by_filename()) file = pool.FindFileByName(request.file_by_filename());
@@ -37,7 +38,8 @@ ServerReflectionResponse Reflect(const ServerReflectionRequest& request,
     std::set<const FileDescriptor*> added;
     AddFile(*file, added, response);
   } else if (request.has_list_services()) {
-    for (const std::string& name : services)
+    for (const char* name :
+         {kHealthService, kReflectionService, kEnvironmentService, kRolloutService})
       response.mutable_list_services_response()->add_service()->set_name(name);
   } else if (pool.FindMessageTypeByName(request.all_extension_numbers_of_type()) != nullptr) {
     // No message here has extensions.
@@ -52,18 +54,14 @@ ServerReflectionResponse Reflect(const ServerReflectionRequest& request,
 
 }  // namespace
 
-Reflection::Reflection(std::set<std::string> services)
-    : LightService("grpc.reflection.v1alpha.ServerReflection"), services_(std::move(services)) {
-  services_.insert(name());
-  AddEvictingOldest("ServerReflectionInfo", [this](Call& call) { return Converse(call); });
-}
-
-absl::Status Reflection::Converse(Call& call) const {
-  while (true) {
-    ServerReflectionRequest request;
-    ASSIGN_OR_RETURN(const bool has_read, ReadSmall(call, request));
-    if (!has_read || !call.Write(Reflect(request, services_))) return absl::OkStatus();
-  }
+void AddReflection(Dispatcher& dispatcher) {
+  dispatcher.AddLight(kReflectionService, "ServerReflectionInfo", [](Call& call) -> absl::Status {
+    while (true) {
+      ServerReflectionRequest request;
+      ASSIGN_OR_RETURN(const bool has_read, call.ReadSmall(request));
+      if (!has_read || !call.Write(Reflect(request))) return absl::OkStatus();
+    }
+  });
 }
 
 }  // namespace reelgym

@@ -10,6 +10,7 @@
 #include "absl/time/clock.h"
 #include "server/engine/cuda/cuda_engine.h"
 #include "server/service/handlers.h"
+#include "server/service/reflection.h"
 #include "support/status.h"
 
 namespace reelgym {
@@ -42,7 +43,7 @@ absl::Status UseGpu(int number, Compute& compute) {
 // As many calls as all limits allow, and some more, which are being refused.
 int MaxOpenCalls(const Limits& limits) {
   // Health's Check, and reflection.
-  constexpr int kLightCalls = 2 * LightService::kMaxOpenCalls;
+  constexpr int kLightCalls = 2 * Dispatcher::kMaxLightCalls;
   constexpr int kRefusals = 64;
   // Each rollout call may have a reservation.
   return limits.streams + 2 * limits.calls + limits.watchers + kLightCalls + kRefusals;
@@ -77,14 +78,10 @@ Server::Server(const ServerOptions& options, std::unique_ptr<Secrets> secrets)
     : host_(options.limits, options.threads),
       metrics_(std::make_shared<Metrics>()),
       secrets_(std::move(secrets)),
-      rollouts_(MakeRolloutService(host_, *metrics_)),
-      reservations_(MakeReservations(host_, *metrics_)),
-      environments_(MakeEnvironmentService(host_, *metrics_)),
-      health_({rollouts_->name(), environments_->name()}, options.limits.watchers, *secrets_),
-      reflection_({rollouts_->name(), environments_->name(), health_.name()}),
-      dispatcher_(
-          host_.limits(), MaxOpenCalls(options.limits),
-          {rollouts_.get(), reservations_.get(), environments_.get(), &health_, &reflection_}) {
+      dispatcher_(host_.limits(), MaxOpenCalls(options.limits)),
+      health_(dispatcher_, options.limits.watchers, *secrets_) {
+  AddServices(dispatcher_, host_, *metrics_);
+  AddReflection(dispatcher_);
   if (!options.security.certificate.empty()) {
     metrics_->AddGauge("reelgym_certificate_expiry_seconds", "When it expires, in Unix time.",
                        [this] { return absl::ToUnixSeconds(secrets_->expiry()); });

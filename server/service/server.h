@@ -13,7 +13,6 @@
 #include "server/service/auth.h"
 #include "server/service/health.h"
 #include "server/service/metrics.h"
-#include "server/service/reflection.h"
 
 namespace reelgym {
 
@@ -56,12 +55,8 @@ class Server {
   Host host_;
   std::shared_ptr<Metrics> metrics_;
   std::unique_ptr<Secrets> secrets_;
-  std::unique_ptr<RawService> rollouts_;
-  std::unique_ptr<RawService> reservations_;
-  std::unique_ptr<RawService> environments_;
-  Health health_;
-  Reflection reflection_;
   Dispatcher dispatcher_;
+  Health health_;
   std::unique_ptr<grpc::Server> server_;
   std::unique_ptr<prometheus::Exposer> exposer_;
   std::string address_;

@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_format.h"
 #include "server/solve/pattern_bound.h"
+#include "server/solve/state_space.h"
 #include "server/solve/value_iteration.h"
 #include "support/status.h"
 

@@ -2,6 +2,7 @@
 #ifndef REELGYM_SERVER_SOLVE_STATE_SPACE_H_
 #define REELGYM_SERVER_SOLVE_STATE_SPACE_H_
 
+#include <cmath>
 #include <cstdint>
 #include <vector>
 
@@ -42,6 +43,9 @@ class StateSpace {
 
   // A double, because it may be astronomical.
   double layers() const { return repeat_layers() * WindowLayers::Count(problem()); }
+
+  // Of busy places, for each tuple.
+  double Sets(int reels) const { return problem().Has(kBusy) ? std::ldexp(1.0, reels) : 1; }
 
   // No job leaves a reel full, so that weight has no level of its own.
   int LevelOf(int grams) const {

@@ -7,6 +7,8 @@
 #include <limits>
 #include <numeric>
 
+#include "server/solve/state_space.h"
+
 namespace reelgym {
 namespace {
 
@@ -19,10 +21,10 @@ constexpr double kJacobiStep = 0.7;
 // this many rounds that leave the bracket as it was.
 constexpr int kMostStalledRounds = 12;
 
-AnySweeper SweeperFor(const Instance& instance, int reels) {
-  if (instance.problem.HasOnly(Sweeper::kRules)) return Sweeper(instance, reels);
-  if (instance.problem.HasOnly(LineSweeper::kRules)) return LineSweeper(instance, reels);
-  return GeneralSweeper(instance, reels);
+Sweeper SweeperFor(const Instance& instance, int reels) {
+  if (instance.problem.HasOnly(kRowSweepRules)) return MakeRowSweeper(instance, reels);
+  if (instance.problem.HasOnly(kLineSweepRules)) return MakeLineSweeper(instance, reels);
+  return MakeGeneralSweeper(instance, reels);
 }
 
 }  // namespace
@@ -33,11 +35,11 @@ SolverCost::SolverCost(const Instance& instance, int reels) {
   const double rows = TupleIndex::Count(space.levels(), reels - 1);
   const Problem& problem = instance.problem;
   const auto jobs = static_cast<double>(problem.weights().size());
-  const double sets = GeneralSweeper::SetCount(problem, reels);
+  const double sets = space.Sets(reels);
   states = tuples * space.layers() * sets;
   bytes = 2 * sizeof(double) * states;
   sweep_work = jobs * reels * (tuples + rows * 2 * reels);
-  if (problem.HasOnly(Sweeper::kRules)) return;
+  if (problem.HasOnly(kRowSweepRules)) return;
   // Over all jobs, the levels that a reel can go to if it fits, and if it is replaced.
   double kept = 0;
   double replaced = 0;
@@ -46,7 +48,7 @@ SolverCost::SolverCost(const Instance& instance, int reels) {
     problem.ForEachOutcome(0, job, [&](int, double) { replaced += 2 * job.spread + 1; });
   }
   bytes += jobs * space.levels() * (sizeof(StateSpace::Move) + sizeof(double));
-  if (problem.HasOnly(LineSweeper::kRules)) {
+  if (problem.HasOnly(kLineSweepRules)) {
     bytes += sizeof(double) * rows * ((space.levels() + 1.0) * space.layers() + jobs);
     sweep_work += reels * states + rows * reels * replaced;
   } else {
@@ -65,18 +67,17 @@ ValueIteration::ValueIteration(const Instance& instance, int reels)
     : index_(StateSpace(instance).levels(), reels),
       sweeper_(SweeperFor(instance, reels)),
       // A difference of running sums has the rounding of the whole sum.
-      rounding_margin_(instance.problem.HasOnly(Sweeper::kRules) ? 1e-8 : 1e-6),
+      rounding_margin_(instance.problem.HasOnly(kRowSweepRules) ? 1e-8 : 1e-6),
       jobs_per_reel_(instance.problem.jobs_per_reel()),
       values_(index_.size() * static_cast<size_t>(StateSpace(instance).layers()) *
-              static_cast<size_t>(GeneralSweeper::SetCount(instance.problem, reels))),
+              static_cast<size_t>(StateSpace(instance).Sets(reels))),
       swept_(values_.size()),
       gain_(instance.bias.gain / reels),
       upper_(instance.WasteCeiling() + rounding_margin_) {}
 
-ValueIteration::Change ValueIteration::Relax(Sweeper::Order order, double step,
+ValueIteration::Change ValueIteration::Relax(SweepOrder order, double step,
                                              const Cancellation& cancellation) {
-  std::visit([&](auto& sweeper) { sweeper.Sweep(order, gain_, values_, swept_, cancellation); },
-             sweeper_);
+  sweeper_(order, gain_, values_, swept_, cancellation);
   ++sweeps_;
   constexpr double kInfinity = std::numeric_limits<double>::infinity();
   const double drift = swept_[0] - values_[0];
@@ -104,13 +105,13 @@ absl::Status ValueIteration::Advance(const Cancellation& cancellation) {
   for (int i = 1; i < kSweepsPerRound; ++i) {
     if (gauss_seidel_) {
       // Such a sweep spans up to a reel's life in jobs, and each job adds the error in the gain.
-      const Change change = Relax(Sweeper::Order::kGaussSeidel, kGaussSeidelStep, cancellation);
+      const Change change = Relax(SweepOrder::kGaussSeidel, kGaussSeidelStep, cancellation);
       gain_ = std::clamp(gain_ + change.mean / jobs_per_reel_, lower_, upper_);
     } else {
-      Relax(Sweeper::Order::kJacobi, kJacobiStep, cancellation);
+      Relax(SweepOrder::kJacobi, kJacobiStep, cancellation);
     }
   }
-  const Change change = Relax(Sweeper::Order::kJacobi, kJacobiStep, cancellation);
+  const Change change = Relax(SweepOrder::kJacobi, kJacobiStep, cancellation);
   if (absl::Status status = cancellation.status(); !status.ok()) return status;
 
   const double width = upper_ - lower_;

@@ -5,19 +5,14 @@
 #ifndef REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
 #define REELGYM_SERVER_SOLVE_VALUE_ITERATION_H_
 
-#include <variant>
 #include <vector>
 
 #include "server/model/cancellation.h"
-#include "server/solve/general_sweep.h"
 #include "server/solve/instance.h"
-#include "server/solve/line_sweep.h"
 #include "server/solve/sweep.h"
+#include "server/solve/tuple_index.h"
 
 namespace reelgym {
-
-// Each takes more problems than the one before it, and is slower.
-using AnySweeper = std::variant<Sweeper, LineSweeper, GeneralSweeper>;
 
 // What value iteration on some number of reels takes, known before anything is allocated.
 struct SolverCost {
@@ -52,10 +47,10 @@ class ValueIteration {
     double mean;
   };
   // Sweeps once, moves the values by `step` of the way to the result, and reports the full change.
-  Change Relax(Sweeper::Order order, double step, const Cancellation& cancellation);
+  Change Relax(SweepOrder order, double step, const Cancellation& cancellation);
 
   TupleIndex index_;
-  AnySweeper sweeper_;
+  Sweeper sweeper_;
   // Covers the rounding in a sweep, so that the bounds hold in exact arithmetic.
   double rounding_margin_;
   double jobs_per_reel_;

@@ -26,19 +26,19 @@ TEST_P(SolverConformance, TheFastSweepsAreTheGeneralOne) {
     const InstancePtr instance = SomeInstance(40, 3, reels);
     const std::vector<float> some =
         RandomFloats(random_, std::llround(SolverCost(*instance, reels).states), 50);
-    const auto sweep = [&](auto sweeper) {
+    const auto sweep = [&](const Sweeper& sweeper) {
       const std::vector<double> before(some.begin(), some.end());
       std::vector<double> after(before.size());
-      sweeper.Sweep(Sweeper::Order::kJacobi, 1.5, before, after, {});
+      sweeper(SweepOrder::kJacobi, 1.5, before, after, {});
       return after;
     };
-    const auto is_general =
-        ::testing::Pointwise(::testing::DoubleNear(1e-9), sweep(GeneralSweeper(*instance, reels)));
-    if (instance->problem.HasOnly(Sweeper::kRules)) {
-      EXPECT_THAT(sweep(Sweeper(*instance, reels)), is_general);
+    const auto is_general = ::testing::Pointwise(::testing::DoubleNear(1e-9),
+                                                 sweep(MakeGeneralSweeper(*instance, reels)));
+    if (instance->problem.HasOnly(kRowSweepRules)) {
+      EXPECT_THAT(sweep(MakeRowSweeper(*instance, reels)), is_general);
     }
-    if (instance->problem.HasOnly(LineSweeper::kRules)) {
-      EXPECT_THAT(sweep(LineSweeper(*instance, reels)), is_general);
+    if (instance->problem.HasOnly(kLineSweepRules)) {
+      EXPECT_THAT(sweep(MakeLineSweeper(*instance, reels)), is_general);
     }
   }
 }

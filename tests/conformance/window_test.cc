@@ -292,6 +292,27 @@ TEST_P(WindowConformance, EveryEngineGivesWhatPlainDoes) {
   }
 }
 
+TEST_P(WindowConformance, AWindowsNetworkLooksAheadWithoutAWindow) {
+  const RandomNetwork trained(random_, SomeInstance(40, 4, 3, 3, 2), 32);
+  const auto narrow = std::make_shared<Instance>(trained.instance->WithWindow(1));
+  const PolicyPtr ahead =
+      MakeLookAhead(AfterstatePolicy::Create(narrow, trained.Weights(), trained.instance).value())
+          .value();
+  const std::array reels = {0, narrow->problem.capacity() / 2, narrow->problem.capacity() - 1};
+  for (const int& job : narrow->problem.weights()) {
+    std::array<double, 3> alone;
+    std::array<double, 3> in_window;
+    ahead->Score({reels, job}, alone);
+    ahead->Score({reels, job, {}, 0, {&job, 1}, std::array{0}}, in_window);
+    EXPECT_EQ(alone, in_window);
+  }
+  const auto ask = [&](const Engine* engine) {
+    return Evaluated(*ahead, {{3}, 5, 0, 20}, 2, engine);
+  };
+  EXPECT_TRUE(ask(&EngineFor(Work(*ahead))) == ask(&PlainEngine()));
+  EXPECT_TRUE(ask(&CudaEngine()) == ask(&PlainEngine()));
+}
+
 TEST_P(WindowConformance, TheExactPolicyWastesWhatTheSolverSays) {
   const InstancePtr instance = SomeInstance(20, 3, 1 + GetParam() / 3 % 2, 2 + GetParam() / 5 % 2,
                                             std::array{2, kNoLimit, 1}[GetParam() % 3]);

@@ -69,10 +69,7 @@ class Rollouts {
       const int hold = tables_.sampler.DrawEvent(jobs, seen.job).hold;
       shop.holds[n] = Has(seen.busy, n) ? hold : 0;
     }
-    if (seen.waiting.empty()) return Put(shop, action, event);
-    for (int i = 0; i < seen.job_count(); ++i) shop.waiting.Add(seen.waiting[i], seen.passes[i]);
-    shop.last_job = seen.LastKnownJob();
-    Apply(shop, action, [&](int /*estimate*/) { return event; });
+    Apply(shop, seen, action, [&](int /*estimate*/) { return event; });
   }
 
   const Tables& tables_;

@@ -1,14 +1,28 @@
-#include "server/service/raw_service.h"
+#include "server/service/dispatcher.h"
 
+#include <list>
 #include <system_error>
 
 namespace reelgym {
 
-Dispatcher::Dispatcher(const Limits& limits, int max_threads,
-                       std::initializer_list<RawService*> services)
-    : limits_(limits), max_threads_(max_threads) {
-  for (const RawService* service : services)
-    handlers_.insert(service->handlers().begin(), service->handlers().end());
+void Dispatcher::Add(const char* service, const char* method, Handler handler) {
+  handlers_[absl::StrCat("/", service, "/", method)] = std::move(handler);
+}
+
+void Dispatcher::AddLight(const char* service, const char* method, const Handler& handler) {
+  Add(service, method, [this, handler, oldest_first = std::list<Call*>()](Call& call) mutable {
+    std::unique_lock lock(mutex_);
+    oldest_first.push_back(&call);
+    if (oldest_first.size() > kMaxLightCalls) {
+      oldest_first.front()->Cancel();
+      oldest_first.pop_front();
+    }
+    lock.unlock();
+    absl::Status status = handler(call);
+    lock.lock();
+    oldest_first.remove(&call);
+    return status;
+  });
 }
 
 void Dispatcher::Register(grpc::ServerBuilder& builder) {
