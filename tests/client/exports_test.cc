@@ -99,7 +99,7 @@ TEST(Exports, EachSampleGivesItsJobsOldestFirst) {
   }
   const Orders amber = Parsed(Sample("history.csv"), {.where = {"Spool Name=Amber"}});
   EXPECT_EQ(amber.jobs, (std::vector{143, 310, 88, 143, 143, 310}));
-  EXPECT_EQ(amber.rows_without_weight, 1);
+  EXPECT_THAT(amber.notes, ::testing::Contains(HasSubstr("out 1 row without a usable weight")));
   EXPECT_TRUE(Fails(Parse(Sample("history.csv"), {.capacity = 250}), "line 3: a job of 310 g"));
 }
 
@@ -152,8 +152,8 @@ TEST(Exports, AJobThatDidNotFinishCountsByWhatItUsed) {
   const std::string rows = "\nDone,10\nFailed,20\nnot completed,30\n,40\nvalmis,50\n";
   EXPECT_EQ(Parsed("Status,Weight (g)" + rows).jobs, (std::vector{10, 40, 50}));
   EXPECT_THAT(NotesOn("Status,Weight (g)" + rows), HasSubstr("not understood: line 6 \"valmis\""));
-  EXPECT_EQ(Parsed("Status,Weight (g)" + rows, {.status = "all"}).rows_used, 5);
-  EXPECT_EQ(Parsed("Result,Actual weight (g)" + rows).rows_used, 5);
+  EXPECT_EQ(Parsed("Status,Weight (g)" + rows, {.status = "all"}).records.size(), 5);
+  EXPECT_EQ(Parsed("Result,Actual weight (g)" + rows).records.size(), 5);
   EXPECT_EQ(Parsed(Sample("bambuddy.csv"), {.status = "all"}).jobs,
             (std::vector{45, 300, 89, 610, 121}));
 }
@@ -203,7 +203,7 @@ TEST(Exports, DayAndMonthAreNotGuessedInSilence) {
 TEST(Exports, AFewJobsThatFitNoReelAreLeftOut) {
   std::string text = "g\n990\n1200\n";
   for (int row = 0; row < 38; ++row) text += "47\n";
-  EXPECT_EQ(Parsed(text).rows_used, 39);
+  EXPECT_EQ(Parsed(text).records.size(), 39);
   EXPECT_THAT(
       NotesOn(text, {.heaviest_job = 980}),
       HasSubstr("2 rows too heavy for a reel of 1000 g with its error and reserve: line 2"));
@@ -235,14 +235,14 @@ TEST(Exports, RecordsCarryWhatAdviceNeeds) {
   const Orders lengths = Parsed(
       "filename,status,type,filament_used,filament_total,filament_type\n"
       "c,completed,job,900,,PETG\nb,cancelled,job,500,10000,PLA\na,completed,job,10100,10000,pla\n",
-      {.each = "Filament_Type"});
+      {.each = {"Filament_Type"}});
   EXPECT_NEAR(lengths.records[0].grams / lengths.records[0].estimate.value_or(0), 1.01, 1e-12);
   EXPECT_FALSE(lengths.records[1].estimate);
   EXPECT_EQ(lengths.records[1].group, "PLA");
   EXPECT_EQ(lengths.records[2].group, "PETG");
   EXPECT_EQ(client::OrdersFromRecords({lengths.records[0]}, {.capacity = 1000}).value().jobs,
             std::vector{31});
-  EXPECT_TRUE(Fails(Parse("g\n10\n", {.each = "colour"}), "--each: there is no column"));
+  EXPECT_TRUE(Fails(Parse("g\n10\n", {.each = {"colour"}}), "--each: there is no column"));
 }
 
 TEST(Exports, MaterialsOfOneColourAreGroupsOfTheirOwn) {
@@ -250,13 +250,13 @@ TEST(Exports, MaterialsOfOneColourAreGroupsOfTheirOwn) {
       "Colour,Filament (g),Material\nblack,10,PLA\nred,20,PLA\nBlack,30,PETG\nred,40,\n"
       "red,50,pla\nblack,60,pla\nblack,70,\n";
   std::vector<std::string> groups;
-  for (const auto& job : Parsed(history, {.each = "Colour"}).records) groups.push_back(job.group);
+  for (const auto& job : Parsed(history, {.each = {"Colour"}}).records) groups.push_back(job.group);
   EXPECT_THAT(groups, ::testing::ElementsAre("black PLA", "red", "Black PETG", "red", "red",
                                              "black PLA", "black (blank)"));
-  EXPECT_THAT(NotesOn(history, {.each = "Colour"}), HasSubstr(R"("black" by column "Material")"));
+  EXPECT_THAT(NotesOn(history, {.each = {"Colour"}}), HasSubstr(R"("black" by column "Material")"));
   EXPECT_THAT(NotesOn(history, {.where = {"Colour=black"}}), HasSubstr("several materials"));
-  for (const OrdersOptions& options : {OrdersOptions{.where = {"Colour=red"}},
-                                       OrdersOptions{.each = "Colour", .each_also = {"Material"}}})
+  for (const OrdersOptions& options :
+       {OrdersOptions{.where = {"Colour=red"}}, OrdersOptions{.each = {"Colour", "Material"}}})
     EXPECT_THAT(NotesOn(history, options), Not(HasSubstr("materials")));
 }
 

@@ -101,11 +101,11 @@ TEST(Orders, AUnitInANameDoesNotAlwaysMakeAWeight) {
 
 TEST(Orders, ReportTheRowsThatTheyLeaveOut) {
   const client::Orders orders = Read("job,weight\na,100\nb,-\n,\nc,0\nd,\ne,5 oz\nf,-3\n").value();
-  EXPECT_EQ(Read("n/a\n100\n").value().rows_without_weight, 1);
-  EXPECT_EQ(orders.rows_used, 1);
-  EXPECT_EQ(orders.rows_without_weight, 5);
+  EXPECT_THAT(Read("n/a\n100\n").value().notes,
+              ::testing::Contains(::testing::HasSubstr("out 1 row without a usable weight")));
+  EXPECT_EQ(orders.records.size(), 1);
   EXPECT_THAT(orders.notes, ::testing::Contains(::testing::HasSubstr(
-                                "5 rows without a usable weight: line 3 \"-\", line 5 \"0\"")));
+                                "out 5 rows without a usable weight: line 3 \"-\", line 5 \"0\"")));
 }
 
 TEST(Orders, PointOutWhatMayHaveBeenMisreadInAnyLanguage) {
@@ -216,7 +216,7 @@ TEST(Orders, AStrayQuoteIsMendedWhereTheRowThenLinesUp) {
 TEST(Orders, DatesThatDoNotTellTheOrderGiveNoReplay) {
   const client::Orders orders =
       Read("Date,g\n3 maalis 2026,10\n2 helmi 2026,20\n1 tammi 2026,30\n").value();
-  EXPECT_EQ(orders.rows_used, 3);
+  EXPECT_EQ(orders.records.size(), 3);
   EXPECT_TRUE(orders.jobs.empty());
 }
 

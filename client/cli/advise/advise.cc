@@ -6,14 +6,9 @@
 namespace reelgym::cli {
 namespace {
 
-struct AdviseFlags : shop::AdviceRequest {
-  // The columns that tell colours or materials apart. None means that all jobs share the reels.
-  std::vector<std::string> each;
-};
-
 shop::RowLabels ReadLabels(const std::string& bytes, client::OrdersOptions options) {
   const auto cells = [&](const std::vector<std::string>& columns) {
-    options.each_also = columns;
+    options.each = columns;
     std::map<size_t, std::string> by_line;
     const client::History history = client::ReadHistory(bytes, options).value_or(client::History());
     for (const client::JobRecord& job : history.records) by_line[job.line] = job.group;
@@ -33,14 +28,14 @@ shop::RowLabels ReadLabels(const std::string& bytes, client::OrdersOptions optio
   return {.printers = cells({"Printer"})};
 }
 
-absl::Status RunAdvise(const CommonFlags& common, AdviseFlags flags) {
+absl::Status RunAdvise(const CommonFlags& common, shop::AdviceRequest flags) {
   if (common.orders_file.empty()) return BadInput("advise needs a print history: give --orders");
   if (common.orders.grid != 1)
     return BadInput("advise smooths the weights itself: leave --grid out");
   if (!common.reels && !flags.total_reels)
     return BadInput("say how many reels are open with --reels, or with --total-reels");
   client::OrdersOptions options = common.orders;
-  options.each_also = flags.each;
+  options.each = flags.each;
   ASSIGN_OR_RETURN(const std::string bytes, ReadFile(common.orders_file, client::kMaxHistoryBytes));
   absl::StatusOr<client::History> history = client::ReadHistory(bytes, options);
   RETURN_IF_ERROR(WithContext(common.orders_file, history.status()));
@@ -48,7 +43,6 @@ absl::Status RunAdvise(const CommonFlags& common, AdviseFlags flags) {
 
   flags.given = {common.reels, common.rules};
   flags.capacity = options.capacity;
-  flags.is_split = !flags.each.empty();
   flags.seed = common.seed;
   flags.read_labels = [&] { return ReadLabels(bytes, options); };
   ASSIGN_OR_RETURN(const client::Workbench servers, Connect(common));
@@ -61,7 +55,7 @@ absl::Status RunAdvise(const CommonFlags& common, AdviseFlags flags) {
 }  // namespace
 
 void AddAdvise(CommandLine& program, const shop::Trainer& trainer) {
-  const auto flags = std::make_shared<AdviseFlags>();
+  const auto flags = std::make_shared<shop::AdviceRequest>();
   flags->trainer = trainer;
   const Command command =
       program.Add("advise", "Say what a policy would save on a shop's future jobs",

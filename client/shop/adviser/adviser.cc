@@ -73,7 +73,7 @@ absl::StatusOr<Advice> Advise(const client::Workbench& servers, client::History 
 
   // Every group is read before any is trained, so that bad input shows at once.
   ASSIGN_OR_RETURN(Groups groups,
-                   MakeGroups(*servers.client, history, request.is_split, rules,
+                   MakeGroups(*servers.client, history, !request.each.empty(), rules,
                               std::bind_front(&client::Overrides::Override, &given)));
   std::ranges::for_each(groups.notes, servers.note);
   const auto note_left_out = [&](const std::pair<std::string, absl::Status>& group) {

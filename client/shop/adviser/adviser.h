@@ -8,7 +8,6 @@
 
 #include "client/cpp/compare/workbench.h"
 #include "client/shop/advice/forecast.h"
-#include "client/shop/advice/sharing.h"
 #include "client/stored/folder.h"
 
 namespace reelgym::shop {
@@ -30,8 +29,8 @@ struct AdviceRequest {
   std::optional<int> total_reels;
   // 0 leaves it to the history.
   int capacity = 0;
-  // Whether the history's groups have reels of their own.
-  bool is_split = false;
+  // The columns that tell colours or materials apart. None means that all jobs share the reels.
+  std::vector<std::string> each;
   uint64_t seed = 1;
   double effort = 1;
   // Empty means a folder under runs/.
@@ -54,6 +53,25 @@ absl::StatusOr<Advice> Advise(const client::Workbench& servers, client::History 
                               const AdviceRequest& request);
 
 // Its steps. `rules` are those of all groups.
+
+struct Share {
+  struct Point {
+    // Grams per job, and the share of jobs that find no free reel.
+    double waste;
+    double waited;
+  };
+
+  int reels = 1;
+  // From one reel on, to at least one more than `reels` where the server takes that many. It is of
+  // the best hosted policy, on the jobs that are expected.
+  std::vector<Point> curve;
+};
+
+// sharing.cc: one for each group, for the least waste in all. Each gets a place, and each further
+// one goes where it saves most.
+absl::StatusOr<std::vector<Share>> SharePlaces(client::RolloutClient& client,
+                                               const std::vector<Group>& groups, int places,
+                                               uint64_t seed);
 
 // folder.cc. A folder that has no record of its shop goes on with the job error that it began with.
 std::optional<double> JobErrorToKeep(const std::string& folder);

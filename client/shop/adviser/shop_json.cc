@@ -77,8 +77,8 @@ std::string ShopJson(const AdviceRequest& request, const client::History& histor
   for (const client::JobRecord& job : history.records) {
     const auto cell = labels.materials.find(job.line);
     if (cell != labels.materials.end() && !cell->second.empty())
-      materials[request.is_split ? job.group : "all"].emplace(client::Folded(cell->second),
-                                                              cell->second);
+      materials[request.each.empty() ? "all" : job.group].emplace(client::Folded(cell->second),
+                                                                  cell->second);
   }
   std::vector<std::string> filaments;
   for (size_t i = 0; i < shares.size(); ++i) {

@@ -1,7 +1,6 @@
 #include "client/shop/history/columns.h"
 
 #include <algorithm>
-#include <cmath>
 #include <set>
 
 #include "absl/strings/numbers.h"
@@ -29,9 +28,9 @@ std::vector<size_t> Titled(const Sheet& sheet, std::vector<size_t> columns,
 // Whether it holds small whole numbers that do not merely number the rows.
 bool LooksLikeCounts(const Sheet& sheet, size_t column) {
   std::vector<int> values;
-  const size_t end = std::min(sheet.table().rows(), sheet.first_row() + kSampledRows);
+  const size_t end = std::min(sheet.rows(), sheet.first_row() + kSampledRows);
   for (size_t row = sheet.first_row(); row < end; ++row) {
-    absl::string_view cell = sheet.table().Cell(row, column);
+    absl::string_view cell = sheet.Cell(row, column);
     if (cell.empty()) continue;
     for (const char* zeros : {".00", ",00", ".0", ",0"}) absl::ConsumeSuffix(&cell, zeros);
     if (cell.size() > 3 || !absl::SimpleAtoi(cell, &values.emplace_back())) return false;
@@ -44,8 +43,8 @@ bool LooksLikeCounts(const Sheet& sheet, size_t column) {
 
 bool SumsToOne(const Sheet& sheet, size_t column) {
   double sum = 0;
-  for (size_t row = sheet.first_row(); row < sheet.table().rows() && sum < 2; ++row) {
-    if (const std::optional<Quantity> q = ParseQuantity(sheet.table().Cell(row, column))) {
+  for (size_t row = sheet.first_row(); row < sheet.rows() && sum < 2; ++row) {
+    if (const std::optional<Quantity> q = ParseQuantity(sheet.Cell(row, column))) {
       sum += q->with_point.value_or(q->with_comma.value_or(0)) / (q->is_percentage ? 100 : 1);
     }
   }
@@ -54,8 +53,8 @@ bool SumsToOne(const Sheet& sheet, size_t column) {
 
 bool HasRepeats(const Sheet& sheet, size_t column) {
   std::set<absl::string_view> seen;
-  for (size_t row = sheet.first_row(); row < sheet.table().rows(); ++row) {
-    if (!seen.insert(sheet.table().Cell(row, column)).second) return true;
+  for (size_t row = sheet.first_row(); row < sheet.rows(); ++row) {
+    if (!seen.insert(sheet.Cell(row, column)).second) return true;
   }
   return false;
 }
@@ -75,7 +74,7 @@ std::optional<size_t> GuessTime(const Sheet& sheet) {
       return column;
   }
   for (size_t column : spelt) {
-    const absl::string_view cell = sheet.table().Cell(sheet.first_row(), column);
+    const absl::string_view cell = sheet.Cell(sheet.first_row(), column);
     if (cell.size() >= 8 && !IsFileName(cell) && ParseDate(cell).IsValid() &&
         !kNamesOtherDate(sheet.Title(column))) {
       return column;
@@ -118,7 +117,7 @@ absl::StatusOr<std::vector<size_t>> GuessAmounts(const Sheet& sheet) {
     return BadInput("no column holds numbers that could be weights, lengths or volumes");
   if (const std::optional<size_t> column = sheet.FindTitle(NamesWeight); column && named.empty()) {
     return BadInput("column ", sheet.Name(*column), " holds ",
-                    Quoted(sheet.table().Cell(sheet.first_row(), *column)),
+                    Quoted(sheet.Cell(sheet.first_row(), *column)),
                     " and no plain weights: mend it, or pass another as --column");
   }
   return BadInput("which column holds the jobs' weights? Pass --column with one of ",
@@ -130,7 +129,7 @@ absl::StatusOr<AmountColumn> DescribeAmounts(const Sheet& sheet, size_t index,
   const absl::string_view title = sheet.Title(index);
   const AmountColumn column = {index, NamedUnit(title), NamesRealUse(title)};
   if (!options.unit.empty()) return column;
-  const std::optional<Quantity> first = ParseAmount(sheet.table().Cell(sheet.first_row(), index));
+  const std::optional<Quantity> first = ParseAmount(sheet.Cell(sheet.first_row(), index));
   if (kNamesForeignUnit(title) && !(first && first->unit) &&
       (!column.unit || column.unit->measure == Measure::kWeight)) {
     return BadInput("column ", sheet.Name(index),
@@ -170,8 +169,7 @@ absl::Status GuessCounts(const Sheet& sheet, Columns& columns) {
     const WordMatch match = NamesCount(title);
     const bool is_pair = sheet.width() == 2;
     // Two columns, with distinct weights first and numbers second, look like a distribution.
-    const bool is_paired = is_pair && column == 1 &&
-                           IsNumber(sheet.table().Cell(sheet.first_row(), 1)) &&
+    const bool is_paired = is_pair && column == 1 && IsNumber(sheet.Cell(sheet.first_row(), 1)) &&
                            !HasRepeats(sheet, 0);
     if (match == WordMatch::kWhole || (is_pair && SumsToOne(sheet, column))) sure.push_back(column);
     if (match != WordMatch::kNone || is_paired) possible.push_back(column);
@@ -195,13 +193,12 @@ absl::Status GuessCounts(const Sheet& sheet, Columns& columns) {
 }
 
 void NoteNumbersAboveHeader(const Sheet& sheet, Columns& columns) {
-  const Table& table = sheet.table();
   for (size_t row = 0; row + 1 < sheet.first_row(); ++row) {
-    const absl::string_view cell = table.Cell(row, columns.amounts[0].index);
+    const absl::string_view cell = sheet.Cell(row, columns.amounts[0].index);
     if (!IsNumber(cell)) continue;
     columns.notes.push_back(absl::StrCat(
-        "Left out the rows above the header on line ", table.Line(sheet.first_row() - 1),
-        ", though line ", table.Line(row), " has ", Quoted(cell), " in the weight column."));
+        "Left out the rows above the header on line ", sheet.Line(sheet.first_row() - 1),
+        ", though line ", sheet.Line(row), " has ", Quoted(cell), " in the weight column."));
     return;
   }
 }

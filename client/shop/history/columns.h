@@ -2,6 +2,7 @@
 #ifndef REELGYM_CLIENT_SHOP_HISTORY_COLUMNS_H_
 #define REELGYM_CLIENT_SHOP_HISTORY_COLUMNS_H_
 
+#include <cmath>
 #include <optional>
 #include <string>
 #include <vector>
@@ -50,6 +51,24 @@ absl::StatusOr<std::optional<Columns>> RecogniseTool(const Sheet& sheet);
 // Takes what the options say, then what a recognised tool is known to write, and guesses the rest
 // from titles and cells. Where a guess could go two ways, InvalidArgument asks for the option.
 absl::StatusOr<Columns> FindColumns(const Sheet& sheet, const OrdersOptions& options);
+
+struct RowWeight {
+  // Not positive, or NaN, if the row has no usable amount.
+  double grams = std::nan("");
+  // The one of `Columns::amounts` that gave it.
+  const AmountColumn* source = nullptr;
+  // In grams, where `grams` is the real use and the row has an estimate too.
+  std::optional<double> estimate;
+};
+
+// Both give an entry for every row of the table (weighing.cc). What one cell leaves open, its
+// decimal mark or its unit, the others or the options must settle.
+absl::StatusOr<std::vector<double>> ReadCounts(const Sheet& sheet, size_t column,
+                                               const OrdersOptions& options);
+// It adds a note if a conversion rests on an assumption.
+absl::StatusOr<std::vector<RowWeight>> WeighRows(const Sheet& sheet, const Columns& columns,
+                                                 const OrdersOptions& options,
+                                                 std::vector<std::string>& notes);
 
 // What a history says of the shop: how long each job printed, and on what size of reel.
 // A cell that is not understood gives nothing, and costs its row nothing.

@@ -22,13 +22,12 @@ FarmColumns::FarmColumns(const Sheet& sheet, const Columns& columns)
 }
 
 std::optional<absl::Duration> FarmColumns::DurationOf(size_t row) const {
-  const Table& table = sheet_.table();
   // No print takes longer, so that rules out day and month being swapped.
   const auto is_print = [](absl::Duration time) {
     return time > absl::ZeroDuration() && time < absl::Hours(14 * 24);
   };
-  const Date start = start_ && end_ ? ParseDate(table.Cell(row, *start_)) : Date();
-  const Date end = start.IsValid() ? ParseDate(table.Cell(row, *end_)) : Date();
+  const Date start = start_ && end_ ? ParseDate(sheet_.Cell(row, *start_)) : Date();
+  const Date end = start.IsValid() ? ParseDate(sheet_.Cell(row, *end_)) : Date();
   for (const auto way : {&Date::day_first, &Date::month_first}) {
     const absl::Duration between =
         start.*way && end.*way ? *(end.*way) - *(start.*way) : absl::Duration();
@@ -36,18 +35,11 @@ std::optional<absl::Duration> FarmColumns::DurationOf(size_t row) const {
     if (is_print(between) && between % absl::Hours(24) != absl::ZeroDuration()) return between;
   }
   if (!duration_) return std::nullopt;
-  std::string text = absl::StrReplaceAll(Folded(table.Cell(row, *duration_)), {{" ", ""},
-                                                                               {",", "."},
-                                                                               {"hours", "h"},
-                                                                               {"hour", "h"},
-                                                                               {"hrs", "h"},
-                                                                               {"hr", "h"},
-                                                                               {"std", "h"},
-                                                                               {"minutes", "m"},
-                                                                               {"mins", "m"},
-                                                                               {"min", "m"},
-                                                                               {"seconds", "s"},
-                                                                               {"sec", "s"}});
+  const std::initializer_list<std::pair<absl::string_view, absl::string_view>> spellings = {
+      {" ", ""},     {",", "."},   {"hours", "h"},   {"hour", "h"},
+      {"hrs", "h"},  {"hr", "h"},  {"std", "h"},     {"minutes", "m"},
+      {"mins", "m"}, {"min", "m"}, {"seconds", "s"}, {"sec", "s"}};
+  std::string text = absl::StrReplaceAll(Folded(sheet_.Cell(row, *duration_)), spellings);
   // A bare number after hours is minutes, as in "2:10" and "2h10".
   std::string unit = text.find('h') == text.npos ? time_unit_ : "m";
   for (const char* units = "hms"; text.find(':') != text.npos && units[1] != 0; unit = *++units)
@@ -58,8 +50,7 @@ std::optional<absl::Duration> FarmColumns::DurationOf(size_t row) const {
 }
 
 std::optional<int> FarmColumns::ReelSizeOf(size_t row) const {
-  const std::optional<Quantity> q =
-      size_ ? ParseQuantity(sheet_.table().Cell(row, *size_)) : std::nullopt;
+  const std::optional<Quantity> q = size_ ? ParseQuantity(sheet_.Cell(row, *size_)) : std::nullopt;
   if (!q) return std::nullopt;
   // "1,000" and "2.3" each have one reading that is the size of a reel.
   for (const std::optional<double> number : {q->with_point, q->with_comma}) {
@@ -71,7 +62,7 @@ std::optional<int> FarmColumns::ReelSizeOf(size_t row) const {
 
 int FarmColumns::LargestReel() const {
   int largest = 0;
-  for (size_t row = sheet_.first_row(); row < sheet_.table().rows(); ++row)
+  for (size_t row = sheet_.first_row(); row < sheet_.rows(); ++row)
     largest = std::max(largest, ReelSizeOf(row).value_or(0));
   return largest;
 }

@@ -9,8 +9,8 @@
 #include <cmath>
 #include <map>
 
+#include "client/shop/history/filament.h"
 #include "client/shop/history/noted_rows.h"
-#include "client/shop/history/quantity.h"
 #include "client/shop/history/records.h"
 #include "support/files.h"
 #include "support/status.h"
@@ -25,11 +25,6 @@ absl::Status CheckOptions(const OrdersOptions& options) {
   RETURN_IF_ERROR(CheckRange("--capacity", options.capacity, 1, 1 << 30));
   RETURN_IF_ERROR(CheckRange("--grid", options.grid, 1, options.capacity));
   RETURN_IF_ERROR(CheckRange("the heaviest job", options.heaviest_job, 0, options.capacity));
-  if (!options.unit.empty() && !UnitCalled(options.unit))
-    return BadInput("--unit is g, kg, mm, cm, m, mm3, cm3 or ml");
-  if (!options.decimal.empty() && options.decimal != "point" && options.decimal != "comma")
-    return BadInput("--decimal is point or comma");
-  if (!options.status.empty() && options.status != "all") return BadInput("--status takes all");
   Filament filament;
   filament.Learn(options.density, options.diameter);
   if (options.density != 0 && !filament.density)
@@ -82,7 +77,6 @@ absl::StatusOr<Orders> OrdersFromRecords(std::vector<JobRecord> records,
   const int heaviest = options.heaviest_job > 0 ? options.heaviest_job : options.capacity;
   Orders orders = {.records = std::move(records)};
   RETURN_IF_ERROR(LeaveOutOversize(heaviest, options.capacity, orders));
-  orders.rows_used = std::ssize(orders.records);
 
   std::map<int32_t, double> counts;
   double total = 0;
@@ -91,7 +85,7 @@ absl::StatusOr<Orders> OrdersFromRecords(std::vector<JobRecord> records,
     orders.jobs.push_back(RoundedUp(job.grams, 1, heaviest));
   }
   for (const auto& [weight, count] : counts) total += count;
-  if (std::ranges::count(orders.records, 1.0, &JobRecord::count) < orders.rows_used)
+  if (std::ranges::count(orders.records, 1.0, &JobRecord::count) < std::ssize(orders.records))
     orders.jobs.clear();
   if (!(total > 0 && std::isfinite(total))) return BadInput("no row has a usable weight");
   if (total < 0.98 || (total > 1.02 && total < 2)) {
@@ -111,9 +105,8 @@ absl::StatusOr<Orders> ParseOrders(const std::string& bytes, const OrdersOptions
   ASSIGN_OR_RETURN(History history, ReadHistory(bytes, options));
   ASSIGN_OR_RETURN(Orders orders, OrdersFromRecords(std::move(history.records), options));
   if (history.order == History::Order::kUnknown) orders.jobs.clear();
-  orders.rows_without_weight = history.rows_without_weight;
   history.notes.insert(history.notes.begin(),
-                       "Read " + RowCount(orders.rows_used) + history.source);
+                       "Read " + RowCount(std::ssize(orders.records)) + history.source);
   orders.notes.insert(orders.notes.begin(), history.notes.begin(), history.notes.end());
   return orders;
 }

@@ -36,13 +36,11 @@ struct OrdersOptions {
   std::string status;
   // The sheet of a workbook, by name.
   std::string sheet;
-  // The column that fills `JobRecord::group`.
-  std::string each;
+  // The columns that fill `JobRecord::group`.
+  std::vector<std::string> each;
   // The heaviest job that fits a new reel, in grams. It is less than the capacity under a job error
   // or a reserve. 0 means the capacity.
   int heaviest_job = 0;
-  // Further columns for `JobRecord::group`, whose cells are joined by spaces.
-  std::vector<std::string> each_also;
 };
 
 // One row of a history.
@@ -58,8 +56,8 @@ struct JobRecord {
   std::optional<absl::Time> time;
   // Of the part or the file. Empty if unknown.
   std::string name;
-  // The cell in the column `OrdersOptions::each`. Values that differ only in letter case or spacing
-  // all get the spelling that comes first in the file.
+  // The cells in the columns `OrdersOptions::each`, joined by spaces. Values that differ only in
+  // letter case or spacing all get the spelling that comes first in the file.
   std::string group;
   // Where the row is in the file, from 1.
   size_t line = 0;
@@ -74,8 +72,6 @@ struct Orders {
   // The jobs oldest first, in whole grams whatever the grid. Without dates they are in the file's
   // order. Empty if the file has counts or probabilities, or dates that do not tell the order.
   std::vector<int32_t> jobs;
-  int64_t rows_used = 0;
-  int64_t rows_without_weight = 0;
   // What was read and what was left out, in sentences for the user.
   std::vector<std::string> notes;
   // The rows that `problem` was made from, in the order of `jobs`.

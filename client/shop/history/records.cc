@@ -20,20 +20,19 @@ namespace {
 // For a row without a weight: InvalidArgument if it changes how the rows below must be read.
 absl::Status CheckIsData(const Sheet& sheet, const AmountColumn& column, size_t row,
                          const OrdersOptions& options) {
-  const Table& table = sheet.table();
-  const absl::string_view cell = table.Cell(row, column.index);
-  if (cell.empty() || IsSpoiltNumber(cell) || row + 1 == table.rows()) return absl::OkStatus();
+  const absl::string_view cell = sheet.Cell(row, column.index);
+  if (cell.empty() || IsSpoiltNumber(cell) || row + 1 == sheet.rows()) return absl::OkStatus();
   if (cell.size() <= 8 && !absl::ascii_isdigit(cell[0]) &&
       (NamedUnit(cell) || kNamesForeignUnit(cell))) {
     if (!options.unit.empty() || NamedUnit(cell) == column.unit.value_or(kGram))
       return absl::OkStatus();
-    return BadInput("line ", table.Line(row), " gives the unit ", Quoted(cell),
+    return BadInput("line ", sheet.Line(row), " gives the unit ", Quoted(cell),
                     ": pass --unit, or convert to g or kg");
   }
-  const RowShape shape = ShapeOf(table, row);
+  const RowShape shape = ShapeOf(sheet, row);
   // A remark such as "no weight" or "under 15 g" stands in a row that has a date or a number.
   if (sheet.has_header() && shape.with_digits == 0 && shape.names_weight) {
-    return BadInput("line ", table.Line(row),
+    return BadInput("line ", sheet.Line(row),
                     " looks like a second, different header: keep one table to a file");
   }
   return absl::OkStatus();
@@ -47,12 +46,10 @@ class RecordReader {
 
   absl::StatusOr<History> Read() && {
     for (const std::string& condition : options_.where) RETURN_IF_ERROR(AddCondition(condition));
-    std::vector<std::string> each = options_.each_also;
-    if (!options_.each.empty()) each.insert(each.begin(), options_.each);
-    for (const std::string& name : each) {
+    for (const std::string& name : options_.each) {
       ASSIGN_OR_RETURN(each_.emplace_back(), sheet_.Find("--each", name));
     }
-    history_.notes = sheet_.table().notes;
+    history_.notes = sheet_.notes;
     ASSIGN_OR_RETURN(weights_, WeighRows(sheet_, columns_, options_, history_.notes));
     counts_.assign(weights_.size(), 1);
     if (columns_.count) {
@@ -61,7 +58,7 @@ class RecordReader {
     TotalsFinder totals(sheet_, columns_.amounts[0].index, weights_, options_.capacity);
     for (size_t row = sheet_.first_row(); row < weights_.size(); ++row) {
       if (sheet_.IsOutOfLine(row)) {
-        out_of_line_.Add(sheet_.table().Line(row), sheet_.table().Cell(row, 0));
+        out_of_line_.Add(sheet_.Line(row), sheet_.Cell(row, 0));
       } else if (!sheet_.IsRepeatedHeader(row)) {
         RETURN_IF_ERROR(Take(row, totals));
       }
@@ -77,7 +74,7 @@ class RecordReader {
 
  private:
   absl::string_view Cell(size_t row, std::optional<size_t> column) const {
-    return column ? sheet_.table().Cell(row, *column) : "";
+    return column ? sheet_.Cell(row, *column) : "";
   }
 
   // The row's cells in the columns of --each, and in `also`.
@@ -99,7 +96,7 @@ class RecordReader {
     ASSIGN_OR_RETURN(const size_t column, sheet_.Find("--where", condition.substr(0, equals)));
     const std::string& value = *wanted_[column].insert(Folded(condition.substr(equals + 1))).first;
     std::set<std::string> others;
-    for (size_t row = sheet_.first_row(); row < sheet_.table().rows(); ++row) {
+    for (size_t row = sheet_.first_row(); row < sheet_.rows(); ++row) {
       if (Folded(Cell(row, column)) == value) return absl::OkStatus();
       if (others.size() < 12) others.insert(Quoted(Cell(row, column)));
     }
@@ -109,7 +106,7 @@ class RecordReader {
 
   absl::Status Take(size_t row, TotalsFinder& totals) {
     const RowWeight& weight = weights_[row];
-    const size_t line = sheet_.table().Line(row);
+    const size_t line = sheet_.Line(row);
     const absl::string_view cell = Cell(row, weight.source->index);
     const absl::string_view status = Cell(row, columns_.status);
     const absl::string_view type = Cell(row, columns_.entry_type);
@@ -125,8 +122,7 @@ class RecordReader {
                                                 !ParseDate(Cell(row, columns_.time)).IsValid()}
             : totals.Judge(row, counts_[row]);
     if (!is_export) audit_.Add(line, weight.grams, verdict);
-    if (!is_export && sheet_.table().HasLineBreak(row) && line_with_break_ == 0)
-      line_with_break_ = line;
+    if (!is_export && sheet_.HasLineBreak(row) && line_with_break_ == 0) line_with_break_ = line;
 
     Outcome outcome = status.empty() ? Outcome::kFinished : OutcomeCalled(status);
     // Each tool's word for a finished job is known.
@@ -177,7 +173,6 @@ class RecordReader {
         columns_.tool.empty() ? "" : " from an export of " + columns_.tool,
         ", with weights from column", used.size() > 1 ? "s " : " ", sheet_.Names(used),
         columns_.count ? " and counts from column " + sheet_.Name(*columns_.count) : "", ".");
-    history_.rows_without_weight = unusable_.count();
 
     std::vector<std::string>& notes = history_.notes;
     if (filtered_ > 0)

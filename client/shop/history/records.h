@@ -14,7 +14,6 @@ struct History {
   std::vector<JobRecord> records;
   // `kOfFile` is that of a table without dates, which may run either way or be sorted.
   enum class Order { kByTime, kOfFile, kUnknown } order = Order::kOfFile;
-  int64_t rows_without_weight = 0;
   // Which columns were read, as the end of a sentence that begins "Read 3 rows".
   std::string source;
   std::vector<std::string> notes;

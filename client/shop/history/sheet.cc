@@ -10,9 +10,9 @@
 
 namespace reelgym::client {
 
-Sheet::Sheet(Table table) : table_(std::move(table)), header_(FindHeader(table_)) {
-  for (size_t row = 0; row < table_.rows(); ++row) width_ = std::max(width_, table_.Width(row));
-  if (header_) width_ = table_.Width(*header_);
+Sheet::Sheet(Table table) : Table(std::move(table)), header_(FindHeader(*this)) {
+  for (size_t row = 0; row < rows(); ++row) width_ = std::max(width_, Width(row));
+  if (header_) width_ = Width(*header_);
 }
 
 absl::StatusOr<Sheet> Sheet::Create(Table table, const OrdersOptions& options) {
@@ -22,16 +22,15 @@ absl::StatusOr<Sheet> Sheet::Create(Table table, const OrdersOptions& options) {
     if (shape.numbers == shape.filled) table = std::move(table).Transposed();
   }
   Sheet sheet(std::move(table));
-  if (sheet.first_row() == sheet.table_.rows())
-    return BadInput("there are no jobs below the header on line ",
-                    sheet.table_.Line(*sheet.header_));
+  if (sheet.first_row() == sheet.rows())
+    return BadInput("there are no jobs below the header on line ", sheet.Line(*sheet.header_));
   if (sheet.width_ > kMaxColumns) return BadInput("there are more than ", kMaxColumns, " columns");
   return sheet;
 }
 
 bool Sheet::IsOutOfLine(size_t row) const {
-  return table_.Written(row) == Table::kBroken ||
-         (header_ && table_.Width(row) > width_ && table_.Written(row) > table_.Written(*header_));
+  return Written(row) == kBroken ||
+         (header_ && Width(row) > width_ && Written(row) > Written(*header_));
 }
 
 absl::StatusOr<size_t> Sheet::Find(const char* flag, const std::string& name) const {
@@ -51,7 +50,7 @@ absl::StatusOr<size_t> Sheet::Find(const char* flag, const std::string& name) co
 
 bool Sheet::IsRepeatedHeader(size_t row) const {
   for (size_t column = 0; column < width_; ++column) {
-    if (table_.Cell(row, column) != Title(column)) return false;
+    if (Cell(row, column) != Title(column)) return false;
   }
   return true;
 }
@@ -64,7 +63,7 @@ std::optional<size_t> Sheet::FindTitle(TextTest is_wanted) const {
 }
 
 absl::string_view Sheet::Title(size_t column) const {
-  return header_ ? table_.Cell(*header_, column) : "";
+  return header_ ? Cell(*header_, column) : "";
 }
 
 std::string Sheet::Name(size_t column) const {
@@ -78,11 +77,11 @@ std::string Sheet::Names(const std::vector<size_t>& columns) const {
 
 std::vector<size_t> Sheet::ColumnsWith(TextTest holds) const {
   // Rows from all over the file, since a column may have been filled in only lately.
-  const size_t stride = (table_.rows() - first_row()) / kSampledRows + 1;
+  const size_t stride = (rows() - first_row()) / kSampledRows + 1;
   std::vector<size_t> columns;
   for (size_t column = 0; column < width_; ++column) {
-    for (size_t row = first_row(); row < table_.rows(); row += row < kSampledRows ? 1 : stride) {
-      if (!holds(table_.Cell(row, column))) continue;
+    for (size_t row = first_row(); row < rows(); row += row < kSampledRows ? 1 : stride) {
+      if (!holds(Cell(row, column))) continue;
       columns.push_back(column);
       break;
     }

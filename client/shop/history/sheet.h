@@ -12,13 +12,12 @@
 
 namespace reelgym::client {
 
-class Sheet {
+class Sheet : public Table {
  public:
   using TextTest = absl::FunctionRef<bool(absl::string_view)>;
 
   static absl::StatusOr<Sheet> Create(Table table, const OrdersOptions& options);
 
-  const Table& table() const { return table_; }
   size_t width() const { return width_; }
   bool has_header() const { return header_.has_value(); }
   // The data are the rows from this one on.
@@ -43,7 +42,6 @@ class Sheet {
  private:
   explicit Sheet(Table table);
 
-  Table table_;
   std::optional<size_t> header_;
   size_t width_ = 0;
 };

@@ -137,7 +137,7 @@ absl::StatusOr<std::optional<Columns>> RecogniseTool(const Sheet& sheet) {
                        .date_pattern = tool.date_pattern,
                        .finished = tool.finished,
                        .is_newest_first = tool.is_newest_first};
-    if (tool.caveat && (tool.page == 0 || sheet.table().rows() - sheet.first_row() == tool.page))
+    if (tool.caveat && (tool.page == 0 || sheet.rows() - sheet.first_row() == tool.page))
       columns.notes.emplace_back(tool.caveat);
     for (const auto& [title, unit, source] : tool.amounts) {
       if (const std::optional<size_t> index = find(title))

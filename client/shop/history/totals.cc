@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace reelgym::client {
 namespace {
@@ -83,13 +82,12 @@ void TotalsFinder::RememberJob(size_t row, Filling filling) {
   barest_job_ = {std::min(barest_job_.cells, filling.cells),
                  std::min(barest_job_.words, filling.words)};
   if (cells_of_jobs_.size() >= kRememberedCells) return;
-  for (size_t column = 0; column < sheet_.table().Width(row); ++column)
-    cells_of_jobs_.emplace(column, sheet_.table().Cell(row, column));
+  for (size_t column = 0; column < sheet_.Width(row); ++column)
+    cells_of_jobs_.emplace(column, sheet_.Cell(row, column));
 }
 
 void TotalsFinder::NoteBlankLine(size_t row) {
-  const Table& table = sheet_.table();
-  if (row > 0 && table.Line(row) > table.Line(row - 1) + 1 && !table.HasLineBreak(row)) {
+  if (row > 0 && sheet_.Line(row) > sheet_.Line(row - 1) + 1 && !sheet_.HasLineBreak(row)) {
     // Some files have a blank line after every row.
     has_break_ |= unbroken_rows_ > 1;
     unbroken_rows_ = 0;
@@ -99,8 +97,8 @@ void TotalsFinder::NoteBlankLine(size_t row) {
 
 TotalsFinder::Filling TotalsFinder::Fill(size_t row) const {
   Filling filling;
-  for (size_t column = 0; column < sheet_.table().Width(row); ++column) {
-    const absl::string_view cell = sheet_.table().Cell(row, column);
+  for (size_t column = 0; column < sheet_.Width(row); ++column) {
+    const absl::string_view cell = sheet_.Cell(row, column);
     if (cell.empty() || column == weight_column_) continue;
     ++filling.cells;
     filling.words += cell.find_first_not_of("0123456789.,-") != absl::string_view::npos ? 1 : 0;
@@ -110,8 +108,8 @@ TotalsFinder::Filling TotalsFinder::Fill(size_t row) const {
 
 WordMatch TotalsFinder::Label(size_t row, bool in_footer) const {
   WordMatch label = WordMatch::kNone;
-  for (size_t column = 0; column < sheet_.table().Width(row); ++column) {
-    const absl::string_view cell = sheet_.table().Cell(row, column);
+  for (size_t column = 0; column < sheet_.Width(row); ++column) {
+    const absl::string_view cell = sheet_.Cell(row, column);
     if (cells_of_jobs_.contains({column, cell}) || IsFileName(cell)) continue;
     label =
         std::max(label, in_footer && kNamesExtreme(cell) ? WordMatch::kWhole : NamesTotal(cell));

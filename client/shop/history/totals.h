@@ -6,9 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "client/shop/history/columns.h"
 #include "client/shop/history/noted_rows.h"
-#include "client/shop/history/sheet.h"
-#include "client/shop/history/weighing.h"
 #include "client/shop/history/words.h"
 
 namespace reelgym::client {

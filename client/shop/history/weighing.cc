@@ -1,7 +1,7 @@
-#include "client/shop/history/weighing.h"
-
+// What each row of a sheet weighs.
 #include <algorithm>
 
+#include "client/shop/history/columns.h"
 #include "client/shop/history/noted_rows.h"
 #include "client/shop/history/quantity.h"
 #include "client/shop/history/words.h"
@@ -13,9 +13,9 @@ namespace {
 using Cells = std::vector<std::optional<Quantity>>;
 
 Cells ParseCells(const Sheet& sheet, size_t column) {
-  Cells cells(sheet.table().rows());
+  Cells cells(sheet.rows());
   for (size_t row = sheet.first_row(); row < cells.size(); ++row)
-    cells[row] = ParseAmount(sheet.table().Cell(row, column));
+    cells[row] = ParseAmount(sheet.Cell(row, column));
   return cells;
 }
 
@@ -58,9 +58,8 @@ absl::StatusOr<std::vector<double>> Values(const Sheet& sheet, size_t column, co
     const std::optional<Quantity>& q = cells[row];
     if (!q || (are_strays && q->IsAmbiguous() && decimal.empty())) continue;
     if (q->IsAmbiguous() && decimal.empty()) {
-      return BadInput("line ", sheet.table().Line(row), ": is ",
-                      Quoted(sheet.table().Cell(row, column)), " ", *q->with_point, " or ",
-                      *q->with_comma,
+      return BadInput("line ", sheet.Line(row), ": is ", Quoted(sheet.Cell(row, column)), " ",
+                      *q->with_point, " or ", *q->with_comma,
                       "? Pass --decimal point for the first, or --decimal comma for the second");
     }
     const bool use_comma = q->with_comma && (decimal == "comma" || !q->with_point);
@@ -113,11 +112,10 @@ absl::StatusOr<std::vector<RowWeight>> WeighRows(const Sheet& sheet, const Colum
   }
   const std::optional<size_t> density = sheet.FindTitle(kNamesDensity);
   const std::optional<size_t> diameter = sheet.FindTitle(kNamesDiameter);
-  const Table& table = sheet.table();
-  std::vector<RowWeight> weights(table.rows());
+  std::vector<RowWeight> weights(sheet.rows());
   std::string assumed;
   NotedRows odd;
-  for (size_t row = sheet.first_row(); row < table.rows(); ++row) {
+  for (size_t row = sheet.first_row(); row < sheet.rows(); ++row) {
     // The row's first positive amount that is real or estimated, in this measure.
     const auto find = [&](bool is_real_use, Measure measure) -> std::optional<Amount> {
       for (size_t i = 0; i < amounts.size(); ++i) {
@@ -142,7 +140,7 @@ absl::StatusOr<std::vector<RowWeight>> WeighRows(const Sheet& sheet, const Colum
 
     Filament filament;
     filament.Learn(options.density, options.diameter);
-    filament.Learn(SmallNumber(table, row, density), SmallNumber(table, row, diameter));
+    filament.Learn(SmallNumber(sheet, row, density), SmallNumber(sheet, row, diameter));
     // A slicer's weight and length for one job tell what a millimetre of its filament weighs.
     const std::optional<Amount> sliced_weight = find(false, Measure::kWeight);
     const std::optional<Amount> sliced_length = find(false, Measure::kLength);
@@ -152,7 +150,7 @@ absl::StatusOr<std::vector<RowWeight>> WeighRows(const Sheet& sheet, const Colum
       if (filament.density) filament.diameter = Filament::kUsualDiameter;
       // All but metal-filled filaments lie in this range.
       if (filament.density && (filament.density < 0.8 || filament.density > 1.8))
-        odd.Add(table.Line(row), absl::StrCat(std::round(100 * *filament.density) / 100, " g/cm³"));
+        odd.Add(sheet.Line(row), absl::StrCat(std::round(100 * *filament.density) / 100, " g/cm³"));
     }
     RowWeight& weight = weights[row] = {filament.Grams(amount), &columns.amounts[best]};
     if (!(amount.value > 0)) continue;

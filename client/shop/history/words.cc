@@ -97,10 +97,8 @@ bool NamesUsage(absl::string_view name) {
 bool NamesOtherWeight(absl::string_view name) {
   return Mentions(name,
                   "spool reel remaining left empty tare gross waste support purge shipping flow "
-                  "price cost "
-                  "density stock inventory roll restant restante bobine bobina rouleau vide brut "
-                  "prix preis "
-                  "count anzahl nombre") ||
+                  "price cost density stock inventory roll restant restante bobine bobina rouleau "
+                  "vide brut prix preis count anzahl nombre") ||
          HasStem(
              name,
              "rest verbleib spule spoel rolle leer tara brutto abfall stütz versand lager bestand "
@@ -151,19 +149,18 @@ WordMatch NamesCount(absl::string_view name) {
              ? WordMatch::kPart
              : Match(name,
                      "count counts jobs prints qty quantity copies pcs pieces times frequency freq "
-                     "anzahl menge "
-                     "stück stückzahl stk anz häufigkeit quantité qté cantidad quantità quantidade "
-                     "aantal antal ilość probability probabilities  prob",
+                     "anzahl menge stück stückzahl stk anz häufigkeit quantité qté cantidad "
+                     "quantità quantidade aantal antal ilość probability probabilities prob",
                      "number no of job print printed relative");
 }
 
 WordMatch NamesPrintDate(absl::string_view name) {
-  return kNamesOtherDate(name) ? WordMatch::kNone
-                               : Match(name,
-                                       "date datetime timestamp start started printed finished "
-                                       "completed end ended ende created when day datum "
-                                       "druckdatum zeitpunkt beginn fecha data",
-                                       "print job time at on of utc unix");
+  return kNamesOtherDate(name)
+             ? WordMatch::kNone
+             : Match(name,
+                     "date datetime timestamp start started printed finished completed end ended "
+                     "ende created when day datum druckdatum zeitpunkt beginn fecha data",
+                     "print job time at on of utc unix");
 }
 
 bool NamesDuration(absl::string_view name) {
@@ -186,12 +183,10 @@ bool NamesReelSize(absl::string_view name) {
 }
 
 bool NamesOtherNumber(absl::string_view name) {
-  return Mentions(
-             name,
-             "id printer layer layers wall walls tool infill progress temp temperature nozzle bed "
-             "speed time duration min minutes hours h s seconds day week month year price cost "
-             "dauer "
-             "preis") ||
+  return Mentions(name,
+                  "id printer layer layers wall walls tool infill progress temp temperature nozzle "
+                  "bed speed time duration min minutes hours h s seconds day week month year price "
+                  "cost dauer preis") ||
          Match(name, "order", "no nr number") == WordMatch::kWhole || NamesWeight(name) ||
          kNamesForeignUnit(name);
 }
@@ -199,8 +194,8 @@ bool NamesOtherNumber(absl::string_view name) {
 WordMatch NamesTotal(absl::string_view name) {
   return Match(name,
                "total totals subtotal sum average avg mean median count summe gesamt totaal totale "
-               "somme summa zwischensumme gesamtsumme insgesamt ergebnis gesamtergebnis "
-               "mittelwert durchschnitt moyenne promedio gemiddelde",
+               "somme summa zwischensumme gesamtsumme insgesamt ergebnis gesamtergebnis mittelwert "
+               "durchschnitt moyenne promedio gemiddelde",
                "grand sub sous weight g kg per job");
 }
 
@@ -222,8 +217,8 @@ Outcome OutcomeCalled(absl::string_view status) {
   const Vocabulary stems = "fail cancel abort fehl fall";
   const Vocabulary finished =
       "success successful succeeded complete completed finish finished done printed ok good yes "
-      "true "
-      "1 shipped delivered erfolg erfolgreich fertig abgeschlossen ja terminé réussi completado";
+      "true 1 shipped delivered erfolg erfolgreich fertig abgeschlossen ja terminé réussi "
+      "completado";
   if (Mentions(status, unfinished) || HasStem(status, stems)) return Outcome::kUnfinished;
   return Mentions(status, finished) ? Outcome::kFinished : Outcome::kUnknown;
 }

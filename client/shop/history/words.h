@@ -67,21 +67,18 @@ inline constexpr Words kNamesPieces = {
 inline constexpr Words kNamesRun = {"plate platte job print file filename datei gcode batch"};
 // A column that names what was printed.
 inline constexpr Words kNamesPart = {
-    "file filename gcode part model item product job print name title sku datei "
-    "dateiname teil "
+    "file filename gcode part model item product job print name title sku datei dateiname teil "
     "artikel modell fichier pièce",
     ""};
 inline constexpr Words kNamesStatus = {
-    "status state result outcome success successful succeeded ergebnis zustand statut "
-    "état "
-    "estado stato",
+    "status state result outcome success successful succeeded ergebnis zustand statut état estado "
+    "stato",
     "print job final druck"};
 // When a job was printed; another date, such as when it is due; and "Date" with nothing beside it.
 WordMatch NamesPrintDate(absl::string_view name);
 inline constexpr Words kNamesOtherDate = {
     "due deadline delivery shipped purchase purchased bought opened expiry modified updated "
-    "version "
-    "lieferdatum kaufdatum termin"};
+    "version lieferdatum kaufdatum termin"};
 inline constexpr Words kNamesOnlyDate = {"date datetime timestamp datum fecha", "print start time"};
 inline constexpr Words kNamesEnd = {"end ended finished completed ende"};
 bool NamesDuration(absl::string_view name);

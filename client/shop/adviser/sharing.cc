@@ -1,8 +1,7 @@
-#include "client/shop/advice/sharing.h"
-
+// Shares a shop's places for reels among its groups.
 #include <limits>
 
-#include "client/shop/advice/forecast.h"
+#include "client/shop/adviser/adviser.h"
 #include "reelgym/policy_file.h"
 #include "support/status.h"
 
