@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "client/cli/advise/advise.h"
+#include "client/cli/assign/assign.h"
 #include "client/cli/commands.h"
 #include "support/status.h"
 
@@ -38,14 +39,8 @@ void AddAssignFlags(const Command& command, AssignFlags& flags) {
   command.Words("--remaining", flags.remaining, "Grams on each reel, as in 3412,880,0");
   command.Text("--spools", flags.spools, "Spoolman's address, or a file with its list of spools")
       .Excludes("--remaining");
-  const auto read_filament = [&flags](const std::string& text) {
-    ASSIGN_OR_RETURN(flags.filaments.emplace_back(), ParseWhole(text, 0, INT64_MAX));
-    return absl::OkStatus();
-  };
-  command
-      .AddList("--filament", "INT", read_filament,
-               "Spoolman's id of the filament to print with; may be repeated to pool several")
-      .SplitAtCommas()
+  AddWholes(command, "--filament", flags.filaments, 0, INT64_MAX,
+            "Spoolman's id of the filament to print with; may be repeated to pool several")
       .Needs("--spools");
   const auto read_in_use = [&flags](const std::string& text) {
     // A script that lists the busy reels may have none to list.
@@ -62,14 +57,8 @@ void AddAssignFlags(const Command& command, AssignFlags& flags) {
       .Words("--waiting", flags.waiting,
              "In place of --job: the jobs to choose from, oldest first, as in 300,120,450")
       .Excludes("--job");
-  const auto read_passed = [&flags](const std::string& text) {
-    ASSIGN_OR_RETURN(flags.passed.emplace_back(), ParseWhole(text, 0, 1 << 30));
-    return absl::OkStatus();
-  };
-  command
-      .AddList("--passed", "INT", read_passed,
-               "How often each waiting job was passed over, as in 2,0,0 (default: never)")
-      .SplitAtCommas()
+  AddWholes(command, "--passed", flags.passed, 0, 1 << 30,
+            "How often each waiting job was passed over, as in 2,0,0 (default: never)")
       .Needs("--waiting");
   command.Whole("--slot", flags.slot, 0, 255, "Which of a sliced file's filaments, from 0");
   command.Whole("--plate", flags.plate, 1, 1000, "Which of a .gcode.3mf's plates, from 1");

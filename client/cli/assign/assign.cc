@@ -1,10 +1,8 @@
+#include "client/cli/assign/assign.h"
+
 #include <algorithm>
 #include <cmath>
 
-#include "client/cli/assign/print.h"
-#include "client/cli/assign/weights.h"
-#include "client/cli/commands.h"
-#include "client/cli/common/inputs.h"
 #include "client/cli/common/terminal.h"
 #include "client/shop/spools/spoolman.h"
 #include "support/status.h"
@@ -127,20 +125,13 @@ absl::Status RunAssign(const CommonFlags& common, const AssignFlags& flags) {
   const int capacity = bench.problem().capacity();
   if (!has_spools) NoteIfKilograms("--remaining", std::ranges::max(remaining), capacity / 1000.0);
   if (!flags.queue.empty()) RETURN_IF_ERROR(CheckTakesQueue(bench.problem()));
-  ASSIGN_OR_RETURN(const std::vector<shop::WaitingJob> waiting,
-                   ReadWaiting(flags.waiting, flags.passed, options));
-  std::vector<int32_t> jobs;
-  if (waiting.empty()) {
-    ASSIGN_OR_RETURN(jobs, ReadJobs(flags.job, flags.queue, options));
-  }
+  ASSIGN_OR_RETURN(const shop::Backlog jobs, ReadJobs(flags, options));
 
   const std::string name = flags.policy.empty() ? "auto" : flags.policy;
   ASSIGN_OR_RETURN(v1::Policy found, FindPolicy(bench, name));
   const client::SharedPolicy policy(bench.problem(), std::move(found));
   const shop::Decider decider = {*bench.client, bench.description, policy, common.seed};
-  ASSIGN_OR_RETURN(const shop::Decision decision,
-                   waiting.empty() ? shop::Decide(decider, reels, sealed, jobs)
-                                   : shop::DecideAmong(decider, reels, sealed, waiting));
+  ASSIGN_OR_RETURN(const shop::Decision decision, shop::Decide(decider, reels, sealed, jobs));
   std::ranges::for_each(decision.notes, Note);
   NoteOtherSizes(decision.reels, size, bench.problem());
   if (common.json) {

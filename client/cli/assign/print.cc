@@ -1,10 +1,9 @@
-#include "client/cli/assign/print.h"
-
 #include <algorithm>
 #include <cmath>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "client/cli/assign/assign.h"
 #include "client/cli/common/terminal.h"
 #include "client/cpp/text/names.h"
 

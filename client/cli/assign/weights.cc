@@ -1,11 +1,10 @@
-#include "client/cli/assign/weights.h"
-
 #include <cmath>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "client/cli/assign/assign.h"
 #include "client/cli/common/terminal.h"
 #include "client/shop/history/quantity.h"
 #include "client/shop/history/table.h"
@@ -122,31 +121,23 @@ absl::StatusOr<std::vector<double>> ParseRemaining(const std::vector<std::string
   return reels;
 }
 
-absl::StatusOr<std::vector<int32_t>> ReadJobs(const std::string& job,
-                                              const std::vector<std::string>& queue,
-                                              const JobOptions& options) {
-  std::vector<int32_t> jobs;
-  ASSIGN_OR_RETURN(jobs.emplace_back(), ReadJob("--job", job, options));
-  ASSIGN_OR_RETURN(const std::vector<std::string> items, SplitList("--queue", "job", queue));
-  for (const std::string& item : items) {
-    ASSIGN_OR_RETURN(jobs.emplace_back(), ReadJob("--queue", item, options));
+absl::StatusOr<shop::Backlog> ReadJobs(const AssignFlags& flags, const JobOptions& options) {
+  shop::Backlog jobs;
+  ASSIGN_OR_RETURN(const auto waiting, SplitList("--waiting", "job", flags.waiting));
+  if (!flags.passed.empty() && flags.passed.size() != waiting.size())
+    return BadInput("--passed needs a number for each of the ", waiting.size(),
+                    " waiting jobs, not ", flags.passed.size());
+  for (size_t i = 0; i < waiting.size(); ++i) {
+    ASSIGN_OR_RETURN(const int32_t grams, ReadJob("--waiting", waiting[i], options));
+    jobs.waiting.push_back({grams, flags.passed.empty() ? 0 : flags.passed[i]});
+  }
+  if (!waiting.empty()) return jobs;
+  ASSIGN_OR_RETURN(jobs.waiting.emplace_back().grams, ReadJob("--job", flags.job, options));
+  ASSIGN_OR_RETURN(const auto queue, SplitList("--queue", "job", flags.queue));
+  for (const std::string& item : queue) {
+    ASSIGN_OR_RETURN(jobs.queue.emplace_back(), ReadJob("--queue", item, options));
   }
   return jobs;
-}
-
-absl::StatusOr<std::vector<shop::WaitingJob>> ReadWaiting(const std::vector<std::string>& words,
-                                                          const std::vector<int>& passed,
-                                                          const JobOptions& options) {
-  ASSIGN_OR_RETURN(const std::vector<std::string> items, SplitList("--waiting", "job", words));
-  if (!passed.empty() && passed.size() != items.size())
-    return BadInput("--passed needs a number for each of the ", items.size(), " waiting jobs, not ",
-                    passed.size());
-  std::vector<shop::WaitingJob> waiting(items.size());
-  for (size_t i = 0; i < items.size(); ++i) {
-    ASSIGN_OR_RETURN(waiting[i].grams, ReadJob("--waiting", items[i], options));
-    if (!passed.empty()) waiting[i].passed = passed[i];
-  }
-  return waiting;
 }
 
 void NoteIfKilograms(const char* flag, double heaviest, double suspect_up_to) {

@@ -54,7 +54,8 @@ void AddProblemFlags(const Command& command, CommonFlags& flags, bool is_sweep) 
 
 void AddServerFlags(const Command& command, CommonFlags& flags) {
   command.Group("Server");
-  command.Words("--server", flags.servers, "HOST:PORT[,HOST:PORT...] (default: start one)")
+  client::ConnectionOptions& options = flags.connection;
+  command.Words("--server", options.addresses, "HOST:PORT[,HOST:PORT...] (default: start one)")
       .SplitAtCommas();
   command.Whole("--threads", flags.threads, 1, 1024, "Threads of the server that is started")
       .Excludes("--server");
@@ -66,12 +67,12 @@ void AddServerFlags(const Command& command, CommonFlags& flags) {
   command.Real("--patience", flags.patience_seconds, 0, 86400,
                "Seconds to wait when every server is lost (default: 60)");
   for (const Flag& flag :
-       {command.Switch("--tls", flags.tls, "Use TLS; the flags below imply it"),
+       {command.Switch("--tls", options.tls, "Use TLS; the flags below imply it"),
         command.Text("--tls-ca", flags.tls_ca, "The authority to trust (default: the system's)"),
-        command.Text("--tls-name", flags.tls_name, "The name on the servers' certificates"),
+        command.Text("--tls-name", options.server_name, "The name on the servers' certificates"),
         command.Text("--tls-cert", flags.tls_cert, "A client certificate (PEM)"),
         command.Text("--tls-key", flags.tls_key, "Its private key (PEM)"),
-        command.Text("--token-file", flags.token_file, "A file with the servers' bearer token")})
+        command.Text("--token-file", options.token_file, "A file with the servers' bearer token")})
     flag.Needs("--server");
 }
 

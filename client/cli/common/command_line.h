@@ -42,6 +42,17 @@ int Fail(const absl::Status& failure, int argc, char** argv);
 
 void AddPartFlag(const Command& command, std::optional<stored::Part>& part);
 
+// A flag for whole numbers, with commas between them.
+template <typename T>
+Flag AddWholes(const Command& command, const char* name, std::vector<T>& target, uint64_t low,
+               uint64_t high, const char* help) {
+  const auto read = [&target, low, high](const std::string& text) {
+    ASSIGN_OR_RETURN(target.emplace_back(), ParseWhole(text, low, high));
+    return absl::OkStatus();
+  };
+  return command.AddList(name, "INT", read, help).SplitAtCommas();
+}
+
 }  // namespace reelgym::cli
 
 #endif  // REELGYM_CLIENT_CLI_COMMON_COMMAND_LINE_H_

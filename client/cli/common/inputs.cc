@@ -54,25 +54,21 @@ absl::StatusOr<v1::Problem> ReadProblemFor(const CommonFlags& flags, const std::
 }
 
 absl::StatusOr<client::Workbench> Connect(const CommonFlags& flags) {
-  client::ConnectionOptions options = {
-      .addresses = flags.servers,
-      .tls = flags.tls,
-      .server_name = flags.tls_name,
-      .patience = absl::Seconds(flags.patience_seconds.value_or(60)),
-      .wait_at_start = flags.patience_seconds.has_value(),
-      .on_wait = Note};
+  client::ConnectionOptions options = flags.connection;
+  options.patience = absl::Seconds(flags.patience_seconds.value_or(60));
+  options.wait_at_start = flags.patience_seconds.has_value();
+  options.on_wait = Note;
   if (flags.threads) options.server_flags = {"--threads", absl::StrCat(*flags.threads)};
   if (flags.device != "cpu") {
     options.server_flags.push_back("--device=" + flags.device);
-    if (!flags.servers.empty())
+    if (!options.addresses.empty())
       Note("--device does not reach the servers of --server, which have their own such flag.");
   }
-  if (!flags.servers.empty()) {
+  if (!options.addresses.empty()) {
     ASSIGN_OR_RETURN(options.ca, ReadPem(flags.tls_ca, kPemCertificate));
     ASSIGN_OR_RETURN(options.certificate, ReadPem(flags.tls_cert, kPemCertificate));
     ASSIGN_OR_RETURN(options.key, ReadPem(flags.tls_key, kPemKey));
-    options.token_file = flags.token_file;
-    if (flags.token_file.empty()) {
+    if (options.token_file.empty()) {
       ASSIGN_OR_RETURN(const auto tokens, ReadTokens("", TokenOfEnvironment()));
       if (!tokens.empty()) options.token = tokens[0];
     }

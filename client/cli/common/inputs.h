@@ -22,15 +22,13 @@ struct CommonFlags : client::Overrides {
   std::string orders_file;
   client::OrdersOptions orders;
 
-  std::vector<std::string> servers;
+  // As far as flags give it outright. `Connect` works out the rest.
+  client::ConnectionOptions connection;
   std::optional<int> threads;
   std::string device = "cpu";
-  bool tls = false;
   std::string tls_ca;
   std::string tls_cert;
   std::string tls_key;
-  std::string tls_name;
-  std::string token_file;
   std::optional<double> patience_seconds;
 
   uint64_t seed = 1;

@@ -12,11 +12,6 @@
 namespace reelgym::shop {
 namespace {
 
-struct Jobs {
-  std::vector<WaitingJob> waiting;
-  std::vector<int32_t> queue;
-};
-
 bool IsDue(const v1::Problem& problem, const WaitingJob& job) {
   return problem.has_window() && job.passed == problem.passes();
 }
@@ -80,7 +75,7 @@ absl::StatusOr<std::vector<bool>> AskWhichFit(const Decider& decider,
 }
 
 absl::StatusOr<Decision> AskPolicy(const Decider& decider, const std::vector<OpenReel>& reels,
-                                   const Jobs& jobs) {
+                                   const Backlog& jobs) {
   const v1::Problem& problem = decider.description.problem();
   v1::ActRequest request;
   request.set_seed(decider.seed);
@@ -174,7 +169,7 @@ absl::Status PickSealed(const Decider& decider, const std::vector<OpenReel>& sea
 }
 
 absl::StatusOr<Decision> DecideWithin(const Decider& decider, std::vector<OpenReel> reels,
-                                      const std::vector<OpenReel>& sealed, const Jobs& jobs) {
+                                      const std::vector<OpenReel>& sealed, const Backlog& jobs) {
   const size_t open = reels.size();
   RETURN_IF_ERROR(FitSpoolsToPlaces(decider, jobs.waiting, reels));
   ASSIGN_OR_RETURN(Decision decision, AskPolicy(decider, reels, jobs));
@@ -188,8 +183,11 @@ absl::StatusOr<Decision> DecideWithin(const Decider& decider, std::vector<OpenRe
   return decision;
 }
 
-absl::StatusOr<Decision> DecideAny(const Decider& decider, std::vector<OpenReel> reels,
-                                   const std::vector<OpenReel>& sealed, const Jobs& jobs) {
+}  // namespace
+
+absl::StatusOr<Decision> Decide(const Decider& decider, std::vector<OpenReel> reels,
+                                const std::vector<OpenReel>& sealed, const Backlog& jobs) {
+  RETURN_IF_ERROR(CheckWaiting(decider.description.problem(), jobs.waiting));
   const int32_t heaviest = std::ranges::max(jobs.waiting, {}, &WaitingJob::grams).grams;
   v1::Problem wider = decider.description.problem();
   for (const std::vector<OpenReel>* some : {&std::as_const(reels), &sealed}) {
@@ -211,23 +209,6 @@ absl::StatusOr<Decision> DecideAny(const Decider& decider, std::vector<OpenReel>
       absl::StrCat(jobs.waiting.size() > 1 ? "A" : "The",
                    " job is too heavy for the policy's new reels, so best-fit chose."));
   return decision;
-}
-
-}  // namespace
-
-absl::StatusOr<Decision> Decide(const Decider& decider, std::vector<OpenReel> reels,
-                                const std::vector<OpenReel>& sealed,
-                                const std::vector<int32_t>& jobs) {
-  return DecideAny(
-      decider, std::move(reels), sealed,
-      {.waiting = {WaitingJob{jobs[0]}}, .queue = std::vector(jobs.begin() + 1, jobs.end())});
-}
-
-absl::StatusOr<Decision> DecideAmong(const Decider& decider, std::vector<OpenReel> reels,
-                                     const std::vector<OpenReel>& sealed,
-                                     const std::vector<WaitingJob>& waiting) {
-  RETURN_IF_ERROR(CheckWaiting(decider.description.problem(), waiting));
-  return DecideAny(decider, std::move(reels), sealed, {.waiting = waiting});
 }
 
 bool IsOfSpools(const Decision& decision) {
@@ -280,8 +261,7 @@ std::string Why(const Decision& decision) {
   if (!decision.scores_are_grams) return due + "Best-fit would " + instead + ".";
   return absl::StrFormat(
       "%sWhat this leaves suits the coming jobs better. Best-fit would %s, which the policy "
-      "expects "
-      "to waste %.1f g more.",
+      "expects to waste %.1f g more.",
       due, instead, job->scores[reel] - taken.scores[step.reel]);
 }
 

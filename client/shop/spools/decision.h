@@ -26,6 +26,13 @@ struct WaitingJob {
   int passed = 0;
 };
 
+struct Backlog {
+  // Oldest first. They may be fewer than the problem's window.
+  std::vector<WaitingJob> waiting;
+  // Those that follow a single job, in their order.
+  std::vector<int32_t> queue;
+};
+
 struct Decision {
   struct Option : WaitingJob {
     // Whether it has no passes left, and whether an older job has none.
@@ -69,17 +76,11 @@ struct Decider {
   uint64_t seed = 1;
 };
 
-// `jobs` is the job and then the queued ones. One that is too heavy for a new reel goes by best-fit
-// to a reel that is heavier still. `sealed` is the stock, which takes no place until it is opened.
-// Spools may be more or fewer than the problem's reels, and other reels must be as many.
+// A job that is too heavy for a new reel goes by best-fit to a reel that is heavier still. `sealed`
+// is the stock, which takes no place until it is opened. Spools may be more or fewer than the
+// problem's reels, and other reels must be as many.
 absl::StatusOr<Decision> Decide(const Decider& decider, std::vector<OpenReel> reels,
-                                const std::vector<OpenReel>& sealed,
-                                const std::vector<int32_t>& jobs);
-
-// The same for the jobs that wait, oldest first. They may be fewer than the problem's window.
-absl::StatusOr<Decision> DecideAmong(const Decider& decider, std::vector<OpenReel> reels,
-                                     const std::vector<OpenReel>& sealed,
-                                     const std::vector<WaitingJob>& waiting);
+                                const std::vector<OpenReel>& sealed, const Backlog& jobs);
 
 bool IsOfSpools(const Decision& decision);
 // A sentence on why that job and reel were chosen, and on what best-fit would have cost.

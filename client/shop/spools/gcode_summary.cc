@@ -1,5 +1,4 @@
-#include "client/shop/spools/gcode_summary.h"
-
+// The summary that a slicer writes into its G-code.
 #include <algorithm>
 #include <array>
 #include <numeric>
@@ -14,6 +13,7 @@
 #include "absl/strings/substitute.h"
 #include "client/cpp/text/names.h"
 #include "client/shop/history/quantity.h"
+#include "client/shop/spools/sliced_job.h"
 
 namespace reelgym::shop {
 namespace {

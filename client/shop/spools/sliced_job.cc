@@ -1,12 +1,9 @@
 #include "client/shop/spools/sliced_job.h"
 
 #include <algorithm>
-#include <map>
-#include <vector>
 
 #include "absl/strings/str_join.h"
 #include "client/shop/history/archive.h"
-#include "client/shop/spools/gcode_summary.h"
 #include "support/files.h"
 #include "support/status.h"
 #include "support/text.h"
@@ -79,8 +76,8 @@ absl::StatusOr<std::vector<SlicedFilament>> ReadSlicedJob(const std::filesystem:
     client::Filament filament = options.given;
     filament.Learn(slot.density, slot.diameter);
     filament.Learn(options.fallback.density.value_or(0), options.fallback.diameter.value_or(0));
-    filaments.push_back({number, filament.Grams(slot.amount), slot.material, slot.colour,
-                         filament.Assumptions(slot.amount.measure), slot.is_numbered});
+    filaments.push_back(
+        {slot, number, filament.Grams(slot.amount), filament.Assumptions(slot.amount.measure)});
   }
   return filaments;
 }

@@ -3,6 +3,7 @@
 #define REELGYM_CLIENT_SHOP_SPOOLS_SLICED_JOB_H_
 
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -21,24 +22,39 @@ struct SlicedJobOptions {
   client::Filament fallback;
 };
 
+// What a file says of one filament.
+struct Slot {
+  void Offer(client::Amount stated) {
+    if (amount.value == 0 && stated.value > 0) amount = stated;
+  }
+
+  client::Amount amount;
+  double density = 0;
+  double diameter = 0;
+  // Either may be empty. The colour is as in "#FFFFFF".
+  std::string material;
+  std::string colour;
+  // False if the file does not say which slots it uses. Its number then counts those in use.
+  bool is_numbered = true;
+};
+using Slots = std::map<int, Slot>;
+
 // What a job takes of one filament.
-struct SlicedFilament {
+struct SlicedFilament : Slot {
   // From 0.
   int slot = 0;
   double grams = 0;
-  // These three may be empty. The colour is as in "#FFFFFF", and the last as `Assumptions` gives
-  // it.
-  std::string material;
-  std::string colour;
+  // As `Assumptions` gives it.
   std::string assumed;
-  // False if the file does not say which slots it uses. `slot` then counts those in use.
-  bool is_numbered = true;
 };
 
 // The filaments of G-code, a .gcode.3mf or a .ufp, from the slicer's own summary: at least one. It
 // reads only the two ends of the G-code, so the file's size does not matter.
 absl::StatusOr<std::vector<SlicedFilament>> ReadSlicedJob(const std::filesystem::path& path,
                                                           const SlicedJobOptions& options);
+
+// Its step in gcode_summary.cc: the filaments that the job takes some of, if it states any amount.
+Slots ReadGcodeSlots(absl::string_view text);
 
 }  // namespace reelgym::shop
 
