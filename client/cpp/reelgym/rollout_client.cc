@@ -32,13 +32,35 @@ class RolloutClient::Call {
   bool was_overdue() const { return was_overdue_; }
   absl::Duration Age() const { return absl::Now() - began_; }
   Fleet::Turn& turn() { return turn_; }
-  Stub& stub() { return stub_; }
-  // Of the latest exchange.
-  grpc::ClientContext* context() { return context_.get(); }
-  grpc::CompletionQueue* queue() { return &queue_; }
-
   bool HasOldToken() const { return token_ != client_.connection_->Token(/*reads_again=*/true); }
 
+  template <typename Start, typename Request, typename Response>
+  absl::Status Exchange(Start start, const Request& request, Response& response) {
+    ASSIGN_OR_RETURN(const Connection::Reservation room, Begin(request));
+    grpc::Status status;
+    const auto reader = (stub_.*start)(context_.get(), request, &queue_);
+    reader->Finish(&response, &status, this);
+    Await();
+    return client_.connection_->Outcome(status, *context_);
+  }
+
+  absl::Status Solve(const v1::SolveRequest& request,
+                     const std::function<void(const v1::SolveResponse&)>& take) {
+    ASSIGN_OR_RETURN(const Connection::Reservation room, Begin(request));
+    const auto reader = stub_.AsyncSolve(context_.get(), request, &queue_, this);
+    for (bool open = Await(); open;) {
+      v1::SolveResponse response;
+      reader->Read(&response, this);
+      open = Await();
+      if (open) take(response);
+    }
+    grpc::Status status;
+    reader->Finish(&status, this);
+    Await();
+    return client_.connection_->Outcome(status, *context_);
+  }
+
+ private:
   // Of each exchange.
   absl::StatusOr<Connection::Reservation> Begin(const google::protobuf::Message& request) {
     context_ = std::make_unique<grpc::ClientContext>();
@@ -54,17 +76,6 @@ class RolloutClient::Call {
     return client::Await(queue_, *context_, poll, [this] { return GivesUp(); });
   }
 
-  template <typename Start, typename Request, typename Response>
-  absl::Status Exchange(Start start, const Request& request, Response& response) {
-    ASSIGN_OR_RETURN(const Connection::Reservation room, Begin(request));
-    grpc::Status status;
-    const auto reader = (stub_.*start)(context(), request, queue());
-    reader->Finish(&response, &status, this);
-    Await();
-    return client_.connection_->Outcome(status, *context_);
-  }
-
- private:
   bool GivesUp() {
     was_overdue_ = was_overdue_ || IsOverdue();
     return was_overdue_ || client_.interrupted_();
@@ -84,6 +95,7 @@ class RolloutClient::Call {
   Fleet::Turn turn_;
   Stub stub_;
   grpc::CompletionQueue queue_;
+  // Of the latest exchange.
   std::unique_ptr<grpc::ClientContext> context_;
   std::string token_;
   bool was_overdue_ = false;
@@ -237,22 +249,8 @@ absl::StatusOr<v1::SolveResponse> RolloutClient::Solve(
     const v1::SolveRequest& request,
     const std::function<void(const v1::SolveResponse&)>& on_progress) {
   v1::SolveResponse latest;
-  RETURN_IF_ERROR(Retry([&](Call& call) -> absl::Status {
-    ASSIGN_OR_RETURN(const Connection::Reservation room, call.Begin(request));
-    const auto reader = call.stub().AsyncSolve(call.context(), request, call.queue(), &call);
-    for (bool open = call.Await(); open;) {
-      v1::SolveResponse response;
-      reader->Read(&response, &call);
-      open = call.Await();
-      if (!open) break;
-      latest = std::move(response);
-      on_progress(latest);
-    }
-    grpc::Status status;
-    reader->Finish(&status, &call);
-    call.Await();
-    return connection_->Outcome(status, *call.context());
-  }));
+  const auto take = [&](const v1::SolveResponse& response) { on_progress(latest = response); };
+  RETURN_IF_ERROR(Retry([&](Call& call) { return call.Solve(request, take); }));
   return latest;
 }
 
