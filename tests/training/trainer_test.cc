@@ -1,5 +1,3 @@
-#include "training/runs/trainer.h"
-
 #include "tests/support/matchers.h"
 #include "training/runs/sweep.h"
 

@@ -71,17 +71,9 @@ void AddSweep(cli::CommandLine& program, SweepOptions& flags) {
         return RunSweep(common, flags);
       },
       /*is_sweep=*/true);
-  const auto read_reels = [&flags](const std::string& text) {
-    ASSIGN_OR_RETURN(flags.reels.emplace_back(), ParseWhole(text, 1, 1 << 30));
-    return absl::OkStatus();
-  };
-  command.AddList("--reels", "INT", read_reels, "As in 2,3,4,5,8").SplitAtCommas().Required();
-  const auto read_window = [&flags](const std::string& text) {
-    ASSIGN_OR_RETURN(flags.windows.emplace_back(), ParseWhole(text, 1, client::kWidestWindow));
-    return absl::OkStatus();
-  };
-  command.AddList("--window", "INT", read_window, "How many jobs wait, as in 1,2,4,8 (default: 1)")
-      .SplitAtCommas();
+  cli::AddWholes(command, "--reels", flags.reels, 1, 1 << 30, "As in 2,3,4,5,8").Required();
+  cli::AddWholes(command, "--window", flags.windows, 1, client::kWidestWindow,
+                 "How many jobs wait, as in 1,2,4,8 (default: 1)");
   command
       .Words("--policy", flags.policies,
              "A name, or dcl or value to train one; may be repeated (default: the four baselines)")

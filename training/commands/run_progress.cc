@@ -23,7 +23,7 @@ void ShowStep(const Json& line) {
 }
 
 void ShowGeneration(const RunFolder& run, const Json& progress) {
-  const int number = static_cast<int>(run.history().size()) - 1;
+  const int number = run.last();
   const Metrics& m = run.history().back();
   std::string line = absl::StrFormat("generation %2d: waste %8.4f ± %.4f g", number, m.waste.mean,
                                      m.waste.standard_error);

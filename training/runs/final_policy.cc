@@ -118,7 +118,7 @@ absl::StatusOr<Json> Run::Conclude(const std::string& start_name) {
       {"checkpoint", history.empty() ? Json() : Json(folder.CheckpointPath(generation).string())},
       {"beat_start", generation > 0},
       {"best_generation", generation},
-      {"generations", std::max<int64_t>(0, std::ssize(history) - 1)},
+      {"generations", std::max(0, folder.last())},
       {"stopped", NameOf(stopped)},
       {"seconds", absl::ToDoubleSeconds(absl::Now() - options.began)}};
   result.update(comparison);

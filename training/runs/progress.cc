@@ -9,7 +9,7 @@ Progress::Progress(const RunFolder& run, Listener listener)
       listener_(std::move(listener)),
       log_(run.path() / stored::kProgressName,
            run.history().empty() ? std::ios::trunc : std::ios::app),
-      last_scored_(std::max(0, static_cast<int>(run.history().size()) - 1)) {
+      last_scored_(std::max(0, run.last())) {
   Begin("starting");
   Tell(now_, /*is_logged=*/true);
   ticking_ = std::async(std::launch::async, [this, end = end_.get_future()] {
@@ -51,7 +51,7 @@ void Progress::SetLoss(double loss) {
 void Progress::Scored(const RunFolder& run) {
   const std::lock_guard lock(mutex_);
   const Metrics& metrics = run.history().back();
-  last_scored_ = static_cast<int>(run.history().size()) - 1;
+  last_scored_ = run.last();
   Standing scored = {"scored",     last_scored_,      1, absl::Seconds(metrics.seconds),
                      metrics.loss, metrics.waste.mean};
   if (last_scored_ == 0) scored = {.activity = "scored", .share = 1, .waste = scored.waste};

@@ -12,8 +12,7 @@ std::optional<Stop> StoredStop(const RunFolder& run, const RunOptions& options) 
   Json result =
       Json::parse(ReadFile(run.path() / stored::kResultName).value_or(""), nullptr, false);
   if (!result.is_object() || !result["policies"].is_array() ||
-      result["generations"] != std::ssize(run.history()) - 1 ||
-      !std::filesystem::exists(run.policy_path()))
+      result["generations"] != run.last() || !std::filesystem::exists(run.policy_path()))
     return std::nullopt;
   const bool has_tried = std::ranges::any_of(result["policies"], [](const Json& row) {
     return row.contains("name") && row["name"] == kLookAhead;
@@ -81,7 +80,7 @@ absl::Status Run::Train(Progress::Listener listener) {
   }
   if (!folder.history().empty()) {
     generation = BestGeneration(folder.history());
-    ASSIGN_OR_RETURN(policy, folder.Checkpoint(generation));
+    ASSIGN_OR_RETURN(policy, client::LoadPolicy(folder.CheckpointPath(generation)));
   }
   return was_finished ? absl::OkStatus() : client::SavePolicy(folder.policy_path(), policy);
 }

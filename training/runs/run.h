@@ -9,9 +9,17 @@
 #include "client/cpp/compare/workbench.h"
 #include "training/nets/backend.h"
 #include "training/runs/progress.h"
-#include "training/runs/trainer.h"
 
 namespace reelgym::training {
+
+enum class Stop { kGenerations, kNearBound, kNoGain, kTimeLimit, kInterrupted };
+template <>
+inline const std::map<std::string, Stop> kNames<Stop> = {{"generations", Stop::kGenerations},
+                                                         {"near-bound", Stop::kNearBound},
+                                                         {"no-gain", Stop::kNoGain},
+                                                         {"time-limit", Stop::kTimeLimit},
+                                                         {"interrupted", Stop::kInterrupted}};
+inline bool IsCutShort(Stop stop) { return stop == Stop::kTimeLimit || stop == Stop::kInterrupted; }
 
 // The name of the best generation with look-ahead, in a result.
 inline constexpr const char* kLookAhead = "look-ahead";
@@ -67,6 +75,19 @@ struct Run {
 
 // Whether a run that has just stopped with this policy also tries it with look-ahead.
 bool TriesLookAhead(const RunOptions& options, Stop stopped, const v1::Policy& policy);
+
+// The generation with the least waste. The start, 0, stands unless it is beaten by more than its
+// standard error.
+int BestGeneration(const std::vector<Metrics>& history);
+
+// Why a run with this history is over, if it is. It depends on nothing else, so a resumed run stops
+// where an unbroken one does.
+std::optional<Stop> ReasonToStop(const Settings& settings, const std::vector<Metrics>& history,
+                                 double lower_bound);
+
+// The jobs on which a run's generations are scored: fewer for a policy that searches a window.
+client::EvaluationPlan SelectionPlan(const v1::DescribeResponse& description,
+                                     const Settings& settings, const v1::Policy& policy);
 
 }  // namespace reelgym::training
 

@@ -40,7 +40,7 @@ std::filesystem::path RunFolder::SavepointPath(int generation) const {
 }
 
 absl::Status RunFolder::AddGeneration(const v1::Policy& policy, const Metrics& metrics) {
-  const auto generation = static_cast<int>(history_.size());
+  const int generation = last() + 1;
   // If this fails, the write says why.
   std::error_code ignored;
   std::filesystem::create_directory(CheckpointPath(generation).parent_path(), ignored);
@@ -55,10 +55,6 @@ absl::Status RunFolder::AddGeneration(const v1::Policy& policy, const Metrics& m
   history_.push_back(metrics);
   std::filesystem::remove_all(SavepointPath(generation), ignored);
   return absl::OkStatus();
-}
-
-absl::StatusOr<v1::Policy> RunFolder::Checkpoint(int generation) const {
-  return client::LoadPolicy(CheckpointPath(generation));
 }
 
 }  // namespace reelgym::training

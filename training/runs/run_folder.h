@@ -35,9 +35,10 @@ class RunFolder {
   const Settings& settings() const { return settings_; }
   // By generation.
   const std::vector<Metrics>& history() const { return history_; }
+  // The number of the latest one, or -1.
+  int last() const { return static_cast<int>(history_.size()) - 1; }
 
   absl::Status AddGeneration(const v1::Policy& policy, const Metrics& metrics);
-  absl::StatusOr<v1::Policy> Checkpoint(int generation) const;
   std::filesystem::path CheckpointPath(int generation) const;
   // It is removed once the generation is finished.
   std::filesystem::path SavepointPath(int generation) const;

@@ -1,5 +1,4 @@
-#include "training/runs/trainer.h"
-
+// The loop of generations: which is best, and when it is time to stop.
 #include <algorithm>
 #include <atomic>
 #include <future>
@@ -76,8 +75,7 @@ absl::StatusOr<Stop> Run::RunGenerations(client::RolloutClient& client) {
   GenerationOutput latest = {start};
   if (!folder.history().empty()) {
     if (const auto reason = reason_to_stop()) return *reason;
-    ASSIGN_OR_RETURN(latest.policy,
-                     folder.Checkpoint(static_cast<int>(folder.history().size()) - 1));
+    ASSIGN_OR_RETURN(latest.policy, client::LoadPolicy(folder.CheckpointPath(folder.last())));
   }
 
   // A generation is scored and stored while the next one runs, which is dropped if the score says
@@ -132,7 +130,7 @@ absl::StatusOr<Stop> Run::RunGenerations(client::RolloutClient& client) {
   };
 
   std::future<absl::Status> scoring;
-  for (auto number = static_cast<int>(folder.history().size());; ++number) {
+  for (int number = folder.last() + 1;; ++number) {
     absl::StatusOr<GenerationOutput> next = generate(number);
     if (scoring.valid()) RETURN_IF_ERROR(scoring.get());
     if (is_over) return *reason_to_stop();

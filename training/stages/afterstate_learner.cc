@@ -103,20 +103,15 @@ AfterstateRates RatesFor(const v1::DescribeResponse& description, const Settings
   return rates;
 }
 
-void CopyFloats(const std::vector<float>& from, google::protobuf::RepeatedField<float>* to) {
-  to->Reserve(static_cast<int>(from.size()));
-  std::ranges::copy(from, to->AddNAlreadyReserved(static_cast<int>(from.size())));
-}
-
 v1::Policy WithoutEmbedding(const v1::DescribeResponse& description,
                             const AfterstateTables& tables) {
   v1::Policy policy;
   client::StampPolicy(description.problem(), policy);
   v1::AfterstateNetwork& network = *policy.mutable_afterstate();
   *network.mutable_levels() = description.levels();
-  CopyFloats(tables.level_values, network.mutable_level_values());
-  CopyFloats(tables.bias, network.mutable_bias());
-  CopyFloats(tables.output, network.mutable_output());
+  network.mutable_level_values()->Assign(tables.level_values.begin(), tables.level_values.end());
+  network.mutable_bias()->Assign(tables.bias.begin(), tables.bias.end());
+  network.mutable_output()->Assign(tables.output.begin(), tables.output.end());
   return policy;
 }
 
@@ -183,7 +178,7 @@ double AfterstateLearner::NextRate() {
 v1::Policy PolicyOf(const v1::DescribeResponse& description, const AfterstateTables& tables) {
   v1::Policy policy = WithoutEmbedding(description, tables);
   auto& embedding = *policy.mutable_afterstate()->mutable_embedding();
-  CopyFloats(tables.embedding, &embedding);
+  embedding.Assign(tables.embedding.begin(), tables.embedding.end());
   RoundTable({embedding.mutable_data(), tables.embedding.size()});
   return policy;
 }

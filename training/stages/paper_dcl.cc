@@ -55,9 +55,8 @@ Settings PaperDefaults(const v1::DescribeResponse& description, const Choices& c
   return s;
 }
 
-// Keeps the epoch that does best on held-out samples. The
-// paper does not say when to stop; these two figures are those of DynaPlex, the DCL authors'
-// library.
+// Keeps the epoch that does best on held-out samples. The paper does not say when to stop; these
+// two figures are those of DynaPlex, the DCL authors' library.
 absl::StatusOr<GenerationOutput> RunPaperDcl(const GenerationInput& input) {
   constexpr size_t kHeldOutOneIn = 20;
   constexpr int kEpochsWithoutGain = 10;
