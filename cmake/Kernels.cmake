@@ -8,13 +8,16 @@ set(array ${PROJECT_BINARY_DIR}/generated/kernels.c)
 
 set(has_kernels FALSE)
 if(REELGYM_CUDA AND REELGYM_NVCC)
-  # An older one is no reason for a build that did not ask for it to fail.
-  execute_process(COMMAND ${REELGYM_NVCC} --version OUTPUT_VARIABLE version)
-  string(REGEX MATCH "release (1[3-9]|[2-9][0-9])" has_kernels "${version}")
+  # One that is older, or refuses this compiler, must not fail a build that did not ask for it.
+  execute_process(COMMAND ${nvcc} -E -x cu /dev/null -Xcompiler=-dM OUTPUT_VARIABLE macros ERROR_QUIET
+                  RESULT_VARIABLE has_failed)
+  if(NOT has_failed AND macros MATCHES "__CUDACC_VER_MAJOR__ (1[3-9]|[2-9][0-9])")
+    set(has_kernels TRUE)
+  endif()
 endif()
 if(NOT has_kernels)
   if(REELGYM_CUDA AND NOT REELGYM_CUDA STREQUAL AUTO)
-    message(FATAL_ERROR "REELGYM_CUDA needs nvcc 13 or later, on the PATH or as REELGYM_NVCC.")
+    message(FATAL_ERROR "REELGYM_CUDA needs an nvcc from 13 on that takes this compiler, on the PATH or as REELGYM_NVCC.")
   endif()
   set(array ${PROJECT_BINARY_DIR}/generated/no_kernels.c)
   file(CONFIGURE OUTPUT ${array} CONTENT "const unsigned long long kReelgymKernels[] = {0};\n")
@@ -28,7 +31,7 @@ else()
   add_custom_command(OUTPUT ${array} DEPENDS ${source} DEPFILE ${array}.d
     COMMAND ${nvcc} -fatbin --expt-relaxed-constexpr --fmad=false --threads 2
             "-gencode=arch=compute_80,code=[sm_80,sm_90,compute_80]" -Xptxas=--warn-on-spills
-            "$<$<BOOL:${REELGYM_WERROR}>:-Werror=all-warnings;-Xptxas=--warning-as-error>"
+            "$<$<AND:$<BOOL:${REELGYM_WERROR}>,$<STREQUAL:${REELGYM_CUDA},ON>>:-Werror=all-warnings;-Xptxas=--warning-as-error>"
             -I${PROJECT_SOURCE_DIR}
             -I${absl_headers}
             --keep --keep-dir ${PROJECT_BINARY_DIR}/generated -MD -MF ${array}.d -MT ${array} ${source} -o ${array}.fatbin

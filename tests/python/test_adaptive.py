@@ -5,6 +5,7 @@ import pytest
 
 import reelgym
 from support import models
+from support.harness import DATA
 
 RULES = {"capacity": 5000, "reels": 3}
 CASE_1, OTHER = [651, 898, 1016], [430, 770, 1190]
@@ -98,6 +99,14 @@ def test_it_can_be_told_which_problem_it_is_in():
     assert agent([0, 80, 70], problem=problems[1] | {"reels": 2}) == 1
     with pytest.raises(reelgym.RequestError, match="from 1 to 50"):
         agent([0, 0, 70], problem=problems[0] | {"reels": 2})
+
+
+def test_a_stored_pickle_goes_on_with_what_it_had_learned():
+    """It has seen 20 jobs of 700 g, and so has left best-fit behind."""
+    agent = pickle.loads((DATA / "formats/v5/adaptive.pickle").read_bytes())
+    row = [[690, 1300, 2750, 700]]
+    assert reelgym.Adaptive(problem=RULES)(row).tolist() == [1]
+    assert agent(row).tolist() == [0]
 
 
 def test_bad_observations_are_named_and_teach_nothing():
