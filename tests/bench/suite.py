@@ -85,7 +85,6 @@ def row(label, agent, version=1, **options):
 
 def first_version():
     rows = [row(f"`{name}`", name) for name in HOSTED]
-    rows.append(row("`Adaptive`", adaptive, seeds=[1], tasks=["drift"]))
     rows.append(row("MaskablePPO", ppo, seeds=[1], observation="features", mask=True))
     rows.append(row("`reelgym.train`", trained, seeds=[1]))
     groups = dict.fromkeys(task.group for task in suite.TASKS.values())
@@ -99,7 +98,9 @@ def second_version():
 
 
 def run():
-    return f"{first_version()}\n\n{second_version()}"
+    drifting = row("`Adaptive`", adaptive, seeds=[1], tasks=["drift"])
+    alone = table(["agent, on one seed of version 1", "drift", "seconds"], [drifting])
+    return "\n\n".join([first_version(), second_version(), alone])
 
 
 if __name__ == "__main__":
