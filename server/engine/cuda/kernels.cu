@@ -37,9 +37,10 @@ static_assert(kOutOfMemory == CUDA_ERROR_OUT_OF_MEMORY && kNotReady == CUDA_ERRO
 
 #else
 
-#define REELGYM_DEFINE(name, ...)                                \
-  extern "C" void name(const __VA_ARGS__& kernel, size_t part) { \
-    if (part < kernel.size()) kernel.Run(part);                  \
+#define REELGYM_DEFINE(name, ...)                                 \
+  extern "C" void name(const void* given, size_t part) {          \
+    const auto& kernel = *static_cast<const __VA_ARGS__*>(given); \
+    if (part < kernel.size()) kernel.Run(part);                   \
   }
 
 #endif
