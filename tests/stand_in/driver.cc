@@ -52,6 +52,8 @@ bool HasSpanOfHost(const std::vector<uintptr_t>& words) {
   const uintptr_t page = getpagesize();
   for (size_t i = 0; i + 1 < words.size(); ++i) {
     if (words[i + 1] == 0 || words[i + 1] >> 32 != 0 || words[i] >> 36 == 0) continue;
+    // A small number, and padding that once held half of an address.
+    if (static_cast<uint32_t>(words[i]) < 1 << 20) continue;
     unsigned char ignored = 0;
     if (!IsOnDevice(words[i], 1) &&
         mincore(reinterpret_cast<void*>(words[i] / page * page), 1, &ignored) == 0)
