@@ -194,6 +194,17 @@ def test_actions_on_the_gpu_may_be_a_row_or_a_column_and_bad_ones_change_nothing
     assert cpu.snapshot() == gpu.snapshot()
 
 
+@stand_in_only
+def test_the_stand_in_refuses_a_kernel_with_an_array_of_the_host():
+    _, gpu = pair()
+    gpu.reset()
+    # Far enough in for its address not to look like a small number.
+    host = np.zeros(1 << 22, np.uint8)
+    rows = max(host[:37], host[-37:], key=lambda one: one.ctypes.data % 2**32)
+    with pytest.raises(reelgym.ReelgymError, match="an array of the host"):
+        gpu.step(Relabelled(rows, 2))
+
+
 def test_what_cannot_be_done_is_refused_by_name():
     _, gpu = pair(max_episode_steps=1, autoreset_mode=AutoresetMode.DISABLED)
     with pytest.raises(reelgym.OrderError, match="call reset first"):
