@@ -4,6 +4,7 @@ import copy
 import ctypes
 import gc
 import itertools
+import mmap
 import pickle
 import subprocess
 import sys
@@ -198,8 +199,8 @@ def test_actions_on_the_gpu_may_be_a_row_or_a_column_and_bad_ones_change_nothing
 def test_the_stand_in_refuses_a_kernel_with_an_array_of_the_host():
     _, gpu = pair()
     gpu.reset()
-    # Far enough in for its address not to look like a small number.
-    host = np.zeros(1 << 22, np.uint8)
+    # Its address must not look like a small number, as one on Python's heap may.
+    host = np.frombuffer(mmap.mmap(-1, 1 << 22), np.uint8)
     rows = max(host[:37], host[-37:], key=lambda one: one.ctypes.data % 2**32)
     with pytest.raises(reelgym.ReelgymError, match="an array of the host"):
         gpu.step(Relabelled(rows, 2))
