@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from typing_extensions import Self, Unpack
+from typing_extensions import Unpack
 
 from reelgym import _migrate, inputs, problems, values
 from reelgym.errors import RequestError
@@ -32,7 +32,7 @@ class _Shop:
     """Whether its latest decision could leave every reel empty."""
 
 
-class Adaptive:
+class Adaptive(inputs.Linked):
     """A function from observations to actions that is told no distribution.
 
     Each row of a batch is a shop, and each call its next decision. A shop gets best-fit until its
@@ -45,7 +45,6 @@ class Adaptive:
     def __init__(self, **where: Unpack[inputs.Where]) -> None:
         inputs.check_keywords("Adaptive.__init__", where, inputs.Where)
         self._where = inputs.server_keywords(where)
-        self._connection: inputs.Link | None = None
         self._shops: list[_Shop] = []
         self._told: object = None
         try:
@@ -54,22 +53,14 @@ class Adaptive:
             self.close()
             raise
 
-    def _link(self) -> inputs.Link:
-        self._connection = self._connection or inputs.connect(self._where)
-        return self._connection
-
     def _rules_of(self, given: problems.ProblemKeywords) -> Problem | None:
         """None for a list of problems that differ in them."""
         if isinstance(source := given.get("problem"), Mapping):
             given = given | {"problem": {**source, **_NO_JOBS}}
         found = []
         for problem in problems.make_problems(given):
-            request = wire.DescribeRequest(
-                problem=problem if problem.paper_case else _without_jobs(problem)
-            )
-            found.append(
-                _without_jobs(self._link().call("Describe", request, wire.DescribeResponse).problem)
-            )
+            asked = problem if problem.paper_case else _without_jobs(problem)
+            found.append(_without_jobs(inputs.describe(self._link(), asked).problem))
         return found[0] if all(one == found[0] for one in found) else None
 
     def _act(self, rows: NDArray[Any], policy: bytes, jobs: list[int]) -> wire.ActResponse:
@@ -133,16 +124,6 @@ class Adaptive:
         """Forgets every shop's jobs."""
         self._shops = []
 
-    def close(self) -> None:
-        if self._connection is not None:
-            self._connection.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format_version": _migrate.FORMAT_VERSION,
@@ -154,7 +135,7 @@ class Adaptive:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         _migrate.check_version("the pickle", state["format_version"])
-        self._where, self._told, self._connection = state["keywords"], state["told"], None
+        self._where, self._told = state["keywords"], state["told"]
         self._rules = state["rules"] and Problem.FromString(state["rules"])
         self._shops = [_Shop(**shop) for shop in state["shops"]]
 

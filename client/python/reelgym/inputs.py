@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypedDict, cast, runtime_checkable
 
 from google.protobuf.message import DecodeError
+from typing_extensions import Self
 
 from reelgym import in_process
 from reelgym._migrate import FORMAT_VERSION
@@ -86,6 +87,37 @@ def connect(where: ServerKeywords) -> Link:
     return Connection(address, credentials, keepalive)
 
 
+def describe(
+    link: Link, problem: problem_pb2.Problem, by_grams: bool = False
+) -> rollout_pb2.DescribeResponse:
+    request = rollout_pb2.DescribeRequest(problem=problem, by_grams=by_grams)
+    return link.call("Describe", request, rollout_pb2.DescribeResponse)
+
+
+class Linked:
+    """It connects for its first call, and not on unpickling.
+
+    An error while unpickling kills a multiprocessing worker, and hangs its pool.
+    """
+
+    _where: ServerKeywords
+    _connection: Link | None = None
+
+    def _link(self) -> Link:
+        self._connection = self._connection or connect(self._where)
+        return self._connection
+
+    def close(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
 def open_stream(where: ServerKeywords) -> AnyStream:
     link = connect(where)
     return Stream(link) if isinstance(link, Connection) else in_process.InProcessStream()
@@ -123,9 +155,8 @@ def _is_hosted(word: str, where: ServerKeywords) -> bool:
         return False
     if not os.path.exists(word):
         return True
-    request = rollout_pb2.DescribeRequest(problem={"paper_case": 1, "reels": 1})
     with contextlib.closing(connect(where)) as link:
-        return word in link.call("Describe", request, rollout_pb2.DescribeResponse).policy_names
+        return word in describe(link, problem_pb2.Problem(paper_case=1, reels=1)).policy_names
 
 
 def _read_policy(path: Path, body: bytes) -> policy_pb2.Policy:

@@ -108,8 +108,7 @@ def label(
         raise RequestError("Adaptive remembers each row's jobs, and so cannot be rolled out")
     message, problem = hosted_and_problem(policy, where)
     with contextlib.closing(inputs.connect(where)) as link, player(policy, timeout) as one:
-        describe = wire.DescribeRequest(problem=problem, by_grams=message is None)
-        known = link.call("Describe", describe, wire.DescribeResponse)
+        known = inputs.describe(link, problem, by_grams=message is None)
         shape, capacity = shapes.Shape.of(known.problem), known.problem.capacity
         samples = values.whole("samples", samples, 1)
         if samples > (most := _MAX_LABELLED_ACTIONS // shape.actions):

@@ -8,12 +8,11 @@ import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from google.protobuf.message import Message
 from numpy.typing import ArrayLike, NDArray
-from typing_extensions import Self, Unpack
+from typing_extensions import Unpack
 
 from reelgym import _migrate, files, inputs, values
 from reelgym.errors import LimitError, RequestError
@@ -21,7 +20,6 @@ from reelgym.shapes import NO_LIMIT, Shape, in_grams, rows_of
 from reelgym.v1 import policy_pb2, problem_pb2
 from reelgym.v1 import rollout_pb2 as wire
 
-_Response = TypeVar("_Response", bound=Message)
 # With 32 reels, their scores take 30 MiB. It is divided by the window.
 _ROWS_IN_A_CALL = 100_000
 
@@ -95,7 +93,7 @@ def _window(shape: Shape, jobs: Sequence[int], passed: Sequence[int] | None) -> 
     return [*jobs, *absent, *left, *absent]
 
 
-class Policy:
+class Policy(inputs.Linked):
     """A hosted policy's name, a policy file or a run folder.
 
     A file can stand for the problem too. `seed` is for `random`, whose calls each draw anew.
@@ -109,7 +107,6 @@ class Policy:
         self._where = inputs.server_keywords(where)
         self._request = wire.ActRequest(problem=problem, policy=policy)
         self._seeds = np.random.default_rng(seed)
-        self._connection: inputs.Link | None = None
         try:
             # An empty batch has the server check the policy now, and prepare it.
             self._act(np.empty(0, np.int32), self._next_seed())
@@ -127,20 +124,9 @@ class Policy:
         """The problem that it was made for, as the protocol carries it."""
         return self._request.problem
 
-    def _call(self, method: str, request: Message, response: type[_Response]) -> _Response:
-        # Not on unpickling: an error there kills a multiprocessing worker, and hangs its pool.
-        self._connection = self._connection or inputs.connect(self._where)
-        return self._connection.call(method, request, response)
-
-    def _describe(
-        self, problem: problem_pb2.Problem, by_grams: bool = False
-    ) -> wire.DescribeResponse:
-        request = wire.DescribeRequest(problem=problem, by_grams=by_grams)
-        return self._call("Describe", request, wire.DescribeResponse)
-
     @functools.cached_property
     def _capacity(self) -> int:
-        return self._describe(self.problem).problem.capacity
+        return inputs.describe(self._link(), self.problem).problem.capacity
 
     @property
     def _shape(self) -> Shape:
@@ -152,7 +138,7 @@ class Policy:
     def _act(self, rows: NDArray[Any], seed: int, **fields: Any) -> wire.ActResponse:
         request = wire.ActRequest(observations=rows.astype("<i4").tobytes(), seed=seed, **fields)
         request.MergeFrom(self._request)
-        return self._call("Act", request, wire.ActResponse)
+        return self._link().call("Act", request, wire.ActResponse)
 
     def _act_in_pieces(self, grams: NDArray[Any], explain: bool) -> Iterator[wire.ActResponse]:
         """Each is as large as the server's limits allow."""
@@ -213,8 +199,8 @@ class Policy:
             )
         from reelgym import torch_policy
 
-        running = self._describe(self.problem, by_grams=True)
-        trained = self._describe(self.message.problem, by_grams=True)
+        running = inputs.describe(self._link(), self.problem, by_grams=True)
+        trained = inputs.describe(self._link(), self.message.problem, by_grams=True)
         return torch_policy.make_module(self.message, trained, running)
 
     @staticmethod
@@ -237,8 +223,9 @@ class Policy:
         """As a policy file. That of a network has the rules that it was made for."""
         stored = policy_pb2.Policy()
         stored.CopyFrom(self.message)
-        running = self._describe(self.problem).problem
-        stored.problem.CopyFrom(running if stored.name else self._describe(stored.problem).problem)
+        running = inputs.describe(self._link(), self.problem).problem
+        made_for = self.problem if stored.name else stored.problem
+        stored.problem.CopyFrom(inputs.describe(self._link(), made_for).problem)
         if stored.problem != running:
             warnings.warn(
                 f"{path} has the rules that the network was made for, and not those that it runs "
@@ -306,16 +293,6 @@ class Policy:
             position=position,
         )
 
-    def close(self) -> None:
-        if self._connection is not None:
-            self._connection.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
     def __getstate__(self) -> dict[str, Any]:
         """Its keywords, the request's bytes and the random state, and what a subclass has added."""
         own = ("_where", "_request", "_seeds", "_connection", "_capacity")
@@ -332,4 +309,4 @@ class Policy:
         vars(self).update(state["attributes"])
         self._where = inputs.server_keywords(state["keywords"])
         self._request = wire.ActRequest.FromString(state["request"])
-        self._seeds, self._connection = state["seeds"], None
+        self._seeds = state["seeds"]

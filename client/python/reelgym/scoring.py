@@ -180,9 +180,7 @@ def score(
     seed = values.whole("the seed", seed, 0, 2**64 - 1)
     message, problem = hosted_and_problem(policy, where)
     with contextlib.closing(inputs.connect(where)) as connection, player(policy, timeout) as one:
-        description = connection.call(
-            "Describe", wire.DescribeRequest(problem=problem), wire.DescribeResponse
-        )
+        description = inputs.describe(connection, problem)
         options = env_options(description.problem, where, observation, dtype, mask)
         if jobs is not None:
             return _replay(connection, one, jobs, seed, options)

@@ -19,7 +19,6 @@ from reelgym.connection import Credentials
 from reelgym.errors import LimitError, ReelgymError, RequestError, ServerError
 from reelgym.local_server import find_installed
 from reelgym.policy import Policy
-from reelgym.v1 import rollout_pb2 as wire
 
 _CREDENTIAL_FLAGS = {
     "ca": "tls_ca",
@@ -134,9 +133,9 @@ def train(
     where: Any = {key: options.pop(key) for key in inputs.Where.__annotations__ if key in options}
     if (program := find_installed("reelgym")) is None:
         raise ReelgymError("training needs the program reelgym, which is not on the PATH")
-    request = wire.DescribeRequest(problem=inputs.make_problem(where))
+    given_problem = inputs.make_problem(where)
     with contextlib.closing(inputs.connect(where)) as link:
-        problem = link.call("Describe", request, wire.DescribeResponse).problem
+        problem = inputs.describe(link, given_problem).problem
     options["server"] = where.get("address")
     if (credentials := where.get("credentials")) is not None:
         given = vars(credentials) if isinstance(credentials, Credentials) else credentials
