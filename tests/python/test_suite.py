@@ -47,7 +47,7 @@ def test_the_suite_scores_from_best_fit_to_the_optimum(tmp_path):
     assert exact["interval"][0] < 1 < exact["interval"][1] < 1.01
     assert (left_out["score"], result["score"]) == (0, pytest.approx(0.5, abs=0.01))
     assert json.loads(out.read_text()) == result
-    assert (result["version"], result["partial"]) == (1, True)
+    assert (result["suite_version"], result["partial"]) == (1, True)
     assert (result["left_out"], result["groups"]["paper"]["left_out"]) == (19, 5)
     assert re.search(
         r"&lt;b&gt; scores 0.50\d on only 2 of the tasks", write_report(out).read_text()
@@ -116,7 +116,7 @@ def test_version_2_hides_what_an_agent_is_scored_on():
 
     result = reelgym.suite.run(agent, version=2, seeds=[1])
     assert shown == [((), None, ())] * 26
-    assert (result["version"], result["partial"], result["left_out"]) == (2, False, 18)
+    assert (result["suite_version"], result["partial"], result["left_out"]) == (2, False, 18)
     assert all(abs(row["score"]) < 0.04 for row in (result, *result["tasks"]))
 
 

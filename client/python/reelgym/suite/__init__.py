@@ -132,7 +132,6 @@ def run(
         fields = {
             "format": FORMAT,
             "format_version": _migrate.FORMAT_VERSION,
-            "version": version,
             "suite_version": version,
             "release": metadata.version("reelgym"),
             "agent": name,
