@@ -4,10 +4,9 @@
 #define REELGYM_SERVER_ENGINE_SIMD_KERNELS_H_
 
 #include <cstdint>
-#include <memory>
 #include <span>
 
-#include "server/engine/engine.h"
+#include "server/engine/chain/environments.h"
 #include "server/engine/simd/block.h"
 #include "server/engine/simd/event_rows.h"
 #include "server/policy/baselines.h"
@@ -45,8 +44,15 @@ struct VectorPairs {
                     const Observation& seen, ReelSet skipped, int32_t* scores);
 };
 
-// The environments' rows stay as the protocol has them.
-std::unique_ptr<Stepper> MakeSimdStepper(const Environments& envs);
+// The part of a step that concerns busy reels. Writes the reels that take the jobs, in whole
+// blocks.
+void HoldReels(const Environments& envs, std::span<const uint8_t> wanted,
+               const Lanes<int32_t>* lengths, uint8_t* taken);
+// `TakeJob` for bare jobs. Returns the number of rows done, which leaves out the last few.
+size_t TakeBareJobs(const Environments& envs, std::span<const uint8_t> reels,
+                    const EventRows& events, const int32_t* next_jobs, const StepResults& out);
+// On AMD's Zen, glibc's copy of a few hundred kilobytes can take longer than the step itself.
+void CopyRows(const int32_t* from, std::span<int32_t> to);
 
 // Writes each of `rows`, which have this shape, with a flag for each reel after it.
 void WriteRowsWithFlags(const int32_t* rows, std::span<const ReelSet> busy, RowShape shape,

@@ -11,6 +11,7 @@
 #include "server/engine/engine.h"
 #include "server/engine/plain/plain_engine.h"
 #include "server/engine/simd/kernels.h"
+#include "server/engine/simd/steppers.h"
 #include "server/policy/look_ahead.h"
 
 namespace reelgym {
