@@ -31,9 +31,10 @@ class HostedEnv {
   // The transitions are beyond what was reserved at creation, and `lease` gets their share.
   absl::Status Play(const v1::Play& play, v1::Transitions& transitions, Budget::Lease& lease);
   void DrawAhead() { env_.DrawAhead(); }
-  // As in `VectorEnv`.
-  absl::StatusOr<cuda::DeviceArrays> AnswerOn(const cuda::Gpu& gpu,
-                                              const cuda::DeviceRequest& request) {
+  // As in `VectorEnv`, with the observations that its config asks for.
+  absl::StatusOr<cuda::DeviceArrays> AnswerOn(const cuda::Gpu& gpu, cuda::DeviceRequest request) {
+    request.as_features = features();
+    request.with_fits = config_.fit_mask();
     return env_.AnswerOn(gpu, request);
   }
   absl::Status Recall() { return env_.Recall(); }

@@ -164,10 +164,9 @@ class EmbeddedSession {
                           final);
   }
 
-  nb::tuple AnswerOn(const cuda::Gpu& gpu, int values, bool with_fits, bool with_masks,
-                     nb::handle actions) {
-    cuda::DeviceRequest request = {static_cast<cuda::DeviceRequest::Values>(values), with_fits,
-                                   with_masks};
+  nb::tuple AnswerOn(const cuda::Gpu& gpu, nb::handle dtype, nb::handle actions) {
+    cuda::DeviceRequest request = {.only_masks = dtype.is_none(),
+                                   .as_floats = dtype.equal(nb::str("float32"))};
     nb::ndarray<nb::ro> given;
     const auto answer = [&]() -> absl::StatusOr<cuda::DeviceArrays> {
       if (busy_ || session_.env() == nullptr) return absl::FailedPreconditionError(kInUse);
@@ -267,8 +266,7 @@ NB_MODULE(_native, module) {
   nb::class_<EmbeddedSession>(module, "Session")
       .def(nb::init<>())
       .def("answer", &EmbeddedSession::Answer)
-      .def("answer_on", &EmbeddedSession::AnswerOn, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-           nb::arg().none())
+      .def("answer_on", &EmbeddedSession::AnswerOn, nb::arg(), nb::arg().none(), nb::arg().none())
       .def("step", &EmbeddedSession::Step, nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
 }
 

@@ -20,11 +20,10 @@ class Session:
     """One stream of EnvironmentService."""
 
     def answer(self, request: bytes, /) -> bytes: ...
-    def answer_on(
-        self, gpu: Gpu, values: int, with_fits: bool, with_masks: bool, actions: object, /
-    ) -> tuple[int, Any]:
-        """A `DeviceRequest`, whose actions are a DLPack capsule, bytes or None.
+    def answer_on(self, gpu: Gpu, dtype: str | None, actions: object, /) -> tuple[int, Any]:
+        """A `DeviceRequest`. Without a dtype, it is for the action masks alone.
 
+        The actions are a DLPack capsule, bytes or None.
         Gives 0 and two dicts of arrays, the second from before a same-step reset; or a status
         code and its message.
         """

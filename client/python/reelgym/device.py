@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 # DLPack's numbers.
 _CUDA, _DEFAULT_STREAM = 2, 1
-# The native module's, for the kinds of observation.
-_NO_VALUES, _GRAMS, _FLOAT_GRAMS, _FEATURES = range(4)
 
 
 @functools.cache
@@ -41,7 +39,7 @@ class Device:
         if options.get("advisor") is not None:
             raise errors.RequestError(f"device={name!r} does not take an advisor")
         _open(name)
-        self._name, self._with_fits = name, bool(options.get("fit_mask"))
+        self._name = name
 
     def _ask(self, session: Session, *request: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         stream = cast(in_process.InProcessStream, session.idle_stream())
@@ -53,9 +51,7 @@ class Device:
     def observe(self, session: Session, actions: object = None) -> tuple[Any, dict[str, Any]]:
         """Observations and their info. After a step, that still has the step's other results."""
         layout = session.layout
-        kind = _GRAMS if layout.dtype == np.int32 else _FLOAT_GRAMS
-        kind = _FEATURES if layout.stored == np.float32 else kind
-        info, last = self._ask(session, kind, self._with_fits, self._with_fits, actions)
+        info, last = self._ask(session, layout.dtype.name, actions)
         values, everywhere = info.pop("values"), info.pop("all", None)
         info |= {
             f"_{key}": everywhere for key in ("fits", "action_mask", "redirected") if key in info
@@ -82,4 +78,4 @@ class Device:
         return values, info.pop("rewards"), info.pop("terminated"), info.pop("truncated"), info
 
     def action_masks(self, session: Session) -> Any:
-        return self._ask(session, _NO_VALUES, False, True, None)[0]["action_mask"]
+        return self._ask(session, None, None)[0]["action_mask"]

@@ -25,7 +25,6 @@ absl::StatusOr<std::unique_ptr<DeviceEnvs>> DeviceEnvs::Create(const Gpu& gpu,
 }
 
 absl::StatusOr<DeviceArrays> DeviceEnvs::Answer(const DeviceRequest& request) {
-  using Values = DeviceRequest::Values;
   Queue queue(gpu_, kDefaultStream);
   DeviceArrays arrays;
   bool is_last = false;
@@ -37,15 +36,19 @@ absl::StatusOr<DeviceArrays> DeviceEnvs::Answer(const DeviceRequest& request) {
     array = {arrays.back().block->As<T>(), queue.status().ok() ? count : 0};
   };
   const auto make_observed = [&](Observed& out) {
-    const size_t width = envs_.RowSize() + (problem_.Has(kBusy) ? envs_.reels : 0);
-    if (request.values == Values::kGrams) make(out.grams, "values", "int32", width);
-    if (request.values == Values::kFloatGrams) make(out.float_grams, "values", "float32", width);
-    if (request.values == Values::kFeatures)
+    if (request.only_masks) return make(out.masks, "action_mask", "bool", problem_.actions());
+    if (request.as_features) {
       make(out.features, "values", "float32", FeatureCount(problem_));
-    // As Gymnasium wants a mask in `info`, and as `action_masks` gives one.
-    if (request.with_masks)
-      make(out.masks, "action_mask", request.with_fits ? "int8" : "bool", problem_.actions());
-    if (request.with_fits) make(out.fits, "fits", "bool", problem_.actions());
+    } else if (request.as_floats) {
+      make(out.float_grams, "values", "float32", Observed::WidthOf(envs_));
+    } else {
+      make(out.grams, "values", "int32", Observed::WidthOf(envs_));
+    }
+    if (request.with_fits) {
+      // Gymnasium wants a mask in `info` to be of this type.
+      make(out.masks, "action_mask", "int8", problem_.actions());
+      make(out.fits, "fits", "bool", problem_.actions());
+    }
     if (problem_.Has(kBusy | kWindow)) make(out.redirected, "redirected", "bool");
     if (!is_last && arrays.size() > 1) make(out.all, "all", "bool");
   };

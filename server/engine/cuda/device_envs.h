@@ -28,11 +28,12 @@ struct DeviceArray {
 using DeviceArrays = std::vector<DeviceArray>;
 
 struct DeviceRequest {
-  enum class Values { kNone, kGrams, kFloatGrams, kFeatures };
-
-  Values values = Values::kNone;
+  // The action masks, in place of observations.
+  bool only_masks = false;
+  // Of the observations. Features are floats anyway, and with the fits come the masks too.
+  bool as_floats = false;
+  bool as_features = false;
   bool with_fits = false;
-  bool with_masks = false;
   // For a step, one of these: on the GPU, and ready on its default stream; or on the host.
   std::optional<Actions> actions = {};
   std::span<const uint8_t> host_actions = {};

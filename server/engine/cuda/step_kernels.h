@@ -9,6 +9,12 @@ namespace reelgym::cuda {
 
 // Where observations go, with a row for each environment. Any may be empty.
 struct Observed {
+  // Of an observation in grams.
+  static constexpr size_t WidthOf(const Environments& envs) {
+    return RowShape{.reels = envs.reels, .has_flags = !envs.busy.empty(), .window = envs.window}
+        .size();
+  }
+
   constexpr void Write(const Environments& envs, size_t env) const {
     const Dynamics& problem = envs.samplers[envs.ProblemOf(env)].problem();
     const size_t size = envs.RowSize();
@@ -17,7 +23,7 @@ struct Observed {
     if (!features.empty())
       WriteFeatures(problem, seen,
                     features.subspan(env * FeatureCount(problem), FeatureCount(problem)));
-    const size_t width = size + (envs.busy.empty() ? 0 : envs.reels);
+    const size_t width = WidthOf(envs);
     for (size_t k = 0; k < width; ++k) {
       const int32_t value = k < size ? envs.Row(env)[k] : Has(seen.busy, k - size);
       if (!grams.empty()) grams[env * width + k] = value;
