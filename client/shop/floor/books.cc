@@ -87,9 +87,8 @@ absl::StatusOr<Json> ActOnce(const Route& route, const std::string& asked, Actio
     database.Rows("DELETE FROM actions WHERE id = ?1", number);
   }
   database.Rows(
-      "DELETE FROM undo WHERE action <= (SELECT DISTINCT action FROM undo ORDER BY action DESC "
-      "LIMIT 1 "
-      "OFFSET ?1)",
+      "DELETE FROM undo "
+      "WHERE action <= (SELECT DISTINCT action FROM undo ORDER BY action DESC LIMIT 1 OFFSET ?1)",
       kUndoDepth);
   return answer;
 }

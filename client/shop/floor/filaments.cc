@@ -18,9 +18,8 @@ std::string LooksOf(const ShopFilament& filament) {
 
 absl::Status Identify(ShopFile& shop, Database& database) {
   Json stored = database.Rows(
-      "SELECT id, name, folded(name) AS folded, looks, is_listed, EXISTS(SELECT 1 FROM spools "
-      "WHERE "
-      "filament = filaments.id) AS has_spools FROM filaments");
+      "SELECT id, name, folded(name) AS folded, looks, is_listed, "
+      "EXISTS(SELECT 1 FROM spools WHERE filament = filaments.id) AS has_spools FROM filaments");
   const auto is_free = [&](const Json& row) { return shop.WithId(row["id"]) == nullptr; };
   // Gives each filament without an id the one free row that passes the test.
   const auto pair = [&](const auto& test) {
@@ -76,12 +75,12 @@ void Enter(ShopFilament& filament, bool has_spoolman, Database& database) {
     }
   }
   // The floor's export, or a printer's, has the log's jobs too. A spreadsheet may drop the seconds.
-  const Json first = filament.past.empty() ? Json()
-                                           : database.Cell(
-                                                 "SELECT CAST(min(started) / 60 AS INTEGER) * 60 "
-                                                 "FROM jobs JOIN parts ON job = jobs.id WHERE "
-                                                 "filament = ?1",
-                                                 filament.id);
+  const Json first = filament.past.empty()
+                         ? Json()
+                         : database.Cell(
+                               "SELECT CAST(min(started) / 60 AS INTEGER) * 60 FROM jobs "
+                               "JOIN parts ON job = jobs.id WHERE filament = ?1",
+                               filament.id);
   if (!first.is_null())
     std::erase_if(filament.past,
                   [&](auto& job) { return job.time >= absl::FromUnixSeconds(first); });
@@ -97,9 +96,8 @@ void EnterPrinters(const ShopFile& shop, Database& database) {
                   slots);
   }
   database.Rows(
-      "UPDATE printers SET is_paused = 2 * is_listed, is_listed = NOT is_listed WHERE is_listed != "
-      "(id "
-      "IN (SELECT value FROM json_each(?1)))",
+      "UPDATE printers SET is_paused = 2 * is_listed, is_listed = NOT is_listed "
+      "WHERE is_listed != (id IN (SELECT value FROM json_each(?1)))",
       FormatJson(listed));
 }
 

@@ -28,8 +28,8 @@ int64_t Jobs::Add(const std::string& name, std::optional<int64_t> printer, doubl
 PartRow Jobs::AddPart(int64_t job, std::optional<int64_t> filament, double estimate) {
   // In a job that has ended, it got as far as the others.
   database_.Rows(
-      "INSERT INTO parts(job, filament, estimate, used) SELECT ?1, ?2, ?3, iif(count(used), ?3 * "
-      "ifnull(total(used) / total(estimate), 1), NULL) FROM parts WHERE job = ?1",
+      "INSERT INTO parts(job, filament, estimate, used) SELECT ?1, ?2, ?3, iif(count(used), "
+      "?3 * ifnull(total(used) / total(estimate), 1), NULL) FROM parts WHERE job = ?1",
       job, filament, estimate);
   return Parts(job).back();
 }
@@ -48,9 +48,8 @@ void Jobs::Put(const std::vector<PartRow>& parts, int64_t spool_id,
   double best_fit_grams = 0;
   if (!has_chosen && spool.is_at_hand()) {
     const int64_t open = database_.Cell(
-        "SELECT 1 + count(*) FROM spools WHERE state = 'open' AND filament = ?1 AND id != ?2 AND "
-        "id "
-        "IS NOT ?3",
+        "SELECT 1 + count(*) FROM spools "
+        "WHERE state = 'open' AND filament = ?1 AND id != ?2 AND id IS NOT ?3",
         spool.filament, spool_id, discard);
     double grams = 0;
     for (const PartRow& part : parts) grams += part.used.value_or(part.estimate);
@@ -90,9 +89,8 @@ void Jobs::TakeOff(const PartRow& part) {
 void Jobs::LoadSpools(int64_t id) {
   const JobRow job = Job(id);
   const bool is_latest = database_.Cell(
-                             "SELECT loaded <= ?2 AND NOT EXISTS(SELECT 1 FROM jobs WHERE printer "
-                             "= ?1 AND started > ?2) "
-                             "FROM printers WHERE id = ?1",
+                             "SELECT loaded <= ?2 AND NOT EXISTS(SELECT 1 FROM jobs "
+                             "WHERE printer = ?1 AND started > ?2) FROM printers WHERE id = ?1",
                              job.printer, job.started) == 1;
   if (!job.printer || (job.ended && !is_latest)) return;
   std::set<int64_t> spools;
@@ -117,8 +115,7 @@ void Jobs::End(int64_t id, const Ending& ending) {
   for (size_t i = 0; i < parts.size(); ++i) {
     database_.Rows(
         "UPDATE parts SET told = iif(used IS ?2, told, NULL), used = ?2, is_weighed = is_weighed "
-        "OR "
-        "?3 < ifnull((SELECT weighed FROM spools WHERE id = spool), 0) WHERE id = ?1",
+        "OR ?3 < ifnull((SELECT weighed FROM spools WHERE id = spool), 0) WHERE id = ?1",
         parts[i].id, ending.used[i], time);
   }
   for (size_t i = 0; i < parts.size(); ++i) {
@@ -140,9 +137,8 @@ void Jobs::Abandon(int64_t id, double time) {
 
 void Jobs::WithdrawAdvice(const PartRow& part) {
   const Json users = database_.Row(
-      "SELECT count(*) AS all_jobs, total(job = ?2) AS this_job FROM parts WHERE spool = ?1 AND "
-      "used "
-      "IS NOT 0",
+      "SELECT count(*) AS all_jobs, total(job = ?2) AS this_job FROM parts "
+      "WHERE spool = ?1 AND used IS NOT 0",
       part.spool, part.job);
   if (users["this_job"] > 0) return;
   const Json discard = database_.Cell("SELECT spool FROM discards WHERE part = ?1", part.id);

@@ -16,9 +16,9 @@ std::vector<SpoolRow> Ledger::LoadedIn(int64_t printer) {
 
 std::vector<PrinterRow> Ledger::FreePrinters() {
   return database_.All<PrinterRow>(
-      "NOT is_paused AND NOT EXISTS(SELECT 1 FROM jobs WHERE printer = printers.id AND state = "
-      "'running') ORDER BY (SELECT max(started) FROM jobs WHERE printer = printers.id), id LIMIT "
-      "?1",
+      "NOT is_paused "
+      "AND NOT EXISTS(SELECT 1 FROM jobs WHERE printer = printers.id AND state = 'running') "
+      "ORDER BY (SELECT max(started) FROM jobs WHERE printer = printers.id), id LIMIT ?1",
       kMostPrinters);
 }
 
@@ -26,8 +26,8 @@ std::map<int64_t, int64_t> Ledger::RoomByFilament() {
   std::map<int64_t, int64_t> room;
   for (const ShopFilament& filament : shop_.filaments) {
     room[filament.id] = database_.Cell(
-        "SELECT max(?2, count(*)) - count((SELECT 1 FROM parts WHERE spool = spools.id AND "
-        "is_weighed = 0 AND used IS NULL)) FROM spools WHERE state = 'open' AND filament = ?1",
+        "SELECT max(?2, count(*)) - count((SELECT 1 FROM parts WHERE spool = spools.id "
+        "AND is_weighed = 0 AND used IS NULL)) FROM spools WHERE state = 'open' AND filament = ?1",
         filament.id, filament.places);
   }
   return room;
@@ -42,8 +42,8 @@ bool Ledger::IsLarge(const SpoolRow& spool) const { return spool.grams > SizeOf(
 
 int64_t Ledger::Add(int64_t filament, double grams, std::optional<int64_t> id) {
   return database_.Cell(
-      "INSERT INTO spools(id, filament, state, grams, weighed_grams) VALUES(?1, ?2, 'sealed', ?3, "
-      "?3) RETURNING id",
+      "INSERT INTO spools(id, filament, state, grams, weighed_grams) "
+      "VALUES(?1, ?2, 'sealed', ?3, ?3) RETURNING id",
       id, filament, grams);
 }
 
@@ -72,8 +72,8 @@ void Ledger::Recount(int64_t id, std::optional<int64_t> job) {
   }
   for (const Sighting& sighting : sightings) overlap.grams -= sighting.grams;
   const double grams = database_.Cell(
-      "SELECT round(weighed_grams + ?2 - (SELECT total(used) FROM parts WHERE spool = ?1 AND "
-      "is_weighed = 0), 4) FROM spools WHERE id = ?1",
+      "SELECT round(weighed_grams + ?2 - (SELECT total(used) FROM parts "
+      "WHERE spool = ?1 AND is_weighed = 0), 4) FROM spools WHERE id = ?1",
       id, overlap.grams);
   if (grams == spool.grams && overlap.is_disputed == spool.is_disputed) return;
   database_.Rows("UPDATE spools SET grams = ?2, is_disputed = ?3 WHERE id = ?1", id, grams,
@@ -86,8 +86,8 @@ void Ledger::Recount(int64_t id, std::optional<int64_t> job) {
     const double best_fit = discard["best_fit_grams"];
     const double shared = best_fit > 0 || discard["grams"] == 0 ? std::max(more, -best_fit) : 0;
     database_.Rows(
-        "UPDATE discards SET grams = grams + ?2, best_fit_grams = best_fit_grams + ?3 WHERE id = "
-        "?1",
+        "UPDATE discards SET grams = grams + ?2, best_fit_grams = best_fit_grams + ?3 "
+        "WHERE id = ?1",
         discard["id"], more, shared);
     CountWaste(discard["time"].is_null() ? SecondsNow() : discard["time"].get<double>(),
                spool.filament, more, shared);
@@ -96,9 +96,8 @@ void Ledger::Recount(int64_t id, std::optional<int64_t> job) {
 
 void Ledger::Unsight(int64_t id, double grams, double since) {
   const auto sighting = database_.Row(
-      "UPDATE sightings SET grams = grams - ?2 WHERE id = (SELECT id FROM sightings WHERE spool = "
-      "?1 AND "
-      "until >= ?3 ORDER BY grams < 0.9 * ?2, id) RETURNING id, grams",
+      "UPDATE sightings SET grams = grams - ?2 WHERE id = (SELECT id FROM sightings "
+      "WHERE spool = ?1 AND until >= ?3 ORDER BY grams < 0.9 * ?2, id) RETURNING id, grams",
       id, grams, since);
   if (!sighting.is_null() && IsAsLarge(grams, grams + sighting["grams"].get<double>()))
     database_.Rows("DELETE FROM sightings WHERE id = ?1", sighting["id"]);
@@ -109,8 +108,8 @@ void Ledger::Weigh(int64_t id, double grams, double time) {
   database_.Rows("UPDATE parts SET is_weighed = 1 WHERE spool = ?1 AND used IS NOT NULL", id);
   database_.Rows("DELETE FROM sightings WHERE spool = ?1", id);
   database_.Rows(
-      "UPDATE spools SET weighed_grams = ?2, weighed = ?3, told = NULL, doubt = '', untold_grams = "
-      "ifnull((SELECT grams FROM mirrors WHERE id = ?1) - ?2, 0) WHERE id = ?1",
+      "UPDATE spools SET weighed_grams = ?2, weighed = ?3, told = NULL, doubt = '', "
+      "untold_grams = ifnull((SELECT grams FROM mirrors WHERE id = ?1) - ?2, 0) WHERE id = ?1",
       id, grams, time);
   Recount(id);
 }
@@ -142,10 +141,10 @@ void Ledger::Restore(int64_t id) {
   database_.Rows("UPDATE spools SET state = ?2, doubt = '' WHERE id = ?1", id,
                  is_sealed ? "sealed" : "open");
   double regained = spool.grams;
-  for (const Json& discard : database_.Rows(
-           "DELETE FROM discards WHERE spool = ?1 RETURNING ifnull(time, ?2) AS time, grams, "
-           "best_fit_grams",
-           id, SecondsNow())) {
+  for (const Json& discard :
+       database_.Rows("DELETE FROM discards WHERE spool = ?1 "
+                      "RETURNING ifnull(time, ?2) AS time, grams, best_fit_grams",
+                      id, SecondsNow())) {
     regained = discard["best_fit_grams"];
     CountWaste(discard["time"], spool.filament, -discard["grams"].get<double>(), -regained);
   }
@@ -154,21 +153,21 @@ void Ledger::Restore(int64_t id) {
 
 void Ledger::CountWaste(double time, int64_t filament, double real, double unaided) {
   database_.Rows(
-      "INSERT INTO days VALUES(CAST(?1 / 86400 AS INTEGER), ?2, ?3, 0, 0) ON CONFLICT(id) DO "
-      "UPDATE "
-      "SET waste = round(waste + ?2, 4), best_fit_waste = round(best_fit_waste + ?3, 4)",
+      "INSERT INTO days VALUES(CAST(?1 / 86400 AS INTEGER), ?2, ?3, 0, 0) "
+      "ON CONFLICT(id) DO UPDATE SET waste = round(waste + ?2, 4), "
+      "best_fit_waste = round(best_fit_waste + ?3, 4)",
       time, real, unaided);
   database_.Rows(
-      "INSERT INTO savings VALUES(?1, ?2) ON CONFLICT(id) DO UPDATE SET grams = round(grams + ?2, "
-      "4)",
+      "INSERT INTO savings VALUES(?1, ?2) "
+      "ON CONFLICT(id) DO UPDATE SET grams = round(grams + ?2, 4)",
       filament, unaided - real);
 }
 
 void Ledger::CountChanges(double time, int real, int unaided) {
   database_.Rows(
-      "INSERT INTO days VALUES(CAST(?1 / 86400 AS INTEGER), 0, 0, ?2, ?3) ON CONFLICT(id) DO "
-      "UPDATE "
-      "SET changes = changes + ?2, unaided_changes = unaided_changes + ?3",
+      "INSERT INTO days VALUES(CAST(?1 / 86400 AS INTEGER), 0, 0, ?2, ?3) "
+      "ON CONFLICT(id) DO UPDATE SET changes = changes + ?2, "
+      "unaided_changes = unaided_changes + ?3",
       time, real, unaided);
 }
 
@@ -196,9 +195,8 @@ void Ledger::Place(int64_t id, const std::string& location, double time) {
   const SpoolRow spool = Spool(id);
   if (spool.job && spool.printer) {
     database_.Rows(
-        "UPDATE jobs SET doubt = ?4 WHERE id = ?1 AND printer = ?2 AND printer IS NOT (SELECT "
-        "printer FROM "
-        "printer_names WHERE folded = folded(?3))",
+        "UPDATE jobs SET doubt = ?4 WHERE id = ?1 AND printer = ?2 AND printer IS NOT "
+        "(SELECT printer FROM printer_names WHERE folded = folded(?3))",
         spool.job, spool.printer, location,
         absl::StrCat("Spool ", id, " came out while it printed. All of it is booked on that."));
   }
@@ -207,9 +205,8 @@ void Ledger::Place(int64_t id, const std::string& location, double time) {
       "WHERE id = ?1",
       id, location, time);
   database_.Rows(
-      "UPDATE printers SET loaded = max(loaded, (SELECT moved FROM spools WHERE id = ?1)) WHERE id "
-      "= "
-      "(SELECT printer FROM printer_names WHERE folded = folded(?2))",
+      "UPDATE printers SET loaded = max(loaded, (SELECT moved FROM spools WHERE id = ?1)) "
+      "WHERE id = (SELECT printer FROM printer_names WHERE folded = folded(?2))",
       id, location);
   // Before a filament's first job, the floor is only being told where its spools are.
   if (const auto now = Spool(id).printer;

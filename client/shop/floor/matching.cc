@@ -7,7 +7,6 @@
 #include <optional>
 #include <vector>
 
-#include "absl/strings/numbers.h"
 #include "client/shop/spools/material.h"
 
 namespace reelgym::shop {
@@ -25,13 +24,12 @@ struct Lab {
   std::complex<double> tint;
 };
 
-// From sRGB as in "#FFBF00", under D65. An opacity may follow.
+// From sRGB, under D65.
 std::optional<Lab> LabOf(const std::string& colour) {
-  uint32_t rgb = 0;
-  if (colour.size() < 7 || colour[0] != '#' || !absl::SimpleHexAtoi(colour.substr(1, 6), &rgb))
-    return std::nullopt;
-  const auto linear = [rgb](int shift) {
-    const double value = (rgb >> shift & 255) / 255.0;
+  const std::optional<uint32_t> rgb = RgbOf(colour);
+  if (!rgb) return std::nullopt;
+  const auto linear = [&](int shift) {
+    const double value = (*rgb >> shift & 255) / 255.0;
     return value <= 0.04045 ? value / 12.92 : std::pow((value + 0.055) / 1.055, 2.4);
   };
   const auto response = [&](double red, double green, double blue) {

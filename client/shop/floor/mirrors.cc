@@ -35,8 +35,7 @@ void Mirrors::SeeAll(const std::vector<Spool>& spools, double asked) {
   }
   for (const Mirror& mirror : database_.All<Mirror>(
            "is_listed AND id NOT IN (SELECT value FROM json_each(?1)) AND id IN (SELECT spools.id "
-           "FROM "
-           "spools JOIN filaments ON filaments.id = filament WHERE filaments.is_listed)",
+           "FROM spools JOIN filaments ON filaments.id = filament WHERE filaments.is_listed)",
            FormatJson(listed)))
     SeeListed(mirror, false);
   listed_ = asked;
@@ -66,28 +65,26 @@ void Mirrors::See(const Spool& theirs, double asked, bool answers_use) {
     mirror = database_.First<Mirror>("id = ?1", id);
   }
   database_.Rows(
-      "UPDATE spools SET filament = ?2, name = ?3, tare = ifnull(tare, ?4) WHERE id = ?1 AND "
-      "(filament, name, tare) IS NOT (?2, ?3, ifnull(tare, ?4))",
+      "UPDATE spools SET filament = ?2, name = ?3, tare = ifnull(tare, ?4) "
+      "WHERE id = ?1 AND (filament, name, tare) IS NOT (?2, ?3, ifnull(tare, ?4))",
       id, filament->id, theirs.name, theirs.tare);
   SeeListed(*mirror, !theirs.is_archived);
   if (mirror->location && theirs.location != mirror->location &&
       theirs.location != mirror->sent_location)
     ledger_.Move(id, theirs.location, std::max(listed_, asked - shop_.spoolman_period));
   database_.Rows(
-      "UPDATE mirrors SET registered = ?2, grams = ?3, used = ?4, location = ?5, sent_location = "
-      "iif(location IS ?5, sent_location, NULL) WHERE id = ?1 AND (registered, grams, used, "
-      "location) "
-      "IS NOT (?2, ?3, ?4, ?5)",
+      "UPDATE mirrors SET registered = ?2, grams = ?3, used = ?4, location = ?5, "
+      "sent_location = iif(location IS ?5, sent_location, NULL) "
+      "WHERE id = ?1 AND (registered, grams, used, location) IS NOT (?2, ?3, ?4, ?5)",
       id, theirs.registered, grams, theirs.used_grams, theirs.location);
 
   const double less = mirror->grams - grams;
   const double others = less - SettleWrites(id, less, asked, answers_use);
   if (std::abs(others) > 1e-4) Sight(*mirror, others);
   const Json has_ended = database_.Cell(
-      "SELECT EXISTS(SELECT 1 FROM sightings WHERE spool = ?1) AND EXISTS(SELECT 1 FROM parts JOIN "
-      "jobs "
-      "ON jobs.id = job WHERE spool = ?1 AND is_weighed = 0 AND ended BETWEEN ?2 AND ?3) OR "
-      "(SELECT weighed FROM spools WHERE id = ?1) BETWEEN ?2 AND ?3",
+      "SELECT EXISTS(SELECT 1 FROM sightings WHERE spool = ?1) AND EXISTS(SELECT 1 FROM parts "
+      "JOIN jobs ON jobs.id = job WHERE spool = ?1 AND is_weighed = 0 AND ended BETWEEN ?2 "
+      "AND ?3) OR (SELECT weighed FROM spools WHERE id = ?1) BETWEEN ?2 AND ?3",
       id, mirror->seen, asked);
   if (less == 0 && others == 0 && has_ended == 0) return;
   database_.Rows("UPDATE mirrors SET seen = ?2 WHERE id = ?1", id,
@@ -147,9 +144,8 @@ double Mirrors::SettleWrites(int64_t id, double less, double asked, bool answers
     const bool has_arrived = (arrived >> i & 1) != 0;
     if (has_arrived) {
       database_.Rows(
-          "UPDATE parts SET told = ?3 WHERE spool = ?1 AND told IS NULL AND (SELECT ended FROM "
-          "jobs "
-          "WHERE id = job) <= ?2",
+          "UPDATE parts SET told = ?3 "
+          "WHERE spool = ?1 AND told IS NULL AND (SELECT ended FROM jobs WHERE id = job) <= ?2",
           id, writes[i]["sent"], SecondsNow());
       database_.Rows("UPDATE spools SET told = ifnull(told, ?3) WHERE id = ?1 AND weighed <= ?2",
                      id, writes[i]["sent"], SecondsNow());
@@ -168,11 +164,10 @@ double Mirrors::SettleWrites(int64_t id, double less, double asked, bool answers
 void Mirrors::Sight(const Mirror& mirror, double grams) {
   const double now = SecondsNow();
   const Json extended = database_.Rows(
-      "UPDATE sightings SET grams = grams + ?2, until = ?3 WHERE id = (SELECT max(id) FROM "
-      "sightings "
-      "WHERE spool = ?1) AND grams > 0 AND ?2 > 0 AND (until > ?4 OR ?5) AND NOT EXISTS(SELECT 1 "
-      "FROM parts "
-      "JOIN jobs ON jobs.id = job WHERE spool = ?1 AND started > until) RETURNING 1",
+      "UPDATE sightings SET grams = grams + ?2, until = ?3 "
+      "WHERE id = (SELECT max(id) FROM sightings WHERE spool = ?1) AND grams > 0 AND ?2 > 0 "
+      "AND (until > ?4 OR ?5) AND NOT EXISTS(SELECT 1 FROM parts JOIN jobs ON jobs.id = job "
+      "WHERE spool = ?1 AND started > until) RETURNING 1",
       mirror.id, grams, now, now - kPeriodsOfOneSighting * shop_.spoolman_period,
       ledger_.Spool(mirror.id).job.has_value());
   if (extended.empty()) {
@@ -185,17 +180,14 @@ void Mirrors::Sight(const Mirror& mirror, double grams) {
 std::vector<Difference> Mirrors::Differences(std::optional<int64_t> only) {
   std::vector<Difference> differences;
   // Spoolman takes no more back than has been used.
-  for (const Json& row : database_.Rows("SELECT * FROM (SELECT id, iif(?1, round(max(mirrors.grams "
-                                        "- spools.grams, -ifnull(used, 1e9)), 4), 0) "
-                                        "AS grams, iif(?2 AND is_listed, nullif(spools.location, "
-                                        "mirrors.location), NULL) AS location, "
-                                        "iif(?3 AND state != 'archived' AND (state = 'discarded') "
-                                        "= is_listed, is_listed, NULL) AS "
-                                        "archived FROM mirrors JOIN spools USING(id) WHERE id = "
-                                        "ifnull(?5, id)) WHERE abs(grams) > ?4 OR "
-                                        "location IS NOT NULL OR archived IS NOT NULL",
-                                        shop_.writes_use, shop_.writes_locations,
-                                        shop_.writes_archive, kLeastGrams, only)) {
+  for (const Json& row : database_.Rows(
+           "SELECT * FROM (SELECT id, "
+           "iif(?1, round(max(mirrors.grams - spools.grams, -ifnull(used, 1e9)), 4), 0) AS grams, "
+           "iif(?2 AND is_listed, nullif(spools.location, mirrors.location), NULL) AS location, "
+           "iif(?3 AND state != 'archived' AND (state = 'discarded') = is_listed, is_listed, "
+           "NULL) AS archived FROM mirrors JOIN spools USING(id) WHERE id = ifnull(?5, id)) "
+           "WHERE abs(grams) > ?4 OR location IS NOT NULL OR archived IS NOT NULL",
+           shop_.writes_use, shop_.writes_locations, shop_.writes_archive, kLeastGrams, only)) {
     const int64_t id = row["id"];
     if (std::abs(row["grams"].get<double>()) > kLeastGrams)
       differences.push_back({id, kUseKey, row["grams"]});

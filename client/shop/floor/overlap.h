@@ -15,8 +15,8 @@ namespace reelgym::shop {
 // Of an ended job, or of a weighing that Spoolman lacks, which has no start.
 struct BookedUse {
   static constexpr const char* kSelect =
-      "SELECT grams, started, ended, told FROM ("
-      "SELECT spool, used AS grams, started, ended, told FROM parts JOIN jobs ON jobs.id = job "
+      "SELECT grams, started, ended, told FROM "
+      "(SELECT spool, used AS grams, started, ended, told FROM parts JOIN jobs ON jobs.id = job "
       "WHERE is_weighed = 0 UNION ALL SELECT id, untold_grams, 0, weighed, told FROM spools)";
   auto Fields() { return std::tie(grams, started, ended, told); }
 

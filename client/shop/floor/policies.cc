@@ -63,8 +63,8 @@ absl::Status Policies::Update(const ShopFilament& filament, Current& current) {
       recent.push_back(WholeGramsOf(job.estimate.value_or(job.grams)));
     // A policy is told estimates, also of the jobs that then fail.
     for (const Json& row : database_.Rows(
-             "SELECT max(id) AS part, total(estimate) AS grams FROM (SELECT * FROM parts WHERE "
-             "filament = ?1 ORDER BY id DESC LIMIT ?2) GROUP BY job, spool ORDER BY part",
+             "SELECT max(id) AS part, total(estimate) AS grams FROM (SELECT * FROM parts "
+             "WHERE filament = ?1 ORDER BY id DESC LIMIT ?2) GROUP BY job, spool ORDER BY part",
              filament.id, kRecentJobs)) {
       if (row["grams"] > 0) recent.push_back(WholeGramsOf(row["grams"]));
       current.last_part = row["part"];

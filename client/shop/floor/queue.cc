@@ -65,9 +65,9 @@ void Queue::Take(const QueuedJob& job, std::optional<int64_t> printer) {
         part["filament"]);
     ledger_.shadow().AddToNextJob(part["filament"], oldest - part["grams"].get<double>());
     database_.Rows(
-        "UPDATE queued_parts SET grams_in_order = next FROM (SELECT id AS place, "
-        "lead(grams_in_order) OVER (ORDER BY id) AS next FROM queued_parts WHERE filament = ?1 AND "
-        "id <= ?2) WHERE id = place AND id < ?2",
+        "UPDATE queued_parts SET grams_in_order = next "
+        "FROM (SELECT id AS place, lead(grams_in_order) OVER (ORDER BY id) AS next "
+        "FROM queued_parts WHERE filament = ?1 AND id <= ?2) WHERE id = place AND id < ?2",
         part["filament"], part["id"]);
     database_.Rows("DELETE FROM queued_parts WHERE id = ?1", part["id"]);
   }

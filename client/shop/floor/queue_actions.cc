@@ -19,8 +19,8 @@ absl::StatusOr<Json> AddToQueue(Action& action) {
     RETURN_IF_ERROR(fields.Check({"filament", "grams"}));
     ASSIGN_OR_RETURN(const ShopFilament* filament, action.shop.Find(name));
     const double most = action.database.Cell(
-        "SELECT max(?2, ifnull(max(grams), 0)) FROM spools WHERE state IN ('open', 'sealed') AND "
-        "filament = ?1",
+        "SELECT max(?2, ifnull(max(grams), 0)) FROM spools "
+        "WHERE state IN ('open', 'sealed') AND filament = ?1",
         filament->id, std::ranges::max(filament->sizes));
     const auto fits = [&](double use) {
       return action.shop.Fits(WholeGramsOn(most), WholeGramsOf(use));

@@ -88,8 +88,8 @@ class Reported {
     // A printer runs one job at a time.
     for (const JobRow& job : jobs_.RunningOn(printer_)) {
       const Json next = database_.Cell(
-          "SELECT min(started) FROM jobs WHERE printer = ?1 AND "
-          "started >= ?2 AND (started > ?2 OR id > ?3)",
+          "SELECT min(started) FROM jobs "
+          "WHERE printer = ?1 AND started >= ?2 AND (started > ?2 OR id > ?3)",
           printer_, job.started, job.id);
       if (!next.is_null()) jobs_.Abandon(job.id, next);
     }
@@ -104,11 +104,11 @@ class Reported {
     std::optional<JobRow> best;
     std::tuple<bool, bool, double> best_rank;
     std::string doubt;
-    for (const JobRow& job : database_.All<JobRow>("id IN (SELECT id FROM jobs WHERE ended IS NULL "
-                                                   "UNION ALL SELECT id FROM jobs WHERE ended "
-                                                   "> ?2) AND print IS NULL AND ifnull(+printer, "
-                                                   "?1) = ?1 AND started <= ifnull(?3, started)",
-                                                   printer_, start.time, report_.ended)) {
+    for (const JobRow& job : database_.All<JobRow>(
+             "id IN (SELECT id FROM jobs WHERE ended IS NULL UNION ALL SELECT id FROM jobs "
+             "WHERE ended > ?2) AND print IS NULL AND ifnull(+printer, ?1) = ?1 "
+             "AND started <= ifnull(?3, started)",
+             printer_, start.time, report_.ended)) {
       const std::vector<PartRow> parts = jobs_.Parts(job.id);
       const Telling entered = {job.name, EstimateOf(parts), job.started};
       const SpoolRow spool = action_.ledger.Find(parts[0].spool.value_or(-1)).value_or(SpoolRow());
@@ -230,12 +230,13 @@ class Reported {
   std::optional<int64_t> Said() {
     const auto spool = action_.ledger.Find(report_.spoolman_spool.value_or(-1));
     if (!spool || action_.shop.spoolman.empty()) return std::nullopt;
-    const bool is_news = !database_
-                              .Rows(
-                                  "UPDATE printers SET said_spool = ?2 WHERE id = ?1 AND "
-                                  "said_spool IS NOT ?2 RETURNING 1",
-                                  printer_, spool->id)
-                              .empty();
+    const bool is_news =
+        !database_
+             .Rows(
+                 "UPDATE printers SET said_spool = ?2 WHERE id = ?1 AND said_spool IS NOT ?2 "
+                 "RETURNING 1",
+                 printer_, spool->id)
+             .empty();
     const bool is_only_word =
         spool->is_at_hand() && spool->moved == 0 && action_.ledger.LoadedIn(printer_).empty();
     return is_news || is_only_word ? std::optional(spool->id) : std::nullopt;

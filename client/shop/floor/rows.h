@@ -19,7 +19,8 @@ inline double SecondsNow() { return absl::ToDoubleSeconds(absl::Now() - absl::Un
 struct SpoolRow {
   static constexpr const char* kSelect =
       "SELECT id, filament, state, name, location, moved, grams, weighed, doubt, is_disputed, "
-      "(SELECT job FROM parts WHERE spool = spools.id AND is_weighed = 0 AND used IS NULL) AS job, "
+      "(SELECT job FROM parts "
+      "WHERE spool = spools.id AND is_weighed = 0 AND used IS NULL) AS job, "
       "(SELECT printer FROM printer_names WHERE folded = folded(location)) AS printer FROM spools";
   auto Fields() {
     return std::tie(id, filament, state, name, location, moved, grams, weighed, doubt, is_disputed,
@@ -51,13 +52,11 @@ struct SpoolRow {
 // The column `is_paused` is 2 for one that the shop's file has stopped listing.
 struct PrinterRow {
   static constexpr const char* kSelect =
-      "SELECT id, ifnull(slots, 1), (SELECT max(ifnull(slots, 1)) FROM printers WHERE is_paused < "
-      "2) "
-      "AS most, ifnull(held, 0) FROM printers LEFT JOIN (SELECT printer AS holder, count(*) AS "
-      "held "
-      "FROM spools JOIN printer_names ON folded = folded(location) WHERE state IN ('open', "
-      "'sealed') "
-      "AND location != '' GROUP BY printer) ON holder = id";
+      "SELECT id, ifnull(slots, 1), "
+      "(SELECT max(ifnull(slots, 1)) FROM printers WHERE is_paused < 2) AS most, ifnull(held, 0) "
+      "FROM printers LEFT JOIN (SELECT printer AS holder, count(*) AS held FROM spools "
+      "JOIN printer_names ON folded = folded(location) "
+      "WHERE state IN ('open', 'sealed') AND location != '' GROUP BY printer) ON holder = id";
   auto Fields() { return std::tie(id, slots, most_slots, held); }
 
   // Where no printer has that many slots, spools are changed during the print.

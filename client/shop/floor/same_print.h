@@ -64,11 +64,10 @@ inline void DoubtEntriesAfterTheFact(Action& action, int64_t id) {
   const auto telling = [&](const JobRow& one) {
     return Telling{one.name, EstimateOf(action.jobs.Parts(one.id))};
   };
-  for (const JobRow& other :
-       action.database.All<JobRow>("printer = ?1 AND started BETWEEN ?2 - 3 * ?3 AND ?2 + 3 * ?3 "
-                                   "AND ended IS NOT NULL AND (print IS "
-                                   "NULL) = ?4",
-                                   job.printer, job.started, kDay, job.print.has_value())) {
+  for (const JobRow& other : action.database.All<JobRow>(
+           "printer = ?1 AND started BETWEEN ?2 - 3 * ?3 AND ?2 + 3 * ?3 AND ended IS NOT NULL "
+           "AND (print IS NULL) = ?4",
+           job.printer, job.started, kDay, job.print.has_value())) {
     const JobRow& entry = job.print ? other : job;
     const JobRow& report = job.print ? job : other;
     const double length = *report.ended - report.started;

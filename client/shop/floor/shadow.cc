@@ -72,16 +72,16 @@ void Shadow::Load(int64_t reel, std::optional<int64_t> before, double time) {
   database_.Rows("UPDATE shadow_reels SET loaded = iif(id = ?1, ?3, NULL) WHERE id IN (?1, ?2)",
                  reel, before, time);
   database_.Rows(
-      "UPDATE shadow_reels SET loaded = NULL WHERE job IS NULL AND id IN (SELECT id FROM "
-      "shadow_reels "
-      "WHERE loaded IS NOT NULL ORDER BY job IS NULL, loaded DESC LIMIT -1 OFFSET (SELECT "
-      "ifnull(sum(ifnull(slots, 1)), 0) FROM printers WHERE NOT is_paused))");
+      "UPDATE shadow_reels SET loaded = NULL "
+      "WHERE job IS NULL AND id IN (SELECT id FROM shadow_reels WHERE loaded IS NOT NULL "
+      "ORDER BY job IS NULL, loaded DESC LIMIT -1 OFFSET "
+      "(SELECT ifnull(sum(ifnull(slots, 1)), 0) FROM printers WHERE NOT is_paused))");
 }
 
 void Shadow::Release(int64_t job) {
   database_.Rows(
-      "UPDATE shadow_reels SET job = NULL, loaded = max(loaded, (SELECT ifnull(ended, 0) FROM jobs "
-      "WHERE id = ?1)) WHERE job = ?1",
+      "UPDATE shadow_reels SET job = NULL, "
+      "loaded = max(loaded, (SELECT ifnull(ended, 0) FROM jobs WHERE id = ?1)) WHERE job = ?1",
       job);
 }
 

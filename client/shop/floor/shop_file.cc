@@ -14,13 +14,6 @@ namespace {
 
 constexpr double kMostPrice = 1e9;
 
-std::optional<uint32_t> RgbOf(const std::string& colour) {
-  uint32_t rgb = 0;
-  const bool is_read =
-      colour.size() >= 7 && colour[0] == '#' && absl::SimpleHexAtoi(colour.substr(1, 6), &rgb);
-  return is_read ? std::optional(rgb) : std::nullopt;
-}
-
 // `history` is that file's contents, if the shop names one.
 absl::StatusOr<ShopFilament> ReadFilament(const Json& entry,
                                           const std::optional<std::string>& history, bool is_alone,
@@ -97,6 +90,13 @@ absl::Status ReadSpoolman(const Json& entry, ShopFile& shop) {
 }
 
 }  // namespace
+
+std::optional<uint32_t> RgbOf(const std::string& colour) {
+  uint32_t rgb = 0;
+  const bool is_read =
+      colour.size() >= 7 && colour[0] == '#' && absl::SimpleHexAtoi(colour.substr(1, 6), &rgb);
+  return is_read ? std::optional(rgb) : std::nullopt;
+}
 
 absl::StatusOr<ShopFile> ShopFile::Load(const std::filesystem::path& path,
                                         std::vector<std::string>& notes) {

@@ -25,6 +25,9 @@ inline int32_t WholeGramsOf(double job) {
   return std::max(1, static_cast<int32_t>(std::ceil(job - 1e-7)));
 }
 
+// Of a colour as in "#FFBF00". An opacity may follow.
+std::optional<uint32_t> RgbOf(const std::string& colour);
+
 struct ShopPrinter {
   std::string name;
   std::optional<int64_t> slots;

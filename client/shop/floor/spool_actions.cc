@@ -57,8 +57,8 @@ absl::StatusOr<Json> DescribePrinter(Action& action, bool is_new) {
     return absl::OutOfRangeError(absl::StrCat("a floor has at most ", kMostPrinters, " printers"));
   if (!is_new && !name.empty()) RETURN_IF_ERROR(Rename(action, id, name));
   action.database.Rows(
-      "UPDATE printers SET slots = ifnull(?2, slots), is_paused = ifnull(?3, is_paused) WHERE id = "
-      "?1",
+      "UPDATE printers SET slots = ifnull(?2, slots), is_paused = ifnull(?3, is_paused) "
+      "WHERE id = ?1",
       id, slots, is_paused);
   action.summary = (is_new ? "adding " : "the change to ") + action.ledger.PrinterName(id);
   return PrinterViews(action.database, id)[0];

@@ -41,13 +41,12 @@ Json Questions(Database& database, const std::vector<SpoolRow>& at_hand) {
     return questions.emplace_back(
         Json{{"kind", kind}, {"text", text}, {"job", JobView(database, job)}});
   };
-  for (const Json& part :
-       database.Rows("SELECT job, filament, started, (SELECT count(*) FROM parts AS other WHERE "
-                     "job = parts.job AND "
-                     "id < parts.id) AS place FROM parts JOIN jobs ON jobs.id = job WHERE spool IS "
-                     "NULL AND used "
-                     "IS NOT 0 AND NOT is_foreign ORDER BY parts.id DESC LIMIT ?1",
-                     kMostQuestions)) {
+  for (const Json& part : database.Rows(
+           "SELECT job, filament, started, (SELECT count(*) FROM parts AS other "
+           "WHERE job = parts.job AND id < parts.id) AS place FROM parts "
+           "JOIN jobs ON jobs.id = job WHERE spool IS NULL AND used IS NOT 0 AND NOT is_foreign "
+           "ORDER BY parts.id DESC LIMIT ?1",
+           kMostQuestions)) {
     Json& question = about_job("spool", part["job"], "Which spool did it come off?");
     question["part"] = part["place"];
     question["gone"] = Json::array();
@@ -89,9 +88,9 @@ Json Questions(Database& database, const std::vector<SpoolRow>& at_hand) {
 Json PrinterViewsOf(Database& database, const std::vector<SpoolRow>& at_hand,
                     std::optional<int64_t> only) {
   Json printers = database.Rows(
-      "SELECT id, name, slots, is_paused AS paused, (SELECT max(id) FROM jobs WHERE printer = "
-      "printers.id AND state = 'running') AS job FROM printers WHERE ifnull(id = ?1, is_paused < 2 "
-      "OR job NOT NULL) ORDER BY folded(name)",
+      "SELECT id, name, slots, is_paused AS paused, "
+      "(SELECT max(id) FROM jobs WHERE printer = printers.id AND state = 'running') AS job "
+      "FROM printers WHERE ifnull(id = ?1, is_paused < 2 OR job NOT NULL) ORDER BY folded(name)",
       only);
   for (Json& printer : printers) {
     printer["paused"] = printer["paused"] != 0;
@@ -152,24 +151,24 @@ Json SpoolView(Database& database, const SpoolRow& spool) {
       {"state", spool.state},
       {"name", spool.name},
       {"location", spool.location},
-      {"tare", database.Cell("SELECT ifnull(tare, (SELECT tare FROM spools WHERE filament = ?2 AND "
-                             "tare IS NOT NULL ORDER BY id DESC)) FROM spools WHERE id = ?1",
-                             spool.id, spool.filament)},
+      {"tare",
+       database.Cell(
+           "SELECT ifnull(tare, (SELECT tare FROM spools WHERE filament = ?2 AND tare IS NOT NULL "
+           "ORDER BY id DESC)) FROM spools WHERE id = ?1",
+           spool.id, spool.filament)},
       {"job", OrNull(spool.job)}};
 }
 
 Json JobView(Database& database, int64_t id) {
   Json job = database.Row(
-      "SELECT jobs.id, jobs.name, ifnull(printers.name, '') AS printer, state, CAST(round(started) "
-      "AS "
-      "INTEGER) AS started, CAST(round(ended) AS INTEGER) AS ended FROM jobs LEFT JOIN printers ON "
-      "printers.id = printer WHERE jobs.id = ?1",
+      "SELECT jobs.id, jobs.name, ifnull(printers.name, '') AS printer, state, "
+      "CAST(round(started) AS INTEGER) AS started, CAST(round(ended) AS INTEGER) AS ended "
+      "FROM jobs LEFT JOIN printers ON printers.id = printer WHERE jobs.id = ?1",
       id);
   job["parts"] = database.Rows(
-      "SELECT parts.id, job, name AS filament, spool, estimate, used, (SELECT total(grams) FROM "
-      "discards WHERE part = parts.id) AS discarded FROM parts LEFT JOIN filaments ON filaments.id "
-      "= "
-      "filament WHERE job = ?1 ORDER BY parts.id",
+      "SELECT parts.id, job, name AS filament, spool, estimate, used, "
+      "(SELECT total(grams) FROM discards WHERE part = parts.id) AS discarded FROM parts "
+      "LEFT JOIN filaments ON filaments.id = filament WHERE job = ?1 ORDER BY parts.id",
       id);
   return job;
 }
@@ -180,18 +179,18 @@ Json PrinterViews(Database& database, std::optional<int64_t> only) {
 
 Json EndedJobViews(Database& database, std::optional<int64_t> before) {
   Json jobs = Json::array();
-  for (const Json& job : database.Rows("SELECT id FROM jobs WHERE (ended, id) < (ifnull((SELECT "
-                                       "ended FROM jobs WHERE id = ?1), 1e18), "
-                                       "ifnull(?1, 0)) ORDER BY ended DESC, id DESC LIMIT 10",
-                                       before))
+  for (const Json& job :
+       database.Rows("SELECT id FROM jobs WHERE (ended, id) < (ifnull((SELECT ended FROM jobs "
+                     "WHERE id = ?1), 1e18), ifnull(?1, 0)) ORDER BY ended DESC, id DESC LIMIT 10",
+                     before))
     jobs.push_back(JobView(database, job["id"]));
   return jobs;
 }
 
 Json LatestAction(Database& database) {
   return database.Row(
-      "SELECT id AS action, summary FROM actions WHERE id IN (SELECT action FROM undo) AND summary "
-      "!= '' ORDER BY id DESC LIMIT 1");
+      "SELECT id AS action, summary FROM actions "
+      "WHERE id IN (SELECT action FROM undo) AND summary != '' ORDER BY id DESC LIMIT 1");
 }
 
 Json StateView(Database& database, const ShopFile& shop) {
@@ -219,8 +218,8 @@ Json StateView(Database& database, const ShopFile& shop) {
           {"undo", LatestAction(database)},
           {"saved", Saved(database, shop)},
           {"days", database.Rows("SELECT * FROM (SELECT id * 86400 AS time, waste, best_fit_waste, "
-                                 "changes, unaided_changes FROM "
-                                 "days ORDER BY id DESC LIMIT 730) ORDER BY time")}};
+                                 "changes, unaided_changes "
+                                 "FROM days ORDER BY id DESC LIMIT 730) ORDER BY time")}};
 }
 
 }  // namespace reelgym::shop
