@@ -52,6 +52,14 @@ def test_a_job_goes_to_the_printer_that_holds_its_spool(tmp_path):
         ]
 
 
+@pytest.mark.parametrize("light", ["A", "B"])
+def test_the_lightest_loaded_spool_makes_room(tmp_path, light):
+    with shop(tmp_path) as floor:
+        floor("spools/2", location=light)
+        floor("spools/3", location="B" if light == "A" else "A")
+        assert floor("plan", parts=parts_of(teal=50))["printer"] == light
+
+
 @pytest.mark.parametrize(
     ("cost", "grams", "spool"), [(0, 300, 1), (50, 300, 3), (50, 200, 2), (500, 200, 3)]
 )

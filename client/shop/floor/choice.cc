@@ -185,11 +185,10 @@ Choice Choose(const ShopFile& shop, Options options, std::optional<int64_t> prin
 std::optional<Placement> BestPrinter(const ShopFile& shop, const std::vector<PrinterRow>& printers,
                                      const std::vector<Options>& needs) {
   std::optional<Placement> best;
-  std::tuple<double, int> best_rank;
+  std::tuple<double, int, double> best_rank;
   for (const PrinterRow& printer : printers) {
     if (!printer.Takes(needs.size())) continue;
     double cost = 0;
-    // Of equals, the one that keeps most of its spools, and then the first.
     int taken_out = printer.held - printer.slots;
     for (const Options& options : needs) {
       const auto cost_here = [&](const Option& one) { return CostOn(shop, one, printer.id); };
@@ -197,7 +196,9 @@ std::optional<Placement> BestPrinter(const ShopFile& shop, const std::vector<Pri
       cost += cost_here(option);
       taken_out += option.holder != printer.id && option.vacates != printer.id ? 1 : 0;
     }
-    const std::tuple rank(cost, std::max(0, taken_out));
+    // Of equals, the one that keeps most of its spools, then the one that gives up light spools,
+    // which few jobs will want back, and then the first.
+    const std::tuple rank(cost, std::max(0, taken_out), taken_out > 0 ? printer.mean_grams : 0);
     if (!best || rank < best_rank)
       std::tie(best, best_rank) = std::pair(Placement{printer.id, cost}, rank);
   }
