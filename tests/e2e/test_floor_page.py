@@ -178,9 +178,12 @@ def test_a_queued_job_is_started_in_one_tap_and_ended_in_one(floor, page, expect
     floor.start(100, filament="White PETG", printer="Busy")
     expect(page.locator(".printer")).to_have_count(3)
     (tmp_path / "a.gcode").write_text("; filament used [g] = 900\n; filament_colour = #FFBF00\n")
-    (tmp_path / "b.gcode").write_text("; filament used [g] = 50\n; filament_type = TPU\n")
+    (tmp_path / "b.gcode").write_text(
+        "; filament used [g] = 50\n; filament_type = TPU\n; filament_colour = #00FF00\n"
+    )
     page.locator("#file").set_input_files([tmp_path / "a.gcode", tmp_path / "b.gcode"])
     expect(page.locator("dialog h3")).to_contain_text("b.gcode: which filament")
+    expect(page.locator("dialog .dot")).to_have_css("background-color", "rgb(0, 255, 0)")
     page.locator("dialog select").select_option("Amber PETG")
     tap(page, "Save")
     expect(page.locator("#queue .item")).to_have_count(2)

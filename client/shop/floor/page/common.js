@@ -24,9 +24,9 @@ export function make(tag, attributes = {}, ...children) {
 export const button = (label, onclick, isMain) => make("button", { class: isMain ? "main" : false, onclick }, label);
 export const row = (...children) => make("div", { class: "row" }, ...children);
 
-export function dot(filament) {
-  const node = make("span", { class: "dot", title: filament });
-  node.style.background = page.state.filaments.find(({ name }) => name === filament)?.colour;
+export function dot(title, colour = page.state.filaments.find(({ name }) => name === title)?.colour) {
+  const node = make("span", { class: "dot", title });
+  node.style.backgroundColor = colour;
   return node;
 }
 
@@ -77,7 +77,7 @@ export function ask(title, fields, buttons = ["Save"]) {
   const inputs = Object.values(fields).map((value) =>
     Array.isArray(value) ? make("select", {}, ...value.map((one) => make("option", { value: one }, one))) : make("input", { value }));
   dialog.firstChild.replaceChildren(
-    make("h3", {}, title),
+    make("h3", {}, ...[title].flat()),
     ...Object.keys(fields).map((label, i) => make("label", {}, label, inputs[i])),
     row(...[...buttons, "Cancel"].map((value) => make("button", { value }, value))));
   dialog.returnValue = "Cancel";

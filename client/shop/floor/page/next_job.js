@@ -113,7 +113,8 @@ export async function enqueue({ name, parts }) {
     const looks = [part.material, part.colour].filter(Boolean).join(" "), names = page.state.filaments.map(({ name }) => name);
     part.filament = names.find((one) => one === identified.get(looks));
     while (!part.filament) {
-      [part.filament] = await ask(`${name}: which filament is the ${grams(part.grams)}${looks && ` of ${looks}`}?`, { Filament: ["", ...names] });
+      const question = `${name}: which filament is the ${grams(part.grams)}${looks && ` of ${looks}`}?`;
+      [part.filament] = await ask([part.colour && dot(looks, part.colour), question], { Filament: ["", ...names] });
       if (part.filament === undefined) return;
     }
     if (part.material && part.colour) identified.set(looks, part.filament);
