@@ -57,6 +57,11 @@ const Flag& Flag::SplitAtCommas() const {
   return *this;
 }
 
+const Flag& Flag::Hide() const {
+  option_.group("");
+  return *this;
+}
+
 const Flag& Flag::Describe(const std::string& help) const {
   option_.description(help);
   return *this;

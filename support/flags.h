@@ -33,6 +33,8 @@ class Flag {
   const Flag& Excludes(const std::string& other) const;
   const Flag& SplitAtCommas() const;
   const Flag& Describe(const std::string& help) const;
+  // Leaves it out of the help text.
+  const Flag& Hide() const;
   // Shows this value in the help text.
   const Flag& Default(const absl::AlphaNum& value) const;
 

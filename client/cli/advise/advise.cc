@@ -71,6 +71,7 @@ void AddAdvise(CommandLine& program, const shop::Trainer& trainer) {
   command.Real("--effort", flags->effort, 0.05, 1000,
                "About this many times the work (default: 1)");
   AddPartFlag(command, flags->part);
+  for (const char* refused : {"--case", "--problem", "--grid"}) command.Find(refused).Hide();
   for (const auto& [flag, help] :
        {std::pair("--job-error", "Percent by which a job's real use may differ from its estimate"),
         {"--repeat", "The chance that a job is the same as the one before it"},
