@@ -1,5 +1,7 @@
 """Every policy on the paper's 20 instances, beside its Table 6."""
 
+import math
+
 from bench.common import PAGES, network_row, recorded, table
 from bench.optima import PAPER, REFERENCE, solved
 from reelgym.report import figures
@@ -55,7 +57,8 @@ def learned_table():
     for case, reels in REFERENCE:
         bracket, printed = solved(case, reels), PAPER.get((case, reels))
         is_tight = bracket["upper"] - bracket["lower"] <= 0.001
-        row = [f"Case {case}, N = {reels}", f"{'' if is_tight else '≥ '}{bracket['lower']:.3f}"]
+        bound = f"≥ {math.floor(1000 * bracket['lower']) / 1000:.3f}"
+        row = [f"Case {case}, N = {reels}", f"{bracket['lower']:.3f}" if is_tight else bound]
         row.append(f"{min(printed['mlp'], printed['amlp']):.3f}" if printed else "")
         optimum = bracket["lower"] if is_tight else None
         rows.append(row + trained_cells(f"--case {case} --reels {reels}", optimum))
