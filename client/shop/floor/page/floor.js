@@ -65,6 +65,9 @@ for (const tab of tabs) tab.onclick = () => {
   document.querySelector("aside").scrollIntoView();
 };
 byId("top").onclick = () => scrollTo(0, 0);
+// On a phone the printers lie above the tabs' sections, and the bar marks which of the two is in view.
+new IntersectionObserver((seen) => byId("top").classList.toggle("away", seen.at(-1).isIntersecting),
+                         { rootMargin: "0px 0px -40%" }).observe(document.querySelector("aside"));
 const download = (path, name) => guarded(async () => make("a", { href: URL.createObjectURL(await call(path)), download: name }).click());
 
 byId("file").onchange = guarded((event) => upload([...event.target.files]));

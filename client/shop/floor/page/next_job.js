@@ -1,17 +1,25 @@
 // The next jobs: from files or their grams, by way of the queue or of advice, to their start.
-import { act, ask, button, byId, call, dot, grams, make, menu, newKey, page, row, spoolName } from "./common.js";
+import { act, ask, button, byId, call, dot, grams, make, menu, newKey, page, row, spoolName, spoolsAtHand } from "./common.js";
 
 // Its name, key, printer, id in the queue and parts. A part has a filament and grams, a `pick` once the operator has made
 // one, and `with` while it shares an earlier part's spool.
 let job = null;
 
-// With `filament` it is for a printer's own card.
-export function pickText(pick, filament = "") {
+// With `printer` it is for that one's own card.
+export function pickText(pick, filament, printer = null) {
+  const isLacking = pick.spool === null && page.state.filaments.find(({ name }) => name === filament)?.stock;
   const spool = pick.spool === null ? `a new ${grams(pick.size)} spool` : spoolName(pick.spool, pick.name);
-  const what = `${spool}${pick.loads && filament ? ` of ${filament}` : ""}${pick.loads && pick.location ? `, from ${pick.location}` : ""}`;
-  if (pick.discard !== null) return `Discard spool ${pick.discard} (${grams(pick.discarded)}), and open ${what}`;
-  return `${pick.opens ? "Open" : pick.loads ? "Load" : filament ? "Keep" : "Use"} ${what}`;
+  const what = [spool, pick.loads && printer && ` of ${filament}`, pick.loads && pick.location && `, from ${pick.location}`,
+                isLacking && " (none in stock)"].filter(Boolean).join("");
+  if (pick.discard === null) return `${pick.opens ? "Open" : pick.loads ? "Load" : printer ? "Keep" : "Use"} ${what}`;
+  const place = !printer?.spools.includes(pick.discard) && spoolsAtHand().find(({ id }) => id === pick.discard)?.location;
+  return `Discard spool ${pick.discard} (${grams(pick.discarded)}${place ? `, in ${place}` : ""}), and open ${what}`;
 }
+
+// What a printer with several slots has to give up, or has no slot for.
+export const slotText = ({ unloads, parts }, printer) =>
+  [printer?.slots > 1 && unloads.length && `Take out spool ${unloads.join(" and ")}.`,
+   parts.filter((part) => part.with === null).length > (printer?.slots ?? Infinity) && "Too few slots: change spools as it prints."].filter(Boolean).join(" ");
 
 const partRequest = ({ filament, grams }, pick, shared) =>
   shared !== null && shared !== undefined ? { filament, grams, with: shared }
@@ -50,6 +58,7 @@ function drawPlan(plan) {
   });
   byId("plan").replaceChildren(make("div", { class: "card" }, make("h3", {}, job.name || "This job", plan?.printer && ` goes on ${plan.printer}`),
     ...job.parts.map((part, i) => partCard(i, plan)),
+    plan && make("p", { class: "warn" }, slotText(plan, page.state.printers.find(({ name }) => name === plan.printer))),
     row(printer, button("Cancel", close), plan ? button("Start", () => start(plan, printer.value), true) : button("Ask again", showPlan))));
 }
 
@@ -84,10 +93,10 @@ function partCard(i, plan) {
   const [pick, ...advised] = answer?.picks ?? [];
   const isShared = answer && answer.with !== null;
   const others = menu("Another spool", pick ? "Pick another…" : "Pick a spool yourself…",
-    [...advised.map((one) => [`${pickText(one)}: leaves ${grams(one.left)}`, one]), ...otherPicks(filament, answer?.picks ?? [])]
+    [...advised.map((one) => [`${pickText(one, filament.name)}: leaves ${grams(one.left)}`, one]), ...otherPicks(filament, answer?.picks ?? [])]
       .map(([text, one]) => [text, () => setPick(one)]));
   return make("div", { class: "part" }, filaments,
-    pick && make("strong", {}, isShared ? "The same spool as above" : pickText(pick)),
+    pick && make("strong", {}, isShared ? "The same spool as above" : pickText(pick, filament.name)),
     pick && !isShared && make("p", {}, !pick.loads && pick.location && `In ${pick.location}. `,
       pick.left < 0 ? `It seems ${grams(-pick.left)} too light.` : `${grams(pick.left)} will be left.`),
     pick && make("small", {}, !isShared && answer.why, part.assumed && ` The grams assume ${part.assumed}.`),
@@ -126,7 +135,8 @@ export async function enqueue({ name, parts }) {
 export function queueCards({ jobs, offers, passes }) {
   return jobs.map(({ id, name, parts, urgent, passed, trouble }) => {
     const printer = offers.find((offer) => offer.queued === id)?.printer;
-    const notes = [urgent && "Urgent", printer && `Offered to ${printer}`, passed && `Passed over ${passed} of ${passes} times`, trouble];
+    const filaments = name && [...new Set(parts.map((part) => part.filament))].join(" + ");
+    const notes = [filaments, urgent && "Urgent", printer && `Offered to ${printer}`, passed && `Passed over ${passed} of ${passes} times`, trouble];
     return make("details", { class: "item", id: `queued-${id}` },
       make("summary", {},
         make("div", { class: "split" }, make("p", { class: "line" }, ...parts.map((part) => dot(part.filament)), name || parts[0].filament),

@@ -1,7 +1,7 @@
 // The board: each printer, with the job that it prints or is offered.
 import { act, ask, button, dot, grams, make, newKey, number, page, row, spoolsAtHand, when } from "./common.js";
 import { fail, partText } from "./jobs.js";
-import { begin, pickText } from "./next_job.js";
+import { begin, pickText, slotText } from "./next_job.js";
 
 // A card that was just tapped keeps its place for a moment, so that no other button slides under the finger.
 export const lingering = new Map();
@@ -22,7 +22,7 @@ function heading(printer) {
   return make("div", { class: "split" },
     make("button", { class: "name line", onclick: () => changePrinter(printer) }, printer.name),
     make("small", { class: "line" }, !spools.length && "empty", ...spools.flatMap((spool) =>
-      [" ", dot(spool.filament), spools.length > 1 ? `${spool.id}` : `spool ${spool.id}: ${grams(spool.grams)}`])));
+      [" ", dot(spool.filament), spools.length > 1 ? `#${spool.id}` : `spool ${spool.id}: ${grams(spool.grams)}`])));
 }
 
 // `turn` is its place on a phone. Each of `buttons` is a label, and what gives the floor's answer.
@@ -48,16 +48,16 @@ function runningCard(key, printer, job) {
 function offerCard(key, printer, offer, turn) {
   const { queued, name, parts, why } = offer, request = { key: newKey(), ...offer.start };
   const steps = parts.filter((part) => part.with === null).map(({ filament, picks: [pick] }) =>
-    make("b", { class: pick.loads && "warn" }, dot(filament), pickText(pick, filament)));
+    make("b", { class: pick.loads && "warn" }, dot(filament), pickText(pick, filament, printer)));
   return card(key, printer, "offered", turn,
     [make("p", { class: "line", title: name }, `${grams(parts.reduce((sum, part) => sum + part.grams, 0))} · ${name || parts[0].filament}`),
-     ...steps, make("small", { title: parts.map((part) => part.why).join("\n") }, why)],
+     ...steps, make("b", { class: "warn" }, slotText(offer, printer)), make("small", { title: parts.map((part) => part.why).join("\n") }, why)],
     [["More", () => begin({ name, queued, printer: printer.name, parts: parts.map(({ filament, grams }) => ({ filament, grams })) })],
      ["Start", () => act("jobs", request)]]);
 }
 
 export function printerCards({ jobs, offers }) {
-  const free = jobs.length > offers.length && offers.length < 32 ? "Free, but what the waiting jobs need is in use." : "Free";
+  const free = jobs.length > offers.length && offers.length < 32 ? "Free. The waiting jobs need more slots, or their filament has no place free." : "Free";
   const { printers, running } = page.state;
   const cards = new Map(printers.map((printer) => {
     const key = `printer ${printer.id}`, job = running.find(({ id }) => id === printer.job);

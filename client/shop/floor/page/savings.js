@@ -7,7 +7,8 @@ const changes = (saved) => `${Math.abs(saved.changes)} ${saved.changes < 0 ? "mo
 
 export const summary = ({ saved, running }, queue) => [
   `${running.length} printing, ${queue.jobs.length} waiting. `,
-  saved.grams > 0 && make("span", {}, "Saved ", make("b", {}, kilograms(saved.grams)), ", worth ", make("b", {}, money(saved)), ".")];
+  saved.grams > 0 && make("span", {}, "Saved ", make("b", {}, kilograms(saved.grams)), ", worth ", make("b", {}, money(saved)),
+                           saved.changes && `, with ${changes(saved)} spool change${Math.abs(saved.changes) > 1 ? "s" : ""}`, ".")];
 
 // The running totals of two keys of `days`, in `unit`s.
 function chart(title, days, key, unaidedKey, unit) {
