@@ -134,19 +134,63 @@ def test_a_job_of_two_filaments_gets_a_printer_for_both_and_does_not_starve(tmp_
         assert started == {"Four": "both"}
 
 
-def test_a_job_that_waits_for_its_printer_is_passed_no_more_than_allowed(tmp_path):
-    with shop(tmp_path, printers=["A", {"name": "Four", "slots": 4}], passes=2) as floor:
+def test_a_job_that_waits_for_its_printer_keeps_a_place_and_idles_no_other(tmp_path):
+    printers = ["A", "B", {"name": "Four", "slots": 4}]
+    with shop(tmp_path, printers=printers, passes=2) as floor:
         long = floor("jobs", printer="Four", parts=parts_of(amber=10))
         add(floor, "both", amber=10, teal=10)
-        add(floor, "small", amber=10, copies=5)
-        while offers := floor.queue()["offers"]:
-            floor.finish(floor("jobs", **offers[0]["start"]))
-        assert len(floor.queue()["jobs"]) == 1 + 5 - 2
-        floor.finish(long)
-        assert offered(floor) == {"Four": "both", "A": "small"}
-        floor("printers/2", paused=True)
-        assert offered(floor) == {"A": "small"}
+        add(floor, "small", amber=10, copies=9)
+        # Amber has three places. The second job of a round takes the last of them.
+        rounds = []
+        for _ in range(4):
+            started = [floor("jobs", **offer["start"]) for offer in floor.queue()["offers"]]
+            rounds.append((len(started), floor.queue()["jobs"][0]["passed"]))
+            for job in started if len(rounds) < 4 else [long]:
+                floor.finish(job)
+        assert rounds == [(2, 1), (2, 2), (1, 2), (1, 2)]
+        assert offered(floor)["Four"] == "both"
+        floor.finish(started[0])
+        floor("printers/3", paused=True)
+        assert offered(floor) == {"A": "small", "B": "small"}
         assert "paused" in floor.queue()["jobs"][0]["trouble"]
+
+
+def test_a_printer_with_slots_is_left_to_the_job_that_needs_them(tmp_path):
+    with shop(tmp_path, printers=["A", {"name": "Four", "slots": 4}]) as floor:
+        floor("spools/2", location="Four")
+        add(floor, "one", urgent=True, amber=200)
+        assert offered(floor) == {"Four": "one"}
+        add(floor, "both", amber=10, teal=10)
+        assert offered(floor) == {"A": "one", "Four": "both"}
+
+
+def test_an_urgent_job_spares_the_spool_that_the_next_one_wants(tmp_path):
+    red = TEAL | {"name": "red"}
+    with Floor(write_shop(tmp_path, STOCKED, TEAL, red, printers=["A", "B"])) as floor:
+        floor("spools/2", location="A")
+        floor("spools/4", location="B")
+        add(floor, "urgent", urgent=True, red=100)
+        add(floor, "next", amber=200)
+        assert offered(floor) == {"B": "urgent", "A": "next"}
+
+
+def test_copies_go_oldest_first_and_a_change_is_explained(tmp_path):
+    two = [STOCKED | {"spools": [823, 489], "places": 2}, TEAL]
+    with Floor(write_shop(tmp_path, *two, printers=[{"name": "X", "slots": 2}])) as floor:
+        floor("spools/1", location="X")
+        floor("spools/3", location="X")
+        first, _ = add(floor, copies=2, amber=217, teal=50)["ids"]
+        (offer,) = floor.queue()["offers"]
+        assert (offer["queued"], offer["parts"][0]["spool"], offer["unloads"]) == (first, 2, [1])
+        assert "Keeping spool 1 would waste" in offer["parts"][0]["why"]
+
+
+def test_a_paused_printers_spool_is_as_easy_to_take_as_any(tmp_path):
+    with Floor(write_shop(tmp_path, AMBER | {"spools": [800]}, printers=["A", "B"])) as floor:
+        floor("spools/1", location="A")
+        floor("printers/1", paused=True)
+        (part,) = floor("plan", parts=parts_of(amber=100))["parts"]
+        assert part["spool"] == 1
 
 
 def test_a_job_that_needs_more_spools_than_there_are_places_is_refused(tmp_path):

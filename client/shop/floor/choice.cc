@@ -12,10 +12,9 @@ constexpr double kLaterToll = 0.3;
 // The score of what is only listed, for an operator who knows better.
 constexpr double kNever = 1e9;
 
-// A spool that is taken from another printer must be replaced there.
 double CostOn(const ShopFile& shop, const Option& option, std::optional<int64_t> printer) {
   if (!printer || option.holder == printer) return option.score;
-  return option.score + (option.holder ? 2 : 1) * shop.change_cost;
+  return option.score + (option.leaves_gap ? 2 : 1) * shop.change_cost;
 }
 
 std::string SpoolText(const Option& option) {
@@ -43,6 +42,8 @@ Rack::Rack(Action& action, const ShopFilament& filament) : action_(action), fila
   for (int size : filament.sizes) {
     if (action.shop.spoolman.empty()) stock_.push_back({.grams = 1.0 * size});
   }
+  for (const Json& printer : action.database.Rows("SELECT id FROM printers WHERE is_paused"))
+    paused_.insert(printer["id"].get<int64_t>());
   for (const QueuedJob& job : action.queue.jobs()) {
     if (job.grams.contains(filament.id) && waiting_.size() < kReach) waiting_.push_back(job);
   }
@@ -120,6 +121,10 @@ absl::StatusOr<Options> Rack::OptionsFor(double grams, int64_t queued) const {
   if (free_.empty())
     return Refusal("every open spool of ", filament_.name, " is printing: wait for one");
   const std::vector<double> losses = LossesWithout(queued);
+  const auto hold = [&](Option& option, const SpoolRow& spool) {
+    option.holder = spool.printer;
+    option.leaves_gap = spool.printer && !paused_.contains(*spool.printer);
+  };
   Options options;
   std::optional<Option> fresh;
   for (size_t place = 0; place < free_.size(); ++place) {
@@ -130,7 +135,7 @@ absl::StatusOr<Options> Rack::OptionsFor(double grams, int64_t queued) const {
     option.score += std::ranges::max(elsewhere);
     if (shop.Fits(places_[place], job)) {
       option.pick.spool = spool.id;
-      option.holder = spool.printer;
+      hold(option, spool);
       options.push_back(option);
       option = {.score = kNever + spool.grams, .best_fit_score = kNever};
     }
@@ -148,7 +153,7 @@ absl::StatusOr<Options> Rack::OptionsFor(double grams, int64_t queued) const {
       continue;
     Option& option = options.emplace_back(*fresh);
     (spool.id == 0 ? option.pick.size : option.pick.spool) = spool.id == 0 ? size : spool.id;
-    option.holder = spool.printer;
+    hold(option, spool);
   }
   if (!options.empty()) return options;
   if (!shop.Fits(std::ranges::max(filament_.sizes), job))
@@ -167,10 +172,10 @@ Choice Choose(const ShopFile& shop, Options options, std::optional<int64_t> prin
     choice.why = absl::StrCat("Changing to ", SpoolText(best), " would save about ",
                               GramsText(taken.score - best.score), ", which is not worth it.");
   } else if (&taken == &usual) {
-    choice.why =
-        absl::StrCat(taken.is_new ? "The job fits no free spool, and this throws away least"
-                                  : "It is the lightest free spool that the job fits",
-                     ", so best-fit would do the same.");
+    choice.why = absl::StrCat(taken.is_new ? "The job fits no free spool"
+                                           : "It is the lightest free spool that the job fits",
+                              taken.pick.discard ? ", and this throws away least" : "",
+                              ", so best-fit would do the same.");
   } else if (usual.score < taken.score + 0.5) {
     choice.why = "It is as good as " + SpoolText(usual) + ", which best-fit would take.";
   } else {
@@ -179,13 +184,27 @@ Choice Choose(const ShopFile& shop, Options options, std::optional<int64_t> prin
                      ". Best-fit would take ", SpoolText(usual), ", and waste about ",
                      GramsText(usual.score - taken.score), " more.");
   }
+  const auto loaded = std::ranges::find(options, printer, &Option::holder);
+  if (printer && loaded != options.end() && taken.holder != printer &&
+      loaded->score > taken.score + 0.5) {
+    absl::StrAppend(&choice.why, " Keeping ", SpoolText(*loaded), " would waste about ",
+                    GramsText(loaded->score - taken.score), " more.");
+  }
   return choice;
 }
 
-std::optional<Placement> BestPrinter(const ShopFile& shop, const std::vector<PrinterRow>& printers,
-                                     const std::vector<Options>& needs) {
+std::optional<Placement> BestPrinter(Action& action, const std::vector<PrinterRow>& printers,
+                                     const std::vector<Options>& needs, int64_t queued) {
+  const ShopFile& shop = action.shop;
+  // The filaments of the jobs that the other printers are likely to get.
+  std::set<std::optional<int64_t>> wanted;
+  for (size_t others = printers.size(); const QueuedJob& job : action.queue.jobs()) {
+    if (job.id == queued) continue;
+    if (others-- == 0) break;
+    for (const auto& [filament, grams] : job.grams) wanted.insert(filament);
+  }
   std::optional<Placement> best;
-  std::tuple<double, int, double> best_rank;
+  std::tuple<double, int, bool, double> best_rank;
   for (const PrinterRow& printer : printers) {
     if (!printer.Takes(needs.size())) continue;
     double cost = 0;
@@ -196,9 +215,11 @@ std::optional<Placement> BestPrinter(const ShopFile& shop, const std::vector<Pri
       cost += cost_here(option);
       taken_out += option.holder != printer.id && option.vacates != printer.id ? 1 : 0;
     }
-    // Of equals, the one that keeps most of its spools, then the one that gives up light spools,
-    // which few jobs will want back, and then the first.
-    const std::tuple rank(cost, std::max(0, taken_out), taken_out > 0 ? printer.mean_grams : 0);
+    // Of equals, the one that gives up the fewest spools, none that is wanted, and a light one,
+    // which few jobs will need back. Then the first.
+    const auto rank = taken_out > 0 ? std::tuple(cost, taken_out, wanted.contains(printer.filament),
+                                                 printer.lightest)
+                                    : std::tuple(cost, 0, false, 0.0);
     if (!best || rank < best_rank)
       std::tie(best, best_rank) = std::pair(Placement{printer.id, cost}, rank);
   }

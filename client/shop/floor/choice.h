@@ -21,6 +21,8 @@ struct Option {
   // The printers that the spool and the discard are in.
   std::optional<int64_t> holder;
   std::optional<int64_t> vacates;
+  // Whether a printer that is in service would need another spool in its place.
+  bool leaves_gap = false;
   bool is_new = false;
   // The grams that it adds to the waste to come: by the policy, and by best-fit's rough measure.
   double score = 0;
@@ -57,6 +59,7 @@ class Rack {
   // A spool that is not in the database yet has the id 0.
   std::vector<SpoolRow> stock_;
   std::vector<QueuedJob> waiting_;
+  std::set<int64_t> paused_;
   // By the grams of one job or two, for each place.
   std::map<int32_t, std::vector<double>> scores_;
 };
@@ -75,8 +78,9 @@ struct Placement {
   double cost = 0;
 };
 // The best of `printers` for a job that has these options for each spool that it needs.
-std::optional<Placement> BestPrinter(const ShopFile& shop, const std::vector<PrinterRow>& printers,
-                                     const std::vector<Options>& needs);
+// The job may be a `queued` one.
+std::optional<Placement> BestPrinter(Action& action, const std::vector<PrinterRow>& printers,
+                                     const std::vector<Options>& needs, int64_t queued);
 
 }  // namespace reelgym::shop
 

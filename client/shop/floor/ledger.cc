@@ -22,8 +22,8 @@ std::vector<PrinterRow> Ledger::FreePrinters() {
       kMostPrinters);
 }
 
-std::map<int64_t, int64_t> Ledger::RoomByFilament() {
-  std::map<int64_t, int64_t> room;
+Room Ledger::RoomByFilament() {
+  Room room;
   for (const ShopFilament& filament : shop_.filaments) {
     room[filament.id] = database_.Cell(
         "SELECT max(?2, count(*)) - count((SELECT 1 FROM parts WHERE spool = spools.id "

@@ -8,6 +8,9 @@
 
 namespace reelgym::shop {
 
+// For each filament of the shop's file, how many more jobs could print at once.
+using Room = std::map<int64_t, int64_t>;
+
 // It records, and so refuses nothing. For within a transaction.
 class Ledger {
  public:
@@ -20,8 +23,7 @@ class Ledger {
   std::vector<SpoolRow> LoadedIn(int64_t printer);
   // Those that may be given a job now, the one that has been idle longest first.
   std::vector<PrinterRow> FreePrinters();
-  // For each filament of the shop's file, how many more jobs could print at once.
-  std::map<int64_t, int64_t> RoomByFilament();
+  Room RoomByFilament();
   // The grams on the largest new spool of its kind.
   double SizeOf(const SpoolRow& spool) const;
   // Whether it holds more than a leftover, which nobody throws away in the usual course of work.

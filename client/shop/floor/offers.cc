@@ -14,6 +14,11 @@ struct Offer {
   std::vector<int64_t> passed;
 };
 
+bool CanStart(const QueuedJob& job, const std::vector<PrinterRow>& printers, const Room& room) {
+  return job.HasRoom(room) &&
+         std::ranges::any_of(printers, [&](auto& one) { return one.Takes(job.grams.size()); });
+}
+
 std::string Reason(const QueuedJob& job, int64_t passes) {
   if (job.is_urgent) return "It is urgent.";
   if (passes > 0) {
@@ -68,6 +73,7 @@ class Offers {
                         {"printer", plan["printer"]},
                         {"why", Reason(job, passes)},
                         {"parts", plan["parts"]},
+                        {"unloads", plan["unloads"]},
                         {"start", StartRequest(job.id, plan)}});
     }
     return offers;
@@ -99,9 +105,23 @@ class Offers {
     }
   }
 
+  // Those with several slots are left to the jobs that need them, if these can use them all.
+  std::vector<PrinterRow> ForOneFilament(const std::vector<PrinterRow>& printers,
+                                         const Room& room) {
+    std::vector<PrinterRow> plain = printers;
+    const size_t others = std::erase_if(plain, [](const PrinterRow& one) { return one.Takes(2); });
+    const size_t jobs = std::ranges::count_if(action_.queue.jobs(), [&](const QueuedJob& job) {
+      return job.grams.size() > 1 && CanStart(job, printers, room);
+    });
+    return plain.empty() || jobs < others ? printers : plain;
+  }
+
   std::optional<Offer> Next() {
     const std::vector<PrinterRow> printers = action_.ledger.FreePrinters();
-    std::map<int64_t, int64_t> room = action_.ledger.RoomByFilament();
+    Room room = action_.ledger.RoomByFilament();
+    const std::vector<PrinterRow> for_one = ForOneFilament(printers, room);
+    std::set<int64_t> kept;
+    std::set<decltype(QueuedJob::parts)> seen;
     std::optional<Offer> best;
     std::vector<int64_t> passed;
     for (const QueuedJob& job : action_.queue.jobs()) {
@@ -112,11 +132,10 @@ class Offers {
       if (!in_service_.empty() && std::ranges::none_of(in_service_, takes))
         troubles_[job.id] = "every printer with enough slots is paused";
       if (!troubles_[job.id].empty()) continue;
-      if (std::ranges::any_of(job.grams, [&](auto& need) { return room[need.first] <= 0; }) ||
-          std::ranges::none_of(printers, takes)) {
-        // No later job of its filaments may pass it now, so all that it needs comes free at once.
+      if (!CanStart(job, printers, room)) {
+        // One that is due keeps a place of each filament, so all that it needs comes free at once.
         for (const auto& [filament, grams] : job.grams) {
-          if (job.passes_left == 0) room[filament] = 0;
+          if (job.passes_left == 0 && kept.insert(filament).second) --room[filament];
         }
         continue;
       }
@@ -127,8 +146,10 @@ class Offers {
           needs.push_back(found);
       }
       if (!troubles_[job.id].empty()) continue;
-      if (needs.size() == job.grams.size()) {
-        Offer offer = {job, *BestPrinter(action_.shop, printers, needs), passed};
+      // Of copies, the oldest goes first.
+      if (needs.size() == job.grams.size() && seen.insert(job.parts).second) {
+        const std::vector<PrinterRow>& among = needs.size() == 1 ? for_one : printers;
+        Offer offer = {job, *BestPrinter(action_, among, needs, job.id), passed};
         offer.placement.cost += job.toll;
         if (!best || offer.placement.cost < best->placement.cost) best = std::move(offer);
       }

@@ -46,16 +46,15 @@ int64_t Queue::Add(const QueuedJob& job) {
 }
 
 void Queue::Take(const QueuedJob& job, std::optional<int64_t> printer) {
-  std::map<int64_t, int64_t> room = ledger_.RoomByFilament();
+  Room room = ledger_.RoomByFilament();
   const std::optional<PrinterRow> there = database_.First<PrinterRow>("id = ?1", printer);
   for (const QueuedJob& older : jobs()) {
     if (older.id == job.id) break;
-    const bool could_start =
-        (!there || there->Takes(older.grams.size())) &&
-        std::ranges::all_of(older.grams, [&](auto& need) { return room[need.first] > 0; });
-    const bool shares = std::ranges::any_of(
-        older.grams, [&](auto& need) { return job.grams.contains(need.first); });
-    if (older.passes_left > 0 && (could_start || shares))
+    const bool could_start = (!there || there->Takes(older.grams.size())) && older.HasRoom(room);
+    const bool is_shut_out = std::ranges::any_of(older.grams, [&](auto& need) {
+      return job.grams.contains(need.first) && room[need.first] <= 1;
+    });
+    if (older.passes_left > 0 && (could_start || is_shut_out))
       database_.Rows("UPDATE queue SET passed = passed + 1 WHERE id = ?1", older.id);
   }
   // Unaided, the shop would have printed the filament's oldest part now, and each other one sooner.

@@ -15,6 +15,10 @@ struct QueuedJob {
   auto Fields() { return std::tie(id, name, is_urgent, passed); }
 
   std::string title() const { return name.empty() ? "queued job " + std::to_string(id) : name; }
+  bool HasRoom(const Room& room) const {
+    return std::ranges::all_of(
+        grams, [&](auto& need) { return room.contains(need.first) && room.at(need.first) > 0; });
+  }
 
   int64_t id = 0;
   std::string name;
@@ -39,8 +43,8 @@ class Queue {
   std::optional<QueuedJob> Find(int64_t id);
 
   int64_t Add(const QueuedJob& job);
-  // It is about to start. That passes over each job before it which shares a filament with it, or
-  // which could have started there instead.
+  // It is about to start. That passes over each job before it which could have started there
+  // instead, or whose filament's last free place it takes.
   void Take(const QueuedJob& job, std::optional<int64_t> printer);
   void Remove(int64_t id);
   // After a change that was made otherwise.

@@ -54,11 +54,11 @@ struct PrinterRow {
   static constexpr const char* kSelect =
       "SELECT id, ifnull(slots, 1), "
       "(SELECT max(ifnull(slots, 1)) FROM printers WHERE is_paused < 2) AS most, ifnull(held, 0), "
-      "ifnull(mean, 0) FROM printers "
-      "LEFT JOIN (SELECT printer AS holder, count(*) AS held, avg(grams) AS mean FROM spools "
+      "ifnull(lightest, 0), filament FROM printers LEFT JOIN "
+      "(SELECT printer AS holder, count(*) AS held, min(grams) AS lightest, filament FROM spools "
       "JOIN printer_names ON folded = folded(location) "
       "WHERE state IN ('open', 'sealed') AND location != '' GROUP BY printer) ON holder = id";
-  auto Fields() { return std::tie(id, slots, most_slots, held, mean_grams); }
+  auto Fields() { return std::tie(id, slots, most_slots, held, lightest, filament); }
 
   // Where no printer has that many slots, spools are changed during the print.
   bool Takes(size_t spools) const {
@@ -69,9 +69,10 @@ struct PrinterRow {
   int slots = 1;
   // Of any printer, paused or not.
   std::optional<int> most_slots;
-  // How many spools are in it, and what they hold on average.
+  // How many spools are in it, and the grams and the filament of the lightest.
   int held = 0;
-  double mean_grams = 0;
+  double lightest = 0;
+  std::optional<int64_t> filament;
 };
 
 // What the use of a job rests on. A later word replaces an earlier one unless that ranks higher.

@@ -59,10 +59,16 @@ class Start {
     for (const WantedPart& part : wanted_)
       parts_.push_back(action_.jobs.AddPart(job, part.filament->id, part.grams));
     answers_.resize(parts_.size());
+    const std::vector<SpoolRow> before = action_.ledger.LoadedIn(printer.value_or(-1));
     for (size_t first = 0; first < parts_.size(); ++first) {
       if (answers_[first].is_null()) RETURN_IF_ERROR(BookFrom(first));
     }
     action_.jobs.LoadSpools(job);
+    Json unloads = Json::array();
+    for (const SpoolRow& spool : before) {
+      if (const SpoolRow now = action_.ledger.Spool(spool.id); now.is_at_hand() && !now.printer)
+        unloads.push_back(spool.id);
+    }
     for (const PartRow& part : action_.jobs.Parts(job)) {
       const auto held = held_.find(*part.filament);
       if (held != held_.end() && held->second != part.spool)
@@ -71,7 +77,8 @@ class Start {
     action_.summary = "the start of " + action_.jobs.Job(job).title();
     return Json{{"id", job},
                 {"printer", printer_ ? Json(action_.ledger.PrinterName(printer_)) : Json()},
-                {"parts", answers_}};
+                {"parts", answers_},
+                {"unloads", unloads}};
   }
 
  private:
@@ -103,7 +110,7 @@ class Start {
       needs.push_back(lead.is_open() ? OptionsFor(*lead.filament, GramsOf(group)).value_or(given)
                                      : given);
     }
-    const std::optional<Placement> best = BestPrinter(action_.shop, printers, needs);
+    const std::optional<Placement> best = BestPrinter(action_, printers, needs, queued_);
     return best ? std::optional(best->printer) : std::nullopt;
   }
 

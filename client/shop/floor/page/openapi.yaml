@@ -210,6 +210,7 @@ components:
       properties:
         id: {type: integer, description: "Of the job, once it is started."}
         printer: {type: [string, "null"], description: Null if none is given or free.}
+        unloads: {type: array, items: {type: integer}, description: The spools that come out of the printer.}
         parts: &planned
           type: array
           items:
@@ -260,7 +261,7 @@ components:
           description: At most 32, in the same order. All of them can be taken.
           items:
             type: object
-            required: [queued, name, printer, why, parts, start]
+            required: [queued, name, printer, why, parts, unloads, start]
             properties:
               parts: *planned
               start: {$ref: "#/components/schemas/JobRequest", description: Post it to /api/jobs with a key.}
