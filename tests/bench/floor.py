@@ -24,7 +24,9 @@ FILAMENTS = [
     (farms.Filament("TPU", "red", 1000, 1), 1),
 ]
 KINDS = [{"name": one.colour, "sizes": [one.size], "places": places} for one, places in FILAMENTS]
-PRINTERS, SEEDS, LOGGED, WAITING = 12, (1, 2, 3, 4), 100_000, 200
+PRINTERS, LOGGED, WAITING = 12, 100_000, 200
+# Without a backlog the saving differs far more between seeds.
+SEEDS, SEEDS_WITH_A_BACKLOG = range(1, 17), 4
 
 
 @contextlib.contextmanager
@@ -62,10 +64,11 @@ def compare(title, habits, histories, kinds=KINDS, printers=PRINTERS, backlog=0)
 def savings(histories, kinds=KINDS):
     loaded = {"keep the loaded spool": KeepLoaded(), "any loaded spool that fits": AnyLoaded()}
     queued = {"in order": KeepLoaded(), "the heaviest that fits": Heaviest(8)}
-    first = [[job for job in jobs if job.filament == kinds[0]["name"]] for jobs in histories]
+    some = histories[:SEEDS_WITH_A_BACKLOG]
+    first = [[job for job in jobs if job.filament == kinds[0]["name"]] for jobs in some]
     return [
         compare("jobs as they come", loaded, histories, kinds),
-        compare("60 jobs wait", queued, histories, kinds, backlog=60),
+        compare("60 jobs wait", queued, some, kinds, backlog=60),
         compare("one filament on three printers", queued, first, [kinds[0] | {"places": 3}], 3, 60),
     ]
 
