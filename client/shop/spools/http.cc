@@ -84,10 +84,13 @@ absl::StatusOr<std::string> Follow(const char* method, const std::string& url, s
   curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, &Body::Append);
   curl_easy_setopt(curl, CURLOPT_WRITEDATA, &body);
   const CURLcode result = curl_easy_perform(curl);
+  long code = 0;
+  curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &code);
   if (result == CURLE_OK) {
     const char* next = nullptr;
     curl_easy_getinfo(curl, CURLINFO_REDIRECT_URL, &next);
-    if (next == nullptr) return std::move(body.text);
+    // Newer releases of libcurl also give the location of an answer that is no redirect.
+    if (next == nullptr || code / 100 != 3) return std::move(body.text);
     if (redirects == kMostRedirects || !PartOf(next, CURLUPART_SCHEME).starts_with("http"))
       return absl::UnavailableError("its redirects lead to no answer");
     return Follow(method, next, max_bytes, json, first, redirects + 1);
@@ -97,8 +100,6 @@ absl::StatusOr<std::string> Follow(const char* method, const std::string& url, s
   if (result == CURLE_OPERATION_TIMEDOUT)
     return absl::UnavailableError(absl::StrCat("no full answer within ", kHttpSeconds, " seconds"));
   if (result == CURLE_URL_MALFORMAT) return BadInput("this is not a valid address");
-  long code = 0;
-  curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &code);
   return absl::Status(code == 404       ? absl::StatusCode::kNotFound
                       : code / 100 == 4 ? absl::StatusCode::kFailedPrecondition
                                         : absl::StatusCode::kUnavailable,
