@@ -92,8 +92,10 @@ def help_of(program):
 
 def flags_by_heading(program):
     parts = re.split(r"^(\S.*):$", help_of(program), flags=re.MULTILINE)
+    # Newer releases of CLI11 indent a flag's names further, and set them apart.
+    names = re.compile(r"^ {2,10}((?:-\S+, +)*-\S+)", re.MULTILINE)
     return {
-        heading: set(re.findall(FLAG, " ".join(re.findall(r"^  (-\S+)", text, re.MULTILINE))))
+        heading: set(re.findall(FLAG, " ".join(names.findall(text))))
         for heading, text in zip(parts[1::2], parts[2::2], strict=True)
     }
 
@@ -114,7 +116,7 @@ def text_at(home):
 
 
 def test_every_command_has_a_home():
-    listed = help_of("reelgym").partition("Subcommands:")[2]
+    listed = help_of("reelgym").lower().partition("subcommands:")[2]
     commands = {f"reelgym {name}" for name in re.findall(r"^  (\w+)", listed, re.MULTILINE)}
     assert commands | {"reelgym-server"} == set(HOMES)
 
