@@ -222,6 +222,15 @@ def test_spools_are_weighed_with_their_tare_and_added_several_at_once(floor, pag
     expect(page.locator("#notice")).to_contain_text("Amber PETG (0.6 kg short of the queue)")
 
 
+def test_the_charts_run_from_the_first_jobs_day_to_the_last(floor, page, expect):
+    new_year = 1_767_225_600  # Of 2026.
+    for day in (0, 4):
+        job = floor.start(960, filament="Amber PETG", time=new_year + 86_400 * day)
+        floor.finish(job, time=new_year + 86_400 * day + 3600)
+    open_tab(page, "Savings")
+    expect(page.locator(".chart text[y='114']")).to_have_text(["Jan 1", "Jan 3", "Jan 5"] * 2)
+
+
 @pytest.mark.parametrize("size", [(1280, 720), (1366, 768), (1920, 1080)])
 def test_12_printers_fit_a_desktop_without_scrolling(floor, page, expect, size):
     for number in range(12):

@@ -13,8 +13,9 @@ export const summary = ({ saved, running }, queue) => [
 // The running totals of two keys of `days`, in `unit`s.
 function chart(title, days, key, unaidedKey, unit) {
   const [left, right, top, bottom] = [30, 296, 6, 100];
-  const first = days[0].time, span = days.at(-1).time + 86400 - first;
-  const totals = (key, sum = 0) => [[first, 0], ...days.map((day) => [day.time + 86400, (sum += day[key] / unit)])];
+  const lastSecond = (day) => day.time + 86399;
+  const first = days[0].time, span = lastSecond(days.at(-1)) - first;
+  const totals = (key, sum = 0) => [[first, 0], ...days.map((day) => [lastSecond(day), (sum += day[key] / unit)])];
   const [ours, unaided] = [totals(key), totals(unaidedKey)];
   const most = Math.max(4, ...[...ours, ...unaided].map(([, value]) => value * unit)) / unit;
   const step = [1, 2, 5, 10].map((one) => one * 10 ** Math.floor(Math.log10(most / 4))).find((one) => 4 * one >= most);
