@@ -224,8 +224,8 @@ class Policy(inputs.Linked):
         stored = policy_pb2.Policy()
         stored.CopyFrom(self.message)
         running = inputs.describe(self._link(), self.problem).problem
-        made_for = self.problem if stored.name else stored.problem
-        stored.problem.CopyFrom(inputs.describe(self._link(), made_for).problem)
+        made_for = running if stored.name else inputs.describe(self._link(), stored.problem).problem
+        stored.problem.CopyFrom(made_for)
         if stored.problem != running:
             warnings.warn(
                 f"{path} has the rules that the network was made for, and not those that it runs "
