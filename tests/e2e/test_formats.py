@@ -96,24 +96,25 @@ def problem_flags(folder):
     return () if folder == V1 else ("--problem", folder / "problem.json")
 
 
-def run_command(folder):
-    return json.loads((folder / "expected.json").read_text())["run"], *problem_flags(folder)
+def run_command(folder, name="run"):
+    return json.loads((folder / "expected.json").read_text())[name], *problem_flags(folder)
 
 
-# Another setting of the optimiser moves the loss by about 1%, and in the third by 8%. The first and
-# the third were fitted with sums in another order.
+# Another setting of the optimiser moves the loss by about 1%. The first was fitted with sums in
+# another order. The runs are short, since in a long one a CPU's rounding moves it by a tenth.
 @pytest.mark.parametrize(
-    ("folder", "tolerance"),
-    [(V1, 0.01), (V2, 1e-3), (V3, 0.03), (V4, 1e-3), (V5, 1e-3)],
+    ("stored", "tolerance"),
+    [(V1 / "run", 0.01)]
+    + [(run, 1e-3) for run in (V2 / "run", V3 / "short-run", V4 / "run", V5 / "run")],
     ids="12345",
 )
 def test_an_old_run_trains_its_first_generation_again_as_its_release_did(
-    tmp_path, folder, tolerance
+    tmp_path, stored, tolerance
 ):
-    run = shutil.copytree(folder / "run", tmp_path / "run")
+    run = shutil.copytree(stored, tmp_path / "run")
     start, first, *_ = read_lines(run / "metrics.jsonl")
     (run / "metrics.jsonl").write_text(json.dumps(start))
-    with start_cli(*run_command(folder), "--out", run) as command:
+    with start_cli(*run_command(stored.parent, stored.name), "--out", run) as command:
         try:
             wait_until(lambda: len(read_lines(run / "metrics.jsonl")) > 1)
         finally:
@@ -124,9 +125,9 @@ def test_an_old_run_trains_its_first_generation_again_as_its_release_did(
     assert again["waste"] == pytest.approx(first["waste"], rel=5 * tolerance)
 
 
-@pytest.mark.parametrize("folder", [V2, V4], ids="24")
+@pytest.mark.parametrize("folder", [V2, V3, V4], ids="234")
 def test_an_unfinished_run_goes_on_to_its_end(tmp_path, folder):
-    """The second was in the midst of rollouts with a control variate."""
+    """The last was in the midst of rollouts with a control variate."""
     run = shutil.copytree(folder / "run", tmp_path / "run")
     stored = read_lines(run / "metrics.jsonl")
     result = cli_json(*run_command(folder), "--out", run)
