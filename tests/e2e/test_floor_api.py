@@ -386,7 +386,7 @@ def test_a_tare_is_remembered_and_the_stock_warns_before_it_runs_out(floor):
     [
         (
             {"filaments": [AMBER | {"place": 2}]},
-            'filament 1: a filament has the unknown key "place"',
+            'filament 1: a filament has the unknown key "place". It takes colour, jobs',
         ),
         ({"filaments": [AMBER | {"sizes": ["1 kg"]}]}, "whole numbers from 100"),
         ({"filaments": [AMBER, AMBER | {"name": "Amber "}]}, "two filaments"),

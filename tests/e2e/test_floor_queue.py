@@ -31,6 +31,10 @@ def offered(floor):
     return {one["printer"]: one["name"] for one in floor.queue()["offers"]}
 
 
+def troubles(floor):
+    return [job["trouble"] for job in floor.queue()["jobs"]]
+
+
 def totals(floor, *keys):
     return [sum(day[key] for day in floor("state")["days"]) for key in keys]
 
@@ -139,6 +143,7 @@ def test_a_job_that_waits_for_its_printer_keeps_a_place_and_idles_no_other(tmp_p
     with shop(tmp_path, printers=printers, passes=2) as floor:
         long = floor("jobs", printer="Four", parts=parts_of(amber=10))
         add(floor, "both", amber=10, teal=10)
+        assert troubles(floor) == ["it waits for a printer with more slots"]
         add(floor, "small", amber=10, copies=9)
         # Amber has three places. The second job of a round takes the last of them.
         rounds = []
@@ -155,8 +160,39 @@ def test_a_job_that_waits_for_its_printer_keeps_a_place_and_idles_no_other(tmp_p
         assert "paused" in floor.queue()["jobs"][0]["trouble"]
 
 
-def test_a_printer_with_slots_is_left_to_the_job_that_needs_them(tmp_path):
+@pytest.mark.parametrize("plain", [[], ["B"]])
+def test_an_urgent_job_that_waits_for_a_place_keeps_its_printer(tmp_path, plain):
+    with shop(tmp_path, printers=["A", {"name": "Four", "slots": 4}, *plain]) as floor:
+        floor("spools/3", location="Four")
+        blocking = floor("jobs", printer="A", parts=parts_of(teal=10))
+        add(floor, "both", urgent=True, amber=10, teal=10)
+        add(floor, "long", amber=900)
+        assert offered(floor) == dict.fromkeys(plain, "long")
+        kept = "" if plain else "what it needs is kept for a job that may not be passed"
+        assert troubles(floor) == ["every place of teal is in use", kept]
+        floor.finish(blocking)
+        assert offered(floor)["Four"] == "both"
+
+
+def test_a_job_is_not_put_off_because_it_has_several_filaments(tmp_path):
+    printers = [{"name": "Four", "slots": 4}]
+    with Floor(write_shop(tmp_path, AMBER, TEAL, printers=printers)) as floor:
+        add(floor, "both", amber=100, teal=50)
+        add(floor, "one", amber=100)
+        assert (offered(floor), troubles(floor)) == ({"Four": "both"}, ["", ""])
+
+
+def test_the_slots_in_the_shops_file_are_changed_there(tmp_path):
     with shop(tmp_path, printers=["A", {"name": "Four", "slots": 4}]) as floor:
+        assert "change them there" in floor("printers/2", 400, slots=2)["error"]
+        assert floor("printers/2", name="Left", slots=4)["name"] == "Left"
+        floor("printers/2", 400, slots=2)
+        assert floor("printers/1", slots=2)["slots"] == 2
+
+
+def test_a_printer_with_slots_is_left_to_the_job_that_needs_them(tmp_path):
+    with shop(tmp_path, printers=[{"name": "Four", "slots": 4}, "A"]) as floor:
+        assert floor("plan", parts=parts_of(amber=200))["printer"] == "A"
         floor("spools/2", location="Four")
         add(floor, "one", urgent=True, amber=200)
         assert offered(floor) == {"Four": "one"}
@@ -195,10 +231,15 @@ def test_a_paused_printers_spool_is_as_easy_to_take_as_any(tmp_path):
 
 def test_a_job_that_needs_more_spools_than_there_are_places_is_refused(tmp_path):
     with shop(tmp_path) as floor:
+        floor("queue", parts=parts_of(amber=600) * 2)
         floor("queue", parts=parts_of(teal=400) * 2)
         assert (
             "needs 2 spools of teal" in floor("queue", 400, parts=parts_of(teal=600) * 2)["error"]
         )
+        for spool in (1, 2, 3):
+            floor(f"spools/{spool}", discard=True, sure=True)
+    with Floor(write_shop(tmp_path, AMBER | {"places": 1}, TEAL, printers=["A", "B"])) as floor:
+        assert "needs 2 spools of amber" in troubles(floor)[0]
 
 
 def test_a_waiting_job_that_its_printer_reports_leaves_the_queue(tmp_path):

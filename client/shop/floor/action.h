@@ -86,6 +86,8 @@ struct Action {
 // Of a spool that has just been discarded with much on it.
 absl::Status DoubtDiscard(Action& action, const SpoolRow& spool);
 
+// Why the job can never start on its filaments' spools and places. The shop must list those.
+absl::Status CheckFits(Action& action, const QueuedJob& job);
 // On the spools that are advised there.
 absl::StatusOr<Json> StartQueued(Action& action, const QueuedJob& job, int64_t printer);
 

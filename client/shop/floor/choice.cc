@@ -204,7 +204,7 @@ std::optional<Placement> BestPrinter(Action& action, const std::vector<PrinterRo
     for (const auto& [filament, grams] : job.grams) wanted.insert(filament);
   }
   std::optional<Placement> best;
-  std::tuple<double, int, bool, double> best_rank;
+  std::tuple<double, int, bool, double, int> best_rank;
   for (const PrinterRow& printer : printers) {
     if (!printer.Takes(needs.size())) continue;
     double cost = 0;
@@ -216,10 +216,11 @@ std::optional<Placement> BestPrinter(Action& action, const std::vector<PrinterRo
       taken_out += option.holder != printer.id && option.vacates != printer.id ? 1 : 0;
     }
     // Of equals, the one that gives up the fewest spools, none that is wanted, and a light one,
-    // which few jobs will need back. Then the first.
-    const auto rank = taken_out > 0 ? std::tuple(cost, taken_out, wanted.contains(printer.filament),
-                                                 printer.lightest)
-                                    : std::tuple(cost, 0, false, 0.0);
+    // which few jobs will need back. Then the first with the fewest slots.
+    const bool gives_up = taken_out > 0;
+    const std::tuple rank(cost, std::max(taken_out, 0),
+                          gives_up && wanted.contains(printer.filament),
+                          gives_up ? printer.lightest : 0.0, printer.slots);
     if (!best || rank < best_rank)
       std::tie(best, best_rank) = std::pair(Placement{printer.id, cost}, rank);
   }

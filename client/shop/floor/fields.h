@@ -6,6 +6,7 @@
 #include <set>
 #include <string>
 
+#include "absl/strings/str_join.h"
 #include "client/cpp/text/names.h"
 #include "support/json.h"
 #include "support/status.h"
@@ -86,7 +87,8 @@ class Fields {
     RETURN_IF_ERROR(status_);
     for (const auto& item : object_.items()) {
       if (!asked_.contains(item.key()))
-        return BadInput(what_, " has the unknown key ", client::Quoted(item.key()));
+        return BadInput(what_, " has the unknown key ", client::Quoted(item.key()), ". It takes ",
+                        absl::StrJoin(asked_, ", "));
     }
     for (const char* key : required) {
       const Json value = object_.value(key, Json());

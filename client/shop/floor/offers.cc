@@ -59,7 +59,9 @@ class Offers {
       } else {
         action_.database.Script("ROLLBACK TO offer");
         action_.queue.Reread();
-        troubles_[offer->job.id] = std::string(plan.status().message());
+        absl::Status cause = CheckFits(action_, offer->job);
+        cause.Update(plan.status());
+        troubles_[offer->job.id] = std::string(cause.message());
       }
     }
     Json offers = Json::array();
@@ -79,8 +81,17 @@ class Offers {
     return offers;
   }
 
-  // Why that job cannot start although a place is free.
-  std::string TroubleOf(int64_t job) { return troubles_[job]; }
+  // After `All`: why that job cannot start, or is not offered to a printer that is left over.
+  std::string TroubleOf(const QueuedJob& job) {
+    if (!troubles_[job.id].empty() || free_.empty() || !waits_.contains(job.id))
+      return troubles_[job.id];
+    for (const auto& [filament, grams] : job.grams) {
+      if (room_[filament] <= 0)
+        return "every place of " + action_.shop.WithId(filament)->name + " is in use";
+    }
+    return CanStart(job, free_, room_) ? "what it needs is kept for a job that may not be passed"
+                                       : "it waits for a printer with more slots";
+  }
 
  private:
   // For each of the filament's first waiting jobs.
@@ -116,10 +127,27 @@ class Offers {
     return plain.empty() || jobs < others ? printers : plain;
   }
 
+  // A due job that has to wait keeps a place of each filament that is not `kept` yet, and a printer
+  // unless any would do. So all that it needs comes free at once. Tells whether it kept anything.
+  bool Keep(const QueuedJob& job, std::set<int64_t>& kept, Room& room,
+            std::vector<PrinterRow>& printers) const {
+    const size_t before = kept.size();
+    for (const auto& [filament, grams] : job.grams) {
+      if (kept.insert(filament).second) --room[filament];
+    }
+    if (kept.size() == before) return false;
+    const auto takes = [&](const PrinterRow& one) { return one.Takes(job.grams.size()); };
+    const auto printer = std::ranges::find_if(printers, takes);
+    if (printer != printers.end() && !std::ranges::all_of(in_service_, takes))
+      printers.erase(printer);
+    return true;
+  }
+
   std::optional<Offer> Next() {
-    const std::vector<PrinterRow> printers = action_.ledger.FreePrinters();
-    Room room = action_.ledger.RoomByFilament();
-    const std::vector<PrinterRow> for_one = ForOneFilament(printers, room);
+    waits_.clear();
+    std::vector<PrinterRow> printers = free_ = action_.ledger.FreePrinters();
+    Room room = room_ = action_.ledger.RoomByFilament();
+    std::vector<PrinterRow> for_one = ForOneFilament(printers, room);
     std::set<int64_t> kept;
     std::set<decltype(QueuedJob::parts)> seen;
     std::optional<Offer> best;
@@ -133,10 +161,9 @@ class Offers {
         troubles_[job.id] = "every printer with enough slots is paused";
       if (!troubles_[job.id].empty()) continue;
       if (!CanStart(job, printers, room)) {
-        // One that is due keeps a place of each filament, so all that it needs comes free at once.
-        for (const auto& [filament, grams] : job.grams) {
-          if (job.passes_left == 0 && kept.insert(filament).second) --room[filament];
-        }
+        waits_.insert(job.id);
+        if (job.passes_left == 0 && Keep(job, kept, room, printers))
+          for_one = ForOneFilament(printers, room);
         continue;
       }
       std::vector<Options> needs;
@@ -150,7 +177,8 @@ class Offers {
       if (needs.size() == job.grams.size() && seen.insert(job.parts).second) {
         const std::vector<PrinterRow>& among = needs.size() == 1 ? for_one : printers;
         Offer offer = {job, *BestPrinter(action_, among, needs, job.id), passed};
-        offer.placement.cost += job.toll;
+        // By the spool, since a job of several needs them all whenever it goes.
+        offer.placement.cost = offer.placement.cost / needs.size() + job.toll;
         if (!best || offer.placement.cost < best->placement.cost) best = std::move(offer);
       }
       passed.push_back(job.id);
@@ -164,6 +192,10 @@ class Offers {
   // By filament, and then by job.
   std::map<int64_t, std::map<int64_t, Options>> options_;
   std::map<int64_t, std::string> troubles_;
+  // As the offers so far leave them, and the jobs that have found too little of them.
+  std::vector<PrinterRow> free_;
+  Room room_;
+  std::set<int64_t> waits_;
 };
 
 }  // namespace
@@ -178,7 +210,7 @@ Json ShowQueue(Action& action) {
   for (const QueuedJob& job : waiting) {
     Json& shown = view["jobs"].emplace_back(Json{
         {"id", job.id}, {"name", job.name}, {"urgent", job.is_urgent}, {"passed", job.passed}});
-    shown["trouble"] = offers.TroubleOf(job.id);
+    shown["trouble"] = offers.TroubleOf(job);
     for (const auto& [filament, grams] : job.parts)
       shown["parts"].push_back({{"filament", filaments.at(filament)}, {"grams", grams}});
   }

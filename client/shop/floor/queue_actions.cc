@@ -3,6 +3,37 @@
 
 namespace reelgym::shop {
 
+absl::Status CheckFits(Action& action, const QueuedJob& job) {
+  std::map<int64_t, double> so_far;
+  for (const auto& [id, grams] : job.parts) {
+    const ShopFilament& filament = *action.shop.WithId(id);
+    const double most = action.database.Cell(
+        "SELECT max(?2, ifnull(max(grams), 0)) FROM spools "
+        "WHERE state IN ('open', 'sealed') AND filament = ?1",
+        id, std::ranges::max(filament.sizes));
+    const auto fits = [&](double use) {
+      return action.shop.Fits(WholeGramsOn(most), WholeGramsOf(use));
+    };
+    if (!fits(grams)) {
+      return BadInput("a job of ", GramsText(grams), " fits no spool of ", filament.name,
+                      ": the heaviest holds ", GramsText(most),
+                      ", and the shop's \"job_error_percent\" and \"reserve\" need room too");
+    }
+    // As a start does, this gives each part a spool of its own until the rest fit one together.
+    double rest = so_far[id] += grams;
+    int spools = 1;
+    for (const auto& [its, earlier] : job.parts) {
+      if (its != id || fits(rest)) continue;
+      rest -= earlier;
+      ++spools;
+    }
+    if (spools > filament.places)
+      return BadInput("this job needs ", spools, " spools of ", filament.name,
+                      " at once, which has ", filament.places, " places");
+  }
+  return absl::OkStatus();
+}
+
 absl::StatusOr<Json> AddToQueue(Action& action) {
   constexpr size_t kMostParts = 32;
   QueuedJob job = {.name = action.fields.Text("name"),
@@ -18,31 +49,9 @@ absl::StatusOr<Json> AddToQueue(Action& action) {
     for (const char* key : {"slot", "material", "colour", "assumed"}) fields.Any(key);
     RETURN_IF_ERROR(fields.Check({"filament", "grams"}));
     ASSIGN_OR_RETURN(const ShopFilament* filament, action.shop.Find(name));
-    const double most = action.database.Cell(
-        "SELECT max(?2, ifnull(max(grams), 0)) FROM spools "
-        "WHERE state IN ('open', 'sealed') AND filament = ?1",
-        filament->id, std::ranges::max(filament->sizes));
-    const auto fits = [&](double use) {
-      return action.shop.Fits(WholeGramsOn(most), WholeGramsOf(use));
-    };
-    if (!fits(grams)) {
-      return BadInput("a job of ", GramsText(grams), " fits no spool of ", filament->name,
-                      ": the heaviest holds ", GramsText(most),
-                      ", and the shop's \"job_error_percent\" and \"reserve\" need room too");
-    }
     job.parts.emplace_back(filament->id, grams);
-    // As a start does, this gives each part a spool of its own until the rest fit one together.
-    double rest = job.grams[filament->id] += grams;
-    int spools = 1;
-    for (const auto& [its, earlier] : job.parts) {
-      if (its != filament->id || fits(rest)) continue;
-      rest -= earlier;
-      ++spools;
-    }
-    if (spools > filament->places)
-      return BadInput("this job needs ", spools, " spools of ", filament->name,
-                      " at once, which has ", filament->places, " places");
   }
+  RETURN_IF_ERROR(CheckFits(action, job));
   if (action.database.Cell("SELECT count(*) FROM queue") > kMostQueued - copies)
     return absl::OutOfRangeError(absl::StrCat("at most ", kMostQueued, " jobs may wait"));
   Json ids = Json::array();

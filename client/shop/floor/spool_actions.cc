@@ -55,6 +55,10 @@ absl::StatusOr<Json> DescribePrinter(Action& action, bool is_new) {
     return absl::NotFoundError(absl::StrCat("there is no printer ", id));
   if (is_new && action.database.Cell("SELECT count(*) FROM printers") > kMostPrinters)
     return absl::OutOfRangeError(absl::StrCat("a floor has at most ", kMostPrinters, " printers"));
+  for (const ShopPrinter& listed : action.shop.printers) {
+    if (slots && listed.slots && slots != listed.slots && action.ledger.Printer(listed.name) == id)
+      return BadInput("the shop's file gives the slots of ", listed.name, ": change them there");
+  }
   if (!is_new && !name.empty()) RETURN_IF_ERROR(Rename(action, id, name));
   action.database.Rows(
       "UPDATE printers SET slots = ifnull(?2, slots), is_paused = ifnull(?3, is_paused) "

@@ -57,7 +57,7 @@ function offerCard(key, printer, offer, turn) {
 }
 
 export function printerCards({ jobs, offers }) {
-  const free = jobs.length > offers.length && offers.length < 32 ? "Free. The waiting jobs need more slots, or their filament has no place free." : "Free";
+  const free = jobs.some((job) => job.trouble) ? "Free. The queue says what its jobs wait for." : "Free";
   const { printers, running } = page.state;
   const cards = new Map(printers.map((printer) => {
     const key = `printer ${printer.id}`, job = running.find(({ id }) => id === printer.job);
