@@ -177,8 +177,8 @@ class Offers {
       if (needs.size() == job.grams.size() && seen.insert(job.parts).second) {
         const std::vector<PrinterRow>& among = needs.size() == 1 ? for_one : printers;
         Offer offer = {job, *BestPrinter(action_, among, needs, job.id), passed};
-        // By the spool, since a job of several needs them all whenever it goes.
-        offer.placement.cost = offer.placement.cost / needs.size() + job.toll;
+        // Its further spools would most likely have to be loaded later too.
+        offer.placement.cost += job.toll - action_.shop.change_cost * (std::ssize(needs) - 1);
         if (!best || offer.placement.cost < best->placement.cost) best = std::move(offer);
       }
       passed.push_back(job.id);
