@@ -94,8 +94,8 @@ def send_bad_requests(address):
             assert refusal(channel, path, b"\xff" * 100)[0] == INVALID, path
 
 
-def send_greedy_requests(address, *, huge):
-    """Requests that would each take more than a 128 MiB server has, several at once.
+def send_greedy_requests(address, *, huge, at_once=4):
+    """Requests that would each take more than a 128 MiB server has.
 
     Those that are `huge` as they travel fill gRPC's buffers, which may cost others their calls.
     """
@@ -112,7 +112,7 @@ def send_greedy_requests(address, *, huge):
             packed = refusal(channel, path, zeros, compression=grpc.Compression.Gzip)
             assert packed[0] == grpc.StatusCode.UNIMPLEMENTED, packed
 
-    with ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(at_once) as pool:
         list(pool.map(send, (ROLLOUTS + "Act", ROLLOUTS + "Solve", SESSION, HEALTH, REFLECTION)))
 
 
