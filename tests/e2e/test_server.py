@@ -171,6 +171,7 @@ def test_bad_requests_are_refused_while_a_good_client_carries_on():
         load.disturb_a_good_client(server.address)
         for _ in range(2):
             load.send_greedy_requests(server.address, huge=True, at_once=1)
+        load.run_streams(server.address, streams=4, envs=1024, steps=10)
         assert resident_mib(server.process.pid, "VmHWM") < 128
         # While gRPC cancels one of these it reads the others, so the scheduler decides the peak.
         load.send_greedy_requests(server.address, huge=True)
